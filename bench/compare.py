@@ -1,0 +1,116 @@
+"""Times kibu and mthree side by side, and gathers the benchmark programs' figures into one JSON file."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def output_of(*command: str | Path) -> str:
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def write_random_shots(prefix: Path, width: int, shots: int) -> None:
+    values, counts = np.unique(np.random.default_rng(1).integers(1 << width, size=shots), return_counts=True)
+    table = {format(value, f"0{width}b"): int(count) for value, count in zip(values, counts, strict=True)}
+    rates = {"prob_meas1_prep0": [0.014] * width, "prob_meas0_prep1": [0.026] * width}
+    Path(f"{prefix}.counts.json").write_text(json.dumps(table))
+    Path(f"{prefix}.cal.json").write_text(json.dumps(rates))
+
+
+def own_inputs(kibu: Path, folder: Path, widths: list[int]) -> list[str]:
+    write_random_shots(folder / "random20", 20, 10000)
+    for width in widths:
+        output_of(kibu, "simulate", "ghz", f"--width={width}", "--shots=100000", "-o", folder / f"ghz{width}")
+    return [str(folder / name) for name in ["random20", *(f"ghz{width}" for width in widths)]]
+
+
+def time_kibu(kibu: Path, prefix: str, backend: str) -> float:
+    files = [f"{prefix}.counts.json", "--calibration", f"{prefix}.cal.json"]
+    result = json.loads(output_of(kibu, "mitigate", *files, "--method=reduced", f"--backend={backend}", "-o", "-"))
+    return float(result["seconds"]["setup"] + result["seconds"]["solve"])
+
+
+def time_mthree(prefix: str) -> float:
+    import mthree
+
+    counts = json.loads(Path(f"{prefix}.counts.json").read_text())
+    calibration = json.loads(Path(f"{prefix}.cal.json").read_text())
+    if "blocks" in calibration:
+        matrices = [block["matrix"] for block in calibration["blocks"]]
+    else:
+        rates = zip(calibration["prob_meas1_prep0"], calibration["prob_meas0_prep1"], strict=True)
+        matrices = [[[1 - up, down], [up, 1 - down]] for up, down in rates]
+    mitigator = mthree.M3Mitigation()
+    mitigator.cals_from_matrices([np.array(matrix, np.float32) for matrix in matrices])
+
+    # Its own choice of method is not always its fastest, so where the dense one is cheap both are tried.
+    seconds = []
+    for method in ["iterative", "direct"] if len(counts) <= 10000 else ["iterative"]:
+        start = time.perf_counter()
+        mitigator.apply_correction(counts, list(range(len(matrices))), method=method)
+        seconds.append(time.perf_counter() - start)
+    return min(seconds)
+
+
+def compare(kibu: Path, prefix: str, backend: str) -> dict[str, Any]:
+    before = [time_kibu(kibu, prefix, backend) for _ in range(3)]
+    peer = time_mthree(prefix)
+    own = statistics.median(before + [time_kibu(kibu, prefix, backend) for _ in range(2)])
+    print(f"{Path(prefix).name}: kibu {own:.3g} s, mthree {peer:.3g} s, ratio {peer / own:.0f}", flush=True)
+    return {"input": Path(prefix).name, "kibu_seconds": own, "mthree_seconds": peer, "ratio": peer / own}
+
+
+def run_suite(program: Path, folder: Path, backend: str, pattern: str) -> Any:
+    report = folder / f"{program.name}.json"
+    command = [str(program), f"--benchmark_out={report}", f"--benchmark_filter={pattern}"]
+    subprocess.run(command, check=True, env={**os.environ, "KIBU_BENCH_BACKEND": backend})
+    return json.loads(report.read_text() or "null")
+
+
+def commit() -> str:
+    try:
+        return output_of("git", "-C", ROOT, "describe", "--always", "--dirty").strip()
+    except (OSError, subprocess.CalledProcessError):
+        return "unknown"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
+    parser.add_argument("--backend", default="auto")
+    parser.add_argument("--filter", default=".", help="run only the benchmarks whose names match")
+    parser.add_argument("--only", choices=["suite", "mthree"])
+    parser.add_argument("--long", action="store_true", help="compare at 81 qubits too, a matter of minutes for mthree")
+    parser.add_argument("--inputs", nargs="+", metavar="PREFIX", help="compare on PREFIX.counts.json and .cal.json")
+    parser.add_argument("--build", type=Path, default=ROOT / "build")
+    parser.add_argument("--output", type=Path, default=ROOT / "build" / "bench.json")
+    arguments = parser.parse_args()
+    kibu = arguments.build / "bin" / "kibu"
+    report: dict[str, Any] = {"format": 1, "commit": commit(), "backends": output_of(kibu, "backends").splitlines()}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if arguments.only != "mthree":
+            for suite in ("kernels", "solves"):
+                program = kibu.with_name(f"kibu_bench_{suite}")
+                report[suite] = run_suite(program, folder, arguments.backend, arguments.filter)
+        if arguments.only != "suite":
+            inputs = arguments.inputs or own_inputs(kibu, folder, [42, 81] if arguments.long else [42])
+            report["mthree"] = [compare(kibu, prefix, arguments.backend) for prefix in inputs]
+    arguments.output.write_text(json.dumps(report, indent=1))
+    print(f"wrote {arguments.output}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()

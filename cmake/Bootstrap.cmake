@@ -1,0 +1,49 @@
+# Builds missing libraries from the distribution's source packages, at configure time and without root.
+include_guard()
+include(ProcessorCount)
+
+set(KIBU_DEPS_DIR "${CMAKE_BINARY_DIR}/deps" CACHE PATH "Where bootstrapped libraries are built")
+
+function(kibu_fetch_source package advice)
+  set(destination "${KIBU_DEPS_DIR}/source/${package}")
+  if(EXISTS "${destination}")
+    return()
+  endif()
+  message(STATUS "Fetching the source package ${package}")
+  execute_process(
+    COMMAND bash "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/fetch-debian-source" ${package} "${destination}" ${ARGN}
+    RESULT_VARIABLE failed OUTPUT_VARIABLE log ERROR_VARIABLE log)
+  if(failed)
+    message(FATAL_ERROR "Could not get the source package ${package}:\n${log}\n${advice}")
+  endif()
+endfunction()
+
+# Configures, builds and installs one CMake project into PREFIX, unless that has been done.
+function(kibu_bootstrap name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "SOURCE;PREFIX;COMPILER" "OPTIONS;ENVIRONMENT")
+  set(work "${arg_PREFIX}/build-${name}")
+  if(EXISTS "${work}.done")
+    return()
+  endif()
+  message(STATUS "Building ${name} in ${arg_PREFIX}")
+  ProcessorCount(jobs)
+  file(REMOVE_RECURSE "${work}")
+  set(cmake ${CMAKE_COMMAND} -E env ${arg_ENVIRONMENT} ${CMAKE_COMMAND})
+  execute_process(
+    COMMAND ${cmake} -S "${arg_SOURCE}" -B "${work}" -G "${CMAKE_GENERATOR}"
+            "-DCMAKE_MAKE_PROGRAM=${CMAKE_MAKE_PROGRAM}" "-DCMAKE_CXX_COMPILER=${arg_COMPILER}"
+            "-DCMAKE_INSTALL_PREFIX=${arg_PREFIX}" "-DCMAKE_PREFIX_PATH=${arg_PREFIX}"
+            -DCMAKE_INSTALL_LIBDIR=lib -DCMAKE_BUILD_TYPE=Release -DCMAKE_POSITION_INDEPENDENT_CODE=ON
+            -DCMAKE_CXX_STANDARD=17 -DCMAKE_CXX_EXTENSIONS=OFF -DBUILD_SHARED_LIBS=OFF
+            -DCMAKE_POLICY_VERSION_MINIMUM=3.5 ${arg_OPTIONS}
+    RESULT_VARIABLE failed OUTPUT_VARIABLE log ERROR_VARIABLE log)
+  if(NOT failed)
+    execute_process(COMMAND ${cmake} --build "${work}" --target install --parallel ${jobs}
+                    RESULT_VARIABLE failed OUTPUT_VARIABLE log ERROR_VARIABLE log)
+  endif()
+  if(failed)
+    message(FATAL_ERROR "Building ${name} failed:\n${log}")
+  endif()
+  file(REMOVE_RECURSE "${work}")
+  file(TOUCH "${work}.done")
+endfunction()

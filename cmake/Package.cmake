@@ -1,0 +1,16 @@
+# What `cmake --install` lays down, for find_package(kibu).
+include(CMakePackageConfigHelpers)
+
+# The iteration for users' own operators is header-only, and takes the Kokkos of whoever includes it.
+add_library(kibu_iteration INTERFACE)
+add_library(kibu::iteration ALIAS kibu_iteration)
+set_target_properties(kibu_iteration PROPERTIES EXPORT_NAME iteration)
+target_include_directories(kibu_iteration INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
+target_compile_features(kibu_iteration INTERFACE cxx_std_17)
+
+install(TARGETS kibu kibu_iteration EXPORT kibu LIBRARY DESTINATION lib)
+install(TARGETS kibu_program DESTINATION bin)
+install(DIRECTORY include/kibu DESTINATION include)
+install(EXPORT kibu NAMESPACE kibu:: FILE kibuConfig.cmake DESTINATION lib/cmake/kibu)
+write_basic_package_version_file(kibuConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES "${CMAKE_BINARY_DIR}/kibuConfigVersion.cmake" DESTINATION lib/cmake/kibu)

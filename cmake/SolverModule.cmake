@@ -1,0 +1,45 @@
+# kibu_add_solver(NAME BACKEND b TARGET t [GPU_SHAPED]) builds src/solver into kibu-NAME.so, and into
+# the object library kibu-NAME-objects for tests and benchmarks. The target is a CPU level or a GPU architecture.
+include_guard()
+
+function(kibu_add_solver name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "GPU_SHAPED" "BACKEND;TARGET" "")
+  get_filename_component(root "${CMAKE_CURRENT_FUNCTION_LIST_DIR}" DIRECTORY)
+  file(GLOB sources CONFIGURE_DEPENDS "${root}/src/solver/*.cpp")
+  set(objects kibu-${name}-objects)
+  add_library(${objects} OBJECT ${sources})
+  target_include_directories(${objects} PUBLIC "${root}/include" "${root}/src")
+  target_compile_features(${objects} PUBLIC cxx_std_17)
+  target_link_libraries(${objects} PUBLIC Kokkos::kokkos Kokkos::kokkoskernels)
+  # Kokkos' headers take longer to compile than the solver, so they are compiled once.
+  set_target_properties(${objects} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF UNITY_BUILD ON
+                                              UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_definitions(${objects} PRIVATE KIBU_TARGET=${arg_TARGET})
+  if(arg_GPU_SHAPED)
+    target_compile_definitions(${objects} PUBLIC KIBU_GPU_SHAPED)
+  endif()
+
+  if(arg_BACKEND STREQUAL "cuda")
+    # nvcc only warns of calls across execution spaces, and Kokkos 3.4's wrapper cannot pass it -Werror.
+    foreach(diagnostic 20011 20013 20014 20015)
+      target_compile_options(${objects} PRIVATE "SHELL:-Xcudafe --diag_error=${diagnostic}")
+    endforeach()
+    target_compile_options(${objects} PRIVATE $<$<BOOL:${KIBU_RESOURCE_REPORT}>:-Xptxas=-v>)
+  elseif(arg_BACKEND STREQUAL "openmp")
+    target_compile_options(${objects} PUBLIC -ffp-contract=fast -fno-math-errno)
+    set(avx2 -mavx2 -mfma -mbmi -mbmi2 -mpopcnt -mlzcnt)
+    if(arg_TARGET STREQUAL "avx2")
+      target_compile_options(${objects} PUBLIC ${avx2})
+    elseif(arg_TARGET STREQUAL "avx512")
+      target_compile_options(${objects} PUBLIC ${avx2} -mavx512f -mavx512bw -mavx512dq -mavx512vl)
+    elseif(NOT arg_TARGET STREQUAL "base")
+      message(FATAL_ERROR "KIBU_CPU_LEVELS names \"${arg_TARGET}\"; the levels are host, base, avx2 and avx512.")
+    endif()
+  endif()
+
+  add_library(kibu-${name} MODULE)
+  target_link_libraries(kibu-${name} PRIVATE ${objects})
+  # Exporting the entry point alone lets several copies of Kokkos live in one process.
+  target_link_options(kibu-${name} PRIVATE "LINKER:--version-script=${root}/src/solver/exports.map")
+  set_target_properties(kibu-${name} PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY "${CMAKE_BINARY_DIR}")
+endfunction()

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "kibu/block.hpp"
+#include "kibu/counts.hpp"
+
+namespace kibu {
+
+/// How a device misreads its qubits.
+struct Calibration {
+  /// Each physical qubit is in at most one block.
+  std::vector<Block> blocks;
+  /// The physical qubit of bit 0, 1, 2, ... for counts of exactly this width that have no mapping.
+  std::vector<int> qubits;
+  /// Whether this lists a whole device, and so says little about the width of an experiment.
+  bool whole_device = false;
+  /// Whether its lists were in the order of one experiment's bits, with `qubits` as their labels.
+  bool per_bit = false;
+  std::string source = "the calibration";
+
+  /// Index k is qubit k. `shots` is the number behind each rate, or 0 if unknown.
+  static Calibration from_rates(const std::vector<double>& prob_meas1_prep0, const std::vector<double>& prob_meas0_prep1,
+                                double shots = 0);
+  /// The bits default to the qubits in ascending order.
+  static Calibration from_blocks(std::vector<Block> blocks, std::string source = "the calibration");
+
+  /// The blocks for counts whose bit k was read from `physical[k]`, with bits in place of qubits. Only the blocks
+  /// in use are judged: a bad one throws InputError, and a doubtful one adds a warning.
+  std::vector<Block> response(const std::vector<int>& physical, std::vector<std::string>& warnings) const;
+};
+
+Block single_qubit_block(int qubit, double prob_meas1_prep0, double prob_meas0_prep1);
+
+/// A calibration circuit: the one string that was prepared, and what was read.
+struct Preparation {
+  BitStrings prepared;
+  Counts counts;
+};
+
+/// Detector tomography. `blocks` lists the bits that share a block; all others stand alone. `qubits` names the
+/// physical qubit of each bit, and defaults to the bit's number.
+Calibration calibrate(const std::vector<Preparation>& preparations, const std::vector<std::vector<int>>& blocks = {},
+                      const std::vector<int>& qubits = {});
+
+/// The strings that `calibrate` needs: 2^k of them for blocks of up to k bits, at any width.
+BitStrings states_to_prepare(int width, const std::vector<std::vector<int>>& blocks = {});
+
+/// Two bits that are misread together more or less often than chance allows.
+struct Correlation {
+  int first = 0;
+  int second = 0;
+  /// Shots in which both were wrong, and the number expected of independent errors.
+  double together = 0;
+  double expected = 0;
+  /// The log-likelihood ratio against independence.
+  double evidence = 0;
+};
+
+/// Strongest first. The chance that independent errors give any entry at all is about 1 % or less.
+std::vector<Correlation> correlated_pairs(const std::vector<Preparation>& preparations);
+
+}  // namespace kibu

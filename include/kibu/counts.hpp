@@ -1,0 +1,42 @@
+#pragma once
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "kibu/bit_strings.hpp"
+
+namespace kibu {
+
+/// Where bit 0 stands in a written string.
+enum class BitOrder { right, left };
+
+struct Spelling {
+  BitOrder order = BitOrder::right;
+  /// The sizes of the groups that spaces separate, from the left; empty for a single group.
+  std::vector<int> registers;
+};
+
+std::string spell(const BitStrings& strings, std::size_t index, const Spelling& spelling = {});
+
+/// What one experiment measured.
+struct Counts {
+  /// Distinct strings with positive counts or probabilities.
+  Distribution outcomes;
+  /// 0 where unknown.
+  double shots = 0;
+  Spelling spelling;
+  /// The physical qubit of each bit, where the file records it.
+  std::vector<int> qubits;
+  /// For messages: the file, and the experiment's own name.
+  std::string source = "the counts";
+  std::string name;
+  std::vector<std::string> warnings;
+
+  int width() const { return outcomes.width(); }
+};
+
+/// Counts from strings such as "0110", checked as a file's would be.
+Counts make_counts(const std::vector<std::pair<std::string, double>>& counts, BitOrder order = BitOrder::right);
+
+}  // namespace kibu

@@ -1,0 +1,6 @@
+#pragma once
+
+#include "kibu/backends.hpp"
+#include "kibu/io.hpp"
+#include "kibu/mitigate.hpp"
+#include "kibu/version.hpp"

@@ -1,0 +1,75 @@
+#pragma once
+
+// Everything that differs between Kokkos 3.4 and 5.x, and what the older ones lack.
+
+#include <cmath>
+#include <cstdint>
+
+#include <Kokkos_Core.hpp>
+
+namespace kibu::kokkos {
+
+#if KOKKOS_VERSION >= 30700
+using Kokkos::exp;
+using Kokkos::log;
+#else
+using Kokkos::Experimental::exp;
+using Kokkos::Experimental::log;
+#endif
+
+/// Starts Kokkos without showing it the program's arguments, some of which it would take for its own.
+inline void initialize(int threads, int device) {
+#if KOKKOS_VERSION >= 30700
+  Kokkos::initialize(
+      Kokkos::InitializationSettings().set_num_threads(threads).set_device_id(device).set_disable_warnings(true));
+#else
+  Kokkos::InitArguments arguments;
+  arguments.num_threads = threads;
+  arguments.device_id = device;
+  arguments.disable_warnings = true;
+  Kokkos::initialize(arguments);
+#endif
+}
+
+/// These three also take the compiler's vector types.
+template <class T>
+KOKKOS_FORCEINLINE_FUNCTION constexpr T larger(T a, T b) {
+  return a > b ? a : b;
+}
+
+template <class T>
+KOKKOS_FORCEINLINE_FUNCTION constexpr T smaller(T a, T b) {
+  return a < b ? a : b;
+}
+
+template <class T>
+KOKKOS_FORCEINLINE_FUNCTION constexpr T magnitude(T a) {
+  return larger<T>(a, -a);
+}
+
+KOKKOS_FORCEINLINE_FUNCTION int bit_count(std::uint64_t word) {
+#ifdef __CUDA_ARCH__
+  return __popcll(word);
+#else
+  return __builtin_popcountll(word);
+#endif
+}
+
+/// `word` must not be zero in these two.
+KOKKOS_FORCEINLINE_FUNCTION int leading_zeros(std::uint64_t word) {
+#ifdef __CUDA_ARCH__
+  return __clzll(static_cast<long long>(word));
+#else
+  return __builtin_clzll(word);
+#endif
+}
+
+KOKKOS_FORCEINLINE_FUNCTION int trailing_zeros(std::uint64_t word) {
+#ifdef __CUDA_ARCH__
+  return __ffsll(static_cast<long long>(word)) - 1;
+#else
+  return __builtin_ctzll(word);
+#endif
+}
+
+}  // namespace kibu::kokkos

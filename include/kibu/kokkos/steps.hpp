@@ -1,0 +1,151 @@
+#pragma once
+
+// The elementwise steps of the iteration.
+
+#include <cstring>
+
+#include "kibu/communicator.hpp"
+#include "kibu/kokkos/operator.hpp"
+
+namespace kibu::kokkos {
+
+/// A predicted frequency below this counts as none, so that p / q and g stay finite.
+inline constexpr double smallest_prediction = 1e-250;
+
+/// Sums a vector over the ranks, through the host unless MPI can read the device.
+inline void sum_over_ranks(const Communicator& ranks, const Vector& values) {
+  if (ranks.size() == 1) return;
+  const std::string space = Space::name();
+  if (on_host || ranks.takes_device_memory(space == "Cuda" ? "cuda" : "hip")) {
+    Kokkos::fence();
+    ranks.sum(values.data(), values.extent(0));
+    return;
+  }
+  const auto mirror = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), values);
+  ranks.sum(mirror.data(), mirror.extent(0));
+  Kokkos::deep_copy(values, mirror);
+}
+
+/// ratio = p / q. Adds the frequency of the observed strings that nothing explains to unexplained(0).
+inline void divide(const Vector& p, const Vector& q, const Vector& ratio, const Vector& unexplained) {
+  Kokkos::parallel_for(
+      "kibu::iteration::ratio", over(p), KOKKOS_LAMBDA(Index i) {
+        const bool explained = q(i) >= smallest_prediction;
+        ratio(i) = explained ? p(i) / q(i) : 0.0;
+        if (!explained && p(i) > 0) Kokkos::atomic_add(&unexplained(0), p(i));
+      });
+}
+
+/// Gives each unexplained string's frequency to its home column.
+inline void rehome(const Vector& p, const Vector& q, const Indices& homes, const Vector& theta) {
+  Kokkos::parallel_for(
+      "kibu::iteration::rehome", over(p), KOKKOS_LAMBDA(Index i) {
+        if (q(i) < smallest_prediction && homes(i) >= 0) Kokkos::atomic_add(&theta(homes(i)), p(i));
+      });
+}
+
+inline double total_of(const Vector& values) {
+  double total = 0;
+  Kokkos::parallel_reduce(
+      "kibu::total", over(values), KOKKOS_LAMBDA(Index j, double& sum) { sum += values(j); }, total);
+  return total;
+}
+
+inline void normalise(const Communicator& ranks, const Vector& theta) {
+  const double scale = 1 / ranks.sum_of(total_of(theta));
+  Kokkos::parallel_for(
+      "kibu::iteration::normalise", over(theta), KOKKOS_LAMBDA(Index j) { theta(j) *= scale; });
+}
+
+inline double mean_log_likelihood(const Vector& p, const Vector& q, const Vector& log_row_scales) {
+  double total = 0;
+  Kokkos::parallel_reduce(
+      "kibu::iteration::likelihood", over(p),
+      KOKKOS_LAMBDA(Index i, double& sum) {
+        if (p(i) > 0) sum += p(i) * (log(q(i)) + (length(log_row_scales) > 0 ? log_row_scales(i) : 0.0));
+      },
+      total);
+  return total;
+}
+
+/// This rank's part of the log prior per shot.
+inline double log_prior(const Prior& prior, const Vector& theta) {
+  double total = 0;
+  Kokkos::parallel_reduce(
+      "kibu::iteration::prior", over(theta),
+      KOKKOS_LAMBDA(Index j, double& sum) {
+        if (theta(j) > 0 && prior.at(j) != 0) sum += prior.at(j) * log(theta(j));
+      },
+      total);
+  return total;
+}
+
+inline double smallest_of(const Vector& values) {
+  double smallest = 0;
+  Kokkos::parallel_reduce(
+      "kibu::smallest", over(values), KOKKOS_LAMBDA(Index j, double& least) { least = smaller(least, values(j)); },
+      Kokkos::Min<double>(smallest));
+  return smallest;
+}
+
+/// Carries theta further along its last change, and leaves the value that it had in `previous`. Shrinking is
+/// extrapolated by division, so that no entry reaches zero.
+inline void extrapolate(const Vector& theta, const Vector& previous, double momentum) {
+  Kokkos::parallel_for(
+      "kibu::iteration::extrapolate", over(theta), KOKKOS_LAMBDA(Index j) {
+        const double now = theta(j);
+        const double before = previous(j);
+        previous(j) = now;
+        // Far below any result, yet high enough to recover from if the string turns out to be needed.
+        constexpr double dormant = 1e-30;
+        if (now > before && before > 0) {
+          theta(j) = now * (1 + momentum * smaller(now / before - 1, 1.0));
+        } else if (now > dormant) {
+          theta(j) = now / (1 + momentum * larger(before / now - 1, 0.0));
+        }
+      });
+}
+
+inline double count_above(const Vector& theta, double threshold) {
+  double count = 0;
+  Kokkos::parallel_reduce(
+      "kibu::prune::count", over(theta), KOKKOS_LAMBDA(Index j, double& sum) { sum += theta(j) > threshold ? 1 : 0; },
+      count);
+  return count;
+}
+
+/// Zeroes what is below the threshold, and all but the first `ties` entries that equal it.
+inline void drop_below(const Vector& theta, double threshold, Index ties) {
+  Kokkos::parallel_scan(
+      "kibu::prune::drop", over(theta), KOKKOS_LAMBDA(Index j, Index & seen, bool last_pass) {
+        const bool tied = theta(j) == threshold;
+        if (last_pass && (theta(j) < threshold || (tied && seen >= ties))) theta(j) = 0;
+        seen += tied ? 1 : 0;
+      });
+}
+
+/// Keeps the `kept` largest entries over all ranks. Bisecting on bit patterns needs no second vector.
+inline void keep_largest(const Communicator& ranks, const Vector& theta, Index kept) {
+  const auto value_of = [](std::uint64_t bits) {
+    double value = 0;
+    std::memcpy(&value, &bits, sizeof value);
+    return value;
+  };
+  const auto above = [&](std::uint64_t bits) { return count_above(theta, value_of(bits)); };
+  std::uint64_t low = 0;
+  std::uint64_t high = std::uint64_t{1} << 62;  // 2.0
+  if (ranks.sum_of(above(low)) <= static_cast<double>(kept)) return;
+  while (high - low > 1) {
+    const std::uint64_t middle = low + (high - low) / 2;
+    (ranks.sum_of(above(middle)) > static_cast<double>(kept) ? low : high) = middle;
+  }
+  std::vector<double> tied(ranks.size());
+  tied[ranks.rank()] = above(low) - above(high);
+  ranks.sum(tied.data(), tied.size());
+  double room = static_cast<double>(kept) - ranks.sum_of(above(high));
+  for (int rank = 0; rank < ranks.rank(); ++rank) room -= tied[rank];
+  drop_below(theta, value_of(high), static_cast<Index>(room));
+  normalise(ranks, theta);
+}
+
+}  // namespace kibu::kokkos

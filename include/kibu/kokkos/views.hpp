@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "kibu/kokkos/compat.hpp"
+
+namespace kibu::kokkos {
+
+using Index = std::int64_t;
+using Space = Kokkos::DefaultExecutionSpace;
+using Vector = Kokkos::View<double*, Space>;
+using Indices = Kokkos::View<Index*, Space>;
+using Range = Kokkos::RangePolicy<Space, Kokkos::IndexType<Index>>;
+using Teams = Kokkos::TeamPolicy<Space>;
+using Team = Teams::member_type;
+
+inline constexpr bool on_host = Kokkos::SpaceAccessibility<Kokkos::HostSpace, Space::memory_space>::accessible;
+
+template <class View>
+KOKKOS_FORCEINLINE_FUNCTION Index length(const View& view) {
+  return static_cast<Index>(view.extent(0));
+}
+
+template <class View>
+Range over(const View& view) {
+  return Range(0, length(view));
+}
+
+template <class View>
+View slice(const View& view, Index begin, Index end) {
+  return Kokkos::subview(view, Kokkos::make_pair(begin, end));
+}
+
+template <class View, class... Extents>
+View uninitialized(const std::string& label, Extents... extents) {
+  return View(Kokkos::view_alloc(Kokkos::WithoutInitializing, label), static_cast<std::size_t>(extents)...);
+}
+
+template <class View>
+View copy_of(const std::string& label, const View& view) {
+  auto copy = uninitialized<View>(label, view.extent(0));
+  Kokkos::deep_copy(copy, view);
+  return copy;
+}
+
+template <class T>
+using HostSpan = Kokkos::View<T*, Kokkos::HostSpace, Kokkos::MemoryUnmanaged>;
+
+template <class T>
+Kokkos::View<T*, Space> to_device(const std::string& label, const std::vector<T>& values) {
+  auto view = uninitialized<Kokkos::View<T*, Space>>(label, values.size());
+  Kokkos::deep_copy(view, HostSpan<const T>(values.data(), values.size()));
+  return view;
+}
+
+template <class View>
+std::vector<typename View::non_const_value_type> to_host(const View& view) {
+  using T = typename View::non_const_value_type;
+  std::vector<T> values(view.extent(0));
+  Kokkos::deep_copy(HostSpan<T>(values.data(), values.size()), view);
+  return values;
+}
+
+/// Shares a loop among a team: adjacent threads take adjacent items, so that GPU access is coalesced.
+struct Share {
+  Index first;
+  Index end;
+  Index step;
+};
+
+KOKKOS_INLINE_FUNCTION Share share_of(const Team& team, Index count) {
+  const Index each = (count + team.league_size() - 1) / team.league_size();
+  const Index begin = each * team.league_rank();
+  return {begin + team.team_rank(), smaller(count, begin + each), team.team_size()};
+}
+
+/// Enough teams for `share_of` to fill the machine.
+inline Teams filling_teams() {
+  const int threads = on_host ? 1 : 128;
+  return {larger(1, Space().concurrency() / threads), threads};
+}
+
+}  // namespace kibu::kokkos

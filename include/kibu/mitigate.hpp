@@ -1,0 +1,13 @@
+#pragma once
+
+#include "kibu/calibration.hpp"
+#include "kibu/error.hpp"
+#include "kibu/result.hpp"
+
+namespace kibu {
+
+/// Corrects readout errors. Throws InputError or MachineError. Safe to call from several threads.
+/// The raw method takes an empty calibration.
+Result mitigate(const Counts& counts, const Calibration& calibration, const Options& options = {});
+
+}  // namespace kibu

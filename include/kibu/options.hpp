@@ -1,0 +1,92 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "kibu/bit_strings.hpp"
+#include "kibu/communicator.hpp"
+#include "kibu/iteration_settings.hpp"
+
+namespace kibu {
+
+enum class Method {
+  automatic,  ///< full up to 20 bits, otherwise reduced
+  full,
+  reduced,
+  raw,
+  inverse,
+  m3
+};
+
+/// In the order of the enumerators; `automatic` is "auto".
+const std::vector<std::string>& method_names();
+const std::string& name_of(Method method);
+
+enum class Start { uniform, observed, given };
+
+/// A weighted sum of products of I, Z, 0 and 1, whose letters are in the same order as the keys of the counts.
+struct Observable {
+  struct Term {
+    std::string letters;
+    double weight = 1;
+  };
+  std::string name;
+  std::vector<Term> terms;
+
+  static Observable single(const std::string& letters) { return {letters, {{letters, 1}}}; }
+};
+
+struct Progress {
+  int iteration = 0;
+  double step = 0;
+  /// Bootstrap resamples finished.
+  int resample = 0;
+};
+
+/// The command line, YAML configs and Python all fill this; docs/reference.md describes each field.
+struct Options {
+  Method method = Method::automatic;
+  /// Defaults to 0 for the reduced method and 3 for m3.
+  std::optional<int> distance;
+  bool exact = false;
+  double screening = 4e-4;
+  IterationSettings iteration;
+  bool project = false;
+
+  /// The physical qubit of each bit.
+  std::vector<int> qubits;
+  std::vector<int> marginal;
+
+  /// These three have the width of the counts or of the marginal.
+  Distribution prior;
+  Distribution start_from;
+  Distribution ideal;
+  double prior_default = 1;
+  Start start = Start::uniform;
+  double smoothing = 0;
+
+  std::vector<Observable> observables;
+  bool history = false;
+  int bootstrap = 0;
+  std::uint64_t seed = 0;
+  /// How many leading outcomes get intervals.
+  int top = 20;
+
+  std::vector<std::string> backends{"auto"};
+  /// Defaults to the first GPU, or under MPI to one for each rank of a node.
+  std::optional<int> device;
+  /// 0 uses the cores available.
+  int threads = 0;
+  /// In bytes; 0 uses what is free.
+  double memory_limit = 0;
+
+  /// Called on the caller's thread about ten times a second. An exception from it cancels the solve.
+  std::function<void(const Progress&)> progress;
+  /// Processes that all make this same call; rank 0 gets the result.
+  const Communicator* ranks = &Communicator::single();
+};
+
+}  // namespace kibu

@@ -1,0 +1,83 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "kibu/block.hpp"
+#include "kibu/counts.hpp"
+#include "kibu/options.hpp"
+
+namespace kibu {
+
+/// A 95 % bootstrap interval.
+struct Interval {
+  double low = 0;
+  double high = 0;
+};
+
+/// An observable or a metric.
+struct Quantity {
+  std::string name;
+  double value = 0;
+  std::optional<Interval> interval;
+};
+
+struct HistoryEntry {
+  int iteration = 0;
+  double step = 0;
+  double log_likelihood = 0;
+  std::vector<Quantity> metrics;
+};
+
+struct Result {
+  /// Largest first, without values under 1e-12. Only the inverse and m3 can be negative.
+  Distribution probabilities;
+  /// The observed frequency of each of those strings.
+  std::vector<double> raw;
+  /// For the first few of those strings.
+  std::vector<Interval> intervals;
+  Spelling spelling;
+
+  Method method = Method::automatic;
+  /// The likelihood and its gap are NaN for the baselines.
+  Convergence convergence;
+  std::vector<Quantity> observables;
+  std::vector<Quantity> metrics;
+  std::vector<HistoryEntry> history;
+  std::vector<std::string> warnings;
+
+  /// How R was applied ("kronecker", "screened", "matrix-free", "sparse" or "none"), and its size.
+  std::string response = "none";
+  double tracked = 0;
+  double entries = 0;
+  /// The estimated share of each step's flow that screening left out, and the l1 error that this may cause.
+  double dropped_flow = 0;
+  double screening_error = 0;
+
+  std::string backend = "none";
+  int threads = 1;
+  int ranks = 1;
+  struct Seconds {
+    double read = 0;
+    double setup = 0;
+    double solve = 0;
+  } seconds;
+
+  /// What produced it. `inputs` pairs config keys with file names.
+  std::string name;
+  double shots = 0;
+  Options options;
+  std::vector<std::pair<std::string, std::string>> inputs;
+  /// The readout of the counts' bits; `options.qubits` has their physical qubits.
+  std::vector<Block> blocks;
+
+  std::string key(std::size_t index) const { return spell(probabilities.strings, index, spelling); }
+  /// 0 for a string that is not listed.
+  double probability(const std::string& key) const;
+  /// The expectation value under `probabilities`. On wide data `Options::observables` corrects much more.
+  double expectation(const Observable& observable) const;
+};
+
+}  // namespace kibu

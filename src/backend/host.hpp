@@ -1,0 +1,27 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace kibu::backend {
+
+/// Bytes that can be allocated without swapping or meeting a limit of the process or its control group.
+double available_memory();
+
+/// The cores that this process may use, shared with `sharers` processes unless it is bound to its own.
+/// OMP_NUM_THREADS overrides it.
+int available_threads(int sharers = 1);
+
+/// The most resident memory, in bytes, that the process has had since the last reset.
+double peak_memory();
+void reset_peak_memory();
+
+std::string cpu_name();
+
+/// The CPU levels of OpenMP modules that run here, fastest first.
+std::vector<std::string> cpu_levels();
+
+/// KIBU_MODULE_DIR, or the folder `kibu` beside the library.
+std::string module_directory();
+
+}  // namespace kibu::backend

@@ -1,0 +1,134 @@
+#pragma once
+
+// The boundary between the front end and a solver module. Plain C++ only: no Kokkos crosses it.
+
+#include <atomic>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "kibu/bit_strings.hpp"
+#include "kibu/block.hpp"
+#include "kibu/communicator.hpp"
+#include "kibu/error.hpp"
+#include "kibu/iteration_settings.hpp"
+#include "kibu/version.hpp"
+
+// Raise the suffix with any change to the types that this header uses.
+#define KIBU_MODULE_ABI KIBU_VERSION "-1"
+
+namespace kibu::backend {
+
+/// Probabilities smaller than this in magnitude are left out of a result.
+inline constexpr double smallest_reported = 1e-12;
+
+enum class Algorithm { full, screened, exact, inverse, m3 };
+
+/// The data of one solve. A block's `qubits` are bits of the strings here, each used once.
+struct Measurement {
+  std::vector<double> frequencies;
+  std::vector<Block> blocks;
+};
+
+struct Problem {
+  Algorithm algorithm = Algorithm::full;
+  /// Distinct.
+  BitStrings observed;
+  Measurement measurement;
+  int distance = 0;
+  IterationSettings iteration;
+  /// The l1 error that screening may cause.
+  double screening = 4e-4;
+
+  /// (alpha - 1) / shots for the listed strings, and for all others.
+  Distribution prior;
+  double default_prior = 0;
+  /// Normalised and positive, or empty for a uniform start; `smoothing` is the share spread uniformly.
+  Distribution start;
+  double smoothing = 0;
+
+  bool history = false;
+  /// Strings whose probabilities the history records.
+  BitStrings watched;
+
+  /// Bytes that this process may use on the host, and the user's limit for any memory (0 for none).
+  double host_memory = 0;
+  double memory_limit = 0;
+  int ranks_per_device = 1;
+};
+
+struct Snapshot {
+  int iteration = 0;
+  double step = 0;
+  double log_likelihood = 0;
+  std::vector<double> watched;
+};
+
+struct Estimate {
+  /// This rank's strings, in no particular order.
+  Distribution probabilities;
+  Convergence convergence;
+  std::vector<Snapshot> history;
+  /// How the response was applied: "kronecker", "screened", "matrix-free" or "sparse".
+  std::string response;
+  double tracked = 0;
+  double entries = 0;
+  /// The estimated share of each step's flow that screening left out, and the l1 error that this may cause.
+  double dropped_flow = 0;
+  double screening_error = 0;
+  /// The part of the solve that went into building operators.
+  double setup_seconds = 0;
+  std::vector<std::string> warnings;
+};
+
+/// No tracked string can be read as `Problem::observed[row]`.
+class UnexplainedString : public InputError {
+ public:
+  explicit UnexplainedString(std::size_t row) : InputError("an observed string is impossible"), row_(row) {}
+  std::size_t row() const { return row_; }
+
+ private:
+  std::size_t row_;
+};
+
+class Cancelled : public Error {
+ public:
+  Cancelled() : Error("cancelled") {}
+};
+
+/// Written by the solver's thread and polled by the caller's.
+struct Monitor {
+  std::atomic<int> iteration{0};
+  std::atomic<double> step{0};
+  std::atomic<int> resample{0};
+  std::atomic<bool> cancel{false};
+
+  void check() const {
+    if (cancel) throw Cancelled();
+  }
+};
+
+/// One problem with its operator, which resamples reuse.
+class Session {
+ public:
+  Session() = default;
+  Session(const Session&) = delete;
+  Session& operator=(const Session&) = delete;
+  virtual ~Session() = default;
+
+  virtual Estimate solve() = 0;
+  /// After `solve`: the same with other frequencies and matrices, for the same strings and block layout.
+  virtual Estimate resolve(const Measurement& resampled) = 0;
+};
+
+/// All calls come from one thread.
+struct Module {
+  void (*initialize)(int threads, int device);
+  void (*finalize)();
+  /// The arguments outlive the session.
+  std::unique_ptr<Session> (*open)(const Problem& problem, const Communicator& ranks, Monitor& monitor);
+  /// Found in the file before it is loaded: "kibu-module abi=... kokkos=... target=...".
+  const char* description;
+};
+
+}  // namespace kibu::backend

@@ -1,0 +1,29 @@
+#pragma once
+
+// Loading a damaged library can kill the process, so a module's file is checked before the loader sees it.
+
+#include <string>
+
+#include "backend/module.hpp"
+
+namespace kibu::backend {
+
+struct ModuleFile {
+  std::string path;
+  std::string bytes;
+  std::string kokkos_version;
+  std::string target;
+};
+
+/// Throws MachineError if the file is damaged or from another version of kibu.
+ModuleFile inspect_module(const std::string& path);
+
+/// The bytes with the checksum that `inspect_module` verifies.
+std::string sealed(std::string bytes);
+
+/// Each call gives an independent copy with its own Kokkos, since Kokkos can be started only once.
+const Module& load_module(const ModuleFile& file);
+
+std::string read_bytes(const std::string& path);
+
+}  // namespace kibu::backend

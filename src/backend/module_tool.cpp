@@ -1,0 +1,53 @@
+// kibu-module-tool seal BUILT SEALED   appends the checksum to a module, at build time
+// kibu-module-tool try MODULE DEVICE   solves a tiny problem; Kokkos aborts on a GPU that it cannot use, and here
+//                                      that ends only this process
+
+#include <cstdio>
+#include <fstream>
+#include <iostream>
+
+#include "backend/module_file.hpp"
+
+namespace {
+
+using namespace kibu;  // NOLINT(google-build-using-namespace)
+
+void seal(const std::string& built, const std::string& destination) {
+  const std::string partial = destination + ".part";
+  std::ofstream file(partial, std::ios::binary);
+  file << backend::sealed(backend::read_bytes(built));
+  file.close();
+  if (!file || std::rename(partial.c_str(), destination.c_str()) != 0) throw Error("cannot write " + destination);
+}
+
+void try_device(const std::string& path, int device) {
+  const backend::Module& module = backend::load_module(backend::inspect_module(path));
+  module.initialize(1, device);
+  backend::Problem problem;
+  problem.observed = BitStrings(1, 1);
+  problem.measurement = {{1}, {{{0}, {1, 0, 0, 1}, {}, "", "", ""}}};
+  problem.host_memory = 1e9;
+  backend::Monitor monitor;
+  const backend::Estimate estimate = module.open(problem, Communicator::single(), monitor)->solve();
+  module.finalize();
+  if (estimate.probabilities.values != std::vector<double>{1}) throw Error("a trivial problem gave a wrong result");
+}
+
+}  // namespace
+
+int main(int count, char** words) {
+  try {
+    const std::string action = count == 4 ? words[1] : "";
+    if (action == "seal") {
+      seal(words[2], words[3]);
+    } else if (action == "try") {
+      try_device(words[2], std::stoi(words[3]));
+    } else {
+      throw Error("usage: kibu-module-tool seal BUILT SEALED | try MODULE DEVICE");
+    }
+    return 0;
+  } catch (const std::exception& error) {
+    std::cerr << error.what() << '\n';
+    return 1;
+  }
+}

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <condition_variable>
+#include <functional>
+#include <future>
+#include <mutex>
+#include <thread>
+
+#include "backend/module_file.hpp"
+
+namespace kibu::backend {
+
+/// One started copy of a module, on a thread of its own. Kokkos wants all calls from the thread that started it,
+/// and a private thread also keeps OpenMP's settings apart from the caller's and from other libraries'.
+class Runtime {
+ public:
+  using Job = std::function<void(const Module&)>;
+
+  /// The runtime for these settings, started on first use and stopped at exit. A forked child starts its own.
+  static Runtime& shared(const std::string& path, int threads, int device);
+
+  /// Runs a job and waits, calling `poll` meanwhile. If that throws, the job is cancelled through the monitor.
+  void run(const Job& job, Monitor& monitor, const std::function<void()>& poll);
+
+ private:
+  Runtime(const ModuleFile& file, int threads, int device);
+  void serve();
+  void stop();
+
+  const Module& module_;
+  std::timed_mutex turn_;  // held by the caller whose job is running
+  std::mutex mutex_;
+  std::condition_variable wake_;
+  std::packaged_task<void()> task_;
+  Monitor* running_ = nullptr;
+  bool stopping_ = false;
+  std::thread thread_;
+};
+
+}  // namespace kibu::backend

@@ -1,0 +1,140 @@
+#include "backend/selection.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include "backend/host.hpp"
+#include "backend/probe.hpp"
+#include "backend/process.hpp"
+#include "kibu/backends.hpp"
+#include "model/text.hpp"
+
+namespace kibu::backend {
+namespace {
+
+const std::vector<std::string>& in_order_of_preference() {
+  static const std::vector<std::string> names{"cuda", "hip", "openmp"};
+  return names;
+}
+
+/// The back end is absent, as opposed to broken: "auto" passes over it without a word.
+class Absent : public MachineError {
+ public:
+  using MachineError::MachineError;
+};
+
+std::string module_path(const std::string& name) {
+  const std::string stem = module_directory() + "/kibu-" + name;
+  const auto exists = [](const std::string& path) { return access(path.c_str(), F_OK) == 0; };
+  if (name != "openmp" && exists(stem + ".so")) return stem + ".so";
+  for (const std::string& level : cpu_levels()) {
+    if (std::string path = fmt::format("{}-{}.so", stem, level); exists(path)) return path;
+  }
+  if (exists(stem + "-avx512.so") || exists(stem + "-avx2.so")) {
+    throw MachineError("it was built for a newer CPU than this one; build with -DKIBU_CPU_LEVELS=base,avx2,avx512");
+  }
+  throw Absent("it is not built; build it with `scripts/build --backends " + (name == "openmp" ? name : "openmp," + name) + "`");
+}
+
+/// Why the module cannot use the device, or nothing. The trial runs in a child process, once.
+std::string trial_failure(const std::string& path, int device) {
+  static std::mutex mutex;
+  static std::map<std::pair<std::string, int>, std::string> verdicts;
+  const std::lock_guard lock(mutex);
+  if (const auto known = verdicts.find({path, device}); known != verdicts.end()) return known->second;
+  const Finished trial = run_program({module_directory() + "/kibu-module-tool", "try", path, std::to_string(device)});
+  std::vector<std::string> lines = split(trial.errors, "\n");
+  lines.resize(std::min<std::size_t>(lines.size(), 2));
+  return verdicts[{path, device}] =
+             trial.status == 0 ? "" : fmt::format("device {} failed a trial run: {}", device, in_quotes(joined(lines, " ")));
+}
+
+std::vector<std::string> devices_of(const std::string& name) {
+  const Devices devices = probe_gpus(name);
+  if (devices.names.empty()) throw Absent("it is built, but there is no device: " + devices.problem);
+  return devices.names;
+}
+
+Selection start(const std::string& name, const Options& options, bool small) {
+  const std::string path = module_path(name);
+  const int sharers = options.ranks->node_size();
+  if (name == "openmp") {
+    const int automatic = small ? 1 : available_threads(sharers);
+    const int threads = options.threads > 0 ? options.threads : automatic;
+    return {&Runtime::shared(path, threads, 0), name, threads, 1};
+  }
+  const auto count = static_cast<int>(devices_of(name).size());
+  const int device = options.device.value_or(options.ranks->node_rank() % count);
+  if (device >= count) throw MachineError(fmt::format("it is built, but there is no device {}; the devices are 0 to {}", device, count - 1));
+  if (const std::string failure = trial_failure(path, device); !failure.empty()) throw MachineError(failure);
+  return {&Runtime::shared(path, 1, device), name, 1, options.device ? sharers : (sharers + count - 1) / count};
+}
+
+}  // namespace
+
+void check_backend_names(const std::vector<std::string>& names) {
+  if (names.empty()) throw InputError("--backend needs auto, openmp, cuda or hip");
+  for (const std::string& name : names) {
+    const std::vector<std::string>& known = in_order_of_preference();
+    if (name != "auto" && std::find(known.begin(), known.end(), name) == known.end()) {
+      throw InputError(in_quotes(name) + " is not a back end; choose auto, openmp, cuda or hip");
+    }
+  }
+}
+
+Selection select_backend(const Options& options, bool small, std::vector<std::string>& warnings) {
+  std::vector<std::string> reasons;
+  std::vector<std::string> reported;
+  for (const std::string& wanted : options.backends) {
+    const bool automatic = wanted == "auto";
+    for (const std::string& name : automatic ? in_order_of_preference() : std::vector{wanted}) {
+      std::optional<Selection> selection;
+      std::string reason = "it failed on another rank";
+      bool quiet = automatic;
+      try {
+        selection = start(name, options, small);
+      } catch (const MachineError& error) {
+        reason = error.what();
+        quiet = automatic && dynamic_cast<const Absent*>(&error) != nullptr;
+      }
+      // Ranks must agree, because the back end decides the size of the tiles that they share out.
+      if (options.ranks->max_of(selection ? 0 : 1) == 0 && selection) {
+        for (const std::string& earlier : reported) warnings.push_back(fmt::format("{}; falling back to {}", earlier, name));
+        return *selection;
+      }
+      reasons.push_back(fmt::format("the {} back end is not usable: {}", name, reason));
+      if (!quiet) reported.push_back(reasons.back());
+    }
+  }
+  throw MachineError(joined(reasons, "; "));
+}
+
+}  // namespace kibu::backend
+
+namespace kibu {
+
+std::vector<BackendStatus> list_backends() {
+  std::vector<BackendStatus> statuses;
+  for (const std::string& name : backend::in_order_of_preference()) {
+    BackendStatus& status = statuses.emplace_back();
+    status.name = name;
+    status.devices = name == "openmp" ? std::vector{fmt::format("{}, {} threads", backend::cpu_name(), backend::available_threads())}
+                                      : backend::probe_gpus(name).names;
+    try {
+      const std::string path = backend::module_path(name);
+      status.built = true;
+      const backend::ModuleFile file = backend::inspect_module(path);
+      status.kokkos_version = file.kokkos_version;
+      status.target = file.target;
+      backend::start(name, {}, true);
+    } catch (const MachineError& error) {
+      status.problem = error.what();
+    }
+  }
+  return statuses;
+}
+
+}  // namespace kibu

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "config/mitigation_settings.hpp"
+#include "model/stopwatch.hpp"
+
+namespace kibu::cli {
+
+void print_to_standard_error(const std::string& text);
+
+/// In these two only rank 0 prints.
+void print(const Communicator& ranks, const std::string& text);
+void print_warnings(const Communicator& ranks, const std::vector<std::string>& warnings);
+
+config::Fetch fetch_for(const Communicator& ranks);
+
+/// One line on standard error that rewrites itself. It shows only on a terminal, and only once work takes long.
+class ProgressLine {
+ public:
+  explicit ProgressLine(const Communicator& ranks);
+  ProgressLine(const ProgressLine&) = delete;
+  ProgressLine& operator=(const ProgressLine&) = delete;
+  ~ProgressLine();
+
+  void show(const std::string& text);
+
+ private:
+  bool enabled_;
+  bool shown_ = false;
+  Stopwatch clock_;
+};
+
+}  // namespace kibu::cli

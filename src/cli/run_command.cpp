@@ -1,0 +1,72 @@
+#include <algorithm>
+
+#include <fmt/format.h>
+
+#include "backend/cluster.hpp"
+#include "cli/command.hpp"
+#include "cli/console.hpp"
+#include "experiment/study_runner.hpp"
+#include "model/byte_size.hpp"
+#include "model/text.hpp"
+
+namespace kibu::cli {
+namespace {
+
+using config::Spec;
+
+void run_study(const config::Node& root, bool dry, const Communicator& ranks) {
+  const experiment::Study study = experiment::plan_study(root, ranks);
+  if (dry) return print(ranks, experiment::describe_plan(study));
+  experiment::StudyOutcome outcome;
+  {
+    ProgressLine line(ranks);
+    outcome = experiment::run_study(study, ranks, [&](std::size_t k) {
+      line.show(fmt::format("point {} of {}: {} at {} bits", k + 1, study.points.size(), study.points[k].method_name, study.points[k].width));
+    });
+  }
+  std::size_t skipped = 0;
+  for (const experiment::Record& record : outcome.records) {
+    if (record.text("status") != "skipped") continue;
+    ++skipped;
+    outcome.warnings.push_back(fmt::format("skipped {} at {} bits: {}", record.text("method"), record.number("width"), record.text("reason")));
+  }
+  print_warnings(ranks, outcome.warnings);
+  print(ranks, fmt::format("{} points: {} run, {} kept from an earlier run, {} skipped. The report is {}/report.html\n", study.points.size(),
+                           study.points.size() - outcome.reused - skipped, outcome.reused, skipped, printable(study.output)));
+}
+
+void run_config(const config::Settings& arguments, const Communicator& ranks) {
+  arguments.require("config");
+  config::Node root = config::load_config(backend::fetch(ranks, arguments.path("config")));
+  for (const std::string& assignment : arguments.values("set")) config::override_key(root, assignment);
+  const bool dry = arguments.flag("dry_run");
+  if (experiment::is_study(root)) return run_study(root, dry, ranks);
+
+  const std::vector<Command> commands{mitigate_command(), calibrate_command(), simulate_command()};
+  const config::Node* named = root.find("command");
+  const std::string name = named != nullptr ? lowered(named->scalar) : "mitigate";
+  const auto command = std::find_if(commands.begin(), commands.end(), [&](const Command& known) { return known.name == name; });
+  if (command == commands.end()) named->fail("command: " + in_quotes(name) + " is not one of mitigate, calibrate, simulate");
+  config::Settings settings(command->specs);
+  settings.read(root, {"command"});
+  if (!dry) return command->run(settings, ranks);
+  if (name != "mitigate") return print(ranks, "the config's keys are valid\n");
+  const config::Batch batch = config::load_batch(settings, fetch_for(ranks));
+  for (std::size_t k = 0; k < batch.experiments.size(); ++k) {
+    const Counts& counts = batch.experiments[k];
+    print(ranks, fmt::format("{}: {} bits, {} distinct strings, about {} of memory\n", counts.source, counts.width(), counts.outcomes.size(),
+                             describe_bytes(experiment::estimated_memory(batch.options[k], counts.width(), static_cast<double>(counts.outcomes.size())))));
+  }
+}
+
+}  // namespace
+
+Command run_command() {
+  return {"run", "Run a YAML config: one mitigation, or a whole study",
+          {{"config", Spec::value, "CONFIG.yaml", "Paths in it are relative to it"},
+           {"set", Spec::several, "KEY=VALUE", "Override a key, such as solver.tolerance=1e-6; repeatable"},
+           {"dry_run", Spec::flag, "", "Check the config and list its points with their memory needs"}},
+          {"config"}, run_config};
+}
+
+}  // namespace kibu::cli

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <functional>
+
+#include "config/settings.hpp"
+
+namespace kibu::config {
+
+/// What to read and how; what to estimate; and where to run.
+const Specs& input_specs();
+const Specs& reading_specs();
+const Specs& estimator_specs();
+const Specs& machine_specs();
+
+/// Turns a path into its content. Under MPI one rank reads for all.
+using Fetch = std::function<Source(const std::string&)>;
+
+ReadOptions read_options_from(const Settings& settings);
+
+/// The options that need no file, checked.
+Options options_from(const Settings& settings);
+
+/// The experiments, their calibration and the options for each, with all files read.
+struct Batch {
+  std::vector<Counts> experiments;
+  std::vector<Options> options;
+  Calibration calibration;
+  /// Config keys and the files read for them.
+  std::vector<std::pair<std::string, std::string>> inputs;
+  double read_seconds = 0;
+
+  Result mitigate(std::size_t number, const Communicator& ranks, std::function<void(const Progress&)> progress = {}) const;
+};
+
+/// `counts` and `calibration`, if given, stand in for those of the settings.
+Batch load_batch(const Settings& settings, const Fetch& fetch, std::vector<Source> counts = {}, const Calibration* calibration = nullptr);
+
+}  // namespace kibu::config

@@ -1,0 +1,183 @@
+#include "estimator/part.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <numeric>
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "estimator/validation.hpp"
+#include "model/blocks.hpp"
+#include "model/byte_size.hpp"
+#include "model/distributions.hpp"
+#include "model/stopwatch.hpp"
+
+namespace kibu {
+namespace {
+
+/// Beyond this the vector could not even be indexed.
+constexpr int widest_full = 56;
+
+std::vector<int> first_bits(std::size_t count) {
+  std::vector<int> bits(count);
+  std::iota(bits.begin(), bits.end(), 0);
+  return bits;
+}
+
+backend::Algorithm algorithm_of(Method method, bool exact) {
+  if (method == Method::reduced) return exact ? backend::Algorithm::exact : backend::Algorithm::screened;
+  if (method == Method::inverse) return backend::Algorithm::inverse;
+  return method == Method::m3 ? backend::Algorithm::m3 : backend::Algorithm::full;
+}
+
+Distribution gathered(Distribution own, const Communicator& ranks) {
+  if (ranks.size() == 1) return own;
+  const std::size_t string_bytes = 8 * own.strings.stride();
+  std::string bytes(reinterpret_cast<const char*>(own.values.data()), 8 * own.size());
+  bytes.append(reinterpret_cast<const char*>(own.strings.words(0)), string_bytes * own.size());
+  Distribution all{BitStrings(own.width()), {}};
+  for (const std::string& part : ranks.gather(std::move(bytes))) {
+    const std::size_t count = part.size() / (8 + string_bytes);
+    if (count == 0) continue;
+    BitStrings strings(own.width(), count);
+    std::memcpy(strings.words(0), &part[8 * count], string_bytes * count);
+    all.strings.append(strings);
+    all.values.resize(all.strings.size());
+    std::memcpy(&all.values[all.size() - count], part.data(), 8 * count);
+  }
+  return all;
+}
+
+}  // namespace
+
+std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits, const Options& options, double base) {
+  std::vector<int> places = bits;
+  if (given.width() == static_cast<int>(options.marginal.size())) {
+    for (int& bit : places) bit = static_cast<int>(std::find(options.marginal.begin(), options.marginal.end(), bit) - options.marginal.begin());
+    if (*std::max_element(places.begin(), places.end()) >= given.width()) return std::nullopt;
+  }
+  Distribution excess = given;
+  for (double& value : excess.values) value -= base;
+  excess = marginal_of(excess, places);
+  for (double& value : excess.values) value += base;
+  return excess;
+}
+
+Part::Part(const Context& context, std::vector<int> bits, bool auxiliary, const BitStrings& watched)
+    : context_(context), bits_(std::move(bits)), closed_(closed_under(context.measurement.blocks, bits_)),
+      method_(resolved_method(context.options, static_cast<int>(closed_.size()))) {
+  const Options& options = context.options;
+  const Distribution& outcomes = context.counts.outcomes;
+  const auto width = static_cast<int>(closed_.size());
+  if (method_ == Method::full && width > widest_full) {
+    throw MachineError(fmt::format("the full method on {} bits needs {} of memory; use --method reduced", width, describe_bytes(std::ldexp(8.0, width))));
+  }
+  const bool whole = closed_ == first_bits(outcomes.width());
+  problem_.observed = whole ? outcomes.strings : merged({cut_to(outcomes.strings, closed_), outcomes.values}, &places_).strings;
+  problem_.measurement = cut(context.measurement);
+  problem_.algorithm = algorithm_of(method_, options.exact);
+  problem_.distance = std::min(resolved_distance(options), width);
+  if (method_ == Method::m3 && problem_.distance > 254 && problem_.distance < width) {
+    throw InputError("m3 takes a --distance of up to 254, or the width for no cut-off");
+  }
+  problem_.iteration = options.iteration;
+  problem_.screening = options.screening;
+  problem_.history = options.history && !auxiliary;
+  problem_.host_memory = context.host_memory;
+  problem_.memory_limit = options.memory_limit;
+  problem_.ranks_per_device = context.ranks_per_device;
+  add_prior_and_start(auxiliary);
+  if (!sums_out()) problem_.watched = watched;
+}
+
+void Part::add_prior_and_start(bool auxiliary) {
+  const Options& options = context_.options;
+  const auto on_closed_bits = [&](const Distribution& given, double base) {
+    std::optional<Distribution> cut = given_on(given, closed_, options, base);
+    if (cut || auxiliary) return cut.value_or(Distribution{});
+    throw InputError("--marginal splits a crosstalk block, so a prior or start must cover all bits of the counts");
+  };
+  const double shots = context_.counts.shots;
+  if (options.prior_default != 1) problem_.default_prior = (options.prior_default - 1) / shots;
+  if (options.prior.size() > 0) problem_.prior = on_closed_bits(options.prior, options.prior_default);
+  for (double& alpha : problem_.prior.values) alpha = (std::max(alpha, 0.0) - 1) / shots;
+  if (options.start == Start::observed) problem_.start = {problem_.observed, problem_.measurement.frequencies};
+  if (options.start == Start::given) problem_.start = without_zeros(on_closed_bits(options.start_from, 0));
+  problem_.start.values = normalised(std::move(problem_.start.values));
+  problem_.smoothing = options.smoothing;
+}
+
+backend::Measurement Part::cut(const backend::Measurement& whole) const {
+  backend::Measurement own{whole.frequencies, blocks_on(whole.blocks, closed_)};
+  if (!places_.empty()) {
+    own.frequencies.assign(problem_.observed.size(), 0);
+    for (std::size_t i = 0; i < places_.size(); ++i) own.frequencies[places_[i]] += whole.frequencies[i];
+  }
+  for (Block& block : own.blocks) {
+    if (method_ != Method::inverse) break;
+    const std::optional<Block> inverse = inverse_of(block);
+    if (!inverse) {
+      throw InputError(fmt::format("the readout of bit {} is singular, so it has no inverse; unfold instead, or leave the bit out with --marginal",
+                                   closed_[block.qubits.front()]));
+    }
+    block = *inverse;
+  }
+  return own;
+}
+
+Distribution Part::on_own_bits(Distribution distribution) const {
+  return sums_out() ? marginal_of(distribution, first_bits(bits_.size())) : std::move(distribution);
+}
+
+Distribution Part::observed() const { return on_own_bits({problem_.observed, problem_.measurement.frequencies}); }
+
+double Part::inverse_expectation(const Product& product, const backend::Measurement& measurement) const {
+  const backend::Measurement own = cut(measurement);
+  return inverse_expectation_of(product, own.blocks, problem_.observed, own.frequencies);
+}
+
+backend::Estimate Part::solve() { return run(problem_.measurement, false); }
+
+backend::Estimate Part::resolve(const backend::Measurement& resampled) { return run(cut(resampled), true); }
+
+backend::Estimate Part::run(const backend::Measurement& measurement, bool again) {
+  backend::Estimate estimate;
+  if (method_ == Method::raw) {
+    estimate.probabilities = without_zeros({problem_.observed, measurement.frequencies});
+    estimate.response = "none";
+    estimate.convergence.converged = true;
+    estimate.tracked = static_cast<double>(problem_.observed.size());
+  } else {
+    const Stopwatch clock;
+    const Communicator& ranks = unfolds(method_) ? context_.ranks : Communicator::single();
+    if (!again) session_ = context_.module->open(problem_, ranks, context_.monitor);
+    const double open_seconds = clock.seconds();
+    try {
+      estimate = again ? session_->resolve(measurement) : session_->solve();
+    } catch (const backend::UnexplainedString& error) {
+      const bool whole = places_.empty();
+      const Spelling spelling = whole ? context_.counts.spelling : Spelling{context_.counts.spelling.order, {}};
+      const bool confined = context_.options.start == Start::given && context_.options.smoothing == 0;
+      throw InputError(fmt::format("{}: the observed string \"{}\"{} is impossible: under {} calibration no {} can be read so{}",
+                                   context_.counts.source, spell(problem_.observed, error.row(), spelling),
+                                   whole ? "" : fmt::format(" (on bits {})", fmt::join(closed_, ",")),
+                                   again ? "a resampled" : "this", method_ == Method::full ? "string" : "tracked string",
+                                   confined ? "; add it to the start or give --smoothing" : "; check the rates of 0 or 1 and the bit order"));
+    }
+    estimate.setup_seconds += open_seconds;
+    if (context_.options.bootstrap == 0) session_.reset();
+    estimate.probabilities = gathered(std::move(estimate.probabilities), ranks);
+  }
+  std::vector<double>& values = estimate.probabilities.values;
+  if (!std::all_of(values.begin(), values.end(), [](double value) { return std::isfinite(value); })) {
+    throw InputError(fmt::format("--method {} overflows on this calibration; unfold instead", name_of(method_)));
+  }
+  if (unfolds(method_)) values = normalised(std::move(values));
+  estimate.probabilities = on_own_bits(std::move(estimate.probabilities));
+  if (context_.options.project && !unfolds(method_)) estimate.probabilities = nearest_probabilities(estimate.probabilities);
+  return estimate;
+}
+
+}  // namespace kibu

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <memory>
+
+#include "backend/module.hpp"
+#include "kibu/mitigate.hpp"
+#include "model/observables.hpp"
+
+namespace kibu {
+
+/// What the parts of one estimate share. The raw method has no module.
+struct Context {
+  const Counts& counts;
+  const Options& options;
+  const backend::Measurement& measurement;
+  const backend::Module* module;
+  const Communicator& ranks;
+  backend::Monitor& monitor;
+  double host_memory;
+  int ranks_per_device;
+};
+
+/// A distribution of the options on some bits of the counts, or nothing if it does not cover them all.
+/// Values that fall together add up their excess over `base`.
+std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits, const Options& options, double base = 0);
+
+/// The estimate on some of the counts' bits: the result's own, or those that an observable touches. Where the bits
+/// split a crosstalk block, the whole block is unfolded and the extra bits are then summed out.
+class Part {
+ public:
+  /// `watched` are strings for the history. An `auxiliary` part does without a prior or start that it cannot use.
+  Part(const Context& context, std::vector<int> bits, bool auxiliary, const BitStrings& watched = {});
+
+  Method method() const { return method_; }
+  bool sums_out() const { return closed_.size() > bits_.size(); }
+
+  /// The estimate for the context's measurement, on rank 0. The operator is kept for resamples if there are any.
+  backend::Estimate solve();
+  backend::Estimate resolve(const backend::Measurement& resampled);
+  /// An observable on this part's own numbering of its bits, under the exact inverse.
+  double inverse_expectation(const Product& product, const backend::Measurement& measurement) const;
+  Distribution observed() const;
+
+ private:
+  backend::Measurement cut(const backend::Measurement& whole) const;
+  void add_prior_and_start(bool auxiliary);
+  backend::Estimate run(const backend::Measurement& measurement, bool again);
+  Distribution on_own_bits(Distribution distribution) const;
+
+  const Context& context_;
+  std::vector<int> bits_;
+  std::vector<int> closed_;
+  std::vector<std::size_t> places_;  // of the counts' strings among this part's; empty if they are the same
+  Method method_;
+  backend::Problem problem_;
+  std::unique_ptr<backend::Session> session_;
+};
+
+}  // namespace kibu

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <random>
+#include <vector>
+
+#include "kibu/calibration.hpp"
+#include "kibu/result.hpp"
+
+namespace kibu {
+
+/// The generator for one numbered stream of a seed, so that no draw depends on who else draws.
+std::mt19937_64 random_stream(std::uint64_t seed, std::uint64_t stream);
+
+/// Frequencies of `shots` draws from the probabilities.
+std::vector<double> resampled(const std::vector<double>& probabilities, double shots, std::mt19937_64& random);
+
+/// Redraws every sound block whose shots are known.
+Calibration resampled(Calibration calibration, std::mt19937_64& random);
+
+/// The central 95 % of the samples, rounded to ten digits so that the order of summation does not show.
+Interval central_interval(std::vector<double> samples);
+
+}  // namespace kibu

@@ -1,0 +1,128 @@
+#include "estimator/validation.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include <fmt/format.h>
+
+#include "backend/selection.hpp"
+#include "model/distributions.hpp"
+
+namespace kibu {
+namespace {
+
+void require(bool holds, const char* message) {
+  if (!holds) throw InputError(message);
+}
+
+void require_range(const char* flag, double value, double low, double high) {
+  if (!(value >= low && value <= high)) throw InputError(fmt::format("{} is {}, but must be from {} to {}", flag, value, low, high));
+}
+
+void check_values(const char* what, const Distribution& distribution, double low, double high) {
+  if (distribution.strings.size() != distribution.size()) throw InputError(fmt::format("{} must have one value for each string", what));
+  for (std::size_t i = 0; i < distribution.size(); ++i) {
+    const double value = distribution.values[i];
+    if (value >= low && value <= high) continue;
+    throw InputError(fmt::format("{} has {} for {}, but its values must be {}", what, value, spell(distribution.strings, i),
+                                 low > 0 ? "positive and finite" : "finite and not negative"));
+  }
+  if (distribution.size() > 0 && total_of(distribution.values) == 0) throw InputError(fmt::format("{} is zero everywhere", what));
+}
+
+bool includes(const std::vector<int>& all, const std::vector<int>& some) {
+  const std::set<int> known(all.begin(), all.end());
+  return std::all_of(some.begin(), some.end(), [&](int qubit) { return known.count(qubit) > 0; });
+}
+
+}  // namespace
+
+void check_options(const Options& options) {
+  const IterationSettings& iteration = options.iteration;
+  require_range("--distance", options.distance.value_or(0), 0, max_width);
+  require_range("--tolerance", iteration.tolerance, 0, 1e6);
+  require_range("--max-iterations", iteration.max_iterations, 1, 2e9);
+  require_range("--screening", options.screening, 0, 1);
+  require_range("--prior-default", options.prior_default, 1e-300, 1e15);
+  require_range("--smoothing", options.smoothing, 0, 1);
+  require_range("--keep-top", static_cast<double>(iteration.keep_top), 0, 1e18);
+  require_range("--keep-after", iteration.keep_after, 1, 2e9);
+  require_range("--bootstrap", options.bootstrap, 0, 1e6);
+  require_range("--top", options.top, 1, 1e6);
+  require_range("--threads", options.threads, 0, 512);
+  require_range("--device", options.device.value_or(0), 0, 1023);
+  require_range("--memory-limit", options.memory_limit, 0, 1e19);
+  require(options.bootstrap != 1, "--bootstrap needs at least 2 resamples; 200 is usual");
+  backend::check_backend_names(options.backends);
+
+  const Method method = options.method;
+  const bool may_reduce = method == Method::automatic || method == Method::reduced;
+  require(!options.exact || may_reduce, "--exact belongs to --method reduced; the other methods screen nothing");
+  require(options.distance.value_or(0) == 0 || may_reduce || method == Method::m3, "--distance belongs to --method reduced or m3");
+  require(unfolds(method) || !(has_prior(options) || options.start != Start::uniform || iteration.keep_top > 0 ||
+                               iteration.accelerate || iteration.stop == StopRule::gap),
+          "--prior, --start, --keep-top, --accelerate and --stop gap belong to unfolding: --method auto, full or reduced");
+  require((options.start == Start::given) == (options.start_from.size() > 0), "a given start needs its strings, and no other start takes any");
+  check_values("the prior", options.prior, 1e-300, 1e15);
+  check_values("the start", options.start_from, 0, 1e300);
+  check_values("the ideal distribution", options.ideal, 0, 1e300);
+}
+
+void check_against(const Counts& counts, const Options& options) {
+  const int width = counts.width();
+  if (counts.outcomes.size() == 0) throw InputError(counts.source + ": there are no counts");
+  require_range("the width", width, 1, max_width);
+  require_range("--shots", counts.shots, 0, 1e300);
+  check_values(counts.source.c_str(), counts.outcomes, 1e-300, 1e300);
+  std::set<int> seen;
+  for (const int bit : options.marginal) {
+    if (bit < 0 || bit >= width) throw InputError(fmt::format("--marginal lists bit {}, but the bits are 0 to {}", bit, width - 1));
+    if (!seen.insert(bit).second) throw InputError(fmt::format("--marginal lists bit {} twice", bit));
+  }
+  for (const auto& [what, given] : {std::pair("prior", &options.prior), std::pair("start", &options.start_from), std::pair("ideal distribution", &options.ideal)}) {
+    if (given->size() > 0 && given->width() != width && given->width() != static_cast<int>(options.marginal.size())) {
+      throw InputError(fmt::format("the {} has {} bits, but the counts have {}", what, given->width(), width));
+    }
+  }
+  if (counts.shots == 0 && (options.bootstrap > 0 || has_prior(options))) {
+    throw InputError(counts.source + ": it holds probabilities, but a prior or a bootstrap needs the number of shots; give --shots");
+  }
+  require(options.bootstrap == 0 || counts.shots <= 1e15, "--bootstrap takes at most 1e15 shots");
+}
+
+std::vector<int> mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
+                            std::vector<std::string>& warnings) {
+  const auto width = static_cast<std::size_t>(counts.width());
+  const std::vector<int>& own = calibration.qubits;
+  if (calibration.blocks.empty()) throw InputError("this method needs --calibration; only --method raw does not");
+  if (!options.qubits.empty()) {
+    if (options.qubits.size() != width) {
+      throw InputError(fmt::format("--qubits lists {} qubits, but {} has {} bits", options.qubits.size(), counts.source, width));
+    }
+    std::vector<int> qubits = options.qubits;
+    const bool are_places = std::all_of(qubits.begin(), qubits.end(), [&](int k) { return k >= 0 && k < static_cast<int>(own.size()); });
+    if (calibration.per_bit && are_places && !includes(own, qubits)) {
+      warnings.push_back("--qubits lists qubits that are not among the physical_qubits of " + calibration.source +
+                         ", so it is read as places in that file's lists");
+      for (int& qubit : qubits) qubit = own[qubit];
+    }
+    return qubits;
+  }
+  if (!counts.qubits.empty()) {
+    if (own.size() != width || calibration.whole_device || includes(own, counts.qubits)) return counts.qubits;
+    warnings.push_back(fmt::format("{} records qubits that {} does not have, so its entry k is used for bit k", counts.source, calibration.source));
+  }
+  if (own.size() == width) return own;
+  throw InputError(fmt::format("{} has {} bits, but {} covers {} qubits; give the physical qubit of each bit with --qubits",
+                               counts.source, width, calibration.source, own.size()));
+}
+
+Method resolved_method(const Options& options, int width) {
+  if (options.method != Method::automatic) return options.method;
+  return width <= 20 && !options.distance && !options.exact ? Method::full : Method::reduced;
+}
+
+int resolved_distance(const Options& options) { return options.distance.value_or(options.method == Method::m3 ? 3 : 0); }
+
+}  // namespace kibu

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "kibu/mitigate.hpp"
+
+namespace kibu {
+
+/// Throws InputError for values out of range and for options that contradict each other.
+void check_options(const Options& options);
+
+/// The same for the counts, and for options that do not fit them.
+void check_against(const Counts& counts, const Options& options);
+
+/// The physical qubit of each bit: from the options, the counts' own record or the calibration's order.
+std::vector<int> mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
+                            std::vector<std::string>& warnings);
+
+/// What "auto" means for a problem of this width.
+Method resolved_method(const Options& options, int width);
+int resolved_distance(const Options& options);
+
+inline bool unfolds(Method method) { return method == Method::automatic || method == Method::full || method == Method::reduced; }
+inline bool has_prior(const Options& options) { return options.prior.size() > 0 || options.prior_default != 1; }
+
+}  // namespace kibu

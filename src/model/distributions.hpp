@@ -1,0 +1,48 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "kibu/bit_strings.hpp"
+
+namespace kibu {
+
+/// Finds strings in a list, which must outlive it, by hashing.
+class StringIndex {
+ public:
+  /// Indexes the first `filled` strings, with room for all of the list.
+  StringIndex(const BitStrings& strings, std::size_t filled);
+  explicit StringIndex(const BitStrings& strings) : StringIndex(strings, strings.size()) {}
+
+  std::optional<std::size_t> find(const BitStrings& other, std::size_t index) const;
+  /// Indexes a string of the list unless an equal one is indexed, and returns the place of whichever is.
+  std::size_t insert(std::size_t index);
+  /// Starts loading what `insert` will read for this string.
+  void prefetch(std::size_t index) const;
+
+ private:
+  std::size_t first_slot(const BitStrings& other, std::size_t index) const;
+  std::size_t slot_of(const BitStrings& other, std::size_t index) const;
+
+  const BitStrings& strings_;
+  std::vector<std::uint32_t> slots_;  // an index plus one, or zero
+};
+
+/// Adds up equal strings, keeping the order of first appearance. `places` receives where each string went.
+Distribution merged(Distribution distribution, std::vector<std::size_t>* places = nullptr);
+/// Bit k of each new string is bit bits[k] of the old one.
+BitStrings cut_to(const BitStrings& strings, const std::vector<int>& bits);
+Distribution marginal_of(const Distribution& distribution, const std::vector<int>& bits);
+
+double total_of(const std::vector<double>& values);
+/// Scaled to sum to 1; all zeros stay so.
+std::vector<double> normalised(std::vector<double> values);
+Distribution without_zeros(const Distribution& distribution);
+/// Equal values are in the order of their strings.
+Distribution largest_first(const Distribution& distribution);
+/// The value of each string, 0 where it is not listed.
+std::vector<double> values_at(const Distribution& distribution, const BitStrings& strings);
+/// The nearest probability distribution in the Euclidean norm (Smolin, Gambetta and Smith, 2012).
+Distribution nearest_probabilities(const Distribution& quasi);
+
+}  // namespace kibu

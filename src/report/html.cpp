@@ -1,0 +1,79 @@
+#include "report/html.hpp"
+
+#include <fmt/format.h>
+
+#include "backend/host.hpp"
+#include "io/encodings.hpp"
+#include "kibu/backends.hpp"
+#include "kibu/version.hpp"
+#include "model/byte_size.hpp"
+#include "model/text.hpp"
+
+namespace kibu::report {
+namespace {
+
+constexpr const char* style = R"(
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 1240px; margin: 2em auto; padding: 0 1em; color: #222; background: #fff }
+img { width: 610px; max-width: 100%; vertical-align: top }
+.table { overflow: auto; max-height: 36em; margin: 1em 0 }
+table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
+th, td { padding: .2em .8em; text-align: left; border-bottom: 1px solid #ddd; white-space: nowrap }
+th { position: sticky; top: 0; background: #f3f3f3 }
+)";
+
+std::string row_of(const std::vector<std::string>& cells, const char* tag) {
+  std::string html = "<tr>";
+  for (const std::string& cell : cells) html += fmt::format("<{0}>{1}</{0}>", tag, escaped(cell));
+  return html + "</tr>\n";
+}
+
+std::string machine_table() {
+  std::vector<std::vector<std::string>> rows{{"kibu", KIBU_VERSION}, {"free memory", describe_bytes(backend::available_memory())}};
+  for (const BackendStatus& status : list_backends()) {
+    if (!status.problem.empty()) continue;
+    rows.push_back({status.name, fmt::format("{}; Kokkos {} for {}", joined(status.devices, "; "), status.kokkos_version, status.target)});
+  }
+  return table({"part", "version or hardware"}, rows);
+}
+
+}  // namespace
+
+std::string escaped(std::string_view text) {
+  std::string html;
+  for (const char c : io::as_utf8(printable(text))) {
+    html += contains("&<>\"'", {&c, 1}) ? fmt::format("&#{};", static_cast<int>(c)) : std::string(1, c);
+  }
+  return html;
+}
+
+std::string heading(std::string_view text) { return "<h2>" + escaped(text) + "</h2>\n"; }
+
+std::string paragraph(std::string_view text) { return "<p>" + escaped(text) + "</p>\n"; }
+
+std::string table(const std::vector<std::string>& columns, const std::vector<std::vector<std::string>>& rows) {
+  std::string html = "<div class=\"table\"><table>\n" + row_of(columns, "th");
+  for (const std::vector<std::string>& row : rows) html += row_of(row, "td");
+  return html + "</table></div>\n";
+}
+
+std::string figure(const std::string& svg, std::string_view description) {
+  std::string address = "data:image/svg+xml,";
+  for (const char c : svg) {
+    const bool plain = c >= ' ' && c < 127 && !contains("%#&<>\"", {&c, 1});
+    address += plain ? std::string(1, c) : fmt::format("%{:02X}", static_cast<unsigned char>(c));
+  }
+  return fmt::format("<img alt=\"{}\" src=\"{}\">\n", escaped(description), address);
+}
+
+std::string page(std::string_view title, const std::string& body) {
+  return fmt::format(
+      "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n"
+      "<title>{0}</title>\n<style>{1}</style>\n</head>\n<body>\n<h1>{0}</h1>\n{2}{3}{4}</body>\n</html>\n",
+      escaped(title), style, body, heading("Hardware and versions"), machine_table());
+}
+
+std::string with_interval(double value, const std::optional<Interval>& interval) {
+  return interval ? fmt::format("{:.5g} [{:.5g}, {:.5g}]", value, interval->low, interval->high) : fmt::format("{:.5g}", value);
+}
+
+}  // namespace kibu::report

@@ -1,0 +1,163 @@
+#include "simulation/simulate.hpp"
+
+#include <algorithm>
+
+#include <fmt/format.h>
+
+#include "backend/host.hpp"
+#include "estimator/resampling.hpp"
+#include "io/json_writer.hpp"
+#include "kibu/error.hpp"
+#include "model/byte_size.hpp"
+#include "model/distributions.hpp"
+#include "model/text.hpp"
+
+namespace kibu::simulation {
+namespace {
+
+using config::Spec;
+
+/// The secret, repeated or cut to the width, from bit 0 up.
+BitStrings secret_from(const config::Settings& settings, int width) {
+  const std::string pattern = settings.text("secret", "1");
+  if (!consists_of(pattern, "01")) settings.fail("secret", "expected a string of 0 and 1, found " + in_quotes(pattern));
+  BitStrings secret(width, 1);
+  for (int bit = 0; bit < width; ++bit) {
+    if (pattern[pattern.size() - 1 - bit % pattern.size()] == '1') secret.flip(0, bit);
+  }
+  return secret;
+}
+
+/// Pairs up bits along the circuit's couplers, and lets each pair flip together.
+std::vector<Block> with_crosstalk(const std::vector<Block>& singles, const Recipe& recipe) {
+  std::map<int, Block> unpaired;
+  for (const Block& block : singles) unpaired[block.qubits.front()] = block;
+  std::vector<Block> blocks;
+  for (const Circuit::Gate& gate : recipe.circuit.gates) {
+    if (recipe.crosstalk == 0 || gate.kind != Circuit::Gate::cx || unpaired.count(gate.wire) + unpaired.count(gate.target) < 2) continue;
+    const Block independent = kronecker_product(unpaired[gate.wire], unpaired[gate.target]);
+    Block& pair = blocks.emplace_back(independent);
+    for (std::size_t measured = 0; measured < 4; ++measured) {
+      for (std::size_t prepared = 0; prepared < 4; ++prepared) {
+        pair.at(measured, prepared) += recipe.crosstalk * (independent.at(measured ^ 3U, prepared) - independent.at(measured, prepared));
+      }
+    }
+    unpaired.erase(gate.wire);
+    unpaired.erase(gate.target);
+  }
+  for (const auto& [bit, block] : unpaired) blocks.push_back(block);
+  return blocks;
+}
+
+Distribution tally(BitStrings shots) {
+  std::vector<double> ones(shots.size(), 1);
+  return largest_first(merged({std::move(shots), std::move(ones)}));
+}
+
+void write_table(io::JsonWriter& json, const Distribution& distribution) {
+  json.begin_object();
+  for (std::size_t i = 0; i < distribution.size(); ++i) json.key(spell(distribution.strings, i)).number(distribution.values[i]);
+  json.end();
+}
+
+}  // namespace
+
+const config::Specs& simulation_specs() {
+  static const config::Specs specs{
+      {"circuit", Spec::value, "ghz|bv", "A GHZ state, or Bernstein-Vazirani (ghz)"},
+      {"width", Spec::value, "N", "The number of measured bits (the secret's length)"},
+      {"shots", Spec::value, "N", "The number of shots (8192)"},
+      {"secret", Spec::value, "BITS", "bv: the secret, repeated or cut to the width (all ones)"},
+      {"device", Spec::value, "montreal|washington|FILE", "A built-in device, or IBM backend properties (washington)"},
+      {"device_seed", Spec::value, "N", "Which qubit of a built-in device gets which error rate (0)"},
+      {"gate_noise", Spec::value, "FACTOR", "Scales the device's gate errors (1)"},
+      {"crosstalk", Spec::value, "P", "The chance that a coupled pair of qubits is misread together (0)"},
+      {"calibration_shots", Spec::value, "N", "The shots of each calibration circuit; 0 for none (8192)"},
+      {"seed", Spec::value, "N", "The same seed gives the same data (1)"}};
+  return specs;
+}
+
+Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch) {
+  Recipe recipe;
+  const std::string device = settings.text("device", "washington");
+  const bool built_in = std::count(built_in_devices().begin(), built_in_devices().end(), lowered(device)) > 0;
+  if (!built_in && device.find_first_of("./") == std::string::npos) {
+    settings.fail("device", in_quotes(device) + " is neither montreal, washington nor the path of a properties file");
+  }
+  recipe.device = built_in ? built_in_device(lowered(device), settings.seed("device_seed", 0)) : read_device(fetch(settings.path("device")));
+  const bool ghz = settings.choice("circuit", {"ghz", "bv"}) == 0;
+  if (ghz && settings.has("secret")) settings.fail("secret", "only the bv circuit has a secret");
+  if (!settings.has("secret")) settings.require("width");
+  const int width = settings.integer("width", static_cast<int>(settings.text("secret").size()), 1);
+  if (width > max_width) settings.fail("width", fmt::format("{} is above the limit of {} bits", width, max_width));
+  recipe.circuit = ghz ? ghz_circuit(recipe.device, width) : bernstein_vazirani_circuit(recipe.device, secret_from(settings, width));
+  const double gate_noise = settings.number("gate_noise", 1, 0, 1e6);
+  for (Circuit::Gate& gate : recipe.circuit.gates) gate.depolarising = std::min(1.0, gate.depolarising * gate_noise);
+  recipe.shots = settings.integer("shots", 8192, 1);
+  recipe.calibration_shots = settings.integer("calibration_shots", 8192);
+  recipe.crosstalk = settings.number("crosstalk", 0, 0, 1);
+  recipe.seed = settings.seed("seed", 1);
+  return recipe;
+}
+
+Counts read_out(BitStrings shots, const std::vector<Block>& blocks, std::mt19937_64& random) {
+  for (std::size_t shot = 0; shot < shots.size(); ++shot) {
+    for (const Block& block : blocks) {
+      const std::size_t prepared = shots.value_of(shot, block.qubits);
+      std::size_t flips = 0;
+      for (double left = uniform(random); flips + 1 < block.states() && (left -= block.at(prepared ^ flips, prepared)) >= 0;) ++flips;
+      for (int k = 0; flips != 0; ++k, flips >>= 1) {
+        if ((flips & 1U) != 0) shots.flip(shot, block.qubits[k]);
+      }
+    }
+  }
+  Counts counts;
+  counts.shots = static_cast<double>(shots.size());
+  counts.outcomes = tally(std::move(shots));
+  counts.source = "the simulated counts";
+  return counts;
+}
+
+Simulated simulate(const Recipe& recipe) {
+  const Circuit& circuit = recipe.circuit;
+  const double bytes = static_cast<double>(recipe.shots + 4 * recipe.calibration_shots) * (circuit.width + 100);
+  if (bytes > backend::available_memory()) throw MachineError("simulating so many shots needs " + describe_bytes(bytes) + " of memory; use fewer");
+  std::vector<std::string> warnings;
+  const std::vector<int> measured(circuit.qubits.begin(), circuit.qubits.begin() + circuit.width);
+  Simulated data;
+  data.readout = Calibration::from_blocks(with_crosstalk(recipe.device.readout.response(measured, warnings), recipe), recipe.device.name);
+
+  std::mt19937_64 random = random_stream(recipe.seed, 1);
+  BitStrings shots = sample(circuit, recipe.shots, random);
+  data.truth = tally(shots);
+  data.truth.values = normalised(std::move(data.truth.values));
+  data.counts = read_out(std::move(shots), data.readout.blocks, random);
+  data.counts.warnings = warnings;
+
+  std::vector<std::vector<int>> blocks;
+  for (const Block& block : data.readout.blocks) blocks.push_back(block.qubits);
+  const BitStrings states = states_to_prepare(circuit.width, blocks);
+  for (std::size_t state = 0; state < states.size() && recipe.calibration_shots > 0; ++state) {
+    BitStrings prepared(circuit.width);
+    prepared.append(states, state);
+    BitStrings copies(circuit.width);
+    for (std::size_t shot = 0; shot < recipe.calibration_shots; ++shot) copies.append(prepared);
+    data.preparations.push_back({prepared, read_out(std::move(copies), data.readout.blocks, random)});
+  }
+  return data;
+}
+
+std::string to_json(const Distribution& distribution) {
+  io::JsonWriter json;
+  write_table(json, distribution);
+  return json.finish();
+}
+
+std::string to_json(const std::vector<Preparation>& preparations) {
+  io::JsonWriter json;
+  json.begin_object();
+  for (const auto& [prepared, counts] : preparations) write_table(json.key(spell(prepared, 0)), counts.outcomes);
+  return json.end().finish();
+}
+
+}  // namespace kibu::simulation

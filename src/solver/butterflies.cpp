@@ -1,0 +1,79 @@
+#include "solver/butterflies.hpp"
+
+#include <algorithm>
+
+namespace kibu::solver {
+namespace {
+
+bool is_unit(const Block& block) { return block.size() == 1 && block.at(0, 0) == 1 && block.at(1, 1) == 1; }
+
+int append_matrix(const Block& block, bool transposed, std::vector<double>& coefficients) {
+  const auto offset = static_cast<int>(coefficients.size());
+  for (std::size_t row = 0; row < block.states(); ++row) {
+    for (std::size_t column = 0; column < block.states(); ++column) {
+      coefficients.push_back(transposed ? block.at(column, row) : block.at(row, column));
+    }
+  }
+  return offset;
+}
+
+int append_units(const Block* blocks, int count, bool transposed, std::vector<double>& coefficients) {
+  const auto offset = static_cast<int>(coefficients.size());
+  for (const Block* block = blocks; block != blocks + count; ++block) {
+    coefficients.push_back(transposed ? block->at(1, 0) : block->at(0, 1));
+    coefficients.push_back(transposed ? block->at(0, 1) : block->at(1, 0));
+  }
+  return offset;
+}
+
+}  // namespace
+
+StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
+  StagePlan plan;
+  int shift = 0;
+  for (std::size_t next = 0; next < blocks.size();) {
+    Stage stage;
+    stage.shift = shift;
+    const int room = shift < boundary ? boundary - shift : max_block_qubits;
+    if (shift > 0 && is_unit(blocks[next])) {
+      const auto run = static_cast<int>(std::find_if_not(&blocks[next], &blocks.back() + 1, is_unit) - &blocks[next]);
+      // Three bits at a time suit the first-level cache; four save a pass over a lone last bit.
+      stage.kind = Stage::unit;
+      stage.bits = std::min({run, room, run % 3 == 1 ? max_stage_bits : 3});
+      if (shift < boundary && room % 3 == 0) stage.bits = std::min(stage.bits, 3);
+      stage.forward = append_units(&blocks[next], stage.bits, false, plan.coefficients);
+      stage.backward = append_units(&blocks[next], stage.bits, true, plan.coefficients);
+      next += stage.bits;
+    } else {
+      Block merged = blocks[next++];
+      const int limit = shift == 0 ? max_stage_bits : std::min(room, 3);
+      while (next < blocks.size() && merged.size() < min_first_stage_bits && merged.size() + blocks[next].size() <= limit) {
+        merged = kronecker_product(merged, blocks[next++]);
+      }
+      stage.bits = merged.size();
+      const bool first = shift == 0 && stage.bits >= min_first_stage_bits && stage.bits <= max_stage_bits;
+      stage.kind = first ? Stage::first : Stage::dense;
+      stage.forward = append_matrix(merged, first, plan.coefficients);
+      stage.backward = append_matrix(merged, !first, plan.coefficients);
+    }
+    shift += stage.bits;
+    plan.stages.push_back(stage);
+  }
+  return plan;
+}
+
+void order_for_stages(std::vector<Block>& blocks) {
+  const auto rank = [](const Block& block) { return block.size() > max_stage_bits ? 0 : block.size(); };
+  std::stable_sort(blocks.begin(), blocks.end(), [&](const Block& a, const Block& b) { return rank(a) > rank(b); });
+}
+
+std::vector<double> scale_to_unit_diagonal(Block& block) {
+  std::vector<double> divisors(block.states(), 1.0);
+  for (std::size_t row = 0; row < block.states(); ++row) {
+    if (block.at(row, row) > 0.01) divisors[row] = block.at(row, row);
+    for (std::size_t column = 0; column < block.states(); ++column) block.at(row, column) /= divisors[row];
+  }
+  return divisors;
+}
+
+}  // namespace kibu::solver

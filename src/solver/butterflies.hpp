@@ -1,0 +1,147 @@
+#pragma once
+
+// A Kronecker product as a sequence of stages, each applying a small matrix to a few adjacent index bits.
+
+#include <vector>
+
+#include "kibu/block.hpp"
+#include "solver/packs.hpp"
+
+namespace kibu::solver {
+
+/// Stages keep their 2^bits values in registers.
+inline constexpr int max_stage_bits = 4;
+/// The first stage covers a whole SIMD pack, so that every later one works on whole packs.
+inline constexpr int min_first_stage_bits = 3;
+
+struct Stage {
+  enum Kind : int {
+    first,  ///< a dense matrix on the lowest bits, stored by columns
+    dense,  ///< a dense matrix, stored by rows
+    unit    ///< one matrix [[1, a], [b, 1]] for each bit, which takes one multiply-add an element
+  };
+  Kind kind = dense;
+  int shift = 0;
+  int bits = 0;
+  /// Where the coefficients of the matrix and of its transpose begin.
+  int forward = 0;
+  int backward = 0;
+};
+
+struct StagePlan {
+  std::vector<Stage> stages;
+  std::vector<double> coefficients;
+};
+
+/// Plans the product for blocks laid out from index bit 0 upwards. No stage straddles bit `boundary` unless a
+/// block does.
+StagePlan plan_stages(const std::vector<Block>& blocks, int boundary);
+
+/// Puts larger blocks first, which guarantees a first stage of three or four bits, and those too large last.
+void order_for_stages(std::vector<Block>& blocks);
+
+/// Divides each row by its diagonal entry, where that is not small, and returns the divisors.
+std::vector<double> scale_to_unit_diagonal(Block& block);
+
+/// The work items `first, first + step, ...` of a stage, below `end` when that is not negative.
+struct Items {
+  Index first;
+  Index step;
+  Index end = -1;
+};
+
+template <int Bits>
+KOKKOS_FORCEINLINE_FUNCTION void apply_first(const double* __restrict__ columns, double* __restrict__ data, Index count,
+                                             Items items) {
+  constexpr int size = 1 << Bits;
+  constexpr int packs = size / pack_size;
+  const Index end = items.end < 0 ? count / size : items.end;
+  for (Index item = items.first; item < end; item += items.step) {
+    double* values = data + item * size;
+    PackValue result[packs];
+    KIBU_UNROLL
+    for (Index pack = 0; pack < packs; ++pack) result[pack] = load(columns + pack * pack_size) * values[0];
+    KIBU_UNROLL
+    for (Index column = 1; column < size; ++column) {
+      KIBU_UNROLL
+      for (Index pack = 0; pack < packs; ++pack) {
+        result[pack] += load(columns + column * size + pack * pack_size) * values[column];
+      }
+    }
+    KIBU_UNROLL
+    for (Index pack = 0; pack < packs; ++pack) store(values + pack * pack_size, result[pack]);
+  }
+}
+
+template <int Bits, bool Unit>
+KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* __restrict__ matrix, double* __restrict__ data, Index count,
+                                               int shift, Items items) {
+  constexpr Index size = 1 << Bits;
+  const Index stride = Index{1} << shift;
+  const Index end = items.end < 0 ? count / (size * pack_size) : items.end;
+  PackValue factors[2 * Bits];
+  KIBU_UNROLL
+  for (int k = 0; k < 2 * Bits; ++k) factors[k] = splat(matrix[k]);
+  for (Index item = items.first; item < end; item += items.step) {
+    const Index rest = item * pack_size;
+    double* values = data + ((rest >> shift) << (shift + Bits)) + (rest & (stride - 1));
+    PackValue x[size];
+    KIBU_UNROLL
+    for (Index k = 0; k < size; ++k) x[k] = load(values + k * stride);
+    if constexpr (Unit) {
+      KIBU_UNROLL
+      for (Index bit = 0; bit < Bits; ++bit) {
+        KIBU_UNROLL
+        for (Index k = 0; k < size; ++k) {
+          if (((k >> bit) & 1) != 0) continue;
+          const PackValue zero = x[k];
+          x[k] += factors[2 * bit] * x[k | (1 << bit)];
+          x[k | (1 << bit)] += factors[2 * bit + 1] * zero;
+        }
+      }
+      KIBU_UNROLL
+      for (Index k = 0; k < size; ++k) store(values + k * stride, x[k]);
+    } else {
+      for (Index row = 0; row < size; ++row) {
+        PackValue sum = x[0] * matrix[row * size];
+        KIBU_UNROLL
+        for (Index k = 1; k < size; ++k) sum += x[k] * matrix[row * size + k];
+        store(values + row * stride, sum);
+      }
+    }
+  }
+}
+
+template <int Bits>
+KOKKOS_FORCEINLINE_FUNCTION void apply_stage_of(const Stage& stage, const double* matrix, double* data, Index count,
+                                                Items items) {
+  if (stage.kind == Stage::unit) {
+    apply_strided<Bits, true>(matrix, data, count, stage.shift, items);
+  } else if (stage.kind == Stage::dense) {
+    apply_strided<Bits, false>(matrix, data, count, stage.shift, items);
+  } else if constexpr (Bits >= min_first_stage_bits) {
+    apply_first<Bits>(matrix, data, count, items);
+  }
+}
+
+KOKKOS_INLINE_FUNCTION Index items_of(const Stage& stage, Index count) {
+  return (count >> stage.bits) / (stage.kind == Stage::first ? 1 : pack_size);
+}
+
+/// Applies some work items of a stage, in place, to `count` values.
+KOKKOS_INLINE_FUNCTION void apply_stage(const Stage& stage, const double* coefficients, bool transposed, double* data,
+                                        Index count, Items items) {
+  const double* matrix = coefficients + (transposed ? stage.backward : stage.forward);
+  switch (stage.bits) {
+    case 1:
+      return apply_stage_of<1>(stage, matrix, data, count, items);
+    case 2:
+      return apply_stage_of<2>(stage, matrix, data, count, items);
+    case 3:
+      return apply_stage_of<3>(stage, matrix, data, count, items);
+    default:
+      return apply_stage_of<max_stage_bits>(stage, matrix, data, count, items);
+  }
+}
+
+}  // namespace kibu::solver

@@ -1,0 +1,184 @@
+#pragma once
+
+// One whole iteration of the full solver in a single pass over theta.
+//
+// The index is split into a tile number h and low bits. With w_i = R_high[high(i)][h], a team
+//   1. scatters w_i p_i / q_i to low(i) in an empty tile, and applies R_low^T: that is g on this tile;
+//   2. updates the tile of theta;
+//   3. applies R_low to the new values, and adds w_i times the value at low(i) to the next q_i.
+
+#include "kibu/kokkos/operator.hpp"
+#include "solver/butterflies.hpp"
+#include "solver/primitives.hpp"
+
+namespace kibu::solver {
+
+/// An observed string: its place in a tile, and its entries in the two halves of the table of w.
+struct TileRow {
+  std::uint32_t low;
+  std::uint16_t lower_weight;
+  std::uint16_t upper_weight;
+};
+
+/// A block among the bits that number the tiles.
+struct HighBlock {
+  int shift;
+  int bits;
+  int offset;
+};
+
+/// A tile holding less than this, all of it shrinking fast, sleeps. Its values are frozen, not zeroed.
+inline constexpr double sleeping_tile_mass = 1e-15;
+
+struct TileKernel {
+  Sweep sweep;
+  /// Without `projects` only step 3 runs.
+  bool projects = true;
+
+  Kokkos::View<TileRow*, Space> rows;
+  Kokkos::View<Stage*, Space> stages;
+  Kokkos::View<HighBlock*, Space> high_blocks;
+  Vector coefficients;
+  /// The stages before this one act within a chunk.
+  int inner_stages = 0;
+  int tile_bits = 0;
+  int chunk_bits = 0;
+  int lower_bits = 0;
+  int upper_bits = 0;
+  Dealer dealer;
+  /// The tiles to visit, after their count in element 0.
+  Indices visited;
+  Flags awake;
+  PartialSums partial_q;
+  int level = 0;
+
+  KOKKOS_INLINE_FUNCTION Index tile_size() const { return Index{1} << tile_bits; }
+  KOKKOS_INLINE_FUNCTION Index weight_count() const { return (Index{1} << lower_bits) + (Index{1} << upper_bits); }
+  KOKKOS_INLINE_FUNCTION std::size_t scratch_count() const { return tile_size() + weight_count(); }
+
+  KOKKOS_INLINE_FUNCTION static Items items(const Team& team) {
+    if constexpr (shared_writes) return {team.team_rank(), team.team_size()};
+    return {0, 1};
+  }
+
+  KOKKOS_INLINE_FUNCTION static void barrier(const Team& team) {
+    if constexpr (shared_writes) team.team_barrier();
+  }
+
+  KOKKOS_INLINE_FUNCTION void fill_weights(const Team& team, Index tile, double* weights) const {
+    const Index lower_count = Index{1} << lower_bits;
+    for (Index entry = items(team).first; entry < weight_count(); entry += items(team).step) {
+      const bool upper = entry >= lower_count;
+      const Index measured = upper ? (entry - lower_count) << lower_bits : entry;
+      double weight = 1;
+      for (Index k = 0; k < length(high_blocks); ++k) {
+        const HighBlock block = high_blocks(k);
+        if ((block.shift >= lower_bits) != upper) continue;
+        const Index mask = (Index{1} << block.bits) - 1;
+        weight *= coefficients(block.offset + (((measured >> block.shift) & mask) << block.bits) +
+                               ((tile >> block.shift) & mask));
+      }
+      weights[entry] = weight;
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION void apply_stages(const Team& team, int begin, int end, bool transposed, double* data,
+                                           Index count) const {
+    for (int stage = begin; stage < end; ++stage) {
+      apply_stage(stages(stage), coefficients.data(), transposed, data, count, items(team));
+      barrier(team);
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION void scatter(const Team& team, const double* __restrict__ weights, double* __restrict__ tile) const {
+    const Items mine = items(team);
+    const Index size = tile_size();
+    for (Index k = mine.first * pack_size; k < size; k += mine.step * pack_size) store(tile + k, PackValue{});
+    barrier(team);
+    const double* __restrict__ upper = weights + (Index{1} << lower_bits);
+    const TileRow* __restrict__ row = rows.data();
+    const double* __restrict__ ratio = sweep.ratio.data();
+    const Index count = length(rows);
+    for (Index i = mine.first; i < count; i += mine.step) {
+      add_to(tile[row[i].low], weights[row[i].lower_weight] * upper[row[i].upper_weight] * ratio[i]);
+    }
+    barrier(team);
+  }
+
+  /// Each row belongs to one thread of the team, so no atomics are needed.
+  KOKKOS_INLINE_FUNCTION void gather(const Team& team, const double* __restrict__ weights,
+                                     const double* __restrict__ tile) const {
+    const double* __restrict__ upper = weights + (Index{1} << lower_bits);
+    const TileRow* __restrict__ row = rows.data();
+    double* __restrict__ q = partial_q.of(team);
+    const Items mine = items(team);
+    const Index count = length(rows);
+    for (Index i = mine.first; i < count; i += mine.step) {
+      q[i] += weights[row[i].lower_weight] * upper[row[i].upper_weight] * tile[row[i].low];
+    }
+  }
+
+  /// Turns a chunk of g into the new theta, in the tile and in place.
+  KOKKOS_INLINE_FUNCTION void update(const Team& team, Index offset, double* chunk, Tally<PackValue>& so_far) const {
+    const Index size = Index{1} << chunk_bits;
+    double* theta = sweep.theta.data() + offset;
+    const double* listed = length(sweep.prior.values) > 0 ? sweep.prior.values.data() + offset : nullptr;
+    const bool flat = sweep.prior.flat();
+    const bool updates = sweep.updates;
+    const Items mine = items(team);
+    Tally<PackValue> tally = so_far;
+    for (Index k = mine.first * pack_size; k < size; k += mine.step * pack_size) {
+      prefetch(theta + k + size);
+      PackValue next = load(theta + k);
+      if (projects) {
+        next = flat ? tally.update(next, load(chunk + k))
+                    : tally.update(next, load(chunk + k),
+                                   listed != nullptr ? load(listed + k) : splat(sweep.prior.everywhere), sweep.scale);
+      }
+      store(chunk + k, next);
+      if (updates) store(theta + k, next);
+    }
+    so_far = tally;
+    barrier(team);
+  }
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
+    auto* tile = aligned_scratch<double>(team.team_scratch(level), scratch_count());
+    double* weights = tile + tile_size();
+    const int all_stages = static_cast<int>(length(stages));
+    const Index chunk_size = Index{1} << chunk_bits;
+    Tally<double> total;
+    for (Index turn = team.league_rank(); turn < visited(0); turn += team.league_size()) {
+      const Index local = visited(turn + 1);
+      fill_weights(team, dealer.item(local), weights);
+      if (projects) {
+        scatter(team, weights, tile);
+        apply_stages(team, inner_stages, all_stages, true, tile, tile_size());
+      }
+      Tally<PackValue> lanes;
+      for (Index begin = 0; begin < tile_size(); begin += chunk_size) {
+        if (projects) apply_stages(team, 0, inner_stages, true, tile + begin, chunk_size);
+        update(team, (local << tile_bits) + begin, tile + begin, lanes);
+        if (sweep.predicts) apply_stages(team, 0, inner_stages, false, tile + begin, chunk_size);
+      }
+      if (sweep.predicts) {
+        apply_stages(team, inner_stages, all_stages, false, tile, tile_size());
+        gather(team, weights, tile);
+      }
+      Tally<double> tally;
+      for (int lane = 0; lane < pack_size; ++lane) {
+        tally.merge({lane_of(lanes.step, lane), lane_of(lanes.mass, lane), lane_of(lanes.growth, lane),
+                     lane_of(lanes.gradient, lane)});
+      }
+      reduce_over(team, tally);
+      if (sweep.updates && team.team_rank() == 0 && tally.mass < sleeping_tile_mass && tally.growth < 0.9) {
+        awake(local) = 0;
+      }
+      total.merge(tally);
+      barrier(team);
+    }
+    if (projects && team.team_rank() == 0) sweep.report(total);
+  }
+};
+
+}  // namespace kibu::solver

@@ -1,0 +1,105 @@
+#include "solver/tiled_operator.hpp"
+
+namespace kibu::solver {
+namespace {
+
+/// Lists the tiles to visit. The count stays on the device.
+void list_tiles(const Flags& awake, bool every_tile, const Indices& visited) {
+  Kokkos::parallel_scan(
+      "kibu::full::list", over(awake), KOKKOS_LAMBDA(Index tile, Index & count, bool last_pass) {
+        const bool listed = every_tile || awake(tile) != 0;
+        count += listed ? 1 : 0;
+        if (last_pass && listed) visited(count) = tile;
+        if (last_pass && tile + 1 == length(awake)) visited(0) = count;
+      });
+}
+
+/// Each team has its own copy of q, so a GPU runs fewer than it could hold.
+int tile_teams() { return smaller(resident_teams(team_size(tuning.tile_threads)), 512); }
+
+}  // namespace
+
+int tile_bits_for(int width, std::size_t rows, int ranks) {
+  int bits = tuning.min_tile_bits;
+  while (bits < tuning.max_tile_bits && (std::size_t{1} << bits) < rows) ++bits;
+  // Leave a tile for every team, while tiles stay large enough to be worth a team's while.
+  while (bits > 10 && std::ldexp(1.0, width - bits) < static_cast<double>(tile_teams()) * ranks) --bits;
+  return bits;
+}
+
+bool TiledOperator::supports(const IndexLayout& layout) {
+  // Each half of the table of w has a 16-bit index, and a block may tip the halves out of balance.
+  return layout.tile_bits() >= min_first_stage_bits && layout.width() - layout.tile_bits() <= 30;
+}
+
+double TiledOperator::bytes_for(double rows) { return rows * (8.0 * tile_teams() + 64); }
+
+TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& response, const std::vector<Index>& rows,
+                             Dealer dealer, Indices homes)
+    : teams_(1, 1), log_row_scales_(to_device("kibu::full::scales", response.log_row_scales)), homes_(std::move(homes)) {
+  const int tile_bits = layout.tile_bits();
+  const int high_bits = layout.width() - tile_bits;
+  std::vector<Block> low;
+  auto block = response.blocks.begin();
+  for (int bits = 0; bits < tile_bits; bits += (block++)->size()) low.push_back(*block);
+  StagePlan plan = plan_stages(low, tuning.chunk_bits);
+  for (const Stage& stage : plan.stages) {
+    if (stage.shift + stage.bits > tuning.chunk_bits) break;
+    ++kernel_.inner_stages;
+    kernel_.chunk_bits += stage.bits;
+  }
+
+  std::vector<HighBlock> high;
+  for (int shift = 0; block != response.blocks.end(); shift += (block++)->size()) {
+    high.push_back({shift, block->size(), static_cast<int>(plan.coefficients.size())});
+    plan.coefficients.insert(plan.coefficients.end(), block->matrix.begin(), block->matrix.end());
+    if (2 * shift + block->size() <= high_bits) kernel_.lower_bits = shift + block->size();
+  }
+  kernel_.upper_bits = high_bits - kernel_.lower_bits;
+  if (larger(kernel_.lower_bits, kernel_.upper_bits) > 16) throw MachineError("the full solver cannot tile these blocks");
+
+  std::vector<TileRow> tile_rows;
+  tile_rows.reserve(rows.size());
+  for (const Index row : rows) {
+    const Index tile = row >> tile_bits;
+    tile_rows.push_back({static_cast<std::uint32_t>(row - (tile << tile_bits)),
+                         static_cast<std::uint16_t>(tile % (Index{1} << kernel_.lower_bits)),
+                         static_cast<std::uint16_t>(tile >> kernel_.lower_bits)});
+  }
+
+  const Index tiles = dealer.share(Index{1} << high_bits);
+  const auto teams = static_cast<int>(smaller<Index>(tile_teams(), larger<Index>(tiles, 1)));
+  kernel_.rows = to_device("kibu::full::rows", tile_rows);
+  kernel_.stages = to_device("kibu::full::stages", plan.stages);
+  kernel_.high_blocks = to_device("kibu::full::high_blocks", high);
+  kernel_.coefficients = to_device("kibu::full::coefficients", plan.coefficients);
+  kernel_.tile_bits = tile_bits;
+  kernel_.dealer = dealer;
+  kernel_.visited = Indices("kibu::full::visited", tiles + 1);
+  kernel_.awake = Flags("kibu::full::awake", tiles);
+  kernel_.partial_q = PartialSums(teams, static_cast<Index>(rows.size()));
+  const std::size_t scratch = kernel_.scratch_count() * sizeof(double) + scratch_padding;
+  kernel_.level = scratch_level(scratch);
+  teams_ = Teams(teams, team_size(tuning.tile_threads));
+  teams_.set_scratch_size(kernel_.level, Kokkos::PerTeam(scratch));
+  wake();
+}
+
+void TiledOperator::launch(const Sweep& sweep, bool projects, bool every_tile) {
+  kernel_.sweep = sweep;
+  kernel_.projects = projects;
+  list_tiles(kernel_.awake, every_tile, kernel_.visited);
+  Kokkos::parallel_for("kibu::full::tiles", teams_, kernel_);
+  if (sweep.predicts) kernel_.partial_q.collect(sweep.q);
+  kernel_.sweep = {};  // lets go of theta
+}
+
+void TiledOperator::predict(const Vector& theta, const Vector& q) {
+  launch(Sweep::forward(theta, q), false, false);
+}
+
+void TiledOperator::sweep(const Sweep& sweep) { launch(sweep, true, !sweep.updates); }
+
+void TiledOperator::wake() { Kokkos::deep_copy(kernel_.awake, std::uint8_t{1}); }
+
+}  // namespace kibu::solver

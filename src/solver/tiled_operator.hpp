@@ -1,0 +1,37 @@
+#pragma once
+
+#include "solver/index_layout.hpp"
+#include "solver/tile_kernel.hpp"
+
+namespace kibu::solver {
+
+/// The tile size for a problem: large enough that the K rows cost no more than the tile's butterflies.
+int tile_bits_for(int width, std::size_t rows, int ranks);
+
+/// All 2^n columns, a tile at a time, in no memory beyond theta itself. Ranks own disjoint tiles.
+class TiledOperator final : public Operator {
+ public:
+  TiledOperator(const IndexLayout& layout, const ScaledResponse& response, const std::vector<Index>& rows,
+                Dealer dealer, Indices homes);
+
+  /// Whether the layout's blocks form a tile and tables of w that the kernel can hold.
+  static bool supports(const IndexLayout& layout);
+  /// Memory apart from theta.
+  static double bytes_for(double rows);
+
+  void predict(const Vector& theta, const Vector& q) override;
+  void sweep(const Sweep& sweep) override;
+  void wake() override;
+  Vector log_row_scales() const override { return log_row_scales_; }
+  Indices homes() const override { return homes_; }
+
+ private:
+  void launch(const Sweep& sweep, bool projects, bool every_tile);
+
+  TileKernel kernel_;
+  Teams teams_;
+  Vector log_row_scales_;
+  Indices homes_;
+};
+
+}  // namespace kibu::solver
