@@ -69,7 +69,8 @@ void full_iteration(benchmark::State& state, bench::Workload (*make)()) {
   const auto [counts, calibration] = make();
   const Distribution& outcomes = counts.outcomes;
   const IndexLayout layout(calibration.blocks, tile_bits_for(counts.width(), outcomes.size(), 1), outcomes.strings, normalised(outcomes.values));
-  const std::vector<Index> rows = layout.indices_of(outcomes.strings);
+  std::vector<Index> rows = layout.indices_of(outcomes.strings);
+  sort_for_tiles(rows, layout.tile_bits());
   TiledOperator response(layout, ScaledResponse(layout, calibration.blocks, rows), rows, {}, {});
   const Sweep sweep = sweep_over(uniform_vector(Index{1} << counts.width()), static_cast<Index>(rows.size()));
   time_against_floor(state, sweep.theta, [&] {

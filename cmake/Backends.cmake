@@ -37,6 +37,9 @@ endfunction()
 function(kibu_add_gpu_module backend)
   kibu_gpu_architecture(${backend} architecture)
   kibu_provide_kokkos(${backend} ${architecture})
+  if(NOT ${backend}_prefixes)
+    return()
+  endif()
   string(REPLACE ";" "|" prefixes "${${backend}_prefixes}")
   string(MD5 toolchain "${architecture}${prefixes}")
   set(cmake ${CMAKE_COMMAND} -E env ${${backend}_environment} ${CMAKE_COMMAND})
@@ -47,7 +50,7 @@ function(kibu_add_gpu_module backend)
       "-DCMAKE_MAKE_PROGRAM=${CMAKE_MAKE_PROGRAM}" "-DCMAKE_CXX_COMPILER=${${backend}_compiler}"
       "-DCMAKE_PREFIX_PATH=${prefixes}" -DCMAKE_BUILD_TYPE=Release -DKIBU_BACKEND=${backend} -DKIBU_TARGET=${architecture}
     BUILD_COMMAND ${cmake} --build <BINARY_DIR>
-    BUILD_ALWAYS ON BUILD_BYPRODUCTS "${work}/kibu-${backend}.so" INSTALL_COMMAND "" USES_TERMINAL_BUILD ON)
+    BUILD_ALWAYS ON BUILD_BYPRODUCTS "${work}/kibu-${backend}.so" INSTALL_COMMAND "")
   kibu_seal_module(${backend} "${work}/kibu-${backend}.so" "${KIBU_MODULE_DIR}" kibu_${backend}_build)
 endfunction()
 
@@ -96,6 +99,14 @@ foreach(backend IN LISTS kibu_backends)
   endif()
 endforeach()
 message(STATUS "kibu back ends: ${kibu_backends}")
+
+# A module left from an earlier choice of back ends or levels would still be loaded.
+set(choice "${kibu_backends};${KIBU_CPU_LEVELS}")
+file(GLOB stale "${KIBU_MODULE_DIR}/kibu-openmp*.so" "${KIBU_MODULE_DIR}/kibu-cuda.so" "${KIBU_MODULE_DIR}/kibu-hip.so")
+if(stale AND NOT choice STREQUAL KIBU_LAST_CHOICE)
+  file(REMOVE ${stale})
+endif()
+set(KIBU_LAST_CHOICE "${choice}" CACHE INTERNAL "")
 
 add_custom_target(kibu_modules)
 kibu_host_cpu_level(KIBU_HOST_LEVEL)

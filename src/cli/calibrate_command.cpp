@@ -25,12 +25,12 @@ class CircuitReader {
       const io::JsonDocument document(text);
       for (Preparation& preparation : io::read_preparations(document.root(), text, reading_)) preparations.push_back(std::move(preparation));
     }
-    if (settings.has("prep0")) add("prep0", settings.text("prep0"), "0", true);
-    if (settings.has("prep1")) add("prep1", settings.text("prep1"), "1", true);
+    if (settings.has("prep0")) add("prep0", settings.text("prep0"), "0");
+    if (settings.has("prep1")) add("prep1", settings.text("prep1"), "1");
     for (const std::string& pair : settings.values("prep")) {
       const std::size_t equals = pair.find('=');
       if (equals == std::string::npos || !consists_of(pair.substr(0, equals), "01 ")) settings.fail("prep", "expected STRING=FILE, such as 0101=counts.json, found " + in_quotes(pair));
-      add("prep", pair.substr(equals + 1), joined(split(pair.substr(0, equals), " "), ""), false);
+      add("prep", pair.substr(equals + 1), pair.substr(0, equals));
     }
     if (preparations.empty()) throw InputError("give --prep0 and --prep1, --prep STRING=FILE, or a file of calibration circuits; --states lists what to prepare");
   }
@@ -41,14 +41,8 @@ class CircuitReader {
  private:
   std::string noted(const std::string& key, const std::string& path) { return inputs.emplace_back(settings_.resolve(key, path)); }
 
-  void add(const std::string& key, const std::string& path, const std::string& state, bool on_every_bit) {
-    ReadOptions reading = reading_;
-    if (!on_every_bit) reading.widths = {static_cast<int>(state.size())};
-    std::vector<Counts> found = read_counts(noted(key, path), reading);
-    if (found.size() > 1) settings_.fail(key, "the file holds several experiments; pick one with --experiment, or give the file without a flag");
-    const Counts& counts = found.front();
-    const std::string prepared = on_every_bit ? std::string(counts.width(), state[0]) : state;
-    preparations.push_back({make_counts({{prepared, 1}}, counts.spelling.order).outcomes.strings, counts});
+  void add(const std::string& key, const std::string& path, const std::string& state) {
+    preparations.push_back(io::read_preparation(state, noted(key, path), reading_));
   }
 
   const config::Settings& settings_;

@@ -26,6 +26,17 @@ int append_units(const Block* blocks, int count, bool transposed, std::vector<do
   return offset;
 }
 
+int append_first_units(const Block* blocks, bool transposed, std::vector<double>& coefficients) {
+  const auto offset = static_cast<int>(coefficients.size());
+  for (std::size_t bit = 0; bit < 3; ++bit) {
+    for (std::size_t place = 0; place < 8; ++place) {
+      const std::size_t own = (place >> bit) & 1U;
+      coefficients.push_back(transposed ? blocks[bit].at(1 - own, own) : blocks[bit].at(own, 1 - own));
+    }
+  }
+  return offset;
+}
+
 }  // namespace
 
 StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
@@ -35,12 +46,17 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
     Stage stage;
     stage.shift = shift;
     const int room = shift < boundary ? boundary - shift : max_block_qubits;
-    if (shift > 0 && is_unit(blocks[next])) {
-      const auto run = static_cast<int>(std::find_if_not(&blocks[next], &blocks.back() + 1, is_unit) - &blocks[next]);
-      // Three bits at a time suit the first-level cache; four save a pass over a lone last bit.
+    const auto run = static_cast<int>(std::find_if_not(&blocks[next], &blocks.back() + 1, is_unit) - &blocks[next]);
+    if (shift == 0 && run >= 3) {
+      stage = {Stage::first_units, 0, 3, append_first_units(blocks.data(), false, plan.coefficients), 0};
+      stage.backward = append_first_units(blocks.data(), true, plan.coefficients);
+      next += 3;
+    } else if (shift > 0 && run > 0) {
+      // The fewest passes, of about equal size.
+      const int left = std::min(run, room);
+      const int passes = (left + max_stage_bits - 1) / max_stage_bits;
       stage.kind = Stage::unit;
-      stage.bits = std::min({run, room, run % 3 == 1 ? max_stage_bits : 3});
-      if (shift < boundary && room % 3 == 0) stage.bits = std::min(stage.bits, 3);
+      stage.bits = (left + passes - 1) / passes;
       stage.forward = append_units(&blocks[next], stage.bits, false, plan.coefficients);
       stage.backward = append_units(&blocks[next], stage.bits, true, plan.coefficients);
       next += stage.bits;

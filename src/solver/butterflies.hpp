@@ -17,6 +17,7 @@ inline constexpr int min_first_stage_bits = 3;
 struct Stage {
   enum Kind : int {
     first,  ///< a dense matrix on the lowest bits, stored by columns
+    first_units,  ///< three unit matrices on the lowest bits, with a factor for each of the eight places
     dense,  ///< a dense matrix, stored by rows
     unit    ///< one matrix [[1, a], [b, 1]] for each bit, which takes one multiply-add an element
   };
@@ -26,6 +27,8 @@ struct Stage {
   /// Where the coefficients of the matrix and of its transpose begin.
   int forward = 0;
   int backward = 0;
+
+  KOKKOS_FORCEINLINE_FUNCTION bool is_first() const { return kind == first || kind == first_units; }
 };
 
 struct StagePlan {
@@ -70,6 +73,32 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first(const double* __restrict__ columns,
     }
     KIBU_UNROLL
     for (Index pack = 0; pack < packs; ++pack) store(values + pack * pack_size, result[pack]);
+  }
+}
+
+KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* __restrict__ factors, double* __restrict__ data, Index count,
+                                                   Items items) {
+  constexpr Index packs = 8 / pack_size;
+  const Index end = items.end < 0 ? count / 8 : items.end;
+  PackValue factor[3][packs];
+  KIBU_UNROLL
+  for (Index k = 0; k < 3 * packs; ++k) factor[k / packs][k % packs] = load(factors + k * pack_size);
+  KIBU_UNROLL
+  for (Index item = items.first; item < end; item += items.step) {
+    PackValue x[2][packs];
+    KIBU_UNROLL
+    for (Index pack = 0; pack < packs; ++pack) x[0][pack] = load(data + 8 * item + pack * pack_size);
+    KIBU_UNROLL
+    for (int bit = 0; bit < 3; ++bit) {
+      const PackValue* from = x[bit % 2];
+      KIBU_UNROLL
+      for (Index pack = 0; pack < packs; ++pack) {
+        const PackValue partner = (1 << bit) < pack_size ? swap_lanes(from[pack], 1 << bit) : from[pack ^ ((1 << bit) / pack_size)];
+        x[1 - bit % 2][pack] = from[pack] + factor[bit][pack] * partner;
+      }
+    }
+    KIBU_UNROLL
+    for (Index pack = 0; pack < packs; ++pack) store(data + 8 * item + pack * pack_size, x[1][pack]);
   }
 }
 
@@ -125,13 +154,14 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_stage_of(const Stage& stage, const double
 }
 
 KOKKOS_INLINE_FUNCTION Index items_of(const Stage& stage, Index count) {
-  return (count >> stage.bits) / (stage.kind == Stage::first ? 1 : pack_size);
+  return (count >> stage.bits) / (stage.is_first() ? 1 : pack_size);
 }
 
 /// Applies some work items of a stage, in place, to `count` values.
 KOKKOS_INLINE_FUNCTION void apply_stage(const Stage& stage, const double* coefficients, bool transposed, double* data,
                                         Index count, Items items) {
   const double* matrix = coefficients + (transposed ? stage.backward : stage.forward);
+  if (stage.kind == Stage::first_units) return apply_first_units(matrix, data, count, items);
   switch (stage.bits) {
     case 1:
       return apply_stage_of<1>(stage, matrix, data, count, items);

@@ -26,6 +26,7 @@ class FullSession final : public backend::Session {
                  ranks.size() > 1 ? what + ", on each rank," : what, "use --method reduced");
 
     rows_ = layout_.indices_of(problem.observed);
+    row_order_ = sort_for_tiles(rows_, layout_.tile_bits());
     tile_bits_ = TiledOperator::supports(layout_) ? layout_.tile_bits() : 0;
     Tracked tracked{dealer_.share(Index{1} << (width - tile_bits_)) << tile_bits_, strings,
                     [this](const BitStrings& wanted) { return locate(layout_.indices_of(wanted)); },
@@ -39,7 +40,8 @@ class FullSession final : public backend::Session {
     const Stopwatch clock;
     const std::unique_ptr<Operator> response = make_operator(measurement);
     const double setup_seconds = clock.seconds();
-    backend::Estimate estimate = unfolding_->run(*response, to_device("kibu::p", measurement.frequencies));
+    const Vector p = gather(to_device("kibu::p", measurement.frequencies), to_device("kibu::full::order", std::vector<Index>(row_order_.begin(), row_order_.end())));
+    backend::Estimate estimate = unfolding_->run(*response, p);
     estimate.response = "kronecker";
     estimate.setup_seconds = setup_seconds;
     unfolding_->read_out(estimate);
@@ -51,7 +53,7 @@ class FullSession final : public backend::Session {
     ScaledResponse response(layout_, measurement.blocks, rows_);
     for (std::size_t row = 0; row < rows_.size(); ++row) {
       if (response.likeliest[row] >= 0) continue;
-      if (measurement.frequencies[row] > 0) throw backend::UnexplainedString(row);
+      if (measurement.frequencies[row_order_[row]] > 0) throw backend::UnexplainedString(row_order_[row]);
       response.likeliest[row] = 0;
     }
     const Indices homes = locate(response.likeliest);
@@ -82,6 +84,7 @@ class FullSession final : public backend::Session {
   Dealer dealer_;
   int tile_bits_ = 0;
   std::vector<Index> rows_;
+  std::vector<std::size_t> row_order_;
   std::unique_ptr<Unfolding> unfolding_;
 };
 

@@ -42,7 +42,7 @@ void apply_any_stage(const Stage& stage, const Vector& coefficients, bool transp
 }
 
 bool fits_registers(const Stage& stage) {
-  return stage.kind == Stage::first || (stage.bits <= max_stage_bits && stage.shift >= min_first_stage_bits);
+  return stage.is_first() || (stage.bits <= max_stage_bits && stage.shift >= min_first_stage_bits);
 }
 
 }  // namespace

@@ -31,6 +31,25 @@ KOKKOS_FORCEINLINE_FUNCTION PackValue load(const double* from) { return *reinter
 KOKKOS_FORCEINLINE_FUNCTION void store(double* to, PackValue value) { *reinterpret_cast<Pack*>(to) = value; }
 KOKKOS_FORCEINLINE_FUNCTION PackValue splat(double value) { return value - PackValue{}; }
 
+/// Lane k of the result is lane k ^ distance.
+KOKKOS_FORCEINLINE_FUNCTION PackValue swap_lanes(PackValue pack, [[maybe_unused]] int distance) {
+#if KIBU_SIMD_BYTES > 0
+  using Lanes [[gnu::vector_size(KIBU_SIMD_BYTES)]] = long long;
+  Lanes order{};
+  KIBU_UNROLL
+  for (int lane = 0; lane < pack_size; ++lane) order[lane] = lane ^ distance;
+#ifdef __clang__
+  PackValue swapped{};
+  for (int lane = 0; lane < pack_size; ++lane) swapped[lane] = pack[order[lane]];
+  return swapped;
+#else
+  return __builtin_shuffle(pack, order);
+#endif
+#else
+  return pack;
+#endif
+}
+
 /// Unsigned bytes: `saturating_add`, and `at_most`, which gives one bit for each lane within the limit.
 // NOLINTBEGIN(portability-simd-intrinsics)
 #if KIBU_SIMD_BYTES == 64

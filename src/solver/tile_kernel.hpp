@@ -28,7 +28,7 @@ struct HighBlock {
 };
 
 /// A tile holding less than this, all of it shrinking fast, sleeps. Its values are frozen, not zeroed.
-inline constexpr double sleeping_tile_mass = 1e-15;
+inline constexpr double sleeping_tile_mass = 1e-13;
 
 struct TileKernel {
   Sweep sweep;

@@ -1,5 +1,8 @@
 #include "solver/tiled_operator.hpp"
 
+#include <algorithm>
+#include <numeric>
+
 namespace kibu::solver {
 namespace {
 
@@ -21,10 +24,21 @@ int tile_teams() { return smaller(resident_teams(team_size(tuning.tile_threads))
 
 int tile_bits_for(int width, std::size_t rows, int ranks) {
   int bits = tuning.min_tile_bits;
-  while (bits < tuning.max_tile_bits && (std::size_t{1} << bits) < rows) ++bits;
+  while (bits < tuning.max_tile_bits && (std::size_t{1} << bits) < 6 * rows) ++bits;
   // Leave a tile for every team, while tiles stay large enough to be worth a team's while.
   while (bits > 10 && std::ldexp(1.0, width - bits) < static_cast<double>(tile_teams()) * ranks) --bits;
   return bits;
+}
+
+std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits) {
+  // Only roughly: rows at the very same place would each wait for the store before them.
+  const auto region = [&](std::size_t row) { return (rows[row] & ((Index{1} << tile_bits) - 1)) >> 9; };
+  std::vector<std::size_t> order(rows.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [&](std::size_t a, std::size_t b) { return region(a) < region(b); });
+  const std::vector<Index> unsorted = rows;
+  for (std::size_t k = 0; k < rows.size(); ++k) rows[k] = unsorted[order[k]];
+  return order;
 }
 
 bool TiledOperator::supports(const IndexLayout& layout) {

@@ -5,8 +5,11 @@
 
 namespace kibu::solver {
 
-/// The tile size for a problem: large enough that the K rows cost no more than the tile's butterflies.
+/// The tile size for a problem: large enough that the K rows cost less than the tile's butterflies.
 int tile_bits_for(int width, std::size_t rows, int ranks);
+
+/// Orders the rows so that a tile is walked from start to end, and returns where each came from.
+std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits);
 
 /// All 2^n columns, a tile at a time, in no memory beyond theta itself. Ranks own disjoint tiles.
 class TiledOperator final : public Operator {

@@ -50,7 +50,7 @@ inline constexpr Tuning tuning{       8, 12, 12,   256,    64,    2,   64,    64
 #elif defined(KIBU_GPU_SHAPED)  // the GPU's code paths on OpenMP, for tests
 inline constexpr Tuning tuning{       8, 12, 12,   2,      32,    2,   32,    32,                 24 << 10};
 #else
-inline constexpr Tuning tuning{      12, 16,  9,   1,      1,     1,   64,    KIBU_SIMD_BYTES / 2, 0};
+inline constexpr Tuning tuning{      12, 18, 11,   1,      1,     1,   64,    KIBU_SIMD_BYTES / 2, 0};
 #endif
 // clang-format on
 

@@ -1,0 +1,125 @@
+// Python hands over text and settings, as the command line does, so both share every check and message.
+
+#include <nanobind/nanobind.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include "config/mitigation_settings.hpp"
+#include "io/calibration_formats.hpp"
+#include "io/output.hpp"
+#include "kibu/kibu.hpp"
+#include "model/text.hpp"
+#include "report/html.hpp"
+#include "report/run_report.hpp"
+
+namespace kibu {
+namespace {
+
+namespace nb = nanobind;
+using config::operator+;
+
+/// A name, and the content unless the name is a path.
+using NamedText = std::pair<std::string, std::optional<std::string>>;
+using Keywords = std::map<std::string, std::vector<std::string>>;
+
+Source source_of(const NamedText& text) { return text.second ? Source(text.first, *text.second) : Source(text.first); }
+
+std::vector<Source> sources_of(const std::vector<NamedText>& texts) {
+  std::vector<Source> sources;
+  sources.reserve(texts.size());
+  for (const NamedText& text : texts) sources.push_back(source_of(text));
+  return sources;
+}
+
+config::Settings settings_of(config::Specs specs, const Keywords& keywords) {
+  config::Settings settings(std::move(specs));
+  for (const auto& [key, values] : keywords) settings.set(key, values);
+  return settings;
+}
+
+void write_outputs(const config::Settings& settings, std::vector<Result>& results) {
+  if (const std::string output = settings.path("output"); !output.empty()) {
+    const bool table = ends_with(lowered(output), ".csv");
+    write_file(output, table ? to_csv(results) : results.size() > 1 ? to_json(results) : to_json(results.front()));
+  }
+  if (!settings.has("report")) return;
+  std::string body;
+  for (Result& result : results) body += report::html_report(result, result.warnings);
+  write_file(settings.path("report"), report::page("kibu report", body));
+}
+
+/// Each result as its JSON text.
+std::vector<std::string> mitigate_texts(const std::vector<NamedText>& counts, const Calibration* calibration, const Keywords& keywords,
+                                        const std::map<std::string, std::string>& contents, const nb::handle& progress) {
+  static const config::Specs specs = config::input_specs() + config::estimator_specs() + config::machine_specs() +
+                                     config::Specs{{"output", config::Spec::value, "", ""}, {"report", config::Spec::value, "", ""}};
+  config::Settings settings = settings_of(specs, keywords);
+  for (const auto& [key, text] : contents) settings.set_content(key, {"the " + key, text});
+  const auto poll = [&](const Progress& at) {
+    const nb::gil_scoped_acquire held;
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    if (!progress.is_none()) progress(at.iteration, at.step, at.resample);
+  };
+
+  const nb::gil_scoped_release released;
+  config::Batch batch = config::load_batch(settings, [](const std::string& path) { return Source(path); }, sources_of(counts), calibration);
+  for (const char* key : {"output", "report"}) {
+    if (settings.has(key)) io::check_output(settings.path(key), {counts.empty() ? "" : counts.front().first, settings.path("calibration")});
+  }
+  std::vector<Result> results;
+  for (std::size_t number = 0; number < batch.experiments.size(); ++number) {
+    if (number > 0) poll({});
+    batch.options[number].history |= settings.has("report");
+    results.push_back(batch.mitigate(number, Communicator::single(), poll));
+  }
+  write_outputs(settings, results);
+  std::vector<std::string> texts(results.size());
+  std::transform(results.begin(), results.end(), texts.begin(), [](const Result& result) { return to_json(result); });
+  return texts;
+}
+
+Calibration calibrate_texts(const std::vector<std::pair<std::string, NamedText>>& circuits, const std::vector<std::vector<int>>& blocks,
+                            const std::vector<int>& qubits) {
+  std::vector<Preparation> preparations;
+  preparations.reserve(circuits.size());
+  for (const auto& [state, text] : circuits) preparations.push_back(io::read_preparation(state, source_of(text), {}));
+  return calibrate(preparations, blocks, qubits);
+}
+
+std::vector<std::string> spelt_states(int width, const std::vector<std::vector<int>>& blocks) {
+  const BitStrings states = states_to_prepare(width, blocks);
+  std::vector<std::string> keys(states.size());
+  for (std::size_t k = 0; k < keys.size(); ++k) keys[k] = spell(states, k);
+  return keys;
+}
+
+}  // namespace
+}  // namespace kibu
+
+NB_MODULE(_core, module) {  // NOLINT: the macro's own style
+  namespace nb = nanobind;
+  using kibu::Calibration;
+  nb::set_leak_warnings(false);
+  module.attr("version") = KIBU_VERSION;
+  const nb::exception<kibu::InputError> input_error(module, "InputError", PyExc_ValueError);
+  const nb::exception<kibu::MachineError> machine_error(module, "MachineError", PyExc_RuntimeError);
+
+  nb::class_<Calibration>(module, "Calibration")
+      .def_ro("qubits", &Calibration::qubits)
+      .def_rw("source", &Calibration::source)
+      .def_rw("per_bit", &Calibration::per_bit)
+      .def("to_json", [](const Calibration& calibration) { return kibu::to_json(calibration); })
+      .def("check", [](const Calibration& calibration) {
+        std::vector<std::string> unused;
+        calibration.response(calibration.qubits, unused);
+      });
+  module.def("read_calibration", [](const kibu::NamedText& text, const std::string& format) { return kibu::read_calibration(kibu::source_of(text), format); });
+  module.def("calibrate", kibu::calibrate_texts);
+  module.def("states_to_prepare", kibu::spelt_states);
+  module.def("mitigate", kibu::mitigate_texts, nb::arg("counts"), nb::arg("calibration").none(), nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none());
+  module.def("write_file", kibu::write_file);
+}

@@ -1,0 +1,126 @@
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
+
+from ._calibration import Calibration
+from ._core import InputError
+from ._inputs import Qubits, experiments_of, is_path
+from ._request import Progress, Request
+from ._result import Result
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+Path = str | os.PathLike[str]
+
+
+class KibuWarning(UserWarning):
+    """A doubt about the input or the result."""
+
+
+class Options(TypedDict, total=False):
+    """The config keys; docs/reference.md describes them."""
+
+    method: Literal["auto", "full", "reduced", "raw", "inverse", "m3"]
+    distance: int
+    exact: bool
+    screening: float
+    tolerance: float
+    max_iterations: int
+    stop: Literal["step", "gap"]
+    accelerate: bool
+    prior: Mapping[str, float] | Path
+    prior_default: float
+    start: Mapping[str, float] | Sequence[str] | Path
+    smoothing: float
+    keep_top: int
+    keep_after: int
+    marginal: Iterable[int]
+    observable: Mapping[str, float] | Path
+    observables: Iterable[str | Mapping[str, float]] | Mapping[str, Mapping[str, float]] | Path
+    project: bool
+    ideal: Mapping[str, float] | Path
+    history: bool
+    bootstrap: int
+    seed: int
+    top: int
+    backend: str | Sequence[str]
+    device: int
+    threads: int
+    memory_limit: int | str
+    width: int
+    bit_order: Literal["right", "left"]
+    format: str
+    keys: Literal["auto", "binary", "hex", "decimal"]
+    shots: int
+    experiment: int
+    calibration_format: str
+    calibration_shots: int
+    output: Path
+    report: Path
+
+
+class _ProgressLine:
+    shown = False
+
+    def __call__(self, iteration: int, step: float, resample: int) -> None:
+        self.shown = True
+        text = f"resample {resample}" if resample else f"iteration {iteration}, step {step:.2g}"
+        print(f"\rkibu: {text:<40}", end="", file=sys.stderr, flush=True)
+
+
+@overload
+def mitigate(
+    counts: Mapping[Any, Any],
+    calibration: Calibration | Path | None = None,
+    qubits: Qubits | None = None,
+    *,
+    progress: bool | Progress = False,
+    **options: Unpack[Options],
+) -> Result: ...
+@overload
+def mitigate(
+    counts: object,
+    calibration: Calibration | Path | None = None,
+    qubits: Qubits | Iterable[Qubits] | None = None,
+    *,
+    progress: bool | Progress = False,
+    **options: Unpack[Options],
+) -> Any: ...
+def mitigate(
+    counts: object,
+    calibration: Calibration | Path | None = None,
+    qubits: Qubits | Iterable[Qubits] | None = None,
+    *,
+    progress: bool | Progress = False,
+    **options: Unpack[Options],
+) -> Result | list[Result]:
+    """Corrects the readout errors in measured counts.
+
+    `counts` is a mapping, a `BitArray`, a SamplerV2 result, a 0/1 array with a row for each shot and bit 0 in
+    column 0, or a path. A list of these, or one that holds several experiments, gives a list of results.
+    `qubits` is the physical qubit of each bit: a sequence, a dict from bit to qubit, or a list with one of these
+    for each experiment. `progress` is True for a line on standard error, or a function of the iteration, the step
+    and the resamples finished.
+    """
+    if not (calibration is None or is_path(calibration) or isinstance(calibration, Calibration)):
+        raise InputError(f"calibration: expected a kibu.Calibration or a path, found {calibration!r:.60}")
+    texts, is_batch = experiments_of(counts)
+    request = Request(texts, calibration if isinstance(calibration, Calibration) else None)
+    request.set("calibration", calibration if is_path(calibration) else None)
+    for key, value in {"qubits": qubits, **options}.items():
+        request.set(key, value)
+    line = _ProgressLine()
+    try:
+        solved = request.run(line if progress is True else progress or None)
+    finally:
+        if line.shown:
+            print(file=sys.stderr)
+    results = [Result(fields, request.narrowed_to(number, len(solved))) for number, fields in enumerate(solved)]
+    for message in dict.fromkeys(message for result in results for message in result.warnings):
+        warnings.warn(message, KibuWarning, stacklevel=2)
+    return results if is_batch or len(results) > 1 else results[0]

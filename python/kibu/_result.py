@@ -1,0 +1,86 @@
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ._request import Request
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Result(dict[str, float]):
+    """A mapping from bit string to probability, largest first. As an array, it is the probabilities in that order.
+
+    The attributes are the fields of the JSON result.
+    """
+
+    def __init__(self, fields: Mapping[str, Any], request: Request) -> None:
+        super().__init__((key, float(value)) for key, value in fields["probabilities"].items())
+        self.method: str = fields["method"]
+        self.backend: str = fields["backend"]
+        self.bit_order: str = fields["bit_order"]
+        self.width: int = fields["width"]
+        self.shots: float | None = fields["shots"]
+        self.iterations: int = fields["iterations"]
+        self.converged: bool = fields["converged"]
+        self.log_likelihood: float | None = fields["log_likelihood"]
+        self.likelihood_gap: float | None = fields["likelihood_gap"]
+        self.screening: dict[str, float] = fields["screening"]
+        self.seconds: dict[str, float] = fields["seconds"]
+        self.settings: dict[str, Any] = fields["settings"]
+        self.warnings: list[str] = fields["warnings"]
+        self.observables: list[dict[str, Any]] = fields.get("observables", [])
+        self.metrics: dict[str, Any] = fields.get("metrics", {})
+        self.intervals: dict[str, list[float]] = fields.get("intervals", {})
+        self.history: list[dict[str, float]] = fields.get("history", [])
+        self._request = request
+
+    @cached_property
+    def probabilities(self) -> dict[str, float]:
+        """The same as a plain dict."""
+        return dict(self)
+
+    def expval(self, operator: str | Mapping[str, float]) -> float:
+        """The value of an operator of I, Z, 0 and 1, or of a weighted sum of them.
+
+        As with `observables=`, only the bits that a term touches are unfolded, which corrects more than summing
+        over `probabilities` would.
+        """
+        request = self._request.narrowed_to(0, len(self._request.counts))
+        request.set("observables", [operator])
+        request.keywords.setdefault("marginal", ["0"])  # the distribution itself is not needed again
+        return float(request.run()[0]["observables"][0]["value"])
+
+    def plot(self, top: int = 16, ax: Axes | None = None) -> Axes:
+        """Bars for the leading outcomes, raw beside mitigated. Needs matplotlib."""
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise ImportError("Result.plot needs matplotlib: pip install 'kibu[plot]'") from error
+
+        reading = ("qubits", "width", "bit_order", "format", "keys", "experiment", "marginal", "calibration")
+        keywords = {key: values for key, values in self._request.keywords.items() if key in reading}
+        raw = Request(self._request.counts, self._request.calibration, {**keywords, "method": ["raw"]}).run()[0]
+        keys = list(itertools.islice(self, top))
+        places = np.arange(len(keys))
+        ax = ax or pyplot.subplots(layout="constrained")[1]
+        ax.bar(places - 0.2, [raw["probabilities"].get(key, 0) for key in keys], 0.4, color="#666666", label="raw")
+        ax.bar(places + 0.2, [self[key] for key in keys], 0.4, color="#0072B2", label="mitigated")
+        ax.set_xticks(places, [key if len(key) <= 24 else f"{key[:10]}..{key[-10:]}" for key in keys], rotation=90)
+        ax.set(xlabel="outcome", ylabel="probability")
+        ax.legend()
+        return ax
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.fromiter(self.values(), dtype or float, len(self))
+
+    def __repr__(self) -> str:
+        leading = ", ".join(f"{key:.24}{'..' * (len(key) > 24)}: {self[key]:.4g}" for key in itertools.islice(self, 3))
+        more = f" and {len(self) - 3} more" if len(self) > 3 else ""
+        return f"<kibu.Result {self.method}, {self.iterations} iterations: {leading}{more}>"

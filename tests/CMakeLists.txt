@@ -1,0 +1,33 @@
+find_package(Catch2 REQUIRED)
+
+function(kibu_add_test_program name)
+  add_executable(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE kibu kibu_test_main)
+  target_compile_options(${name} PRIVATE -O1)
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endfunction()
+
+add_library(kibu_test_main OBJECT cpp/main.cpp)
+target_link_libraries(kibu_test_main PUBLIC Catch2::Catch2)
+target_compile_options(kibu_test_main PRIVATE -O0)
+
+kibu_add_test_program(kibu_tests cpp/solver_test.cpp cpp/estimator_test.cpp cpp/fuzz_test.cpp)
+foreach(group solver estimator fuzz)
+  add_test(NAME ${group} COMMAND kibu_tests "[${group}]")
+endforeach()
+
+kibu_add_test_program(kibu_operator_tests cpp/operator_test.cpp)
+target_link_libraries(kibu_operator_tests PRIVATE ${KIBU_SOLVER_OBJECTS})
+add_test(NAME operators COMMAND kibu_operator_tests)
+
+if(NOT KIBU_SANITIZE)
+  # The GPU's tile, team and vector sizes on OpenMP, so that its barriers, atomics and indexing run here.
+  kibu_add_solver(gpu-shaped BACKEND openmp TARGET base GPU_SHAPED)
+  kibu_seal_module(openmp-base "${CMAKE_BINARY_DIR}/kibu-gpu-shaped.so" "${CMAKE_BINARY_DIR}/gpu-shaped" kibu-gpu-shaped)
+  add_test(NAME solver-gpu-shaped COMMAND kibu_tests "[solver]")
+  set_tests_properties(solver-gpu-shaped PROPERTIES ENVIRONMENT "KIBU_MODULE_DIR=${CMAKE_BINARY_DIR}/gpu-shaped")
+
+  # The tests build these against an installed tree; they are listed here so that the linter sees them.
+  add_library(kibu_examples OBJECT EXCLUDE_FROM_ALL ../examples/cpp/mitigate.cpp ../examples/cpp/own_operator.cpp)
+  target_link_libraries(kibu_examples PRIVATE kibu Kokkos::kokkos)
+endif()

@@ -1,0 +1,80 @@
+import shutil
+import subprocess
+
+import pytest
+from support import GHZ, MODULES, kibu, need_module, refusal, result_of, save
+
+NO_GPU = {"CUDA_VISIBLE_DEVICES": "-1", "HIP_VISIBLE_DEVICES": "-1"}
+DRIVER = """
+#include <string.h>
+int cuInit(unsigned flags) { return 0; }
+int cuDeviceGetCount(int* count) { *count = 1; return 0; }
+int cuDeviceGetName(char* name, int size, int device) { strcpy(name, "Mock GPU"); return 0; }
+"""
+
+
+@pytest.fixture
+def modules(tmp_path):
+    """A copy of the CPU module alone."""
+    for path in [*MODULES.glob("kibu-openmp-*.so"), MODULES / "kibu-module-tool"]:
+        shutil.copy(path, tmp_path)
+    return tmp_path
+
+
+def test_the_check_passes_on_the_cpu():
+    listing = kibu("backends", "--check", env=NO_GPU).stdout
+    assert "openmp: built with Kokkos" in listing and listing.count(" ok\n") == 5
+
+
+@pytest.mark.parametrize(("name", "mark"), [("cuda", b".nv_fatbin"), ("hip", b"amdgcn-amd-amdhsa")])
+def test_a_gpu_module_holds_device_code_for_the_kernels(name, mark, tmp_path):
+    module = need_module(name)
+    assert mark in module.read_bytes()
+    if name == "cuda":
+        code = subprocess.run(["cuobjdump", "--dump-resource-usage", module], capture_output=True, check=True).stdout
+    else:
+        subprocess.run(["objcopy", "-O", "binary", "--only-section=.hip_fatbin", module, tmp_path / "code"], check=True)
+        code = (tmp_path / "code").read_bytes()
+    for kernel in (b"TileKernel", b"WalkKernel", b"FusedKernel", b"ProductKernel", b"build_trie", b"radix_pass"):
+        assert kernel in code
+
+
+@pytest.mark.parametrize("name", ["cuda", "hip"])
+def test_not_built_and_no_device_are_told_apart(name, modules):
+    assert "not built" in refusal("mitigate", *GHZ, "--backend", name, status=3, env={"KIBU_MODULE_DIR": str(modules)})
+    need_module(name)
+    assert "built, but there is no device" in refusal("mitigate", *GHZ, "--backend", name, status=3, env=NO_GPU)
+
+
+def test_a_list_reports_its_fallback_and_auto_does_not():
+    listed = result_of(*GHZ, "--backend", "cuda,hip,openmp", env=NO_GPU)
+    assert listed["backend"] == "openmp" and len(listed["warnings"]) == 2 and "cuda" in listed["warnings"][0]
+    automatic = result_of(*GHZ, env=NO_GPU)
+    assert (automatic["backend"], automatic["warnings"]) == ("openmp", [])
+
+
+def test_a_gpu_that_fails_to_start_does_not_end_the_process(tmp_path):
+    need_module("cuda")
+    subprocess.run(["cc", "-shared", save(tmp_path / "driver.c", DRIVER), "-o", tmp_path / "libcuda.so.1"], check=True)
+    env = {"LD_LIBRARY_PATH": str(tmp_path)}
+    result = result_of(*GHZ, env=env)
+    assert result["backend"] == "openmp" and "failed a trial run" in result["warnings"][0]
+    assert "device 0: Mock GPU" in kibu("backends", env=env).stdout
+    assert "no device 3" in refusal("mitigate", *GHZ, "--backend", "cuda", "--device", 3, status=3, env=env)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "word"),
+    [
+        (lambda code: b"", "damaged"),
+        (lambda code: code[: len(code) // 2], "damaged"),
+        (lambda code: code[:20000] + b"\xcc" * 90000 + code[110000:], "damaged"),
+        (lambda code: code[:-13].replace(b"kibu-module abi=0", b"kibu-module abi=9"), "another version"),
+    ],
+)
+def test_a_spoilt_module_is_reported(modules, spoil, word):
+    for path in modules.glob("*.so"):
+        path.write_bytes(spoil(path.read_bytes()))
+    env = {"KIBU_MODULE_DIR": str(modules)}
+    assert word in refusal("mitigate", *GHZ, status=3, env=env)
+    assert word in kibu("backends", env=env).stdout

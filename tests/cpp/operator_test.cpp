@@ -1,0 +1,98 @@
+// Each operator's two products against a dense matrix.
+
+#include "problems.hpp"
+#include "solver/dense_operator.hpp"
+#include "solver/screened_operator.hpp"
+#include "solver/tiled_operator.hpp"
+
+namespace kibu::solver {
+namespace {
+
+void start_kokkos() {
+  if (Kokkos::is_initialized()) return;
+  kokkos::initialize(2, 0);
+  REQUIRE(std::atexit([] { Kokkos::finalize(); }) == 0);
+}
+
+std::vector<double> random_values(std::size_t count, std::mt19937_64& random) {
+  std::vector<double> values(count);
+  std::generate(values.begin(), values.end(), [&] { return 0.1 + simulation::uniform(random); });
+  return values;
+}
+
+void require_dense(Operator& response, const std::vector<Block>& blocks, const BitStrings& rows, const BitStrings& columns, double tolerance) {
+  std::mt19937_64 random = random_stream(9, 0);
+  const std::vector<double> theta = random_values(columns.size(), random);
+  const std::vector<double> ratio = random_values(rows.size(), random);
+  const std::vector<double> log_scales = to_host(response.log_row_scales());
+  std::vector<double> next(columns.size());
+  std::vector<double> q(rows.size());
+  std::vector<double> column(rows.size());
+  for (std::size_t j = 0; j < columns.size(); ++j) {
+    for (std::size_t i = 0; i < rows.size(); ++i) column[i] = std::exp(reference::log_response(blocks, rows, i, columns, j) - log_scales[i]);
+    next[j] = theta[j] * std::inner_product(column.begin(), column.end(), ratio.begin(), 0.0);
+    for (std::size_t i = 0; i < rows.size(); ++i) q[i] += column[i] * next[j];
+  }
+  const Sweep sweep{to_device("theta", theta), to_device("ratio", ratio), Vector("q", rows.size()), Vector("totals", 4), {}, 1, true, true};
+  const Vector predicted("predicted", rows.size());
+  response.predict(to_device("next", next), predicted);
+  response.sweep(sweep);
+  REQUIRE_THAT(to_host(predicted), Catch::Matchers::Approx(q).epsilon(tolerance));
+  REQUIRE_THAT(to_host(sweep.theta), Catch::Matchers::Approx(next).epsilon(tolerance));
+  REQUIRE_THAT(to_host(sweep.q), Catch::Matchers::Approx(q).epsilon(tolerance));
+  REQUIRE(to_host(sweep.totals)[1] == Approx(kibu::total_of(next)).epsilon(tolerance));
+}
+
+TEST_CASE("the tiled and the plain Kronecker operators") {
+  start_kokkos();
+  using Sizes = std::vector<int>;
+  const Sizes sizes = GENERATE(Sizes(16, 1), Sizes{3, 1, 4, 2, 1, 1}, Sizes{2, 2, 5, 1});
+  std::mt19937_64 random = random_stream(10, 0);
+  const auto [counts, calibration] = test::measured(test::random_blocks(sizes, random), 12, random);
+  const BitStrings& observed = counts.outcomes.strings;
+  const IndexLayout layout(calibration.blocks, GENERATE(4, 9, 15), observed, normalised(counts.outcomes.values));
+  const std::vector<Index> rows = layout.indices_of(observed);
+  const ScaledResponse response(layout, calibration.blocks, rows);
+  const Indices all = counting(Index{1} << counts.width());
+  const BitStrings columns = layout.strings_at(to_host(all));
+  DenseOperator plain(response, counts.width(), to_device("rows", rows), all, {});
+  require_dense(plain, calibration.blocks, observed, columns, 1e-11);
+  TiledOperator tiled(layout, response, rows, {}, {});
+  require_dense(tiled, calibration.blocks, observed, columns, 1e-11);
+}
+
+TEST_CASE("the matrix-free and the screened operators") {
+  start_kokkos();
+  const auto [counts, calibration] = test::noisy_sample(GENERATE(9, 70, 200), 150, 0.01);
+  backend::Problem problem;
+  problem.observed = counts.outcomes.strings;
+  problem.measurement = {normalised(counts.outcomes.values), calibration.blocks};
+  Subspace space(problem, Communicator::single(), MemoryBudget(1e9));
+  space.set_response(problem.measurement);
+  const BitStrings strings = space.encoding().decode(space.rows());
+  MatrixFreeOperator exact(space);
+  require_dense(exact, calibration.blocks, strings, strings, 1e-11);
+
+  const Vector ones = to_device("ones", std::vector<double>(strings.size(), 1));
+  ScreenedOperator whole(space, {ones, ones, 0}, {1e9, 1e9});
+  require_dense(whole, calibration.blocks, strings, strings, 1e-5);
+
+  // The search keeps every entry that reaches the threshold, and little else.
+  constexpr double threshold = 1e-7;
+  ScreenedOperator screened(space, {ones, ones, threshold}, {1e9, 1e9});
+  const Vector q("q", strings.size());
+  for (std::size_t j = 0; j < strings.size(); ++j) {
+    std::vector<double> unit(strings.size());
+    unit[j] = 1;
+    screened.predict(to_device("unit", unit), q);
+    const std::vector<double> kept = to_host(q);
+    for (std::size_t i = 0; i < strings.size(); ++i) {
+      const double entry = std::exp(reference::log_response(calibration.blocks, strings, i, strings, j) - reference::log_response(calibration.blocks, strings, i, strings, i));
+      if (entry >= threshold) REQUIRE(kept[i] == Approx(entry).epsilon(1e-5));
+      if (entry < threshold / 10) REQUIRE(kept[i] == 0);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace kibu::solver

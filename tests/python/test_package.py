@@ -1,0 +1,136 @@
+import multiprocessing
+import os
+import pickle
+import re
+import runpy
+import signal
+import subprocess
+import sys
+import threading
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import support
+from support import GHZ, ROOT, l1, load
+
+import kibu
+from kibu._mitigate import Options
+
+COUNTS = {"001": 6, "011": 3, "110": 1}
+CALIBRATION = kibu.Calibration.from_rates(np.array([0.01, 0.1, 0.03]), [0.2, 0.02, 0.05])
+
+
+def solve(counts=COUNTS, **options):
+    return kibu.mitigate(counts, CALIBRATION, **options)
+
+
+def test_python_and_the_command_line_agree():
+    result = kibu.mitigate(load(GHZ[0]), kibu.Calibration.from_file(GHZ[2]), distance=1, prior={"1" * 12: 5}, seed=3)
+    prior = {"input": '{"111111111111": 5}'}
+    expected = support.result_of(*GHZ, "--distance", 1, "--prior", "-", "--observable", "Z" * 12, **prior)
+    assert l1(result.probabilities, expected["probabilities"]) < 1e-12 and result.iterations == expected["iterations"]
+    assert result.expval("Z" * 12) == pytest.approx(expected["observables"][0]["value"], abs=1e-12)
+
+
+def test_the_keywords_are_the_config_keys():
+    flags = re.findall(r"^  (?:-o, )?--([a-z-]+)", support.kibu("mitigate", "--help").stdout, re.MULTILINE)
+    assert {flag.replace("-", "_") for flag in flags} == {*Options.__annotations__, "counts", "calibration", "qubits"}
+
+
+def test_counts_in_every_form(tmp_path):
+    shots = list(Counter(COUNTS).elements())
+    expected = solve()
+    for counts in [
+        Counter({key: np.int64(count) for key, count in COUNTS.items()}),
+        {int(key, 2): count for key, count in COUNTS.items()},
+        shots,
+        support.save(tmp_path / "counts.json", COUNTS),
+    ]:
+        assert l1(solve(counts), expected) < 1e-12
+    by_column = solve(np.array([[bit == "1" for bit in reversed(shot)] for shot in shots]))
+    assert by_column.bit_order == "left" and l1({key[::-1]: p for key, p in by_column.items()}, expected) < 1e-12
+
+
+def test_a_list_gives_a_list_with_a_mapping_each():
+    first, second = solve([COUNTS, COUNTS], qubits=[range(3), {2: 0, 0: 2, 1: 1}])
+    assert first == solve() and second == solve(qubits=np.array([2, 1, 0])) != first
+    assert second.expval("IIZ") == solve(qubits=[2, 1, 0]).expval("IIZ") != first.expval("IIZ")
+
+
+def test_calibrations_agree_and_survive_saving(tmp_path):
+    matrices = [[[0.99, 0.2], [0.01, 0.8]], [[0.9, 0.02], [0.1, 0.98]], [[0.97, 0.05], [0.03, 0.95]]]
+    CALIBRATION.save(tmp_path / "cal.json")
+    for calibration in [
+        kibu.Calibration.from_matrices(np.array(matrices)),
+        kibu.Calibration.from_matrices([np.kron(matrices[0], matrices[2]), matrices[1]], [[2, 0], 1]),
+        kibu.Calibration.from_counts({"000": 86, "001": 1, "010": 10, "100": 3}, {"111": 73, "110": 20, "101": 2, "011": 5}),
+        kibu.Calibration.from_file(tmp_path / "cal.json"),
+        pickle.loads(pickle.dumps(CALIBRATION)),
+    ]:
+        assert l1(kibu.mitigate(COUNTS, calibration), solve()) < 1e-12
+
+
+def test_a_result_pickles_prints_plots_and_samples():
+    result = pickle.loads(pickle.dumps(solve()))
+    assert result == solve() and result.expval({"ZII": 2}) == 2 * solve().expval("ZII") and len(repr(result)) < 120
+    assert set(np.random.default_rng(1).choice(list(result), 50, p=result)) <= set(result)
+    assert [bar.get_height() for bar in result.plot(top=2).patches] == [0.6, 0.3, *list(result.values())[:2]]
+
+
+@pytest.mark.parametrize(
+    ("call", "word"),
+    [
+        (lambda: solve({"001": -1}), "-1"),
+        (lambda: solve({}), "no counts"),
+        (lambda: solve(None), "expected a mapping"),
+        (lambda: solve(tolerence=1), 'did you mean "tolerance"'),
+        (lambda: solve(qubits={0: 1, 2: 2, 3: 0}), "bits 0 to 2"),
+        (lambda: kibu.Calibration.from_rates([1.5], [0]), "1.5"),
+    ],
+)
+def test_bad_input_raises_value_error(call, word):
+    with pytest.raises(ValueError, match=word):
+        call()
+
+
+def test_warnings_go_through_warnings():
+    with pytest.warns(kibu.KibuWarning, match="not converged"):
+        solve(max_iterations=1)
+
+
+def on_two_threads(_):
+    return solve(threads=2)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_threads_and_forked_processes():
+    expected = on_two_threads(0)
+    with ThreadPoolExecutor(4) as threads, multiprocessing.get_context("fork").Pool(2) as pool:
+        results = [*threads.map(on_two_threads, range(20)), *pool.map_async(on_two_threads, range(4)).get(60)]
+    assert all(l1(result, expected) < 1e-12 for result in results)
+
+
+def test_ctrl_c_interrupts_while_other_threads_run():
+    def interrupt(*_):
+        threading.Thread(target=os.kill, args=(os.getpid(), signal.SIGINT)).start()
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    once = iter([interrupt])
+    with pytest.raises(KeyboardInterrupt):
+        solve(bootstrap=1000000, top=1, progress=lambda *state: next(once, lambda: None)())
+    signal.signal(signal.SIGINT, before)
+    assert solve().converged
+
+
+def test_the_interpreter_exits_cleanly():
+    code = "import kibu; kibu.mitigate({'0': 1}, kibu.Calibration.from_rates([0.1], [0.1]), threads=2)"
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT / "build/python", capture_output=True, timeout=60)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_the_documented_example():
+    example = ROOT / "examples/python/counts.py"
+    assert len(runpy.run_path(str(example))["samples"]) == 10
+    assert example.read_text() in (ROOT / "docs/python.md").read_text()
