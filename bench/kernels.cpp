@@ -24,7 +24,8 @@ Vector uniform_vector(Index size) {
 
 void sweep_in_place(const Vector& x, double factor) {
   Kokkos::parallel_for(
-      "sweep", Range(0, length(x) / pack_size), KOKKOS_LAMBDA(Index k) { store(&x(k * pack_size), load(&x(k * pack_size)) * factor); });
+      "sweep", Range(0, length(x) / pack_size),
+      KOKKOS_LAMBDA(Index k) { store(&x(k * pack_size), load(&x(k * pack_size)) * factor); });
 }
 
 /// Times the work, with a sweep of the vector between its repetitions, and reports their ratio as "sweeps".
@@ -54,7 +55,8 @@ void memory_sweep(benchmark::State& state) {
 
 void kronecker_product(benchmark::State& state) {
   const Vector x = uniform_vector(Index{1} << state.range(0));
-  KroneckerProduct product(bench::independent(static_cast<int>(state.range(0)), 1, 0, 0.02).calibration.blocks);
+  KroneckerProduct product(
+      bench::independent(static_cast<int>(state.range(0)), 1, 0, 0.02).calibration.blocks);
   time_against_floor(state, x, [&] { product.apply(x); });
 }
 
@@ -68,7 +70,8 @@ Sweep sweep_over(const Vector& theta, Index rows) {
 void full_iteration(benchmark::State& state, bench::Workload (*make)()) {
   const auto [counts, calibration] = make();
   const Distribution& outcomes = counts.outcomes;
-  const IndexLayout layout(calibration.blocks, tile_bits_for(counts.width(), outcomes.size(), 1), outcomes.strings, normalised(outcomes.values));
+  const IndexLayout layout(calibration.blocks, tile_bits_for(counts.width(), outcomes.size(), 1),
+                           outcomes.strings, normalised(outcomes.values));
   std::vector<Index> rows = layout.indices_of(outcomes.strings);
   sort_for_tiles(rows, layout.tile_bits());
   TiledOperator response(layout, ScaledResponse(layout, calibration.blocks, rows), rows, {}, {});
@@ -88,7 +91,9 @@ void reduced_iteration(benchmark::State& state, bool screened) {
   space.set_response(problem.measurement);
   const Sweep sweep = sweep_over(copy_of("theta", space.frequencies()), space.rows().size());
   std::unique_ptr<Operator> response = std::make_unique<MatrixFreeOperator>(space);
-  if (screened) response = std::make_unique<ScreenedOperator>(space, Screen{sweep.ratio, space.frequencies(), 1e-10}, MatrixLimits{1e9, 4e9});
+  if (screened)
+    response = std::make_unique<ScreenedOperator>(space, Screen{sweep.ratio, space.frequencies(), 1e-10},
+                                                  MatrixLimits{1e9, 4e9});
   for ([[maybe_unused]] const auto repetition : state) {
     Kokkos::deep_copy(sweep.theta, space.frequencies());
     response->sweep(sweep);
@@ -97,9 +102,15 @@ void reduced_iteration(benchmark::State& state, bool screened) {
 
 BENCHMARK(memory_sweep)->Arg(20)->Arg(26)->UseRealTime();
 BENCHMARK(kronecker_product)->Arg(20)->Arg(26)->UseManualTime();
-BENCHMARK_CAPTURE(full_iteration, bv26, [] { return bench::circuit("bv", 26, 32000); })->UseManualTime()->Iterations(8);
-BENCHMARK_CAPTURE(full_iteration, bv26_crosstalk, [] { return bench::circuit("bv", 26, 32000, "0.01"); })->UseManualTime()->Iterations(8);
-BENCHMARK_CAPTURE(full_iteration, random26, [] { return bench::independent(26, 100000, 0.5, 0.02); })->UseManualTime()->Iterations(8);
+BENCHMARK_CAPTURE(full_iteration, bv26, [] { return bench::circuit("bv", 26, 32000); })
+    ->UseManualTime()
+    ->Iterations(8);
+BENCHMARK_CAPTURE(full_iteration, bv26_crosstalk, [] { return bench::circuit("bv", 26, 32000, "0.01"); })
+    ->UseManualTime()
+    ->Iterations(8);
+BENCHMARK_CAPTURE(full_iteration, random26, [] { return bench::independent(26, 100000, 0.5, 0.02); })
+    ->UseManualTime()
+    ->Iterations(8);
 BENCHMARK_CAPTURE(reduced_iteration, ghz42_screened, true)->UseRealTime();
 BENCHMARK_CAPTURE(reduced_iteration, ghz42_exact, false)->UseRealTime();
 

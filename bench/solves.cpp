@@ -39,33 +39,55 @@ void add(const std::string& name, const std::function<Workload()>& make, const O
       }
     }
   };
-  benchmark::RegisterBenchmark(name.c_str(), solve)->UseManualTime()->MinTime(0.2)->Unit(benchmark::kMillisecond);
+  benchmark::RegisterBenchmark(name.c_str(), solve)
+      ->UseManualTime()
+      ->MinTime(0.2)
+      ->Unit(benchmark::kMillisecond);
 }
 
 void add_scaling() {
   const Options reduced = options_for(Method::reduced);
   const auto bv26 = [] { return circuit("bv", 26, 32000); };
-  for (const int width : {10, 20, 42, 81, 127}) add("qubits/reduced/ghz" + std::to_string(width), [=] { return circuit("ghz", width, 100000); }, reduced);
-  for (const int width : {10, 16, 20, 24, 26}) add("qubits/full/bv" + std::to_string(width), [=] { return circuit("bv", width, 32000); }, options_for(Method::full));
-  for (const int shots : {1000, 10000, 100000, 1000000}) add("shots/ghz81/" + std::to_string(shots), [=] { return circuit("ghz", 81, shots); }, reduced);
-  for (const int distance : {0, 1, 2}) add("distance/bv26/" + std::to_string(distance), bv26, options_for(Method::reduced, distance));
+  for (const int width : {10, 20, 42, 81, 127})
+    add(
+        "qubits/reduced/ghz" + std::to_string(width), [=] { return circuit("ghz", width, 100000); }, reduced);
+  for (const int width : {10, 16, 20, 24, 26})
+    add(
+        "qubits/full/bv" + std::to_string(width), [=] { return circuit("bv", width, 32000); },
+        options_for(Method::full));
+  for (const int shots : {1000, 10000, 100000, 1000000})
+    add(
+        "shots/ghz81/" + std::to_string(shots), [=] { return circuit("ghz", 81, shots); }, reduced);
+  for (const int distance : {0, 1, 2})
+    add("distance/bv26/" + std::to_string(distance), bv26, options_for(Method::reduced, distance));
   for (int threads = 1; threads <= backend::available_threads(); threads *= 2) {
-    add("threads/reduced/ghz81/" + std::to_string(threads), [] { return circuit("ghz", 81, 100000); }, options_for(Method::reduced, 0, threads));
+    add(
+        "threads/reduced/ghz81/" + std::to_string(threads), [] { return circuit("ghz", 81, 100000); },
+        options_for(Method::reduced, 0, threads));
     add("threads/full/bv26/" + std::to_string(threads), bv26, options_for(Method::full, 0, threads));
   }
 }
 
 void add_shapes() {
   const Options reduced = options_for(Method::reduced);
-  add("shapes/one_string_40", [] { return independent(40, 100000, 1, 0.02); }, reduced);
-  add("shapes/spread_20", [] { return independent(20, 10000, 0.5, 0.02); }, reduced);
-  add("shapes/spread_100", [] { return independent(100, 100000, 0.5, 0.02); }, reduced);
-  add("shapes/nearly_full_12", [] { return independent(12, 1000000, 0.3, 0.03); }, reduced);
-  add("shapes/quiet_200", [] { return independent(200, 100000, 0.003, 0.001); }, reduced);
-  add("shapes/very_noisy_30", [] { return independent(30, 10000, 0.01, 0.15); }, reduced);
-  add("shapes/crosstalk_ghz42", [] { return circuit("ghz", 42, 100000, "0.01"); }, reduced);
-  add("shapes/wide_quiet_1000", [] { return independent(1000, 20000, 0.001, 0.001); }, reduced);
-  add("shapes/wide_noisy_1000", [] { return independent(1000, 20000, 0.001, 0.02); }, reduced);
+  add(
+      "shapes/one_string_40", [] { return independent(40, 100000, 1, 0.02); }, reduced);
+  add(
+      "shapes/spread_20", [] { return independent(20, 10000, 0.5, 0.02); }, reduced);
+  add(
+      "shapes/spread_100", [] { return independent(100, 100000, 0.5, 0.02); }, reduced);
+  add(
+      "shapes/nearly_full_12", [] { return independent(12, 1000000, 0.3, 0.03); }, reduced);
+  add(
+      "shapes/quiet_200", [] { return independent(200, 100000, 0.003, 0.001); }, reduced);
+  add(
+      "shapes/very_noisy_30", [] { return independent(30, 10000, 0.01, 0.15); }, reduced);
+  add(
+      "shapes/crosstalk_ghz42", [] { return circuit("ghz", 42, 100000, "0.01"); }, reduced);
+  add(
+      "shapes/wide_quiet_1000", [] { return independent(1000, 20000, 0.001, 0.001); }, reduced);
+  add(
+      "shapes/wide_noisy_1000", [] { return independent(1000, 20000, 0.001, 0.02); }, reduced);
 }
 
 }  // namespace

@@ -26,7 +26,9 @@ using config::operator+;
 using NamedText = std::pair<std::string, std::optional<std::string>>;
 using Keywords = std::map<std::string, std::vector<std::string>>;
 
-Source source_of(const NamedText& text) { return text.second ? Source(text.first, *text.second) : Source(text.first); }
+Source source_of(const NamedText& text) {
+  return text.second ? Source(text.first, *text.second) : Source(text.first);
+}
 
 std::vector<Source> sources_of(const std::vector<NamedText>& texts) {
   std::vector<Source> sources;
@@ -44,7 +46,9 @@ config::Settings settings_of(config::Specs specs, const Keywords& keywords) {
 void write_outputs(const config::Settings& settings, std::vector<Result>& results) {
   if (const std::string output = settings.path("output"); !output.empty()) {
     const bool table = ends_with(lowered(output), ".csv");
-    write_file(output, table ? to_csv(results) : results.size() > 1 ? to_json(results) : to_json(results.front()));
+    write_file(output, table                ? to_csv(results)
+                       : results.size() > 1 ? to_json(results)
+                                            : to_json(results.front()));
   }
   if (!settings.has("report")) return;
   std::string body;
@@ -53,10 +57,13 @@ void write_outputs(const config::Settings& settings, std::vector<Result>& result
 }
 
 /// Each result as its JSON text.
-std::vector<std::string> mitigate_texts(const std::vector<NamedText>& counts, const Calibration* calibration, const Keywords& keywords,
-                                        const std::map<std::string, std::string>& contents, const nb::handle& progress) {
-  static const config::Specs specs = config::input_specs() + config::estimator_specs() + config::machine_specs() +
-                                     config::Specs{{"output", config::Spec::value, "", ""}, {"report", config::Spec::value, "", ""}};
+std::vector<std::string> mitigate_texts(const std::vector<NamedText>& counts, const Calibration* calibration,
+                                        const Keywords& keywords,
+                                        const std::map<std::string, std::string>& contents,
+                                        const nb::handle& progress) {
+  static const config::Specs specs =
+      config::input_specs() + config::estimator_specs() + config::machine_specs() +
+      config::Specs{{"output", config::Spec::value, "", ""}, {"report", config::Spec::value, "", ""}};
   config::Settings settings = settings_of(specs, keywords);
   for (const auto& [key, text] : contents) settings.set_content(key, {"the " + key, text});
   const auto poll = [&](const Progress& at) {
@@ -66,9 +73,12 @@ std::vector<std::string> mitigate_texts(const std::vector<NamedText>& counts, co
   };
 
   const nb::gil_scoped_release released;
-  config::Batch batch = config::load_batch(settings, [](const std::string& path) { return Source(path); }, sources_of(counts), calibration);
+  config::Batch batch = config::load_batch(
+      settings, [](const std::string& path) { return Source(path); }, sources_of(counts), calibration);
   for (const char* key : {"output", "report"}) {
-    if (settings.has(key)) io::check_output(settings.path(key), {counts.empty() ? "" : counts.front().first, settings.path("calibration")});
+    if (settings.has(key))
+      io::check_output(settings.path(key),
+                       {counts.empty() ? "" : counts.front().first, settings.path("calibration")});
   }
   std::vector<Result> results;
   for (std::size_t number = 0; number < batch.experiments.size(); ++number) {
@@ -78,15 +88,17 @@ std::vector<std::string> mitigate_texts(const std::vector<NamedText>& counts, co
   }
   write_outputs(settings, results);
   std::vector<std::string> texts(results.size());
-  std::transform(results.begin(), results.end(), texts.begin(), [](const Result& result) { return to_json(result); });
+  std::transform(results.begin(), results.end(), texts.begin(),
+                 [](const Result& result) { return to_json(result); });
   return texts;
 }
 
-Calibration calibrate_texts(const std::vector<std::pair<std::string, NamedText>>& circuits, const std::vector<std::vector<int>>& blocks,
-                            const std::vector<int>& qubits) {
+Calibration calibrate_texts(const std::vector<std::pair<std::string, NamedText>>& circuits,
+                            const std::vector<std::vector<int>>& blocks, const std::vector<int>& qubits) {
   std::vector<Preparation> preparations;
   preparations.reserve(circuits.size());
-  for (const auto& [state, text] : circuits) preparations.push_back(io::read_preparation(state, source_of(text), {}));
+  for (const auto& [state, text] : circuits)
+    preparations.push_back(io::read_preparation(state, source_of(text), {}));
   return calibrate(preparations, blocks, qubits);
 }
 
@@ -117,9 +129,12 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
         std::vector<std::string> unused;
         calibration.response(calibration.qubits, unused);
       });
-  module.def("read_calibration", [](const kibu::NamedText& text, const std::string& format) { return kibu::read_calibration(kibu::source_of(text), format); });
+  module.def("read_calibration", [](const kibu::NamedText& text, const std::string& format) {
+    return kibu::read_calibration(kibu::source_of(text), format);
+  });
   module.def("calibrate", kibu::calibrate_texts);
   module.def("states_to_prepare", kibu::spelt_states);
-  module.def("mitigate", kibu::mitigate_texts, nb::arg("counts"), nb::arg("calibration").none(), nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none());
+  module.def("mitigate", kibu::mitigate_texts, nb::arg("counts"), nb::arg("calibration").none(),
+             nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none());
   module.def("write_file", kibu::write_file);
 }

@@ -42,7 +42,9 @@ class BitStrings {
   void append(const BitStrings& other, std::size_t index) {
     words_.insert(words_.end(), other.words(index), other.words(index) + stride());
   }
-  void append(const BitStrings& other) { words_.insert(words_.end(), other.words_.begin(), other.words_.end()); }
+  void append(const BitStrings& other) {
+    words_.insert(words_.end(), other.words_.begin(), other.words_.end());
+  }
 
   /// Negative, zero or positive as string `index` is numerically below, at or above the other one.
   int compare(std::size_t index, const BitStrings& other, std::size_t other_index) const {

@@ -24,7 +24,9 @@ struct Block {
 
   int size() const { return static_cast<int>(qubits.size()); }
   std::size_t states() const { return std::size_t{1} << qubits.size(); }
-  double at(std::size_t measured, std::size_t prepared) const { return matrix[measured * states() + prepared]; }
+  double at(std::size_t measured, std::size_t prepared) const {
+    return matrix[measured * states() + prepared];
+  }
   double& at(std::size_t measured, std::size_t prepared) { return matrix[measured * states() + prepared]; }
 
   /// The chance of a wrong reading, averaged over the prepared states and shared among the qubits.
@@ -44,7 +46,8 @@ inline Block kronecker_product(const Block& low, const Block& high) {
   const std::size_t step = low.states();
   for (std::size_t measured = 0; measured < both.states(); ++measured) {
     for (std::size_t prepared = 0; prepared < both.states(); ++prepared) {
-      both.at(measured, prepared) = low.at(measured % step, prepared % step) * high.at(measured / step, prepared / step);
+      both.at(measured, prepared) =
+          low.at(measured % step, prepared % step) * high.at(measured / step, prepared / step);
     }
   }
   return both;

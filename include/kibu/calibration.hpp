@@ -21,13 +21,13 @@ struct Calibration {
   std::string source = "the calibration";
 
   /// Index k is qubit k. `shots` is the number behind each rate, or 0 if unknown.
-  static Calibration from_rates(const std::vector<double>& prob_meas1_prep0, const std::vector<double>& prob_meas0_prep1,
-                                double shots = 0);
+  static Calibration from_rates(const std::vector<double>& prob_meas1_prep0,
+                                const std::vector<double>& prob_meas0_prep1, double shots = 0);
   /// The bits default to the qubits in ascending order.
   static Calibration from_blocks(std::vector<Block> blocks, std::string source = "the calibration");
 
-  /// The blocks for counts whose bit k was read from `physical[k]`, with bits in place of qubits. Only the blocks
-  /// in use are judged: a bad one throws InputError, and a doubtful one adds a warning.
+  /// The blocks for counts whose bit k was read from `physical[k]`, with bits in place of qubits. Only the
+  /// blocks in use are judged: a bad one throws InputError, and a doubtful one adds a warning.
   std::vector<Block> response(const std::vector<int>& physical, std::vector<std::string>& warnings) const;
 };
 
@@ -39,10 +39,10 @@ struct Preparation {
   Counts counts;
 };
 
-/// Detector tomography. `blocks` lists the bits that share a block; all others stand alone. `qubits` names the
-/// physical qubit of each bit, and defaults to the bit's number.
-Calibration calibrate(const std::vector<Preparation>& preparations, const std::vector<std::vector<int>>& blocks = {},
-                      const std::vector<int>& qubits = {});
+/// Detector tomography. `blocks` lists the bits that share a block; all others stand alone. `qubits` names
+/// the physical qubit of each bit, and defaults to the bit's number.
+Calibration calibrate(const std::vector<Preparation>& preparations,
+                      const std::vector<std::vector<int>>& blocks = {}, const std::vector<int>& qubits = {});
 
 /// The strings that `calibrate` needs: 2^k of them for blocks of up to k bits, at any width.
 BitStrings states_to_prepare(int width, const std::vector<std::vector<int>>& blocks = {});

@@ -48,7 +48,8 @@ class Communicator {
 /// One rank working by itself, which still shares its node's cores, memory and GPUs with the others.
 class RankAlone final : public Communicator {
  public:
-  explicit RankAlone(const Communicator& ranks) : node_rank_(ranks.node_rank()), node_size_(ranks.node_size()) {}
+  explicit RankAlone(const Communicator& ranks)
+      : node_rank_(ranks.node_rank()), node_size_(ranks.node_size()) {}
 
   int node_rank() const override { return node_rank_; }
   int node_size() const override { return node_size_; }

@@ -37,6 +37,7 @@ struct Counts {
 };
 
 /// Counts from strings such as "0110", checked as a file's would be.
-Counts make_counts(const std::vector<std::pair<std::string, double>>& counts, BitOrder order = BitOrder::right);
+Counts make_counts(const std::vector<std::pair<std::string, double>>& counts,
+                   BitOrder order = BitOrder::right);
 
 }  // namespace kibu

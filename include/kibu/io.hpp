@@ -48,7 +48,8 @@ std::string to_json(const std::vector<Result>& batch);
 std::string to_csv(const std::vector<Result>& results);
 std::string to_json(const Calibration& calibration);
 
-/// Replaces the file in one step, so that an interruption leaves the old one or the new. "-" is standard output.
+/// Replaces the file in one step, so that an interruption leaves the old one or the new. "-" is standard
+/// output.
 void write_file(const std::string& path, const std::string& content);
 
 }  // namespace kibu

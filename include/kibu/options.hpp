@@ -27,7 +27,8 @@ const std::string& name_of(Method method);
 
 enum class Start { uniform, observed, given };
 
-/// A weighted sum of products of I, Z, 0 and 1, whose letters are in the same order as the keys of the counts.
+/// A weighted sum of products of I, Z, 0 and 1, whose letters are in the same order as the keys of the
+/// counts.
 struct Observable {
   struct Term {
     std::string letters;

@@ -20,7 +20,9 @@ int first_variable(std::initializer_list<const char*> names, int otherwise) {
 
 }  // namespace
 
-int launcher_rank() { return first_variable({"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID"}, 0); }
+int launcher_rank() {
+  return first_variable({"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID"}, 0);
+}
 
 std::unique_ptr<Cluster> join_cluster() {
   const int launched = first_variable({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}, 1);
@@ -29,13 +31,21 @@ std::unique_ptr<Cluster> join_cluster() {
   void* library = dlopen((module_directory() + "/kibu-mpi.so").c_str(), RTLD_NOW | RTLD_GLOBAL);
   void* entry = library != nullptr ? dlsym(library, "kibu_cluster") : nullptr;
   if (entry == nullptr) {
-    throw MachineError(fmt::format("{} processes were launched, but kibu's MPI module is not usable ({}); install MPI and build kibu again", launched, dlerror()));
+    throw MachineError(
+        fmt::format("{} processes were launched, but kibu's MPI module is not usable ({}); install MPI and "
+                    "build kibu again",
+                    launched, dlerror()));
   }
   std::unique_ptr<Cluster> cluster(reinterpret_cast<Cluster* (*)(const char*)>(entry)(KIBU_MODULE_ABI));
-  if (!cluster) throw MachineError("the MPI module is from another version of kibu, or this MPI does not support threads");
+  if (!cluster)
+    throw MachineError(
+        "the MPI module is from another version of kibu, or this MPI does not support threads");
   if (cluster->size() != launched) {
     cluster->leave(0);
-    throw MachineError(fmt::format("{} processes were launched, but MPI connects {}; use the launcher of the MPI that kibu was built with", launched, cluster->size()));
+    throw MachineError(
+        fmt::format("{} processes were launched, but MPI connects {}; use the launcher of the MPI that kibu "
+                    "was built with",
+                    launched, cluster->size()));
   }
   return cluster;
 }
@@ -71,7 +81,8 @@ Source fetch(const Communicator& ranks, const std::string& path) {
   return {path == "-" ? "standard input" : path, std::move(bytes)};
 }
 
-std::vector<std::vector<std::string>> gather_strings(const Communicator& ranks, std::vector<std::string> own) {
+std::vector<std::vector<std::string>> gather_strings(const Communicator& ranks,
+                                                     std::vector<std::string> own) {
   std::vector<std::vector<std::string>> all;
   if (ranks.size() == 1) {
     all.push_back(std::move(own));

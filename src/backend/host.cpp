@@ -25,7 +25,8 @@ std::string after(const std::string& path, std::string_view label) {
   return "";
 }
 
-double number_after(const std::string& path, std::string_view label, double otherwise, std::size_t position = 0) {
+double number_after(const std::string& path, std::string_view label, double otherwise,
+                    std::size_t position = 0) {
   const std::vector<std::string> words = split(after(path, label), " \t");
   return position < words.size() ? parse_number(words[position]).value_or(otherwise) : otherwise;
 }
@@ -56,18 +57,21 @@ std::vector<MemoryGroup> find_limiting_groups() {
 }  // namespace
 
 double available_memory() {
-  const double installed = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  const double installed =
+      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   double bytes = 1024 * number_after("/proc/meminfo", "MemAvailable:", installed / 1024);
   static const std::vector<MemoryGroup> groups = find_limiting_groups();
   for (const auto& [folder, version2] : groups) {
     // Cached files are given back on demand, so only anonymous memory counts as used.
-    bytes = std::min(bytes, number_after(folder + (version2 ? "/memory.max" : "/memory.limit_in_bytes"), "", HUGE_VAL) -
-                                number_after(folder + "/memory.stat", version2 ? "anon " : "total_rss ", 0));
+    bytes = std::min(
+        bytes, number_after(folder + (version2 ? "/memory.max" : "/memory.limit_in_bytes"), "", HUGE_VAL) -
+                   number_after(folder + "/memory.stat", version2 ? "anon " : "total_rss ", 0));
   }
   for (const auto& [resource, label] : {std::pair(RLIMIT_AS, "VmSize:"), std::pair(RLIMIT_DATA, "VmData:")}) {
     rlimit limit{};
     if (getrlimit(resource, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) continue;
-    bytes = std::min(bytes, static_cast<double>(limit.rlim_cur) - 1024 * number_after("/proc/self/status", label, 0));
+    bytes = std::min(
+        bytes, static_cast<double>(limit.rlim_cur) - 1024 * number_after("/proc/self/status", label, 0));
   }
   return std::max(0.95 * bytes, 0.0);
 }
@@ -75,13 +79,16 @@ double available_memory() {
 int available_threads(int sharers) {
   if (const char* wanted = std::getenv("OMP_NUM_THREADS")) {
     const std::vector<std::string> levels = split(wanted, ",");
-    if (const int threads = levels.empty() ? 0 : parse_index(levels.front()).value_or(0); threads > 0) return std::min(threads, 512);
+    if (const int threads = levels.empty() ? 0 : parse_index(levels.front()).value_or(0); threads > 0)
+      return std::min(threads, 512);
   }
   static const auto online = static_cast<int>(sysconf(_SC_NPROCESSORS_ONLN));
-  static const double quota = number_after("/sys/fs/cgroup/cpu.max", "", 512e5) / number_after("/sys/fs/cgroup/cpu.max", "", 1e5, 1);
+  static const double quota =
+      number_after("/sys/fs/cgroup/cpu.max", "", 512e5) / number_after("/sys/fs/cgroup/cpu.max", "", 1e5, 1);
   cpu_set_t allowed;
   const int own = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : online;
-  return std::max(1, std::min({own, online / sharers, static_cast<int>(std::ceil(std::min(quota, 512.0) / sharers))}));
+  return std::max(
+      1, std::min({own, online / sharers, static_cast<int>(std::ceil(std::min(quota, 512.0) / sharers))}));
 }
 
 double peak_memory() { return 1024 * number_after("/proc/self/status", "VmHWM:", 0); }
@@ -101,8 +108,10 @@ std::string cpu_name() {
 std::vector<std::string> cpu_levels() {
   std::vector<std::string> levels;
 #ifdef __x86_64__
-  const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
-  if (avx2 && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
+  const bool avx2 =
+      __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
+  if (avx2 && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512vl")) {
     levels.emplace_back("avx512");
   }
   if (avx2) levels.emplace_back("avx2");

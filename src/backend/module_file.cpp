@@ -16,7 +16,8 @@ constexpr std::string_view seal_mark = "kibu-seal";
 constexpr std::size_t seal_size = seal_mark.size() + sizeof(std::uint32_t);
 
 std::string seal_of(std::string_view bytes) {
-  const auto sum = static_cast<std::uint32_t>(crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
+  const auto sum =
+      static_cast<std::uint32_t>(crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
   return std::string(seal_mark).append(reinterpret_cast<const char*>(&sum), sizeof sum);
 }
 
@@ -25,9 +26,11 @@ bool is_intact(std::string_view bytes) {
   Elf64_Ehdr header{};
   if (bytes.size() < sizeof header || bytes.substr(0, SELFMAG) != ELFMAG) return false;
   const std::string_view seal = bytes.substr(bytes.size() - seal_size);
-  if (seal.substr(0, seal_mark.size()) == seal_mark) return seal == seal_of(bytes.substr(0, bytes.size() - seal_size));
+  if (seal.substr(0, seal_mark.size()) == seal_mark)
+    return seal == seal_of(bytes.substr(0, bytes.size() - seal_size));
   std::memcpy(&header, bytes.data(), sizeof header);
-  return header.e_shoff <= bytes.size() && std::size_t{header.e_shnum} * header.e_shentsize <= bytes.size() - header.e_shoff;
+  return header.e_shoff <= bytes.size() &&
+         std::size_t{header.e_shnum} * header.e_shentsize <= bytes.size() - header.e_shoff;
 }
 
 std::string field_of(std::string_view description, const std::string& name) {
@@ -39,14 +42,16 @@ std::string field_of(std::string_view description, const std::string& name) {
 
 std::string dotted(const std::string& version) {
   const long number = std::strtol(version.c_str(), nullptr, 10);
-  return std::to_string(number / 10000) + '.' + std::to_string(number / 100 % 100) + '.' + std::to_string(number % 100);
+  return std::to_string(number / 10000) + '.' + std::to_string(number / 100 % 100) + '.' +
+         std::to_string(number % 100);
 }
 
 /// The loader shares a library that it has open under the same name, so further copies come from memory.
 std::string unshared_path(const ModuleFile& file) {
   if (dlopen(file.path.c_str(), RTLD_NOW | RTLD_NOLOAD) == nullptr) return file.path;
   const int copy = memfd_create("kibu-module", MFD_CLOEXEC);
-  if (copy < 0 || write(copy, file.bytes.data(), file.bytes.size()) != static_cast<ssize_t>(file.bytes.size())) {
+  if (copy < 0 ||
+      write(copy, file.bytes.data(), file.bytes.size()) != static_cast<ssize_t>(file.bytes.size())) {
     throw MachineError("cannot make another copy of " + file.path);
   }
   return "/proc/self/fd/" + std::to_string(copy);
@@ -58,7 +63,8 @@ std::string read_bytes(const std::string& path) {
   std::ifstream file(path, std::ios::binary | std::ios::ate);
   const std::streamoff size = file.tellg();
   std::string bytes(size > 0 && size < (std::streamoff{1} << 32) ? size : 0, '\0');
-  if (!file.seekg(0).read(bytes.data(), static_cast<std::streamsize>(bytes.size()))) throw MachineError("cannot read " + path);
+  if (!file.seekg(0).read(bytes.data(), static_cast<std::streamsize>(bytes.size())))
+    throw MachineError("cannot read " + path);
   return bytes;
 }
 
@@ -66,13 +72,16 @@ std::string sealed(std::string bytes) { return bytes += seal_of(bytes); }
 
 ModuleFile inspect_module(const std::string& path) {
   ModuleFile file{path, read_bytes(path), "", ""};
-  if (!is_intact(file.bytes)) throw MachineError("its module " + path + " is damaged; build or install kibu again");
+  if (!is_intact(file.bytes))
+    throw MachineError("its module " + path + " is damaged; build or install kibu again");
   constexpr std::string_view mark = "kibu-module abi=";
-  const auto* found = static_cast<const char*>(memmem(file.bytes.data(), file.bytes.size(), mark.data(), mark.size()));
+  const auto* found =
+      static_cast<const char*>(memmem(file.bytes.data(), file.bytes.size(), mark.data(), mark.size()));
   const std::string_view description = found != nullptr ? found : "";
   const std::string abi = field_of(description, "abi");
   if (abi != KIBU_MODULE_ABI) {
-    throw MachineError("its module " + path + " is from another version of kibu (" + (abi.empty() ? "unknown" : abi.substr(0, 40)) +
+    throw MachineError("its module " + path + " is from another version of kibu (" +
+                       (abi.empty() ? "unknown" : abi.substr(0, 40)) +
                        ", not " KIBU_MODULE_ABI "); build or install kibu again");
   }
   file.kokkos_version = dotted(field_of(description, "kokkos"));

@@ -1,5 +1,6 @@
 // kibu-module-tool seal BUILT SEALED   appends the checksum to a module, at build time
-// kibu-module-tool try MODULE DEVICE   solves a tiny problem; Kokkos aborts on a GPU that it cannot use, and here
+// kibu-module-tool try MODULE DEVICE   solves a tiny problem; Kokkos aborts on a GPU that it cannot use, and
+// here
 //                                      that ends only this process
 
 #include <cstdio>
@@ -17,7 +18,8 @@ void seal(const std::string& built, const std::string& destination) {
   std::ofstream file(partial, std::ios::binary);
   file << backend::sealed(backend::read_bytes(built));
   file.close();
-  if (!file || std::rename(partial.c_str(), destination.c_str()) != 0) throw Error("cannot write " + destination);
+  if (!file || std::rename(partial.c_str(), destination.c_str()) != 0)
+    throw Error("cannot write " + destination);
 }
 
 void try_device(const std::string& path, int device) {
@@ -30,7 +32,8 @@ void try_device(const std::string& path, int device) {
   backend::Monitor monitor;
   const backend::Estimate estimate = module.open(problem, Communicator::single(), monitor)->solve();
   module.finalize();
-  if (estimate.probabilities.values != std::vector<double>{1}) throw Error("a trivial problem gave a wrong result");
+  if (estimate.probabilities.values != std::vector<double>{1})
+    throw Error("a trivial problem gave a wrong result");
 }
 
 }  // namespace

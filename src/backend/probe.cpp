@@ -9,14 +9,19 @@ namespace kibu::backend {
 namespace {
 
 /// The two drivers have the same three calls under different names.
-Devices ask_driver(const std::vector<const char*>& libraries, const std::string& prefix, const char* count_call) {
+Devices ask_driver(const std::vector<const char*>& libraries, const std::string& prefix,
+                   const char* count_call) {
   void* driver = nullptr;
-  for (const char* library : libraries) driver = driver != nullptr ? driver : dlopen(library, RTLD_NOW | RTLD_LOCAL);
-  if (driver == nullptr) return {{}, std::string("the driver library ") + libraries.front() + " cannot be loaded"};
+  for (const char* library : libraries)
+    driver = driver != nullptr ? driver : dlopen(library, RTLD_NOW | RTLD_LOCAL);
+  if (driver == nullptr)
+    return {{}, std::string("the driver library ") + libraries.front() + " cannot be loaded"};
   const auto initialize = reinterpret_cast<int (*)(unsigned)>(dlsym(driver, (prefix + "Init").c_str()));
   const auto count_devices = reinterpret_cast<int (*)(int*)>(dlsym(driver, count_call));
-  const auto name_device = reinterpret_cast<int (*)(char*, int, int)>(dlsym(driver, (prefix + "DeviceGetName").c_str()));
-  if (initialize == nullptr || count_devices == nullptr || name_device == nullptr) return {{}, "the driver library is incomplete"};
+  const auto name_device =
+      reinterpret_cast<int (*)(char*, int, int)>(dlsym(driver, (prefix + "DeviceGetName").c_str()));
+  if (initialize == nullptr || count_devices == nullptr || name_device == nullptr)
+    return {{}, "the driver library is incomplete"};
 
   int count = 0;
   int error = initialize(0);
@@ -37,7 +42,8 @@ Devices probe_gpus(const std::string& backend) {
   if (backend == "cuda") return ask_driver({"libcuda.so.1"}, "cu", "cuDeviceGetCount");
   // HIP's library is slow to load, and of no use without the kernel's driver.
   if (access("/dev/kfd", F_OK) != 0) return {{}, "the AMD driver's /dev/kfd is missing"};
-  return ask_driver({"libamdhip64.so", "libamdhip64.so.7", "libamdhip64.so.6", "libamdhip64.so.5"}, "hip", "hipGetDeviceCount");
+  return ask_driver({"libamdhip64.so", "libamdhip64.so.7", "libamdhip64.so.6", "libamdhip64.so.5"}, "hip",
+                    "hipGetDeviceCount");
 }
 
 }  // namespace kibu::backend

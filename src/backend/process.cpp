@@ -16,8 +16,10 @@ namespace {
 /// Files in memory, unlike pipes, cannot fill up and block either side.
 class MemoryFile {
  public:
-  explicit MemoryFile(const std::string& content = "") : descriptor_(memfd_create("kibu-stream", MFD_CLOEXEC)) {
-    if (descriptor_ < 0 || pwrite(descriptor_, content.data(), content.size(), 0) != static_cast<ssize_t>(content.size())) {
+  explicit MemoryFile(const std::string& content = "")
+      : descriptor_(memfd_create("kibu-stream", MFD_CLOEXEC)) {
+    if (descriptor_ < 0 ||
+        pwrite(descriptor_, content.data(), content.size(), 0) != static_cast<ssize_t>(content.size())) {
       throw MachineError(std::string("cannot start a program: ") + std::strerror(errno));
     }
   }
@@ -58,11 +60,13 @@ Finished run_program(const std::vector<std::string>& arguments, const std::strin
   for (char** inherited = environ; *inherited != nullptr; ++inherited) {
     const std::string entry = *inherited;
     bool overridden = false;
-    for (const std::string& own : environment) overridden |= own.rfind(entry.substr(0, entry.find('=') + 1), 0) == 0;
+    for (const std::string& own : environment)
+      overridden |= own.rfind(entry.substr(0, entry.find('=') + 1), 0) == 0;
     if (!overridden) variables.push_back(entry);
   }
   pid_t child = 0;
-  const int error = posix_spawnp(&child, words.front().c_str(), &actions, nullptr, pointers_to(words).data(), pointers_to(variables).data());
+  const int error = posix_spawnp(&child, words.front().c_str(), &actions, nullptr, pointers_to(words).data(),
+                                 pointers_to(variables).data());
   posix_spawn_file_actions_destroy(&actions);
   if (error != 0) return {127, "", "cannot run " + words.front() + ": " + std::strerror(error)};
   int status = 0;

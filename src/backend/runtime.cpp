@@ -56,7 +56,8 @@ Runtime::Runtime(const ModuleFile& file, int threads, int device) : module_(load
     try {
       module_.initialize(threads, device);
     } catch (const std::exception& error) {
-      return started.set_exception(std::make_exception_ptr(MachineError(std::string("Kokkos did not start: ") + error.what())));
+      return started.set_exception(
+          std::make_exception_ptr(MachineError(std::string("Kokkos did not start: ") + error.what())));
     }
     started.set_value();
     serve();

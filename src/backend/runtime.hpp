@@ -10,8 +10,8 @@
 
 namespace kibu::backend {
 
-/// One started copy of a module, on a thread of its own. Kokkos wants all calls from the thread that started it,
-/// and a private thread also keeps OpenMP's settings apart from the caller's and from other libraries'.
+/// One started copy of a module, on a thread of its own. Kokkos wants all calls from the thread that started
+/// it, and a private thread also keeps OpenMP's settings apart from the caller's and from other libraries'.
 class Runtime {
  public:
   using Job = std::function<void(const Module&)>;
@@ -19,7 +19,8 @@ class Runtime {
   /// The runtime for these settings, started on first use and stopped at exit. A forked child starts its own.
   static Runtime& shared(const std::string& path, int threads, int device);
 
-  /// Runs a job and waits, calling `poll` meanwhile. If that throws, the job is cancelled through the monitor.
+  /// Runs a job and waits, calling `poll` meanwhile. If that throws, the job is cancelled through the
+  /// monitor.
   void run(const Job& job, Monitor& monitor, const std::function<void()>& poll);
 
  private:

@@ -34,9 +34,11 @@ std::string module_path(const std::string& name) {
     if (std::string path = fmt::format("{}-{}.so", stem, level); exists(path)) return path;
   }
   if (exists(stem + "-avx512.so") || exists(stem + "-avx2.so")) {
-    throw MachineError("it was built for a newer CPU than this one; build with -DKIBU_CPU_LEVELS=base,avx2,avx512");
+    throw MachineError(
+        "it was built for a newer CPU than this one; build with -DKIBU_CPU_LEVELS=base,avx2,avx512");
   }
-  throw Absent("it is not built; build it with `scripts/build --backends " + (name == "openmp" ? name : "openmp," + name) + "`");
+  throw Absent("it is not built; build it with `scripts/build --backends " +
+               (name == "openmp" ? name : "openmp," + name) + "`");
 }
 
 /// Why the module cannot use the device, or nothing. The trial runs in a child process, once.
@@ -45,11 +47,13 @@ std::string trial_failure(const std::string& path, int device) {
   static std::map<std::pair<std::string, int>, std::string> verdicts;
   const std::lock_guard lock(mutex);
   if (const auto known = verdicts.find({path, device}); known != verdicts.end()) return known->second;
-  const Finished trial = run_program({module_directory() + "/kibu-module-tool", "try", path, std::to_string(device)});
+  const Finished trial =
+      run_program({module_directory() + "/kibu-module-tool", "try", path, std::to_string(device)});
   std::vector<std::string> lines = split(trial.errors, "\n");
   lines.resize(std::min<std::size_t>(lines.size(), 2));
-  return verdicts[{path, device}] =
-             trial.status == 0 ? "" : fmt::format("device {} failed a trial run: {}", device, in_quotes(joined(lines, " ")));
+  return verdicts[{path, device}] = trial.status == 0 ? ""
+                                                      : fmt::format("device {} failed a trial run: {}",
+                                                                    device, in_quotes(joined(lines, " ")));
 }
 
 std::vector<std::string> devices_of(const std::string& name) {
@@ -68,9 +72,12 @@ Selection start(const std::string& name, const Options& options, bool small) {
   }
   const auto count = static_cast<int>(devices_of(name).size());
   const int device = options.device.value_or(options.ranks->node_rank() % count);
-  if (device >= count) throw MachineError(fmt::format("it is built, but there is no device {}; the devices are 0 to {}", device, count - 1));
+  if (device >= count)
+    throw MachineError(
+        fmt::format("it is built, but there is no device {}; the devices are 0 to {}", device, count - 1));
   if (const std::string failure = trial_failure(path, device); !failure.empty()) throw MachineError(failure);
-  return {&Runtime::shared(path, 1, device), name, 1, options.device ? sharers : (sharers + count - 1) / count};
+  return {&Runtime::shared(path, 1, device), name, 1,
+          options.device ? sharers : (sharers + count - 1) / count};
 }
 
 }  // namespace
@@ -102,7 +109,8 @@ Selection select_backend(const Options& options, bool small, std::vector<std::st
       }
       // Ranks must agree, because the back end decides the size of the tiles that they share out.
       if (options.ranks->max_of(selection ? 0 : 1) == 0 && selection) {
-        for (const std::string& earlier : reported) warnings.push_back(fmt::format("{}; falling back to {}", earlier, name));
+        for (const std::string& earlier : reported)
+          warnings.push_back(fmt::format("{}; falling back to {}", earlier, name));
         return *selection;
       }
       reasons.push_back(fmt::format("the {} back end is not usable: {}", name, reason));
@@ -121,8 +129,10 @@ std::vector<BackendStatus> list_backends() {
   for (const std::string& name : backend::in_order_of_preference()) {
     BackendStatus& status = statuses.emplace_back();
     status.name = name;
-    status.devices = name == "openmp" ? std::vector{fmt::format("{}, {} threads", backend::cpu_name(), backend::available_threads())}
-                                      : backend::probe_gpus(name).names;
+    status.devices =
+        name == "openmp"
+            ? std::vector{fmt::format("{}, {} threads", backend::cpu_name(), backend::available_threads())}
+            : backend::probe_gpus(name).names;
     try {
       const std::string path = backend::module_path(name);
       status.built = true;

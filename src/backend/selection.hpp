@@ -15,8 +15,9 @@ struct Selection {
   int ranks_per_device = 1;
 };
 
-/// The first of the options' back ends that works. A fallback adds a warning; if none works, MachineError says
-/// why for each. Unless the options name a thread count, a `small` problem gets one thread, which is faster.
+/// The first of the options' back ends that works. A fallback adds a warning; if none works, MachineError
+/// says why for each. Unless the options name a thread count, a `small` problem gets one thread, which is
+/// faster.
 Selection select_backend(const Options& options, bool small, std::vector<std::string>& warnings);
 
 /// Throws InputError for a name that is no back end.

@@ -19,27 +19,35 @@ using config::operator+;
 
 class CircuitReader {
  public:
-  explicit CircuitReader(const config::Settings& settings) : settings_(settings), reading_(config::read_options_from(settings)) {
+  explicit CircuitReader(const config::Settings& settings)
+      : settings_(settings), reading_(config::read_options_from(settings)) {
     for (const std::string& path : settings.values("circuits")) {
       const io::Text text = io::load_text(noted("circuits", path));
       const io::JsonDocument document(text);
-      for (Preparation& preparation : io::read_preparations(document.root(), text, reading_)) preparations.push_back(std::move(preparation));
+      for (Preparation& preparation : io::read_preparations(document.root(), text, reading_))
+        preparations.push_back(std::move(preparation));
     }
     if (settings.has("prep0")) add("prep0", settings.text("prep0"), "0");
     if (settings.has("prep1")) add("prep1", settings.text("prep1"), "1");
     for (const std::string& pair : settings.values("prep")) {
       const std::size_t equals = pair.find('=');
-      if (equals == std::string::npos || !consists_of(pair.substr(0, equals), "01 ")) settings.fail("prep", "expected STRING=FILE, such as 0101=counts.json, found " + in_quotes(pair));
+      if (equals == std::string::npos || !consists_of(pair.substr(0, equals), "01 "))
+        settings.fail("prep", "expected STRING=FILE, such as 0101=counts.json, found " + in_quotes(pair));
       add("prep", pair.substr(equals + 1), pair.substr(0, equals));
     }
-    if (preparations.empty()) throw InputError("give --prep0 and --prep1, --prep STRING=FILE, or a file of calibration circuits; --states lists what to prepare");
+    if (preparations.empty())
+      throw InputError(
+          "give --prep0 and --prep1, --prep STRING=FILE, or a file of calibration circuits; --states lists "
+          "what to prepare");
   }
 
   std::vector<Preparation> preparations;
   std::vector<std::string> inputs;
 
  private:
-  std::string noted(const std::string& key, const std::string& path) { return inputs.emplace_back(settings_.resolve(key, path)); }
+  std::string noted(const std::string& key, const std::string& path) {
+    return inputs.emplace_back(settings_.resolve(key, path));
+  }
 
   void add(const std::string& key, const std::string& path, const std::string& state) {
     preparations.push_back(io::read_preparation(state, noted(key, path), reading_));
@@ -52,31 +60,45 @@ class CircuitReader {
 std::string describe_worst(const Calibration& calibration, std::vector<std::string>& warnings) {
   std::vector<Block> qubits;
   for (const Block& block : calibration.blocks) {
-    for (int position = 0; position < block.size(); ++position) qubits.push_back(restricted(block, {position}));
+    for (int position = 0; position < block.size(); ++position)
+      qubits.push_back(restricted(block, {position}));
   }
-  std::stable_sort(qubits.begin(), qubits.end(), [](const Block& a, const Block& b) { return a.error_per_qubit() > b.error_per_qubit(); });
+  std::stable_sort(qubits.begin(), qubits.end(),
+                   [](const Block& a, const Block& b) { return a.error_per_qubit() > b.error_per_qubit(); });
   const double median = qubits[qubits.size() / 2].error_per_qubit();
-  if (median > 0.5) warnings.emplace_back("most qubits are read wrongly more often than rightly; the prepared states may be swapped");
-  std::string text = fmt::format("{} qubits in {} blocks; the median readout error is {:.2f} %. The worst qubits:\n", qubits.size(), calibration.blocks.size(), 100 * median);
+  if (median > 0.5)
+    warnings.emplace_back(
+        "most qubits are read wrongly more often than rightly; the prepared states may be swapped");
+  std::string text =
+      fmt::format("{} qubits in {} blocks; the median readout error is {:.2f} %. The worst qubits:\n",
+                  qubits.size(), calibration.blocks.size(), 100 * median);
   for (std::size_t k = 0; k < std::min<std::size_t>(qubits.size(), 5); ++k) {
-    text += fmt::format("  {}: 0 read as 1 in {:.2f} %, 1 read as 0 in {:.2f} %\n", name_of(qubits[k]), 100 * qubits[k].at(1, 0), 100 * qubits[k].at(0, 1));
+    text += fmt::format("  {}: 0 read as 1 in {:.2f} %, 1 read as 0 in {:.2f} %\n", name_of(qubits[k]),
+                        100 * qubits[k].at(1, 0), 100 * qubits[k].at(0, 1));
   }
   return text;
 }
 
-std::string describe_correlations(const std::vector<Preparation>& preparations, const std::vector<std::vector<int>>& blocks) {
+std::string describe_correlations(const std::vector<Preparation>& preparations,
+                                  const std::vector<std::vector<int>>& blocks) {
   std::vector<Correlation> pairs = correlated_pairs(preparations);
   const auto shares_a_block = [&](const Correlation& pair) {
     return std::any_of(blocks.begin(), blocks.end(), [&](const std::vector<int>& block) {
-      return std::count(block.begin(), block.end(), pair.first) + std::count(block.begin(), block.end(), pair.second) == 2;
+      return std::count(block.begin(), block.end(), pair.first) +
+                 std::count(block.begin(), block.end(), pair.second) ==
+             2;
     });
   };
   pairs.erase(std::remove_if(pairs.begin(), pairs.end(), shares_a_block), pairs.end());
-  if (pairs.empty()) return blocks.empty() ? "No errors are correlated beyond chance.\n" : "Outside the blocks, no errors are correlated beyond chance.\n";
-  std::string text = fmt::format("Pairs of bits with correlated errors, as candidates for blocks ({} in all):\n", pairs.size());
+  if (pairs.empty())
+    return blocks.empty() ? "No errors are correlated beyond chance.\n"
+                          : "Outside the blocks, no errors are correlated beyond chance.\n";
+  std::string text = fmt::format(
+      "Pairs of bits with correlated errors, as candidates for blocks ({} in all):\n", pairs.size());
   pairs.resize(std::min<std::size_t>(pairs.size(), 20));
   for (const Correlation& pair : pairs) {
-    text += fmt::format("  --blocks {},{}: both wrong in {:.0f} shots, against {:.1f} by chance\n", pair.first, pair.second, pair.together, pair.expected);
+    text += fmt::format("  --blocks {},{}: both wrong in {:.0f} shots, against {:.1f} by chance\n",
+                        pair.first, pair.second, pair.together, pair.expected);
   }
   return text;
 }
@@ -86,7 +108,8 @@ std::string list_states(const config::Settings& settings) {
   if (reading.widths.empty()) settings.require("width");
   const BitStrings states = states_to_prepare(reading.widths.front(), settings.index_lists("blocks"));
   std::string text;
-  for (std::size_t k = 0; k < states.size(); ++k) text += spell(states, k, {reading.bit_order.value_or(BitOrder::right), {}}) + '\n';
+  for (std::size_t k = 0; k < states.size(); ++k)
+    text += spell(states, k, {reading.bit_order.value_or(BitOrder::right), {}}) + '\n';
   return text;
 }
 
@@ -97,11 +120,14 @@ void run_calibrate(const config::Settings& settings, const Communicator& ranks) 
   io::check_output(output, circuits.inputs);
   const std::vector<std::vector<int>> blocks = settings.index_lists("blocks");
   const std::vector<int> recorded = circuits.preparations.front().counts.qubits;
-  const Calibration calibration = calibrate(circuits.preparations, blocks, settings.has("qubits") ? settings.indices("qubits") : recorded);
+  const Calibration calibration = calibrate(circuits.preparations, blocks,
+                                            settings.has("qubits") ? settings.indices("qubits") : recorded);
   std::vector<std::string> warnings;
-  for (const Preparation& preparation : circuits.preparations) warnings.insert(warnings.end(), preparation.counts.warnings.begin(), preparation.counts.warnings.end());
+  for (const Preparation& preparation : circuits.preparations)
+    warnings.insert(warnings.end(), preparation.counts.warnings.begin(), preparation.counts.warnings.end());
   calibration.response(calibration.qubits, warnings);
-  const std::string findings = describe_worst(calibration, warnings) + describe_correlations(circuits.preparations, blocks);
+  const std::string findings =
+      describe_worst(calibration, warnings) + describe_correlations(circuits.preparations, blocks);
   print_warnings(ranks, warnings);
   write_file(output, to_json(calibration));
   io::is_standard_output(output) ? print_to_standard_error(findings) : print(ranks, findings);
@@ -111,15 +137,21 @@ void run_calibrate(const config::Settings& settings, const Communicator& ranks) 
 
 Command calibrate_command() {
   const config::Specs own{
-      {"circuits", Spec::several, "[CIRCUITS]", "Files from each prepared string to its counts, or Qiskit results with circuits named cal_STRING"},
+      {"circuits", Spec::several, "[CIRCUITS]",
+       "Files from each prepared string to its counts, or Qiskit results with circuits named cal_STRING"},
       {"prep0", Spec::value, "FILE", "The counts after preparing all 0"},
       {"prep1", Spec::value, "FILE", "The counts after preparing all 1"},
       {"prep", Spec::several, "STRING=FILE", "The counts after preparing any string; repeatable"},
       {"blocks", Spec::lists, "LIST", "Bits that share a crosstalk block, such as 7,2; repeatable"},
       {"states", Spec::flag, "", "Only print the strings to prepare, for --width and --blocks"},
       {"output", Spec::value, "FILE", "The calibration (standard output)"}};
-  return {"calibrate", "Make a calibration from the counts of prepared states", own + config::reading_specs(), {"circuits"},
-          [](const config::Settings& settings, const Communicator& ranks) { backend::on_first_rank(ranks, [&] { run_calibrate(settings, ranks); }); }};
+  return {"calibrate",
+          "Make a calibration from the counts of prepared states",
+          own + config::reading_specs(),
+          {"circuits"},
+          [](const config::Settings& settings, const Communicator& ranks) {
+            backend::on_first_rank(ranks, [&] { run_calibrate(settings, ranks); });
+          }};
 }
 
 }  // namespace kibu::cli

@@ -26,7 +26,8 @@ config::Fetch fetch_for(const Communicator& ranks) {
   return [&ranks](const std::string& path) { return backend::fetch(ranks, path); };
 }
 
-ProgressLine::ProgressLine(const Communicator& ranks) : enabled_(ranks.rank() == 0 && isatty(STDERR_FILENO) != 0) {}
+ProgressLine::ProgressLine(const Communicator& ranks)
+    : enabled_(ranks.rank() == 0 && isatty(STDERR_FILENO) != 0) {}
 
 ProgressLine::~ProgressLine() {
   if (shown_) print_to_standard_error("\r\033[K");
@@ -35,7 +36,8 @@ ProgressLine::~ProgressLine() {
 void ProgressLine::show(const std::string& text) {
   if (!enabled_ || clock_.seconds() < 0.3) return;
   shown_ = true;
-  print_to_standard_error(fmt::format("\r\033[K{} ({:.0f} s)", printable(text).substr(0, 68), clock_.seconds()));
+  print_to_standard_error(
+      fmt::format("\r\033[K{} ({:.0f} s)", printable(text).substr(0, 68), clock_.seconds()));
 }
 
 }  // namespace kibu::cli

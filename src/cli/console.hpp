@@ -16,7 +16,8 @@ void print_warnings(const Communicator& ranks, const std::vector<std::string>& w
 
 config::Fetch fetch_for(const Communicator& ranks);
 
-/// One line on standard error that rewrites itself. It shows only on a terminal, and only once work takes long.
+/// One line on standard error that rewrites itself. It shows only on a terminal, and only once work takes
+/// long.
 class ProgressLine {
  public:
   explicit ProgressLine(const Communicator& ranks);

@@ -15,36 +15,47 @@ namespace {
 
 using config::Spec;
 
-std::vector<Command> all_commands() { return {mitigate_command(), run_command(), calibrate_command(), simulate_command(), backends_command()}; }
+std::vector<Command> all_commands() {
+  return {mitigate_command(), run_command(), calibrate_command(), simulate_command(), backends_command()};
+}
 
 std::string overview(const std::vector<Command>& commands) {
-  std::string text = "kibu corrects the readout errors of quantum computers.\n\nUsage: kibu COMMAND [OPTIONS]\n\n";
-  for (const Command& command : commands) text += "  " + command.name + std::string(12 - command.name.size(), ' ') + command.summary + '\n';
+  std::string text =
+      "kibu corrects the readout errors of quantum computers.\n\nUsage: kibu COMMAND [OPTIONS]\n\n";
+  for (const Command& command : commands)
+    text += "  " + command.name + std::string(12 - command.name.size(), ' ') + command.summary + '\n';
   return text + "\n`kibu COMMAND --help` lists a command's options; `kibu --version` gives the version.\n";
 }
 
 CLI::Option* add_option(CLI::App& app, const Command& command, const Spec& spec) {
   if (spec.kind == Spec::flag) return app.add_flag(spec.flag_name())->description(spec.help);
-  const bool positional = std::find(command.positional.begin(), command.positional.end(), spec.key) != command.positional.end();
-  const std::string names = (spec.key == "output" ? "-o," : "") + spec.flag_name() + (positional ? "," + spec.key + "_" : "");
+  const bool positional =
+      std::find(command.positional.begin(), command.positional.end(), spec.key) != command.positional.end();
+  const std::string names =
+      (spec.key == "output" ? "-o," : "") + spec.flag_name() + (positional ? "," + spec.key + "_" : "");
   CLI::Option* option = app.add_option(names)->description(spec.help)->type_name(spec.placeholder);
   const bool repeats = spec.kind == Spec::several || spec.kind == Spec::lists;
   if (repeats && positional) option->expected(1, -1)->allow_extra_args();
-  return option->multi_option_policy(repeats ? CLI::MultiOptionPolicy::TakeAll : CLI::MultiOptionPolicy::TakeLast);
+  return option->multi_option_policy(repeats ? CLI::MultiOptionPolicy::TakeAll
+                                             : CLI::MultiOptionPolicy::TakeLast);
 }
 
 std::string help_of(const Command& command) {
   std::string usage = "Usage: kibu " + command.name;
   std::string options;
   for (const Spec& spec : command.specs) {
-    if (std::find(command.positional.begin(), command.positional.end(), spec.key) != command.positional.end()) usage += ' ' + spec.placeholder;
-    const std::string left = (spec.key == "output" ? "  -o, " : "  ") + spec.flag_name() + ' ' + spec.placeholder;
-    options += left + (left.size() < 28 ? std::string(28 - left.size(), ' ') : '\n' + std::string(28, ' ')) + spec.help + '\n';
+    if (std::find(command.positional.begin(), command.positional.end(), spec.key) != command.positional.end())
+      usage += ' ' + spec.placeholder;
+    const std::string left =
+        (spec.key == "output" ? "  -o, " : "  ") + spec.flag_name() + ' ' + spec.placeholder;
+    options += left + (left.size() < 28 ? std::string(28 - left.size(), ' ') : '\n' + std::string(28, ' ')) +
+               spec.help + '\n';
   }
   return command.summary + "\n\n" + usage + " [OPTIONS]\n\n" + options;
 }
 
-void run_command_line(const Command& command, int count, const char* const* words, const Communicator& ranks) {
+void run_command_line(const Command& command, int count, const char* const* words,
+                      const Communicator& ranks) {
   CLI::App app;
   app.allow_extras();
   std::vector<std::string> flags;
@@ -62,13 +73,18 @@ void run_command_line(const Command& command, int count, const char* const* word
   }
   for (const std::string& extra : app.remaining()) {
     if (extra == "--") continue;
-    throw InputError(starts_with(extra, "-") ? "unknown option " + in_quotes(extra) + suggest(extra.substr(0, extra.find('=')), flags)
-                                             : "unexpected argument " + in_quotes(extra) + "; see `kibu " + command.name + " --help`");
+    throw InputError(
+        starts_with(extra, "-")
+            ? "unknown option " + in_quotes(extra) + suggest(extra.substr(0, extra.find('=')), flags)
+            : "unexpected argument " + in_quotes(extra) + "; see `kibu " + command.name + " --help`");
   }
   config::Settings settings(command.specs);
   for (const Spec& spec : command.specs) {
     const std::vector<std::string>& given = options.at(spec.key)->results();
-    if (!given.empty()) settings.set(spec.key, spec.kind == Spec::several || spec.kind == Spec::lists ? given : std::vector{given.back()});
+    if (!given.empty())
+      settings.set(spec.key, spec.kind == Spec::several || spec.kind == Spec::lists
+                                 ? given
+                                 : std::vector{given.back()});
   }
   command.run(settings, ranks);
 }

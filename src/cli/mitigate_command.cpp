@@ -18,13 +18,17 @@ namespace {
 using config::Spec;
 using config::operator+;
 
-/// What is kept of each result: text alone, so that ranks can send it. The strings of one result are adjacent.
+/// What is kept of each result: text alone, so that ranks can send it. The strings of one result are
+/// adjacent.
 enum Piece : std::size_t { for_output, for_terminal, for_report, warning_lines, piece_count };
 
 class Mitigation {
  public:
   Mitigation(const config::Settings& settings, const Communicator& ranks)
-      : ranks_(ranks), output_(settings.path("output")), report_(settings.path("report")), batch_(config::load_batch(settings, fetch_for(ranks))) {
+      : ranks_(ranks),
+        output_(settings.path("output")),
+        report_(settings.path("report")),
+        batch_(config::load_batch(settings, fetch_for(ranks))) {
     backend::on_first_rank(ranks, [&] {
       std::vector<std::string> inputs;
       for (const auto& [key, path] : batch_.inputs) {
@@ -32,7 +36,8 @@ class Mitigation {
       }
       if (!output_.empty()) io::check_output(output_, inputs);
       if (!report_.empty()) io::check_output(report_, inputs);
-      if (!report_.empty() && report_ == output_) settings.fail("report", "it is the same file as the output");
+      if (!report_.empty() && report_ == output_)
+        settings.fail("report", "it is the same file as the output");
     });
   }
 
@@ -54,8 +59,11 @@ class Mitigation {
     const std::string prefix = count() > 1 ? fmt::format("experiment {}: ", number) : "";
     ProgressLine line(ranks_);
     Result result = batch_.mitigate(number, solvers, [&](const Progress& at) {
-      if (at.resample > 0) return line.show(fmt::format("{}resample {} of {}", prefix, at.resample, options.bootstrap));
-      line.show(prefix + (at.iteration == 0 ? "setting up" : fmt::format("iteration {}, step {:.2g}", at.iteration, at.step)));
+      if (at.resample > 0)
+        return line.show(fmt::format("{}resample {} of {}", prefix, at.resample, options.bootstrap));
+      line.show(prefix + (at.iteration == 0
+                              ? "setting up"
+                              : fmt::format("iteration {}, step {:.2g}", at.iteration, at.step)));
     });
     options.history = result.options.history = wants_history;
     result.ranks = ranks_.size();
@@ -63,9 +71,13 @@ class Mitigation {
 
     std::vector<std::string> own(piece_count);
     std::vector<std::string> warnings = result.warnings;
-    if (!output_.empty()) own[for_output] = as_csv() ? io::csv_rows(result, count() > 1 ? std::optional(number) : std::nullopt) : to_json(result);
-    const std::string title = count() > 1 ? fmt::format("{}{}{}\n", number > 0 ? "\n" : "", prefix, printable(result.name)) : "";
-    own[for_terminal] = output_.empty() ? title + report::text_report(result) : prefix + report::summary_line(result) + '\n';
+    if (!output_.empty())
+      own[for_output] = as_csv() ? io::csv_rows(result, count() > 1 ? std::optional(number) : std::nullopt)
+                                 : to_json(result);
+    const std::string title =
+        count() > 1 ? fmt::format("{}{}{}\n", number > 0 ? "\n" : "", prefix, printable(result.name)) : "";
+    own[for_terminal] =
+        output_.empty() ? title + report::text_report(result) : prefix + report::summary_line(result) + '\n';
     if (!report_.empty()) own[for_report] = report::html_report(result, warnings);
     for (const std::string& warning : warnings) own[warning_lines] += prefix + printable(warning) + '\n';
     std::move(own.begin(), own.end(), std::back_inserter(pieces));
@@ -76,7 +88,8 @@ class Mitigation {
     std::vector<std::string> own;
     try {
       backend::on_each_rank(ranks_, [&] {
-        for (auto number = static_cast<std::size_t>(ranks_.rank()); number < count(); number += ranks_.size()) solve(number, RankAlone(ranks_), own);
+        for (auto number = static_cast<std::size_t>(ranks_.rank()); number < count(); number += ranks_.size())
+          solve(number, RankAlone(ranks_), own);
       });
     } catch (const MachineError&) {
       return false;
@@ -84,26 +97,30 @@ class Mitigation {
     std::vector<std::vector<std::string>> all = backend::gather_strings(ranks_, std::move(own));
     for (std::size_t k = 0; k < count() * piece_count && !all.empty(); ++k) {
       const std::size_t number = k / piece_count;
-      pieces_.push_back(std::move(all[number % all.size()][number / all.size() * piece_count + k % piece_count]));
+      pieces_.push_back(
+          std::move(all[number % all.size()][number / all.size() * piece_count + k % piece_count]));
     }
     return true;
   }
 
   std::vector<std::string> take(Piece piece) {
     std::vector<std::string> all;
-    for (std::size_t at = piece; at < pieces_.size(); at += piece_count) all.push_back(std::move(pieces_[at]));
+    for (std::size_t at = piece; at < pieces_.size(); at += piece_count)
+      all.push_back(std::move(pieces_[at]));
     return all;
   }
 
   void write() {
     print_warnings(ranks_, split(joined(take(warning_lines), ""), "\n"));
     if (as_csv()) {
-      write_file(output_, io::csv_header(count() > 1, batch_.options.front().bootstrap > 0) + joined(take(for_output), ""));
+      write_file(output_, io::csv_header(count() > 1, batch_.options.front().bootstrap > 0) +
+                              joined(take(for_output), ""));
     } else if (!output_.empty()) {
       write_file(output_, count() > 1 ? io::json_batch(take(for_output)) : std::move(pieces_[for_output]));
     }
     if (!report_.empty()) write_file(report_, report::page("kibu report", joined(take(for_report), "")));
-    if (!io::is_standard_output(output_) && !io::is_standard_output(report_)) print(ranks_, joined(take(for_terminal), ""));
+    if (!io::is_standard_output(output_) && !io::is_standard_output(report_))
+      print(ranks_, joined(take(for_terminal), ""));
   }
 
   const Communicator& ranks_;
@@ -116,11 +133,17 @@ class Mitigation {
 }  // namespace
 
 Command mitigate_command() {
-  const config::Specs outputs{{"output", Spec::value, "FILE", "Write the result as JSON, or as a table if it ends in .csv; - is standard output"},
-                              {"report", Spec::value, "FILE.html", "Write a page with plots of the outcomes, the convergence and the error rates"}};
-  return {"mitigate", "Correct the readout errors in measured counts",
-          config::input_specs() + config::estimator_specs() + config::machine_specs() + outputs, {"counts"},
-          [](const config::Settings& settings, const Communicator& ranks) { Mitigation(settings, ranks).run(); }};
+  const config::Specs outputs{
+      {"output", Spec::value, "FILE",
+       "Write the result as JSON, or as a table if it ends in .csv; - is standard output"},
+      {"report", Spec::value, "FILE.html",
+       "Write a page with plots of the outcomes, the convergence and the error rates"}};
+  return {
+      "mitigate",
+      "Correct the readout errors in measured counts",
+      config::input_specs() + config::estimator_specs() + config::machine_specs() + outputs,
+      {"counts"},
+      [](const config::Settings& settings, const Communicator& ranks) { Mitigation(settings, ranks).run(); }};
 }
 
 }  // namespace kibu::cli

@@ -21,18 +21,23 @@ void run_study(const config::Node& root, bool dry, const Communicator& ranks) {
   {
     ProgressLine line(ranks);
     outcome = experiment::run_study(study, ranks, [&](std::size_t k) {
-      line.show(fmt::format("point {} of {}: {} at {} bits", k + 1, study.points.size(), study.points[k].method_name, study.points[k].width));
+      line.show(fmt::format("point {} of {}: {} at {} bits", k + 1, study.points.size(),
+                            study.points[k].method_name, study.points[k].width));
     });
   }
   std::size_t skipped = 0;
   for (const experiment::Record& record : outcome.records) {
     if (record.text("status") != "skipped") continue;
     ++skipped;
-    outcome.warnings.push_back(fmt::format("skipped {} at {} bits: {}", record.text("method"), record.number("width"), record.text("reason")));
+    outcome.warnings.push_back(fmt::format("skipped {} at {} bits: {}", record.text("method"),
+                                           record.number("width"), record.text("reason")));
   }
   print_warnings(ranks, outcome.warnings);
-  print(ranks, fmt::format("{} points: {} run, {} kept from an earlier run, {} skipped. The report is {}/report.html\n", study.points.size(),
-                           study.points.size() - outcome.reused - skipped, outcome.reused, skipped, printable(study.output)));
+  print(ranks,
+        fmt::format(
+            "{} points: {} run, {} kept from an earlier run, {} skipped. The report is {}/report.html\n",
+            study.points.size(), study.points.size() - outcome.reused - skipped, outcome.reused, skipped,
+            printable(study.output)));
 }
 
 void run_config(const config::Settings& arguments, const Communicator& ranks) {
@@ -45,8 +50,10 @@ void run_config(const config::Settings& arguments, const Communicator& ranks) {
   const std::vector<Command> commands{mitigate_command(), calibrate_command(), simulate_command()};
   const config::Node* named = root.find("command");
   const std::string name = named != nullptr ? lowered(named->scalar) : "mitigate";
-  const auto command = std::find_if(commands.begin(), commands.end(), [&](const Command& known) { return known.name == name; });
-  if (command == commands.end()) named->fail("command: " + in_quotes(name) + " is not one of mitigate, calibrate, simulate");
+  const auto command = std::find_if(commands.begin(), commands.end(),
+                                    [&](const Command& known) { return known.name == name; });
+  if (command == commands.end())
+    named->fail("command: " + in_quotes(name) + " is not one of mitigate, calibrate, simulate");
   config::Settings settings(command->specs);
   settings.read(root, {"command"});
   if (!dry) return command->run(settings, ranks);
@@ -54,19 +61,24 @@ void run_config(const config::Settings& arguments, const Communicator& ranks) {
   const config::Batch batch = config::load_batch(settings, fetch_for(ranks));
   for (std::size_t k = 0; k < batch.experiments.size(); ++k) {
     const Counts& counts = batch.experiments[k];
-    print(ranks, fmt::format("{}: {} bits, {} distinct strings, about {} of memory\n", counts.source, counts.width(), counts.outcomes.size(),
-                             describe_bytes(experiment::estimated_memory(batch.options[k], counts.width(), static_cast<double>(counts.outcomes.size())))));
+    print(ranks,
+          fmt::format("{}: {} bits, {} distinct strings, about {} of memory\n", counts.source, counts.width(),
+                      counts.outcomes.size(),
+                      describe_bytes(experiment::estimated_memory(
+                          batch.options[k], counts.width(), static_cast<double>(counts.outcomes.size())))));
   }
 }
 
 }  // namespace
 
 Command run_command() {
-  return {"run", "Run a YAML config: one mitigation, or a whole study",
+  return {"run",
+          "Run a YAML config: one mitigation, or a whole study",
           {{"config", Spec::value, "CONFIG.yaml", "Paths in it are relative to it"},
            {"set", Spec::several, "KEY=VALUE", "Override a key, such as solver.tolerance=1e-6; repeatable"},
            {"dry_run", Spec::flag, "", "Check the config and list its points with their memory needs"}},
-          {"config"}, run_config};
+          {"config"},
+          run_config};
 }
 
 }  // namespace kibu::cli

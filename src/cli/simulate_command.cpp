@@ -18,11 +18,12 @@ void run_simulate(const config::Settings& settings, const Communicator& ranks) {
   const std::string prefix = settings.path("output");
   io::check_output(prefix + ".counts.json");
   const simulation::Simulated data = simulation::simulate(recipe);
-  std::vector<std::pair<std::string, std::string>> files{{".counts.json", simulation::to_json(data.counts.outcomes)},
-                                                         {".cal.json", to_json(data.readout)},
-                                                         {".truth.json", simulation::to_json(data.truth)},
-                                                         {".ideal.json", simulation::to_json(recipe.circuit.ideal)},
-                                                         {".stim", simulation::to_stim(recipe.circuit)}};
+  std::vector<std::pair<std::string, std::string>> files{
+      {".counts.json", simulation::to_json(data.counts.outcomes)},
+      {".cal.json", to_json(data.readout)},
+      {".truth.json", simulation::to_json(data.truth)},
+      {".ideal.json", simulation::to_json(recipe.circuit.ideal)},
+      {".stim", simulation::to_stim(recipe.circuit)}};
   if (!data.preparations.empty()) files.emplace_back(".prep.json", simulation::to_json(data.preparations));
   std::vector<std::string> names;
   for (const auto& [suffix, content] : files) {
@@ -30,16 +31,23 @@ void run_simulate(const config::Settings& settings, const Communicator& ranks) {
     names.push_back(suffix);
   }
   print_warnings(ranks, data.counts.warnings);
-  print(ranks, printable(fmt::format("{} shots of {} bits, {} distinct: {}{{{}}}", recipe.shots, recipe.circuit.width, data.counts.outcomes.size(), prefix, joined(names, ","))) + '\n');
+  print(ranks, printable(fmt::format("{} shots of {} bits, {} distinct: {}{{{}}}", recipe.shots,
+                                     recipe.circuit.width, data.counts.outcomes.size(), prefix,
+                                     joined(names, ","))) +
+                   '\n');
 }
 
 }  // namespace
 
 Command simulate_command() {
-  return {"simulate", "Simulate counts, calibration counts and the truth before readout",
-          simulation::simulation_specs() + config::Specs{{"output", config::Spec::value, "PREFIX", "The start of the files' names"}},
+  return {"simulate",
+          "Simulate counts, calibration counts and the truth before readout",
+          simulation::simulation_specs() +
+              config::Specs{{"output", config::Spec::value, "PREFIX", "The start of the files' names"}},
           {"circuit"},
-          [](const config::Settings& settings, const Communicator& ranks) { backend::on_first_rank(ranks, [&] { run_simulate(settings, ranks); }); }};
+          [](const config::Settings& settings, const Communicator& ranks) {
+            backend::on_first_rank(ranks, [&] { run_simulate(settings, ranks); });
+          }};
 }
 
 }  // namespace kibu::cli

@@ -21,13 +21,15 @@ constexpr int max_depth = 20;
 
 std::string normal_key(std::string_view written) {
   std::string key = lowered(trimmed(written));
-  std::replace_if(key.begin(), key.end(), [](char c) { return c == '-' || c == ' '; }, '_');
+  std::replace_if(
+      key.begin(), key.end(), [](char c) { return c == '-' || c == ' '; }, '_');
   return key;
 }
 
 class Converter {
  public:
-  Converter(std::string name, std::string folder, bool has_lines) : name_(std::move(name)), folder_(std::move(folder)), has_lines_(has_lines) {}
+  Converter(std::string name, std::string folder, bool has_lines)
+      : name_(std::move(name)), folder_(std::move(folder)), has_lines_(has_lines) {}
 
   Node parse(const std::string& text) {
     try {
@@ -41,15 +43,21 @@ class Converter {
   }
 
  private:
-  static std::string too_deep() { return fmt::format(": nested more deeply than the limit of {} levels", max_depth); }
-  std::string place_of(const YAML::Mark& mark) const { return has_lines_ && mark.line >= 0 ? fmt::format("{}: line {}", name_, mark.line + 1) : name_; }
+  static std::string too_deep() {
+    return fmt::format(": nested more deeply than the limit of {} levels", max_depth);
+  }
+  std::string place_of(const YAML::Mark& mark) const {
+    return has_lines_ && mark.line >= 0 ? fmt::format("{}: line {}", name_, mark.line + 1) : name_;
+  }
 
   Node convert(const YAML::Node& yaml, const YAML::Mark& mark, int depth) {
-    Node node{Node::Kind::nothing, "", yaml.IsScalar() ? std::string(trimmed(yaml.Scalar())) : "", {}, place_of(mark), folder_};
+    Node node{Node::Kind::nothing, "",     yaml.IsScalar() ? std::string(trimmed(yaml.Scalar())) : "", {},
+              place_of(mark),      folder_};
     if (depth > max_depth) throw InputError(node.place + too_deep());
     bytes_ += node.scalar.size();
     if (++values_ > max_values || bytes_ > max_expanded_bytes) {
-      node.fail(fmt::format("with its aliases expanded, the config is beyond the limit of {} values or 16 MiB", max_values));
+      node.fail(fmt::format(
+          "with its aliases expanded, the config is beyond the limit of {} values or 16 MiB", max_values));
     }
     if (yaml.IsScalar()) node.kind = Node::Kind::scalar;
     if (yaml.IsSequence() || yaml.IsMap()) node.kind = yaml.IsMap() ? Node::Kind::map : Node::Kind::list;
@@ -59,7 +67,8 @@ class Converter {
         continue;
       }
       Node child = convert(entry.second, entry.first.Mark(), depth + 1);
-      if (!entry.first.IsScalar() || entry.first.Scalar().size() > 200) child.fail("a key must be a plain name");
+      if (!entry.first.IsScalar() || entry.first.Scalar().size() > 200)
+        child.fail("a key must be a plain name");
       child.key = normal_key(entry.first.Scalar());
       if (node.children.size() >= 1000) child.fail("a section has more keys than the limit of 1000");
       if (node.find(child.key) != nullptr) child.fail(in_quotes(child.key) + " is given twice; keep one");
@@ -80,7 +89,8 @@ void emit(const Node& node, YAML::Emitter& out) {
   if (node.kind == Node::Kind::scalar) out << node.scalar;
   if (node.kind != Node::Kind::list && node.kind != Node::Kind::map) return;
   const bool is_map = node.kind == Node::Kind::map;
-  const bool flat = std::all_of(node.children.begin(), node.children.end(), [](const Node& child) { return child.children.empty(); });
+  const bool flat = std::all_of(node.children.begin(), node.children.end(),
+                                [](const Node& child) { return child.children.empty(); });
   if (flat && !is_map) out << YAML::Flow;
   out << (is_map ? YAML::BeginMap : YAML::BeginSeq);
   for (const Node& child : node.children) {
@@ -92,13 +102,16 @@ void emit(const Node& node, YAML::Emitter& out) {
 
 void erase_key(Node& section, const std::string& key) {
   std::vector<Node>& children = section.children;
-  children.erase(std::remove_if(children.begin(), children.end(), [&](const Node& child) { return child.key == key; }), children.end());
+  children.erase(
+      std::remove_if(children.begin(), children.end(), [&](const Node& child) { return child.key == key; }),
+      children.end());
 }
 
 }  // namespace
 
 const Node* Node::find(const std::string& name) const {
-  const auto found = std::find_if(children.begin(), children.end(), [&](const Node& child) { return child.key == name; });
+  const auto found =
+      std::find_if(children.begin(), children.end(), [&](const Node& child) { return child.key == name; });
   return found == children.end() ? nullptr : &*found;
 }
 
@@ -106,10 +119,13 @@ void Node::fail(const std::string& message) const { throw InputError(place + ": 
 
 Node load_config(const Source& source) {
   io::Text text = io::load_text(source);
-  if (text.content.size() > max_config_bytes) text.fail("", "it is larger than the limit of 1 MiB for a config");
+  if (text.content.size() > max_config_bytes)
+    text.fail("", "it is larger than the limit of 1 MiB for a config");
   if (!contains(text.content, "\n")) std::replace(text.content.begin(), text.content.end(), '\r', '\n');
-  Node root = Converter(text.name, std::filesystem::path(source.name).parent_path().string(), true).parse(text.content);
-  if (root.kind != Node::Kind::map) text.fail("", "expected keys and values, such as \"counts: ghz.counts.json\"");
+  Node root = Converter(text.name, std::filesystem::path(source.name).parent_path().string(), true)
+                  .parse(text.content);
+  if (root.kind != Node::Kind::map)
+    text.fail("", "expected keys and values, such as \"counts: ghz.counts.json\"");
   root.place = text.name;
   return root;
 }

@@ -16,7 +16,8 @@ namespace {
 
 class BatchLoader {
  public:
-  BatchLoader(const Settings& settings, const Fetch& fetch) : settings_(settings), fetch_(fetch), common_(options_from(settings)) {}
+  BatchLoader(const Settings& settings, const Fetch& fetch)
+      : settings_(settings), fetch_(fetch), common_(options_from(settings)) {}
 
   Batch load(std::vector<Source> counts, const Calibration* calibration) {
     const Stopwatch clock;
@@ -28,10 +29,13 @@ class BatchLoader {
     ReadOptions reading = read_options_from(settings_);
     const std::vector<std::vector<int>> mappings = settings_.index_lists("qubits");
     if (!batch_.calibration.blocks.empty()) reading.calibration = &batch_.calibration;
-    if (reading.experiment && mappings.size() > 1) settings_.fail("qubits", "--experiment picks one experiment, so give one mapping");
+    if (reading.experiment && mappings.size() > 1)
+      settings_.fail("qubits", "--experiment picks one experiment, so give one mapping");
     batch_.experiments = read_counts(counts, reading);
     if (mappings.size() > 1 && mappings.size() != batch_.experiments.size()) {
-      settings_.fail("qubits", fmt::format("there are {} mappings for {} experiments; give one for all, or one for each", mappings.size(), batch_.experiments.size()));
+      settings_.fail(
+          "qubits", fmt::format("there are {} mappings for {} experiments; give one for all, or one for each",
+                                mappings.size(), batch_.experiments.size()));
     }
     read_observables();
     for (const Counts& experiment : batch_.experiments) {
@@ -52,7 +56,8 @@ class BatchLoader {
   Source open(const std::string& key, const std::string& written) {
     if (const std::optional<Source> content = settings_.content(key)) return *content;
     const std::string path = settings_.resolve(key, written);
-    if (path == "-" && std::exchange(read_standard_input_, true)) settings_.fail(key, "standard input can stand for only one file");
+    if (path == "-" && std::exchange(read_standard_input_, true))
+      settings_.fail(key, "standard input can stand for only one file");
     batch_.inputs.emplace_back(key, path);
     return fetch_(path);
   }
@@ -63,17 +68,20 @@ class BatchLoader {
       batch_.calibration = *given;
     } else if (settings_.has("calibration")) {
       const std::vector<std::string>& formats = calibration_formats();
-      batch_.calibration = kibu::read_calibration(open("calibration", settings_.text("calibration")), formats[settings_.choice("calibration_format", formats)]);
+      batch_.calibration = kibu::read_calibration(open("calibration", settings_.text("calibration")),
+                                                  formats[settings_.choice("calibration_format", formats)]);
     }
     if (!settings_.has("calibration_shots")) return;
-    for (Block& block : batch_.calibration.blocks) block.shots.assign(block.states(), settings_.number("calibration_shots", 0, 1, 1e15));
+    for (Block& block : batch_.calibration.blocks)
+      block.shots.assign(block.states(), settings_.number("calibration_shots", 0, 1, 1e15));
   }
 
   void read_observables() {
     for (const char* key : {"observable", "observables"}) {
       for (const std::string& value : settings_.values(key)) {
         const bool is_operator = !settings_.content(key) && consists_of(lowered(value), "ixyz01 ");
-        for (Observable& observable : is_operator ? std::vector{Observable::single(value)} : io::read_observables(open(key, value))) {
+        for (Observable& observable :
+             is_operator ? std::vector{Observable::single(value)} : io::read_observables(open(key, value))) {
           common_.observables.push_back(std::move(observable));
         }
       }
@@ -102,9 +110,11 @@ class BatchLoader {
 
 const Specs& reading_specs() {
   static const Specs specs{
-      {"qubits", Spec::lists, "LIST", "The physical qubit of bit 0, 1, 2, ...; repeat it for each experiment of a batch"},
+      {"qubits", Spec::lists, "LIST",
+       "The physical qubit of bit 0, 1, 2, ...; repeat it for each experiment of a batch"},
       {"width", Spec::value, "N", "The number of bits, where the keys do not show it"},
-      {"bit_order", Spec::value, "right|left", "Where bit 0 stands in a key (right, unless the format says otherwise)"},
+      {"bit_order", Spec::value, "right|left",
+       "Where bit 0 stands in a key (right, unless the format says otherwise)"},
       {"format", Spec::value, "NAME", "The format of the counts, if detection fails"},
       {"keys", Spec::value, "auto|binary|hex|decimal", "The base of the keys"},
       {"shots", Spec::value, "N", "The number of shots behind a file of probabilities"},
@@ -117,29 +127,36 @@ const Specs& input_specs() {
       Specs{{"counts", Spec::several, "COUNTS", "Files of counts; - is standard input"},
             {"calibration", Spec::value, "FILE", "The device's readout errors"},
             {"calibration_format", Spec::value, "NAME", "The format of the calibration, if detection fails"},
-            {"calibration_shots", Spec::value, "N", "The shots behind each prepared state, so that the bootstrap resamples the calibration"}} +
+            {"calibration_shots", Spec::value, "N",
+             "The shots behind each prepared state, so that the bootstrap resamples the calibration"}} +
       reading_specs();
   return specs;
 }
 
 const Specs& estimator_specs() {
   static const Specs specs{
-      {"method", Spec::value, "auto|full|reduced|raw|inverse|m3", "auto is full up to 20 bits, otherwise reduced"},
-      {"distance", Spec::value, "D", "reduced: also track strings within D flips of the observed ones (0); m3: its cut-off (3)"},
+      {"method", Spec::value, "auto|full|reduced|raw|inverse|m3",
+       "auto is full up to 20 bits, otherwise reduced"},
+      {"distance", Spec::value, "D",
+       "reduced: also track strings within D flips of the observed ones (0); m3: its cut-off (3)"},
       {"exact", Spec::flag, "", "reduced: screen nothing, and recompute every entry in each iteration"},
       {"screening", Spec::value, "L1", "The l1 error that screening may cause (4e-4); smaller is stricter"},
       {"tolerance", Spec::value, "T", "Stop when the step or the gap is at most this (1e-4)"},
       {"max_iterations", Spec::value, "K", "Stop after this many applications of the response (1000)"},
-      {"stop", Spec::value, "step|gap", "What the tolerance bounds: one step's l1 size, or the likelihood gap (step)"},
+      {"stop", Spec::value, "step|gap",
+       "What the tolerance bounds: one step's l1 size, or the likelihood gap (step)"},
       {"accelerate", Spec::flag, "", "Converge in fewer iterations, with safeguarded momentum"},
       {"prior", Spec::value, "FILE", "Dirichlet alpha for some strings"},
-      {"prior_default", Spec::value, "ALPHA", "alpha for all other strings (1); below 1 gives sparse results"},
-      {"start", Spec::value, "uniform|observed|FILE", "The start: a file lists strings, a distribution or an earlier result (uniform)"},
+      {"prior_default", Spec::value, "ALPHA",
+       "alpha for all other strings (1); below 1 gives sparse results"},
+      {"start", Spec::value, "uniform|observed|FILE",
+       "The start: a file lists strings, a distribution or an earlier result (uniform)"},
       {"smoothing", Spec::value, "S", "The share of the start that is spread over all tracked strings (0)"},
       {"keep_top", Spec::value, "K", "Keep only the K likeliest strings after --keep-after iterations"},
       {"keep_after", Spec::value, "N", "When --keep-top acts (1)"},
       {"marginal", Spec::list, "LIST", "Estimate only these bits; the first listed becomes bit 0"},
-      {"observable", Spec::several, "OPERATOR|FILE", "An operator of I, Z, 0 and 1, or a file of weighted sums; repeatable"},
+      {"observable", Spec::several, "OPERATOR|FILE",
+       "An operator of I, Z, 0 and 1, or a file of weighted sums; repeatable"},
       {"observables", Spec::several, "OPERATOR|FILE", "The same"},
       {"project", Spec::flag, "", "inverse and m3: give the nearest probability distribution"},
       {"ideal", Spec::value, "FILE", "The ideal distribution, for metrics"},
@@ -155,7 +172,8 @@ const Specs& machine_specs() {
       {"backend", Spec::list, "auto|openmp|cuda|hip", "Where to run; of a list, the first that works (auto)"},
       {"device", Spec::value, "N", "The number of the GPU"},
       {"threads", Spec::value, "N", "OpenMP threads (the cores available)"},
-      {"memory_limit", Spec::value, "SIZE", "Let the solver use no more than this, such as 4GiB (what is free)"}};
+      {"memory_limit", Spec::value, "SIZE",
+       "Let the solver use no more than this, such as 4GiB (what is free)"}};
   return specs;
 }
 
@@ -164,14 +182,17 @@ ReadOptions read_options_from(const Settings& settings) {
   const std::vector<std::string> bases{"auto", "binary", "hex", "decimal"};
   reading.format = counts_formats()[settings.choice("format", counts_formats())];
   reading.keys = bases[settings.choice("keys", bases)];
-  if (settings.has("bit_order")) reading.bit_order = static_cast<BitOrder>(settings.choice("bit_order", {"right", "left"}));
+  if (settings.has("bit_order"))
+    reading.bit_order = static_cast<BitOrder>(settings.choice("bit_order", {"right", "left"}));
   reading.shots = settings.number("shots", 0, 1, 1e15);
   reading.experiment = settings.optional_integer("experiment");
-  for (const std::vector<int>& mapping : settings.index_lists("qubits")) reading.widths.push_back(static_cast<int>(mapping.size()));
+  for (const std::vector<int>& mapping : settings.index_lists("qubits"))
+    reading.widths.push_back(static_cast<int>(mapping.size()));
   if (settings.has("width")) {
     const int width = settings.integer("width", 0, 1);
     for (const int listed : reading.widths) {
-      if (listed != width) settings.fail("width", fmt::format("it is {}, but --qubits lists {} qubits", width, listed));
+      if (listed != width)
+        settings.fail("width", fmt::format("it is {}, but --qubits lists {} qubits", width, listed));
     }
     reading.widths = {width};
   }
@@ -209,19 +230,22 @@ Options options_from(const Settings& settings) {
   return options;
 }
 
-Result Batch::mitigate(std::size_t number, const Communicator& ranks, std::function<void(const Progress&)> progress) const {
+Result Batch::mitigate(std::size_t number, const Communicator& ranks,
+                       std::function<void(const Progress&)> progress) const {
   Options own = options[number];
   own.ranks = &ranks;
   own.progress = std::move(progress);
   Result result = kibu::mitigate(experiments[number], calibration, own);
   result.seconds.read = read_seconds / static_cast<double>(experiments.size());
   result.inputs = {{"counts", experiments[number].source}};
-  std::copy_if(inputs.begin(), inputs.end(), std::back_inserter(result.inputs),
-               [](const auto& input) { return input.first != "counts" && !starts_with(input.first, "observable"); });
+  std::copy_if(inputs.begin(), inputs.end(), std::back_inserter(result.inputs), [](const auto& input) {
+    return input.first != "counts" && !starts_with(input.first, "observable");
+  });
   return result;
 }
 
-Batch load_batch(const Settings& settings, const Fetch& fetch, std::vector<Source> counts, const Calibration* calibration) {
+Batch load_batch(const Settings& settings, const Fetch& fetch, std::vector<Source> counts,
+                 const Calibration* calibration) {
   return BatchLoader(settings, fetch).load(std::move(counts), calibration);
 }
 

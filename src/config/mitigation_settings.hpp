@@ -29,10 +29,12 @@ struct Batch {
   std::vector<std::pair<std::string, std::string>> inputs;
   double read_seconds = 0;
 
-  Result mitigate(std::size_t number, const Communicator& ranks, std::function<void(const Progress&)> progress = {}) const;
+  Result mitigate(std::size_t number, const Communicator& ranks,
+                  std::function<void(const Progress&)> progress = {}) const;
 };
 
 /// `counts` and `calibration`, if given, stand in for those of the settings.
-Batch load_batch(const Settings& settings, const Fetch& fetch, std::vector<Source> counts = {}, const Calibration* calibration = nullptr);
+Batch load_batch(const Settings& settings, const Fetch& fetch, std::vector<Source> counts = {},
+                 const Calibration* calibration = nullptr);
 
 }  // namespace kibu::config

@@ -33,7 +33,8 @@ std::vector<std::string> values_of(const Node& node, const Spec& spec) {
   if (spec.kind == Spec::list || (spec.kind == Spec::lists && !nested)) return {with_commas(node, spec.key)};
   if (spec.kind == Spec::flag || spec.kind == Spec::value || !is_list) return {scalar_of(node, spec.key)};
   std::vector<std::string> values;
-  for (const Node& item : node.children) values.push_back(spec.kind == Spec::lists ? with_commas(item, spec.key) : scalar_of(item, spec.key));
+  for (const Node& item : node.children)
+    values.push_back(spec.kind == Spec::lists ? with_commas(item, spec.key) : scalar_of(item, spec.key));
   return values;
 }
 
@@ -50,7 +51,8 @@ Specs operator+(Specs first, const Specs& second) {
   return first;
 }
 
-const Spec& Settings::spec_of(const std::string& key, const std::string& place, std::vector<std::string> other_keys) const {
+const Spec& Settings::spec_of(const std::string& key, const std::string& place,
+                              std::vector<std::string> other_keys) const {
   for (const Spec& spec : specs_) {
     if (spec.key == key) return spec;
   }
@@ -62,7 +64,8 @@ void Settings::set(const std::string& key, std::vector<std::string> values) {
   const Spec& spec = spec_of(key, "");
   if (spec.kind == Spec::list) values = {joined(values, ",")};
   entries_[key] = {std::move(values), spec.flag_name(), "", std::nullopt};
-  if (entries_[key].values.size() != 1 && (spec.kind == Spec::flag || spec.kind == Spec::value)) fail(key, "expected a single value");
+  if (entries_[key].values.size() != 1 && (spec.kind == Spec::flag || spec.kind == Spec::value))
+    fail(key, "expected a single value");
 }
 
 void Settings::set_content(const std::string& key, Source content) {
@@ -72,16 +75,19 @@ void Settings::set_content(const std::string& key, Source content) {
 
 void Settings::read(const Node& section, const std::vector<std::string>& handled) {
   if (section.kind == Node::Kind::nothing) return;
-  if (section.kind != Node::Kind::map) section.fail((section.key.empty() ? "" : section.key + ": ") + "expected keys and values");
+  if (section.kind != Node::Kind::map)
+    section.fail((section.key.empty() ? "" : section.key + ": ") + "expected keys and values");
   if (config_name_.empty()) config_name_ = section.place;
-  const bool has_solver = std::any_of(specs_.begin(), specs_.end(), [](const Spec& spec) { return spec.key == "tolerance"; });
+  const bool has_solver =
+      std::any_of(specs_.begin(), specs_.end(), [](const Spec& spec) { return spec.key == "tolerance"; });
   std::vector<std::string> other_keys = handled;
   if (has_solver && section.key != "solver") other_keys.emplace_back("solver");
   for (const Node& node : section.children) {
     if (std::find(handled.begin(), handled.end(), node.key) != handled.end()) continue;
     if (has_solver && node.key == "solver") {
       for (const Node& inner : node.children) {
-        if (section.find(inner.key) != nullptr) inner.fail(in_quotes(inner.key) + " is also given outside solver; keep one");
+        if (section.find(inner.key) != nullptr)
+          inner.fail(in_quotes(inner.key) + " is also given outside solver; keep one");
       }
       read(node);
       continue;
@@ -104,34 +110,44 @@ std::string Settings::text(const std::string& key, const std::string& otherwise)
   return values(key).empty() ? otherwise : values(key).front();
 }
 
-bool Settings::flag(const std::string& key) const { return choice(key, {"false", "true", "no", "yes", "off", "on", "0", "1"}) % 2 == 1; }
+bool Settings::flag(const std::string& key) const {
+  return choice(key, {"false", "true", "no", "yes", "off", "on", "0", "1"}) % 2 == 1;
+}
 
 double Settings::number(const std::string& key, double otherwise, double low, double high) const {
   if (!has(key)) return otherwise;
   const std::string written = text(key);
   const std::optional<double> value = parse_number(written);
   const bool grouped = written.size() > 4 && written[written.size() - 4] == ',' && written[0] != '0';
-  if (grouped) fail(key, in_quotes(written) + " may have a thousands mark or a decimal comma; write it without the comma");
-  if (!value || !(*value >= low && *value <= high)) fail(key, fmt::format("expected a number from {:g} to {:g}, found {}", low, high, in_quotes(written)));
+  if (grouped)
+    fail(key,
+         in_quotes(written) + " may have a thousands mark or a decimal comma; write it without the comma");
+  if (!value || !(*value >= low && *value <= high))
+    fail(key, fmt::format("expected a number from {:g} to {:g}, found {}", low, high, in_quotes(written)));
   return *value;
 }
 
 int Settings::integer(const std::string& key, int otherwise, int low) const {
   if (!has(key)) return otherwise;
   const std::string written = joined(split(text(key), "_"), "");
-  const bool grouped = written.size() > 4 && consists_of(written, "0123456789.") && written[written.size() - 4] == '.';
+  const bool grouped =
+      written.size() > 4 && consists_of(written, "0123456789.") && written[written.size() - 4] == '.';
   const std::optional<int> value = grouped ? std::nullopt : parse_index(written);
-  if (!value || *value < low) fail(key, fmt::format("expected a whole number from {} up, found {}", low, in_quotes(text(key))));
+  if (!value || *value < low)
+    fail(key, fmt::format("expected a whole number from {} up, found {}", low, in_quotes(text(key))));
   return *value;
 }
 
-std::optional<int> Settings::optional_integer(const std::string& key) const { return has(key) ? std::optional(integer(key, 0)) : std::nullopt; }
+std::optional<int> Settings::optional_integer(const std::string& key) const {
+  return has(key) ? std::optional(integer(key, 0)) : std::nullopt;
+}
 
 std::uint64_t Settings::seed(const std::string& key, std::uint64_t otherwise) const {
   const std::string written = text(key, std::to_string(otherwise));
   std::uint64_t value = 0;
   const auto [end, error] = std::from_chars(written.data(), written.data() + written.size(), value);
-  if (error != std::errc() || end != written.data() + written.size()) fail(key, "expected a whole number from 0 to 2^64 - 1, found " + in_quotes(written));
+  if (error != std::errc() || end != written.data() + written.size())
+    fail(key, "expected a whole number from 0 to 2^64 - 1, found " + in_quotes(written));
   return value;
 }
 
@@ -151,7 +167,8 @@ double Settings::bytes(const std::string& key) const {
 std::size_t Settings::choice(const std::string& key, const std::vector<std::string>& names) const {
   if (!has(key)) return 0;
   const auto found = std::find(names.begin(), names.end(), lowered(trimmed(text(key))));
-  if (found == names.end()) fail(key, fmt::format("{} is not one of {}", in_quotes(text(key)), joined(names, ", ")));
+  if (found == names.end())
+    fail(key, fmt::format("{} is not one of {}", in_quotes(text(key)), joined(names, ", ")));
   return found - names.begin();
 }
 
@@ -163,7 +180,8 @@ std::vector<std::vector<int>> Settings::index_lists(const std::string& key) cons
       for (const std::string& item : split(group, ", []()")) {
         const std::size_t dash = item.find('-', 1);
         const std::optional<int> first = parse_index(item.substr(0, dash));
-        const std::optional<int> last = dash == std::string::npos ? first : parse_index(item.substr(dash + 1));
+        const std::optional<int> last =
+            dash == std::string::npos ? first : parse_index(item.substr(dash + 1));
         if (!first || !last || *last < *first || list.size() + (*last - *first) > max_listed) {
           fail(key, "expected whole numbers from 0 up, such as 0,3,5-8, found " + in_quotes(item));
         }
@@ -187,11 +205,14 @@ std::string Settings::resolve(const std::string& key, const std::string& path) c
   return path == "-" ? path : (std::filesystem::path(entries_.at(key).folder) / path).string();
 }
 
-std::optional<Source> Settings::content(const std::string& key) const { return has(key) ? entries_.at(key).content : std::nullopt; }
+std::optional<Source> Settings::content(const std::string& key) const {
+  return has(key) ? entries_.at(key).content : std::nullopt;
+}
 
 void Settings::require(const std::string& key) const {
   if (has(key)) return;
-  throw InputError(config_name_.empty() ? spec_of(key, "").flag_name() + " is needed" : config_name_ + ": the key " + in_quotes(key) + " is needed");
+  throw InputError(config_name_.empty() ? spec_of(key, "").flag_name() + " is needed"
+                                        : config_name_ + ": the key " + in_quotes(key) + " is needed");
 }
 
 void Settings::fail(const std::string& key, const std::string& message) const {

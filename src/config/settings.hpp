@@ -42,7 +42,8 @@ class Settings {
   void set(const std::string& key, std::vector<std::string> values);
   /// Content in memory that stands for the file of that key.
   void set_content(const std::string& key, Source content);
-  /// The keys of a config's section, and of a `solver` section inside it. `handled` keys are the caller's own.
+  /// The keys of a config's section, and of a `solver` section inside it. `handled` keys are the caller's
+  /// own.
   void read(const Node& section, const std::vector<std::string>& handled = {});
 
   bool has(const std::string& key) const { return entries_.count(key) > 0; }
@@ -81,7 +82,8 @@ class Settings {
     std::optional<Source> content;
   };
 
-  const Spec& spec_of(const std::string& key, const std::string& place, std::vector<std::string> other_keys = {}) const;
+  const Spec& spec_of(const std::string& key, const std::string& place,
+                      std::vector<std::string> other_keys = {}) const;
 
   Specs specs_;
   std::map<std::string, Entry> entries_;

@@ -39,7 +39,8 @@ Estimator::Estimator(const Context& context, Result& result)
       observables_(context) {}
 
 std::vector<Quantity> Estimator::metrics_for(const Distribution& probabilities) const {
-  return ideal_.size() > 0 ? metrics_of(compare(probabilities, ideal_.strings), ideal_.values) : std::vector<Quantity>{};
+  return ideal_.size() > 0 ? metrics_of(compare(probabilities, ideal_.strings), ideal_.values)
+                           : std::vector<Quantity>{};
 }
 
 void Estimator::record(const backend::Estimate& estimate) {
@@ -47,7 +48,8 @@ void Estimator::record(const backend::Estimate& estimate) {
   result_.raw = values_at(main_.observed(), result_.probabilities.strings);
   result_.method = main_.method();
   result_.convergence = estimate.convergence;
-  if (!unfolds(result_.method)) result_.convergence.log_likelihood = result_.convergence.likelihood_gap = std::nan("");
+  if (!unfolds(result_.method))
+    result_.convergence.log_likelihood = result_.convergence.likelihood_gap = std::nan("");
   result_.response = estimate.response;
   result_.tracked = estimate.tracked;
   result_.entries = estimate.entries;
@@ -57,7 +59,9 @@ void Estimator::record(const backend::Estimate& estimate) {
   result_.metrics = metrics_for(result_.probabilities);
   for (const backend::Snapshot& snapshot : estimate.history) {
     result_.history.push_back({snapshot.iteration, snapshot.step, snapshot.log_likelihood,
-                               snapshot.watched.empty() ? std::vector<Quantity>{} : metrics_of({snapshot.watched, 1, 0}, ideal_.values)});
+                               snapshot.watched.empty()
+                                   ? std::vector<Quantity>{}
+                                   : metrics_of({snapshot.watched, 1, 0}, ideal_.values)});
   }
 }
 
@@ -66,20 +70,25 @@ void Estimator::estimate() {
   const backend::Estimate estimate = main_.solve();
   record(estimate);
   const std::vector<double> values = observables_.evaluate();
-  for (std::size_t k = 0; k < values.size(); ++k) result_.observables.push_back({options.observables[k].name, values[k], {}});
+  for (std::size_t k = 0; k < values.size(); ++k)
+    result_.observables.push_back({options.observables[k].name, values[k], {}});
 
   std::vector<std::string>& warnings = result_.warnings;
   warnings.insert(warnings.end(), estimate.warnings.begin(), estimate.warnings.end());
   if (!estimate.convergence.converged) {
     const bool by_gap = options.iteration.stop == StopRule::gap;
-    warnings.push_back(fmt::format("not converged after {} iterations: the {} is {:.3g}; raise --max-iterations{}",
-                                   estimate.convergence.iterations, by_gap ? "likelihood gap" : "last step",
-                                   by_gap ? estimate.convergence.likelihood_gap : estimate.convergence.step,
-                                   options.iteration.accelerate || !unfolds(result_.method) ? "" : " or use --accelerate"));
+    warnings.push_back(
+        fmt::format("not converged after {} iterations: the {} is {:.3g}; raise --max-iterations{}",
+                    estimate.convergence.iterations, by_gap ? "likelihood gap" : "last step",
+                    by_gap ? estimate.convergence.likelihood_gap : estimate.convergence.step,
+                    options.iteration.accelerate || !unfolds(result_.method) ? "" : " or use --accelerate"));
   }
-  if (!observables_.converged()) warnings.emplace_back("some observables did not converge; raise --max-iterations");
+  if (!observables_.converged())
+    warnings.emplace_back("some observables did not converge; raise --max-iterations");
   if (options.screening > 0 && estimate.screening_error > options.screening) {
-    warnings.push_back(fmt::format("screening may have caused an l1 error of {:.2g}, more than --screening allows; --exact has none", estimate.screening_error));
+    warnings.push_back(fmt::format(
+        "screening may have caused an l1 error of {:.2g}, more than --screening allows; --exact has none",
+        estimate.screening_error));
   }
   if (options.history && ideal_.size() > 0 && main_.sums_out()) {
     warnings.emplace_back("--marginal splits a crosstalk block, so the history has no metrics");
@@ -98,7 +107,8 @@ void Estimator::bootstrap(const Calibration& calibration, const Communicator& wo
   for (auto number = static_cast<std::size_t>(workers.rank()); number < resamples; number += workers.size()) {
     context_.monitor.check();
     std::mt19937_64 random = random_stream(options.seed, number);
-    backend::Measurement measurement{resampled(context_.measurement.frequencies, context_.counts.shots, random), {}};
+    backend::Measurement measurement{
+        resampled(context_.measurement.frequencies, context_.counts.shots, random), {}};
     std::vector<std::string> repeated_warnings;
     if (result_.method != Method::raw) {
       measurement.blocks = resampled(calibration, random).response(result_.options.qubits, repeated_warnings);

@@ -4,7 +4,8 @@
 
 namespace kibu {
 
-/// Fills a result: the distribution, then its observables, metrics and intervals. It runs on the solver's thread.
+/// Fills a result: the distribution, then its observables, metrics and intervals. It runs on the solver's
+/// thread.
 class Estimator {
  public:
   Estimator(const Context& context, Result& result);

@@ -13,14 +13,16 @@ namespace {
 /// Below this size, waking other threads costs more than they save.
 bool is_small(const Counts& counts, const Options& options) {
   const int width = options.marginal.empty() ? counts.width() : static_cast<int>(options.marginal.size());
-  const bool few_strings = resolved_method(options, width) == Method::reduced && resolved_distance(options) == 0 && counts.outcomes.size() <= 200;
+  const bool few_strings = resolved_method(options, width) == Method::reduced &&
+                           resolved_distance(options) == 0 && counts.outcomes.size() <= 200;
   return width <= 10 || few_strings;
 }
 
-/// With a bootstrap, ranks gain most by taking whole resamples. That needs the problem to fit on each of them.
+/// With a bootstrap, ranks gain most by taking whole resamples. That needs the problem to fit on each of
+/// them.
 bool estimate_rank_by_rank(const Context& joint, const Calibration& calibration, Result& result) {
-  const Context alone{joint.counts,  joint.options,     joint.measurement,     joint.module, Communicator::single(),
-                      joint.monitor, joint.host_memory, joint.ranks_per_device};
+  const Context alone{joint.counts,           joint.options, joint.measurement, joint.module,
+                      Communicator::single(), joint.monitor, joint.host_memory, joint.ranks_per_device};
   Result own = result;
   std::unique_ptr<Estimator> estimator;
   try {
@@ -98,14 +100,18 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
 
   backend::Monitor monitor;
   const auto run_with = [&](const backend::Module* module) {
-    estimate_or_explain({counts, options, measurement, module, *options.ranks, monitor, host_memory, selection.ranks_per_device}, calibration, result);
+    estimate_or_explain({counts, options, measurement, module, *options.ranks, monitor, host_memory,
+                         selection.ranks_per_device},
+                        calibration, result);
   };
   if (selection.runtime == nullptr) {
     run_with(nullptr);
   } else {
-    selection.runtime->run([&](const backend::Module& module) { run_with(&module); }, monitor, [&] {
-      if (options.progress) options.progress({monitor.iteration, monitor.step, monitor.resample});
-    });
+    selection.runtime->run([&](const backend::Module& module) { run_with(&module); }, monitor,
+                           [&] {
+                             if (options.progress)
+                               options.progress({monitor.iteration, monitor.step, monitor.resample});
+                           });
   }
   result.seconds.solve = clock.seconds() - result.seconds.setup;
   return result;

@@ -7,13 +7,18 @@
 
 namespace kibu {
 
-ObservableSet::ObservableSet(const Context& context) : context_(context), constants_(context.options.observables.size()) {
+ObservableSet::ObservableSet(const Context& context)
+    : context_(context), constants_(context.options.observables.size()) {
   const std::vector<int>& marginal = context.options.marginal;
   for (std::size_t k = 0; k < constants_.size(); ++k) {
     for (const auto& [letters, weight] : context.options.observables[k].terms) {
-      if (!std::isfinite(weight)) throw InputError("the weight of the observable " + in_quotes(letters) + " is not finite");
-      const bool on_marginal = !marginal.empty() && width_of_operator(letters) == static_cast<int>(marginal.size());
-      Product product = parse_product(letters, on_marginal ? static_cast<int>(marginal.size()) : context.counts.width(), context.counts.spelling.order);
+      if (!std::isfinite(weight))
+        throw InputError("the weight of the observable " + in_quotes(letters) + " is not finite");
+      const bool on_marginal =
+          !marginal.empty() && width_of_operator(letters) == static_cast<int>(marginal.size());
+      Product product =
+          parse_product(letters, on_marginal ? static_cast<int>(marginal.size()) : context.counts.width(),
+                        context.counts.spelling.order);
       if (product.bits.empty()) {
         constants_[k] += weight;
         continue;
@@ -34,13 +39,16 @@ std::vector<double> ObservableSet::evaluate(const backend::Measurement* resample
     Part& part = *group.part;
     if (part.method() == Method::inverse && !context_.options.project) {
       for (const Term& term : group.terms) {
-        values[term.observable] += term.weight * part.inverse_expectation(term.product, resampled != nullptr ? *resampled : context_.measurement);
+        values[term.observable] +=
+            term.weight *
+            part.inverse_expectation(term.product, resampled != nullptr ? *resampled : context_.measurement);
       }
       continue;
     }
     const backend::Estimate estimate = resampled != nullptr ? part.resolve(*resampled) : part.solve();
     converged_ = converged_ && estimate.convergence.converged;
-    for (const Term& term : group.terms) values[term.observable] += term.weight * expectation_of(term.product, estimate.probabilities);
+    for (const Term& term : group.terms)
+      values[term.observable] += term.weight * expectation_of(term.product, estimate.probabilities);
   }
   return values;
 }

@@ -6,8 +6,9 @@
 
 namespace kibu {
 
-/// The options' observables. Each term is estimated on the bits that it touches and no others: where every shot is
-/// unique, unfolding all bits first would correct almost nothing. Terms on the same bits share one solve.
+/// The options' observables. Each term is estimated on the bits that it touches and no others: where every
+/// shot is unique, unfolding all bits first would correct almost nothing. Terms on the same bits share one
+/// solve.
 class ObservableSet {
  public:
   explicit ObservableSet(const Context& context);

@@ -52,10 +52,13 @@ Distribution gathered(Distribution own, const Communicator& ranks) {
 
 }  // namespace
 
-std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits, const Options& options, double base) {
+std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits,
+                                     const Options& options, double base) {
   std::vector<int> places = bits;
   if (given.width() == static_cast<int>(options.marginal.size())) {
-    for (int& bit : places) bit = static_cast<int>(std::find(options.marginal.begin(), options.marginal.end(), bit) - options.marginal.begin());
+    for (int& bit : places)
+      bit = static_cast<int>(std::find(options.marginal.begin(), options.marginal.end(), bit) -
+                             options.marginal.begin());
     if (*std::max_element(places.begin(), places.end()) >= given.width()) return std::nullopt;
   }
   Distribution excess = given;
@@ -66,16 +69,20 @@ std::optional<Distribution> given_on(const Distribution& given, const std::vecto
 }
 
 Part::Part(const Context& context, std::vector<int> bits, bool auxiliary, const BitStrings& watched)
-    : context_(context), bits_(std::move(bits)), closed_(closed_under(context.measurement.blocks, bits_)),
+    : context_(context),
+      bits_(std::move(bits)),
+      closed_(closed_under(context.measurement.blocks, bits_)),
       method_(resolved_method(context.options, static_cast<int>(closed_.size()))) {
   const Options& options = context.options;
   const Distribution& outcomes = context.counts.outcomes;
   const auto width = static_cast<int>(closed_.size());
   if (method_ == Method::full && width > widest_full) {
-    throw MachineError(fmt::format("the full method on {} bits needs {} of memory; use --method reduced", width, describe_bytes(std::ldexp(8.0, width))));
+    throw MachineError(fmt::format("the full method on {} bits needs {} of memory; use --method reduced",
+                                   width, describe_bytes(std::ldexp(8.0, width))));
   }
   const bool whole = closed_ == first_bits(outcomes.width());
-  problem_.observed = whole ? outcomes.strings : merged({cut_to(outcomes.strings, closed_), outcomes.values}, &places_).strings;
+  problem_.observed = whole ? outcomes.strings
+                            : merged({cut_to(outcomes.strings, closed_), outcomes.values}, &places_).strings;
   problem_.measurement = cut(context.measurement);
   problem_.algorithm = algorithm_of(method_, options.exact);
   problem_.distance = std::min(resolved_distance(options), width);
@@ -97,13 +104,15 @@ void Part::add_prior_and_start(bool auxiliary) {
   const auto on_closed_bits = [&](const Distribution& given, double base) {
     std::optional<Distribution> cut = given_on(given, closed_, options, base);
     if (cut || auxiliary) return cut.value_or(Distribution{});
-    throw InputError("--marginal splits a crosstalk block, so a prior or start must cover all bits of the counts");
+    throw InputError(
+        "--marginal splits a crosstalk block, so a prior or start must cover all bits of the counts");
   };
   const double shots = context_.counts.shots;
   if (options.prior_default != 1) problem_.default_prior = (options.prior_default - 1) / shots;
   if (options.prior.size() > 0) problem_.prior = on_closed_bits(options.prior, options.prior_default);
   for (double& alpha : problem_.prior.values) alpha = (std::max(alpha, 0.0) - 1) / shots;
-  if (options.start == Start::observed) problem_.start = {problem_.observed, problem_.measurement.frequencies};
+  if (options.start == Start::observed)
+    problem_.start = {problem_.observed, problem_.measurement.frequencies};
   if (options.start == Start::given) problem_.start = without_zeros(on_closed_bits(options.start_from, 0));
   problem_.start.values = normalised(std::move(problem_.start.values));
   problem_.smoothing = options.smoothing;
@@ -119,8 +128,10 @@ backend::Measurement Part::cut(const backend::Measurement& whole) const {
     if (method_ != Method::inverse) break;
     const std::optional<Block> inverse = inverse_of(block);
     if (!inverse) {
-      throw InputError(fmt::format("the readout of bit {} is singular, so it has no inverse; unfold instead, or leave the bit out with --marginal",
-                                   closed_[block.qubits.front()]));
+      throw InputError(
+          fmt::format("the readout of bit {} is singular, so it has no inverse; unfold instead, or leave the "
+                      "bit out with --marginal",
+                      closed_[block.qubits.front()]));
     }
     block = *inverse;
   }
@@ -131,7 +142,9 @@ Distribution Part::on_own_bits(Distribution distribution) const {
   return sums_out() ? marginal_of(distribution, first_bits(bits_.size())) : std::move(distribution);
 }
 
-Distribution Part::observed() const { return on_own_bits({problem_.observed, problem_.measurement.frequencies}); }
+Distribution Part::observed() const {
+  return on_own_bits({problem_.observed, problem_.measurement.frequencies});
+}
 
 double Part::inverse_expectation(const Product& product, const backend::Measurement& measurement) const {
   const backend::Measurement own = cut(measurement);
@@ -158,13 +171,16 @@ backend::Estimate Part::run(const backend::Measurement& measurement, bool again)
       estimate = again ? session_->resolve(measurement) : session_->solve();
     } catch (const backend::UnexplainedString& error) {
       const bool whole = places_.empty();
-      const Spelling spelling = whole ? context_.counts.spelling : Spelling{context_.counts.spelling.order, {}};
+      const Spelling spelling =
+          whole ? context_.counts.spelling : Spelling{context_.counts.spelling.order, {}};
       const bool confined = context_.options.start == Start::given && context_.options.smoothing == 0;
-      throw InputError(fmt::format("{}: the observed string \"{}\"{} is impossible: under {} calibration no {} can be read so{}",
-                                   context_.counts.source, spell(problem_.observed, error.row(), spelling),
-                                   whole ? "" : fmt::format(" (on bits {})", fmt::join(closed_, ",")),
-                                   again ? "a resampled" : "this", method_ == Method::full ? "string" : "tracked string",
-                                   confined ? "; add it to the start or give --smoothing" : "; check the rates of 0 or 1 and the bit order"));
+      throw InputError(fmt::format(
+          "{}: the observed string \"{}\"{} is impossible: under {} calibration no {} can be read so{}",
+          context_.counts.source, spell(problem_.observed, error.row(), spelling),
+          whole ? "" : fmt::format(" (on bits {})", fmt::join(closed_, ",")), again ? "a resampled" : "this",
+          method_ == Method::full ? "string" : "tracked string",
+          confined ? "; add it to the start or give --smoothing"
+                   : "; check the rates of 0 or 1 and the bit order"));
     }
     estimate.setup_seconds += open_seconds;
     if (context_.options.bootstrap == 0) session_.reset();
@@ -172,11 +188,13 @@ backend::Estimate Part::run(const backend::Measurement& measurement, bool again)
   }
   std::vector<double>& values = estimate.probabilities.values;
   if (!std::all_of(values.begin(), values.end(), [](double value) { return std::isfinite(value); })) {
-    throw InputError(fmt::format("--method {} overflows on this calibration; unfold instead", name_of(method_)));
+    throw InputError(
+        fmt::format("--method {} overflows on this calibration; unfold instead", name_of(method_)));
   }
   if (unfolds(method_)) values = normalised(std::move(values));
   estimate.probabilities = on_own_bits(std::move(estimate.probabilities));
-  if (context_.options.project && !unfolds(method_)) estimate.probabilities = nearest_probabilities(estimate.probabilities);
+  if (context_.options.project && !unfolds(method_))
+    estimate.probabilities = nearest_probabilities(estimate.probabilities);
   return estimate;
 }
 

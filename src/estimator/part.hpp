@@ -22,19 +22,22 @@ struct Context {
 
 /// A distribution of the options on some bits of the counts, or nothing if it does not cover them all.
 /// Values that fall together add up their excess over `base`.
-std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits, const Options& options, double base = 0);
+std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits,
+                                     const Options& options, double base = 0);
 
-/// The estimate on some of the counts' bits: the result's own, or those that an observable touches. Where the bits
-/// split a crosstalk block, the whole block is unfolded and the extra bits are then summed out.
+/// The estimate on some of the counts' bits: the result's own, or those that an observable touches. Where the
+/// bits split a crosstalk block, the whole block is unfolded and the extra bits are then summed out.
 class Part {
  public:
-  /// `watched` are strings for the history. An `auxiliary` part does without a prior or start that it cannot use.
+  /// `watched` are strings for the history. An `auxiliary` part does without a prior or start that it cannot
+  /// use.
   Part(const Context& context, std::vector<int> bits, bool auxiliary, const BitStrings& watched = {});
 
   Method method() const { return method_; }
   bool sums_out() const { return closed_.size() > bits_.size(); }
 
-  /// The estimate for the context's measurement, on rank 0. The operator is kept for resamples if there are any.
+  /// The estimate for the context's measurement, on rank 0. The operator is kept for resamples if there are
+  /// any.
   backend::Estimate solve();
   backend::Estimate resolve(const backend::Measurement& resampled);
   /// An observable on this part's own numbering of its bits, under the exact inverse.

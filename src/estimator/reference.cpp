@@ -19,9 +19,11 @@ BitStrings distinct(BitStrings strings) {
 /// R with each row divided by its largest entry, so that wide strings do not underflow.
 class DenseResponse {
  public:
-  DenseResponse(const std::vector<Block>& blocks, const BitStrings& rows, const BitStrings& columns) : matrix_(rows.size()), log_scales_(rows.size()) {
+  DenseResponse(const std::vector<Block>& blocks, const BitStrings& rows, const BitStrings& columns)
+      : matrix_(rows.size()), log_scales_(rows.size()) {
     for (std::size_t i = 0; i < rows.size(); ++i) {
-      for (std::size_t j = 0; j < columns.size(); ++j) matrix_[i].push_back(log_response(blocks, rows, i, columns, j));
+      for (std::size_t j = 0; j < columns.size(); ++j)
+        matrix_[i].push_back(log_response(blocks, rows, i, columns, j));
       log_scales_[i] = *std::max_element(matrix_[i].begin(), matrix_[i].end());
       for (double& entry : matrix_[i]) entry = std::exp(entry - log_scales_[i]);
     }
@@ -47,7 +49,8 @@ class DenseResponse {
 
 }  // namespace
 
-double log_response(const std::vector<Block>& blocks, const BitStrings& rows, std::size_t i, const BitStrings& columns, std::size_t j) {
+double log_response(const std::vector<Block>& blocks, const BitStrings& rows, std::size_t i,
+                    const BitStrings& columns, std::size_t j) {
   double logarithm = 0;
   double product = 1;
   for (const Block& block : blocks) {
@@ -73,7 +76,8 @@ BitStrings neighbourhood(const BitStrings& centres, int distance) {
 
 Solution unfold(const Counts& counts, const std::vector<Block>& blocks, const Options& options) {
   const bool full = resolved_method(options, counts.width()) == Method::full;
-  BitStrings columns = neighbourhood(counts.outcomes.strings, full ? counts.width() : resolved_distance(options));
+  BitStrings columns =
+      neighbourhood(counts.outcomes.strings, full ? counts.width() : resolved_distance(options));
   columns.append(options.prior.strings);
   columns.append(options.start_from.strings);
   columns = distinct(columns);
@@ -81,7 +85,8 @@ Solution unfold(const Counts& counts, const std::vector<Block>& blocks, const Op
   const Vector p = normalised(counts.outcomes.values);
   Vector alpha = values_at(options.prior, columns);
   std::replace(alpha.begin(), alpha.end(), 0.0, options.prior_default);
-  Vector theta = normalised(values_at(options.start == Start::observed ? counts.outcomes : options.start_from, columns));
+  Vector theta =
+      normalised(values_at(options.start == Start::observed ? counts.outcomes : options.start_from, columns));
   const double spread = options.start == Start::uniform ? 1 : options.smoothing;
   for (double& value : theta) value = (1 - spread) * value + spread / static_cast<double>(theta.size());
 
@@ -89,7 +94,8 @@ Solution unfold(const Counts& counts, const std::vector<Block>& blocks, const Op
   Vector g = response.gradient(p, theta, state.log_likelihood);
   while (!state.converged && state.iterations < options.iteration.max_iterations) {
     Vector next(theta.size());
-    for (std::size_t j = 0; j < next.size(); ++j) next[j] = std::max(alpha[j] - 1 + counts.shots * theta[j] * g[j], 0.0);
+    for (std::size_t j = 0; j < next.size(); ++j)
+      next[j] = std::max(alpha[j] - 1 + counts.shots * theta[j] * g[j], 0.0);
     next = normalised(next);
     state.step = 0;
     for (std::size_t j = 0; j < next.size(); ++j) state.step += std::abs(next[j] - theta[j]);

@@ -1,6 +1,7 @@
 #pragma once
 
-// Unfolding written the plain way, with a dense matrix: the yardstick for the tests and for `backends --check`.
+// Unfolding written the plain way, with a dense matrix: the yardstick for the tests and for `backends
+// --check`.
 
 #include <optional>
 
@@ -9,7 +10,8 @@
 namespace kibu::reference {
 
 /// log P(read rows[i] | prepared columns[j]); the blocks are on bits.
-double log_response(const std::vector<Block>& blocks, const BitStrings& rows, std::size_t i, const BitStrings& columns, std::size_t j);
+double log_response(const std::vector<Block>& blocks, const BitStrings& rows, std::size_t i,
+                    const BitStrings& columns, std::size_t j);
 
 /// The strings within `distance` of the centres.
 BitStrings neighbourhood(const BitStrings& centres, int distance);

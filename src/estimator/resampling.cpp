@@ -13,13 +13,15 @@ std::mt19937_64 random_stream(std::uint64_t seed, std::uint64_t stream) {
   return std::mt19937_64(words);
 }
 
-std::vector<double> resampled(const std::vector<double>& probabilities, double shots, std::mt19937_64& random) {
+std::vector<double> resampled(const std::vector<double>& probabilities, double shots,
+                              std::mt19937_64& random) {
   std::vector<double> unassigned(probabilities.size() + 1);
   for (std::size_t i = probabilities.size(); i-- > 0;) unassigned[i] = unassigned[i + 1] + probabilities[i];
   std::vector<double> drawn(probabilities.size());
   long long left = std::max(1LL, std::llround(shots));
   for (std::size_t i = 0; i < drawn.size() && left > 0; ++i) {
-    const long long count = std::binomial_distribution<long long>(left, probabilities[i] / unassigned[i])(random);
+    const long long count =
+        std::binomial_distribution<long long>(left, probabilities[i] / unassigned[i])(random);
     drawn[i] = static_cast<double>(count);
     left -= count;
   }
@@ -31,9 +33,11 @@ Calibration resampled(Calibration calibration, std::mt19937_64& random) {
     if (block.shots.empty() || !fault_of(block).empty()) continue;
     for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
       std::vector<double> column(block.states());
-      for (std::size_t measured = 0; measured < column.size(); ++measured) column[measured] = block.at(measured, prepared);
+      for (std::size_t measured = 0; measured < column.size(); ++measured)
+        column[measured] = block.at(measured, prepared);
       column = resampled(column, block.shots[prepared], random);
-      for (std::size_t measured = 0; measured < column.size(); ++measured) block.at(measured, prepared) = column[measured];
+      for (std::size_t measured = 0; measured < column.size(); ++measured)
+        block.at(measured, prepared) = column[measured];
     }
   }
   return calibration;
@@ -46,7 +50,8 @@ Interval central_interval(std::vector<double> samples) {
     // The k-th of B samples has, on average, k / (B + 1) of the distribution below it.
     const double place = std::clamp(share * (count + 1) - 1, 0.0, count - 1);
     const double below = samples[static_cast<std::size_t>(place)];
-    const double value = below + (place - std::floor(place)) * (samples[static_cast<std::size_t>(std::ceil(place))] - below);
+    const double value =
+        below + (place - std::floor(place)) * (samples[static_cast<std::size_t>(std::ceil(place))] - below);
     if (std::abs(value) < 1e-200) return 0.0;
     const double scale = std::pow(10.0, 9 - std::floor(std::log10(std::abs(value))));
     return std::round(value * scale) / scale;

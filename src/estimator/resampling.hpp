@@ -12,7 +12,8 @@ namespace kibu {
 std::mt19937_64 random_stream(std::uint64_t seed, std::uint64_t stream);
 
 /// Frequencies of `shots` draws from the probabilities.
-std::vector<double> resampled(const std::vector<double>& probabilities, double shots, std::mt19937_64& random);
+std::vector<double> resampled(const std::vector<double>& probabilities, double shots,
+                              std::mt19937_64& random);
 
 /// Redraws every sound block whose shots are known.
 Calibration resampled(Calibration calibration, std::mt19937_64& random);

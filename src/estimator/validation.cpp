@@ -17,18 +17,22 @@ void require(bool holds, const char* message) {
 }
 
 void require_range(const char* flag, double value, double low, double high) {
-  if (!(value >= low && value <= high)) throw InputError(fmt::format("{} is {}, but must be from {} to {}", flag, value, low, high));
+  if (!(value >= low && value <= high))
+    throw InputError(fmt::format("{} is {}, but must be from {} to {}", flag, value, low, high));
 }
 
 void check_values(const char* what, const Distribution& distribution, double low, double high) {
-  if (distribution.strings.size() != distribution.size()) throw InputError(fmt::format("{} must have one value for each string", what));
+  if (distribution.strings.size() != distribution.size())
+    throw InputError(fmt::format("{} must have one value for each string", what));
   for (std::size_t i = 0; i < distribution.size(); ++i) {
     const double value = distribution.values[i];
     if (value >= low && value <= high) continue;
-    throw InputError(fmt::format("{} has {} for {}, but its values must be {}", what, value, spell(distribution.strings, i),
+    throw InputError(fmt::format("{} has {} for {}, but its values must be {}", what, value,
+                                 spell(distribution.strings, i),
                                  low > 0 ? "positive and finite" : "finite and not negative"));
   }
-  if (distribution.size() > 0 && total_of(distribution.values) == 0) throw InputError(fmt::format("{} is zero everywhere", what));
+  if (distribution.size() > 0 && total_of(distribution.values) == 0)
+    throw InputError(fmt::format("{} is zero everywhere", what));
 }
 
 bool includes(const std::vector<int>& all, const std::vector<int>& some) {
@@ -58,12 +62,17 @@ void check_options(const Options& options) {
 
   const Method method = options.method;
   const bool may_reduce = method == Method::automatic || method == Method::reduced;
-  require(!options.exact || may_reduce, "--exact belongs to --method reduced; the other methods screen nothing");
-  require(options.distance.value_or(0) == 0 || may_reduce || method == Method::m3, "--distance belongs to --method reduced or m3");
-  require(unfolds(method) || !(has_prior(options) || options.start != Start::uniform || iteration.keep_top > 0 ||
-                               iteration.accelerate || iteration.stop == StopRule::gap),
-          "--prior, --start, --keep-top, --accelerate and --stop gap belong to unfolding: --method auto, full or reduced");
-  require((options.start == Start::given) == (options.start_from.size() > 0), "a given start needs its strings, and no other start takes any");
+  require(!options.exact || may_reduce,
+          "--exact belongs to --method reduced; the other methods screen nothing");
+  require(options.distance.value_or(0) == 0 || may_reduce || method == Method::m3,
+          "--distance belongs to --method reduced or m3");
+  require(
+      unfolds(method) || !(has_prior(options) || options.start != Start::uniform || iteration.keep_top > 0 ||
+                           iteration.accelerate || iteration.stop == StopRule::gap),
+      "--prior, --start, --keep-top, --accelerate and --stop gap belong to unfolding: --method auto, full or "
+      "reduced");
+  require((options.start == Start::given) == (options.start_from.size() > 0),
+          "a given start needs its strings, and no other start takes any");
   check_values("the prior", options.prior, 1e-300, 1e15);
   check_values("the start", options.start_from, 0, 1e300);
   check_values("the ideal distribution", options.ideal, 0, 1e300);
@@ -77,16 +86,23 @@ void check_against(const Counts& counts, const Options& options) {
   check_values(counts.source.c_str(), counts.outcomes, 1e-300, 1e300);
   std::set<int> seen;
   for (const int bit : options.marginal) {
-    if (bit < 0 || bit >= width) throw InputError(fmt::format("--marginal lists bit {}, but the bits are 0 to {}", bit, width - 1));
+    if (bit < 0 || bit >= width)
+      throw InputError(fmt::format("--marginal lists bit {}, but the bits are 0 to {}", bit, width - 1));
     if (!seen.insert(bit).second) throw InputError(fmt::format("--marginal lists bit {} twice", bit));
   }
-  for (const auto& [what, given] : {std::pair("prior", &options.prior), std::pair("start", &options.start_from), std::pair("ideal distribution", &options.ideal)}) {
-    if (given->size() > 0 && given->width() != width && given->width() != static_cast<int>(options.marginal.size())) {
-      throw InputError(fmt::format("the {} has {} bits, but the counts have {}", what, given->width(), width));
+  for (const auto& [what, given] :
+       {std::pair("prior", &options.prior), std::pair("start", &options.start_from),
+        std::pair("ideal distribution", &options.ideal)}) {
+    if (given->size() > 0 && given->width() != width &&
+        given->width() != static_cast<int>(options.marginal.size())) {
+      throw InputError(
+          fmt::format("the {} has {} bits, but the counts have {}", what, given->width(), width));
     }
   }
   if (counts.shots == 0 && (options.bootstrap > 0 || has_prior(options))) {
-    throw InputError(counts.source + ": it holds probabilities, but a prior or a bootstrap needs the number of shots; give --shots");
+    throw InputError(
+        counts.source +
+        ": it holds probabilities, but a prior or a bootstrap needs the number of shots; give --shots");
   }
   require(options.bootstrap == 0 || counts.shots <= 1e15, "--bootstrap takes at most 1e15 shots");
 }
@@ -95,27 +111,33 @@ std::vector<int> mapping_of(const Counts& counts, const Calibration& calibration
                             std::vector<std::string>& warnings) {
   const auto width = static_cast<std::size_t>(counts.width());
   const std::vector<int>& own = calibration.qubits;
-  if (calibration.blocks.empty()) throw InputError("this method needs --calibration; only --method raw does not");
+  if (calibration.blocks.empty())
+    throw InputError("this method needs --calibration; only --method raw does not");
   if (!options.qubits.empty()) {
     if (options.qubits.size() != width) {
-      throw InputError(fmt::format("--qubits lists {} qubits, but {} has {} bits", options.qubits.size(), counts.source, width));
+      throw InputError(fmt::format("--qubits lists {} qubits, but {} has {} bits", options.qubits.size(),
+                                   counts.source, width));
     }
     std::vector<int> qubits = options.qubits;
-    const bool are_places = std::all_of(qubits.begin(), qubits.end(), [&](int k) { return k >= 0 && k < static_cast<int>(own.size()); });
+    const bool are_places = std::all_of(qubits.begin(), qubits.end(),
+                                        [&](int k) { return k >= 0 && k < static_cast<int>(own.size()); });
     if (calibration.per_bit && are_places && !includes(own, qubits)) {
-      warnings.push_back("--qubits lists qubits that are not among the physical_qubits of " + calibration.source +
-                         ", so it is read as places in that file's lists");
+      warnings.push_back("--qubits lists qubits that are not among the physical_qubits of " +
+                         calibration.source + ", so it is read as places in that file's lists");
       for (int& qubit : qubits) qubit = own[qubit];
     }
     return qubits;
   }
   if (!counts.qubits.empty()) {
     if (own.size() != width || calibration.whole_device || includes(own, counts.qubits)) return counts.qubits;
-    warnings.push_back(fmt::format("{} records qubits that {} does not have, so its entry k is used for bit k", counts.source, calibration.source));
+    warnings.push_back(
+        fmt::format("{} records qubits that {} does not have, so its entry k is used for bit k",
+                    counts.source, calibration.source));
   }
   if (own.size() == width) return own;
-  throw InputError(fmt::format("{} has {} bits, but {} covers {} qubits; give the physical qubit of each bit with --qubits",
-                               counts.source, width, calibration.source, own.size()));
+  throw InputError(fmt::format(
+      "{} has {} bits, but {} covers {} qubits; give the physical qubit of each bit with --qubits",
+      counts.source, width, calibration.source, own.size()));
 }
 
 Method resolved_method(const Options& options, int width) {
@@ -123,6 +145,8 @@ Method resolved_method(const Options& options, int width) {
   return width <= 20 && !options.distance && !options.exact ? Method::full : Method::reduced;
 }
 
-int resolved_distance(const Options& options) { return options.distance.value_or(options.method == Method::m3 ? 3 : 0); }
+int resolved_distance(const Options& options) {
+  return options.distance.value_or(options.method == Method::m3 ? 3 : 0);
+}
 
 }  // namespace kibu

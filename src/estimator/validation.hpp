@@ -18,7 +18,11 @@ std::vector<int> mapping_of(const Counts& counts, const Calibration& calibration
 Method resolved_method(const Options& options, int width);
 int resolved_distance(const Options& options);
 
-inline bool unfolds(Method method) { return method == Method::automatic || method == Method::full || method == Method::reduced; }
-inline bool has_prior(const Options& options) { return options.prior.size() > 0 || options.prior_default != 1; }
+inline bool unfolds(Method method) {
+  return method == Method::automatic || method == Method::full || method == Method::reduced;
+}
+inline bool has_prior(const Options& options) {
+  return options.prior.size() > 0 || options.prior_default != 1;
+}
 
 }  // namespace kibu

@@ -23,10 +23,12 @@ void add_correct_strings(const Result& result, const Distribution& ideal, Record
   for (std::size_t k = 0; k < ideal.size(); ++k) {
     const std::string key = spell(ideal.strings, k);
     std::string name = fmt::format("correct_{}", k + 1);
-    if (ideal.size() > 1 && (consists_of(key, "0") || consists_of(key, "1"))) name = key[0] == '0' ? "all_zeros" : "all_ones";
+    if (ideal.size() > 1 && (consists_of(key, "0") || consists_of(key, "1")))
+      name = key[0] == '0' ? "all_zeros" : "all_ones";
     const std::optional<std::size_t> at = index.find(ideal.strings, k);
-    record.numbers.push_back({"probability_" + name, at ? result.probabilities.values[*at] : 0,
-                              at && *at < result.intervals.size() ? std::optional(result.intervals[*at]) : std::nullopt});
+    record.numbers.push_back(
+        {"probability_" + name, at ? result.probabilities.values[*at] : 0,
+         at && *at < result.intervals.size() ? std::optional(result.intervals[*at]) : std::nullopt});
   }
 }
 
@@ -35,7 +37,8 @@ void add_cost(const Result& result, Record& record) {
   add("iterations", result.convergence.iterations);
   add("converged", result.convergence.converged ? 1 : 0);
   add("seconds", result.seconds.setup + result.seconds.solve);
-  if (result.convergence.iterations > 0) add("seconds_per_iteration", result.seconds.solve / result.convergence.iterations);
+  if (result.convergence.iterations > 0)
+    add("seconds_per_iteration", result.seconds.solve / result.convergence.iterations);
   add("peak_memory_mib", backend::peak_memory() / (1 << 20));
   add("ranks", result.ranks);
 }
@@ -55,17 +58,27 @@ config::Batch PointRunner::batch_for(const StudyPoint& point) {
     ideal_ = recipe.circuit.ideal;
     simulated_for_ = point.data.fingerprint();
   }
-  config::Batch batch = config::load_batch(point.mitigation, study_.fetch(), {{counts_.source, simulation::to_json(counts_.outcomes)}}, &calibration_);
+  config::Batch batch =
+      config::load_batch(point.mitigation, study_.fetch(),
+                         {{counts_.source, simulation::to_json(counts_.outcomes)}}, &calibration_);
   if (batch.options.front().ideal.size() == 0) batch.options.front().ideal = ideal_;
   return batch;
 }
 
 Record PointRunner::run(const StudyPoint& point, const Communicator& ranks) {
   Record record;
-  record.numbers = {{"width", static_cast<double>(point.width), {}}, {"shots", point.shots, {}}, {"threads", static_cast<double>(point.threads), {}}};
-  const auto describe = [&](const std::string& backend, const std::string& reason, const std::string& warnings) {
-    record.texts = {{"data", point.data_name}, {"method", point.method_name}, {"backend", backend},    {"seed", point.seed},
-                    {"status", reason.empty() ? "done" : "skipped"},          {"reason", reason},      {"warnings", warnings}};
+  record.numbers = {{"width", static_cast<double>(point.width), {}},
+                    {"shots", point.shots, {}},
+                    {"threads", static_cast<double>(point.threads), {}}};
+  const auto describe = [&](const std::string& backend, const std::string& reason,
+                            const std::string& warnings) {
+    record.texts = {{"data", point.data_name},
+                    {"method", point.method_name},
+                    {"backend", backend},
+                    {"seed", point.seed},
+                    {"status", reason.empty() ? "done" : "skipped"},
+                    {"reason", reason},
+                    {"warnings", warnings}};
   };
   try {
     config::Batch batch = batch_for(point);
@@ -75,7 +88,8 @@ Record PointRunner::run(const StudyPoint& point, const Communicator& ranks) {
     backend::reset_peak_memory();
     Result result = batch.mitigate(0, ranks);
     describe(result.backend, "", joined(result.warnings, "; "));
-    record.numbers.push_back({"distinct", static_cast<double>(batch.experiments.front().outcomes.size()), {}});
+    record.numbers.push_back(
+        {"distinct", static_cast<double>(batch.experiments.front().outcomes.size()), {}});
     add_cost(result, record);
     options.bootstrap = resamples;
     if (resamples > 0) result = batch.mitigate(0, ranks);
@@ -83,9 +97,13 @@ Record PointRunner::run(const StudyPoint& point, const Communicator& ranks) {
     record.numbers.insert(record.numbers.end(), result.metrics.begin(), result.metrics.end());
     add_correct_strings(result, options.ideal, record);
     if (point.simulated && options.marginal.empty()) {
-      record.numbers.push_back({"l1_score_to_truth", metrics_of(compare(result.probabilities, truth_.strings), truth_.values)[1].value, {}});
+      record.numbers.push_back(
+          {"l1_score_to_truth",
+           metrics_of(compare(result.probabilities, truth_.strings), truth_.values)[1].value,
+           {}});
     }
-    for (const auto& [name, value, interval] : result.observables) record.numbers.push_back({"observable " + name, value, interval});
+    for (const auto& [name, value, interval] : result.observables)
+      record.numbers.push_back({"observable " + name, value, interval});
   } catch (const MachineError& error) {
     describe(point.backend, error.what(), "");
   }

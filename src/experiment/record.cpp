@@ -27,16 +27,20 @@ std::vector<std::pair<std::string, double>> flattened(const Record& record) {
 }  // namespace
 
 std::string Record::text(const std::string& name) const {
-  const auto found = std::find_if(texts.begin(), texts.end(), [&](const auto& entry) { return entry.first == name; });
+  const auto found =
+      std::find_if(texts.begin(), texts.end(), [&](const auto& entry) { return entry.first == name; });
   return found == texts.end() ? "" : found->second;
 }
 
 const Quantity* Record::find(const std::string& name) const {
-  const auto found = std::find_if(numbers.begin(), numbers.end(), [&](const Quantity& quantity) { return quantity.name == name; });
+  const auto found = std::find_if(numbers.begin(), numbers.end(),
+                                  [&](const Quantity& quantity) { return quantity.name == name; });
   return found == numbers.end() ? nullptr : &*found;
 }
 
-double Record::number(const std::string& name) const { return find(name) != nullptr ? find(name)->value : std::nan(""); }
+double Record::number(const std::string& name) const {
+  return find(name) != nullptr ? find(name)->value : std::nan("");
+}
 
 void write_record(io::JsonWriter& json, const Record& record) {
   json.begin_object(io::JsonWriter::Layout::one_line);
@@ -85,7 +89,8 @@ std::string to_csv(const std::vector<Record>& records) {
   for (const Record& record : records) {
     std::vector<std::string>& row = rows.emplace_back();
     const auto put = [&](const std::string& name, std::string cell) {
-      const auto column = static_cast<std::size_t>(std::find(columns.begin(), columns.end(), io::csv_text(name)) - columns.begin());
+      const auto column = static_cast<std::size_t>(
+          std::find(columns.begin(), columns.end(), io::csv_text(name)) - columns.begin());
       if (column == columns.size()) columns.push_back(io::csv_text(name));
       row.resize(columns.size());
       row[column] = std::move(cell);

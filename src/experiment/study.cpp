@@ -34,13 +34,16 @@ std::string hash_of(std::string_view bytes) {
 }
 
 void make_paths_absolute(Node& node, const std::string& key) {
-  static const std::set<std::string> keys{"counts", "calibration", "ideal", "prior", "start", "device", "output", "observable", "observables"};
+  static const std::set<std::string> keys{"counts", "calibration", "ideal",      "prior",      "start",
+                                          "device", "output",      "observable", "observables"};
   const std::filesystem::path path = std::filesystem::path(node.folder) / node.scalar;
   std::error_code ignored;
-  if (node.kind == Node::Kind::scalar && keys.count(key) > 0 && (key == "output" || std::filesystem::is_regular_file(path, ignored))) {
+  if (node.kind == Node::Kind::scalar && keys.count(key) > 0 &&
+      (key == "output" || std::filesystem::is_regular_file(path, ignored))) {
     node.scalar = std::filesystem::absolute(path, ignored).lexically_normal().string();
   }
-  for (Node& child : node.children) make_paths_absolute(child, node.kind == Node::Kind::list ? key : child.key);
+  for (Node& child : node.children)
+    make_paths_absolute(child, node.kind == Node::Kind::list ? key : child.key);
 }
 
 class Planner {
@@ -48,16 +51,22 @@ class Planner {
   Planner(const Node& root, const Communicator& ranks)
       : root_(root),
         ranks_(ranks),
-        common_(config::Specs{{"title", Spec::value, "", ""}, {"output", Spec::value, "", ""}, {"plots", Spec::list, "", ""}} +
+        common_(config::Specs{{"title", Spec::value, "", ""},
+                              {"output", Spec::value, "", ""},
+                              {"plots", Spec::list, "", ""}} +
                 config::input_specs() + config::estimator_specs() + config::machine_specs() +
                 config::Specs{{"name", Spec::value, "", ""}, {"max_width", Spec::value, "", ""}}),
-        sweep_({{"widths", Spec::list, "", ""}, {"shots", Spec::list, "", ""}, {"seeds", Spec::list, "", ""},
-                {"threads", Spec::list, "", ""}, {"backends", Spec::list, "", ""}}) {}
+        sweep_({{"widths", Spec::list, "", ""},
+                {"shots", Spec::list, "", ""},
+                {"seeds", Spec::list, "", ""},
+                {"threads", Spec::list, "", ""},
+                {"backends", Spec::list, "", ""}}) {}
 
   Study plan() {
     const Node* bootstrap = root_.find("bootstrap");
     const bool bootstrap_section = bootstrap != nullptr && bootstrap->kind == Node::Kind::map;
-    common_.read(root_, bootstrap_section ? std::vector<std::string>{"data", "sweep", "methods", "bootstrap"} : std::vector<std::string>{"data", "sweep", "methods"});
+    common_.read(root_, bootstrap_section ? std::vector<std::string>{"data", "sweep", "methods", "bootstrap"}
+                                          : std::vector<std::string>{"data", "sweep", "methods"});
     if (bootstrap_section) read_bootstrap(*bootstrap);
     if (const Node* sweep = root_.find("sweep")) sweep_.read(*sweep);
     common_.require("output");
@@ -66,12 +75,14 @@ class Planner {
     study_.plots = split(lowered(common_.text("plots")), ", ");
     for (const std::string& plot : study_.plots) {
       const std::vector<std::string> known = plot_names();
-      if (std::find(known.begin(), known.end(), plot) == known.end()) common_.fail("plots", in_quotes(plot) + " is not a plot" + suggest(plot, known));
+      if (std::find(known.begin(), known.end(), plot) == known.end())
+        common_.fail("plots", in_quotes(plot) + " is not a plot" + suggest(plot, known));
     }
     read_methods();
     read_backends();
     const Node* data = root_.find("data");
-    if (data == nullptr || data->children.empty()) root_.fail(R"(a study needs "data": a circuit on a device, or files)");
+    if (data == nullptr || data->children.empty())
+      root_.fail(R"(a study needs "data": a circuit on a device, or files)");
     data->find("files") != nullptr ? add_files(*data) : add_simulations(*data);
     if (study_.points.empty()) root_.fail("the study has no points");
 
@@ -93,7 +104,8 @@ class Planner {
   void read_methods() {
     const Node* listed = root_.find("methods");
     if (listed == nullptr || listed->kind != Node::Kind::list || listed->children.empty()) {
-      (listed != nullptr ? *listed : root_).fail(R"(a study needs "methods", a list such as [raw, m3, reduced])");
+      (listed != nullptr ? *listed : root_)
+          .fail(R"(a study needs "methods", a list such as [raw, m3, reduced])");
     }
     std::set<std::string> names;
     for (Node method : listed->children) {
@@ -106,7 +118,8 @@ class Planner {
       std::string name = name_of(checked_options(settings, method).method);
       if (settings.has("distance")) name += " d=" + settings.text("distance");
       settings.set("name", {settings.text("name", name)});
-      if (!names.insert(settings.text("name")).second) method.fail("two methods are called " + in_quotes(settings.text("name")) + "; give each a name");
+      if (!names.insert(settings.text("name")).second)
+        method.fail("two methods are called " + in_quotes(settings.text("name")) + "; give each a name");
       methods_.push_back(std::move(settings));
     }
   }
@@ -140,7 +153,8 @@ class Planner {
     return [this, &fingerprint](const std::string& path) {
       if (study_.files.count(path) == 0) {
         const Source source = backend::fetch(ranks_, path);
-        const Source& kept = study_.files.emplace(path, Source(source.name, io::read_source(source))).first->second;
+        const Source& kept =
+            study_.files.emplace(path, Source(source.name, io::read_source(source))).first->second;
         hashes_[path] = hash_of(kept.bytes.value_or(""));
       }
       fingerprint += hashes_.at(path);
@@ -159,7 +173,8 @@ class Planner {
     Settings data(simulation::simulation_specs());
     data.read(section, {"files"});
     if (!sweep_.has("widths") && !data.has("secret")) data.require("width");
-    for (const std::string& width : swept("widths", data.text("width", std::to_string(data.text("secret").size())))) {
+    for (const std::string& width :
+         swept("widths", data.text("width", std::to_string(data.text("secret").size())))) {
       for (const std::string& shots : swept("shots", data.text("shots", "8192"))) {
         for (const std::string& seed : swept("seeds", data.text("seed", "1"))) {
           data.set("width", {width});
@@ -167,8 +182,18 @@ class Planner {
           data.set("seed", {seed});
           std::string inputs;
           const simulation::Recipe recipe = simulation::recipe_from(data, noting_fetch(inputs));
-          StudyPoint point{data, common_, true, lowered(data.text("circuit", "ghz")) + " on " + recipe.device.name, "", recipe.circuit.width,
-                           static_cast<double>(recipe.shots), seed, "", 0, 0, inputs + data.fingerprint()};
+          StudyPoint point{data,
+                           common_,
+                           true,
+                           lowered(data.text("circuit", "ghz")) + " on " + recipe.device.name,
+                           "",
+                           recipe.circuit.width,
+                           static_cast<double>(recipe.shots),
+                           seed,
+                           "",
+                           0,
+                           0,
+                           inputs + data.fingerprint()};
           add_points(point, nullptr);
         }
       }
@@ -180,33 +205,41 @@ class Planner {
       if (sweep_.has(key)) sweep_.fail(key, "only simulated data can be swept so; list the files instead");
     }
     const Node& files = *section.find("files");
-    if (files.kind != Node::Kind::list) files.fail("files: expected a list such as [{counts: a.json, calibration: cal.json}]");
+    if (files.kind != Node::Kind::list)
+      files.fail("files: expected a list such as [{counts: a.json, calibration: cal.json}]");
     for (Node file : files.children) {
       if (file.kind != Node::Kind::map) file.fail("expected keys such as counts and calibration");
       for (const Node& shared : section.children) {
         if (shared.key != "files" && file.find(shared.key) == nullptr) file.children.push_back(shared);
       }
-      Settings data(config::input_specs() + config::Specs{{"ideal", Spec::value, "", ""}, {"name", Spec::value, "", ""}});
+      Settings data(config::input_specs() +
+                    config::Specs{{"ideal", Spec::value, "", ""}, {"name", Spec::value, "", ""}});
       data.read(file);
       data.require("counts");
-      add_points({data, common_, false, data.text("name", data.text("counts")), "", 0, 0, "", "", 0, 0, ""}, &file);
+      add_points({data, common_, false, data.text("name", data.text("counts")), "", 0, 0, "", "", 0, 0, ""},
+                 &file);
     }
   }
 
   /// Reads what a method needs besides the data, so that a fault in it shows now.
   Options check_point(StudyPoint& point) {
-    const Source stand_in("the simulated counts", fmt::format(R"({{"{}": 2}})", std::string(point.width, '0')));
+    const Source stand_in("the simulated counts",
+                          fmt::format(R"({{"{}": 2}})", std::string(point.width, '0')));
     const Calibration none;
-    const config::Batch batch = point.simulated ? config::load_batch(point.mitigation, noting_fetch(point.fingerprint), {stand_in}, &none)
-                                                : config::load_batch(point.mitigation, noting_fetch(point.fingerprint));
+    const config::Batch batch =
+        point.simulated
+            ? config::load_batch(point.mitigation, noting_fetch(point.fingerprint), {stand_in}, &none)
+            : config::load_batch(point.mitigation, noting_fetch(point.fingerprint));
     const Counts& counts = batch.experiments.front();
-    if (batch.experiments.size() > 1) point.data.fail("counts", "it holds several experiments; pick one with the key experiment");
+    if (batch.experiments.size() > 1)
+      point.data.fail("counts", "it holds several experiments; pick one with the key experiment");
     if (point.simulated) return batch.options.front();
     point.width = counts.width();
     point.shots = counts.shots > 0 ? counts.shots : static_cast<double>(counts.outcomes.size());
     std::vector<std::string> warnings;
     if (batch.options.front().method != Method::raw) {
-      batch.calibration.response(mapping_of(counts, batch.calibration, batch.options.front(), warnings), warnings);
+      batch.calibration.response(mapping_of(counts, batch.calibration, batch.options.front(), warnings),
+                                 warnings);
     }
     return batch.options.front();
   }
@@ -222,7 +255,8 @@ class Planner {
       if (point.width > method.integer("max_width", max_width)) continue;
       for (const std::string& backend : backends_) {
         const bool gpu = backend == "cuda" || backend == "hip";
-        for (const std::string& threads : gpu ? std::vector<std::string>{"0"} : swept("threads", method.text("threads", "0"))) {
+        for (const std::string& threads :
+             gpu ? std::vector<std::string>{"0"} : swept("threads", method.text("threads", "0"))) {
           StudyPoint& added = study_.points.emplace_back(point);
           if (sweep_.has("backends")) added.mitigation.set("backend", {backend});
           added.mitigation.set("threads", {threads});
@@ -231,7 +265,8 @@ class Planner {
           Settings decisive = added.mitigation;
           for (const char* key : {"title", "output", "plots", "max_width"}) decisive.set(key, {""});
           added.fingerprint = hash_of(KIBU_VERSION + added.fingerprint + decisive.fingerprint());
-          if (study_.points.size() > max_points) root_.fail(fmt::format("the study has more points than the limit of {}", max_points));
+          if (study_.points.size() > max_points)
+            root_.fail(fmt::format("the study has more points than the limit of {}", max_points));
         }
       }
     }
@@ -255,14 +290,22 @@ double estimated_memory(const Options& options, int all_bits, double shots) {
   const double strings = std::min(shots, space);
   const double data = 1e7 + shots * (all_bits + 100);
   const Method method = resolved_method(options, width);
-  if (method == Method::raw || method == Method::inverse) return data + (method == Method::inverse && width <= 22 ? 40 * space : 0);
-  if (method == Method::full) return data + 8 * space * (1 + static_cast<int>(options.iteration.accelerate) + static_cast<int>(has_prior(options)));
+  if (method == Method::raw || method == Method::inverse)
+    return data + (method == Method::inverse && width <= 22 ? 40 * space : 0);
+  if (method == Method::full)
+    return data +
+           8 * space *
+               (1 + static_cast<int>(options.iteration.accelerate) + static_cast<int>(has_prior(options)));
   double ball = 1;
-  for (int d = 1; method == Method::reduced && d <= std::min(resolved_distance(options), width); ++d) ball *= 1 + static_cast<double>(width - d + 1) / d;
-  return data + std::min(strings * ball, space) * (width / 4.0 + 150) + (options.exact ? 0 : 12 * strings * std::min(strings, 100.0));
+  for (int d = 1; method == Method::reduced && d <= std::min(resolved_distance(options), width); ++d)
+    ball *= 1 + static_cast<double>(width - d + 1) / d;
+  return data + std::min(strings * ball, space) * (width / 4.0 + 150) +
+         (options.exact ? 0 : 12 * strings * std::min(strings, 100.0));
 }
 
-bool is_study(const Node& root) { return root.find("data") != nullptr || root.find("sweep") != nullptr || root.find("methods") != nullptr; }
+bool is_study(const Node& root) {
+  return root.find("data") != nullptr || root.find("sweep") != nullptr || root.find("methods") != nullptr;
+}
 
 Study plan_study(const Node& root, const Communicator& ranks) { return Planner(root, ranks).plan(); }
 

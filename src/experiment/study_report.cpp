@@ -22,16 +22,17 @@ struct PlotKind {
   bool logarithmic;
 };
 
-constexpr std::array<PlotKind, 10> plot_kinds{{{"success_probability", "success_probability", "success probability", false},
-                                               {"success_probability_log", "success_probability", "success probability (log scale)", true},
-                                               {"l1_score", "l1_score", "l1 score", false},
-                                               {"l1_score_to_truth", "l1_score_to_truth", "l1 score against the shots before readout", false},
-                                               {"correct_strings", "probability_", "probability", false},
-                                               {"negative_mass", "negative_mass", "negative probability", false},
-                                               {"time", "seconds", "run time (s)", true},
-                                               {"time_per_iteration", "seconds_per_iteration", "time per iteration (s)", true},
-                                               {"memory", "peak_memory_mib", "peak memory (MiB)", true},
-                                               {"speedup", "speedup", "speed-up over the fewest threads", false}}};
+constexpr std::array<PlotKind, 10> plot_kinds{
+    {{"success_probability", "success_probability", "success probability", false},
+     {"success_probability_log", "success_probability", "success probability (log scale)", true},
+     {"l1_score", "l1_score", "l1 score", false},
+     {"l1_score_to_truth", "l1_score_to_truth", "l1 score against the shots before readout", false},
+     {"correct_strings", "probability_", "probability", false},
+     {"negative_mass", "negative_mass", "negative probability", false},
+     {"time", "seconds", "run time (s)", true},
+     {"time_per_iteration", "seconds_per_iteration", "time per iteration (s)", true},
+     {"memory", "peak_memory_mib", "peak memory (MiB)", true},
+     {"speedup", "speedup", "speed-up over the fewest threads", false}}};
 
 constexpr std::array<const char*, 3> axes{"width", "shots", "threads"};
 
@@ -47,14 +48,18 @@ std::set<double> values_along(const std::vector<Record>& records, const std::str
 void add_speedups(std::vector<Record>& records) {
   const std::set<double> threads = values_along(records, "threads");
   if (threads.size() < 2) return;
-  const auto problem_of = [](const Record& r) { return std::tuple(r.text("data"), r.text("method"), r.text("seed"), r.number("width"), r.number("shots")); };
+  const auto problem_of = [](const Record& r) {
+    return std::tuple(r.text("data"), r.text("method"), r.text("seed"), r.number("width"), r.number("shots"));
+  };
   std::map<decltype(problem_of(records.front())), double> baseline;
   for (const Record& record : records) {
-    if (record.number("threads") == *threads.upper_bound(0)) baseline[problem_of(record)] = record.number("seconds");
+    if (record.number("threads") == *threads.upper_bound(0))
+      baseline[problem_of(record)] = record.number("seconds");
   }
   for (Record& record : records) {
     const auto base = baseline.find(problem_of(record));
-    if (base != baseline.end()) record.numbers.push_back({"speedup", base->second / record.number("seconds"), {}});
+    if (base != baseline.end())
+      record.numbers.push_back({"speedup", base->second / record.number("seconds"), {}});
   }
 }
 
@@ -65,14 +70,17 @@ report::Point mean_of(double x, const std::vector<const Quantity*>& quantities) 
   for (const Quantity* quantity : quantities) {
     mean.y += quantity->value / count;
     if (!quantity->interval) mean.interval.reset();
-    if (mean.interval && quantity->interval) mean.interval = {mean.interval->low + quantity->interval->low / count, mean.interval->high + quantity->interval->high / count};
+    if (mean.interval && quantity->interval)
+      mean.interval = {mean.interval->low + quantity->interval->low / count,
+                       mean.interval->high + quantity->interval->high / count};
   }
   return mean;
 }
 
-/// A series for each method, back end and thread count. Of widths and shots that are not on the axis, each series
-/// takes the largest that it has.
-report::Plot plot_along(const std::vector<Record>& records, const std::string& axis, const std::string& quantity, const std::string& label) {
+/// A series for each method, back end and thread count. Of widths and shots that are not on the axis, each
+/// series takes the largest that it has.
+report::Plot plot_along(const std::vector<Record>& records, const std::string& axis,
+                        const std::string& quantity, const std::string& label) {
   std::set<std::string> backends;
   for (const Record& record : records) backends.insert(record.text("backend"));
   backends.erase("none");
@@ -81,17 +89,29 @@ report::Plot plot_along(const std::vector<Record>& records, const std::string& a
   for (const Record& record : records) {
     std::string name = record.text("method");
     if (backends.size() > 1) name += ", " + record.text("backend");
-    if (by_threads && record.number("threads") > 0) name += fmt::format(", {} thread{}", record.number("threads"), record.number("threads") > 1 ? "s" : "");
-    auto group = std::find_if(groups.begin(), groups.end(), [&](const auto& known) { return known.first == name; });
+    if (by_threads && record.number("threads") > 0)
+      name += fmt::format(", {} thread{}", record.number("threads"), record.number("threads") > 1 ? "s" : "");
+    auto group =
+        std::find_if(groups.begin(), groups.end(), [&](const auto& known) { return known.first == name; });
     if (group == groups.end()) group = groups.insert(group, {name, {}});
     group->second.push_back(record);
   }
-  report::Plot plot{label + " against " + label_of_axis(axis), label_of_axis(axis), label, {}, axis == "shots", false, true, {}};
+  report::Plot plot{label + " against " + label_of_axis(axis),
+                    label_of_axis(axis),
+                    label,
+                    {},
+                    axis == "shots",
+                    false,
+                    true,
+                    {}};
   for (auto& [name, members] : groups) {
     for (const std::string other : {"width", "shots"}) {
-      if (other == axis || members.front().text("seed").empty() || values_along(records, other).size() < 2) continue;
+      if (other == axis || members.front().text("seed").empty() || values_along(records, other).size() < 2)
+        continue;
       const double largest = *values_along(members, other).rbegin();
-      members.erase(std::remove_if(members.begin(), members.end(), [&](const Record& r) { return r.number(other) != largest; }), members.end());
+      members.erase(std::remove_if(members.begin(), members.end(),
+                                   [&](const Record& r) { return r.number(other) != largest; }),
+                    members.end());
       name += fmt::format(", {} {}", largest, label_of_axis(other));
     }
     std::map<double, std::vector<const Quantity*>> at;
@@ -104,26 +124,34 @@ report::Plot plot_along(const std::vector<Record>& records, const std::string& a
   return plot;
 }
 
-std::vector<std::pair<std::string, report::Plot>> plots_of(const Study& study, const std::vector<Record>& records) {
+std::vector<std::pair<std::string, report::Plot>> plots_of(const Study& study,
+                                                           const std::vector<Record>& records) {
   std::vector<std::string> swept;
-  std::copy_if(axes.begin(), axes.end(), std::back_inserter(swept), [&](const char* axis) { return values_along(records, axis).size() > 1; });
+  std::copy_if(axes.begin(), axes.end(), std::back_inserter(swept),
+               [&](const char* axis) { return values_along(records, axis).size() > 1; });
   if (swept.empty() || records.front().text("seed").empty()) swept = {"width"};
   std::vector<std::pair<std::string, report::Plot>> plots;
   for (const PlotKind& kind : plot_kinds) {
-    if (!study.plots.empty() && std::find(study.plots.begin(), study.plots.end(), kind.name) == study.plots.end()) continue;
+    if (!study.plots.empty() &&
+        std::find(study.plots.begin(), study.plots.end(), kind.name) == study.plots.end())
+      continue;
     const bool family = ends_with(kind.quantity, "_");
     std::set<std::string> quantities;
     for (const Record& record : records) {
       for (const Quantity& quantity : record.numbers) {
-        if (family ? starts_with(quantity.name, kind.quantity) : quantity.name == kind.quantity) quantities.insert(quantity.name);
+        if (family ? starts_with(quantity.name, kind.quantity) : quantity.name == kind.quantity)
+          quantities.insert(quantity.name);
       }
     }
     for (const std::string& quantity : quantities) {
-      const std::string label = family ? "probability of " + joined(split(quantity.substr(quantity.find('_')), "_"), " ") : kind.label;
+      const std::string label =
+          family ? "probability of " + joined(split(quantity.substr(quantity.find('_')), "_"), " ")
+                 : kind.label;
       for (const std::string& axis : swept) {
         report::Plot plot = plot_along(records, axis, quantity, label);
         plot.log_y = kind.logarithmic;
-        plots.emplace_back((family ? quantity : kind.name) + (axis == swept.front() ? "" : "_by_" + axis), std::move(plot));
+        plots.emplace_back((family ? quantity : kind.name) + (axis == swept.front() ? "" : "_by_" + axis),
+                           std::move(plot));
       }
     }
   }
@@ -135,7 +163,8 @@ std::string results_table(const std::vector<Record>& records) {
   const std::size_t texts = columns.size();
   for (const Record& record : records) {
     for (const Quantity& quantity : record.numbers) {
-      if (std::find(columns.begin(), columns.end(), quantity.name) == columns.end()) columns.push_back(quantity.name);
+      if (std::find(columns.begin(), columns.end(), quantity.name) == columns.end())
+        columns.push_back(quantity.name);
     }
   }
   std::vector<std::vector<std::string>> rows;
@@ -147,38 +176,47 @@ std::string results_table(const std::vector<Record>& records) {
         row.push_back(record.text(column));
       } else {
         const bool whole = !quantity->interval && quantity->value == std::floor(quantity->value);
-        row.push_back(whole ? fmt::format("{}", quantity->value) : report::with_interval(quantity->value, quantity->interval));
+        row.push_back(whole ? fmt::format("{}", quantity->value)
+                            : report::with_interval(quantity->value, quantity->interval));
       }
     }
   }
   return report::table(columns, rows);
 }
 
-std::string remarks_table(const std::vector<Record>& records, const std::string& title, const std::string& field) {
+std::string remarks_table(const std::vector<Record>& records, const std::string& title,
+                          const std::string& field) {
   std::vector<std::vector<std::string>> rows;
   for (const Record& record : records) {
     if (record.text(field).empty()) continue;
-    rows.push_back({record.text("method"), fmt::format("{}", record.number("width")), fmt::format("{}", record.number("shots")), record.text(field)});
+    rows.push_back({record.text("method"), fmt::format("{}", record.number("width")),
+                    fmt::format("{}", record.number("shots")), record.text(field)});
   }
-  return rows.empty() ? "" : report::heading(title) + report::table({"method", "width", "shots", field}, rows);
+  return rows.empty() ? ""
+                      : report::heading(title) + report::table({"method", "width", "shots", field}, rows);
 }
 
 }  // namespace
 
 std::vector<std::string> plot_names() {
   std::vector<std::string> names(plot_kinds.size());
-  std::transform(plot_kinds.begin(), plot_kinds.end(), names.begin(), [](const PlotKind& kind) { return kind.name; });
+  std::transform(plot_kinds.begin(), plot_kinds.end(), names.begin(),
+                 [](const PlotKind& kind) { return kind.name; });
   return names;
 }
 
-void write_report(const Study& study, const std::vector<Record>& records, std::vector<std::string>& warnings) {
+void write_report(const Study& study, const std::vector<Record>& records,
+                  std::vector<std::string>& warnings) {
   std::vector<Record> done;
-  std::copy_if(records.begin(), records.end(), std::back_inserter(done), [](const Record& record) { return record.text("status") == "done"; });
+  std::copy_if(records.begin(), records.end(), std::back_inserter(done),
+               [](const Record& record) { return record.text("status") == "done"; });
   add_speedups(done);
-  std::string body = report::paragraph(fmt::format("{} of {} points were run, on {} data. Bars and brackets, where shown, are 95 % bootstrap intervals.",
-                                                   done.size(), records.size(), study.points.front().simulated ? "simulated" : "supplied"));
+  std::string body = report::paragraph(fmt::format(
+      "{} of {} points were run, on {} data. Bars and brackets, where shown, are 95 % bootstrap intervals.",
+      done.size(), records.size(), study.points.front().simulated ? "simulated" : "supplied"));
   try {
-    for (const auto& [name, plot] : done.empty() ? decltype(plots_of(study, done)){} : plots_of(study, done)) {
+    for (const auto& [name, plot] :
+         done.empty() ? decltype(plots_of(study, done)){} : plots_of(study, done)) {
       const std::optional<std::string> svg = report::draw(plot);
       if (!svg) continue;
       write_file(study.output + '/' + name + ".svg", *svg);
@@ -188,9 +226,11 @@ void write_report(const Study& study, const std::vector<Record>& records, std::v
     warnings.emplace_back(error.what());
     body += report::paragraph(error.what());
   }
-  body += report::heading("Results") + results_table(done) + remarks_table(records, "Skipped points", "reason") + remarks_table(records, "Warnings", "warnings");
+  body += report::heading("Results") + results_table(done) +
+          remarks_table(records, "Skipped points", "reason") + remarks_table(records, "Warnings", "warnings");
   body += report::heading("Config") + "<pre>";
-  for (std::size_t at = 0, end = 0; (end = study.resolved_config.find('\n', at)) != std::string::npos; at = end + 1) {
+  for (std::size_t at = 0, end = 0; (end = study.resolved_config.find('\n', at)) != std::string::npos;
+       at = end + 1) {
     body += report::escaped(study.resolved_config.substr(at, end - at)) + '\n';
   }
   write_file(study.output + "/report.html", report::page(study.title, body + "</pre>\n"));

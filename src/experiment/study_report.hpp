@@ -8,7 +8,8 @@ namespace kibu::experiment {
 /// What a config's `plots` may list.
 std::vector<std::string> plot_names();
 
-/// Writes the SVG plots and report.html. Without gnuplot the report has only its tables, and a warning says so.
+/// Writes the SVG plots and report.html. Without gnuplot the report has only its tables, and a warning says
+/// so.
 void write_report(const Study& study, const std::vector<Record>& records, std::vector<std::string>& warnings);
 
 }  // namespace kibu::experiment

@@ -16,13 +16,16 @@
 namespace kibu::experiment {
 namespace {
 
-std::string file_of(const Study& study, const StudyPoint& point) { return study.output + "/points/" + point.fingerprint + ".json"; }
+std::string file_of(const Study& study, const StudyPoint& point) {
+  return study.output + "/points/" + point.fingerprint + ".json";
+}
 
 std::optional<Record> saved_record(const Study& study, const StudyPoint& point) {
   try {
     Record record = read_record(file_of(study, point));
     if (record.text("status") == "done") return record;
-  } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): a missing or damaged point is simply run again
+  } catch (
+      const InputError&) {  // NOLINT(bugprone-empty-catch): a missing or damaged point is simply run again
   }
   return std::nullopt;
 }
@@ -30,16 +33,20 @@ std::optional<Record> saved_record(const Study& study, const StudyPoint& point) 
 void prepare_folder(const Study& study) {
   std::error_code error;
   std::filesystem::create_directories(study.output + "/points", error);
-  if (error) throw InputError(fmt::format("cannot make the output folder {}: {}", printable(study.output), error.message()));
+  if (error)
+    throw InputError(
+        fmt::format("cannot make the output folder {}: {}", printable(study.output), error.message()));
   std::vector<std::string> inputs;
   for (const auto& [path, source] : study.files) inputs.push_back(path);
-  for (const char* name : {"/results.csv", "/results.json", "/config.resolved.yaml", "/report.html"}) io::check_output(study.output + name, inputs);
+  for (const char* name : {"/results.csv", "/results.json", "/config.resolved.yaml", "/report.html"})
+    io::check_output(study.output + name, inputs);
   write_file(study.output + "/config.resolved.yaml", study.resolved_config);
 }
 
 }  // namespace
 
-StudyOutcome run_study(const Study& study, const Communicator& ranks, const std::function<void(std::size_t)>& starting) {
+StudyOutcome run_study(const Study& study, const Communicator& ranks,
+                       const std::function<void(std::size_t)>& starting) {
   StudyOutcome outcome;
   outcome.records.resize(study.points.size());
   std::string pending(study.points.size(), '1');
@@ -64,7 +71,9 @@ StudyOutcome run_study(const Study& study, const Communicator& ranks, const std:
   const RankAlone alone(ranks);
   for (std::size_t next = pending.find('1'); next != std::string::npos;) {
     std::vector<std::size_t> round;
-    for (; next != std::string::npos && static_cast<int>(round.size()) < ranks.size(); next = pending.find('1', next + 1)) round.push_back(next);
+    for (; next != std::string::npos && static_cast<int>(round.size()) < ranks.size();
+         next = pending.find('1', next + 1))
+      round.push_back(next);
     starting(round.front());
     std::vector<std::string> own;
     std::vector<double> skipped(ranks.size());
@@ -79,7 +88,9 @@ StudyOutcome run_study(const Study& study, const Communicator& ranks, const std:
     for (std::size_t turn = 0; turn < round.size(); ++turn) {
       const bool together = skipped[turn] > 0 && ranks.size() > 1;
       const Record joint = together ? runner.run(study.points[round[turn]], ranks) : Record{};
-      backend::on_first_rank(ranks, [&] { keep(round[turn], together ? joint : read_record({"a point", all[turn].front()})); });
+      backend::on_first_rank(ranks, [&] {
+        keep(round[turn], together ? joint : read_record({"a point", all[turn].front()}));
+      });
     }
   }
   backend::on_first_rank(ranks, [&] {
@@ -92,15 +103,20 @@ StudyOutcome run_study(const Study& study, const Communicator& ranks, const std:
 
 std::string describe_plan(const Study& study) {
   constexpr const char* columns = "{:>5}  {:>8}  {:>4}  {:<7}  {:>7}  {:>10}  {:<12}  {}\n";
-  std::string text = fmt::format(columns, "width", "shots", "seed", "backend", "threads", "memory", "state", "method, data");
+  std::string text =
+      fmt::format(columns, "width", "shots", "seed", "backend", "threads", "memory", "state", "method, data");
   const double available = backend::available_memory();
   for (const StudyPoint& point : study.points) {
     const double limit = point.mitigation.bytes("memory_limit");
-    const char* state = point.memory > available || (limit > 0 && point.memory > limit) ? "may not fit" : "to run";
-    text += fmt::format(columns, point.width, point.shots, point.seed, point.backend, point.threads > 0 ? std::to_string(point.threads) : "all",
-                        describe_bytes(point.memory), saved_record(study, point) ? "done" : state, printable(point.method_name + ", " + point.data_name));
+    const char* state =
+        point.memory > available || (limit > 0 && point.memory > limit) ? "may not fit" : "to run";
+    text += fmt::format(columns, point.width, point.shots, point.seed, point.backend,
+                        point.threads > 0 ? std::to_string(point.threads) : "all",
+                        describe_bytes(point.memory), saved_record(study, point) ? "done" : state,
+                        printable(point.method_name + ", " + point.data_name));
   }
-  return text + fmt::format("{} points; {} of memory is available\n", study.points.size(), describe_bytes(available));
+  return text + fmt::format("{} points; {} of memory is available\n", study.points.size(),
+                            describe_bytes(available));
 }
 
 }  // namespace kibu::experiment

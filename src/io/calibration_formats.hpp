@@ -21,8 +21,8 @@ Calibration read_table_calibration(const Text& file);
 /// One calibration circuit. A state of "0" or "1" alone stands for that value on every bit.
 Preparation read_preparation(const std::string& state, const Source& source, ReadOptions options);
 
-/// Calibration circuits: an object from each prepared string to its counts, or a Qiskit result whose experiments
-/// are named as "cal_0110" is.
+/// Calibration circuits: an object from each prepared string to its counts, or a Qiskit result whose
+/// experiments are named as "cal_0110" is.
 std::vector<Preparation> read_preparations(const Json& node, const Text& file, const ReadOptions& options);
 
 }  // namespace kibu::io

@@ -54,7 +54,8 @@ void set_shots(Block& block, const std::optional<Json>& shots) {
   for (const Json& item : shots->items()) block.shots.push_back(item.number());
 }
 
-Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots, const Text& file, bool whole_device) {
+Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots, const Text& file,
+                     bool whole_device) {
   for (Block& block : blocks) {
     if (block.shots.empty()) set_shots(block, shots);
   }
@@ -65,7 +66,8 @@ Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots
 
 void set_bit_order(Calibration& calibration, const Json& list) {
   const std::vector<int> qubits = list.indices();
-  if (!std::is_permutation(qubits.begin(), qubits.end(), calibration.qubits.begin(), calibration.qubits.end())) {
+  if (!std::is_permutation(qubits.begin(), qubits.end(), calibration.qubits.begin(),
+                           calibration.qubits.end())) {
     list.fail("it must list each of the calibration's qubits once");
   }
   calibration.qubits = qubits;
@@ -73,17 +75,20 @@ void set_bit_order(Calibration& calibration, const Json& list) {
 
 Calibration read_own(const Json& root, const Text& file) {
   if (const auto version = root.find("format"); version && version->number() != 1) {
-    version->fail(fmt::format("this is format {}, but this kibu reads format 1; a newer kibu may read it", version->number()));
+    version->fail(fmt::format("this is format {}, but this kibu reads format 1; a newer kibu may read it",
+                              version->number()));
   }
   std::vector<Block> blocks;
   for (const Json& entry : root.at("blocks").items()) {
-    blocks.push_back(matrix_block(entry.at("qubits").indices(), entry.find("unusable") ? entry : entry.at("matrix")));
+    blocks.push_back(
+        matrix_block(entry.at("qubits").indices(), entry.find("unusable") ? entry : entry.at("matrix")));
     if (const auto reason = entry.find("unusable")) blocks.back().defect = printable(reason->text());
     if (const auto warning = entry.find("warning")) blocks.back().warning = printable(warning->text());
     set_shots(blocks.back(), entry.find("shots"));
   }
   const std::optional<Json> whole_device = root.find("whole_device");
-  Calibration calibration = assemble(std::move(blocks), root.find("shots"), file, whole_device && whole_device->number() != 0);
+  Calibration calibration =
+      assemble(std::move(blocks), root.find("shots"), file, whole_device && whole_device->number() != 0);
   if (const auto order = root.find("qubits")) set_bit_order(calibration, *order);
   return calibration;
 }
@@ -92,12 +97,16 @@ Calibration read_rates(const Json& root, const Text& file) {
   const std::vector<Json> up = root.at("prob_meas1_prep0").items();
   const std::vector<Json> down = root.at("prob_meas0_prep1").items();
   if (up.size() != down.size()) {
-    file.fail("", fmt::format("prob_meas1_prep0 has {} rates but prob_meas0_prep1 has {}; each needs one for every qubit", up.size(), down.size()));
+    file.fail("",
+              fmt::format(
+                  "prob_meas1_prep0 has {} rates but prob_meas0_prep1 has {}; each needs one for every qubit",
+                  up.size(), down.size()));
   }
   std::vector<int> qubits(up.size());
   std::iota(qubits.begin(), qubits.end(), 0);
   const std::optional<Json> physical = root.find("physical_qubits");
-  if (physical && physical->size() != up.size()) physical->fail(fmt::format("it lists {} qubits, but there are {} rates", physical->size(), up.size()));
+  if (physical && physical->size() != up.size())
+    physical->fail(fmt::format("it lists {} qubits, but there are {} rates", physical->size(), up.size()));
   // A qubit that was measured twice has two entries, so then only the places tell them apart.
   std::vector<int> labels = physical ? physical->indices() : qubits;
   std::vector<int> sorted = labels;
@@ -106,7 +115,9 @@ Calibration read_rates(const Json& root, const Text& file) {
 
   std::vector<Block> blocks;
   for (std::size_t k = 0; k < up.size(); ++k) {
-    blocks.push_back(block_with({labels[k]}, [&](Block& block) { block = single_qubit_block(labels[k], up[k].number(), down[k].number()); }));
+    blocks.push_back(block_with({labels[k]}, [&](Block& block) {
+      block = single_qubit_block(labels[k], up[k].number(), down[k].number());
+    }));
     if (labels != qubits) blocks.back().label = fmt::format("qubit {} (physical qubit {})", k, labels[k]);
   }
   Calibration calibration = assemble(std::move(blocks), root.find("shots"), file, false);
@@ -146,8 +157,8 @@ Calibration read_matrices(const Json& root, const Text& file) {
   return assemble(std::move(blocks), root.find("shots"), file, whole_device);
 }
 
-/// Cirq has [prepared][measured], with the first qubit as the highest bit. Line qubits keep their numbers; any
-/// others are numbered in Cirq's own sorted order.
+/// Cirq has [prepared][measured], with the first qubit as the highest bit. Line qubits keep their numbers;
+/// any others are numbered in Cirq's own sorted order.
 Calibration read_cirq(const Json& root, const Text& file) {
   using Name = std::tuple<std::string, double, double, std::string>;
   const auto name_of = [](const Json& qubit) {
@@ -155,7 +166,8 @@ Calibration read_cirq(const Json& root, const Text& file) {
     // Cirq compares the numbers inside names by value.
     const std::string name(qubit.find("name") ? qubit.at("name").text() : "");
     const std::size_t digits = name.find_last_not_of("0123456789") + 1;
-    return Name{qubit.at("cirq_type").text(), number("x") + number("row"), number("col"), fmt::format("{}{:0>8}", name.substr(0, digits), name.substr(digits))};
+    return Name{qubit.at("cirq_type").text(), number("x") + number("row"), number("col"),
+                fmt::format("{}{:0>8}", name.substr(0, digits), name.substr(digits))};
   };
   const std::vector<Json> groups = root.at("measure_qubits").items();
   const std::vector<Json> matrices = root.at("confusion_matrices").items();
@@ -192,7 +204,8 @@ Calibration read_ignis(const Json& root, const Text& file) {
     std::iota(bits.back().begin(), bits.back().end(), static_cast<int>(qubits.size()));
     qubits.insert(qubits.end(), pattern.back().begin(), pattern.back().end());
   }
-  if (!root.find("cal_matrices")) return calibrate(read_preparations(root.at("cal_results"), file, {}), bits, qubits);
+  if (!root.find("cal_matrices"))
+    return calibrate(read_preparations(root.at("cal_results"), file, {}), bits, qubits);
   const std::vector<Json> matrices = root.at("cal_matrices").items();
   if (matrices.size() != pattern.size()) root.fail("mit_pattern and cal_matrices differ in length");
   std::vector<Block> blocks;
@@ -211,8 +224,11 @@ std::string prepared_in(const std::string& name) {
 std::vector<Found> named_circuits(const Json& node, const Text& file) {
   std::vector<Found> found;
   const std::optional<Json> results = node.find("results");
-  for (const Json& result : results && results->is_array() ? results->items() : std::vector<Json>{}) find_qiskit_result(result, file, found);
-  found.erase(std::remove_if(found.begin(), found.end(), [](const Found& f) { return prepared_in(f.name).empty(); }), found.end());
+  for (const Json& result : results && results->is_array() ? results->items() : std::vector<Json>{})
+    find_qiskit_result(result, file, found);
+  found.erase(
+      std::remove_if(found.begin(), found.end(), [](const Found& f) { return prepared_in(f.name).empty(); }),
+      found.end());
   return found;
 }
 
@@ -223,13 +239,15 @@ std::vector<Preparation> read_preparations(const Json& node, const Text& file, c
   const auto add = [&](const std::string& state, Stated stated) {
     const int width = static_cast<int>(joined(split(state, " "), "").size());
     Counts counts = interpret(file, std::move(stated), options, width);
-    preparations.push_back({make_counts({{state, 1}}, counts.spelling.order).outcomes.strings, std::move(counts)});
+    preparations.push_back(
+        {make_counts({{state, 1}}, counts.spelling.order).outcomes.strings, std::move(counts)});
   };
   for (const Found& circuit : named_circuits(node, file)) add(prepared_in(circuit.name), circuit.read());
   if (!preparations.empty()) return preparations;
   for (const auto& [state, counts] : node.members()) {
     if (!consists_of(state, "01 ") || !counts.is_object()) {
-      node.fail(R"(expected prepared strings with their counts, such as {"00": {"00": 990, "01": 10}, ...}, or a Qiskit result with circuits named cal_00 and so on)");
+      node.fail(
+          R"(expected prepared strings with their counts, such as {"00": {"00": 990, "01": 10}, ...}, or a Qiskit result with circuits named cal_00 and so on)");
     }
     add(std::string(state), stated_in(counts));
   }
@@ -240,10 +258,16 @@ std::optional<std::string> detect_calibration(const Json& root) {
   if (root.is_array()) {
     const std::optional<Json> first = root.first();
     const std::optional<Json> row = first ? first->first() : std::nullopt;
-    return first && (first->is_null() || (first->is_array() && row && row->is_array())) ? std::optional<std::string>("matrices") : std::nullopt;
+    return first && (first->is_null() || (first->is_array() && row && row->is_array()))
+               ? std::optional<std::string>("matrices")
+               : std::nullopt;
   }
-  for (const auto& [key, format] : {std::pair("blocks", "kibu"), {"prob_meas1_prep0", "rates"}, {"prob_meas0_prep1", "rates"}, {"cals", "mthree"},
-                                    {"confusion_matrices", "cirq"}, {"mit_pattern", "ignis"}}) {
+  for (const auto& [key, format] : {std::pair("blocks", "kibu"),
+                                    {"prob_meas1_prep0", "rates"},
+                                    {"prob_meas0_prep1", "rates"},
+                                    {"cals", "mthree"},
+                                    {"confusion_matrices", "cirq"},
+                                    {"mit_pattern", "ignis"}}) {
     if (root.find(key)) return format;
   }
   const std::optional<Json> qubits = root.find("qubits");
@@ -253,14 +277,22 @@ std::optional<std::string> detect_calibration(const Json& root) {
   return std::nullopt;
 }
 
-bool looks_like_calibration(const JsonDocument& document) { return detect_calibration(document.root()).has_value(); }
+bool looks_like_calibration(const JsonDocument& document) {
+  return detect_calibration(document.root()).has_value();
+}
 
 Calibration read_json_calibration(const JsonDocument& document, const std::string& format) {
   using Reader = Calibration (*)(const Json&, const Text&);
-  static const std::map<std::string, Reader> readers{
-      {"kibu", read_own},          {"rates", read_rates}, {"ibm", read_ibm},     {"mthree", read_matrices},
-      {"matrices", read_matrices}, {"cirq", read_cirq},   {"ignis", read_ignis},
-      {"circuits", [](const Json& root, const Text& file) { return calibrate(read_preparations(root, file, {})); }}};
+  static const std::map<std::string, Reader> readers{{"kibu", read_own},
+                                                     {"rates", read_rates},
+                                                     {"ibm", read_ibm},
+                                                     {"mthree", read_matrices},
+                                                     {"matrices", read_matrices},
+                                                     {"cirq", read_cirq},
+                                                     {"ignis", read_ignis},
+                                                     {"circuits", [](const Json& root, const Text& file) {
+                                                        return calibrate(read_preparations(root, file, {}));
+                                                      }}};
   Calibration calibration = readers.at(format)(document.root(), document.file());
   calibration.source = document.file().name;
   return calibration;

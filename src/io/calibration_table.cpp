@@ -39,7 +39,8 @@ int qubit_in(const Table& table, const Header& header, std::size_t row) {
   if (cell.empty() && row == header.row + 1) return 0;  // as IBM's downloads of 2020 and 2021 have it
   if (starts_with(lowered(cell), "q")) cell.remove_prefix(1);
   const std::optional<int> qubit = parse_index(cell);
-  if (!qubit) table.fail(row, "expected a qubit's number, found " + in_quotes(table.cell(row, *header.qubit)));
+  if (!qubit)
+    table.fail(row, "expected a qubit's number, found " + in_quotes(table.cell(row, *header.qubit)));
   return *qubit;
 }
 
@@ -51,7 +52,8 @@ Block block_in(const Table& table, const Header& header, std::size_t row) {
     const std::string_view heading = table.cell(header.row, *column);
     const bool in_percent = contains(heading, "%") && !contains(cell, "%");
     const std::optional<double> value = parse_number(std::string(cell) + (in_percent ? "%" : ""));
-    if (!value) defect = fmt::format("expected a number under {}, found {}", in_quotes(heading), in_quotes(cell));
+    if (!value)
+      defect = fmt::format("expected a number under {}, found {}", in_quotes(heading), in_quotes(cell));
     return value;
   };
   QubitRates rates{rate(header.up), rate(header.down), std::nullopt};
@@ -66,7 +68,9 @@ Block block_in(const Table& table, const Header& header, std::size_t row) {
 
 bool looks_like_calibration_table(const Text& file) {
   const std::string start = folded(std::string_view(file.content).substr(0, 4096));
-  return contains(start, "meas1prep0") || (contains(start, "qubit") && (contains(start, "readouterror") || contains(start, "readoutassignmenterror")));
+  return contains(start, "meas1prep0") ||
+         (contains(start, "qubit") &&
+          (contains(start, "readouterror") || contains(start, "readoutassignmenterror")));
 }
 
 Calibration read_table_calibration(const Text& file) {
@@ -77,8 +81,10 @@ Calibration read_table_calibration(const Text& file) {
     if (!header || (header->up && header->up == header->down)) continue;
     std::vector<Block> blocks;
     for (std::size_t row = header->row + 1; row < table.rows(); ++row) {
-      if (table.cells_in(row) < table.filled_in(header->row) || table.filled_in(row) > table.cells_in(header->row)) {
-        table.fail(row, fmt::format("expected {} cells as in the header, found {}; the row may be cut short or hold a stray delimiter",
+      if (table.cells_in(row) < table.filled_in(header->row) ||
+          table.filled_in(row) > table.cells_in(header->row)) {
+        table.fail(row, fmt::format("expected {} cells as in the header, found {}; the row may be cut short "
+                                    "or hold a stray delimiter",
                                     table.cells_in(header->row), table.cells_in(row)));
       }
       blocks.push_back(block_in(table, *header, row));
@@ -87,7 +93,9 @@ Calibration read_table_calibration(const Text& file) {
     calibration.whole_device = header->qubit.has_value();
     return calibration;
   }
-  file.fail("", R"(no header names the columns "Prob meas1 prep0" and "Prob meas0 prep1", or "Qubit" and "Readout error")");
+  file.fail(
+      "",
+      R"(no header names the columns "Prob meas1 prep0" and "Prob meas0 prep1", or "Qubit" and "Readout error")");
 }
 
 }  // namespace kibu::io

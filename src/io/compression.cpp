@@ -25,10 +25,12 @@ std::size_t unpack(std::string_view packed, std::size_t keep, std::string& kept)
     stream.next_out = reinterpret_cast<Bytef*>(buffer.data());
     stream.avail_out = static_cast<uInt>(buffer.size());
     const int status = inflate(&stream, Z_NO_FLUSH);
-    if (status != Z_OK && status != Z_STREAM_END) throw InputError("the compressed data is damaged or cut short");
+    if (status != Z_OK && status != Z_STREAM_END)
+      throw InputError("the compressed data is damaged or cut short");
     const std::size_t produced = buffer.size() - stream.avail_out;
     total += produced;
-    if (total > max_stream_bytes) throw InputError("it unpacks to more than the limit of " + describe_bytes(max_stream_bytes));
+    if (total > max_stream_bytes)
+      throw InputError("it unpacks to more than the limit of " + describe_bytes(max_stream_bytes));
     if (total <= keep) kept.append(buffer.data(), produced);
     if (status != Z_STREAM_END) continue;
     if (stream.avail_in == 0 || *stream.next_in == 0) return total;

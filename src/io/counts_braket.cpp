@@ -17,12 +17,14 @@ bool find_braket_result(const Json& node, const Text& file, std::vector<Found>& 
     const bool by_shot = shots && (shots->size() > 0 || !table);
     Stated stated = by_shot ? rows_in(*shots, file) : stated_in(table.value_or(node));
     stated.fix_order(BitOrder::left);
-    if (const auto metadata = node.find("taskMetadata"); metadata && metadata->find("shots")) stated.shots = metadata->at("shots").index();
+    if (const auto metadata = node.find("taskMetadata"); metadata && metadata->find("shots"))
+      stated.shots = metadata->at("shots").index();
     if (!qubits) return stated;
     stated.qubits = qubits->indices();
     stated.width = static_cast<int>(stated.qubits.size());
     if (by_shot && stated.strings.width() != stated.width) {
-      qubits->fail(fmt::format("it lists {} qubits, but a shot has {} bits", stated.width, stated.strings.width()));
+      qubits->fail(
+          fmt::format("it lists {} qubits, but a shot has {} bits", stated.width, stated.strings.width()));
     }
     return stated;
   };

@@ -8,12 +8,14 @@
 namespace kibu::io {
 namespace {
 
-/// (repetitions, bits), one byte a bit. Binary records are packed high bit first, with no padding between shots.
+/// (repetitions, bits), one byte a bit. Binary records are packed high bit first, with no padding between
+/// shots.
 ByteArray read_record(const Json& record) {
   const std::vector<int> shape = record.at("shape").indices();
   double bits = 1;
   for (std::size_t k = 1; k < shape.size(); ++k) bits *= shape[k];
-  if (shape.size() < 2 || shape[0] == 0 || bits < 1 || bits > max_width) record.fail("its shape must give some shots of 1 to 4096 bits");
+  if (shape.size() < 2 || shape[0] == 0 || bits < 1 || bits > max_width)
+    record.fail("its shape must give some shots of 1 to 4096 bits");
   ByteArray array{{static_cast<std::size_t>(shape[0]), static_cast<std::size_t>(bits)}, ""};
   const std::size_t size = array.shape[0] * array.shape[1];
   const bool binary = record.at("binary").number() != 0;
@@ -25,9 +27,11 @@ ByteArray read_record(const Json& record) {
   } catch (const InputError& error) {
     digits.fail(error.what());
   }
-  if (packed.size() != (binary ? (size + 7) / 8 : size)) digits.fail("its length does not match the shape; it may have been cut short");
+  if (packed.size() != (binary ? (size + 7) / 8 : size))
+    digits.fail("its length does not match the shape; it may have been cut short");
   for (std::size_t k = 0; k < size; ++k) {
-    const auto digit = static_cast<char>(binary ? (static_cast<unsigned char>(packed[k / 8]) >> (7 - k % 8)) & 1U : packed[k]);
+    const auto digit = static_cast<char>(
+        binary ? (static_cast<unsigned char>(packed[k / 8]) >> (7 - k % 8)) & 1U : packed[k]);
     if (digit != 0 && digit != 1) digits.fail("it holds qudit outcomes above 1; kibu corrects qubits");
     array.bytes += digit;
   }
@@ -41,7 +45,8 @@ Stated read_records(const Json& records, const Text& file) {
   std::size_t width = 0;
   for (const auto& [key, record] : records.members()) {
     arrays.push_back(read_record(record));
-    if (arrays.back().shape[0] != arrays.front().shape[0]) record.fail("it has other repetitions than the first record");
+    if (arrays.back().shape[0] != arrays.front().shape[0])
+      record.fail("it has other repetitions than the first record");
     stated.registers.push_back(static_cast<int>(arrays.back().shape[1]));
     width += arrays.back().shape[1];
   }
@@ -50,7 +55,8 @@ Stated read_records(const Json& records, const Text& file) {
   std::size_t offset = 0;
   for (const ByteArray& array : arrays) {
     for (std::size_t k = 0; k < array.bytes.size(); ++k) {
-      if (array.bytes[k] != 0) stated.strings.flip(k / array.shape[1], static_cast<int>(offset + k % array.shape[1]));
+      if (array.bytes[k] != 0)
+        stated.strings.flip(k / array.shape[1], static_cast<int>(offset + k % array.shape[1]));
     }
     offset += array.shape[1];
   }

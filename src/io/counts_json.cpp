@@ -44,25 +44,31 @@ std::optional<Json> find_any(const Json& object, std::initializer_list<const cha
 void read_neighbours(const Json& parent, Stated& stated) {
   const auto width = find_any(parent, {"num_bits", "memory_slots", "num_clbits", "width"});
   if (width && width->is_number()) stated.width = width->index();
-  if (const auto shots = parent.find("shots"); shots && shots->is_number() && shots->number() > 0) stated.shots = shots->number();
+  if (const auto shots = parent.find("shots"); shots && shots->is_number() && shots->number() > 0)
+    stated.shots = shots->number();
   if (const auto order = parent.find("bit_order")) {
     const std::string side = folded(order->text());
-    if (side != "left" && side != "right") order->fail(R"(expected "right" or "left", found )" + order->describe());
+    if (side != "left" && side != "right")
+      order->fail(R"(expected "right" or "left", found )" + order->describe());
     stated.fix_order(side == "left" ? BitOrder::left : BitOrder::right);
   }
   const auto qubits = find_any(parent, {"physical_qubits", "qubits"});
-  if (qubits && qubits->is_array() && qubits->size() > 0 && qubits->items().front().is_number()) stated.qubits = qubits->indices();
+  if (qubits && qubits->is_array() && qubits->size() > 0 && qubits->items().front().is_number())
+    stated.qubits = qubits->indices();
 }
 
 /// [["01", 7], ...] or [{"bitstring": "01", "count": 7}, ...]; nothing for an item of another shape.
 std::optional<std::pair<Json, Json>> entry_of(const Json& item) {
   if (item.is_array()) {
     const std::vector<Json> pair = item.size() == 2 ? item.items() : std::vector<Json>{};
-    return !pair.empty() && pair[0].is_string() && pair[1].is_number() ? std::optional(std::pair(pair[0], pair[1])) : std::nullopt;
+    return !pair.empty() && pair[0].is_string() && pair[1].is_number()
+               ? std::optional(std::pair(pair[0], pair[1]))
+               : std::nullopt;
   }
   const auto key = item.size() <= 8 ? find_any(item, {"bitstring", "state", "outcome"}) : std::nullopt;
   const auto value = key ? find_any(item, {"count", "counts", "probability"}) : std::nullopt;
-  return key && key->is_string() && value && is_scalar(value) ? std::optional(std::pair(*key, *value)) : std::nullopt;
+  return key && key->is_string() && value && is_scalar(value) ? std::optional(std::pair(*key, *value))
+                                                              : std::nullopt;
 }
 
 Stated entries_in(const Json& list) {
@@ -79,11 +85,14 @@ Stated entries_in(const Json& list) {
 
 class Search {
  public:
-  Search(const JsonDocument& document, std::string format) : file_(document.file()), format_(std::move(format)) {
+  Search(const JsonDocument& document, std::string format)
+      : file_(document.file()), format_(std::move(format)) {
     visit(document.root(), {std::nullopt, "", "", Certainty::named_counts, true});
   }
 
-  std::vector<Found> best() { return found_.empty() ? std::vector<Found>{} : std::move(found_.rbegin()->second); }
+  std::vector<Found> best() {
+    return found_.empty() ? std::vector<Found>{} : std::move(found_.rbegin()->second);
+  }
 
  private:
   struct Position {
@@ -100,16 +109,18 @@ class Search {
     if (certainty == Certainty::none || !is_any_of(format_, {"auto", "json", "ionq"})) return;
     const bool ionq = format_ == "ionq" || (at.name == "histogram" && at.parent && at.parent->size() == 1);
     const std::optional<Json> name = at.parent ? at.parent->find("name") : std::nullopt;
-    const bool plain_label = certainty_of(folded(at.label)) == Certainty::named_counts || folded(at.label) == "probabilities";
-    found_[certainty].push_back({"json", name && name->is_string() ? std::string(name->text()) : (plain_label ? "" : at.label),
-                                 [read, ionq, forced = format_ == "ionq", parent = at.parent] {
-                                   Stated stated = read();
-                                   if (parent) read_neighbours(*parent, stated);
-                                   const auto is_padded = [](std::string_view key) { return key.size() > 1 && key[0] == '0'; };
-                                   const auto& keys = stated.written.keys;
-                                   if (forced || (ionq && std::none_of(keys.begin(), keys.end(), is_padded))) stated.base = "decimal";
-                                   return stated;
-                                 }});
+    const bool plain_label =
+        certainty_of(folded(at.label)) == Certainty::named_counts || folded(at.label) == "probabilities";
+    found_[certainty].push_back(
+        {"json", name && name->is_string() ? std::string(name->text()) : (plain_label ? "" : at.label),
+         [read, ionq, forced = format_ == "ionq", parent = at.parent] {
+           Stated stated = read();
+           if (parent) read_neighbours(*parent, stated);
+           const auto is_padded = [](std::string_view key) { return key.size() > 1 && key[0] == '0'; };
+           const auto& keys = stated.written.keys;
+           if (forced || (ionq && std::none_of(keys.begin(), keys.end(), is_padded))) stated.base = "decimal";
+           return stated;
+         }});
   }
 
   /// Whether the object is a table of counts. One that only has the shape must be binary throughout.
@@ -118,15 +129,19 @@ class Search {
     bool keyed = looks_like_key(node.first_key());
     if (!keyed && at.certainty == Certainty::named_counts && node.size() < 1'000'000) {
       const std::vector<Json::Member> members = node.members();
-      keyed = std::all_of(members.begin(), members.end(), [](const Json::Member& m) { return is_scalar(m.value); }) &&
-              std::any_of(members.begin(), members.end(), [](const Json::Member& m) { return consists_of(m.key.substr(0, 1), "0123456789"); });
+      keyed = std::all_of(members.begin(), members.end(),
+                          [](const Json::Member& m) { return is_scalar(m.value); }) &&
+              std::any_of(members.begin(), members.end(), [](const Json::Member& m) {
+                return consists_of(m.key.substr(0, 1), "0123456789");
+              });
     }
     if (!keyed) return false;
     Certainty certainty = at.certainty;
     if (certainty == Certainty::none) {
       const std::vector<Json::Member> members = node.members();
       const auto fits = [&](const Json::Member& m) {
-        return starts_with(m.key, "0x") || (consists_of(m.key, "01 ") && m.key.size() == members.front().key.size());
+        return starts_with(m.key, "0x") ||
+               (consists_of(m.key, "01 ") && m.key.size() == members.front().key.size());
       };
       if (std::all_of(members.begin(), members.end(), fits)) certainty = Certainty::shaped_so;
     }
@@ -156,13 +171,16 @@ class Search {
   void visit_array(const Json& node, const Position& at) {
     const std::optional<Json> first = node.first();
     if (!first) return;
-    const bool holds_shots = at.at_top || is_any_of(at.name, {"shots", "memory", "samples", "measurements", "bitstrings"});
-    const Certainty certainty = std::max(at.certainty, holds_shots ? Certainty::named_loosely : Certainty::none);
+    const bool holds_shots =
+        at.at_top || is_any_of(at.name, {"shots", "memory", "samples", "measurements", "bitstrings"});
+    const Certainty certainty =
+        std::max(at.certainty, holds_shots ? Certainty::named_loosely : Certainty::none);
     if (const auto entry = entry_of(*first); entry && looks_like_key(entry->first.text())) {
       return add(std::max(certainty, Certainty::shaped_so), at, [node] { return entries_in(node); });
     }
     if (first->is_string() && holds_shots) return add(certainty, at, [node] { return shots_in(node); });
-    if (first->is_array() && holds_shots && is_scalar(first->first()) && !first->items().front().is_string()) {
+    if (first->is_array() && holds_shots && is_scalar(first->first()) &&
+        !first->items().front().is_string()) {
       return add(certainty, at, [node, &file = file_] { return rows_in(node, file); });
     }
     for (const Json& item : node.items()) {
@@ -184,6 +202,8 @@ class Search {
 
 }  // namespace
 
-std::vector<Found> find_in_json(const JsonDocument& document, const std::string& format) { return Search(document, format).best(); }
+std::vector<Found> find_in_json(const JsonDocument& document, const std::string& format) {
+  return Search(document, format).best();
+}
 
 }  // namespace kibu::io

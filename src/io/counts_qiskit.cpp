@@ -1,4 +1,5 @@
-// Qiskit's Result dictionaries and SamplerV2 results. Bit 0 is the lowest bit, and the first register is rightmost.
+// Qiskit's Result dictionaries and SamplerV2 results. Bit 0 is the lowest bit, and the first register is
+// rightmost.
 
 #include <algorithm>
 
@@ -16,7 +17,8 @@ namespace {
 Stated read_experiment(const Json& experiment) {
   const Json data = experiment.at("data");
   const std::optional<Json> counts = data.find("counts");
-  if (const auto success = experiment.find("success"); success && success->number() == 0) experiment.fail("this experiment failed on the device");
+  if (const auto success = experiment.find("success"); success && success->number() == 0)
+    experiment.fail("this experiment failed on the device");
   if (!counts && !data.find("memory")) data.fail("it has no counts; the circuit may measure nothing");
   Stated stated = counts ? stated_in(*counts) : shots_in(data.at("memory"));
   stated.fix_order(BitOrder::right);
@@ -39,14 +41,17 @@ bool is_typed(const Json& node, std::string_view type) {
   return named && named->is_string() && named->text() == type;
 }
 
-bool is_register(const Json& node) { return is_typed(node, "BitArray") || (node.find("samples") && node.find("num_bits")); }
+bool is_register(const Json& node) {
+  return is_typed(node, "BitArray") || (node.find("samples") && node.find("num_bits"));
+}
 
 void add_samples(const Json& samples, int width, const Text& file, Register& sets) {
   if (const auto first = samples.first(); first && first->is_array()) {
     for (const Json& inner : samples.items()) add_samples(inner, width, file, sets);
     return;
   }
-  sets.push_back(decode_keys(file, shots_in(samples).written, {"auto", BitOrder::right, width, nullptr}).strings);
+  sets.push_back(
+      decode_keys(file, shots_in(samples).written, {"auto", BitOrder::right, width, nullptr}).strings);
 }
 
 /// The array is (parameters..., shots, bytes), big-endian and padded at the high end.
@@ -86,13 +91,15 @@ Register read_register(const Json& node, const Text& file) {
   return sets;
 }
 
-Stated join_registers(const std::vector<Register>& registers, std::size_t set, const Json& node, const Text& file) {
+Stated join_registers(const std::vector<Register>& registers, std::size_t set, const Json& node,
+                      const Text& file) {
   Stated stated;
   stated.fix_order(BitOrder::right);
   std::size_t width = 0;
   const std::size_t shots = registers.front()[set].size();
   for (const Register& each : registers) {
-    if (each.size() != registers.front().size() || each[set].size() != shots) node.fail("its registers have different numbers of shots");
+    if (each.size() != registers.front().size() || each[set].size() != shots)
+      node.fail("its registers have different numbers of shots");
     stated.registers.insert(stated.registers.begin(), each[set].width());
     width += each[set].width();
   }
@@ -118,7 +125,8 @@ std::vector<Json> registers_in(const Json& node) {
     const Json bin = node.at("__value__");
     const std::vector<Json::Member> fields = bin.at("fields").members();
     for (const Json& name : bin.at("field_names").items()) {
-      const auto field = std::find_if(fields.begin(), fields.end(), [&](const Json::Member& m) { return m.key == name.text(); });
+      const auto field = std::find_if(fields.begin(), fields.end(),
+                                      [&](const Json::Member& m) { return m.key == name.text(); });
       if (field != fields.end() && is_register(field->value)) registers.push_back(field->value);
     }
   } else if (const auto first = node.first(); first && is_register(*first)) {
@@ -136,7 +144,8 @@ bool find_qiskit_result(const Json& node, const Text& /*file*/, std::vector<Foun
   const std::optional<Json> header = node.find("header");
   if (!data || !data->is_object() || !(header || node.find("success"))) return false;
   const std::optional<Json> name = header ? header->find("name") : std::nullopt;
-  found.push_back({"qiskit", name && name->is_string() ? std::string(name->text()) : "", [node] { return read_experiment(node); }});
+  found.push_back({"qiskit", name && name->is_string() ? std::string(name->text()) : "",
+                   [node] { return read_experiment(node); }});
   return true;
 }
 
@@ -145,7 +154,8 @@ bool find_sampler_result(const Json& node, const Text& file, std::vector<Found>&
   for (const Json& each : registers_in(node)) registers->push_back(read_register(each, file));
   if (registers->empty()) return false;
   for (std::size_t set = 0; set < registers->front().size(); ++set) {
-    found.push_back({"sampler", "", [registers, set, node, &file] { return join_registers(*registers, set, node, file); }});
+    found.push_back({"sampler", "",
+                     [registers, set, node, &file] { return join_registers(*registers, set, node, file); }});
   }
   return true;
 }

@@ -10,7 +10,8 @@ namespace {
 
 void append_utf8(std::uint32_t code, std::string& text) {
   if (code > 0x10FFFF || (code >= 0xD800 && code < 0xE000)) code = 0xFFFD;
-  const int extra = static_cast<int>(code >= 0x80) + static_cast<int>(code >= 0x800) + static_cast<int>(code >= 0x10000);
+  const int extra =
+      static_cast<int>(code >= 0x80) + static_cast<int>(code >= 0x800) + static_cast<int>(code >= 0x10000);
   text += static_cast<char>((extra == 0 ? 0 : 0xFF80U >> extra) | code >> (6 * extra));
   for (int k = extra - 1; k >= 0; --k) text += static_cast<char>(0x80U | ((code >> (6 * k)) & 0x3FU));
 }
@@ -18,13 +19,15 @@ void append_utf8(std::uint32_t code, std::string& text) {
 std::string from_units(std::string_view bytes, std::size_t size, bool big_endian) {
   const auto unit_at = [&](std::size_t at) {
     std::uint32_t unit = 0;
-    for (std::size_t k = 0; k < size; ++k) unit = unit << 8 | static_cast<unsigned char>(bytes[at + (big_endian ? k : size - 1 - k)]);
+    for (std::size_t k = 0; k < size; ++k)
+      unit = unit << 8 | static_cast<unsigned char>(bytes[at + (big_endian ? k : size - 1 - k)]);
     return unit;
   };
   std::string text;
   for (std::size_t at = 0; at < bytes.size(); at += size) {
     std::uint32_t code = unit_at(at);
-    if (size == 2 && (code & 0xFC00U) == 0xD800 && at + 2 < bytes.size() && (unit_at(at + 2) & 0xFC00U) == 0xDC00) {
+    if (size == 2 && (code & 0xFC00U) == 0xD800 && at + 2 < bytes.size() &&
+        (unit_at(at + 2) & 0xFC00U) == 0xDC00) {
       code = 0x10000 + ((code & 0x3FFU) << 10) + (unit_at(at += 2) & 0x3FFU);
     }
     append_utf8(code, text);
@@ -34,7 +37,9 @@ std::string from_units(std::string_view bytes, std::size_t size, bool big_endian
 
 }  // namespace
 
-std::string as_utf8(std::string_view bytes) { return is_utf8(bytes) ? std::string(bytes) : from_units(bytes, 1, false); }
+std::string as_utf8(std::string_view bytes) {
+  return is_utf8(bytes) ? std::string(bytes) : from_units(bytes, 1, false);
+}
 
 bool convert_to_utf8(std::string& bytes) {
   const auto is_zero = [&](std::size_t at) { return at < bytes.size() && bytes[at] == '\0'; };

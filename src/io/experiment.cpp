@@ -25,7 +25,8 @@ void check_values(const Text& file, const Stated& stated) {
 
 /// Whole numbers are counts; anything else tells nothing about the shots.
 double shots_of(const std::vector<double>& values, double stated, double given) {
-  const bool whole = std::all_of(values.begin(), values.end(), [](double value) { return value == std::floor(value); });
+  const bool whole =
+      std::all_of(values.begin(), values.end(), [](double value) { return value == std::floor(value); });
   const double total = total_of(values);
   if (whole && total > 1) return total;
   if (given > 0 || stated > 0) return given > 0 ? given : stated;
@@ -36,7 +37,8 @@ double shots_of(const std::vector<double>& values, double stated, double given) 
 
 Counts interpret(const Text& file, Stated stated, const ReadOptions& options, int width) {
   if (stated.order_is_fixed && options.bit_order && options.bit_order != stated.order) {
-    file.fail("", fmt::format("its format has bit 0 on the {}; leave out --bit-order", stated.order == BitOrder::left ? "left" : "right"));
+    file.fail("", fmt::format("its format has bit 0 on the {}; leave out --bit-order",
+                              stated.order == BitOrder::left ? "left" : "right"));
   }
   check_values(file, stated);
   Counts counts;
@@ -60,7 +62,8 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
     file.fail("", fmt::format("it has {} bits, but --width or --qubits gives {}", found_width, width));
   }
   const bool empty_register = std::count(stated.registers.begin(), stated.registers.end(), 0) > 0;
-  if (stated.registers.size() > 1 && !empty_register && std::accumulate(stated.registers.begin(), stated.registers.end(), 0LL) == found_width) {
+  if (stated.registers.size() > 1 && !empty_register &&
+      std::accumulate(stated.registers.begin(), stated.registers.end(), 0LL) == found_width) {
     counts.spelling.registers = stated.registers;
   }
   if (static_cast<int>(stated.qubits.size()) == found_width) counts.qubits = std::move(stated.qubits);
@@ -76,7 +79,8 @@ Stated stated_in(const Json& object) {
   stated.written.keys.reserve(members.size());
   stated.values.reserve(members.size());
   for (const auto& [key, value] : members) {
-    if (!value.is_number() && !value.is_string()) value.fail("expected a count or a probability, found " + value.describe());
+    if (!value.is_number() && !value.is_string())
+      value.fail("expected a count or a probability, found " + value.describe());
     stated.written.keys.push_back(key);
     stated.values.push_back(value.number());
   }
@@ -104,7 +108,8 @@ Stated rows_in(const Json& list, const Text& file) {
   stated.strings = BitStrings(static_cast<int>(width));
   for (const Json& row : rows) {
     const std::vector<Json> bits = row.items();
-    if (bits.size() != width) row.fail(fmt::format("this shot has {} bits, but the first has {}", bits.size(), width));
+    if (bits.size() != width)
+      row.fail(fmt::format("this shot has {} bits, but the first has {}", bits.size(), width));
     const std::size_t index = stated.strings.append_zeros();
     for (std::size_t k = 0; k < width; ++k) {
       const double bit = bits[k].number();

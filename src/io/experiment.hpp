@@ -60,8 +60,8 @@ std::vector<Found> find_in_json(const JsonDocument& document, const std::string&
 /// CSV, TSV, or one shot a line.
 Found find_in_table(const Text& file, const std::string& format);
 
-/// A prior, start or ideal distribution: like read_counts for a single table, but zeros are kept. Keys that do not
-/// show their width get the last of the possible ones.
+/// A prior, start or ideal distribution: like read_counts for a single table, but zeros are kept. Keys that
+/// do not show their width get the last of the possible ones.
 Counts read_weights(const Source& source, BitOrder order, const std::vector<int>& possible_widths);
 
 bool looks_like_calibration(const JsonDocument& document);

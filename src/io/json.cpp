@@ -63,13 +63,16 @@ JsonDocument::JsonDocument(const Text& text) : text_(text), parser_(std::make_un
   // The lenient reader is slower, but it also says where a fault is.
   if (error != simdjson::SUCCESS && error != simdjson::MEMALLOC) error = parse(literal_to_json(text), root);
   if (error == simdjson::MEMALLOC) throw std::bad_alloc();
-  if (error != simdjson::SUCCESS) text.fail("", std::string("it is not valid JSON: ") + simdjson::error_message(error));
+  if (error != simdjson::SUCCESS)
+    text.fail("", std::string("it is not valid JSON: ") + simdjson::error_message(error));
   root_ = JsonAccess::wrap(root, this);
 }
 
 JsonDocument::~JsonDocument() = default;
 
-bool is_utf8(std::string_view bytes) { return bytes.empty() || simdjson::validate_utf8(bytes.data(), bytes.size()); }
+bool is_utf8(std::string_view bytes) {
+  return bytes.empty() || simdjson::validate_utf8(bytes.data(), bytes.size());
+}
 
 bool Json::is_object() const { return JsonAccess::of(*this).is_object(); }
 bool Json::is_array() const { return JsonAccess::of(*this).is_array(); }
@@ -97,18 +100,23 @@ std::optional<Json> Json::find(std::string_view key) const {
 }
 
 std::string_view Json::first_key() const {
-  return is_object() && size() > 0 ? simdjson::dom::object(JsonAccess::of(*this)).begin().key() : std::string_view();
+  return is_object() && size() > 0 ? simdjson::dom::object(JsonAccess::of(*this)).begin().key()
+                                   : std::string_view();
 }
 
 std::optional<Json> Json::first() const {
   if (size() == 0) return std::nullopt;
   const element self = JsonAccess::of(*this);
-  return JsonAccess::wrap(is_array() ? *simdjson::dom::array(self).begin() : simdjson::dom::object(self).begin().value(), document_);
+  return JsonAccess::wrap(
+      is_array() ? *simdjson::dom::array(self).begin() : simdjson::dom::object(self).begin().value(),
+      document_);
 }
 
 Json Json::at(std::string_view key) const {
   const std::optional<Json> found = find(key);
-  if (!found) fail(is_object() ? in_quotes(key) + " is missing" : fmt::format("expected an object with {}, found {}", in_quotes(key), describe()));
+  if (!found)
+    fail(is_object() ? in_quotes(key) + " is missing"
+                     : fmt::format("expected an object with {}, found {}", in_quotes(key), describe()));
   return *found;
 }
 
@@ -116,7 +124,8 @@ std::vector<Json::Member> Json::members() const {
   if (!is_object()) fail("expected an object, found " + describe());
   std::vector<Member> all;
   all.reserve(size());
-  for (const auto& [key, value] : simdjson::dom::object(JsonAccess::of(*this))) all.push_back({key, JsonAccess::wrap(value, document_)});
+  for (const auto& [key, value] : simdjson::dom::object(JsonAccess::of(*this)))
+    all.push_back({key, JsonAccess::wrap(value, document_)});
   return all;
 }
 
@@ -124,7 +133,8 @@ std::vector<Json> Json::items() const {
   if (!is_array()) fail("expected a list, found " + describe());
   std::vector<Json> all;
   all.reserve(size());
-  for (const element item : simdjson::dom::array(JsonAccess::of(*this))) all.push_back(JsonAccess::wrap(item, document_));
+  for (const element item : simdjson::dom::array(JsonAccess::of(*this)))
+    all.push_back(JsonAccess::wrap(item, document_));
   return all;
 }
 
@@ -137,14 +147,16 @@ double Json::number() const {
   const element self = JsonAccess::of(*this);
   if (self.is_number()) return self.get_double().value_unsafe();
   if (self.is_bool()) return self.get_bool().value_unsafe() ? 1 : 0;
-  const std::optional<double> parsed = is_string() && !contains(text(), ",") ? parse_number(text()) : std::nullopt;
+  const std::optional<double> parsed =
+      is_string() && !contains(text(), ",") ? parse_number(text()) : std::nullopt;
   if (!parsed) fail("expected a number, found " + describe());
   return *parsed;
 }
 
 int Json::index() const {
   const double value = number();
-  if (!(value >= 0 && value <= 2147483647) || value != static_cast<int>(value)) fail("expected a whole number from 0 up, found " + describe());
+  if (!(value >= 0 && value <= 2147483647) || value != static_cast<int>(value))
+    fail("expected a whole number from 0 up, found " + describe());
   return static_cast<int>(value);
 }
 

@@ -21,7 +21,8 @@ void JsonWriter::separate() {
 JsonWriter& JsonWriter::begin(char opening, char closing, Layout layout) {
   separate();
   out_ += opening;
-  levels_.push_back({closing, layout == Layout::one_line || (!levels_.empty() && levels_.back().one_line), true});
+  levels_.push_back(
+      {closing, layout == Layout::one_line || (!levels_.empty() && levels_.back().one_line), true});
   return *this;
 }
 
@@ -43,14 +44,17 @@ JsonWriter& JsonWriter::key(std::string_view name) {
 JsonWriter& JsonWriter::text(std::string_view value) {
   separate();
   out_ += '"';
-  const auto needs_escape = [](char c) { return static_cast<unsigned char>(c) < ' ' || c == '"' || c == '\\'; };
+  const auto needs_escape = [](char c) {
+    return static_cast<unsigned char>(c) < ' ' || c == '"' || c == '\\';
+  };
   const std::string valid = as_utf8(value);
   if (std::none_of(valid.begin(), valid.end(), needs_escape)) {
     out_ += valid;
   } else {
     for (const char c : valid) {
       if (c == '"' || c == '\\') out_ += '\\';
-      out_ += static_cast<unsigned char>(c) < ' ' ? fmt::format("\\u{:04x}", static_cast<int>(c)) : std::string(1, c);
+      out_ += static_cast<unsigned char>(c) < ' ' ? fmt::format("\\u{:04x}", static_cast<int>(c))
+                                                  : std::string(1, c);
     }
   }
   out_ += '"';

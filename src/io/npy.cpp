@@ -10,7 +10,8 @@ namespace {
 /// The place, in column-major order, of the element that has this place in row-major order.
 std::size_t column_major(std::size_t place, const std::vector<std::size_t>& shape) {
   std::size_t other = 0;
-  for (auto extent = shape.rbegin(); extent != shape.rend(); place /= *extent++) other = other * *extent + place % *extent;
+  for (auto extent = shape.rbegin(); extent != shape.rend(); place /= *extent++)
+    other = other * *extent + place % *extent;
   return other;
 }
 
@@ -27,7 +28,8 @@ ByteArray parse_npy(const std::string& file) {
   const JsonDocument header(text);
 
   const std::string_view type = header.root().at("descr").text();
-  if (type.size() != 3 || !contains("|<", type.substr(0, 1)) || !contains("biu", type.substr(1, 1)) || !contains("1248", type.substr(2))) {
+  if (type.size() != 3 || !contains("|<", type.substr(0, 1)) || !contains("biu", type.substr(1, 1)) ||
+      !contains("1248", type.substr(2))) {
     throw InputError("the NumPy array holds " + in_quotes(type) + ", not integers");
   }
   const auto size = static_cast<std::size_t>(type[2] - '0');
@@ -37,12 +39,15 @@ ByteArray parse_npy(const std::string& file) {
     array.shape.push_back(extent);
     elements *= extent;
   }
-  if (elements * static_cast<double>(size) != static_cast<double>(file.size() - begin)) throw InputError("the NumPy array's size does not match its shape");
+  if (elements * static_cast<double>(size) != static_cast<double>(file.size() - begin))
+    throw InputError("the NumPy array's size does not match its shape");
   const bool transposed = header.root().at("fortran_order").number() != 0;
   array.bytes.resize(static_cast<std::size_t>(elements));
   for (std::size_t k = 0; k < array.bytes.size(); ++k) {
-    const std::string_view element(&file[begin + size * (transposed ? column_major(k, array.shape) : k)], size);
-    if (element.find_first_not_of('\0', 1) != std::string_view::npos) throw InputError("the NumPy array holds values above 255");
+    const std::string_view element(&file[begin + size * (transposed ? column_major(k, array.shape) : k)],
+                                   size);
+    if (element.find_first_not_of('\0', 1) != std::string_view::npos)
+      throw InputError("the NumPy array holds values above 255");
     array.bytes[k] = element.front();
   }
   return array;

@@ -27,15 +27,19 @@ bool is_pair(const Json& node) {
 
 bool is_sum(const Json& node) {
   const std::optional<Json> first = node.first();
-  return first && (node.is_object() ? !first->is_object() && !first->is_array() && parse_number(first->describe()) : is_pair(*first));
+  return first &&
+         (node.is_object() ? !first->is_object() && !first->is_array() && parse_number(first->describe())
+                           : is_pair(*first));
 }
 
 Observable read_sum(const Json& node) {
   if (node.is_string()) return Observable::single(std::string(node.text()));
-  if (!is_sum(node)) node.fail(R"(expected an operator such as "ZZI" or a sum such as {"ZZI": 0.5, "IIZ": -1})");
+  if (!is_sum(node))
+    node.fail(R"(expected an operator such as "ZZI" or a sum such as {"ZZI": 0.5, "IIZ": -1})");
   std::vector<Observable::Term> terms;
   if (node.is_object()) {
-    for (const auto& [letters, weight] : node.members()) terms.push_back({std::string(letters), weight.number()});
+    for (const auto& [letters, weight] : node.members())
+      terms.push_back({std::string(letters), weight.number()});
     return named_by_terms(std::move(terms));
   }
   for (const Json& item : node.items()) {
@@ -52,9 +56,12 @@ Observable read_lines(const Text& text) {
   for (const std::string& line : split(text.content, "\r\n")) {
     if (starts_with(line, "#")) continue;
     const std::vector<std::string> words = split(line, contains(line, ";") ? " \t;*\"" : " \t,*\"");
-    const std::size_t letters = words.size() == 2 && parse_number(words[0]) && consists_of(lowered(words[1]), "iz01") ? 1 : 0;
-    const std::optional<double> weight = words.size() == 2 ? parse_number(words[1 - letters]) : std::optional(1.0);
-    if (words.empty() || words.size() > 2 || !weight) text.fail("", "expected a weight and an operator, such as \"0.5 ZZI\", found " + in_quotes(line));
+    const std::size_t letters =
+        words.size() == 2 && parse_number(words[0]) && consists_of(lowered(words[1]), "iz01") ? 1 : 0;
+    const std::optional<double> weight =
+        words.size() == 2 ? parse_number(words[1 - letters]) : std::optional(1.0);
+    if (words.empty() || words.size() > 2 || !weight)
+      text.fail("", "expected a weight and an operator, such as \"0.5 ZZI\", found " + in_quotes(line));
     terms.push_back({words[letters], *weight});
   }
   if (terms.empty()) text.fail("", "there are no observables in it");
@@ -74,7 +81,8 @@ std::vector<Observable> read_observables(const Source& source) {
     for (const Json& item : root.items()) observables.push_back(read_sum(item));
     return observables;
   }
-  for (const auto& [name, sum] : root.members()) observables.push_back({std::string(name), read_sum(sum).terms});
+  for (const auto& [name, sum] : root.members())
+    observables.push_back({std::string(name), read_sum(sum).terms});
   return observables;
 }
 

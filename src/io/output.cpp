@@ -57,7 +57,9 @@ int write_complete(const fs::path& path, const std::string& content, const struc
   if (file < 0) return errno;
   if (replaced != nullptr) fchmod(file, replaced->st_mode & 0777);
   int error = write_all(file, content);
-  if (error == 0 && nameless && linkat(AT_FDCWD, handle.c_str(), AT_FDCWD, path.c_str(), AT_SYMLINK_FOLLOW) != 0) error = errno;
+  if (error == 0 && nameless &&
+      linkat(AT_FDCWD, handle.c_str(), AT_FDCWD, path.c_str(), AT_SYMLINK_FOLLOW) != 0)
+    error = errno;
   return close(file) != 0 && error == 0 ? errno : error;
 }
 
@@ -86,7 +88,8 @@ void io::check_output(const std::string& path, const std::vector<std::string>& i
   if (access(target.parent_path().c_str(), W_OK) != 0) fail(path, errno);
   if (access(target.c_str(), W_OK) != 0 && errno != ENOENT) fail(path, errno);
   for (const std::string& input : inputs) {
-    if (fs::equivalent(input, target, ignored)) throw InputError(printable(path) + " is also an input; choose another output, so that it is not lost");
+    if (fs::equivalent(input, target, ignored))
+      throw InputError(printable(path) + " is also an input; choose another output, so that it is not lost");
   }
 }
 

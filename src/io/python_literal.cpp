@@ -12,7 +12,8 @@
 namespace kibu::io {
 namespace {
 
-constexpr std::string_view word_characters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.+-";
+constexpr std::string_view word_characters =
+    "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.+-";
 /// Straight quotes, and the curly ones that word processors put in.
 constexpr std::array<std::string_view, 6> quote_marks{"\"", "'", "“", "”", "‘", "’"};
 
@@ -29,7 +30,9 @@ std::string_view after_blanks(std::string_view text) {
   }
 }
 
-std::string_view word_at(std::string_view text) { return text.substr(0, text.find_first_not_of(word_characters)); }
+std::string_view word_at(std::string_view text) {
+  return text.substr(0, text.find_first_not_of(word_characters));
+}
 
 std::string_view after_assignment(std::string_view text) {
   text = after_blanks(text);
@@ -54,12 +57,16 @@ class Translator {
 
  private:
   [[noreturn]] void fail_with(const std::string& message) const {
-    const std::string_view before = std::string_view(text_.content).substr(0, text_.content.size() - rest_.size());
-    text_.fail(fmt::format("line {}, column {}", std::count(before.begin(), before.end(), '\n') + 1, before.size() - before.rfind('\n')), message);
+    const std::string_view before =
+        std::string_view(text_.content).substr(0, text_.content.size() - rest_.size());
+    text_.fail(fmt::format("line {}, column {}", std::count(before.begin(), before.end(), '\n') + 1,
+                           before.size() - before.rfind('\n')),
+               message);
   }
 
   [[noreturn]] void fail(const char* expected) const {
-    if (rest_.empty()) fail_with(fmt::format("the file ends where {} should follow; it may have been cut short", expected));
+    if (rest_.empty())
+      fail_with(fmt::format("the file ends where {} should follow; it may have been cut short", expected));
     std::size_t shown = std::min<std::size_t>({rest_.size(), 20, rest_.find_first_of("\r\n")});
     while (shown < rest_.size() && (static_cast<unsigned char>(rest_[shown]) & 0xC0U) == 0x80) ++shown;
     fail_with(fmt::format("expected {}, found {}", expected, in_quotes(rest_.substr(0, shown))));
@@ -74,7 +81,8 @@ class Translator {
   }
 
   const std::string_view* quote_here() const {
-    const auto* mark = std::find_if(quote_marks.begin(), quote_marks.end(), [&](std::string_view m) { return starts_with(rest_, m); });
+    const auto* mark = std::find_if(quote_marks.begin(), quote_marks.end(),
+                                    [&](std::string_view m) { return starts_with(rest_, m); });
     return mark == quote_marks.end() ? nullptr : mark;
   }
 
@@ -140,7 +148,8 @@ class Translator {
       return;
     }
     value(depth);
-    if (take(',') && (starts_with(rest_, "dtype") || starts_with(rest_, ")"))) skip(std::min(rest_.find(')'), rest_.size()));
+    if (take(',') && (starts_with(rest_, "dtype") || starts_with(rest_, ")")))
+      skip(std::min(rest_.find(')'), rest_.size()));
     if (!take(')')) fail("a closing parenthesis");
   }
 
@@ -161,7 +170,8 @@ class Translator {
   }
 
   void value(int depth) {
-    if (depth > max_nesting) fail_with(fmt::format("nested more deeply than the limit of {} levels", max_nesting));
+    if (depth > max_nesting)
+      fail_with(fmt::format("nested more deeply than the limit of {} levels", max_nesting));
     if (take('{')) return sequence('}', depth + 1);
     if (take('[')) return sequence(']', depth + 1);
     if (take('(')) return sequence(')', depth + 1);
@@ -184,7 +194,8 @@ bool looks_structured(std::string_view text) {
   const std::string_view call = word_at(text);
   if (!call.empty() && starts_with(text.substr(call.size()), "(")) {
     text = after_blanks(text.substr(call.size() + 1));
-    return starts_with(text, "{") || starts_with(text, "[") || starts_with(text, "<") || starts_with(text, ")");
+    return starts_with(text, "{") || starts_with(text, "[") || starts_with(text, "<") ||
+           starts_with(text, ")");
   }
   return starts_with(text, "{") || starts_with(text, "[");
 }

@@ -70,8 +70,8 @@ class Scanner {
   bool open_ = false;
 };
 
-/// The delimiter that gives most of the first rows the same number of cells. Commas come late, since in a file of
-/// semicolons they are decimal marks, and blanks serve only if nothing else does.
+/// The delimiter that gives most of the first rows the same number of cells. Commas come late, since in a
+/// file of semicolons they are decimal marks, and blanks serve only if nothing else does.
 char detect_delimiter(std::string_view text) {
   char best = '\n';
   std::size_t best_rows = 0;
@@ -82,15 +82,19 @@ char detect_delimiter(std::string_view text) {
     for (std::vector<std::string_view> cells; sampled < 64 && !scanner.done(); cells.clear()) {
       scanner.read_row(cells, 1 << 16);
       // Titles do not vote: a row counts only if some cell begins as data does.
-      const auto is_data = [](std::string_view cell) { return !cell.empty() && cell.front() >= '0' && cell.front() <= '9'; };
+      const auto is_data = [](std::string_view cell) {
+        return !cell.empty() && cell.front() >= '0' && cell.front() <= '9';
+      };
       if (std::none_of(cells.begin(), cells.end(), is_data)) continue;
       ++rows_with[cells.size()];
       ++sampled;
     }
     for (const auto& [cells, rows] : rows_with) {
       // A table with many columns may have a steady number of another mark inside one of them.
-      const bool wider = rows == best_rows && candidate == ',' && cells > 8 && !contains(text.substr(0, text.find_first_of("\r\n")), {&best, 1});
-      if (cells > 1 && 2 * rows >= sampled && (rows > best_rows || wider) && (candidate != ' ' || best == '\n')) {
+      const bool wider = rows == best_rows && candidate == ',' && cells > 8 &&
+                         !contains(text.substr(0, text.find_first_of("\r\n")), {&best, 1});
+      if (cells > 1 && 2 * rows >= sampled && (rows > best_rows || wider) &&
+          (candidate != ' ' || best == '\n')) {
         best = candidate;
         best_rows = rows;
       }
@@ -109,8 +113,11 @@ Table::Table(const Text& text, char delimiter) : text_(text), delimiter_(delimit
   while (!scanner.done()) {
     const Row row{static_cast<std::uint32_t>(cells_.size()), scanner.line()};
     scanner.read_row(cells_, max_cells);
-    if (scanner.quote_left_open()) text.fail(fmt::format("line {}", row.line), "a quote is never closed; the file may have been cut short");
-    if (cells_.size() >= max_cells) text.fail("", fmt::format("it has more than the limit of {} cells", max_cells));
+    if (scanner.quote_left_open())
+      text.fail(fmt::format("line {}", row.line),
+                "a quote is never closed; the file may have been cut short");
+    if (cells_.size() >= max_cells)
+      text.fail("", fmt::format("it has more than the limit of {} cells", max_cells));
     if (declared && row.line == 1) cells_.clear();
     if (cells_.size() > row.first_cell) rows_.push_back(row);
   }

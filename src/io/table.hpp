@@ -25,7 +25,9 @@ class Table {
   }
 
   std::string place(std::size_t row) const;
-  [[noreturn]] void fail(std::size_t row, const std::string& message) const { text_.fail(place(row), message); }
+  [[noreturn]] void fail(std::size_t row, const std::string& message) const {
+    text_.fail(place(row), message);
+  }
 
  private:
   struct Row {

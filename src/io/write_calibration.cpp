@@ -9,7 +9,8 @@ namespace kibu {
 std::string to_json(const Calibration& calibration) {
   io::JsonWriter json;
   json.begin_object().key("format").number(1);
-  if (!std::is_sorted(calibration.qubits.begin(), calibration.qubits.end())) json.key("qubits").numbers(calibration.qubits);
+  if (!std::is_sorted(calibration.qubits.begin(), calibration.qubits.end()))
+    json.key("qubits").numbers(calibration.qubits);
   if (calibration.whole_device) json.key("whole_device").boolean(true);
   json.key("blocks").begin_array();
   for (const Block& block : calibration.blocks) {
@@ -19,7 +20,8 @@ std::string to_json(const Calibration& calibration) {
       continue;
     }
     json.key("matrix").begin_array();
-    for (auto row = block.matrix.begin(); row != block.matrix.end(); row += static_cast<std::ptrdiff_t>(block.states())) {
+    for (auto row = block.matrix.begin(); row != block.matrix.end();
+         row += static_cast<std::ptrdiff_t>(block.states())) {
       json.numbers(std::vector<double>(row, row + static_cast<std::ptrdiff_t>(block.states())));
     }
     json.end();

@@ -15,7 +15,9 @@ namespace {
 using io::JsonWriter;
 constexpr auto one_line = JsonWriter::Layout::one_line;
 
-void write_interval(JsonWriter& json, const Interval& interval) { json.numbers(std::vector{interval.low, interval.high}); }
+void write_interval(JsonWriter& json, const Interval& interval) {
+  json.numbers(std::vector{interval.low, interval.high});
+}
 
 void write_settings(JsonWriter& json, const Result& result) {
   const Options& options = result.options;
@@ -29,7 +31,8 @@ void write_settings(JsonWriter& json, const Result& result) {
   json.key("max_iterations").number(options.iteration.max_iterations);
   json.key("stop").text(options.iteration.stop == StopRule::gap ? "gap" : "step");
   json.key("accelerate").boolean(options.iteration.accelerate);
-  if (options.start != Start::given) json.key("start").text(options.start == Start::uniform ? "uniform" : "observed");
+  if (options.start != Start::given)
+    json.key("start").text(options.start == Start::uniform ? "uniform" : "observed");
   json.key("smoothing").number(options.smoothing);
   json.key("prior_default").number(options.prior_default);
   json.key("keep_top").number(static_cast<double>(options.iteration.keep_top));
@@ -61,7 +64,8 @@ void write_quantities(JsonWriter& json, const Result& result) {
   for (const Quantity& metric : result.metrics) json.key(metric.name).number(metric.value);
   if (!result.intervals.empty()) {
     json.key("interval").begin_object();
-    for (const Quantity& metric : result.metrics) write_interval(json.key(metric.name), metric.interval.value_or(Interval{}));
+    for (const Quantity& metric : result.metrics)
+      write_interval(json.key(metric.name), metric.interval.value_or(Interval{}));
     json.end();
   }
   json.end();
@@ -81,16 +85,28 @@ void write_history(JsonWriter& json, const Result& result) {
 void write_result(JsonWriter& json, const Result& result) {
   json.begin_object().key("format").number(1).key("version").text(KIBU_VERSION);
   if (!result.name.empty()) json.key("name").text(result.name);
-  json.key("method").text(name_of(result.method)).key("backend").text(result.backend).key("ranks").number(result.ranks);
+  json.key("method")
+      .text(name_of(result.method))
+      .key("backend")
+      .text(result.backend)
+      .key("ranks")
+      .number(result.ranks);
   json.key("width").number(result.probabilities.width());
   json.key("bit_order").text(result.spelling.order == BitOrder::left ? "left" : "right");
   result.shots > 0 ? json.key("shots").number(result.shots) : json.key("shots").verbatim("null");
-  json.key("iterations").number(result.convergence.iterations).key("converged").boolean(result.convergence.converged);
+  json.key("iterations")
+      .number(result.convergence.iterations)
+      .key("converged")
+      .boolean(result.convergence.converged);
   json.key("log_likelihood").number(result.convergence.log_likelihood);
   json.key("likelihood_gap").number(result.convergence.likelihood_gap);
   json.key("response").text(result.response).key("tracked").number(result.tracked);
   json.key("screening").begin_object(one_line).key("entries").number(result.entries);
-  json.key("dropped_flow").number(result.dropped_flow).key("estimated_l1_error").number(result.screening_error).end();
+  json.key("dropped_flow")
+      .number(result.dropped_flow)
+      .key("estimated_l1_error")
+      .number(result.screening_error)
+      .end();
   json.key("seconds").begin_object(one_line).key("read").number(result.seconds.read);
   json.key("setup").number(result.seconds.setup).key("solve").number(result.seconds.solve).end();
   json.key("warnings").texts(result.warnings, JsonWriter::Layout::lines);
@@ -98,12 +114,14 @@ void write_result(JsonWriter& json, const Result& result) {
   write_quantities(json, result);
   if (!result.intervals.empty()) {
     json.key("intervals").begin_object();
-    for (std::size_t i = 0; i < result.intervals.size(); ++i) write_interval(json.key(result.key(i)), result.intervals[i]);
+    for (std::size_t i = 0; i < result.intervals.size(); ++i)
+      write_interval(json.key(result.key(i)), result.intervals[i]);
     json.end();
   }
   if (result.options.history) write_history(json, result);
   json.key("probabilities").begin_object();
-  for (std::size_t i = 0; i < result.probabilities.size(); ++i) json.key(result.key(i)).number(result.probabilities.values[i]);
+  for (std::size_t i = 0; i < result.probabilities.size(); ++i)
+    json.key(result.key(i)).number(result.probabilities.values[i]);
   json.end().end();
 }
 
@@ -117,21 +135,26 @@ std::string to_json(const Result& result) {
 
 std::string to_json(const std::vector<Result>& batch) {
   std::vector<std::string> results(batch.size());
-  std::transform(batch.begin(), batch.end(), results.begin(), [](const Result& result) { return to_json(result); });
+  std::transform(batch.begin(), batch.end(), results.begin(),
+                 [](const Result& result) { return to_json(result); });
   return io::json_batch(results);
 }
 
 std::string to_csv(const std::vector<Result>& results) {
   const bool batch = results.size() > 1;
   std::string table = io::csv_header(batch, !results.empty() && !results.front().intervals.empty());
-  for (std::size_t number = 0; number < results.size(); ++number) table += io::csv_rows(results[number], batch ? std::optional(number) : std::nullopt);
+  for (std::size_t number = 0; number < results.size(); ++number)
+    table += io::csv_rows(results[number], batch ? std::optional(number) : std::nullopt);
   return table;
 }
 
-std::string io::json_batch(const std::vector<std::string>& results) { return "{\"format\": 1, \"results\": [\n" + joined(results, ",") + "]}\n"; }
+std::string io::json_batch(const std::vector<std::string>& results) {
+  return "{\"format\": 1, \"results\": [\n" + joined(results, ",") + "]}\n";
+}
 
 std::string io::csv_header(bool batch, bool intervals) {
-  return fmt::format("{}bitstring,probability,raw{}\n", batch ? "experiment," : "", intervals ? ",low,high" : "");
+  return fmt::format("{}bitstring,probability,raw{}\n", batch ? "experiment," : "",
+                     intervals ? ",low,high" : "");
 }
 
 std::string io::csv_rows(const Result& result, std::optional<std::size_t> number) {
@@ -139,7 +162,10 @@ std::string io::csv_rows(const Result& result, std::optional<std::size_t> number
   for (std::size_t i = 0; i < result.probabilities.size(); ++i) {
     if (number) rows += fmt::format("{},", *number);
     rows += fmt::format("{},{},{}", result.key(i), result.probabilities.values[i], result.raw[i]);
-    if (!result.intervals.empty()) rows += i < result.intervals.size() ? fmt::format(",{},{}", result.intervals[i].low, result.intervals[i].high) : ",,";
+    if (!result.intervals.empty())
+      rows += i < result.intervals.size()
+                  ? fmt::format(",{},{}", result.intervals[i].low, result.intervals[i].high)
+                  : ",,";
     rows += '\n';
   }
   return rows;

@@ -33,24 +33,31 @@ std::string name_of(const Block& block) {
 
 std::string fault_of(const Block& block) {
   if (!block.defect.empty()) return block.defect;
-  if (block.size() < 1 || block.size() > max_block_qubits) return fmt::format("a block holds 1 to {} qubits", max_block_qubits);
+  if (block.size() < 1 || block.size() > max_block_qubits)
+    return fmt::format("a block holds 1 to {} qubits", max_block_qubits);
   if (block.matrix.size() != block.states() * block.states()) {
-    return fmt::format("the matrix has {} entries, but must be {} by {}", block.matrix.size(), block.states(), block.states());
+    return fmt::format("the matrix has {} entries, but must be {} by {}", block.matrix.size(), block.states(),
+                       block.states());
   }
   for (const double entry : block.matrix) {
-    if (!(entry >= 0 && entry <= 1)) return fmt::format("the matrix holds {}, but probabilities lie between 0 and 1", entry);
+    if (!(entry >= 0 && entry <= 1))
+      return fmt::format("the matrix holds {}, but probabilities lie between 0 and 1", entry);
   }
   const auto bad_shots = [](double shots) { return !(shots >= 1 && shots <= 1e15); };
-  if (!block.shots.empty() && (block.shots.size() != block.states() || std::any_of(block.shots.begin(), block.shots.end(), bad_shots))) {
-    return fmt::format("shots must be {} numbers from 1 to 1e15, one for each prepared state", block.states());
+  if (!block.shots.empty() && (block.shots.size() != block.states() ||
+                               std::any_of(block.shots.begin(), block.shots.end(), bad_shots))) {
+    return fmt::format("shots must be {} numbers from 1 to 1e15, one for each prepared state",
+                       block.states());
   }
   if (unbalanced(block, false, 1e-6) && !unbalanced(block, true, 1e-6)) {
-    return "the matrix's rows sum to 1 but its columns do not, so it is probably transposed; kibu takes matrix[measured][prepared]";
+    return "the matrix's rows sum to 1 but its columns do not, so it is probably transposed; kibu takes "
+           "matrix[measured][prepared]";
   }
   const double tolerance = std::min(rounding_per_entry * static_cast<double>(block.states()), 5e-3);
   if (const auto column = unbalanced(block, false, tolerance)) {
-    return fmt::format("column {} of the matrix sums to {:.6g}, not 1{}", column->first, column->second,
-                       unbalanced(block, true, tolerance) ? "" : "; its rows do, so it is probably transposed");
+    return fmt::format(
+        "column {} of the matrix sums to {:.6g}, not 1{}", column->first, column->second,
+        unbalanced(block, true, tolerance) ? "" : "; its rows do, so it is probably transposed");
   }
   return "";
 }
@@ -79,7 +86,8 @@ std::optional<Block> inverse_of(const Block& block) {
   const std::size_t size = block.states();
   Block left = block;
   Block right = block;
-  for (std::size_t entry = 0; entry < size * size; ++entry) right.matrix[entry] = entry % (size + 1) == 0 ? 1 : 0;
+  for (std::size_t entry = 0; entry < size * size; ++entry)
+    right.matrix[entry] = entry % (size + 1) == 0 ? 1 : 0;
   for (std::size_t column = 0; column < size; ++column) {
     std::size_t pivot = column;
     for (std::size_t row = column; row < size; ++row) {

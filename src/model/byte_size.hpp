@@ -14,7 +14,8 @@ inline std::string describe_bytes(double bytes) {
   std::size_t unit = 0;
   for (; bytes >= 1024 && unit + 1 < units.size(); ++unit) bytes /= 1024;
   std::array<char, 32> text{};
-  const int length = std::snprintf(text.data(), text.size(), bytes < 1000 ? "%.3g %s" : "%.4g %s", bytes, units[unit]);
+  const int length =
+      std::snprintf(text.data(), text.size(), bytes < 1000 ? "%.3g %s" : "%.4g %s", bytes, units[unit]);
   return {text.data(), static_cast<std::size_t>(length)};
 }
 

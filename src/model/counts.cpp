@@ -6,7 +6,8 @@ std::string spell(const BitStrings& strings, std::size_t index, const Spelling& 
   const int width = strings.width();
   std::string text(width, '0');
   for (int k = 0; k < width; ++k) {
-    text[spelling.order == BitOrder::left ? k : width - 1 - k] = static_cast<char>('0' + static_cast<int>(strings.bit(index, k)));
+    text[spelling.order == BitOrder::left ? k : width - 1 - k] =
+        static_cast<char>('0' + static_cast<int>(strings.bit(index, k)));
   }
   std::size_t at = 0;
   for (std::size_t group = 0; group + 1 < spelling.registers.size(); ++group) {

@@ -24,7 +24,8 @@ std::size_t StringIndex::first_slot(const BitStrings& other, std::size_t index) 
 
 std::size_t StringIndex::slot_of(const BitStrings& other, std::size_t index) const {
   std::size_t slot = first_slot(other, index);
-  while (slots_[slot] != 0 && strings_.compare(slots_[slot] - 1, other, index) != 0) slot = (slot + 1) & (slots_.size() - 1);
+  while (slots_[slot] != 0 && strings_.compare(slots_[slot] - 1, other, index) != 0)
+    slot = (slot + 1) & (slots_.size() - 1);
   return slot;
 }
 
@@ -39,7 +40,9 @@ std::size_t StringIndex::insert(std::size_t index) {
   return slot - 1;
 }
 
-void StringIndex::prefetch(std::size_t index) const { __builtin_prefetch(&slots_[first_slot(strings_, index)]); }
+void StringIndex::prefetch(std::size_t index) const {
+  __builtin_prefetch(&slots_[first_slot(strings_, index)]);
+}
 
 Distribution merged(Distribution distribution, std::vector<std::size_t>* places) {
   const std::size_t count = distribution.size();
@@ -67,7 +70,8 @@ BitStrings cut_to(const BitStrings& strings, const std::vector<int>& bits) {
   BitStrings cut(static_cast<int>(bits.size()), strings.size());
   for (std::size_t i = 0; i < strings.size(); ++i) {
     std::uint64_t* words = cut.words(i);
-    for (std::size_t k = 0; k < bits.size(); ++k) words[k / 64] |= static_cast<std::uint64_t>(strings.bit(i, bits[k])) << (k % 64);
+    for (std::size_t k = 0; k < bits.size(); ++k)
+      words[k / 64] |= static_cast<std::uint64_t>(strings.bit(i, bits[k])) << (k % 64);
   }
   return cut;
 }

@@ -8,7 +8,8 @@ namespace kibu {
 
 Comparison compare(const Distribution& estimate, const BitStrings& ideal_strings) {
   Comparison comparison{values_at(estimate, ideal_strings), 0, 0};
-  for (const double value : estimate.values) (value > 0 ? comparison.positive_mass : comparison.negative_mass) += std::abs(value);
+  for (const double value : estimate.values)
+    (value > 0 ? comparison.positive_mass : comparison.negative_mass) += std::abs(value);
   return comparison;
 }
 

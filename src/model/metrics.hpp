@@ -6,7 +6,8 @@
 
 namespace kibu {
 
-/// An estimate seen from an ideal distribution: its values at the ideal's strings, and sums over all its values.
+/// An estimate seen from an ideal distribution: its values at the ideal's strings, and sums over all its
+/// values.
 struct Comparison {
   std::vector<double> at_ideal;
   double positive_mass = 1;

@@ -24,10 +24,13 @@ int width_of_operator(const std::string& letters) {
 Product parse_product(const std::string& letters, int width, BitOrder order) {
   std::string plain = joined(split(lowered(letters), " "), "");
   if (!consists_of(plain, "iz01")) {
-    throw InputError(fmt::format("the observable {} may hold only I, Z, 0 and 1; rotate X and Y into Z in the circuit", in_quotes(letters)));
+    throw InputError(
+        fmt::format("the observable {} may hold only I, Z, 0 and 1; rotate X and Y into Z in the circuit",
+                    in_quotes(letters)));
   }
   if (static_cast<int>(plain.size()) != width) {
-    throw InputError(fmt::format("the observable {} has {} letters, but the strings have {} bits", in_quotes(letters), plain.size(), width));
+    throw InputError(fmt::format("the observable {} has {} letters, but the strings have {} bits",
+                                 in_quotes(letters), plain.size(), width));
   }
   if (order == BitOrder::right) std::reverse(plain.begin(), plain.end());
   Product product;
@@ -43,14 +46,15 @@ double expectation_of(const Product& product, const Distribution& distribution) 
   double sum = 0;
   for (std::size_t i = 0; i < distribution.size(); ++i) {
     double term = distribution.values[i];
-    for (std::size_t k = 0; k < product.bits.size(); ++k) term *= eigenvalue(product.letters[k], distribution.strings.bit(i, product.bits[k]));
+    for (std::size_t k = 0; k < product.bits.size(); ++k)
+      term *= eigenvalue(product.letters[k], distribution.strings.bit(i, product.bits[k]));
     sum += term;
   }
   return sum;
 }
 
-double inverse_expectation_of(const Product& product, const std::vector<Block>& inverses, const BitStrings& observed,
-                              const std::vector<double>& frequencies) {
+double inverse_expectation_of(const Product& product, const std::vector<Block>& inverses,
+                              const BitStrings& observed, const std::vector<double>& frequencies) {
   std::vector<double> terms = frequencies;
   for (const Block& inverse : inverses) {
     std::vector<double> corrected(inverse.states());
@@ -58,11 +62,14 @@ double inverse_expectation_of(const Product& product, const std::vector<Block>& 
       double value = 1;
       for (std::size_t k = 0; k < inverse.qubits.size(); ++k) {
         const auto at = std::find(product.bits.begin(), product.bits.end(), inverse.qubits[k]);
-        if (at != product.bits.end()) value *= eigenvalue(product.letters[at - product.bits.begin()], ((state >> k) & 1U) != 0);
+        if (at != product.bits.end())
+          value *= eigenvalue(product.letters[at - product.bits.begin()], ((state >> k) & 1U) != 0);
       }
-      for (std::size_t read = 0; read < inverse.states(); ++read) corrected[read] += value * inverse.at(state, read);
+      for (std::size_t read = 0; read < inverse.states(); ++read)
+        corrected[read] += value * inverse.at(state, read);
     }
-    for (std::size_t i = 0; i < terms.size(); ++i) terms[i] *= corrected[observed.value_of(i, inverse.qubits)];
+    for (std::size_t i = 0; i < terms.size(); ++i)
+      terms[i] *= corrected[observed.value_of(i, inverse.qubits)];
   }
   double sum = 0;
   for (const double term : terms) sum += term;

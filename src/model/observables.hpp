@@ -22,9 +22,9 @@ Product parse_product(const std::string& letters, int width, BitOrder order);
 
 double expectation_of(const Product& product, const Distribution& distribution);
 
-/// The expectation under the exact inverse, in time linear in the number of bits: the operator and the inverse
-/// both factor over blocks. `inverses` holds the inverted blocks.
-double inverse_expectation_of(const Product& product, const std::vector<Block>& inverses, const BitStrings& observed,
-                              const std::vector<double>& frequencies);
+/// The expectation under the exact inverse, in time linear in the number of bits: the operator and the
+/// inverse both factor over blocks. `inverses` holds the inverted blocks.
+double inverse_expectation_of(const Product& product, const std::vector<Block>& inverses,
+                              const BitStrings& observed, const std::vector<double>& frequencies);
 
 }  // namespace kibu

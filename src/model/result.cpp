@@ -21,7 +21,8 @@ double Result::probability(const std::string& key) const {
 double Result::expectation(const Observable& observable) const {
   double value = 0;
   for (const Observable::Term& term : observable.terms) {
-    value += term.weight * expectation_of(parse_product(term.letters, probabilities.width(), spelling.order), probabilities);
+    value += term.weight * expectation_of(parse_product(term.letters, probabilities.width(), spelling.order),
+                                          probabilities);
   }
   return value;
 }

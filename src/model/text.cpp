@@ -52,13 +52,17 @@ std::string folded(std::string_view text) {
   return result;
 }
 
-bool starts_with(std::string_view text, std::string_view prefix) { return text.substr(0, prefix.size()) == prefix; }
+bool starts_with(std::string_view text, std::string_view prefix) {
+  return text.substr(0, prefix.size()) == prefix;
+}
 
 bool ends_with(std::string_view text, std::string_view suffix) {
   return text.size() >= suffix.size() && text.substr(text.size() - suffix.size()) == suffix;
 }
 
-bool contains(std::string_view text, std::string_view part) { return text.find(part) != std::string_view::npos; }
+bool contains(std::string_view text, std::string_view part) {
+  return text.find(part) != std::string_view::npos;
+}
 
 bool consists_of(std::string_view text, std::string_view characters) {
   return !text.empty() && text.find_first_not_of(characters) == std::string_view::npos;
@@ -83,7 +87,8 @@ std::string joined(const std::vector<std::string>& parts, std::string_view separ
 
 std::string printable(std::string_view text) {
   std::string result(text);
-  std::replace_if(result.begin(), result.end(), [](unsigned char c) { return c < ' ' || c == 127; }, '?');
+  std::replace_if(
+      result.begin(), result.end(), [](unsigned char c) { return c < ' ' || c == 127; }, '?');
   return result;
 }
 
@@ -98,10 +103,11 @@ std::string suggest(std::string_view name, const std::vector<std::string>& names
   const std::string typed = lowered(name.substr(0, 64));
   const auto distance = [&](const std::string& candidate) {
     const bool shortened = typed.size() >= 3 && starts_with(candidate, typed);
-    return shortened ? std::min<std::size_t>(2, edit_distance(typed, candidate)) : edit_distance(typed, candidate);
+    return shortened ? std::min<std::size_t>(2, edit_distance(typed, candidate))
+                     : edit_distance(typed, candidate);
   };
-  const auto nearest =
-      std::min_element(names.begin(), names.end(), [&](const auto& a, const auto& b) { return distance(a) < distance(b); });
+  const auto nearest = std::min_element(
+      names.begin(), names.end(), [&](const auto& a, const auto& b) { return distance(a) < distance(b); });
   return nearest == names.end() ? "" : "; did you mean " + in_quotes(*nearest) + "?";
 }
 
@@ -125,7 +131,8 @@ std::optional<double> parse_number(std::string_view text) {
 }
 
 std::optional<int> parse_index(std::string_view text) {
-  const std::optional<double> value = contains(text, ",") || contains(text, "%") ? std::nullopt : parse_number(text);
+  const std::optional<double> value =
+      contains(text, ",") || contains(text, "%") ? std::nullopt : parse_number(text);
   if (!value || !(*value >= 0 && *value <= 2147483647) || *value != std::floor(*value)) return std::nullopt;
   return static_cast<int>(*value);
 }

@@ -14,15 +14,19 @@ namespace {
 
 /// The listed blocks, and a block for each remaining bit, in the order of their first bits.
 std::vector<std::vector<int>> partition(int width, std::vector<std::vector<int>> blocks) {
-  if (width < 1 || width > max_width) throw InputError(fmt::format("the width is {}, but must be 1 to {}", width, max_width));
+  if (width < 1 || width > max_width)
+    throw InputError(fmt::format("the width is {}, but must be 1 to {}", width, max_width));
   std::vector<bool> taken(width);
   for (const std::vector<int>& block : blocks) {
     if (block.empty() || block.size() > max_block_qubits) {
-      throw InputError(fmt::format("a block has {} bits, but may have 1 to {}", block.size(), max_block_qubits));
+      throw InputError(
+          fmt::format("a block has {} bits, but may have 1 to {}", block.size(), max_block_qubits));
     }
     for (const int bit : block) {
-      if (bit < 0 || bit >= width) throw InputError(fmt::format("a block lists bit {}, but the bits are 0 to {}", bit, width - 1));
-      if (taken[bit]) throw InputError(fmt::format("bit {} is listed twice; each bit belongs to one block", bit));
+      if (bit < 0 || bit >= width)
+        throw InputError(fmt::format("a block lists bit {}, but the bits are 0 to {}", bit, width - 1));
+      if (taken[bit])
+        throw InputError(fmt::format("bit {} is listed twice; each bit belongs to one block", bit));
       taken[bit] = true;
     }
   }
@@ -37,18 +41,23 @@ int common_width(const std::vector<Preparation>& preparations) {
   if (preparations.empty()) throw InputError("calibrating needs counts for some prepared states");
   const int width = preparations.front().counts.width();
   for (const Preparation& preparation : preparations) {
-    if (preparation.counts.width() != width || preparation.prepared.width() != width || preparation.prepared.size() != 1) {
-      throw InputError(fmt::format("{}: it has {} bits and its prepared string {}, but the first counts have {}",
-                                   preparation.counts.source, preparation.counts.width(), preparation.prepared.width(), width));
+    if (preparation.counts.width() != width || preparation.prepared.width() != width ||
+        preparation.prepared.size() != 1) {
+      throw InputError(fmt::format(
+          "{}: it has {} bits and its prepared string {}, but the first counts have {}",
+          preparation.counts.source, preparation.counts.width(), preparation.prepared.width(), width));
     }
   }
   return width;
 }
 
 /// The factor from a table's values to shots, or to frequencies where the shots are unknown.
-double scale_of(const Counts& counts, bool in_shots) { return (in_shots ? counts.shots : 1) / total_of(counts.outcomes.values); }
+double scale_of(const Counts& counts, bool in_shots) {
+  return (in_shots ? counts.shots : 1) / total_of(counts.outcomes.values);
+}
 
-Block measure_block(const std::vector<Preparation>& preparations, const std::vector<int>& bits, const std::vector<double>& scales) {
+Block measure_block(const std::vector<Preparation>& preparations, const std::vector<int>& bits,
+                    const std::vector<double>& scales) {
   Block block;
   block.qubits = bits;
   block.matrix.resize(block.states() * block.states());
@@ -65,25 +74,30 @@ Block measure_block(const std::vector<Preparation>& preparations, const std::vec
     if (block.shots[prepared] == 0) {
       std::vector<std::size_t> values;
       for (std::size_t k = 0; k < bits.size(); ++k) values.push_back((prepared >> k) & 1U);
-      throw InputError(fmt::format("no prepared string sets bits ({}) to ({}); `kibu calibrate --states` lists the strings to prepare",
-                                   fmt::join(bits, ", "), fmt::join(values, ", ")));
+      throw InputError(fmt::format(
+          "no prepared string sets bits ({}) to ({}); `kibu calibrate --states` lists the strings to prepare",
+          fmt::join(bits, ", "), fmt::join(values, ", ")));
     }
-    for (std::size_t measured = 0; measured < block.states(); ++measured) block.at(measured, prepared) /= block.shots[prepared];
+    for (std::size_t measured = 0; measured < block.states(); ++measured)
+      block.at(measured, prepared) /= block.shots[prepared];
   }
   return block;
 }
 
 }  // namespace
 
-Calibration calibrate(const std::vector<Preparation>& preparations, const std::vector<std::vector<int>>& blocks,
-                      const std::vector<int>& qubits) {
+Calibration calibrate(const std::vector<Preparation>& preparations,
+                      const std::vector<std::vector<int>>& blocks, const std::vector<int>& qubits) {
   const int width = common_width(preparations);
   if (!qubits.empty() && static_cast<int>(qubits.size()) != width) {
-    throw InputError(fmt::format("--qubits lists {} qubits, but the counts have {} bits", qubits.size(), width));
+    throw InputError(
+        fmt::format("--qubits lists {} qubits, but the counts have {} bits", qubits.size(), width));
   }
-  const bool in_shots = std::all_of(preparations.begin(), preparations.end(), [](const Preparation& p) { return p.counts.shots > 0; });
+  const bool in_shots = std::all_of(preparations.begin(), preparations.end(),
+                                    [](const Preparation& p) { return p.counts.shots > 0; });
   std::vector<double> scales(preparations.size());
-  std::transform(preparations.begin(), preparations.end(), scales.begin(), [&](const Preparation& p) { return scale_of(p.counts, in_shots); });
+  std::transform(preparations.begin(), preparations.end(), scales.begin(),
+                 [&](const Preparation& p) { return scale_of(p.counts, in_shots); });
   std::vector<Block> measured;
   for (const std::vector<int>& bits : partition(width, blocks)) {
     measured.push_back(measure_block(preparations, bits, scales));
@@ -131,11 +145,13 @@ std::vector<Correlation> correlated_pairs(const std::vector<Preparation>& prepar
       }
     }
     for (std::size_t high = 0; high < width; ++high) {
-      for (std::size_t low = 0; low < high; ++low) expected[pair_index(low, high)] += errors[low] * errors[high] / counts.shots;
+      for (std::size_t low = 0; low < high; ++low)
+        expected[pair_index(low, high)] += errors[low] * errors[high] / counts.shots;
     }
   }
 
-  // Joint errors are too rare for a normal approximation. Chernoff's bound for a Poisson count is exp(-evidence).
+  // Joint errors are too rare for a normal approximation. Chernoff's bound for a Poisson count is
+  // exp(-evidence).
   const double needed = std::log(200.0 * static_cast<double>(together.size()));
   std::vector<Correlation> found;
   for (std::size_t high = 0; high < width; ++high) {
@@ -143,10 +159,12 @@ std::vector<Correlation> correlated_pairs(const std::vector<Preparation>& prepar
       const double seen = together[pair_index(low, high)];
       const double mean = expected[pair_index(low, high)];
       const double evidence = (seen > 0 ? seen * std::log(seen / mean) : 0) - (seen - mean);
-      if (evidence > needed) found.push_back({static_cast<int>(low), static_cast<int>(high), seen, mean, evidence});
+      if (evidence > needed)
+        found.push_back({static_cast<int>(low), static_cast<int>(high), seen, mean, evidence});
     }
   }
-  std::stable_sort(found.begin(), found.end(), [](const Correlation& a, const Correlation& b) { return a.evidence > b.evidence; });
+  std::stable_sort(found.begin(), found.end(),
+                   [](const Correlation& a, const Correlation& b) { return a.evidence > b.evidence; });
   return found;
 }
 

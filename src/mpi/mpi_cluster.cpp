@@ -57,7 +57,9 @@ class MpiCluster final : public Cluster {
     std::uint64_t count = bytes.size();
     MPI_Bcast(&count, 1, MPI_UINT64_T, from, MPI_COMM_WORLD);
     bytes.resize(count);
-    in_pieces(count, [&](std::size_t at, int piece) { MPI_Bcast(&bytes[at], piece, MPI_BYTE, from, MPI_COMM_WORLD); });
+    in_pieces(count, [&](std::size_t at, int piece) {
+      MPI_Bcast(&bytes[at], piece, MPI_BYTE, from, MPI_COMM_WORLD);
+    });
   }
 
   std::vector<std::string> gather(std::string bytes) const override {
@@ -65,7 +67,9 @@ class MpiCluster final : public Cluster {
     std::vector<std::uint64_t> counts(size_);
     MPI_Gather(&own, 1, MPI_UINT64_T, counts.data(), 1, MPI_UINT64_T, 0, MPI_COMM_WORLD);
     if (rank_ > 0) {
-      in_pieces(own, [&](std::size_t at, int piece) { MPI_Send(&bytes[at], piece, MPI_BYTE, 0, 0, MPI_COMM_WORLD); });
+      in_pieces(own, [&](std::size_t at, int piece) {
+        MPI_Send(&bytes[at], piece, MPI_BYTE, 0, 0, MPI_COMM_WORLD);
+      });
       return {};
     }
     std::vector<std::string> all(size_);
@@ -99,7 +103,9 @@ class MpiCluster final : public Cluster {
 
  private:
   static void reduce(double* values, std::size_t count, MPI_Op operation) {
-    in_pieces(count, [&](std::size_t at, int piece) { MPI_Allreduce(MPI_IN_PLACE, values + at, piece, MPI_DOUBLE, operation, MPI_COMM_WORLD); });
+    in_pieces(count, [&](std::size_t at, int piece) {
+      MPI_Allreduce(MPI_IN_PLACE, values + at, piece, MPI_DOUBLE, operation, MPI_COMM_WORLD);
+    });
   }
 
   int rank_ = 0;

@@ -28,10 +28,12 @@ std::string row_of(const std::vector<std::string>& cells, const char* tag) {
 }
 
 std::string machine_table() {
-  std::vector<std::vector<std::string>> rows{{"kibu", KIBU_VERSION}, {"free memory", describe_bytes(backend::available_memory())}};
+  std::vector<std::vector<std::string>> rows{{"kibu", KIBU_VERSION},
+                                             {"free memory", describe_bytes(backend::available_memory())}};
   for (const BackendStatus& status : list_backends()) {
     if (!status.problem.empty()) continue;
-    rows.push_back({status.name, fmt::format("{}; Kokkos {} for {}", joined(status.devices, "; "), status.kokkos_version, status.target)});
+    rows.push_back({status.name, fmt::format("{}; Kokkos {} for {}", joined(status.devices, "; "),
+                                             status.kokkos_version, status.target)});
   }
   return table({"part", "version or hardware"}, rows);
 }
@@ -50,7 +52,8 @@ std::string heading(std::string_view text) { return "<h2>" + escaped(text) + "</
 
 std::string paragraph(std::string_view text) { return "<p>" + escaped(text) + "</p>\n"; }
 
-std::string table(const std::vector<std::string>& columns, const std::vector<std::vector<std::string>>& rows) {
+std::string table(const std::vector<std::string>& columns,
+                  const std::vector<std::vector<std::string>>& rows) {
   std::string html = "<div class=\"table\"><table>\n" + row_of(columns, "th");
   for (const std::vector<std::string>& row : rows) html += row_of(row, "td");
   return html + "</table></div>\n";
@@ -67,13 +70,15 @@ std::string figure(const std::string& svg, std::string_view description) {
 
 std::string page(std::string_view title, const std::string& body) {
   return fmt::format(
-      "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n"
+      "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" "
+      "content=\"width=device-width\">\n"
       "<title>{0}</title>\n<style>{1}</style>\n</head>\n<body>\n<h1>{0}</h1>\n{2}{3}{4}</body>\n</html>\n",
       escaped(title), style, body, heading("Hardware and versions"), machine_table());
 }
 
 std::string with_interval(double value, const std::optional<Interval>& interval) {
-  return interval ? fmt::format("{:.5g} [{:.5g}, {:.5g}]", value, interval->low, interval->high) : fmt::format("{:.5g}", value);
+  return interval ? fmt::format("{:.5g} [{:.5g}, {:.5g}]", value, interval->low, interval->high)
+                  : fmt::format("{:.5g}", value);
 }
 
 }  // namespace kibu::report

@@ -15,10 +15,12 @@ namespace kibu::report {
 namespace {
 
 /// Okabe and Ito's colours, which stay distinct under colour blindness. Markers and dashes differ as well.
-constexpr std::array<const char*, 7> colours{"#666666", "#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"};
+constexpr std::array<const char*, 7> colours{"#666666", "#E69F00", "#0072B2", "#009E73",
+                                             "#D55E00", "#CC79A7", "#56B4E9"};
 constexpr std::array<int, 8> markers{6, 9, 7, 4, 13, 10, 2, 1};
 
-/// No user's text reaches gnuplot. It lays out stand-ins of the same length, which are replaced in its output.
+/// No user's text reaches gnuplot. It lays out stand-ins of the same length, which are replaced in its
+/// output.
 class Labels {
  public:
   std::string stand_in(const std::string& text) {
@@ -32,7 +34,11 @@ class Labels {
   std::string restore(const std::string& svg) const {
     std::string result;
     for (std::size_t at = 0; at < svg.size();) {
-      const auto token = svg[at] != '~' ? tokens_.end() : std::find_if(tokens_.begin(), tokens_.end(), [&](const std::string& t) { return svg.compare(at, t.size(), t) == 0; });
+      const auto token = svg[at] != '~'
+                             ? tokens_.end()
+                             : std::find_if(tokens_.begin(), tokens_.end(), [&](const std::string& t) {
+                                 return svg.compare(at, t.size(), t) == 0;
+                               });
       result += token == tokens_.end() ? svg.substr(at, 1) : escaped(texts_[token - tokens_.begin()]);
       at += token == tokens_.end() ? 1 : token->size();
     }
@@ -57,12 +63,16 @@ std::string data_of(const Series& series, const Plot& plot) {
 /// Ticks at the x values themselves where they are few, so that there is no tick at 1.5 threads.
 std::string x_ticks(const Plot& plot, Labels& labels) {
   std::vector<std::string> ticks;
-  for (const std::string& category : plot.categories) ticks.push_back(fmt::format("{} {}", labels.stand_in(category), ticks.size()));
-  if (!ticks.empty()) return fmt::format("set xtics rotate by 60 right font 'monospace,11' ({})\nset xrange [-0.7:{}]\n", joined(ticks, ","), static_cast<double>(ticks.size()) - 0.3);
+  for (const std::string& category : plot.categories)
+    ticks.push_back(fmt::format("{} {}", labels.stand_in(category), ticks.size()));
+  if (!ticks.empty())
+    return fmt::format("set xtics rotate by 60 right font 'monospace,11' ({})\nset xrange [-0.7:{}]\n",
+                       joined(ticks, ","), static_cast<double>(ticks.size()) - 0.3);
   for (const Series& series : plot.series) {
     for (const Point& point : series.points) {
       const std::string tick = fmt::format("'{0}' {0}", point.x);
-      if (ticks.size() < 8 && std::find(ticks.begin(), ticks.end(), tick) == ticks.end()) ticks.push_back(tick);
+      if (ticks.size() < 8 && std::find(ticks.begin(), ticks.end(), tick) == ticks.end())
+        ticks.push_back(tick);
     }
   }
   return ticks.size() < 8 ? fmt::format("set xtics ({})\n", joined(ticks, ",")) : "";
@@ -81,20 +91,29 @@ std::optional<std::string> draw(const Plot& plot) {
     script += fmt::format("$d{} << END\n{}END\n", k, data);
     const bool bars = !plot.categories.empty();
     const std::string x = fmt::format("($1+{})", bars ? (static_cast<double>(k) + 0.5) * bar_width - 0.4 : 0);
-    const std::string colour = colours[(plot.series.size() <= 2 ? 2 * k + 4 - 2 * plot.series.size() : k) % colours.size()];
-    const std::string marks = plot.series[k].points.size() > 200 && plot.joined ? "lines" : (plot.joined ? "linespoints" : "points");
-    layers.push_back(fmt::format("$d{} using {}:2 with {} lc rgb '{}' title {}", k, x,
-                                 bars ? "boxes" : fmt::format("{} lw 2 dt {}{}", marks, k < 3 ? 1 : k % 3 + 2, marks == "lines" ? "" : fmt::format(" ps 0.7 pt {}", markers[k % markers.size()])),
-                                 colour, labels.stand_in(plot.series[k].label)));
+    const std::string colour =
+        colours[(plot.series.size() <= 2 ? 2 * k + 4 - 2 * plot.series.size() : k) % colours.size()];
+    const std::string marks = plot.series[k].points.size() > 200 && plot.joined
+                                  ? "lines"
+                                  : (plot.joined ? "linespoints" : "points");
+    layers.push_back(fmt::format(
+        "$d{} using {}:2 with {} lc rgb '{}' title {}", k, x,
+        bars ? "boxes"
+             : fmt::format("{} lw 2 dt {}{}", marks, k < 3 ? 1 : k % 3 + 2,
+                           marks == "lines" ? "" : fmt::format(" ps 0.7 pt {}", markers[k % markers.size()])),
+        colour, labels.stand_in(plot.series[k].label)));
     if (!plot.series[k].points.front().interval) continue;
-    layers.push_back(fmt::format("$d{} using {}:2:3:4 with yerrorbars ps 0 lc rgb '{}' notitle", k, x, bars ? "#000000" : colour));
+    layers.push_back(fmt::format("$d{} using {}:2:3:4 with yerrorbars ps 0 lc rgb '{}' notitle", k, x,
+                                 bars ? "#000000" : colour));
   }
   if (layers.empty()) return std::nullopt;
   script += fmt::format(
       "set terminal svg size 760,{} dynamic noenhanced font 'sans-serif,13' background '#ffffff'\n"
       "set title {} font ',15'\nset xlabel {}\nset ylabel {}\nset key below center Left reverse samplen 2.5\n"
-      "set grid lc rgb '#cccccc'\nset border 3\nset tics nomirror\nset style fill solid noborder\nset boxwidth {}\n",
-      plot.categories.empty() ? 460 : 560, labels.stand_in(plot.title), labels.stand_in(plot.x_label), labels.stand_in(plot.y_label), bar_width);
+      "set grid lc rgb '#cccccc'\nset border 3\nset tics nomirror\nset style fill solid noborder\nset "
+      "boxwidth {}\n",
+      plot.categories.empty() ? 460 : 560, labels.stand_in(plot.title), labels.stand_in(plot.x_label),
+      labels.stand_in(plot.y_label), bar_width);
   script += x_ticks(plot, labels);
   if (plot.log_x) script += "set logscale x\n";
   if (plot.log_y) script += "set logscale y\nset format y '%g'\n";
@@ -102,8 +121,10 @@ std::optional<std::string> draw(const Plot& plot) {
   script += "plot " + joined(layers, ", ") + '\n';
 
   const backend::Finished drawn = backend::run_program({"gnuplot", "--default-settings"}, script);
-  if (drawn.status == 127) throw MachineError("gnuplot is not installed, so there are no plots; Debian's package is gnuplot-nox");
-  if (drawn.status != 0 || !contains(drawn.output, "</svg>")) throw MachineError("gnuplot could not draw a plot: " + in_quotes(trimmed(drawn.errors)));
+  if (drawn.status == 127)
+    throw MachineError("gnuplot is not installed, so there are no plots; Debian's package is gnuplot-nox");
+  if (drawn.status != 0 || !contains(drawn.output, "</svg>"))
+    throw MachineError("gnuplot could not draw a plot: " + in_quotes(trimmed(drawn.errors)));
   return labels.restore(drawn.output);
 }
 

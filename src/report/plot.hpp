@@ -31,7 +31,8 @@ struct Plot {
   std::vector<std::string> categories;
 };
 
-/// The plot as SVG, drawn by gnuplot; nothing if it has no point to show. Throws MachineError if gnuplot fails.
+/// The plot as SVG, drawn by gnuplot; nothing if it has no point to show. Throws MachineError if gnuplot
+/// fails.
 std::optional<std::string> draw(const Plot& plot);
 
 }  // namespace kibu::report

@@ -13,37 +13,60 @@
 namespace kibu::report {
 namespace {
 
-std::size_t shown_outcomes(const Result& result) { return std::min<std::size_t>(result.options.top, result.probabilities.size()); }
+std::size_t shown_outcomes(const Result& result) {
+  return std::min<std::size_t>(result.options.top, result.probabilities.size());
+}
 
-std::string estimate_name(const Result& result) { return unfolds(result.method) ? "unfolded" : name_of(result.method); }
+std::string estimate_name(const Result& result) {
+  return unfolds(result.method) ? "unfolded" : name_of(result.method);
+}
 
 std::optional<Interval> interval_at(const Result& result, std::size_t i) {
   return i < result.intervals.size() ? std::optional(result.intervals[i]) : std::nullopt;
 }
 
 Plot outcomes_plot(const Result& result) {
-  Plot plot{"Leading outcomes", "outcome", "probability", {{"raw", {}}, {estimate_name(result), {}}}, false, false, true, {}};
+  Plot plot{"Leading outcomes",
+            "outcome",
+            "probability",
+            {{"raw", {}}, {estimate_name(result), {}}},
+            false,
+            false,
+            true,
+            {}};
   for (std::size_t i = 0; i < std::min<std::size_t>(shown_outcomes(result), 20); ++i) {
     const std::string key = result.key(i);
-    plot.categories.push_back(key.size() <= 20 ? key : fmt::format("#{} {}..{}", i + 1, key.substr(0, 6), key.substr(key.size() - 6)));
+    plot.categories.push_back(
+        key.size() <= 20 ? key
+                         : fmt::format("#{} {}..{}", i + 1, key.substr(0, 6), key.substr(key.size() - 6)));
     plot.series[0].points.push_back({static_cast<double>(i), result.raw[i], {}});
-    plot.series[1].points.push_back({static_cast<double>(i), result.probabilities.values[i], interval_at(result, i)});
+    plot.series[1].points.push_back(
+        {static_cast<double>(i), result.probabilities.values[i], interval_at(result, i)});
   }
   return plot;
 }
 
 Plot convergence_plot(const Result& result) {
-  Plot plot{"Convergence", "iteration", "size", {{"log-likelihood still to gain", {}}, {"l1 step", {}}}, false, true, true, {}};
+  Plot plot{"Convergence", "iteration", "size", {{"log-likelihood still to gain", {}}, {"l1 step", {}}},
+            false,         true,        true,   {}};
   for (const HistoryEntry& entry : result.history) {
     const double to_gain = result.convergence.log_likelihood - entry.log_likelihood;
-    plot.series[0].points.push_back({static_cast<double>(entry.iteration), to_gain > 1e-13 ? to_gain : 0, {}});
+    plot.series[0].points.push_back(
+        {static_cast<double>(entry.iteration), to_gain > 1e-13 ? to_gain : 0, {}});
     plot.series[1].points.push_back({static_cast<double>(entry.iteration), entry.step, {}});
   }
   return plot;
 }
 
 Plot rates_plot(const Result& result) {
-  Plot plot{"Readout error of each bit", "bit", "error rate", {{"prepared 0, read 1", {}}, {"prepared 1, read 0", {}}}, false, false, false, {}};
+  Plot plot{"Readout error of each bit",
+            "bit",
+            "error rate",
+            {{"prepared 0, read 1", {}}, {"prepared 1, read 0", {}}},
+            false,
+            false,
+            false,
+            {}};
   for (const Block& block : result.blocks) {
     for (int position = 0; position < block.size(); ++position) {
       const Block alone = restricted(block, {position});
@@ -57,7 +80,8 @@ Plot rates_plot(const Result& result) {
 std::vector<std::vector<std::string>> quantity_rows(const Result& result) {
   std::vector<std::vector<std::string>> rows;
   for (const std::vector<Quantity>* quantities : {&result.observables, &result.metrics}) {
-    for (const Quantity& quantity : *quantities) rows.push_back({quantity.name, with_interval(quantity.value, quantity.interval)});
+    for (const Quantity& quantity : *quantities)
+      rows.push_back({quantity.name, with_interval(quantity.value, quantity.interval)});
   }
   return rows;
 }
@@ -68,9 +92,12 @@ std::string summary_line(const Result& result) {
   std::string line = fmt::format("{} on {} bits", name_of(result.method), result.probabilities.width());
   if (result.method != Method::raw) line += fmt::format(", {:.0f} strings tracked", result.tracked);
   if (result.convergence.iterations > 0) {
-    line += fmt::format(": {} after {} iterations", result.convergence.converged ? "converged" : "not converged", result.convergence.iterations);
+    line +=
+        fmt::format(": {} after {} iterations", result.convergence.converged ? "converged" : "not converged",
+                    result.convergence.iterations);
   }
-  if (unfolds(result.method)) line += fmt::format(", log-likelihood {:.6f}", result.convergence.log_likelihood);
+  if (unfolds(result.method))
+    line += fmt::format(", log-likelihood {:.6f}", result.convergence.log_likelihood);
   line += fmt::format(", {:.2g} s", result.seconds.setup + result.seconds.solve);
   if (result.method != Method::raw) line += " on " + result.backend;
   return result.ranks > 1 ? fmt::format("{}, {} ranks", line, result.ranks) : line;
@@ -80,21 +107,26 @@ std::string text_report(const Result& result) {
   const std::size_t shown = shown_outcomes(result);
   const std::size_t width = std::max<std::size_t>(shown > 0 ? result.key(0).size() : 0, 7);
   const bool raw_only = result.method == Method::raw;
-  std::string text = fmt::format("{:<{}}  {:>9}{}{}\n", "outcome", width, "raw", raw_only ? "" : fmt::format("  {:>9}", estimate_name(result)),
+  std::string text = fmt::format("{:<{}}  {:>9}{}{}\n", "outcome", width, "raw",
+                                 raw_only ? "" : fmt::format("  {:>9}", estimate_name(result)),
                                  result.intervals.empty() ? "" : "  95 % interval");
   for (std::size_t i = 0; i < shown; ++i) {
     text += fmt::format("{:<{}}  {:9.6f}", result.key(i), width, result.raw[i]);
     if (!raw_only) text += fmt::format("  {:9.6f}", result.probabilities.values[i]);
-    if (const auto interval = interval_at(result, i)) text += fmt::format("  [{:.6f}, {:.6f}]", interval->low, interval->high);
+    if (const auto interval = interval_at(result, i))
+      text += fmt::format("  [{:.6f}, {:.6f}]", interval->low, interval->high);
     text += '\n';
   }
-  if (shown < result.probabilities.size()) text += fmt::format("and {} more; -o FILE writes them all\n", result.probabilities.size() - shown);
-  for (const std::vector<std::string>& row : quantity_rows(result)) text += fmt::format("{} = {}\n", printable(row[0]), row[1]);
+  if (shown < result.probabilities.size())
+    text += fmt::format("and {} more; -o FILE writes them all\n", result.probabilities.size() - shown);
+  for (const std::vector<std::string>& row : quantity_rows(result))
+    text += fmt::format("{} = {}\n", printable(row[0]), row[1]);
   return text + summary_line(result) + '\n';
 }
 
 std::string html_report(const Result& result, std::vector<std::string>& warnings) {
-  std::string html = heading(result.name.empty() && !result.inputs.empty() ? result.inputs.front().second : result.name);
+  std::string html =
+      heading(result.name.empty() && !result.inputs.empty() ? result.inputs.front().second : result.name);
   html += paragraph(summary_line(result));
   for (const std::string& warning : result.warnings) html += paragraph("Warning: " + warning);
   try {
@@ -107,7 +139,8 @@ std::string html_report(const Result& result, std::vector<std::string>& warnings
   }
   std::vector<std::vector<std::string>> rows;
   for (std::size_t i = 0; i < shown_outcomes(result); ++i) {
-    rows.push_back({std::to_string(i + 1), with_interval(result.raw[i], {}), with_interval(result.probabilities.values[i], interval_at(result, i)), result.key(i)});
+    rows.push_back({std::to_string(i + 1), with_interval(result.raw[i], {}),
+                    with_interval(result.probabilities.values[i], interval_at(result, i)), result.key(i)});
   }
   html += table({"#", "raw", estimate_name(result), "outcome"}, rows);
   if (!quantity_rows(result).empty()) html += table({"quantity", "value"}, quantity_rows(result));

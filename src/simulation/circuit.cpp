@@ -22,10 +22,12 @@ struct Tree {
 /// Dead couplers are used only when nothing else reaches a further qubit.
 Tree spanning_tree(const Device& device, int size) {
   const auto live_couplers = [](const std::map<int, double>& couplers) {
-    return std::count_if(couplers.begin(), couplers.end(), [](const auto& coupler) { return coupler.second < 1; });
+    return std::count_if(couplers.begin(), couplers.end(),
+                         [](const auto& coupler) { return coupler.second < 1; });
   };
-  const auto root = std::max_element(device.couplers.begin(), device.couplers.end(),
-                                     [&](const auto& a, const auto& b) { return live_couplers(a) < live_couplers(b); });
+  const auto root =
+      std::max_element(device.couplers.begin(), device.couplers.end(),
+                       [&](const auto& a, const auto& b) { return live_couplers(a) < live_couplers(b); });
   Tree tree{{static_cast<int>(root - device.couplers.begin())}, {0}, {0}};
   std::vector<bool> reached(device.couplers.size());
   reached[tree.qubits[0]] = true;
@@ -44,7 +46,8 @@ Tree spanning_tree(const Device& device, int size) {
   };
   while (static_cast<int>(tree.qubits.size()) < size) {
     if (!grow(false) && !grow(true)) {
-      throw InputError(fmt::format("the circuit needs {} qubits, but {} connects only {}", size, device.name, tree.qubits.size()));
+      throw InputError(fmt::format("the circuit needs {} qubits, but {} connects only {}", size, device.name,
+                                   tree.qubits.size()));
     }
   }
   return tree;
@@ -55,7 +58,8 @@ Tree spanning_tree(const Device& device, int size) {
 Circuit ghz_circuit(const Device& device, int width) {
   const Tree tree = spanning_tree(device, width);
   Circuit circuit{width, tree.qubits, {{Gate::h, 0}}, {BitStrings(width, 2), {0.5, 0.5}}};
-  for (int wire = 1; wire < width; ++wire) circuit.gates.push_back({Gate::cx, tree.parents[wire], wire, tree.depolarising[wire]});
+  for (int wire = 1; wire < width; ++wire)
+    circuit.gates.push_back({Gate::cx, tree.parents[wire], wire, tree.depolarising[wire]});
   for (int bit = 0; bit < width; ++bit) circuit.ideal.strings.flip(1, bit);
   return circuit;
 }
@@ -85,14 +89,15 @@ Circuit bernstein_vazirani_circuit(const Device& device, const BitStrings& secre
   std::vector<Gate>& gates = circuit.gates;
   for (int wire = 0; wire <= width; ++wire) gates.push_back({Gate::h, wire});
   gates.insert(gates.end(), gathering.begin(), gathering.end());
-  std::copy_if(gathering.rbegin(), gathering.rend(), std::back_inserter(gates), [&](const Gate& gate) { return gate.target != ancilla; });
+  std::copy_if(gathering.rbegin(), gathering.rend(), std::back_inserter(gates),
+               [&](const Gate& gate) { return gate.target != ancilla; });
   for (int wire = 0; wire < width; ++wire) gates.push_back({Gate::h, wire});
   return circuit;
 }
 
 BitStrings sample(const Circuit& circuit, std::size_t shots, std::mt19937_64& random) {
-  // Each shot carries its difference from one ideal run as a Pauli. A random Z on a fresh qubit changes nothing,
-  // and turns into the random outcomes that the circuit should have.
+  // Each shot carries its difference from one ideal run as a Pauli. A random Z on a fresh qubit changes
+  // nothing, and turns into the random outcomes that the circuit should have.
   std::vector<BitStrings> x(circuit.qubits.size(), BitStrings(64, (shots + 63) / 64));
   std::vector<BitStrings> z = x;
   const std::size_t words = x.front().size();
@@ -125,7 +130,8 @@ BitStrings sample(const Circuit& circuit, std::size_t shots, std::mt19937_64& ra
 std::string to_stim(const Circuit& circuit) {
   std::string text;
   for (const Gate& gate : circuit.gates) {
-    text += gate.kind == Gate::cx ? fmt::format("CX {0} {1}\nDEPOLARIZE2({2}) {0} {1}\n", gate.wire, gate.target, gate.depolarising * 15 / 16)
+    text += gate.kind == Gate::cx ? fmt::format("CX {0} {1}\nDEPOLARIZE2({2}) {0} {1}\n", gate.wire,
+                                                gate.target, gate.depolarising * 15 / 16)
                                   : fmt::format("{} {}\n", gate.kind == Gate::h ? 'H' : 'X', gate.wire);
   }
   text += 'M';

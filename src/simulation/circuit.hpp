@@ -28,8 +28,8 @@ struct Circuit {
 /// Breadth first from the best-connected qubit.
 Circuit ghz_circuit(const Device& device, int width);
 
-/// The ancilla sits on the best-connected qubit. The oracle gathers the secret bits' parity along a breadth-first
-/// tree and then undoes the gathering, so every CX acts on a real coupler.
+/// The ancilla sits on the best-connected qubit. The oracle gathers the secret bits' parity along a
+/// breadth-first tree and then undoes the gathering, so every CX acts on a real coupler.
 Circuit bernstein_vazirani_circuit(const Device& device, const BitStrings& secret);
 
 /// The measured wires of each shot before readout. Pauli errors are propagated exactly.

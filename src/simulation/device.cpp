@@ -33,13 +33,17 @@ Edges falcon_edges() {
   return edges;
 }
 
-/// IBM's 127-qubit layout: seven rows of 15 places, less two corners, with four bridges between neighbouring rows.
+/// IBM's 127-qubit layout: seven rows of 15 places, less two corners, with four bridges between neighbouring
+/// rows.
 Edges eagle_edges() {
-  const auto qubit_at = [](int row, int column) { return 19 * row + column - (row == 0 ? 0 : 1) - (row == 6 ? 1 : 0); };
+  const auto qubit_at = [](int row, int column) {
+    return 19 * row + column - (row == 0 ? 0 : 1) - (row == 6 ? 1 : 0);
+  };
   Edges edges;
   for (int row = 0; row < 7; ++row) {
     const int last = row == 0 ? 13 : 14;
-    for (int column = row == 6 ? 1 : 0; column < last; ++column) edges.emplace_back(qubit_at(row, column), qubit_at(row, column + 1));
+    for (int column = row == 6 ? 1 : 0; column < last; ++column)
+      edges.emplace_back(qubit_at(row, column), qubit_at(row, column + 1));
     for (int bridge = 0; bridge < 4 && row < 6; ++bridge) {
       const int column = 4 * bridge + 2 * (row % 2);
       add_path({qubit_at(row, column), qubit_at(row, last) + 1 + bridge, qubit_at(row + 1, column)}, edges);
@@ -56,7 +60,8 @@ std::vector<double> draw_rates(std::size_t count, Spread spread, std::mt19937_64
   for (int step = 0; step < 80; ++step) {
     const double power = std::sqrt(low * high);
     for (std::size_t k = 0; k < count; ++k) {
-      const double tail = std::log(1 - static_cast<double>(k) / static_cast<double>(count)) / -std::log(static_cast<double>(count));
+      const double tail = std::log(1 - static_cast<double>(k) / static_cast<double>(count)) /
+                          -std::log(static_cast<double>(count));
       rates[k] = spread.smallest + (spread.largest - spread.smallest) * std::pow(std::abs(tail), power);
     }
     (total_of(rates) > spread.mean * static_cast<double>(count) ? low : high) = power;
@@ -65,15 +70,18 @@ std::vector<double> draw_rates(std::size_t count, Spread spread, std::mt19937_64
   return rates;
 }
 
-Device assemble(const std::string& name, const Edges& edges, const std::vector<double>& readout, const std::vector<double>& gates) {
+Device assemble(const std::string& name, const Edges& edges, const std::vector<double>& readout,
+                const std::vector<double>& gates) {
   Device device{name, {}, std::vector<std::map<int, double>>(readout.size())};
   std::vector<Block> blocks;
   blocks.reserve(readout.size());
   // Relaxation makes 1 -> 0 about twice as common as 0 -> 1.
-  for (const double error : readout) blocks.push_back(single_qubit_block(static_cast<int>(blocks.size()), 0.7 * error, 1.3 * error));
+  for (const double error : readout)
+    blocks.push_back(single_qubit_block(static_cast<int>(blocks.size()), 0.7 * error, 1.3 * error));
   device.readout = Calibration::from_blocks(std::move(blocks), name);
   for (std::size_t k = 0; k < edges.size(); ++k) {
-    device.couplers[edges[k].first][edges[k].second] = device.couplers[edges[k].second][edges[k].first] = gates[k];
+    device.couplers[edges[k].first][edges[k].second] = device.couplers[edges[k].second][edges[k].first] =
+        gates[k];
   }
   return device;
 }
@@ -89,15 +97,20 @@ Device built_in_device(const std::string& name, std::uint64_t seed) {
   std::mt19937_64 random = random_stream(seed, 0);
   if (name == "montreal") {
     const std::vector<double> readout = draw_rates(27, {0.0079, 0.0259, 0.1066}, random);
-    return assemble(name, falcon_edges(), readout, draw_rates(falcon_edges().size(), {0.0057, 0.0135, 0.0609}, random));
+    return assemble(name, falcon_edges(), readout,
+                    draw_rates(falcon_edges().size(), {0.0057, 0.0135, 0.0609}, random));
   }
-  if (name != "washington") throw InputError(in_quotes(name) + " is not a built-in device; choose " + joined(built_in_devices(), " or "));
+  if (name != "washington")
+    throw InputError(in_quotes(name) + " is not a built-in device; choose " +
+                     joined(built_in_devices(), " or "));
   const std::vector<double> readout = draw_rates(127, {0.0023, 0.0351, 0.3849}, random);
   const Edges edges = eagle_edges();
   constexpr std::size_t dead = 5;
-  const double live_mean = (0.0479 * static_cast<double>(edges.size()) - dead) / static_cast<double>(edges.size() - dead);
+  const double live_mean =
+      (0.0479 * static_cast<double>(edges.size()) - dead) / static_cast<double>(edges.size() - dead);
   std::vector<double> gates = draw_rates(edges.size() - dead, {0.0053, live_mean, 0.06}, random);
-  while (gates.size() < edges.size()) gates.insert(gates.begin() + static_cast<std::ptrdiff_t>(random() % gates.size()), 1.0);
+  while (gates.size() < edges.size())
+    gates.insert(gates.begin() + static_cast<std::ptrdiff_t>(random() % gates.size()), 1.0);
   return assemble(name, edges, readout, gates);
 }
 
@@ -109,7 +122,8 @@ Device read_device(const Source& properties) {
   for (const io::Json& gate : document.root().at("gates").items()) {
     const std::vector<int> qubits = gate.at("qubits").indices();
     if (qubits.size() != 2) continue;
-    if (static_cast<std::size_t>(std::max(qubits[0], qubits[1])) >= device.couplers.size()) gate.fail("it acts on a qubit that the device does not have");
+    if (static_cast<std::size_t>(std::max(qubits[0], qubits[1])) >= device.couplers.size())
+      gate.fail("it acts on a qubit that the device does not have");
     for (const io::Json& parameter : gate.at("parameters").items()) {
       if (parameter.at("name").text() != "gate_error") continue;
       const double error = parameter.at("value").number();

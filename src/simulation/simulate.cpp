@@ -20,7 +20,8 @@ using config::Spec;
 /// The secret, repeated or cut to the width, from bit 0 up.
 BitStrings secret_from(const config::Settings& settings, int width) {
   const std::string pattern = settings.text("secret", "1");
-  if (!consists_of(pattern, "01")) settings.fail("secret", "expected a string of 0 and 1, found " + in_quotes(pattern));
+  if (!consists_of(pattern, "01"))
+    settings.fail("secret", "expected a string of 0 and 1, found " + in_quotes(pattern));
   BitStrings secret(width, 1);
   for (int bit = 0; bit < width; ++bit) {
     if (pattern[pattern.size() - 1 - bit % pattern.size()] == '1') secret.flip(0, bit);
@@ -34,12 +35,15 @@ std::vector<Block> with_crosstalk(const std::vector<Block>& singles, const Recip
   for (const Block& block : singles) unpaired[block.qubits.front()] = block;
   std::vector<Block> blocks;
   for (const Circuit::Gate& gate : recipe.circuit.gates) {
-    if (recipe.crosstalk == 0 || gate.kind != Circuit::Gate::cx || unpaired.count(gate.wire) + unpaired.count(gate.target) < 2) continue;
+    if (recipe.crosstalk == 0 || gate.kind != Circuit::Gate::cx ||
+        unpaired.count(gate.wire) + unpaired.count(gate.target) < 2)
+      continue;
     const Block independent = kronecker_product(unpaired[gate.wire], unpaired[gate.target]);
     Block& pair = blocks.emplace_back(independent);
     for (std::size_t measured = 0; measured < 4; ++measured) {
       for (std::size_t prepared = 0; prepared < 4; ++prepared) {
-        pair.at(measured, prepared) += recipe.crosstalk * (independent.at(measured ^ 3U, prepared) - independent.at(measured, prepared));
+        pair.at(measured, prepared) +=
+            recipe.crosstalk * (independent.at(measured ^ 3U, prepared) - independent.at(measured, prepared));
       }
     }
     unpaired.erase(gate.wire);
@@ -56,7 +60,8 @@ Distribution tally(BitStrings shots) {
 
 void write_table(io::JsonWriter& json, const Distribution& distribution) {
   json.begin_object();
-  for (std::size_t i = 0; i < distribution.size(); ++i) json.key(spell(distribution.strings, i)).number(distribution.values[i]);
+  for (std::size_t i = 0; i < distribution.size(); ++i)
+    json.key(spell(distribution.strings, i)).number(distribution.values[i]);
   json.end();
 }
 
@@ -68,7 +73,8 @@ const config::Specs& simulation_specs() {
       {"width", Spec::value, "N", "The number of measured bits (the secret's length)"},
       {"shots", Spec::value, "N", "The number of shots (8192)"},
       {"secret", Spec::value, "BITS", "bv: the secret, repeated or cut to the width (all ones)"},
-      {"device", Spec::value, "montreal|washington|FILE", "A built-in device, or IBM backend properties (washington)"},
+      {"device", Spec::value, "montreal|washington|FILE",
+       "A built-in device, or IBM backend properties (washington)"},
       {"device_seed", Spec::value, "N", "Which qubit of a built-in device gets which error rate (0)"},
       {"gate_noise", Spec::value, "FACTOR", "Scales the device's gate errors (1)"},
       {"crosstalk", Spec::value, "P", "The chance that a coupled pair of qubits is misread together (0)"},
@@ -82,17 +88,22 @@ Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch)
   const std::string device = settings.text("device", "washington");
   const bool built_in = std::count(built_in_devices().begin(), built_in_devices().end(), lowered(device)) > 0;
   if (!built_in && device.find_first_of("./") == std::string::npos) {
-    settings.fail("device", in_quotes(device) + " is neither montreal, washington nor the path of a properties file");
+    settings.fail("device",
+                  in_quotes(device) + " is neither montreal, washington nor the path of a properties file");
   }
-  recipe.device = built_in ? built_in_device(lowered(device), settings.seed("device_seed", 0)) : read_device(fetch(settings.path("device")));
+  recipe.device = built_in ? built_in_device(lowered(device), settings.seed("device_seed", 0))
+                           : read_device(fetch(settings.path("device")));
   const bool ghz = settings.choice("circuit", {"ghz", "bv"}) == 0;
   if (ghz && settings.has("secret")) settings.fail("secret", "only the bv circuit has a secret");
   if (!settings.has("secret")) settings.require("width");
   const int width = settings.integer("width", static_cast<int>(settings.text("secret").size()), 1);
-  if (width > max_width) settings.fail("width", fmt::format("{} is above the limit of {} bits", width, max_width));
-  recipe.circuit = ghz ? ghz_circuit(recipe.device, width) : bernstein_vazirani_circuit(recipe.device, secret_from(settings, width));
+  if (width > max_width)
+    settings.fail("width", fmt::format("{} is above the limit of {} bits", width, max_width));
+  recipe.circuit = ghz ? ghz_circuit(recipe.device, width)
+                       : bernstein_vazirani_circuit(recipe.device, secret_from(settings, width));
   const double gate_noise = settings.number("gate_noise", 1, 0, 1e6);
-  for (Circuit::Gate& gate : recipe.circuit.gates) gate.depolarising = std::min(1.0, gate.depolarising * gate_noise);
+  for (Circuit::Gate& gate : recipe.circuit.gates)
+    gate.depolarising = std::min(1.0, gate.depolarising * gate_noise);
   recipe.shots = settings.integer("shots", 8192, 1);
   recipe.calibration_shots = settings.integer("calibration_shots", 8192);
   recipe.crosstalk = settings.number("crosstalk", 0, 0, 1);
@@ -105,7 +116,9 @@ Counts read_out(BitStrings shots, const std::vector<Block>& blocks, std::mt19937
     for (const Block& block : blocks) {
       const std::size_t prepared = shots.value_of(shot, block.qubits);
       std::size_t flips = 0;
-      for (double left = uniform(random); flips + 1 < block.states() && (left -= block.at(prepared ^ flips, prepared)) >= 0;) ++flips;
+      for (double left = uniform(random);
+           flips + 1 < block.states() && (left -= block.at(prepared ^ flips, prepared)) >= 0;)
+        ++flips;
       for (int k = 0; flips != 0; ++k, flips >>= 1) {
         if ((flips & 1U) != 0) shots.flip(shot, block.qubits[k]);
       }
@@ -120,12 +133,15 @@ Counts read_out(BitStrings shots, const std::vector<Block>& blocks, std::mt19937
 
 Simulated simulate(const Recipe& recipe) {
   const Circuit& circuit = recipe.circuit;
-  const double bytes = static_cast<double>(recipe.shots + 4 * recipe.calibration_shots) * (circuit.width + 100);
-  if (bytes > backend::available_memory()) throw MachineError("simulating so many shots needs " + describe_bytes(bytes) + " of memory; use fewer");
+  const double bytes =
+      static_cast<double>(recipe.shots + 4 * recipe.calibration_shots) * (circuit.width + 100);
+  if (bytes > backend::available_memory())
+    throw MachineError("simulating so many shots needs " + describe_bytes(bytes) + " of memory; use fewer");
   std::vector<std::string> warnings;
   const std::vector<int> measured(circuit.qubits.begin(), circuit.qubits.begin() + circuit.width);
   Simulated data;
-  data.readout = Calibration::from_blocks(with_crosstalk(recipe.device.readout.response(measured, warnings), recipe), recipe.device.name);
+  data.readout = Calibration::from_blocks(
+      with_crosstalk(recipe.device.readout.response(measured, warnings), recipe), recipe.device.name);
 
   std::mt19937_64 random = random_stream(recipe.seed, 1);
   BitStrings shots = sample(circuit, recipe.shots, random);
@@ -156,7 +172,8 @@ std::string to_json(const Distribution& distribution) {
 std::string to_json(const std::vector<Preparation>& preparations) {
   io::JsonWriter json;
   json.begin_object();
-  for (const auto& [prepared, counts] : preparations) write_table(json.key(spell(prepared, 0)), counts.outcomes);
+  for (const auto& [prepared, counts] : preparations)
+    write_table(json.key(spell(prepared, 0)), counts.outcomes);
   return json.end().finish();
 }
 

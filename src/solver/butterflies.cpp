@@ -46,7 +46,8 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
     Stage stage;
     stage.shift = shift;
     const int room = shift < boundary ? boundary - shift : max_block_qubits;
-    const auto run = static_cast<int>(std::find_if_not(&blocks[next], &blocks.back() + 1, is_unit) - &blocks[next]);
+    const auto run =
+        static_cast<int>(std::find_if_not(&blocks[next], &blocks.back() + 1, is_unit) - &blocks[next]);
     if (shift == 0 && run >= 3) {
       stage = {Stage::first_units, 0, 3, append_first_units(blocks.data(), false, plan.coefficients), 0};
       stage.backward = append_first_units(blocks.data(), true, plan.coefficients);
@@ -63,7 +64,8 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
     } else {
       Block merged = blocks[next++];
       const int limit = shift == 0 ? max_stage_bits : std::min(room, 3);
-      while (next < blocks.size() && merged.size() < min_first_stage_bits && merged.size() + blocks[next].size() <= limit) {
+      while (next < blocks.size() && merged.size() < min_first_stage_bits &&
+             merged.size() + blocks[next].size() <= limit) {
         merged = kronecker_product(merged, blocks[next++]);
       }
       stage.bits = merged.size();
@@ -80,7 +82,8 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
 
 void order_for_stages(std::vector<Block>& blocks) {
   const auto rank = [](const Block& block) { return block.size() > max_stage_bits ? 0 : block.size(); };
-  std::stable_sort(blocks.begin(), blocks.end(), [&](const Block& a, const Block& b) { return rank(a) > rank(b); });
+  std::stable_sort(blocks.begin(), blocks.end(),
+                   [&](const Block& a, const Block& b) { return rank(a) > rank(b); });
 }
 
 std::vector<double> scale_to_unit_diagonal(Block& block) {

@@ -16,10 +16,10 @@ inline constexpr int min_first_stage_bits = 3;
 
 struct Stage {
   enum Kind : int {
-    first,  ///< a dense matrix on the lowest bits, stored by columns
+    first,        ///< a dense matrix on the lowest bits, stored by columns
     first_units,  ///< three unit matrices on the lowest bits, with a factor for each of the eight places
-    dense,  ///< a dense matrix, stored by rows
-    unit    ///< one matrix [[1, a], [b, 1]] for each bit, which takes one multiply-add an element
+    dense,        ///< a dense matrix, stored by rows
+    unit          ///< one matrix [[1, a], [b, 1]] for each bit, which takes one multiply-add an element
   };
   Kind kind = dense;
   int shift = 0;
@@ -54,8 +54,8 @@ struct Items {
 };
 
 template <int Bits>
-KOKKOS_FORCEINLINE_FUNCTION void apply_first(const double* __restrict__ columns, double* __restrict__ data, Index count,
-                                             Items items) {
+KOKKOS_FORCEINLINE_FUNCTION void apply_first(const double* __restrict__ columns, double* __restrict__ data,
+                                             Index count, Items items) {
   constexpr int size = 1 << Bits;
   constexpr int packs = size / pack_size;
   const Index end = items.end < 0 ? count / size : items.end;
@@ -76,8 +76,8 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first(const double* __restrict__ columns,
   }
 }
 
-KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* __restrict__ factors, double* __restrict__ data, Index count,
-                                                   Items items) {
+KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* __restrict__ factors,
+                                                   double* __restrict__ data, Index count, Items items) {
   constexpr Index packs = 8 / pack_size;
   const Index end = items.end < 0 ? count / 8 : items.end;
   PackValue factor[3][packs];
@@ -93,7 +93,8 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* __restrict__ fa
       const PackValue* from = x[bit % 2];
       KIBU_UNROLL
       for (Index pack = 0; pack < packs; ++pack) {
-        const PackValue partner = (1 << bit) < pack_size ? swap_lanes(from[pack], 1 << bit) : from[pack ^ ((1 << bit) / pack_size)];
+        const PackValue partner =
+            (1 << bit) < pack_size ? swap_lanes(from[pack], 1 << bit) : from[pack ^ ((1 << bit) / pack_size)];
         x[1 - bit % 2][pack] = from[pack] + factor[bit][pack] * partner;
       }
     }
@@ -103,8 +104,8 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* __restrict__ fa
 }
 
 template <int Bits, bool Unit>
-KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* __restrict__ matrix, double* __restrict__ data, Index count,
-                                               int shift, Items items) {
+KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* __restrict__ matrix, double* __restrict__ data,
+                                               Index count, int shift, Items items) {
   constexpr Index size = 1 << Bits;
   const Index stride = Index{1} << shift;
   const Index end = items.end < 0 ? count / (size * pack_size) : items.end;
@@ -142,8 +143,8 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* __restrict__ matrix
 }
 
 template <int Bits>
-KOKKOS_FORCEINLINE_FUNCTION void apply_stage_of(const Stage& stage, const double* matrix, double* data, Index count,
-                                                Items items) {
+KOKKOS_FORCEINLINE_FUNCTION void apply_stage_of(const Stage& stage, const double* matrix, double* data,
+                                                Index count, Items items) {
   if (stage.kind == Stage::unit) {
     apply_strided<Bits, true>(matrix, data, count, stage.shift, items);
   } else if (stage.kind == Stage::dense) {
@@ -158,8 +159,8 @@ KOKKOS_INLINE_FUNCTION Index items_of(const Stage& stage, Index count) {
 }
 
 /// Applies some work items of a stage, in place, to `count` values.
-KOKKOS_INLINE_FUNCTION void apply_stage(const Stage& stage, const double* coefficients, bool transposed, double* data,
-                                        Index count, Items items) {
+KOKKOS_INLINE_FUNCTION void apply_stage(const Stage& stage, const double* coefficients, bool transposed,
+                                        double* data, Index count, Items items) {
   const double* matrix = coefficients + (transposed ? stage.backward : stage.forward);
   if (stage.kind == Stage::first_units) return apply_first_units(matrix, data, count, items);
   switch (stage.bits) {

@@ -17,7 +17,8 @@ DigitResponse::DigitResponse(std::vector<double> matrices, int digit_bits) : dig
       if (matrices[at] > 0) entry_logs[at] = std::log(matrices[at]);
     }
   }
-  matrices.resize(matrices.size() + 7 * values * values, 1.0);  // `nibble_product` reads whole groups of digits
+  matrices.resize(matrices.size() + 7 * values * values,
+                  1.0);  // `nibble_product` reads whole groups of digits
   factors = to_device("kibu::response::factors", matrices);
   logs = to_device("kibu::response::logs", entry_logs);
   log_divisors = to_device("kibu::response::divisors", divisor_logs);

@@ -12,7 +12,8 @@ class FullSession final : public backend::Session {
  public:
   FullSession(const backend::Problem& problem, const Communicator& ranks, backend::Monitor& monitor)
       : problem_(problem),
-        layout_(problem.measurement.blocks, tile_bits_for(problem.observed.width(), problem.observed.size(), ranks.size()),
+        layout_(problem.measurement.blocks,
+                tile_bits_for(problem.observed.width(), problem.observed.size(), ranks.size()),
                 problem.observed, problem.measurement.frequencies),
         dealer_{ranks.rank(), ranks.size()} {
     const int width = layout_.width();
@@ -40,7 +41,9 @@ class FullSession final : public backend::Session {
     const Stopwatch clock;
     const std::unique_ptr<Operator> response = make_operator(measurement);
     const double setup_seconds = clock.seconds();
-    const Vector p = gather(to_device("kibu::p", measurement.frequencies), to_device("kibu::full::order", std::vector<Index>(row_order_.begin(), row_order_.end())));
+    const Vector p =
+        gather(to_device("kibu::p", measurement.frequencies),
+               to_device("kibu::full::order", std::vector<Index>(row_order_.begin(), row_order_.end())));
     backend::Estimate estimate = unfolding_->run(*response, p);
     estimate.response = "kronecker";
     estimate.setup_seconds = setup_seconds;
@@ -58,8 +61,10 @@ class FullSession final : public backend::Session {
     }
     const Indices homes = locate(response.likeliest);
     if (tile_bits_ > 0) return std::make_unique<TiledOperator>(layout_, response, rows_, dealer_, homes);
-    const Indices columns = to_device("kibu::full::columns", whole_indices(counting(length(unfolding_->theta()))));
-    return std::make_unique<DenseOperator>(response, layout_.width(), to_device("kibu::full::rows", rows_), columns, homes);
+    const Indices columns =
+        to_device("kibu::full::columns", whole_indices(counting(length(unfolding_->theta()))));
+    return std::make_unique<DenseOperator>(response, layout_.width(), to_device("kibu::full::rows", rows_),
+                                           columns, homes);
   }
 
   Index low_bits(Index index) const { return index & ((Index{1} << tile_bits_) - 1); }
@@ -90,7 +95,8 @@ class FullSession final : public backend::Session {
 
 }  // namespace
 
-SessionPointer open_full(const backend::Problem& problem, const Communicator& ranks, backend::Monitor& monitor) {
+SessionPointer open_full(const backend::Problem& problem, const Communicator& ranks,
+                         backend::Monitor& monitor) {
   return std::make_unique<FullSession>(problem, ranks, monitor);
 }
 

@@ -21,7 +21,8 @@ class Projection {
     const std::size_t last = columns_.size();
     for (std::size_t k = 0; k < last; ++k) rotate(k, column);
     const double radius = std::hypot(column[last], column[last + 1]);
-    rotations_.emplace_back(radius > 0 ? column[last] / radius : 0, radius > 0 ? column[last + 1] / radius : 1);
+    rotations_.emplace_back(radius > 0 ? column[last] / radius : 0,
+                            radius > 0 ? column[last + 1] / radius : 1);
     rotate(last, column);
     right_side_.push_back(0);
     rotate(last, right_side_);
@@ -53,7 +54,8 @@ class Projection {
 
 }  // namespace
 
-Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, double tolerance, int max_iterations) {
+Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, double tolerance,
+                  int max_iterations) {
   Convergence state;
   const double goal = tolerance * norm(b);
   Kokkos::deep_copy(x, 0.0);
@@ -67,7 +69,8 @@ Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, do
 
     Projection projection(size);
     std::vector<Vector> basis;
-    while (state.step > goal && size > 0 && basis.size() < restart_length && state.iterations < max_iterations) {
+    while (state.step > goal && size > 0 && basis.size() < restart_length &&
+           state.iterations < max_iterations) {
       KokkosBlas::scal(next, 1 / size, next);
       basis.push_back(next);
       next = Vector("kibu::gmres::basis", length(b));

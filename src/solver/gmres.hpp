@@ -12,6 +12,7 @@ using Multiply = std::function<void(const Vector&, const Vector&)>;
 
 /// Solves A x = b by restarted GMRES from x = 0, to a residual of `tolerance` relative to b.
 /// Kokkos Kernels has no GMRES before 4.0.
-Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, double tolerance, int max_iterations);
+Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, double tolerance,
+                  int max_iterations);
 
 }  // namespace kibu::solver

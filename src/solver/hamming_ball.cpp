@@ -22,8 +22,8 @@ Keys with_neighbours(const Keys& keys, const Ordinals& key_bits) {
   return grown;
 }
 
-/// A lower bound on the number of strings within `radius` of any `centres` strings. Harper's theorem says that a
-/// Hamming ball has the fewest, so the centres count as the largest ball that they could fill.
+/// A lower bound on the number of strings within `radius` of any `centres` strings. Harper's theorem says
+/// that a Hamming ball has the fewest, so the centres count as the largest ball that they could fill.
 double fewest_within(double centres, int width, int radius) {
   double shell = 1;
   double ball = 1;
@@ -42,14 +42,16 @@ Keys hamming_ball(const Keys& centres, const Ordinals& key_bits, int distance, c
   const auto check_growth_from = [&](double strings) {
     const double candidates = strings * (width + 1);
     const std::string what = "tracking every string within distance " + std::to_string(distance);
-    const std::string advice = width <= 30 ? "use a smaller --distance, or --method full" : "use a smaller --distance";
+    const std::string advice =
+        width <= 30 ? "use a smaller --distance, or --method full" : "use a smaller --distance";
     memory.require(candidates * (16.0 * static_cast<double>(centres.stride) + 40), what, advice);
     if (candidates > std::numeric_limits<int>::max()) {
       throw MachineError(what + " means sorting more than 2^31 strings; " + advice);
     }
   };
   Keys ball = centres;
-  for (int reached = 0; reached < distance && static_cast<double>(ball.size()) < std::ldexp(1.0, width); ++reached) {
+  for (int reached = 0; reached < distance && static_cast<double>(ball.size()) < std::ldexp(1.0, width);
+       ++reached) {
     check_growth_from(fewest_within(static_cast<double>(ball.size()), width, distance - reached - 1));
     ball = sorted_unique(with_neighbours(ball, key_bits));
   }

@@ -12,7 +12,8 @@ namespace {
 std::vector<double> minority_shares(const BitStrings& observed, const std::vector<double>& frequencies) {
   std::vector<double> shares(observed.width());
   for (std::size_t i = 0; i < observed.size(); ++i) {
-    for (int bit = 0; bit < observed.width(); ++bit) shares[bit] += static_cast<int>(observed.bit(i, bit)) * frequencies[i];
+    for (int bit = 0; bit < observed.width(); ++bit)
+      shares[bit] += static_cast<int>(observed.bit(i, bit)) * frequencies[i];
   }
   for (double& share : shares) share = std::min(share, 1 - share);
   return shares;
@@ -56,7 +57,8 @@ std::vector<Block> IndexLayout::arranged(const std::vector<Block>& blocks) const
 
 std::vector<Index> IndexLayout::indices_of(const BitStrings& strings) const {
   std::vector<Index> indices(strings.size());
-  for (std::size_t i = 0; i < indices.size(); ++i) indices[i] = static_cast<Index>(strings.value_of(i, bit_at_));
+  for (std::size_t i = 0; i < indices.size(); ++i)
+    indices[i] = static_cast<Index>(strings.value_of(i, bit_at_));
   return indices;
 }
 
@@ -64,7 +66,8 @@ BitStrings IndexLayout::strings_at(const std::vector<Index>& indices) const {
   BitStrings strings(width(), indices.size());
   for (std::size_t i = 0; i < indices.size(); ++i) {
     std::uint64_t word = 0;
-    for (int at = 0; at < width(); ++at) word |= static_cast<std::uint64_t>((indices[i] >> at) & 1) << bit_at_[at];
+    for (int at = 0; at < width(); ++at)
+      word |= static_cast<std::uint64_t>((indices[i] >> at) & 1) << bit_at_[at];
     *strings.words(i) = word;
   }
   return strings;

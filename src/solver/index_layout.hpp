@@ -12,8 +12,8 @@ namespace kibu::solver {
 /// crosstalk between any qubits costs the same.
 class IndexLayout {
  public:
-  /// Up to `tile_bits` of the lowest bits go to the most variable blocks. The quiet ones then number the tiles,
-  /// and most tiles die early.
+  /// Up to `tile_bits` of the lowest bits go to the most variable blocks. The quiet ones then number the
+  /// tiles, and most tiles die early.
   IndexLayout(const std::vector<Block>& blocks, int tile_bits, const BitStrings& observed,
               const std::vector<double>& frequencies);
 
@@ -32,7 +32,8 @@ class IndexLayout {
 
 /// The response on a layout, with rows scaled so that single qubits take one multiply-add.
 struct ScaledResponse {
-  ScaledResponse(const IndexLayout& layout, const std::vector<Block>& unscaled, const std::vector<Index>& rows);
+  ScaledResponse(const IndexLayout& layout, const std::vector<Block>& unscaled,
+                 const std::vector<Index>& rows);
 
   std::vector<Block> blocks;
   std::vector<double> log_row_scales;

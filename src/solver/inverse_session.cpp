@@ -18,7 +18,8 @@ class InverseSession final : public backend::Session {
   backend::Estimate solve() override { return resolve(problem_.measurement); }
 
   backend::Estimate resolve(const backend::Measurement& measurement) override {
-    backend::Estimate estimate = problem_.observed.width() <= widest_whole_inverse ? whole(measurement) : at_observed(measurement);
+    backend::Estimate estimate =
+        problem_.observed.width() <= widest_whole_inverse ? whole(measurement) : at_observed(measurement);
     estimate.convergence.converged = true;
     return estimate;
   }
@@ -29,11 +30,14 @@ class InverseSession final : public backend::Session {
     backend::Estimate estimate;
     estimate.response = "kronecker";
     estimate.tracked = std::ldexp(1.0, layout.width());
-    MemoryBudget(problem_, Communicator::single()).require(40 * estimate.tracked, "the inverse", "use fewer bits with --marginal");
+    MemoryBudget(problem_, Communicator::single())
+        .require(40 * estimate.tracked, "the inverse", "use fewer bits with --marginal");
     const Vector values("kibu::inverse", Index{1} << layout.width());
-    scatter_add(to_device("kibu::p", measurement.frequencies), 1, to_device("kibu::rows", layout.indices_of(problem_.observed)), values);
+    scatter_add(to_device("kibu::p", measurement.frequencies), 1,
+                to_device("kibu::rows", layout.indices_of(problem_.observed)), values);
     KroneckerProduct(layout.arranged(measurement.blocks)).apply(values);
-    estimate.probabilities = reportable(values, [&](const Indices& at) { return layout.strings_at(to_host(at)); });
+    estimate.probabilities =
+        reportable(values, [&](const Indices& at) { return layout.strings_at(to_host(at)); });
     return estimate;
   }
 
@@ -46,9 +50,11 @@ class InverseSession final : public backend::Session {
     backend::Estimate estimate;
     estimate.response = "matrix-free";
     estimate.tracked = static_cast<double>(keys.size());
-    estimate.probabilities = reportable(values, [&](const Indices& at) { return encoding.decode(pick(keys, at)); });
-    estimate.warnings.push_back("above " + std::to_string(widest_whole_inverse) +
-                                " bits the inverse is listed at the observed strings only, so its values do not sum to 1");
+    estimate.probabilities =
+        reportable(values, [&](const Indices& at) { return encoding.decode(pick(keys, at)); });
+    estimate.warnings.push_back(
+        "above " + std::to_string(widest_whole_inverse) +
+        " bits the inverse is listed at the observed strings only, so its values do not sum to 1");
     return estimate;
   }
 
@@ -57,6 +63,8 @@ class InverseSession final : public backend::Session {
 
 }  // namespace
 
-SessionPointer open_inverse(const backend::Problem& problem) { return std::make_unique<InverseSession>(problem); }
+SessionPointer open_inverse(const backend::Problem& problem) {
+  return std::make_unique<InverseSession>(problem);
+}
 
 }  // namespace kibu::solver

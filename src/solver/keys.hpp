@@ -1,7 +1,7 @@
 #pragma once
 
-// Bit strings on the device, re-coded as digits. A digit holds whole blocks, so R[i][j] is a product of one table
-// entry for each digit, and crosstalk needs no code of its own.
+// Bit strings on the device, re-coded as digits. A digit holds whole blocks, so R[i][j] is a product of one
+// table entry for each digit, and crosstalk needs no code of its own.
 
 #include <vector>
 
@@ -34,13 +34,15 @@ struct Keys {
   }
 
   /// An uninitialised list of keys of the same shape.
-  Keys blank(Index count) const { return {uninitialized<Words>("kibu::keys", count * stride), stride, digits, digit_bits}; }
+  Keys blank(Index count) const {
+    return {uninitialized<Words>("kibu::keys", count * stride), stride, digits, digit_bits};
+  }
 };
 
 class Encoding {
  public:
-  /// Quiet blocks come first: a mismatch there ends a search early, and neighbours in sorted order differ only
-  /// where it is cheap to.
+  /// Quiet blocks come first: a mismatch there ends a search early, and neighbours in sorted order differ
+  /// only where it is cheap to.
   Encoding(const std::vector<Block>& blocks, int width);
 
   Keys encode(const BitStrings& strings) const;

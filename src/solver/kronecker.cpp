@@ -6,15 +6,15 @@ namespace {
 constexpr int cached_bits = smaller(tuning.max_tile_bits, 15);
 
 /// The first `count` stages, a cache-sized piece at a time.
-void apply_low_stages(const Kokkos::View<Stage*, Space>& stages, int count, int bits, const Vector& coefficients,
-                      bool transposed, const Vector& x) {
+void apply_low_stages(const Kokkos::View<Stage*, Space>& stages, int count, int bits,
+                      const Vector& coefficients, bool transposed, const Vector& x) {
   const Index piece = Index{1} << bits;
   const Teams teams(static_cast<int>(length(x) / piece), team_size(tuning.tile_threads));
   Kokkos::parallel_for(
       "kibu::kronecker::low", teams, KOKKOS_LAMBDA(const Team& team) {
         for (int stage = 0; stage < count; ++stage) {
-          apply_stage(stages(stage), coefficients.data(), transposed, x.data() + team.league_rank() * piece, piece,
-                      {team.team_rank(), team.team_size()});
+          apply_stage(stages(stage), coefficients.data(), transposed, x.data() + team.league_rank() * piece,
+                      piece, {team.team_rank(), team.team_size()});
           team.team_barrier();
         }
       });
@@ -24,19 +24,23 @@ void apply_high_stage(const Stage& stage, const Vector& coefficients, bool trans
   Kokkos::parallel_for(
       "kibu::kronecker::high", filling_teams(), KOKKOS_LAMBDA(const Team& team) {
         const Share share = share_of(team, items_of(stage, length(x)));
-        apply_stage(stage, coefficients.data(), transposed, x.data(), length(x), {share.first, share.step, share.end});
+        apply_stage(stage, coefficients.data(), transposed, x.data(), length(x),
+                    {share.first, share.step, share.end});
       });
 }
 
 /// Any dense stage, one output element at a time.
-void apply_any_stage(const Stage& stage, const Vector& coefficients, bool transposed, const Vector& x, const Vector& y) {
+void apply_any_stage(const Stage& stage, const Vector& coefficients, bool transposed, const Vector& x,
+                     const Vector& y) {
   Kokkos::parallel_for(
       "kibu::kronecker::any", over(x), KOKKOS_LAMBDA(Index i) {
         const Index size = Index{1} << stage.bits;
         const Index row = (i >> stage.shift) & (size - 1);
-        const double* matrix = coefficients.data() + (transposed ? stage.backward : stage.forward) + row * size;
+        const double* matrix =
+            coefficients.data() + (transposed ? stage.backward : stage.forward) + row * size;
         double sum = 0;
-        for (Index column = 0; column < size; ++column) sum += matrix[column] * x(i ^ ((row ^ column) << stage.shift));
+        for (Index column = 0; column < size; ++column)
+          sum += matrix[column] * x(i ^ ((row ^ column) << stage.shift));
         y(i) = sum;
       });
 }

@@ -1,5 +1,5 @@
-// M3 (Nation, Kang, Sundaresan and Gambetta, 2021): the response among the observed strings, cut off at a Hamming
-// distance, with its columns renormalised, and solved as a linear system.
+// M3 (Nation, Kang, Sundaresan and Gambetta, 2021): the response among the observed strings, cut off at a
+// Hamming distance, with its columns renormalised, and solved as a linear system.
 
 #include <KokkosSparse_spmv.hpp>
 
@@ -18,7 +18,8 @@ Costs hamming_costs(const Keys& shape, bool free) {
   auto costs = uninitialized<Costs>("kibu::m3::costs", Index{shape.digits} << (2 * shape.digit_bits));
   Kokkos::parallel_for(
       "kibu::m3::costs", over(costs), KOKKOS_LAMBDA(Index slot) {
-        const auto differing = static_cast<std::uint64_t>((slot ^ (slot >> shape.digit_bits)) & (shape.digit_values() - 1));
+        const auto differing =
+            static_cast<std::uint64_t>((slot ^ (slot >> shape.digit_bits)) & (shape.digit_values() - 1));
         costs(slot) = static_cast<std::uint8_t>(free ? 0 : bit_count(differing));
       });
   return costs;
@@ -44,16 +45,26 @@ void multiply_by(const Vector& factors, const Vector& values) {
 class M3Session final : public backend::Session {
  public:
   M3Session(const backend::Problem& problem, backend::Monitor& monitor)
-      : problem_(problem), monitor_(monitor), memory_(problem, Communicator::single()), space_(problem, Communicator::single(), memory_) {
+      : problem_(problem),
+        monitor_(monitor),
+        memory_(problem, Communicator::single()),
+        space_(problem, Communicator::single(), memory_) {
     const Keys& rows = space_.rows();
-    NeighbourSearch search{rows, Costs("kibu::m3::handicaps", rows.size()), rows.size(),
-                           rows, Costs("kibu::m3::limits", rows.size()),    hamming_costs(rows, problem.distance >= problem.observed.width()),
-                           0, 1e300, memory_.bytes() - 500 * static_cast<double>(rows.size())};
+    NeighbourSearch search{rows,
+                           Costs("kibu::m3::handicaps", rows.size()),
+                           rows.size(),
+                           rows,
+                           Costs("kibu::m3::limits", rows.size()),
+                           hamming_costs(rows, problem.distance >= problem.observed.width()),
+                           0,
+                           1e300,
+                           memory_.bytes() - 500 * static_cast<double>(rows.size())};
     Kokkos::deep_copy(search.limits, static_cast<std::uint8_t>(smaller(problem.distance, 255)));
     const std::optional<Neighbours> found = find_neighbours(search);
     if (!found) {
-      throw MachineError("the m3 matrix at distance " + std::to_string(problem.distance) + " does not fit in " +
-                         describe_bytes(memory_.bytes()) + " of memory; use a smaller --distance");
+      throw MachineError("the m3 matrix at distance " + std::to_string(problem.distance) +
+                         " does not fit in " + describe_bytes(memory_.bytes()) +
+                         " of memory; use a smaller --distance");
     }
     matrix_ = found->near;
   }
@@ -86,12 +97,15 @@ class M3Session final : public backend::Session {
       KokkosSparse::spmv("N", 1.0, matrix_, in, 0.0, out);
     };
     // The tolerance is meant for an l1 error, which is far larger than the relative residual.
-    estimate.convergence = gmres(multiply, times_exp(space_.frequencies(), -1, log_diagonal), x, larger(1e-3 * problem_.iteration.tolerance, 1e-13), problem_.iteration.max_iterations);
+    estimate.convergence =
+        gmres(multiply, times_exp(space_.frequencies(), -1, log_diagonal), x,
+              larger(1e-3 * problem_.iteration.tolerance, 1e-13), problem_.iteration.max_iterations);
     multiply_by(column_sums, x);
     estimate.response = "sparse";
     estimate.tracked = static_cast<double>(rows.size());
     estimate.entries = static_cast<double>(matrix_.nnz());
-    estimate.probabilities = reportable(x, [&](const Indices& at) { return space_.encoding().decode(pick(rows, at)); });
+    estimate.probabilities =
+        reportable(x, [&](const Indices& at) { return space_.encoding().decode(pick(rows, at)); });
     return estimate;
   }
 

@@ -12,10 +12,12 @@ double free_memory(const backend::Problem& problem) {
   std::size_t free = 0;
 #if defined(KOKKOS_ENABLE_CUDA)
   std::size_t total = 0;
-  if (cudaMemGetInfo(&free, &total) != cudaSuccess) throw MachineError("the GPU does not report its free memory");
+  if (cudaMemGetInfo(&free, &total) != cudaSuccess)
+    throw MachineError("the GPU does not report its free memory");
 #elif defined(KOKKOS_ENABLE_HIP)
   std::size_t total = 0;
-  if (hipMemGetInfo(&free, &total) != hipSuccess) throw MachineError("the GPU does not report its free memory");
+  if (hipMemGetInfo(&free, &total) != hipSuccess)
+    throw MachineError("the GPU does not report its free memory");
 #endif
   return 0.95 * static_cast<double>(free) / problem.ranks_per_device;
 }
@@ -30,8 +32,9 @@ MemoryBudget::MemoryBudget(const backend::Problem& problem, const Communicator& 
 
 void MemoryBudget::require(double needed, const std::string& what, const std::string& advice) const {
   if (fits(needed)) return;
-  throw MachineError(what + " needs " + describe_bytes(needed) + " of " + (on_host ? "memory" : "GPU memory") +
-                     ", but " + describe_bytes(bytes_) + " is available; " + advice);
+  throw MachineError(what + " needs " + describe_bytes(needed) + " of " +
+                     (on_host ? "memory" : "GPU memory") + ", but " + describe_bytes(bytes_) +
+                     " is available; " + advice);
 }
 
 void prefer_huge_pages(void* data, std::size_t bytes) {

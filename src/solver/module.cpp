@@ -15,15 +15,16 @@ namespace {
 
 void start(int threads, int device) {
 #if defined(__SSE2__) && !defined(__HIP_DEVICE_COMPILE__)
-  // Dying probabilities pass through the denormal range, where arithmetic is a hundred times slower. This thread
-  // is the solver's own, and OpenMP's threads inherit the setting from it.
+  // Dying probabilities pass through the denormal range, where arithmetic is a hundred times slower. This
+  // thread is the solver's own, and OpenMP's threads inherit the setting from it.
   constexpr unsigned flush_denormals = 0x8040;
   _mm_setcsr(_mm_getcsr() | flush_denormals);
 #endif
   kokkos::initialize(threads, device);
 }
 
-SessionPointer open_session(const backend::Problem& problem, const Communicator& ranks, backend::Monitor& monitor) {
+SessionPointer open_session(const backend::Problem& problem, const Communicator& ranks,
+                            backend::Monitor& monitor) {
   switch (problem.algorithm) {
     case backend::Algorithm::full:
       return open_full(problem, ranks, monitor);
@@ -42,6 +43,7 @@ SessionPointer open_session(const backend::Problem& problem, const Communicator&
 extern "C" const kibu::backend::Module* kibu_module() {
   static const kibu::backend::Module module{
       kibu::solver::start, [] { Kokkos::finalize(); }, kibu::solver::open_session,
-      "kibu-module abi=" KIBU_MODULE_ABI " kokkos=" KIBU_TEXT_OF(KOKKOS_VERSION) " target=" KIBU_TEXT_OF(KIBU_TARGET)};
+      "kibu-module abi=" KIBU_MODULE_ABI
+      " kokkos=" KIBU_TEXT_OF(KOKKOS_VERSION) " target=" KIBU_TEXT_OF(KIBU_TARGET)};
   return &module;
 }

@@ -1,7 +1,7 @@
 #pragma once
 
-// What one thread computes at a time: a SIMD register on a CPU, a single lane on a GPU. Kokkos 3.4 has no SIMD
-// type, and no later one has saturating bytes.
+// What one thread computes at a time: a SIMD register on a CPU, a single lane on a GPU. Kokkos 3.4 has no
+// SIMD type, and no later one has saturating bytes.
 
 #include <cstdint>
 
@@ -27,7 +27,9 @@ KOKKOS_FORCEINLINE_FUNCTION void prefetch(const void* /*address*/) {}
 
 inline constexpr int pack_size = sizeof(PackValue) / sizeof(double);
 
-KOKKOS_FORCEINLINE_FUNCTION PackValue load(const double* from) { return *reinterpret_cast<const Pack*>(from); }
+KOKKOS_FORCEINLINE_FUNCTION PackValue load(const double* from) {
+  return *reinterpret_cast<const Pack*>(from);
+}
 KOKKOS_FORCEINLINE_FUNCTION void store(double* to, PackValue value) { *reinterpret_cast<Pack*>(to) = value; }
 KOKKOS_FORCEINLINE_FUNCTION PackValue splat(double value) { return value - PackValue{}; }
 
@@ -74,7 +76,9 @@ inline std::uint64_t at_most(Bytes a, int limit) {
 }
 #else
 using Bytes = std::uint8_t;
-KOKKOS_FORCEINLINE_FUNCTION Bytes saturating_add(Bytes a, Bytes b) { return static_cast<Bytes>(smaller(a + b, 255)); }
+KOKKOS_FORCEINLINE_FUNCTION Bytes saturating_add(Bytes a, Bytes b) {
+  return static_cast<Bytes>(smaller(a + b, 255));
+}
 KOKKOS_FORCEINLINE_FUNCTION std::uint64_t at_most(Bytes a, int limit) { return a <= limit ? 1 : 0; }
 #endif
 // NOLINTEND(portability-simd-intrinsics)

@@ -30,7 +30,8 @@ template <class Predicate>
 Indices select(Index count, const Predicate& holds) {
   Index found = 0;
   Kokkos::parallel_reduce(
-      "kibu::select::count", Range(0, count), KOKKOS_LAMBDA(Index i, Index & sum) { sum += holds(i) ? 1 : 0; }, found);
+      "kibu::select::count", Range(0, count),
+      KOKKOS_LAMBDA(Index i, Index & sum) { sum += holds(i) ? 1 : 0; }, found);
   auto chosen = uninitialized<Indices>("kibu::selected", found);
   if (found == 0) return chosen;
   Kokkos::parallel_scan(
@@ -70,7 +71,8 @@ inline Indices counting(Index count) {
 inline Vector times_exp(const Vector& values, double sign, const Vector& logs) {
   auto scaled = uninitialized<Vector>("kibu::scaled", length(values));
   Kokkos::parallel_for(
-      "kibu::scale", over(values), KOKKOS_LAMBDA(Index i) { scaled(i) = values(i) * kokkos::exp(sign * logs(i)); });
+      "kibu::scale", over(values),
+      KOKKOS_LAMBDA(Index i) { scaled(i) = values(i) * kokkos::exp(sign * logs(i)); });
   return scaled;
 }
 
@@ -101,7 +103,8 @@ KOKKOS_INLINE_FUNCTION Index lower_bound(const View& values, Index count, typena
 class PartialSums {
  public:
   PartialSums() = default;
-  PartialSums(int copies, Index rows) : copies_(copies), stride_((rows + 7) / 8 * 8), sums_("kibu::partial_q", copies * stride_) {}
+  PartialSums(int copies, Index rows)
+      : copies_(copies), stride_((rows + 7) / 8 * 8), sums_("kibu::partial_q", copies * stride_) {}
 
   KOKKOS_FORCEINLINE_FUNCTION double* of(const Team& team) const {
     return sums_.data() + team.league_rank() % copies_ * stride_;
@@ -128,8 +131,8 @@ class PartialSums {
   Vector sums_;
 };
 
-/// Deals numbered items to ranks. Each round of dealing is rotated by a hash, because the items that stay alive
-/// follow bit patterns that plain round robin would hand to a few ranks.
+/// Deals numbered items to ranks. Each round of dealing is rotated by a hash, because the items that stay
+/// alive follow bit patterns that plain round robin would hand to a few ranks.
 struct Dealer {
   Index rank = 0;
   Index ranks = 1;
@@ -140,7 +143,9 @@ struct Dealer {
     return static_cast<Index>((mixed >> 33) % static_cast<std::uint64_t>(ranks));
   }
   /// The item that this rank gets in a round.
-  KOKKOS_INLINE_FUNCTION Index item(Index round) const { return round * ranks + (rank + rotation(round)) % ranks; }
+  KOKKOS_INLINE_FUNCTION Index item(Index round) const {
+    return round * ranks + (rank + rotation(round)) % ranks;
+  }
   KOKKOS_INLINE_FUNCTION bool owns(Index number) const { return item(number / ranks) == number; }
   Index share(Index items) const { return items / ranks + (item(items / ranks) < items ? 1 : 0); }
 };

@@ -15,13 +15,15 @@ class ReducedSession final : public backend::Session {
     const auto key_bytes = 8 * static_cast<double>(space_.rows().stride);
     memory_.require(strings * (key_bytes + 16.0 + 8 * Unfolding::vectors_for(problem)), "the reduced method",
                     "use a smaller --distance, or fewer bits with --marginal");
-    Tracked tracked{space_.columns().size(), space_.all_columns(),
-                    [this](const BitStrings& wanted) { return find(space_.columns(), space_.encoding().encode(wanted)); },
-                    [this](const Indices& at) { return space_.encoding().decode(pick(space_.columns(), at)); }};
+    Tracked tracked{
+        space_.columns().size(), space_.all_columns(),
+        [this](const BitStrings& wanted) { return find(space_.columns(), space_.encoding().encode(wanted)); },
+        [this](const Indices& at) { return space_.encoding().decode(pick(space_.columns(), at)); }};
     unfolding_ = std::make_unique<Unfolding>(problem, std::move(tracked), ranks, monitor);
     if (problem.algorithm == backend::Algorithm::exact) return;
 
-    // Where the matrix has several entries for each of the 2^n strings, the Kronecker product is faster, and exact.
+    // Where the matrix has several entries for each of the 2^n strings, the Kronecker product is faster, and
+    // exact.
     const double whole_space = std::ldexp(1.0, problem.observed.width());
     const double spare = memory_.bytes() - strings * (2 * key_bytes + 128);
     dense_fits_ = 16 * whole_space <= spare;
@@ -58,7 +60,8 @@ class ReducedSession final : public backend::Session {
       const std::vector<Index> rows = layout.indices_of(space_.encoding().decode(space_.rows()));
       const std::vector<Index> columns = layout.indices_of(space_.encoding().decode(space_.columns()));
       DenseOperator response(ScaledResponse(layout, measurement.blocks, rows), layout.width(),
-                             to_device("kibu::dense::rows", rows), to_device("kibu::dense::columns", columns), space_.homes());
+                             to_device("kibu::dense::rows", rows), to_device("kibu::dense::columns", columns),
+                             space_.homes());
       backend::Estimate estimate = unfolding_->run(response, space_.frequencies());
       estimate.response = "kronecker";
       return estimate;
@@ -83,7 +86,8 @@ class ReducedSession final : public backend::Session {
 
 }  // namespace
 
-SessionPointer open_reduced(const backend::Problem& problem, const Communicator& ranks, backend::Monitor& monitor) {
+SessionPointer open_reduced(const backend::Problem& problem, const Communicator& ranks,
+                            backend::Monitor& monitor) {
   return std::make_unique<ReducedSession>(problem, ranks, monitor);
 }
 

@@ -5,8 +5,8 @@
 namespace kibu::solver {
 namespace {
 
-/// A team takes a group of targets as its lanes, and tabulates each digit's factor for all of them. A source then
-/// costs one table row for each digit.
+/// A team takes a group of targets as its lanes, and tabulates each digit's factor for all of them. A source
+/// then costs one table row for each digit.
 struct ProductKernel {
   static constexpr Index lanes = tuning.sum_lanes;
   /// A CPU thread keeps several independent products going, to hide the latency of a multiplication.
@@ -18,7 +18,9 @@ struct ProductKernel {
   Index slices = 1;
   int level = 0;
 
-  KOKKOS_INLINE_FUNCTION Index table_rows() const { return Index{sum.targets.digits} << sum.targets.digit_bits; }
+  KOKKOS_INLINE_FUNCTION Index table_rows() const {
+    return Index{sum.targets.digits} << sum.targets.digit_bits;
+  }
 
   KOKKOS_INLINE_FUNCTION void fill_table(const Team& team, Index first, double* table) const {
     const Keys& targets = sum.targets;
@@ -52,7 +54,8 @@ struct ProductKernel {
       const double* rows = table;
       for (int word = 0, left = sources.digits * bits; left > 0; ++word) {
         std::uint64_t rest = sources.key(source)[word];
-        for (const int stop = larger(left - 64, 0); left > stop; left -= bits, rest <<= bits, rows += lanes << bits) {
+        for (const int stop = larger(left - 64, 0); left > stop;
+             left -= bits, rest <<= bits, rows += lanes << bits) {
           const double* row = rows + (rest >> (64 - bits)) * lanes;
           KIBU_UNROLL
           for (Index pack = 0; pack < packs; ++pack) terms[pack] *= load(row + pack * pack_size);
@@ -95,7 +98,8 @@ void sum_products_without_tables(const Vector& factors, const RunningSum& sum, c
           for (int digit = 0; digit < sum.targets.digits; ++digit) {
             const Index own = sum.targets.digit(sum.targets.key(target), digit);
             const Index other = sum.sources.digit(sum.sources.key(source), digit);
-            term *= factors(digit * values * values + (sum.transposed ? other * values + own : own * values + other));
+            term *= factors(digit * values * values +
+                            (sum.transposed ? other * values + own : own * values + other));
           }
           if (length(sum.cutoffs) == 0 || term < sum.cutoffs(target)) total += term;
         }
@@ -112,14 +116,17 @@ void sum_products(const Vector& factors, const RunningSum& sum, const Vector& su
   if (scratch > (std::size_t{16} << 20)) return sum_products_without_tables(factors, sum, sums);
   const int threads = team_size(tuning.team_threads);
   const Index groups = (length(sums) + ProductKernel::lanes - 1) / ProductKernel::lanes;
-  kernel.slices = larger<Index>(1, smaller(resident_teams(threads, tuning.vector_length) / groups, length(sum.weights) / 1024));
+  kernel.slices = larger<Index>(
+      1, smaller(resident_teams(threads, tuning.vector_length) / groups, length(sum.weights) / 1024));
   kernel.level = scratch_level(scratch);
   Teams teams(static_cast<int>(groups * kernel.slices), threads, tuning.vector_length);
   Kokkos::deep_copy(sums, 0.0);
-  Kokkos::parallel_for("kibu::sums::products", teams.set_scratch_size(kernel.level, Kokkos::PerTeam(scratch)), kernel);
+  Kokkos::parallel_for("kibu::sums::products", teams.set_scratch_size(kernel.level, Kokkos::PerTeam(scratch)),
+                       kernel);
 }
 
-void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, const RunningSum& sum, const Vector& sums) {
+void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, const RunningSum& sum,
+                      const Vector& sums) {
   Kokkos::parallel_for(
       "kibu::sums::exponentials", over(sums), KOKKOS_LAMBDA(Index target) {
         const std::uint64_t* own = sum.targets.key(target);
@@ -127,8 +134,9 @@ void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, 
         for (Index source = 0; source < length(sum.weights); ++source) {
           if (sum.weights(source) == 0) continue;
           const std::uint64_t* other = sum.sources.key(source);
-          const double entry = sum.transposed ? response.log_entry(sum.targets, other, own) - row_offsets(source)
-                                              : response.log_entry(sum.targets, own, other) - row_offsets(target);
+          const double entry = sum.transposed
+                                   ? response.log_entry(sum.targets, other, own) - row_offsets(source)
+                                   : response.log_entry(sum.targets, own, other) - row_offsets(target);
           const double term = sum.weights(source) * kokkos::exp(entry);
           if (length(sum.cutoffs) == 0 || term < sum.cutoffs(target)) total += term;
         }
@@ -136,8 +144,8 @@ void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, 
       });
 }
 
-void find_largest_entries(const DigitResponse& response, const Keys& rows, const Keys& columns, const Vector& logs,
-                          const Indices& places) {
+void find_largest_entries(const DigitResponse& response, const Keys& rows, const Keys& columns,
+                          const Vector& logs, const Indices& places) {
   const Index count = columns.size();
   Kokkos::parallel_for(
       "kibu::sums::largest", over(logs), KOKKOS_LAMBDA(Index i) {

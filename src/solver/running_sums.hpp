@@ -21,10 +21,11 @@ struct RunningSum {
 void sum_products(const Vector& factors, const RunningSum& sum, const Vector& sums);
 
 /// The same from logarithms, with each row divided by exp(row_offsets). Slow, but products cannot underflow.
-void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, const RunningSum& sum, const Vector& sums);
+void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, const RunningSum& sum,
+                      const Vector& sums);
 
 /// For each row, the logarithm of its largest entry among the columns, and that column.
-void find_largest_entries(const DigitResponse& response, const Keys& rows, const Keys& columns, const Vector& logs,
-                          const Indices& places);
+void find_largest_entries(const DigitResponse& response, const Keys& rows, const Keys& columns,
+                          const Vector& logs, const Indices& places);
 
 }  // namespace kibu::solver

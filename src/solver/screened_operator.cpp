@@ -19,14 +19,16 @@ KOKKOS_INLINE_FUNCTION std::uint8_t as_cost(double logarithm) {
   return static_cast<std::uint8_t>(smaller(larger(logarithm / cost_unit, 0.0), 255.0));
 }
 
-/// Costs and handicaps are rounded down and limits are whole, so the search misses nothing above the threshold.
+/// Costs and handicaps are rounded down and limits are whole, so the search misses nothing above the
+/// threshold.
 Costs quantise_costs(const DigitResponse& response) {
   auto costs = uninitialized<Costs>("kibu::screen::costs", length(response.logs));
   Kokkos::parallel_for(
       "kibu::screen::costs", over(costs), KOKKOS_LAMBDA(Index slot) {
         const Index mask = (Index{1} << response.digit_bits) - 1;
         const Index digit = slot >> (2 * response.digit_bits);
-        costs(slot) = as_cost(-response.logs(response.slot(digit, slot & mask, (slot >> response.digit_bits) & mask)));
+        costs(slot) =
+            as_cost(-response.logs(response.slot(digit, slot & mask, (slot >> response.digit_bits) & mask)));
       });
   return costs;
 }
@@ -40,9 +42,10 @@ Costs quantise_limits(const Screen& screen, const Vector& log_offsets, double he
   return limits;
 }
 
-/// Orders the columns into classes of similar weight, since a batch walks as far as its heaviest member needs.
-/// Weightless columns come last.
-void order_by_weight(const Vector& weights, double heaviest, double typical, NeighbourSearch& search, Indices& order) {
+/// Orders the columns into classes of similar weight, since a batch walks as far as its heaviest member
+/// needs. Weightless columns come last.
+void order_by_weight(const Vector& weights, double heaviest, double typical, NeighbourSearch& search,
+                     Indices& order) {
   const auto handicaps = uninitialized<Costs>("kibu::screen::handicaps", length(weights));
   auto classes = uninitialized<Words>("kibu::screen::classes", length(weights));
   const double class_offset = std::log(typical / heaviest) + 1.5;
@@ -51,7 +54,8 @@ void order_by_weight(const Vector& weights, double heaviest, double typical, Nei
       KOKKOS_LAMBDA(Index j, Index & live) {
         const double lightness = weights(j) > 0 ? kokkos::log(heaviest / weights(j)) : 1e9;
         handicaps(j) = as_cost(lightness);
-        classes(j) = static_cast<std::uint64_t>(weights(j) > 0 ? smaller(20 + (lightness + class_offset) / 3, 254.0) : 255);
+        classes(j) = static_cast<std::uint64_t>(
+            weights(j) > 0 ? smaller(20 + (lightness + class_offset) / 3, 254.0) : 255);
         live += weights(j) > 0 ? 1 : 0;
       },
       search.live_queries);
@@ -64,7 +68,8 @@ void order_by_weight(const Vector& weights, double heaviest, double typical, Nei
 Vector plus_log(const Vector& first, double sign, const Vector& weights) {
   auto sum = uninitialized<Vector>("kibu::screen::logs", length(first));
   Kokkos::parallel_for(
-      "kibu::screen::logs", over(sum), KOKKOS_LAMBDA(Index i) { sum(i) = first(i) + sign * kokkos::log(weights(i)); });
+      "kibu::screen::logs", over(sum),
+      KOKKOS_LAMBDA(Index i) { sum(i) = first(i) + sign * kokkos::log(weights(i)); });
   return sum;
 }
 
@@ -95,19 +100,24 @@ struct Column {
   KOKKOS_FORCEINLINE_FUNCTION void spread(const Team& team, double theta, double* q) const {
     Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, groups), [&](Index group) {
       KIBU_UNROLL
-      for (Index k = 0; k < entry_group; ++k) add_to(q[indices[group * entry_group + k]], values[group * entry_group + k] * theta);
+      for (Index k = 0; k < entry_group; ++k)
+        add_to(q[indices[group * entry_group + k]], values[group * entry_group + k] * theta);
     });
   }
 };
 
-/// This thread's items, when teams take runs of equal cost. `work` holds the cost before each item, then the total.
+/// This thread's items, when teams take runs of equal cost. `work` holds the cost before each item, then the
+/// total.
 KOKKOS_INLINE_FUNCTION Share share_by_work(const Team& team, const Indices& work) {
   const Index count = length(work) - 1;
   const Index first = lower_bound(work, count, work(count) * team.league_rank() / team.league_size());
-  return {first + team.team_rank(), lower_bound(work, count, work(count) * (team.league_rank() + 1) / team.league_size()), team.team_size()};
+  return {first + team.team_rank(),
+          lower_bound(work, count, work(count) * (team.league_rank() + 1) / team.league_size()),
+          team.team_size()};
 }
 
-/// g, the update and the next q in one pass: a string's entries are still in cache when they are needed again.
+/// g, the update and the next q in one pass: a string's entries are still in cache when they are needed
+/// again.
 struct FusedKernel {
   Sweep sweep;
   bool projects;
@@ -162,7 +172,8 @@ Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const
   Kokkos::parallel_for(
       "kibu::screen::work", over(listed), KOKKOS_LAMBDA(Index turn) {
         const Index row = listed(turn);
-        work(turn) = 16 + static_cast<Index>(offsets(row + 1) - offsets(row) + (length(more) > 0 ? more(row + 1) - more(row) : 0));
+        work(turn) = 16 + static_cast<Index>(offsets(row + 1) - offsets(row) +
+                                             (length(more) > 0 ? more(row + 1) - more(row) : 0));
       });
   exclusive_scan(work);
   return work;
@@ -173,7 +184,9 @@ struct Starved {
   Vector p;
   Vector q;
   double threshold;
-  KOKKOS_INLINE_FUNCTION bool operator()(Index i) const { return q(i) < smaller(p(i) / 100, 1e4 * threshold + 1e-25); }
+  KOKKOS_INLINE_FUNCTION bool operator()(Index i) const {
+    return q(i) < smaller(p(i) / 100, 1e4 * threshold + 1e-25);
+  }
 };
 
 /// Weights the starved rows by their true p / q. Returns how many of them anything explains.
@@ -201,8 +214,8 @@ int fused_teams() { return resident_teams(team_size(tuning.team_threads), tuning
 
 }  // namespace
 
-void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool queries_are_rows, const Subspace& space,
-                      const Vector& log_factors) {
+void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool queries_are_rows,
+                      const Subspace& space, const Vector& log_factors) {
   const Keys keys = space.rows();
   const DigitResponse response = space.response();
   // A product over every digit has no branches and needs no exp. Long strings differ in few digits, though.
@@ -210,8 +223,9 @@ void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool quer
   const Vector row_terms = copy_of("kibu::screen::row_terms", log_factors);
   const Vector log_diagonal = space.log_diagonal();
   Kokkos::parallel_for(
-      "kibu::screen::row_terms", over(row_terms),
-      KOKKOS_LAMBDA(Index i) { row_terms(i) = by_products ? kokkos::exp(row_terms(i)) : row_terms(i) + log_diagonal(i); });
+      "kibu::screen::row_terms", over(row_terms), KOKKOS_LAMBDA(Index i) {
+        row_terms(i) = by_products ? kokkos::exp(row_terms(i)) : row_terms(i) + log_diagonal(i);
+      });
   const Indices work = cumulative_work(counting(matrix.numRows()), matrix);
   const Teams teams(fused_teams(), team_size(tuning.team_threads), tuning.vector_length);
   Kokkos::parallel_for(
@@ -227,8 +241,11 @@ void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool quer
             const std::uint64_t* row = queries_are_rows ? queries.key(query) : keys.key(key);
             const std::uint64_t* column = queries_are_rows ? keys.key(key) : queries.key(query);
             const double term = row_terms(queries_are_rows ? query : key);
-            const float value = by_products ? static_cast<float>(smaller(term * response.nibble_product(keys.digits, row, column), 1e34))
-                                            : kokkos::exp(static_cast<float>(smaller(term + response.log_relative(keys.stride, row, column), 78.0)));
+            const float value = by_products
+                                    ? static_cast<float>(smaller(
+                                          term * response.nibble_product(keys.digits, row, column), 1e34))
+                                    : kokkos::exp(static_cast<float>(smaller(
+                                          term + response.log_relative(keys.stride, row, column), 78.0)));
             values[k] = k > 0 && key == indices[k - 1] ? 0 : value;
           });
         }
@@ -273,14 +290,16 @@ void ScreenedOperator::evaluate() {
   const Vector log_factors = plus_log(Vector("kibu::zeros", length(screen_.rows)), 1, screen_.rows);
   scatter_add(space_.log_offsets(), -1, counting(length(log_factors)), log_factors);
   const Keys columns = pick(space_.columns(), order_);
-  for (const SparseMatrix& part : {matrix_.near, matrix_.far}) evaluate_entries(part, columns, false, space_, log_factors);
+  for (const SparseMatrix& part : {matrix_.near, matrix_.far})
+    evaluate_entries(part, columns, false, space_, log_factors);
 }
 
 void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
   const Teams teams(fused_teams(), team_size(tuning.team_threads), tuning.vector_length);
   const bool refreshes = !may_lag_ || !projects || iteration_ >= next_refresh_;
   Kokkos::parallel_for("kibu::screen::iterate", teams,
-                       FusedKernel{sweep, projects, refreshes, matrix_, order_, listed_, refreshes ? all_work_ : near_work_, awake_, near_q_, far_q_, held_g_});
+                       FusedKernel{sweep, projects, refreshes, matrix_, order_, listed_,
+                                   refreshes ? all_work_ : near_work_, awake_, near_q_, far_q_, held_g_});
   lagged_ = !refreshes;
   // Theta changes about as much from iteration t to 3t/2 at any t, so the refreshes thin out at that rate.
   if (refreshes) next_refresh_ = projects ? iteration_ + smaller(1 + iteration_ / 2, 32) : 0;
@@ -289,7 +308,9 @@ void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
   near_q_.collect(sweep.q, held_q_);
 }
 
-void ScreenedOperator::predict(const Vector& theta, const Vector& q) { launch(Sweep::forward(theta, q), false); }
+void ScreenedOperator::predict(const Vector& theta, const Vector& q) {
+  launch(Sweep::forward(theta, q), false);
+}
 
 void ScreenedOperator::sweep(const Sweep& sweep) {
   if (sweep.updates) return launch(sweep, true);

@@ -23,11 +23,12 @@ class MatrixTooLarge : public Error {
   MatrixTooLarge() : Error("the screened matrix is too large") {}
 };
 
-/// The entries of R that matter, stored by tracked string in single precision. Row i is multiplied by its weight,
-/// which keeps every entry that matters within the range of a float.
+/// The entries of R that matter, stored by tracked string in single precision. Row i is multiplied by its
+/// weight, which keeps every entry that matters within the range of a float.
 ///
-/// Most entries are far: together they carry a few thousandths of the flow, and that changes slowly. Their sums
-/// can be held fixed between occasional refreshes, which leaves only the near entries for most iterations.
+/// Most entries are far: together they carry a few thousandths of the flow, and that changes slowly. Their
+/// sums can be held fixed between occasional refreshes, which leaves only the near entries for most
+/// iterations.
 class ScreenedOperator final : public Operator {
  public:
   /// Throws MatrixTooLarge on all ranks if any rank's matrix is.
@@ -65,7 +66,7 @@ class ScreenedOperator final : public Operator {
   Indices order_;  // the column of each row of the matrix
   Vector log_row_scales_;
   Flags awake_;
-  Indices listed_;  // the matrix rows that were awake when last listed
+  Indices listed_;     // the matrix rows that were awake when last listed
   Indices near_work_;  // the cost of the listed rows before each
   Indices all_work_;
   PartialSums near_q_;
@@ -78,9 +79,9 @@ class ScreenedOperator final : public Operator {
   int next_refresh_ = 0;
 };
 
-/// Sets each entry to the digit response's R[row][column] times exp(log_factors(row)), and padding to zero. The
-/// matrix's keys are the subspace's rows.
-void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool queries_are_rows, const Subspace& space,
-                      const Vector& log_factors);
+/// Sets each entry to the digit response's R[row][column] times exp(log_factors(row)), and padding to zero.
+/// The matrix's keys are the subspace's rows.
+void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool queries_are_rows,
+                      const Subspace& space, const Vector& log_factors);
 
 }  // namespace kibu::solver

@@ -11,8 +11,8 @@ constexpr double sampled_rows = 128;
 /// A matrix this small is kept whole.
 constexpr double whole_matrix_entries = 1e5;
 
-/// The l1 error of a run for each unit of flow dropped in every step. Errors in slow modes add up from step to
-/// step, and the rest are forgotten. The factor is an upper envelope of measurements; see docs/method.md.
+/// The l1 error of a run for each unit of flow dropped in every step. Errors in slow modes add up from step
+/// to step, and the rest are forgotten. The factor is an upper envelope of measurements; see docs/method.md.
 double amplification(int iterations, bool accelerated) {
   const double plain_steps = accelerated ? 0.25 * iterations * iterations + iterations : iterations;
   return larger(4.6, 0.045 * smaller(plain_steps, 3000.0));
@@ -28,8 +28,9 @@ void accumulate(const Vector& sum, double scale, const Vector& values, const Vec
 /// values = max(values, floor, others), where the others may be left out.
 void raise(const Vector& values, double floor, const Vector& others = {}) {
   Kokkos::parallel_for(
-      "kibu::screening::raise", over(values),
-      KOKKOS_LAMBDA(Index i) { values(i) = larger(values(i), length(others) > 0 ? larger(others(i), floor) : floor); });
+      "kibu::screening::raise", over(values), KOKKOS_LAMBDA(Index i) {
+        values(i) = larger(values(i), length(others) > 0 ? larger(others(i), floor) : floor);
+      });
 }
 
 /// The mean of p / q and theta over a run, from a few of its iterations.
@@ -64,7 +65,8 @@ class Trajectory {
   }
 
   Screen last_times(double weight) const {
-    Screen screen{Vector("kibu::screening::rows", length(ratio_)), Vector("kibu::screening::columns", length(theta_)), 0};
+    Screen screen{Vector("kibu::screening::rows", length(ratio_)),
+                  Vector("kibu::screening::columns", length(theta_)), 0};
     add_last(screen, weight);
     return screen;
   }
@@ -97,7 +99,8 @@ Sample sample_rows(const Vector& p, const Vector& actual, const Vector& planned)
   const auto importance = uninitialized<Vector>("kibu::screening::importance", length(p));
   Kokkos::parallel_for(
       "kibu::screening::importance", over(p), KOKKOS_LAMBDA(Index i) {
-        importance(i) = (1 + 0.3 * p(i) * static_cast<double>(length(p))) * larger(1.0, actual(i) / planned(i));
+        importance(i) =
+            (1 + 0.3 * p(i) * static_cast<double>(length(p))) * larger(1.0, actual(i) / planned(i));
       });
   // Whole numbers add up the same in any order, so every rank and thread count draws the same rows.
   constexpr Index spacing = 1 << 20;
@@ -123,26 +126,29 @@ double weighted_total(const Vector& values, const Vector& weights) {
 Vector quotients(double numerator, const Vector& values) {
   auto result = uninitialized<Vector>("kibu::screening::quotients", length(values));
   Kokkos::parallel_for(
-      "kibu::screening::quotients", over(values), KOKKOS_LAMBDA(Index i) { result(i) = numerator / values(i); });
+      "kibu::screening::quotients", over(values),
+      KOKKOS_LAMBDA(Index i) { result(i) = numerator / values(i); });
   return result;
 }
 
 }  // namespace
 
-Screening::Screening(const backend::Problem& problem, const Subspace& space, Unfolding& unfolding, MatrixLimits limits,
-                     backend::Monitor& monitor)
+Screening::Screening(const backend::Problem& problem, const Subspace& space, Unfolding& unfolding,
+                     MatrixLimits limits, backend::Monitor& monitor)
     : problem_(problem), space_(space), unfolding_(unfolding), limits_(limits), monitor_(monitor) {}
 
 bool Screening::abrupt() const {
   const std::vector<double>& listed = problem_.prior.values;
-  const bool sparse = problem_.default_prior < 0 || std::any_of(listed.begin(), listed.end(), [](double value) { return value < 0; });
+  const bool sparse = problem_.default_prior < 0 ||
+                      std::any_of(listed.begin(), listed.end(), [](double value) { return value < 0; });
   return sparse || problem_.start.size() > 0 || problem_.iteration.keep_top > 0;
 }
 
 /// Near a maximum p / q is at most 1 / R[i][i], which is 1 in the subspace's scaling, and theta is near p.
 Screen Screening::guess_screen() const {
   unfolding_.restart();
-  Screen screen{Vector("kibu::screening::rows", space_.rows().size()), Vector("kibu::screening::columns", space_.columns().size()), 0};
+  Screen screen{Vector("kibu::screening::rows", space_.rows().size()),
+                Vector("kibu::screening::columns", space_.columns().size()), 0};
   Kokkos::deep_copy(screen.rows, 1.0);
   scatter_add(space_.frequencies(), 1, space_.own_columns(), screen.columns);
   raise(screen.columns, 0, unfolding_.theta());
@@ -165,13 +171,15 @@ Screen Screening::pilot_screen() {
   return trajectory.mean_over(smaller(typical_iterations, problem_.iteration.max_iterations));
 }
 
-/// Measures on exact rows what a first guess would drop, and corrects it: the loss grows about as threshold^0.7.
+/// Measures on exact rows what a first guess would drop, and corrects it: the loss grows about as
+/// threshold^0.7.
 void Screening::choose_threshold(Screen& screen, double allowed_flow) const {
   const Sample sample = sample_rows(space_.frequencies(), screen.rows, screen.rows);
   const Vector row_weights = gather(screen.rows, sample.rows);
   screen.threshold = allowed_flow / (25 * static_cast<double>(space_.rows().size()));
   const Vector flows("kibu::screening::flows", length(sample.rows));
-  accumulate(flows, 1, space_.predict(screen.columns, sample.rows, quotients(screen.threshold, row_weights)), row_weights);
+  accumulate(flows, 1, space_.predict(screen.columns, sample.rows, quotients(screen.threshold, row_weights)),
+             row_weights);
   const double dropped = space_.ranks().sum_of(weighted_total(flows, sample.weights));
   screen.threshold *= smaller(std::pow(allowed_flow / (dropped + 1e-300), 1 / 0.7), 3.0);
 }
@@ -205,14 +213,18 @@ backend::Estimate Screening::solve() {
     raise(screen.columns, larger(30 * screen.threshold, 1e-300));
     response_.reset();
     response_ = std::make_unique<ScreenedOperator>(
-        space_, Screen{copy_of("kibu::screen::rows", screen.rows), copy_of("kibu::screen::columns", screen.columns), screen.threshold},
+        space_,
+        Screen{copy_of("kibu::screen::rows", screen.rows), copy_of("kibu::screen::columns", screen.columns),
+               screen.threshold},
         limits_);
     if (abrupt()) response_->allow_refinement(unfolding_.prior());
-    if (!whole && !abrupt() && !accelerated && !problem_.history && problem_.iteration.stop == StopRule::step) response_->allow_lag();
+    if (!whole && !abrupt() && !accelerated && !problem_.history && problem_.iteration.stop == StopRule::step)
+      response_->allow_lag();
     const double setup_seconds = clock.seconds();
 
     Trajectory trajectory(*response_);
-    backend::Estimate estimate = unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) { trajectory.observe(state); });
+    backend::Estimate estimate = unfolding_.run(*response_, space_.frequencies(),
+                                                [&](Iteration& state) { trajectory.observe(state); });
     const int iterations = estimate.convergence.iterations;
     const Screen actual = abrupt() ? trajectory.last() : trajectory.mean_over(iterations + 1);
     estimate.response = "screened";
@@ -224,7 +236,8 @@ backend::Estimate Screening::solve() {
     estimate.convergence.log_likelihood += estimate.dropped_flow;
     for (backend::Snapshot& snapshot : estimate.history) snapshot.log_likelihood += estimate.dropped_flow;
     // Below this the measure is the rounding of single precision, which more entries do not reduce.
-    if (estimate.screening_error <= problem_.screening || estimate.dropped_flow < 3e-8 || margin < 1e-3) return estimate;
+    if (estimate.screening_error <= problem_.screening || estimate.dropped_flow < 3e-8 || margin < 1e-3)
+      return estimate;
     expected = larger(expected, iterations);
     raise(screen.columns, 0, actual.columns);
     if (!abrupt()) raise(screen.rows, 0, actual.rows);

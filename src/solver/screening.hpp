@@ -7,7 +7,8 @@
 
 namespace kibu::solver {
 
-/// Chooses what to screen, solves, and checks the choice against exact rows; a failed check solves again with more.
+/// Chooses what to screen, solves, and checks the choice against exact rows; a failed check solves again with
+/// more.
 class Screening {
  public:
   Screening(const backend::Problem& problem, const Subspace& space, Unfolding& unfolding, MatrixLimits limits,
@@ -19,7 +20,8 @@ class Screening {
   backend::Estimate resolve();
 
  private:
-  /// Whether strings can die abruptly or start far from the data, so that no single screen suits the whole run.
+  /// Whether strings can die abruptly or start far from the data, so that no single screen suits the whole
+  /// run.
   bool abrupt() const;
   Screen guess_screen() const;
   Screen pilot_screen();

@@ -6,7 +6,8 @@ namespace kibu::solver {
 namespace {
 
 /// Each thread counts, and then places, one run of the input.
-void radix_pass(const Words& values, const Indices& order, int shift, const Words& new_values, const Indices& new_order) {
+void radix_pass(const Words& values, const Indices& order, int shift, const Words& new_values,
+                const Indices& new_order) {
   const Index count = length(values);
   const Index runs = smaller<Index>(Space().concurrency(), count / 512 + 1);
   const Index each = (count + runs - 1) / runs;
@@ -14,7 +15,8 @@ void radix_pass(const Words& values, const Indices& order, int shift, const Word
   Kokkos::parallel_for(
       "kibu::sort::count", Range(0, runs), KOKKOS_LAMBDA(Index run) {
         int counts[256] = {};
-        for (Index i = run * each; i < smaller(count, (run + 1) * each); ++i) ++counts[(values(i) >> shift) & 255];
+        for (Index i = run * each; i < smaller(count, (run + 1) * each); ++i)
+          ++counts[(values(i) >> shift) & 255];
         for (Index byte = 0; byte < 256; ++byte) places(byte * runs + run) = counts[byte];
       });
   exclusive_scan(places);
@@ -59,7 +61,8 @@ void radix_sort(Words& values, Indices& order, int first_byte, int last_byte) {
 Indices sorted_order(const Keys& keys) {
   Indices order = counting(keys.size());
   for (Index word = keys.stride - 1; word >= 0; --word) {
-    const auto used_bits = static_cast<int>(smaller<Index>(64, Index{keys.digits} * keys.digit_bits - 64 * word));
+    const auto used_bits =
+        static_cast<int>(smaller<Index>(64, Index{keys.digits} * keys.digit_bits - 64 * word));
     Words values = word_of(keys, word, order);
     radix_sort(values, order, (64 - used_bits) / 8, 7);
   }

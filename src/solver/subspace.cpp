@@ -29,7 +29,8 @@ Vector is_found(const Indices& places) {
   return found;
 }
 
-void sum_row_logs(const DigitResponse& response, const Keys& rows, const Vector& diagonal, const Vector& divisors) {
+void sum_row_logs(const DigitResponse& response, const Keys& rows, const Vector& diagonal,
+                  const Vector& divisors) {
   Kokkos::parallel_for(
       "kibu::subspace::row_logs", over(diagonal), KOKKOS_LAMBDA(Index i) {
         double own = 0;
@@ -61,11 +62,13 @@ Subspace::Subspace(const backend::Problem& problem, const Communicator& ranks, c
   const bool confined = problem.start.size() > 0 && problem.smoothing == 0 && problem.default_prior <= 0;
   const int distance = problem.algorithm == backend::Algorithm::m3 ? 0 : problem.distance;
   columns_ = confined ? rows_.blank(0) : hamming_ball(rows_, encoding_.key_bits(), distance, memory);
-  const Keys listed = concatenate(encoding_.encode(problem.prior.strings), encoding_.encode(problem.start.strings));
+  const Keys listed =
+      concatenate(encoding_.encode(problem.prior.strings), encoding_.encode(problem.start.strings));
   if (listed.size() > 0) columns_ = sorted_unique(concatenate(columns_, listed));
   const bool same_strings = distance == 0 && listed.size() == 0 && ranks.size() == 1;
   all_columns_ = static_cast<double>(columns_.size());
-  if (ranks.size() > 1) columns_ = pick(columns_, select(columns_.size(), Owned{{ranks.rank(), ranks.size()}}));
+  if (ranks.size() > 1)
+    columns_ = pick(columns_, select(columns_.size(), Owned{{ranks.rank(), ranks.size()}}));
   own_columns_ = same_strings ? counting(rows_.size()) : find(columns_, rows_);
 }
 
@@ -102,14 +105,16 @@ void Subspace::scale_strays() {
   }
   const Indices faint_strays = to_device("kibu::subspace::faint", faint);
   const Vector largest("kibu::subspace::largest", faint.size());
-  find_largest_entries(response_, pick(strays, faint_strays), columns_, largest, Indices("kibu::unused", faint.size()));
+  find_largest_entries(response_, pick(strays, faint_strays), columns_, largest,
+                       Indices("kibu::unused", faint.size()));
   std::vector<double> logs = to_host(largest);
   ranks_.max(logs.data(), logs.size());
   const Indices faint_rows = gather(strays_, faint_strays);
   const std::vector<double> frequencies = to_host(gather(frequencies_, faint_rows));
   for (std::size_t k = 0; k < faint.size(); ++k) {
     const bool impossible = logs[k] < log_of_zero / 2;
-    if (impossible && frequencies[k] > 0) throw backend::UnexplainedString(to_host(gather(row_order_, faint_rows))[k]);
+    if (impossible && frequencies[k] > 0)
+      throw backend::UnexplainedString(to_host(gather(row_order_, faint_rows))[k]);
     offsets[faint[k]] = impossible ? 0 : logs[k];
   }
   put(to_device("kibu::subspace::offsets", offsets), strays_, log_offsets_);
@@ -142,12 +147,14 @@ Vector Subspace::predict(const Vector& theta, const Indices& at, const Vector& c
     sum_exponentials(response_, offsets, {pick(rows_, at), columns_, theta, false, cutoffs}, q);
     return q;
   }
-  sum_products(response_.factors, {pick(rows_, at), columns_, theta, false, times_exp(cutoffs, 1, offsets)}, q);
+  sum_products(response_.factors, {pick(rows_, at), columns_, theta, false, times_exp(cutoffs, 1, offsets)},
+               q);
   return times_exp(q, -1, offsets);
 }
 
 void Subspace::back_project(const Vector& ratio, const Vector& g) const {
-  if (needs_logarithms_) return sum_exponentials(response_, log_offsets_, {columns_, rows_, ratio, true, {}}, g);
+  if (needs_logarithms_)
+    return sum_exponentials(response_, log_offsets_, {columns_, rows_, ratio, true, {}}, g);
   sum_products(response_.factors, {columns_, rows_, times_exp(ratio, -1, log_offsets_), true, {}}, g);
 }
 

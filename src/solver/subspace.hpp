@@ -7,8 +7,8 @@
 
 namespace kibu::solver {
 
-/// The rows and columns of a reduced problem, with its response. Each row is divided by about its largest entry,
-/// so that thousands of bits do not underflow.
+/// The rows and columns of a reduced problem, with its response. Each row is divided by about its largest
+/// entry, so that thousands of bits do not underflow.
 class Subspace {
  public:
   /// The columns are the Hamming ball and the strings that the prior and the start list. A start without
@@ -65,9 +65,12 @@ class Subspace {
 /// The paper's running sums: O(K + M) memory and O(K M) time for each product.
 class MatrixFreeOperator final : public ProductOperator {
  public:
-  explicit MatrixFreeOperator(const Subspace& space) : space_(space), all_rows_(counting(space.rows().size())) {}
+  explicit MatrixFreeOperator(const Subspace& space)
+      : space_(space), all_rows_(counting(space.rows().size())) {}
 
-  void predict(const Vector& theta, const Vector& q) override { Kokkos::deep_copy(q, space_.predict(theta, all_rows_)); }
+  void predict(const Vector& theta, const Vector& q) override {
+    Kokkos::deep_copy(q, space_.predict(theta, all_rows_));
+  }
   void back_project(const Vector& ratio, const Vector& g) override { space_.back_project(ratio, g); }
   Vector log_row_scales() const override { return space_.log_row_scales(); }
   Indices homes() const override { return space_.homes(); }

@@ -53,7 +53,9 @@ struct TileKernel {
   int level = 0;
 
   KOKKOS_INLINE_FUNCTION Index tile_size() const { return Index{1} << tile_bits; }
-  KOKKOS_INLINE_FUNCTION Index weight_count() const { return (Index{1} << lower_bits) + (Index{1} << upper_bits); }
+  KOKKOS_INLINE_FUNCTION Index weight_count() const {
+    return (Index{1} << lower_bits) + (Index{1} << upper_bits);
+  }
   KOKKOS_INLINE_FUNCTION std::size_t scratch_count() const { return tile_size() + weight_count(); }
 
   KOKKOS_INLINE_FUNCTION static Items items(const Team& team) {
@@ -82,15 +84,16 @@ struct TileKernel {
     }
   }
 
-  KOKKOS_INLINE_FUNCTION void apply_stages(const Team& team, int begin, int end, bool transposed, double* data,
-                                           Index count) const {
+  KOKKOS_INLINE_FUNCTION void apply_stages(const Team& team, int begin, int end, bool transposed,
+                                           double* data, Index count) const {
     for (int stage = begin; stage < end; ++stage) {
       apply_stage(stages(stage), coefficients.data(), transposed, data, count, items(team));
       barrier(team);
     }
   }
 
-  KOKKOS_INLINE_FUNCTION void scatter(const Team& team, const double* __restrict__ weights, double* __restrict__ tile) const {
+  KOKKOS_INLINE_FUNCTION void scatter(const Team& team, const double* __restrict__ weights,
+                                      double* __restrict__ tile) const {
     const Items mine = items(team);
     const Index size = tile_size();
     for (Index k = mine.first * pack_size; k < size; k += mine.step * pack_size) store(tile + k, PackValue{});
@@ -119,7 +122,8 @@ struct TileKernel {
   }
 
   /// Turns a chunk of g into the new theta, in the tile and in place.
-  KOKKOS_INLINE_FUNCTION void update(const Team& team, Index offset, double* chunk, Tally<PackValue>& so_far) const {
+  KOKKOS_INLINE_FUNCTION void update(const Team& team, Index offset, double* chunk,
+                                     Tally<PackValue>& so_far) const {
     const Index size = Index{1} << chunk_bits;
     double* theta = sweep.theta.data() + offset;
     const double* listed = length(sweep.prior.values) > 0 ? sweep.prior.values.data() + offset : nullptr;
@@ -133,7 +137,8 @@ struct TileKernel {
       if (projects) {
         next = flat ? tally.update(next, load(chunk + k))
                     : tally.update(next, load(chunk + k),
-                                   listed != nullptr ? load(listed + k) : splat(sweep.prior.everywhere), sweep.scale);
+                                   listed != nullptr ? load(listed + k) : splat(sweep.prior.everywhere),
+                                   sweep.scale);
       }
       store(chunk + k, next);
       if (updates) store(theta + k, next);

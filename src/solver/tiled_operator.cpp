@@ -35,7 +35,8 @@ std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits)
   const auto region = [&](std::size_t row) { return (rows[row] & ((Index{1} << tile_bits) - 1)) >> 9; };
   std::vector<std::size_t> order(rows.size());
   std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(), [&](std::size_t a, std::size_t b) { return region(a) < region(b); });
+  std::stable_sort(order.begin(), order.end(),
+                   [&](std::size_t a, std::size_t b) { return region(a) < region(b); });
   const std::vector<Index> unsorted = rows;
   for (std::size_t k = 0; k < rows.size(); ++k) rows[k] = unsorted[order[k]];
   return order;
@@ -48,9 +49,11 @@ bool TiledOperator::supports(const IndexLayout& layout) {
 
 double TiledOperator::bytes_for(double rows) { return rows * (8.0 * tile_teams() + 64); }
 
-TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& response, const std::vector<Index>& rows,
-                             Dealer dealer, Indices homes)
-    : teams_(1, 1), log_row_scales_(to_device("kibu::full::scales", response.log_row_scales)), homes_(std::move(homes)) {
+TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& response,
+                             const std::vector<Index>& rows, Dealer dealer, Indices homes)
+    : teams_(1, 1),
+      log_row_scales_(to_device("kibu::full::scales", response.log_row_scales)),
+      homes_(std::move(homes)) {
   const int tile_bits = layout.tile_bits();
   const int high_bits = layout.width() - tile_bits;
   std::vector<Block> low;
@@ -70,7 +73,8 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
     if (2 * shift + block->size() <= high_bits) kernel_.lower_bits = shift + block->size();
   }
   kernel_.upper_bits = high_bits - kernel_.lower_bits;
-  if (larger(kernel_.lower_bits, kernel_.upper_bits) > 16) throw MachineError("the full solver cannot tile these blocks");
+  if (larger(kernel_.lower_bits, kernel_.upper_bits) > 16)
+    throw MachineError("the full solver cannot tile these blocks");
 
   std::vector<TileRow> tile_rows;
   tile_rows.reserve(rows.size());

@@ -8,8 +8,8 @@ using Costs = Kokkos::View<std::uint8_t*, Space>;
 
 /// A run of digits that some consecutive sorted keys share.
 struct TrieNode {
-  /// The first digit as a row of a cost table, `(begin << digit_bits) + value`, above 8 bits holding the largest
-  /// limit of any key below the node.
+  /// The first digit as a row of a cost table, `(begin << digit_bits) + value`, above 8 bits holding the
+  /// largest limit of any key below the node.
   std::uint32_t slot_and_limit;
   /// The next node outside this one's subtree.
   int skip;

@@ -65,7 +65,9 @@ inline int resident_teams(int threads, int vector_length = 1) {
   return larger(1, Space().concurrency() / (on_host ? threads : threads * vector_length));
 }
 
-inline int scratch_level(std::size_t bytes) { return bytes <= static_cast<std::size_t>(tuning.fast_scratch_bytes) ? 0 : 1; }
+inline int scratch_level(std::size_t bytes) {
+  return bytes <= static_cast<std::size_t>(tuning.fast_scratch_bytes) ? 0 : 1;
+}
 
 /// Scratch is requested this much larger, so that it can start on a cache line.
 inline constexpr std::size_t scratch_padding = 64;

@@ -7,7 +7,9 @@ namespace {
 
 struct Reportable {
   Vector values;
-  KOKKOS_INLINE_FUNCTION bool operator()(Index j) const { return magnitude(values(j)) >= backend::smallest_reported; }
+  KOKKOS_INLINE_FUNCTION bool operator()(Index j) const {
+    return magnitude(values(j)) >= backend::smallest_reported;
+  }
 };
 
 }  // namespace
@@ -17,7 +19,8 @@ Distribution reportable(const Vector& values, const std::function<BitStrings(con
   return {strings_at(kept), to_host(gather(values, kept))};
 }
 
-Unfolding::Unfolding(const backend::Problem& problem, Tracked tracked, const Communicator& ranks, backend::Monitor& monitor)
+Unfolding::Unfolding(const backend::Problem& problem, Tracked tracked, const Communicator& ranks,
+                     backend::Monitor& monitor)
     : problem_(problem),
       tracked_(std::move(tracked)),
       ranks_(ranks),
@@ -29,7 +32,8 @@ Unfolding::Unfolding(const backend::Problem& problem, Tracked tracked, const Com
     for (double& value : excess) value -= problem.default_prior;
     prior_.values = large_view<Vector>("kibu::prior", tracked_.count);
     Kokkos::deep_copy(prior_.values, problem.default_prior);
-    scatter_add(to_device("kibu::prior::listed", excess), 1, tracked_.locate(problem.prior.strings), prior_.values);
+    scatter_add(to_device("kibu::prior::listed", excess), 1, tracked_.locate(problem.prior.strings),
+                prior_.values);
   }
   if (!problem.watched.empty()) watched_ = tracked_.locate(problem.watched);
 }
@@ -42,26 +46,31 @@ void Unfolding::restart() {
   const double spread = problem_.start.size() > 0 ? problem_.smoothing : 1;
   Kokkos::deep_copy(theta_, spread / tracked_.on_all_ranks);
   if (problem_.start.size() == 0) return;
-  scatter_add(to_device("kibu::start", problem_.start.values), 1 - spread, tracked_.locate(problem_.start.strings), theta_);
+  scatter_add(to_device("kibu::start", problem_.start.values), 1 - spread,
+              tracked_.locate(problem_.start.strings), theta_);
 }
 
 backend::Estimate Unfolding::run(Operator& response, const Vector& p, const Iteration::Observer& observer) {
   backend::Estimate estimate;
   estimate.tracked = tracked_.on_all_ranks;
   restart();
-  estimate.convergence = Iteration(response, p, theta_, problem_.iteration, prior_, ranks_).run([&](Iteration& state) {
-    monitor_.iteration = state.iterations();
-    monitor_.step = state.step();
-    monitor_.check();
-    if (observer) observer(state);
-    if (!problem_.history || state.iterations() == 0) return;
-    const Vector watched = gather(theta_, watched_);
-    sum_over_ranks(ranks_, watched);
-    estimate.history.push_back({state.iterations(), state.step(), state.log_likelihood(), to_host(watched)});
-  });
+  estimate.convergence =
+      Iteration(response, p, theta_, problem_.iteration, prior_, ranks_).run([&](Iteration& state) {
+        monitor_.iteration = state.iterations();
+        monitor_.step = state.step();
+        monitor_.check();
+        if (observer) observer(state);
+        if (!problem_.history || state.iterations() == 0) return;
+        const Vector watched = gather(theta_, watched_);
+        sum_over_ranks(ranks_, watched);
+        estimate.history.push_back(
+            {state.iterations(), state.step(), state.log_likelihood(), to_host(watched)});
+      });
   return estimate;
 }
 
-void Unfolding::read_out(backend::Estimate& estimate) const { estimate.probabilities = reportable(theta_, tracked_.strings_at); }
+void Unfolding::read_out(backend::Estimate& estimate) const {
+  estimate.probabilities = reportable(theta_, tracked_.strings_at);
+}
 
 }  // namespace kibu::solver

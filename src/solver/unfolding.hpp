@@ -17,10 +17,12 @@ struct Tracked {
   std::function<BitStrings(const Indices&)> strings_at;
 };
 
-/// What the full and reduced solvers share: a problem's start, prior, history and result around the iteration.
+/// What the full and reduced solvers share: a problem's start, prior, history and result around the
+/// iteration.
 class Unfolding {
  public:
-  Unfolding(const backend::Problem& problem, Tracked tracked, const Communicator& ranks, backend::Monitor& monitor);
+  Unfolding(const backend::Problem& problem, Tracked tracked, const Communicator& ranks,
+            backend::Monitor& monitor);
 
   /// How many vectors of the tracked strings' length a problem needs.
   static int vectors_for(const backend::Problem& problem);

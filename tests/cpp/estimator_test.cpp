@@ -14,8 +14,10 @@ TEST_CASE("a marginal cuts counts and calibration together", "[estimator]") {
   const Calibration calibration = Calibration::from_rates({0.01, 0.2, 0.05}, {0.03, 0.3, 0.1});
   Options options;
   options.marginal = {2, 0};
-  const Result cut = mitigate(make_counts({{"100", 60}, {"110", 10}, {"001", 20}, {"111", 10}}), calibration, options);
-  const Result direct = mitigate(make_counts({{"01", 70}, {"10", 20}, {"11", 10}}), Calibration::from_rates({0.05, 0.01}, {0.1, 0.03}));
+  const Result cut =
+      mitigate(make_counts({{"100", 60}, {"110", 10}, {"001", 20}, {"111", 10}}), calibration, options);
+  const Result direct = mitigate(make_counts({{"01", 70}, {"10", 20}, {"11", 10}}),
+                                 Calibration::from_rates({0.05, 0.01}, {0.1, 0.03}));
   REQUIRE(reference::l1_distance(cut.probabilities, direct.probabilities) < 1e-12);
 }
 
@@ -24,7 +26,8 @@ TEST_CASE("an observable is unfolded on the bits that it touches", "[estimator]"
   Options options;
   options.method = GENERATE(Method::automatic, Method::reduced, Method::inverse);
   options.iteration.tolerance = 1e-12;
-  options.observables = {Observable::single("IZ"), Observable::single("I1"), {"sum", {{"IZ", 2}, {"II", -1}}}};
+  options.observables = {
+      Observable::single("IZ"), Observable::single("I1"), {"sum", {{"IZ", 2}, {"II", -1}}}};
   // Bit 0 reads 1 in 31 % of the shots, which is 0.1 + 0.7 * 0.3.
   const Result result = mitigate(make_counts({{"00", 69}, {"11", 31}}), calibration, options);
   REQUIRE(result.observables[0].value == Approx(0.4));
@@ -42,17 +45,20 @@ TEST_CASE("an observable that splits a block keeps the block's crosstalk", "[est
 }
 
 TEST_CASE("the block model is nearer the truth under crosstalk, and the pairs are found", "[estimator]") {
-  const simulation::Simulated data = simulated({{"width", "8"}, {"shots", "50000"}, {"crosstalk", "0.04"}, {"device", "montreal"}});
+  const simulation::Simulated data =
+      simulated({{"width", "8"}, {"shots", "50000"}, {"crosstalk", "0.04"}, {"device", "montreal"}});
   std::vector<std::vector<int>> pairs;
   for (const Block& block : data.readout.blocks) {
     if (block.size() == 2) pairs.push_back(block.qubits);
   }
   const auto error_with = [&](const std::vector<std::vector<int>>& blocks) {
-    return reference::l1_distance(mitigate(data.counts, calibrate(data.preparations, blocks)).probabilities, data.truth);
+    return reference::l1_distance(mitigate(data.counts, calibrate(data.preparations, blocks)).probabilities,
+                                  data.truth);
   };
   REQUIRE(2 * error_with(pairs) < error_with({}));
   std::vector<std::vector<int>> found;
-  for (const Correlation& pair : correlated_pairs(data.preparations)) found.push_back({pair.first, pair.second});
+  for (const Correlation& pair : correlated_pairs(data.preparations))
+    found.push_back({pair.first, pair.second});
   REQUIRE(std::is_permutation(found.begin(), found.end(), pairs.begin(), pairs.end()));
   REQUIRE(correlated_pairs(simulated({{"width", "60"}}).preparations).empty());
 }
@@ -61,14 +67,17 @@ TEST_CASE("intervals cover the truth about 95 % of the time", "[estimator]") {
   const Calibration readout = Calibration::from_rates({0.04, 0.03}, {0.08, 0.1});
   const auto shots_of = [&](std::size_t count, double ones, std::mt19937_64& random) {
     BitStrings strings(2, count);
-    for (std::size_t k = 0; k < count; ++k) *strings.words(k) = simulation::uniform(random) < ones ? 3 : (ones > 0 ? random() % 3 : 0);
+    for (std::size_t k = 0; k < count; ++k)
+      *strings.words(k) = simulation::uniform(random) < ones ? 3 : (ones > 0 ? random() % 3 : 0);
     return simulation::read_out(strings, readout.blocks, random);
   };
   constexpr int trials = 300;
   int covered = 0;
   for (int trial = 0; trial < trials; ++trial) {
     std::mt19937_64 random = random_stream(7, trial);
-    const Calibration fitted = calibrate({{BitStrings(2, 1), shots_of(500, 0, random)}, {make_counts({{"11", 1}}).outcomes.strings, shots_of(500, 1, random)}});
+    const Calibration fitted =
+        calibrate({{BitStrings(2, 1), shots_of(500, 0, random)},
+                   {make_counts({{"11", 1}}).outcomes.strings, shots_of(500, 1, random)}});
     Options options;
     options.bootstrap = 79;
     options.seed = trial;
@@ -98,7 +107,8 @@ TEST_CASE("projection and metrics on a quasi-distribution", "[estimator]") {
   quasi.values = {0.6, 0.5, 0.35, 0.1, -0.55};
   const std::vector<double> nearest = nearest_probabilities(quasi).values;
   REQUIRE_THAT(nearest, Catch::Matchers::Approx(std::vector{0.45, 0.35, 0.2}));
-  const std::vector<Quantity> metrics = metrics_of(compare(quasi, make_counts({{"000", 1}}).outcomes.strings), {1});
+  const std::vector<Quantity> metrics =
+      metrics_of(compare(quasi, make_counts({{"000", 1}}).outcomes.strings), {1});
   REQUIRE(metrics[0].value == Approx(0.6));
   REQUIRE(metrics[1].value == Approx(1 - (0.4 + 0.5 + 0.35 + 0.1 + 0.55) / 2));
   REQUIRE(metrics[2].value == Approx(0.55));
@@ -106,10 +116,14 @@ TEST_CASE("projection and metrics on a quasi-distribution", "[estimator]") {
 }
 
 TEST_CASE("the built-in devices have the published error rates", "[estimator]") {
-  const auto [name, edges, readout, gates] = GENERATE(table<std::string, std::size_t, std::vector<double>, std::vector<double>>(
-      {{"montreal", 28, {0.0079, 0.0259, 0.1066}, {0.0057, 0.0135, 0.0609}}, {"washington", 144, {0.0023, 0.0351, 0.3849}, {0.0053, 0.0479, 1}}}));
+  const auto [name, edges, readout, gates] =
+      GENERATE(table<std::string, std::size_t, std::vector<double>, std::vector<double>>(
+          {{"montreal", 28, {0.0079, 0.0259, 0.1066}, {0.0057, 0.0135, 0.0609}},
+           {"washington", 144, {0.0023, 0.0351, 0.3849}, {0.0053, 0.0479, 1}}}));
   const auto spread_of = [](const std::vector<double>& rates) {
-    return std::vector{*std::min_element(rates.begin(), rates.end()), total_of(rates) / static_cast<double>(rates.size()), *std::max_element(rates.begin(), rates.end())};
+    return std::vector{*std::min_element(rates.begin(), rates.end()),
+                       total_of(rates) / static_cast<double>(rates.size()),
+                       *std::max_element(rates.begin(), rates.end())};
   };
   const simulation::Device device = simulation::built_in_device(name, GENERATE(0, 9));
   std::vector<double> readout_errors;

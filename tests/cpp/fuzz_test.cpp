@@ -12,7 +12,10 @@ const std::vector<std::string>& seed_files() {
       R"({"counts": {"01 1": 7, "10 0": 2}, "shots": 9, "qubits": [4, 1, 2], "bit_order": "left"})",
       "x = Counter({'0x1f': np.int64(3), (0, 1): 2.5, 12: NaN,})  # note",
       "sep=;\r\nTitle\r\n\"Bitstring\";Count\r\n=\"0110\";1.234\r\n'0111;12,5 %\r\nTotal;9\r\n",
-      "shot,bitstring\n0,011\n1,110\n2,011\n", "0,1,1\n1,0,0\n", "01 10 5\n11 00 7\n", R"([["01", 3], ["10", 4]])",
+      "shot,bitstring\n0,011\n1,110\n2,011\n",
+      "0,1,1\n1,0,0\n",
+      "01 10 5\n11 00 7\n",
+      R"([["01", 3], ["10", 4]])",
       R"({"results": [{"success": true, "data": {"counts": {"0x5": 3}}, "header": {"name": "cal_101", "memory_slots": 3, "creg_sizes": [["a", 1], ["b", 2]]}}]})",
       R"({"data": {"a": {"samples": [["0x1", "0x2"]], "num_bits": 2}, "b": {"samples": [["0x0", "0x1"]], "num_bits": 1}}})",
       R"({"measurements": [[0, 1], [1, 1]], "measuredQubits": [3, 1], "taskMetadata": {"shots": 2}})",
@@ -21,20 +24,28 @@ const std::vector<std::string>& seed_files() {
       R"({"bits": [["c", [0]]], "counts": [{"outcome": {"width": 3, "array": [[160]]}, "count": 2}]})",
       R"({"format": 1, "qubits": [2, 7], "blocks": [{"qubits": [7], "matrix": [[0.9, 0.2], [0.1, 0.8]], "shots": [5, 6]}, {"qubits": [2], "unusable": "x"}]})",
       R"({"prob_meas1_prep0": [0.1, 0], "prob_meas0_prep1": [0.2, 1], "physical_qubits": [5, 3]})",
-      R"({"qubits": [[{"name": "readout_error", "value": 0.1}]]})", R"({"cals": [null, [[1, 0], [0, 1]]], "shots": 5})",
+      R"({"qubits": [[{"name": "readout_error", "value": 0.1}]]})",
+      R"({"cals": [null, [[1, 0], [0, 1]]], "shots": 5})",
       R"({"confusion_matrices": [[[1, 0], [0, 1]]], "measure_qubits": [[{"cirq_type": "LineQubit", "x": 0}]]})",
-      R"({"mit_pattern": [[2]], "cal_matrices": [[[1, 0], [0, 1]]]})", "Qubit,Readout error (%),Prob meas0 prep1\n,1.5,0.1\nQ1,2,\n",
-      R"({"H": {"ZI": 0.5}, "G": [["IZ", 2]]})", "0.5 ZZ\nIZ\n", "a: &x [1, {b: 2}]\nsolver: {c: *x}\n",
+      R"({"mit_pattern": [[2]], "cal_matrices": [[[1, 0], [0, 1]]]})",
+      "Qubit,Readout error (%),Prob meas0 prep1\n,1.5,0.1\nQ1,2,\n",
+      R"({"H": {"ZI": 0.5}, "G": [["IZ", 2]]})",
+      "0.5 ZZ\nIZ\n",
+      "a: &x [1, {b: 2}]\nsolver: {c: *x}\n",
       std::string("\xFF\xFE{\0\"\0001\0\"\0:\0002\0}\0", 16)};
   return files;
 }
 
 std::string mutated(std::string text, std::mt19937_64& random) {
-  static const std::vector<std::string> pieces{"{", "}", "[", "]", "\"", "'", ",", ";", ":", "\n", " ", "0", "1", "-1", "4097", "1e400", "null", "[]", "{}", "\"\"", "(", "\\", "\xE2\x80\x9C", "2147483647"};
+  static const std::vector<std::string> pieces{
+      "{",  "}",    "[",     "]",    "\"", "'",  ",",    ";", ":",  "\n",           " ",         "0", "1",
+      "-1", "4097", "1e400", "null", "[]", "{}", "\"\"", "(", "\\", "\xE2\x80\x9C", "2147483647"};
   for (std::size_t edits = 1 + random() % 3; edits > 0; --edits) {
     const std::size_t at = random() % (text.size() + 1);
     const std::string& other = seed_files()[random() % seed_files().size()];
-    const std::vector<std::string> choices{"", pieces[random() % pieces.size()], std::string(1, static_cast<char>(random())), other.substr(random() % other.size(), random() % 30)};
+    const std::vector<std::string> choices{"", pieces[random() % pieces.size()],
+                                           std::string(1, static_cast<char>(random())),
+                                           other.substr(random() % other.size(), random() % 30)};
     text.replace(at, random() % 16 == 0 ? text.size() : random() % 4, choices[random() % choices.size()]);
   }
   return text;
@@ -61,7 +72,8 @@ TEST_CASE("mutated files are read soundly or refused", "[fuzz]") {
       if (random() % 2 == 0) options.widths = {static_cast<int>(1 + random() % 8)};
       Options raw;
       raw.method = Method::raw;
-      for (const Counts& counts : read_counts(source, options)) REQUIRE_THAT(to_json(mitigate(counts, {}, raw)), KIBU_CONTAINS("probabilities"));
+      for (const Counts& counts : read_counts(source, options))
+        REQUIRE_THAT(to_json(mitigate(counts, {}, raw)), KIBU_CONTAINS("probabilities"));
     });
     attempt([&] {
       const Calibration calibration = read_calibration(source);

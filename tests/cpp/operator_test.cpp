@@ -20,7 +20,8 @@ std::vector<double> random_values(std::size_t count, std::mt19937_64& random) {
   return values;
 }
 
-void require_dense(Operator& response, const std::vector<Block>& blocks, const BitStrings& rows, const BitStrings& columns, double tolerance) {
+void require_dense(Operator& response, const std::vector<Block>& blocks, const BitStrings& rows,
+                   const BitStrings& columns, double tolerance) {
   std::mt19937_64 random = random_stream(9, 0);
   const std::vector<double> theta = random_values(columns.size(), random);
   const std::vector<double> ratio = random_values(rows.size(), random);
@@ -29,11 +30,19 @@ void require_dense(Operator& response, const std::vector<Block>& blocks, const B
   std::vector<double> q(rows.size());
   std::vector<double> column(rows.size());
   for (std::size_t j = 0; j < columns.size(); ++j) {
-    for (std::size_t i = 0; i < rows.size(); ++i) column[i] = std::exp(reference::log_response(blocks, rows, i, columns, j) - log_scales[i]);
+    for (std::size_t i = 0; i < rows.size(); ++i)
+      column[i] = std::exp(reference::log_response(blocks, rows, i, columns, j) - log_scales[i]);
     next[j] = theta[j] * std::inner_product(column.begin(), column.end(), ratio.begin(), 0.0);
     for (std::size_t i = 0; i < rows.size(); ++i) q[i] += column[i] * next[j];
   }
-  const Sweep sweep{to_device("theta", theta), to_device("ratio", ratio), Vector("q", rows.size()), Vector("totals", 4), {}, 1, true, true};
+  const Sweep sweep{to_device("theta", theta),
+                    to_device("ratio", ratio),
+                    Vector("q", rows.size()),
+                    Vector("totals", 4),
+                    {},
+                    1,
+                    true,
+                    true};
   const Vector predicted("predicted", rows.size());
   response.predict(to_device("next", next), predicted);
   response.sweep(sweep);
@@ -50,7 +59,8 @@ TEST_CASE("the tiled and the plain Kronecker operators") {
   std::mt19937_64 random = random_stream(10, 0);
   const auto [counts, calibration] = test::measured(test::random_blocks(sizes, random), 12, random);
   const BitStrings& observed = counts.outcomes.strings;
-  const IndexLayout layout(calibration.blocks, GENERATE(4, 9, 15), observed, normalised(counts.outcomes.values));
+  const IndexLayout layout(calibration.blocks, GENERATE(4, 9, 15), observed,
+                           normalised(counts.outcomes.values));
   const std::vector<Index> rows = layout.indices_of(observed);
   const ScaledResponse response(layout, calibration.blocks, rows);
   const Indices all = counting(Index{1} << counts.width());
@@ -87,7 +97,8 @@ TEST_CASE("the matrix-free and the screened operators") {
     screened.predict(to_device("unit", unit), q);
     const std::vector<double> kept = to_host(q);
     for (std::size_t i = 0; i < strings.size(); ++i) {
-      const double entry = std::exp(reference::log_response(calibration.blocks, strings, i, strings, j) - reference::log_response(calibration.blocks, strings, i, strings, i));
+      const double entry = std::exp(reference::log_response(calibration.blocks, strings, i, strings, j) -
+                                    reference::log_response(calibration.blocks, strings, i, strings, i));
       if (entry >= threshold) REQUIRE(kept[i] == Approx(entry).epsilon(1e-5));
       if (entry < threshold / 10) REQUIRE(kept[i] == 0);
     }

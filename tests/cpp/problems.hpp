@@ -41,7 +41,8 @@ inline Calibration random_blocks(const std::vector<int>& sizes, std::mt19937_64&
     for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
       double wrong = 0;
       for (std::size_t flips = 1; flips < block.states(); ++flips) {
-        wrong += block.at(prepared ^ flips, prepared) = 0.06 * size * simulation::uniform(random) / static_cast<double>(block.states());
+        wrong += block.at(prepared ^ flips, prepared) =
+            0.06 * size * simulation::uniform(random) / static_cast<double>(block.states());
       }
       block.at(prepared, prepared) = 1 - wrong;
     }
@@ -89,14 +90,17 @@ inline void require_distribution(const Result& result) {
 /// Compares with the plain reference after the same number of iterations, within the promised error.
 inline Result require_reference(const Sample& sample, Options options) {
   Result result = mitigate(sample.counts, sample.calibration, options);
-  CAPTURE(result.response, result.convergence.iterations, sample.counts.width(), sample.counts.outcomes.size());
+  CAPTURE(result.response, result.convergence.iterations, sample.counts.width(),
+          sample.counts.outcomes.size());
   require_distribution(result);
   options.iteration = {0, result.convergence.iterations};
   const reference::Solution plain = reference::unfold(sample.counts, sample.calibration.blocks, options);
   const bool screened = result.response == "screened";
   REQUIRE(reference::l1_distance(result.probabilities, plain.probabilities) <= (screened ? 5e-4 : 1e-6));
-  REQUIRE(result.convergence.log_likelihood == Approx(plain.convergence.log_likelihood).margin(screened ? 5e-4 : 1e-8).epsilon(0));
-  if (!screened) REQUIRE(result.convergence.likelihood_gap == Approx(plain.convergence.likelihood_gap).margin(1e-7));
+  REQUIRE(result.convergence.log_likelihood ==
+          Approx(plain.convergence.log_likelihood).margin(screened ? 5e-4 : 1e-8).epsilon(0));
+  if (!screened)
+    REQUIRE(result.convergence.likelihood_gap == Approx(plain.convergence.likelihood_gap).margin(1e-7));
   return result;
 }
 

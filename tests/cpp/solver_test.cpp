@@ -23,9 +23,11 @@ TEST_CASE("the reduced solvers follow the reference across word boundaries", "[s
 }
 
 TEST_CASE("a larger distance tracks the whole Hamming ball", "[solver]") {
-  const auto [width, shots, distance] = GENERATE(table<int, int, int>({{24, 200, 1}, {66, 30, 1}, {18, 25, 2}, {6, 30, 9}}));
+  const auto [width, shots, distance] =
+      GENERATE(table<int, int, int>({{24, 200, 1}, {66, 30, 1}, {18, 25, 2}, {6, 30, 9}}));
   const Sample sample = noisy_sample(width, shots, 0.04);
-  const Result result = require_reference(sample, solver_options(Method::reduced, distance, GENERATE(false, true)));
+  const Result result =
+      require_reference(sample, solver_options(Method::reduced, distance, GENERATE(false, true)));
   REQUIRE(result.tracked == reference::neighbourhood(sample.counts.outcomes.strings, distance).size());
 }
 
@@ -53,14 +55,20 @@ TEST_CASE("a matrix that does not fit falls back to matrix-free sums", "[solver]
 }
 
 TEST_CASE("a nearly full space goes through the Kronecker product", "[solver]") {
-  REQUIRE(require_reference(noisy_sample(9, 50000, 0.15), solver_options(Method::reduced)).response == "kronecker");
+  REQUIRE(require_reference(noisy_sample(9, 50000, 0.15), solver_options(Method::reduced)).response ==
+          "kronecker");
 }
 
 TEST_CASE("hard calibrations stay within the promise", "[solver]") {
   const int width = GENERATE(10, 26);
   std::mt19937_64 random = random_stream(GENERATE(1, 2), 0);
   Calibration calibration = uneven_rates(width, GENERATE(0.03, 0.15), random);
-  for (const auto& [qubit, up, down] : {std::tuple(0, 0.6, 0.55), {2, 0.0, 0.03}, {3, 0.0, 0.0}, {5, 0.9, 0.8}, {6, 0.5, 0.5}, {8, 0.02, 0.0}}) {
+  for (const auto& [qubit, up, down] : {std::tuple(0, 0.6, 0.55),
+                                        {2, 0.0, 0.03},
+                                        {3, 0.0, 0.0},
+                                        {5, 0.9, 0.8},
+                                        {6, 0.5, 0.5},
+                                        {8, 0.02, 0.0}}) {
     calibration.blocks[qubit] = single_qubit_block(qubit, up, down);
   }
   Options options = solver_options(width == 10 ? Method::full : Method::reduced);
@@ -72,13 +80,16 @@ TEST_CASE("hard calibrations stay within the promise", "[solver]") {
 TEST_CASE("thousands of bits do not underflow, even when every qubit is inverted", "[solver]") {
   std::mt19937_64 random = random_stream(3, 0);
   const double rate = GENERATE(0.2, 0.7);
-  const Calibration calibration = Calibration::from_rates(std::vector<double>(4096, rate), std::vector<double>(4096, rate + 0.05));
-  require_reference(measured(calibration, 12, random), solver_options(Method::reduced, 0, GENERATE(false, true)));
+  const Calibration calibration =
+      Calibration::from_rates(std::vector<double>(4096, rate), std::vector<double>(4096, rate + 0.05));
+  require_reference(measured(calibration, 12, random),
+                    solver_options(Method::reduced, 0, GENERATE(false, true)));
 }
 
 TEST_CASE("crosstalk blocks on any qubits follow the reference", "[solver]") {
   using Sizes = std::vector<int>;
-  const Sizes sizes = GENERATE(Sizes{2}, Sizes{2, 2, 2}, Sizes{4, 3, 2, 1, 1, 3}, Sizes{4, 4, 4, 1}, Sizes{6, 1, 2}, Sizes{5, 5}, Sizes{3, 4, 2, 4, 3, 1, 4, 3, 3, 2});
+  const Sizes sizes = GENERATE(Sizes{2}, Sizes{2, 2, 2}, Sizes{4, 3, 2, 1, 1, 3}, Sizes{4, 4, 4, 1},
+                               Sizes{6, 1, 2}, Sizes{5, 5}, Sizes{3, 4, 2, 4, 3, 1, 4, 3, 3, 2});
   std::mt19937_64 random = random_stream(4, sizes.size());
   const Sample sample = measured(random_blocks(sizes, random), sizes.size() < 10 ? 120 : 800, random);
   for (const Options& options : every_solver()) {
@@ -94,7 +105,8 @@ TEST_CASE("one outcome, and one shot, give a distribution", "[solver]") {
 TEST_CASE("an impossible string is named", "[solver]") {
   const Calibration stuck_at_zero = Calibration::from_rates({0.01, 0, 0.02}, {0.03, 1, 0.04});
   for (const Options& options : every_solver()) {
-    REQUIRE_THROWS_WITH(mitigate(make_counts({{"001", 9}, {"110", 1}}), stuck_at_zero, options), KIBU_CONTAINS("\"110\" is impossible"));
+    REQUIRE_THROWS_WITH(mitigate(make_counts({{"001", 9}, {"110", 1}}), stuck_at_zero, options),
+                        KIBU_CONTAINS("\"110\" is impossible"));
   }
 }
 
@@ -106,7 +118,8 @@ TEST_CASE("the likelihood never falls", "[solver]") {
     const Result result = mitigate(sample.counts, sample.calibration, options);
     require_distribution(result);
     REQUIRE(result.history.size() > 5);
-    for (std::size_t k = 1; k < result.history.size(); ++k) REQUIRE(result.history[k].log_likelihood >= result.history[k - 1].log_likelihood - 1e-12);
+    for (std::size_t k = 1; k < result.history.size(); ++k)
+      REQUIRE(result.history[k].log_likelihood >= result.history[k - 1].log_likelihood - 1e-12);
   }
 }
 
@@ -127,12 +140,15 @@ TEST_CASE("priors and starts follow the reference", "[solver]") {
   }
   Result result = mitigate(sample.counts, sample.calibration, options);
   options.iteration = {0, result.convergence.iterations};
-  const double error = reference::l1_distance(result.probabilities, reference::unfold(sample.counts, sample.calibration.blocks, options).probabilities);
+  const double error = reference::l1_distance(
+      result.probabilities,
+      reference::unfold(sample.counts, sample.calibration.blocks, options).probabilities);
   REQUIRE(error <= (result.response == "screened" ? 5e-4 : 1e-6));
 }
 
 TEST_CASE("a sparse prior or pruning never leaves a string unexplained", "[solver]") {
-  const Sample sample{make_counts({{"000000", 3}, {"000001", 1}, {"111000", 1}}), Calibration::from_rates({0.3, 0.3, 0.3, 0, 0, 0}, {0.3, 0.3, 0.3, 0, 0, 0})};
+  const Sample sample{make_counts({{"000000", 3}, {"000001", 1}, {"111000", 1}}),
+                      Calibration::from_rates({0.3, 0.3, 0.3, 0, 0, 0}, {0.3, 0.3, 0.3, 0, 0, 0})};
   const bool prunes = GENERATE(false, true);
   for (Options options : every_solver()) {
     options.prior_default = prunes ? 1 : 0.01;
@@ -174,7 +190,8 @@ TEST_CASE("the inverse and uncut m3 undo the response", "[solver]") {
   const BitStrings all = reference::neighbourhood(BitStrings(6, 1), 6);
   Counts counts;
   counts.outcomes.strings = all;
-  for (std::size_t i = 0; i < all.size(); ++i) counts.outcomes.values.push_back(std::exp(reference::log_response(calibration.blocks, all, i, all, 9)));
+  for (std::size_t i = 0; i < all.size(); ++i)
+    counts.outcomes.values.push_back(std::exp(reference::log_response(calibration.blocks, all, i, all, 9)));
   Options options = solver_options(GENERATE(Method::inverse, Method::m3));
   if (options.method == Method::m3) options.distance = 6;
   const Result result = mitigate(counts, calibration, options);
@@ -184,8 +201,10 @@ TEST_CASE("the inverse and uncut m3 undo the response", "[solver]") {
 
 TEST_CASE("what cannot fit is refused with its size", "[solver]") {
   const Sample sample = noisy_sample(40, 10, 0.02);
-  REQUIRE_THROWS_WITH(mitigate(sample.counts, sample.calibration, solver_options(Method::full)), KIBU_CONTAINS("8 TiB") && KIBU_CONTAINS("--method reduced"));
-  REQUIRE_THROWS_AS(mitigate(sample.counts, sample.calibration, solver_options(Method::reduced, 15)), MachineError);
+  REQUIRE_THROWS_WITH(mitigate(sample.counts, sample.calibration, solver_options(Method::full)),
+                      KIBU_CONTAINS("8 TiB") && KIBU_CONTAINS("--method reduced"));
+  REQUIRE_THROWS_AS(mitigate(sample.counts, sample.calibration, solver_options(Method::reduced, 15)),
+                    MachineError);
 }
 
 }  // namespace

@@ -21,7 +21,8 @@ using Kokkos::Experimental::log;
 inline void initialize(int threads, int device) {
 #if KOKKOS_VERSION >= 30700
   Kokkos::initialize(
-      Kokkos::InitializationSettings().set_num_threads(threads).set_device_id(device).set_disable_warnings(true));
+      Kokkos::InitializationSettings().set_num_threads(threads).set_device_id(device).set_disable_warnings(
+          true));
 #else
   Kokkos::InitArguments arguments;
   arguments.num_threads = threads;

@@ -17,8 +17,8 @@ class Iteration {
   using Observer = std::function<void(Iteration&)>;
 
   /// `p` holds the observed frequencies. `theta` holds the start, and is updated in place. Both sum to 1.
-  Iteration(Operator& response, Vector p, Vector theta, const IterationSettings& settings = {}, Prior prior = {},
-            const Communicator& ranks = Communicator::single())
+  Iteration(Operator& response, Vector p, Vector theta, const IterationSettings& settings = {},
+            Prior prior = {}, const Communicator& ranks = Communicator::single())
       : response_(response),
         settings_(settings),
         ranks_(ranks),
@@ -30,14 +30,16 @@ class Iteration {
     sweep_.theta = std::move(theta);
     sweep_.ratio = uninitialized<Vector>("kibu::ratio", length(p_));
     sweep_.q = slice(exchange_, 0, length(p_));
-    sweep_.totals = slice(tail_, 4 * static_cast<Index>(ranks.rank()), 4 * static_cast<Index>(ranks.rank() + 1));
+    sweep_.totals =
+        slice(tail_, 4 * static_cast<Index>(ranks.rank()), 4 * static_cast<Index>(ranks.rank() + 1));
     sweep_.prior = std::move(prior);
     const Prior& used = sweep_.prior;
     const bool listed = length(used.values) > 0;
     has_prior_ = ranks.max_of(used.flat() ? 0 : 1) > 0;
     if (has_prior_) {
       clips_ = ranks.max_of(-(listed ? smallest_of(used.values) : used.everywhere)) > 0;
-      const double own = listed ? total_of(used.values) : used.everywhere * static_cast<double>(length(sweep_.theta));
+      const double own =
+          listed ? total_of(used.values) : used.everywhere * static_cast<double>(length(sweep_.theta));
       sweep_.scale = 1 / (1 + ranks.sum_of(own));
     }
   }
@@ -164,7 +166,8 @@ class Iteration {
     return (settings_.stop == StopRule::step ? tally.step : std::log(tally.growth)) <= settings_.tolerance;
   }
 
-  /// A sweep judges the point that it left and skips sleeping strings, so the gap is confirmed before stopping.
+  /// A sweep judges the point that it left and skips sleeping strings, so the gap is confirmed before
+  /// stopping.
   bool gap_is_closed() {
     measure_scale();
     if (std::log(inspect().growth) <= settings_.tolerance) return true;
@@ -182,8 +185,8 @@ class Iteration {
     return log_likelihood() + (has_prior_ ? ranks_.sum_of(log_prior(sweep_.prior, sweep_.theta)) : 0.0);
   }
 
-  /// Nesterov's momentum on the multiplicative update. An extrapolation that lowers the objective is replaced by
-  /// the plain step, which cannot; the wasted product counts as an iteration.
+  /// Nesterov's momentum on the multiplicative update. An extrapolation that lowers the objective is replaced
+  /// by the plain step, which cannot; the wasted product counts as an iteration.
   bool accelerated_step() {
     if (streak_ == 0 || state_.iterations + 2 > settings_.max_iterations) {
       const bool settled = plain_step();

@@ -11,7 +11,9 @@ struct Prior {
   double everywhere = 0;
 
   KOKKOS_FORCEINLINE_FUNCTION bool flat() const { return values.data() == nullptr && everywhere == 0; }
-  KOKKOS_FORCEINLINE_FUNCTION double at(Index j) const { return values.data() != nullptr ? values(j) : everywhere; }
+  KOKKOS_FORCEINLINE_FUNCTION double at(Index j) const {
+    return values.data() != nullptr ? values(j) : everywhere;
+  }
 };
 
 /// What a thread learns while updating its entries of theta. T is a double or a SIMD pack of them.
@@ -24,7 +26,9 @@ struct Tally {
   T gradient{};
 
   /// theta * g
-  KOKKOS_FORCEINLINE_FUNCTION T update(T theta, T g) { return record(theta, g, theta * g, theta > T{} ? g : T{}); }
+  KOKKOS_FORCEINLINE_FUNCTION T update(T theta, T g) {
+    return record(theta, g, theta * g, theta > T{} ? g : T{});
+  }
 
   /// max(pseudo + theta * g, 0) * scale
   KOKKOS_FORCEINLINE_FUNCTION T update(T theta, T g, T pseudo, double scale) {
@@ -70,7 +74,9 @@ struct Sweep {
   bool predicts = true;
 
   /// For operators whose fused kernel also serves `predict`.
-  static Sweep forward(const Vector& theta, const Vector& q) { return {theta, {}, q, {}, {}, 1, false, true}; }
+  static Sweep forward(const Vector& theta, const Vector& q) {
+    return {theta, {}, q, {}, {}, 1, false, true};
+  }
 
   /// What theta(j) becomes, given its value and g = (R^T ratio)(j).
   KOKKOS_FORCEINLINE_FUNCTION double next(Tally<double>& tally, Index j, double value, double g) const {
@@ -92,8 +98,8 @@ struct Sweep {
   }
 };
 
-/// A response matrix R, with a row for each observed string and a column for each string that this rank tracks.
-/// Rows may be scaled by any positive factors, which change neither g nor theta.
+/// A response matrix R, with a row for each observed string and a column for each string that this rank
+/// tracks. Rows may be scaled by any positive factors, which change neither g nor theta.
 class Operator {
  public:
   Operator() = default;

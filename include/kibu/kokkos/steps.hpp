@@ -83,7 +83,8 @@ inline double log_prior(const Prior& prior, const Vector& theta) {
 inline double smallest_of(const Vector& values) {
   double smallest = 0;
   Kokkos::parallel_reduce(
-      "kibu::smallest", over(values), KOKKOS_LAMBDA(Index j, double& least) { least = smaller(least, values(j)); },
+      "kibu::smallest", over(values),
+      KOKKOS_LAMBDA(Index j, double& least) { least = smaller(least, values(j)); },
       Kokkos::Min<double>(smallest));
   return smallest;
 }
@@ -109,8 +110,8 @@ inline void extrapolate(const Vector& theta, const Vector& previous, double mome
 inline double count_above(const Vector& theta, double threshold) {
   double count = 0;
   Kokkos::parallel_reduce(
-      "kibu::prune::count", over(theta), KOKKOS_LAMBDA(Index j, double& sum) { sum += theta(j) > threshold ? 1 : 0; },
-      count);
+      "kibu::prune::count", over(theta),
+      KOKKOS_LAMBDA(Index j, double& sum) { sum += theta(j) > threshold ? 1 : 0; }, count);
   return count;
 }
 

@@ -16,7 +16,8 @@ using Range = Kokkos::RangePolicy<Space, Kokkos::IndexType<Index>>;
 using Teams = Kokkos::TeamPolicy<Space>;
 using Team = Teams::member_type;
 
-inline constexpr bool on_host = Kokkos::SpaceAccessibility<Kokkos::HostSpace, Space::memory_space>::accessible;
+inline constexpr bool on_host =
+    Kokkos::SpaceAccessibility<Kokkos::HostSpace, Space::memory_space>::accessible;
 
 template <class View>
 KOKKOS_FORCEINLINE_FUNCTION Index length(const View& view) {
