@@ -20,7 +20,6 @@ namespace kibu {
 namespace {
 
 namespace nb = nanobind;
-using config::operator+;
 
 /// A name, and the content unless the name is a path.
 using NamedText = std::pair<std::string, std::optional<std::string>>;

@@ -28,7 +28,9 @@ class Calibration:
         return cls(_core.read_calibration((os.fspath(path), None), format))
 
     @classmethod
-    def from_rates(cls, prob_meas1_prep0: ArrayLike, prob_meas0_prep1: ArrayLike, shots: int | None = None) -> Calibration:
+    def from_rates(
+        cls, prob_meas1_prep0: ArrayLike, prob_meas0_prep1: ArrayLike, shots: int | None = None
+    ) -> Calibration:
         """Index k is qubit k. With `shots`, a bootstrap resamples the rates too."""
         rates = {"prob_meas1_prep0": prob_meas1_prep0, "prob_meas0_prep1": prob_meas0_prep1, "shots": shots}
         calibration = cls._from_document(rates, "rates")
@@ -65,7 +67,9 @@ class Calibration:
         `blocks` lists the bits with crosstalk, and `qubits` the physical qubit of each bit.
         """
         if prep1 is None and not isinstance(prep0, Mapping):
-            raise _core.InputError("give the counts for all 0 and for all 1, or a mapping from prepared strings to counts")
+            raise _core.InputError(
+                "give the counts for all 0 and for all 1, or a mapping from prepared strings to counts"
+            )
         circuits = prep0 if prep1 is None else {"0": prep0, "1": prep1}
         texts = [(str(state), named_text(counts, f"the counts for {state}")) for state, counts in circuits.items()]
         return cls(_core.calibrate(texts, [qubit_list(block) for block in blocks], qubit_list(qubits)))

@@ -75,7 +75,9 @@ def _document(counts: Any) -> object:
 def _is_one_shot(item: Any) -> bool:
     if isinstance(item, str):
         return set(item) <= set("01 ")
-    return isinstance(item, Sequence | np.ndarray) and len(item) > 0 and isinstance(item[0], Integral | float | np.bool_)
+    return (
+        isinstance(item, Sequence | np.ndarray) and len(item) > 0 and isinstance(item[0], Integral | float | np.bool_)
+    )
 
 
 def named_text(counts: Any, name: str = "the counts") -> NamedText:

@@ -39,7 +39,10 @@ Devices ask_driver(const std::vector<const char*>& libraries, const std::string&
 }  // namespace
 
 Devices probe_gpus(const std::string& backend) {
-  if (backend == "cuda") return ask_driver({"libcuda.so.1"}, "cu", "cuDeviceGetCount");
+  if (backend == "cuda") {
+    static const Devices devices = ask_driver({"libcuda.so.1"}, "cu", "cuDeviceGetCount");
+    return devices;
+  }
   // HIP's library is slow to load, and of no use without the kernel's driver.
   if (access("/dev/kfd", F_OK) != 0) return {{}, "the AMD driver's /dev/kfd is missing"};
   return ask_driver({"libamdhip64.so", "libamdhip64.so.7", "libamdhip64.so.6", "libamdhip64.so.5"}, "hip",

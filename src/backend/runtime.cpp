@@ -12,6 +12,14 @@ namespace {
 
 constexpr std::chrono::milliseconds poll_interval{100};
 
+/// Waking a sleeping thread takes a good part of a few qubits' solve, so both sides look a moment before they
+/// sleep.
+template <class Ready>
+void spin_briefly(Ready ready) {
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::microseconds(600);
+  while (!ready() && std::chrono::steady_clock::now() < deadline) std::this_thread::yield();
+}
+
 struct Registry {
   std::mutex mutex;
   std::map<std::tuple<pid_t, std::string, int, int>, Runtime*> runtimes;
@@ -73,10 +81,12 @@ Runtime::Runtime(const ModuleFile& file, int threads, int device) : module_(load
 
 void Runtime::serve() {
   for (;;) {
+    spin_briefly([&] { return has_task_.load(); });
     std::unique_lock lock(mutex_);
     wake_.wait(lock, [&] { return task_.valid() || stopping_; });
     if (!task_.valid()) return;
     std::packaged_task<void()> task = std::move(task_);
+    has_task_ = false;
     lock.unlock();
     task();
   }
@@ -103,7 +113,9 @@ void Runtime::run(const Job& job, Monitor& monitor, const std::function<void()>&
     done = task_.get_future();
     running_ = &monitor;
   }
+  has_task_ = true;
   wake_.notify_one();
+  spin_briefly([&] { return done.wait_for(std::chrono::seconds(0)) == std::future_status::ready; });
   const auto finish = [&] {
     done.wait();
     const std::lock_guard lock(mutex_);

@@ -33,6 +33,7 @@ class Runtime {
   std::mutex mutex_;
   std::condition_variable wake_;
   std::packaged_task<void()> task_;
+  std::atomic<bool> has_task_{false};  // only a hint, read without the lock
   Monitor* running_ = nullptr;
   bool stopping_ = false;
   std::thread thread_;

@@ -15,7 +15,6 @@ namespace kibu::cli {
 namespace {
 
 using config::Spec;
-using config::operator+;
 
 class CircuitReader {
  public:

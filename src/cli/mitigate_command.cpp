@@ -16,7 +16,6 @@ namespace kibu::cli {
 namespace {
 
 using config::Spec;
-using config::operator+;
 
 /// What is kept of each result: text alone, so that ranks can send it. The strings of one result are
 /// adjacent.

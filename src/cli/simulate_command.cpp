@@ -10,8 +10,6 @@
 namespace kibu::cli {
 namespace {
 
-using config::operator+;
-
 void run_simulate(const config::Settings& settings, const Communicator& ranks) {
   const simulation::Recipe recipe = simulation::recipe_from(settings, fetch_for(Communicator::single()));
   settings.require("output");

@@ -123,13 +123,14 @@ void Estimator::bootstrap(const Calibration& calibration, const Communicator& wo
   workers.sum(samples.data(), samples.size());
 
   const double* next = samples.data();
-  const auto next_interval = [&] {
+  const auto next_interval = [&](double estimate) {
     next += resamples;
-    return central_interval({next - resamples, next});
+    return interval_around(estimate, {next - resamples, next});
   };
-  for (std::size_t i = 0; i < leading.size(); ++i) result_.intervals.push_back(next_interval());
-  for (Quantity& observable : result_.observables) observable.interval = next_interval();
-  for (Quantity& metric : result_.metrics) metric.interval = next_interval();
+  for (std::size_t i = 0; i < leading.size(); ++i)
+    result_.intervals.push_back(next_interval(result_.probabilities.values[i]));
+  for (Quantity& observable : result_.observables) observable.interval = next_interval(observable.value);
+  for (Quantity& metric : result_.metrics) metric.interval = next_interval(metric.value);
 }
 
 }  // namespace kibu

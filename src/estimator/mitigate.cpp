@@ -18,6 +18,13 @@ bool is_small(const Counts& counts, const Options& options) {
   return width <= 10 || few_strings;
 }
 
+/// Asking the system takes a tenth of a few qubits' solve, and any earlier answer serves for those.
+double host_memory_for(const Counts& counts, const Options& options) {
+  if (counts.width() > 10 || options.ranks->size() > 1) return backend::available_memory();
+  static const double at_first_call = backend::available_memory();
+  return at_first_call;
+}
+
 /// With a bootstrap, ranks gain most by taking whole resamples. That needs the problem to fit on each of
 /// them.
 bool estimate_rank_by_rank(const Context& joint, const Calibration& calibration, Result& result) {
@@ -95,7 +102,7 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
     result.options.qubits = counts.qubits;
   }
   const backend::Measurement measurement{normalised(counts.outcomes.values), result.blocks};
-  const double host_memory = backend::available_memory() / options.ranks->node_size();
+  const double host_memory = host_memory_for(counts, options) / options.ranks->node_size();
   result.seconds.setup = clock.seconds();
 
   backend::Monitor monitor;

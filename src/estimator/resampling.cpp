@@ -43,20 +43,28 @@ Calibration resampled(Calibration calibration, std::mt19937_64& random) {
   return calibration;
 }
 
-Interval central_interval(std::vector<double> samples) {
+Interval interval_around(double estimate, std::vector<double> samples) {
   std::sort(samples.begin(), samples.end());
   const auto count = static_cast<double>(samples.size());
   const auto quantile = [&](double share) {
     // The k-th of B samples has, on average, k / (B + 1) of the distribution below it.
     const double place = std::clamp(share * (count + 1) - 1, 0.0, count - 1);
     const double below = samples[static_cast<std::size_t>(place)];
-    const double value =
-        below + (place - std::floor(place)) * (samples[static_cast<std::size_t>(std::ceil(place))] - below);
+    return below +
+           (place - std::floor(place)) * (samples[static_cast<std::size_t>(std::ceil(place))] - below);
+  };
+  const auto end_at = [&](double share) {
+    double value = estimate + quantile(share) - quantile(0.5);
+    // Moving must not cross a bound of probabilities or parities that no sample crossed.
+    for (const double bound : {-1.0, 0.0, 1.0}) {
+      if (std::min(estimate, samples.front()) >= bound) value = std::max(value, bound);
+      if (std::max(estimate, samples.back()) <= bound) value = std::min(value, bound);
+    }
     if (std::abs(value) < 1e-200) return 0.0;
     const double scale = std::pow(10.0, 9 - std::floor(std::log10(std::abs(value))));
     return std::round(value * scale) / scale;
   };
-  return {quantile(0.025), quantile(0.975)};
+  return {end_at(0.025), end_at(0.975)};
 }
 
 }  // namespace kibu

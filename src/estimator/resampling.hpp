@@ -18,7 +18,9 @@ std::vector<double> resampled(const std::vector<double>& probabilities, double s
 /// Redraws every sound block whose shots are known.
 Calibration resampled(Calibration calibration, std::mt19937_64& random);
 
-/// The central 95 % of the samples, rounded to ten digits so that the order of summation does not show.
-Interval central_interval(std::vector<double> samples);
+/// The central 95 % of the samples, moved so that their median falls on the estimate. Resampling doubles the
+/// noise, which shifts such quantities as the negative mass. Rounded to ten digits, so the order of summation
+/// does not show.
+Interval interval_around(double estimate, std::vector<double> samples);
 
 }  // namespace kibu

@@ -22,7 +22,6 @@ namespace {
 using config::Node;
 using config::Settings;
 using config::Spec;
-using config::operator+;
 
 constexpr std::size_t max_points = 100'000;
 

@@ -111,7 +111,8 @@ Layout find_rows(const Table& table, const Text& file) {
   };
   const auto is_data = [&](std::size_t row) {
     const std::string_view cell = leading_cell(row);
-    if (begins_with_digit(cell)) return !contains(cell, " ") || looks_like_key(cell);
+    if (begins_with_digit(cell))
+      return !contains(cell, " ") || looks_like_key(cell) || parse_number(cell).has_value();
     const bool follows_header =
         row > 0 && table.cells_in(row) > 1 && column_named(table, row - 1, {"bitstring", "outcome"}) &&
         table.cells_in(row) == table.cells_in(row - 1) && table.filled_in(row - 1) > 1;

@@ -43,6 +43,15 @@ void reserve_in_huge_pages(std::string& bytes, std::size_t size) {
     madvise(bytes.data() + skipped, (size - skipped) / page * page, MADV_HUGEPAGE);
 }
 
+/// Text copied from a chat or a notebook may still have its code fence. Blanking it keeps the line numbers.
+void blank_code_fence(std::string& content) {
+  const std::string_view inner = trimmed(content);
+  if (inner.size() < 6 || !starts_with(inner, "```") || !ends_with(inner, "```")) return;
+  const auto begin = static_cast<std::size_t>(inner.data() - content.data());
+  content.resize(begin + inner.size() - 3);
+  content.erase(begin, content.find_first_of("\r\n", begin) - begin);
+}
+
 }  // namespace
 
 void Text::fail(const std::string& place, const std::string& message) const {
@@ -90,6 +99,7 @@ Text load_text(const Source& source) {
   if (is_gzip(text.content)) text.fail("", "it is compressed twice; unpack it once");
   refuse_binary(text.content, text);
   if (!convert_to_utf8(text.content)) text.fail("", "its UTF-16 or UTF-32 text is cut short");
+  blank_code_fence(text.content);
   if (trimmed(text.content).empty()) text.fail("", "it is empty");
   text.content.reserve(text.content.size() + text_padding);
   return text;

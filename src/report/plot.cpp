@@ -109,8 +109,10 @@ std::optional<std::string> draw(const Plot& plot) {
   if (layers.empty()) return std::nullopt;
   script += fmt::format(
       "set terminal svg size 760,{} dynamic noenhanced font 'sans-serif,13' background '#ffffff'\n"
-      "set title {} font ',15'\nset xlabel {}\nset ylabel {}\nset key below center Left reverse samplen 2.5\n"
-      "set grid lc rgb '#cccccc'\nset border 3\nset tics nomirror\nset style fill solid noborder\nset "
+      "set title {} font ',15'\nset xlabel {} offset 0,0.6\nset ylabel {}\nset key below center Left reverse "
+      "samplen 2.5\n"
+      "set grid lc rgb '#cccccc'\nset pointintervalbox 0\nset border 3\nset tics nomirror\nset style fill "
+      "solid noborder\nset "
       "boxwidth {}\n",
       plot.categories.empty() ? 460 : 560, labels.stand_in(plot.title), labels.stand_in(plot.x_label),
       labels.stand_in(plot.y_label), bar_width);

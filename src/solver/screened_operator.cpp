@@ -216,12 +216,12 @@ int fused_teams() { return resident_teams(team_size(tuning.team_threads), tuning
 
 void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool queries_are_rows,
                       const Subspace& space, const Vector& log_factors) {
-  const Keys keys = space.rows();
-  const DigitResponse response = space.response();
+  const Keys& keys = space.rows();
+  const DigitResponse& response = space.response();
   // A product over every digit has no branches and needs no exp. Long strings differ in few digits, though.
   const bool by_products = keys.digit_bits == 4 && keys.digits <= 48 && largest_of(log_factors) < 500;
   const Vector row_terms = copy_of("kibu::screen::row_terms", log_factors);
-  const Vector log_diagonal = space.log_diagonal();
+  const Vector& log_diagonal = space.log_diagonal();
   Kokkos::parallel_for(
       "kibu::screen::row_terms", over(row_terms), KOKKOS_LAMBDA(Index i) {
         row_terms(i) = by_products ? kokkos::exp(row_terms(i)) : row_terms(i) + log_diagonal(i);

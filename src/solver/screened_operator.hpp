@@ -37,7 +37,7 @@ class ScreenedOperator final : public Operator {
   /// Lets `refine` rebuild the matrix. Columns that are dead by then keep only their `lasting` weight.
   void allow_refinement(Prior lasting);
   /// Lets the far sums lag. The likelihood then no longer rises strictly from step to step.
-  void allow_lag() { may_lag_ = true; }
+  void allow_lag(bool allowed) { may_lag_ = allowed; }
   /// Recomputes the stored values from the subspace's current response.
   void evaluate();
 

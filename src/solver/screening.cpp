@@ -162,7 +162,7 @@ Screen Screening::pilot_screen() {
   guess.threshold = 6e-3 / static_cast<double>(space_.rows().size());
   raise(guess.columns, 30 * guess.threshold);
   ScreenedOperator coarse(space_, guess, limits_);
-  coarse.allow_lag();
+  coarse.allow_lag(true);
   Trajectory trajectory(coarse);
   IterationSettings settings;
   settings.max_iterations = smaller(pilot_iterations, problem_.iteration.max_iterations);
@@ -198,6 +198,11 @@ double Screening::dropped_flow(const Screen& actual) {
   return larger(0.0, space_.ranks().sum_of(weighted_total(flows, sample.weights)));
 }
 
+/// Lag makes a step look slightly smaller, so it ends before the steps near the tolerance.
+void Screening::steer(const Iteration& state) {
+  response_->allow_lag(may_lag_ && state.step() > 1.08 * problem_.iteration.tolerance);
+}
+
 backend::Estimate Screening::solve() {
   const Stopwatch clock;
   const double entries = static_cast<double>(space_.rows().size()) * space_.all_columns();
@@ -218,13 +223,15 @@ backend::Estimate Screening::solve() {
                screen.threshold},
         limits_);
     if (abrupt()) response_->allow_refinement(unfolding_.prior());
-    if (!whole && !abrupt() && !accelerated && !problem_.history && problem_.iteration.stop == StopRule::step)
-      response_->allow_lag();
+    may_lag_ =
+        !whole && !abrupt() && !accelerated && !problem_.history && problem_.iteration.stop == StopRule::step;
     const double setup_seconds = clock.seconds();
 
     Trajectory trajectory(*response_);
-    backend::Estimate estimate = unfolding_.run(*response_, space_.frequencies(),
-                                                [&](Iteration& state) { trajectory.observe(state); });
+    backend::Estimate estimate = unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) {
+      trajectory.observe(state);
+      steer(state);
+    });
     const int iterations = estimate.convergence.iterations;
     const Screen actual = abrupt() ? trajectory.last() : trajectory.mean_over(iterations + 1);
     estimate.response = "screened";
@@ -247,7 +254,7 @@ backend::Estimate Screening::solve() {
 backend::Estimate Screening::resolve() {
   if (abrupt()) return solve();
   response_->evaluate();
-  return unfolding_.run(*response_, space_.frequencies());
+  return unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) { steer(state); });
 }
 
 }  // namespace kibu::solver

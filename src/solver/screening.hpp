@@ -27,6 +27,7 @@ class Screening {
   Screen pilot_screen();
   void choose_threshold(Screen& screen, double allowed_flow) const;
   double dropped_flow(const Screen& actual);
+  void steer(const Iteration& state);
 
   const backend::Problem& problem_;
   const Subspace& space_;
@@ -34,6 +35,7 @@ class Screening {
   MatrixLimits limits_;
   backend::Monitor& monitor_;
   std::unique_ptr<ScreenedOperator> response_;
+  bool may_lag_ = false;
 };
 
 }  // namespace kibu::solver

@@ -183,6 +183,13 @@ struct TileKernel {
       barrier(team);
     }
     if (projects && team.team_rank() == 0) sweep.report(total);
+    if (!sweep.predicts || team.league_size() > 1) return;
+    // A lone team has all of q, and on a few qubits another launch would cost as much as this one.
+    double* q = partial_q.of(team);
+    for (Index i = team.team_rank(); i < length(rows); i += team.team_size()) {
+      sweep.q(i) = q[i];
+      q[i] = 0;
+    }
   }
 };
 

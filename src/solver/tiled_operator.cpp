@@ -101,14 +101,15 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   teams_ = Teams(teams, team_size(tuning.tile_threads));
   teams_.set_scratch_size(kernel_.level, Kokkos::PerTeam(scratch));
   wake();
+  list_tiles(kernel_.awake, true, kernel_.visited);
 }
 
 void TiledOperator::launch(const Sweep& sweep, bool projects, bool every_tile) {
   kernel_.sweep = sweep;
   kernel_.projects = projects;
-  list_tiles(kernel_.awake, every_tile, kernel_.visited);
+  if (length(kernel_.awake) > 1) list_tiles(kernel_.awake, every_tile, kernel_.visited);
   Kokkos::parallel_for("kibu::full::tiles", teams_, kernel_);
-  if (sweep.predicts) kernel_.partial_q.collect(sweep.q);
+  if (sweep.predicts && teams_.league_size() > 1) kernel_.partial_q.collect(sweep.q);
   kernel_.sweep = {};  // lets go of theta
 }
 

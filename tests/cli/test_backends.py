@@ -2,6 +2,7 @@ import shutil
 import subprocess
 
 import pytest
+
 from support import GHZ, MODULES, kibu, need_module, refusal, result_of, save
 
 NO_GPU = {"CUDA_VISIBLE_DEVICES": "-1", "HIP_VISIBLE_DEVICES": "-1"}

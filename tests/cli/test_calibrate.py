@@ -1,4 +1,5 @@
 import numpy as np
+
 from support import kibu, load, refusal, save, simulated
 
 

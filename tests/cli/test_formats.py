@@ -6,6 +6,7 @@ import zlib
 
 import numpy as np
 import pytest
+
 from support import GHZ, frequencies, l1, refusal, result_of, save
 
 # No outcome is another's mirror image, so a wrong bit order shows.
@@ -52,6 +53,7 @@ SAME_COUNTS = {
     "pytket": ({"bits": [], "shots": {"width": 4, "array": np.packbits(ROWS, axis=1).tolist()}}, []),
     "csv": (CSV, []),
     "tsv": (CSV.replace(",", "\t").partition("\n")[2], []),
+    "fenced": (f"```csv\n{CSV}```\n", []),
     "gzip": (gzip.compress(CSV.encode()), []),
     "utf-16": (CSV.replace("\n", "\r\n").encode("utf-16"), []),
     "excel": ('\ufeffRun 7, März;\n\n"COUNT";" State "\n50,0 %;0001\n;\n33,33333333 %;0011\n16,66666667 %;1101\n', []),
@@ -93,13 +95,18 @@ SAME_CALIBRATION = {
     "csv": (IBM_CSV.replace("\n0,", "\n,"), []),
     "european csv": ("Title\n" + IBM_CSV.replace(",", ";").replace(".", ",").upper(), []),
     "own": (
-        {"format": 1, "blocks": [{"qubits": [3, 1], "matrix": PAIR.tolist()}]
-         + [{"qubits": [k], "matrix": MATRICES[k]} for k in (0, 2)]},
+        {
+            "format": 1,
+            "blocks": [{"qubits": [3, 1], "matrix": PAIR.tolist()}]
+            + [{"qubits": [k], "matrix": MATRICES[k]} for k in (0, 2)],
+        },
         [],
     ),
     "cirq": (
-        {"confusion_matrices": [PAIR.T.tolist(), np.kron(MATRICES[0], MATRICES[2]).T.tolist()],
-         "measure_qubits": [line_qubits(1, 3), line_qubits(0, 2)]},
+        {
+            "confusion_matrices": [PAIR.T.tolist(), np.kron(MATRICES[0], MATRICES[2]).T.tolist()],
+            "measure_qubits": [line_qubits(1, 3), line_qubits(0, 2)],
+        },
         [],
     ),
 }

@@ -5,6 +5,7 @@ import signal
 import subprocess
 
 import pytest
+
 from support import GHZ, PROGRAM, ROOT, SAMPLES, kibu, l1, load, refusal, result_of, save, simulated
 
 CONFIG = f"counts: {GHZ[0]}\ncalibration: {GHZ[2]}\n"

@@ -1,4 +1,5 @@
 import pytest
+
 from support import GHZ, SAMPLES, kibu, l1, load, need_module, refusal, result_of, save, simulated
 
 
@@ -41,7 +42,9 @@ def test_batches_resamples_and_studies_are_the_same(tmp_path):
         spread, alone = (result_of(*GHZ, *flags, **launch) for launch in (on(3), {}))
         for one, other in zip(spread.get("results", [spread]), alone.get("results", [alone]), strict=True):
             assert one["intervals"] == other["intervals"]
-    config = save(tmp_path / "s.yaml", "data: {shots: 900}\nsweep: {widths: [4, 9, 50]}\nmethods: [m3, full]\noutput: a")
+    config = save(
+        tmp_path / "s.yaml", "data: {shots: 900}\nsweep: {widths: [4, 9, 50]}\nmethods: [m3, full]\noutput: a"
+    )
     kibu("run", config, **on(4))
     kibu("run", config, "--set", f"output={tmp_path}/b")
     scores = [[point.get("l1_score") for point in load(tmp_path / f"{name}/results.json")["points"]] for name in "ab"]

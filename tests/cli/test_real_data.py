@@ -5,6 +5,7 @@ import statistics
 from pathlib import Path
 
 import pytest
+
 from support import frequencies, kibu, l1, load, result_of, save
 
 pytestmark = pytest.mark.skipif("KIBU_DATA_DIR" not in os.environ, reason="KIBU_DATA_DIR is not set")
@@ -119,7 +120,7 @@ def rates_of(tmp_path, path, qubit):
     files = [save(tmp_path / bit, {bit: 1}) for bit in "01"]
     batch = result_of(*files, "--calibration", DATA / path, "--qubits", qubit, "--method", "inverse")["results"]
     zero, one = (result["probabilities"] for result in batch)
-    scale = zero["0"] - one.get("0", 0)
+    scale = zero.get("0", 0) - one.get("0", 0)
     return -zero.get("1", 0) / scale, -one.get("0", 0) / scale
 
 

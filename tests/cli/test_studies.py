@@ -4,6 +4,7 @@ import xml.etree.ElementTree as xml
 import numpy as np
 import pytest
 import stim
+
 from support import GHZ, ROOT, frequencies, kibu, l1, load, refusal, save, simulated
 
 STUDY = "data: {circuit: ghz, shots: 500}\nsweep: {widths: [3, 5]}\nmethods: [raw, full]\noutput: out\n"

@@ -12,11 +12,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import support
-from support import GHZ, ROOT, l1, load
 
 import kibu
+import support
 from kibu._mitigate import Options
+from support import GHZ, ROOT, l1, load
 
 COUNTS = {"001": 6, "011": 3, "110": 1}
 CALIBRATION = kibu.Calibration.from_rates(np.array([0.01, 0.1, 0.03]), [0.2, 0.02, 0.05])
@@ -65,7 +65,9 @@ def test_calibrations_agree_and_survive_saving(tmp_path):
     for calibration in [
         kibu.Calibration.from_matrices(np.array(matrices)),
         kibu.Calibration.from_matrices([np.kron(matrices[0], matrices[2]), matrices[1]], [[2, 0], 1]),
-        kibu.Calibration.from_counts({"000": 86, "001": 1, "010": 10, "100": 3}, {"111": 73, "110": 20, "101": 2, "011": 5}),
+        kibu.Calibration.from_counts(
+            {"000": 86, "001": 1, "010": 10, "100": 3}, {"111": 73, "110": 20, "101": 2, "011": 5}
+        ),
         kibu.Calibration.from_file(tmp_path / "cal.json"),
         pickle.loads(pickle.dumps(CALIBRATION)),
     ]:

@@ -8,10 +8,10 @@ from qiskit.primitives import StatevectorSampler
 from qiskit.visualization import plot_distribution
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import RuntimeEncoder
-from support import ROOT, frequencies, l1, result_of, save
 
 import kibu
 import kibu.qiskit
+from support import ROOT, frequencies, l1, result_of, save
 
 IDEAL = {"0001": 0.5, "0111": 0.5}
 
