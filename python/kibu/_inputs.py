@@ -29,14 +29,13 @@ def is_list(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
 
 
-def as_json(value: object) -> str:
-    return json.dumps(value, default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other))
+as_json = json.JSONEncoder(default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other)).encode
 
 
 def _table(counts: Mapping[Any, Any]) -> object:
     if getattr(counts, "bit_order", None) == "left":
         return {"counts": dict(counts), "bit_order": "left"}
-    if all(isinstance(key, str) for key in counts):
+    if all(issubclass(kind, str) for kind in set(map(type, counts))):
         return dict(counts)
     if all(isinstance(key, Integral) for key in counts):
         return {hex(key): value for key, value in counts.items()}
@@ -58,6 +57,8 @@ def _bit_array(bits: Any) -> object:
 
 
 def _document(counts: Any) -> object:
+    if isinstance(counts, dict) and not _is_bit_array(next(iter(counts.values()), None)):
+        return _table(counts)
     if _is_bit_array(counts):
         return _bit_array(counts)
     if hasattr(counts, "join_data"):

@@ -120,7 +120,7 @@ def mitigate(
     finally:
         if line.shown:
             print(file=sys.stderr)
-    results = [Result(fields, request.narrowed_to(number, len(solved))) for number, fields in enumerate(solved)]
+    results = [Result(fields, request, number, len(solved)) for number, fields in enumerate(solved)]
     for message in dict.fromkeys(message for result in results for message in result.warnings):
         warnings.warn(message, KibuWarning, stacklevel=2)
     return results if is_batch or len(results) > 1 else results[0]

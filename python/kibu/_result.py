@@ -20,8 +20,9 @@ class Result(dict[str, float]):
     The attributes are the fields of the JSON result.
     """
 
-    def __init__(self, fields: Mapping[str, Any], request: Request) -> None:
-        super().__init__((key, float(value)) for key, value in fields["probabilities"].items())
+    def __init__(self, fields: Mapping[str, Any], request: Request, number: int, count: int) -> None:
+        values = fields["probabilities"]
+        super().__init__(zip(values, map(float, values.values()), strict=True))
         self.method: str = fields["method"]
         self.backend: str = fields["backend"]
         self.bit_order: str = fields["bit_order"]
@@ -39,7 +40,11 @@ class Result(dict[str, float]):
         self.metrics: dict[str, Any] = fields.get("metrics", {})
         self.intervals: dict[str, list[float]] = fields.get("intervals", {})
         self.history: list[dict[str, float]] = fields.get("history", [])
-        self._request = request
+        self._origin = (request, number, count)
+
+    def _request(self) -> Request:
+        request, number, count = self._origin
+        return request.narrowed_to(number, count)
 
     @cached_property
     def probabilities(self) -> dict[str, float]:
@@ -52,7 +57,7 @@ class Result(dict[str, float]):
         As with `observables=`, only the bits that a term touches are unfolded, which corrects more than summing
         over `probabilities` would.
         """
-        request = self._request.narrowed_to(0, len(self._request.counts))
+        request = self._request()
         request.set("observables", [operator])
         request.keywords.setdefault("marginal", ["0"])  # the distribution itself is not needed again
         return float(request.run()[0]["observables"][0]["value"])
@@ -64,9 +69,10 @@ class Result(dict[str, float]):
         except ImportError as error:
             raise ImportError("Result.plot needs matplotlib: pip install 'kibu[plot]'") from error
 
+        request = self._request()
         reading = ("qubits", "width", "bit_order", "format", "keys", "experiment", "marginal", "calibration")
-        keywords = {key: values for key, values in self._request.keywords.items() if key in reading}
-        raw = Request(self._request.counts, self._request.calibration, {**keywords, "method": ["raw"]}).run()[0]
+        keywords = {key: values for key, values in request.keywords.items() if key in reading}
+        raw = Request(request.counts, request.calibration, {**keywords, "method": ["raw"]}).run()[0]
         keys = list(itertools.islice(self, top))
         places = np.arange(len(keys))
         ax = ax or pyplot.subplots(layout="constrained")[1]

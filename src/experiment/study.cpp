@@ -292,9 +292,9 @@ double estimated_memory(const Options& options, int all_bits, double shots) {
   if (method == Method::raw || method == Method::inverse)
     return data + (method == Method::inverse && width <= 22 ? 40 * space : 0);
   if (method == Method::full)
-    return data +
-           8 * space *
-               (1 + static_cast<int>(options.iteration.accelerate) + static_cast<int>(has_prior(options)));
+    return data + 8 * space *
+                      (1 + 2 * static_cast<int>(options.iteration.accelerate) +
+                       static_cast<int>(has_prior(options)));
   double ball = 1;
   for (int d = 1; method == Method::reduced && d <= std::min(resolved_distance(options), width); ++d)
     ball *= 1 + static_cast<double>(width - d + 1) / d;

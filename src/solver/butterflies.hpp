@@ -7,6 +7,16 @@
 #include "kibu/block.hpp"
 #include "solver/packs.hpp"
 
+// A CPU keeps a stage's coefficients in registers. A GPU compiler that is allowed to would spill all 256 of
+// them.
+#if KIBU_SIMD_BYTES > 0
+#define KIBU_HOISTED __restrict__
+#define KIBU_UNROLL_ITEMS KIBU_UNROLL
+#else
+#define KIBU_HOISTED
+#define KIBU_UNROLL_ITEMS
+#endif
+
 namespace kibu::solver {
 
 /// Stages keep their 2^bits values in registers.
@@ -54,7 +64,7 @@ struct Items {
 };
 
 template <int Bits>
-KOKKOS_FORCEINLINE_FUNCTION void apply_first(const double* __restrict__ columns, double* __restrict__ data,
+KOKKOS_FORCEINLINE_FUNCTION void apply_first(const double* KIBU_HOISTED columns, double* KIBU_HOISTED data,
                                              Index count, Items items) {
   constexpr int size = 1 << Bits;
   constexpr int packs = size / pack_size;
@@ -76,14 +86,14 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first(const double* __restrict__ columns,
   }
 }
 
-KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* __restrict__ factors,
-                                                   double* __restrict__ data, Index count, Items items) {
+KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* KIBU_HOISTED factors,
+                                                   double* KIBU_HOISTED data, Index count, Items items) {
   constexpr Index packs = 8 / pack_size;
   const Index end = items.end < 0 ? count / 8 : items.end;
   PackValue factor[3][packs];
   KIBU_UNROLL
   for (Index k = 0; k < 3 * packs; ++k) factor[k / packs][k % packs] = load(factors + k * pack_size);
-  KIBU_UNROLL
+  KIBU_UNROLL_ITEMS
   for (Index item = items.first; item < end; item += items.step) {
     PackValue x[2][packs];
     KIBU_UNROLL
@@ -104,7 +114,7 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* __restrict__ fa
 }
 
 template <int Bits, bool Unit>
-KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* __restrict__ matrix, double* __restrict__ data,
+KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* KIBU_HOISTED matrix, double* KIBU_HOISTED data,
                                                Index count, int shift, Items items) {
   constexpr Index size = 1 << Bits;
   const Index stride = Index{1} << shift;

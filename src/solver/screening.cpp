@@ -14,7 +14,7 @@ constexpr double whole_matrix_entries = 1e5;
 /// The l1 error of a run for each unit of flow dropped in every step. Errors in slow modes add up from step
 /// to step, and the rest are forgotten. The factor is an upper envelope of measurements; see docs/method.md.
 double amplification(int iterations, bool accelerated) {
-  const double plain_steps = accelerated ? 0.25 * iterations * iterations + iterations : iterations;
+  const double plain_steps = accelerated ? 0.1 * iterations * iterations + iterations : iterations;
   return larger(4.6, 0.045 * smaller(plain_steps, 3000.0));
 }
 
@@ -200,7 +200,7 @@ double Screening::dropped_flow(const Screen& actual) {
 
 /// Lag makes a step look slightly smaller, so it ends before the steps near the tolerance.
 void Screening::steer(const Iteration& state) {
-  response_->allow_lag(may_lag_ && state.step() > 1.08 * problem_.iteration.tolerance);
+  response_->allow_lag(may_lag_ && state.step() > 1.3 * problem_.iteration.tolerance);
 }
 
 backend::Estimate Screening::solve() {

@@ -98,7 +98,7 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   kernel_.partial_q = PartialSums(teams, static_cast<Index>(rows.size()));
   const std::size_t scratch = kernel_.scratch_count() * sizeof(double) + scratch_padding;
   kernel_.level = scratch_level(scratch);
-  teams_ = Teams(teams, team_size(tuning.tile_threads));
+  teams_ = TileTeams(teams, team_size(tuning.tile_threads));
   teams_.set_scratch_size(kernel_.level, Kokkos::PerTeam(scratch));
   wake();
   list_tiles(kernel_.awake, true, kernel_.visited);

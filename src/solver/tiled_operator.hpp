@@ -31,8 +31,11 @@ class TiledOperator final : public Operator {
  private:
   void launch(const Sweep& sweep, bool projects, bool every_tile);
 
+  /// Without the bound, a GPU compiler rations registers for teams of 1,024 threads.
+  using TileTeams = Kokkos::TeamPolicy<Space, Kokkos::LaunchBounds<tuning.tile_threads, 1>>;
+
   TileKernel kernel_;
-  Teams teams_;
+  TileTeams teams_;
   Vector log_row_scales_;
   Indices homes_;
 };

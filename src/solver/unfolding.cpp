@@ -39,7 +39,7 @@ Unfolding::Unfolding(const backend::Problem& problem, Tracked tracked, const Com
 }
 
 int Unfolding::vectors_for(const backend::Problem& problem) {
-  return 1 + (problem.prior.size() > 0 ? 1 : 0) + (problem.iteration.accelerate ? 1 : 0);
+  return 1 + (problem.prior.size() > 0 ? 1 : 0) + (problem.iteration.accelerate ? 2 : 0);
 }
 
 void Unfolding::restart() {

@@ -31,11 +31,9 @@ def test_the_check_passes_on_the_cpu():
 def test_a_gpu_module_holds_device_code_for_the_kernels(name, mark, tmp_path):
     module = need_module(name)
     assert mark in module.read_bytes()
-    if name == "cuda":
-        code = subprocess.run(["cuobjdump", "--dump-resource-usage", module], capture_output=True, check=True).stdout
-    else:
-        subprocess.run(["objcopy", "-O", "binary", "--only-section=.hip_fatbin", module, tmp_path / "code"], check=True)
-        code = (tmp_path / "code").read_bytes()
+    section = ".nv_fatbin" if name == "cuda" else ".hip_fatbin"
+    subprocess.run(["objcopy", "-O", "binary", f"--only-section={section}", module, tmp_path / "code"], check=True)
+    code = (tmp_path / "code").read_bytes()
     for kernel in (b"TileKernel", b"WalkKernel", b"FusedKernel", b"ProductKernel", b"build_trie", b"radix_pass"):
         assert kernel in code
 

@@ -42,6 +42,13 @@ def test_brooklyn_ghz(width, flags, population, iterations, log_likelihood):
     assert result["iterations"] == iterations
 
 
+@pytest.mark.parametrize("flags", [[10], [15], [20, "--distance", 0], [30]])
+def test_acceleration_takes_a_third_of_the_iterations(flags):
+    words = [*brooklyn(f"ghz{flags[0]}"), *flags[1:], "--stop", "gap", "--max-iterations", 20000]
+    plain, fast = result_of(*words), result_of(*words, "--accelerate")
+    assert fast["likelihood_gap"] <= 1e-4 and 3 * fast["iterations"] <= plain["iterations"]
+
+
 @pytest.mark.parametrize("width", [5, 20, 50, 65])
 def test_calibrate_reproduces_the_rates(tmp_path, width):
     stem = DATA / f"brooklyn/ghz{width}"

@@ -197,10 +197,12 @@ class Iteration {
       return settled;
     }
     measure_scale();
+    if (length(departure_) == 0) departure_ = uninitialized<Vector>("kibu::departure", length(sweep_.theta));
+    Kokkos::deep_copy(departure_, sweep_.theta);
     const Tally<double> tally = sweep(true, false);
     const bool settled = count(tally);
     if (!settled && tally.mass > 0) {
-      extrapolate(sweep_.theta, previous_, streak_ / (streak_ + 2.0));
+      extrapolate(sweep_.theta, previous_, departure_, streak_ / (streak_ + 1.0));
       normalise(ranks_, sweep_.theta);
       project();
       const double reached = objective();
@@ -234,6 +236,7 @@ class Iteration {
   Convergence state_;
 
   Vector previous_;
+  Vector departure_;
   double objective_ = 0;
   int streak_ = 0;  // steps since the momentum was last reset
 };

@@ -89,14 +89,17 @@ inline double smallest_of(const Vector& values) {
   return smallest;
 }
 
-/// Carries theta further along its last change, and leaves the value that it had in `previous`. Shrinking is
-/// extrapolated by division, so that no entry reaches zero.
-inline void extrapolate(const Vector& theta, const Vector& previous, double momentum) {
+/// Carries theta further along its change since `previous`, and leaves there the value that it had. An entry
+/// whose last step, taken from `departure`, went the other way has overshot and gets no momentum. Shrinking
+/// is extrapolated by division, so that no entry reaches zero.
+inline void extrapolate(const Vector& theta, const Vector& previous, const Vector& departure,
+                        double momentum) {
   Kokkos::parallel_for(
       "kibu::iteration::extrapolate", over(theta), KOKKOS_LAMBDA(Index j) {
         const double now = theta(j);
         const double before = previous(j);
         previous(j) = now;
+        if ((now > before) != (now > departure(j))) return;
         // Far below any result, yet high enough to recover from if the string turns out to be needed.
         constexpr double dormant = 1e-30;
         if (now > before && before > 0) {
