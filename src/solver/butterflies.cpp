@@ -1,11 +1,16 @@
 #include "solver/butterflies.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace kibu::solver {
 namespace {
 
 bool is_unit(const Block& block) { return block.size() == 1 && block.at(0, 0) == 1 && block.at(1, 1) == 1; }
+
+bool is_shear(const Block& block) {
+  return block.size() == 1 && block.at(0, 0) == 1 && block.at(1, 1) == std::fma(block.at(0, 1), block.at(1, 0), 1.0);
+}
 
 int append_matrix(const Block& block, bool transposed, std::vector<double>& coefficients) {
   const auto offset = static_cast<int>(coefficients.size());
@@ -17,7 +22,7 @@ int append_matrix(const Block& block, bool transposed, std::vector<double>& coef
   return offset;
 }
 
-int append_units(const Block* blocks, int count, bool transposed, std::vector<double>& coefficients) {
+int append_shears(const Block* blocks, int count, bool transposed, std::vector<double>& coefficients) {
   const auto offset = static_cast<int>(coefficients.size());
   for (const Block* block = blocks; block != blocks + count; ++block) {
     coefficients.push_back(transposed ? block->at(1, 0) : block->at(0, 1));
@@ -46,8 +51,8 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
     Stage stage;
     stage.shift = shift;
     const int room = shift < boundary ? boundary - shift : max_block_qubits;
-    const auto run =
-        static_cast<int>(std::find_if_not(&blocks[next], &blocks.back() + 1, is_unit) - &blocks[next]);
+    const auto run = static_cast<int>(
+        std::find_if_not(&blocks[next], &blocks.back() + 1, shift == 0 ? is_unit : is_shear) - &blocks[next]);
     if (shift == 0 && run >= 3) {
       stage = {Stage::first_units, 0, 3, append_first_units(blocks.data(), false, plan.coefficients), 0};
       stage.backward = append_first_units(blocks.data(), true, plan.coefficients);
@@ -56,10 +61,10 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
       // The fewest passes, of about equal size.
       const int left = std::min(run, room);
       const int passes = (left + max_stage_bits - 1) / max_stage_bits;
-      stage.kind = Stage::unit;
+      stage.kind = Stage::shears;
       stage.bits = (left + passes - 1) / passes;
-      stage.forward = append_units(&blocks[next], stage.bits, false, plan.coefficients);
-      stage.backward = append_units(&blocks[next], stage.bits, true, plan.coefficients);
+      stage.forward = append_shears(&blocks[next], stage.bits, false, plan.coefficients);
+      stage.backward = append_shears(&blocks[next], stage.bits, true, plan.coefficients);
       next += stage.bits;
     } else {
       Block merged = blocks[next++];
@@ -86,12 +91,19 @@ void order_for_stages(std::vector<Block>& blocks) {
                    [&](const Block& a, const Block& b) { return rank(a) > rank(b); });
 }
 
-std::vector<double> scale_to_unit_diagonal(Block& block) {
-  std::vector<double> divisors(block.states(), 1.0);
+std::vector<double> scale_for_stages(Block& block, int shift) {
+  constexpr double smallest_divisor = 0.01;
+  std::vector<double> divisors(block.states());
+  for (std::size_t row = 0; row < block.states(); ++row) divisors[row] = block.at(row, row);
+  const bool single = block.size() == 1 && shift >= min_first_stage_bits && divisors[0] > smallest_divisor;
+  const double pivot = single ? divisors[1] - block.at(1, 0) * block.at(0, 1) / divisors[0] : 0;
+  if (pivot > smallest_divisor) divisors[1] = pivot;
   for (std::size_t row = 0; row < block.states(); ++row) {
-    if (block.at(row, row) > 0.01) divisors[row] = block.at(row, row);
+    if (divisors[row] <= smallest_divisor) divisors[row] = 1;
     for (std::size_t column = 0; column < block.states(); ++column) block.at(row, column) /= divisors[row];
   }
+  // The same value but for rounding, by which the plan would not know it.
+  if (pivot > smallest_divisor) block.at(1, 1) = std::fma(block.at(0, 1), block.at(1, 0), 1.0);
   return divisors;
 }
 

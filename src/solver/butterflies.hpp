@@ -27,9 +27,9 @@ inline constexpr int min_first_stage_bits = 3;
 struct Stage {
   enum Kind : int {
     first,        ///< a dense matrix on the lowest bits, stored by columns
-    first_units,  ///< three unit matrices on the lowest bits, with a factor for each of the eight places
+    first_units,  ///< three matrices [[1, a], [b, 1]] on the lowest bits, with a factor for each of eight places
     dense,        ///< a dense matrix, stored by rows
-    unit          ///< one matrix [[1, a], [b, 1]] for each bit, which takes one multiply-add an element
+    shears        ///< [[1, a], [b, 1 + ab]] for each bit: two multiply-adds in place, with no value to save
   };
   Kind kind = dense;
   int shift = 0;
@@ -53,8 +53,9 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary);
 /// Puts larger blocks first, which guarantees a first stage of three or four bits, and those too large last.
 void order_for_stages(std::vector<Block>& blocks);
 
-/// Divides each row by its diagonal entry, where that is not small, and returns the divisors.
-std::vector<double> scale_to_unit_diagonal(Block& block);
+/// Divides the rows of the block at index bit `shift` so that a fast stage can take it, and returns the divisors.
+/// Each is about the row's diagonal entry; a row is left alone where that is small.
+std::vector<double> scale_for_stages(Block& block, int shift);
 
 /// The work items `first, first + step, ...` of a stage, below `end` when that is not negative.
 struct Items {
@@ -113,32 +114,45 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* KIBU_HOISTED fa
   }
 }
 
-template <int Bits, bool Unit>
+/// The matrices of a stage of shears, applied to 2^Bits packs in registers.
+template <int Bits>
+struct Shears {
+  PackValue factors[2 * Bits];
+
+  KOKKOS_FORCEINLINE_FUNCTION explicit Shears(const double* coefficients) {
+    KIBU_UNROLL
+    for (int k = 0; k < 2 * Bits; ++k) factors[k] = splat(coefficients[k]);
+  }
+
+  template <bool Transposed>
+  KOKKOS_FORCEINLINE_FUNCTION void apply(PackValue* x) const {
+    KIBU_UNROLL
+    for (Index bit = 0; bit < Bits; ++bit) {
+      KIBU_UNROLL
+      for (Index k = 0; k < 1 << Bits; ++k) {
+        if (((k >> bit) & 1) != 0) continue;
+        x[k] += factors[2 * bit + (Transposed ? 1 : 0)] * x[k | (1 << bit)];
+        x[k | (1 << bit)] += factors[2 * bit + (Transposed ? 0 : 1)] * x[k];
+      }
+    }
+  }
+};
+
+template <int Bits, bool Sheared>
 KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* KIBU_HOISTED matrix, double* KIBU_HOISTED data,
                                                Index count, int shift, Items items) {
   constexpr Index size = 1 << Bits;
   const Index stride = Index{1} << shift;
   const Index end = items.end < 0 ? count / (size * pack_size) : items.end;
-  PackValue factors[2 * Bits];
-  KIBU_UNROLL
-  for (int k = 0; k < 2 * Bits; ++k) factors[k] = splat(matrix[k]);
+  const Shears<Bits> butterflies(matrix);
   for (Index item = items.first; item < end; item += items.step) {
     const Index rest = item * pack_size;
     double* values = data + ((rest >> shift) << (shift + Bits)) + (rest & (stride - 1));
     PackValue x[size];
     KIBU_UNROLL
     for (Index k = 0; k < size; ++k) x[k] = load(values + k * stride);
-    if constexpr (Unit) {
-      KIBU_UNROLL
-      for (Index bit = 0; bit < Bits; ++bit) {
-        KIBU_UNROLL
-        for (Index k = 0; k < size; ++k) {
-          if (((k >> bit) & 1) != 0) continue;
-          const PackValue zero = x[k];
-          x[k] += factors[2 * bit] * x[k | (1 << bit)];
-          x[k | (1 << bit)] += factors[2 * bit + 1] * zero;
-        }
-      }
+    if constexpr (Sheared) {
+      butterflies.template apply<false>(x);
       KIBU_UNROLL
       for (Index k = 0; k < size; ++k) store(values + k * stride, x[k]);
     } else {
@@ -155,7 +169,15 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* KIBU_HOISTED matrix
 template <int Bits>
 KOKKOS_FORCEINLINE_FUNCTION void apply_stage_of(const Stage& stage, const double* matrix, double* data,
                                                 Index count, Items items) {
-  if (stage.kind == Stage::unit) {
+  // With the usual strides known to the compiler, sixteen addresses need no registers.
+  constexpr bool widest = pack_size > 1 && Bits == max_stage_bits;
+  constexpr int second = min_first_stage_bits;
+  constexpr int third = second + max_stage_bits;
+  if (widest && stage.kind == Stage::shears && stage.shift == second) {
+    apply_strided<Bits, true>(matrix, data, count, second, items);
+  } else if (widest && stage.kind == Stage::shears && stage.shift == third) {
+    apply_strided<Bits, true>(matrix, data, count, third, items);
+  } else if (stage.kind == Stage::shears) {
     apply_strided<Bits, true>(matrix, data, count, stage.shift, items);
   } else if (stage.kind == Stage::dense) {
     apply_strided<Bits, false>(matrix, data, count, stage.shift, items);

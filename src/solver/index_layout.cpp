@@ -39,8 +39,13 @@ IndexLayout::IndexLayout(const std::vector<Block>& blocks, int tile_bits, const 
     if (fits) tile_bits_ += block.size();
     (fits ? low : high).push_back(std::move(block));
   }
-  for (std::vector<Block>* part : {&low, &high}) {
-    order_for_stages(*part);
+  order_for_stages(low);
+  order_for_stages(high);
+  // After the first stage the quietest come first, so that few of a chunk's columns hold an observed string.
+  auto later = low.begin();
+  for (int bits = 0; later != low.end() && bits < min_first_stage_bits;) bits += (later++)->size();
+  std::reverse(later, low.end());
+  for (const std::vector<Block>* part : {&low, &high}) {
     for (const Block& block : *part) bit_at_.insert(bit_at_.end(), block.qubits.begin(), block.qubits.end());
   }
 }
@@ -78,7 +83,7 @@ ScaledResponse::ScaledResponse(const IndexLayout& layout, const std::vector<Bloc
     : blocks(layout.arranged(unscaled)), log_row_scales(rows.size()), likeliest(rows.size()) {
   int shift = 0;
   for (Block& block : blocks) {
-    std::vector<double> log_divisors = scale_to_unit_diagonal(block);
+    std::vector<double> log_divisors = scale_for_stages(block, shift);
     std::vector<Index> best(block.states());
     for (std::size_t state = 0; state < block.states(); ++state) {
       log_divisors[state] = std::log(log_divisors[state]);

@@ -86,3 +86,12 @@ KOKKOS_FORCEINLINE_FUNCTION std::uint64_t at_most(Bytes a, int limit) { return a
 inline constexpr int bytes_size = sizeof(Bytes);
 
 }  // namespace kibu::solver
+
+#if KIBU_SIMD_BYTES > 0
+/// One instruction, where a comparison with the negative takes two.
+template <>
+KOKKOS_FORCEINLINE_FUNCTION kibu::solver::PackValue kibu::kokkos::magnitude(kibu::solver::PackValue value) {
+  using Bits [[gnu::vector_size(KIBU_SIMD_BYTES)]] = std::int64_t;
+  return reinterpret_cast<solver::PackValue>(reinterpret_cast<Bits>(value) & INT64_MAX);
+}
+#endif

@@ -6,9 +6,14 @@
 //   1. scatters w_i p_i / q_i to low(i) in an empty tile, and applies R_low^T: that is g on this tile;
 //   2. updates the tile of theta;
 //   3. applies R_low to the new values, and adds w_i times the value at low(i) to the next q_i.
+//
+// A tile that is larger than a chunk is never stored whole. Its low bits are, from the top, the chunk, a
+// column of the chunk and a place in the column. The stages on the first and the last of these do not mix
+// columns, so they run on just those columns that hold an observed string, packed together. Only the stages
+// between them see every element, a chunk at a time.
 
 #include "kibu/kokkos/operator.hpp"
-#include "solver/butterflies.hpp"
+#include "solver/plain_chunk.hpp"
 #include "solver/primitives.hpp"
 
 namespace kibu::solver {
@@ -27,20 +32,27 @@ struct HighBlock {
   int offset;
 };
 
-/// A tile holding less than this, all of it shrinking fast, sleeps. Its values are frozen, not zeroed.
-inline constexpr double sleeping_tile_mass = 1e-13;
+/// A chunk holding less than this, all of it shrinking fast, sleeps. Its values are frozen, not zeroed.
+inline constexpr double sleeping_chunk_mass = 1e-14;
 
 struct TileKernel {
   Sweep sweep;
   /// Without `projects` only step 3 runs.
   bool projects = true;
+  bool visits_sleepers = false;
 
   Kokkos::View<TileRow*, Space> rows;
   Kokkos::View<Stage*, Space> stages;
   Kokkos::View<HighBlock*, Space> high_blocks;
   Vector coefficients;
-  /// The stages before this one act within a chunk.
-  int inner_stages = 0;
+  /// The stages before this one act on the packed columns, and the rest on a chunk.
+  int packed_stages = 0;
+  /// Where each packed column starts in a chunk; empty if the tile is one chunk.
+  Ordinals columns;
+  /// For PlainChunk, if it fits the chunk's stages: its sources, then its targets. An empty column is read from
+  /// a strip of zeros after the packed ones, and written to the strip after that.
+  Ordinals plain_places;
+  int column_bits = 0;
   int tile_bits = 0;
   int chunk_bits = 0;
   int lower_bits = 0;
@@ -48,15 +60,22 @@ struct TileKernel {
   Dealer dealer;
   /// The tiles to visit, after their count in element 0.
   Indices visited;
+  /// For each chunk.
   Flags awake;
   PartialSums partial_q;
   int level = 0;
 
-  KOKKOS_INLINE_FUNCTION Index tile_size() const { return Index{1} << tile_bits; }
+  KOKKOS_INLINE_FUNCTION bool packs_columns() const { return tile_bits > chunk_bits; }
+  KOKKOS_INLINE_FUNCTION Index chunk_size() const { return Index{1} << chunk_bits; }
+  KOKKOS_INLINE_FUNCTION Index tile_chunks() const { return Index{1} << (tile_bits - chunk_bits); }
+  /// A column in all of the tile's chunks.
+  KOKKOS_INLINE_FUNCTION int strip_bits() const { return column_bits + tile_bits - chunk_bits; }
+  KOKKOS_INLINE_FUNCTION Index packed_size() const { return length(columns) << strip_bits(); }
+  KOKKOS_INLINE_FUNCTION Index spare_size() const { return length(plain_places) > 0 ? Index{2} << strip_bits() : 0; }
   KOKKOS_INLINE_FUNCTION Index weight_count() const {
     return (Index{1} << lower_bits) + (Index{1} << upper_bits);
   }
-  KOKKOS_INLINE_FUNCTION std::size_t scratch_count() const { return tile_size() + weight_count(); }
+  KOKKOS_INLINE_FUNCTION std::size_t scratch_count() const { return chunk_size() + packed_size() + spare_size() + weight_count(); }
 
   KOKKOS_INLINE_FUNCTION static Items items(const Team& team) {
     if constexpr (shared_writes) return {team.team_rank(), team.team_size()};
@@ -92,12 +111,36 @@ struct TileKernel {
     }
   }
 
+  /// A few strips at a time, so that they stay in the fastest cache from stage to stage.
+  KOKKOS_INLINE_FUNCTION void apply_packed_stages(const Team& team, bool transposed, double* packed) const {
+    const Index piece = larger(chunk_size(), Index{1} << strip_bits());
+    for (Index begin = 0; begin < packed_size(); begin += piece)
+      apply_stages(team, 0, packed_stages, transposed, packed + begin, smaller(piece, packed_size() - begin));
+  }
+
+  KOKKOS_INLINE_FUNCTION static void clear(const Team& team, double* data, Index count) {
+    const Items mine = items(team);
+    for (Index k = mine.first * pack_size; k < count; k += mine.step * pack_size) store(data + k, PackValue{});
+    barrier(team);
+  }
+
+  /// Calls visit(place among the packed columns, place in the chunk) for each pack of one chunk's columns.
+  template <class Visit>
+  KOKKOS_FORCEINLINE_FUNCTION void for_columns(const Team& team, Visit visit) const {
+    const int* starts = columns.data();
+    const Index count = length(columns);
+    const Index stride = Index{1} << strip_bits();
+    const Index size = Index{1} << column_bits;
+    for (Index place = 0; place < size; place += pack_size) {
+      for (Index column = items(team).first; column < count; column += items(team).step)
+        visit(column * stride + place, starts[column] + place);
+    }
+    barrier(team);
+  }
+
   KOKKOS_INLINE_FUNCTION void scatter(const Team& team, const double* __restrict__ weights,
                                       double* __restrict__ tile) const {
     const Items mine = items(team);
-    const Index size = tile_size();
-    for (Index k = mine.first * pack_size; k < size; k += mine.step * pack_size) store(tile + k, PackValue{});
-    barrier(team);
     const double* __restrict__ upper = weights + (Index{1} << lower_bits);
     const TileRow* __restrict__ row = rows.data();
     const double* __restrict__ ratio = sweep.ratio.data();
@@ -147,39 +190,70 @@ struct TileKernel {
     barrier(team);
   }
 
-  KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
-    auto* tile = aligned_scratch<double>(team.team_scratch(level), scratch_count());
-    double* weights = tile + tile_size();
+  /// From the packed stages' part of g to the new theta, and back to their part of R theta.
+  KOKKOS_INLINE_FUNCTION void sweep_chunk(const Team& team, Index offset, double* packed, double* chunk,
+                                          Tally<PackValue>& tally) const {
+    if constexpr (!shared_writes) {
+      if (length(plain_places) > 0 && projects && sweep.updates && sweep.predicts && sweep.prior.flat()) {
+        const PlainChunk plain{&coefficients(stages(packed_stages).forward),
+                               &coefficients(stages(packed_stages + 1).forward), plain_places.data(),
+                               plain_places.data() + length(plain_places) / 2};
+        return plain(packed, chunk, &sweep.theta(offset), tally);
+      }
+    }
     const int all_stages = static_cast<int>(length(stages));
-    const Index chunk_size = Index{1} << chunk_bits;
-    Tally<double> total;
-    for (Index turn = team.league_rank(); turn < visited(0); turn += team.league_size()) {
-      const Index local = visited(turn + 1);
-      fill_weights(team, dealer.item(local), weights);
-      if (projects) {
-        scatter(team, weights, tile);
-        apply_stages(team, inner_stages, all_stages, true, tile, tile_size());
+    if (projects && packs_columns()) {
+      if (length(columns) << column_bits < chunk_size()) clear(team, chunk, chunk_size());
+      for_columns(team, [=](Index from, Index to) { store(chunk + to, load(packed + from)); });
+    }
+    if (projects) apply_stages(team, packed_stages, all_stages, true, chunk, chunk_size());
+    update(team, offset, chunk, tally);
+    if (!sweep.predicts) return;
+    apply_stages(team, packed_stages, all_stages, false, chunk, chunk_size());
+    for_columns(team, [=](Index to, Index from) { store(packed + to, load(chunk + from)); });
+  }
+
+  KOKKOS_INLINE_FUNCTION void sweep_chunks(const Team& team, Index first, double* packed, double* chunk,
+                                           Tally<double>& total) const {
+    for (Index number = first; number < first + tile_chunks(); ++number, packed += Index{1} << column_bits) {
+      if (!visits_sleepers && awake(number) == 0) {
+        for_columns(team, [=](Index place, Index) { store(packed + place, PackValue{}); });
+        continue;
       }
       Tally<PackValue> lanes;
-      for (Index begin = 0; begin < tile_size(); begin += chunk_size) {
-        if (projects) apply_stages(team, 0, inner_stages, true, tile + begin, chunk_size);
-        update(team, (local << tile_bits) + begin, tile + begin, lanes);
-        if (sweep.predicts) apply_stages(team, 0, inner_stages, false, tile + begin, chunk_size);
-      }
-      if (sweep.predicts) {
-        apply_stages(team, inner_stages, all_stages, false, tile, tile_size());
-        gather(team, weights, tile);
-      }
+      sweep_chunk(team, number << chunk_bits, packed, chunk, lanes);
       Tally<double> tally;
       for (int lane = 0; lane < pack_size; ++lane) {
         tally.merge({lane_of(lanes.step, lane), lane_of(lanes.mass, lane), lane_of(lanes.growth, lane),
                      lane_of(lanes.gradient, lane)});
       }
       reduce_over(team, tally);
-      if (sweep.updates && team.team_rank() == 0 && tally.mass < sleeping_tile_mass && tally.growth < 0.9) {
-        awake(local) = 0;
-      }
+      if (sweep.updates && team.team_rank() == 0 && tally.mass < sleeping_chunk_mass && tally.growth < 0.9)
+        awake(number) = 0;
       total.merge(tally);
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
+    auto* chunk = aligned_scratch<double>(team.team_scratch(level), scratch_count());
+    double* packed = chunk + chunk_size();
+    double* weights = packed + packed_size() + spare_size();
+    double* rows_home = packs_columns() ? packed : chunk;
+    clear(team, packed + packed_size(), spare_size());
+    Tally<double> total;
+    for (Index turn = team.league_rank(); turn < visited(0); turn += team.league_size()) {
+      const Index local = visited(turn + 1);
+      fill_weights(team, dealer.item(local), weights);
+      if (projects) {
+        clear(team, rows_home, packs_columns() ? packed_size() : chunk_size());
+        scatter(team, weights, rows_home);
+        apply_packed_stages(team, true, packed);
+      }
+      sweep_chunks(team, local * tile_chunks(), packed, chunk, total);
+      if (sweep.predicts) {
+        apply_packed_stages(team, false, packed);
+        gather(team, weights, rows_home);
+      }
       barrier(team);
     }
     if (projects && team.team_rank() == 0) sweep.report(total);

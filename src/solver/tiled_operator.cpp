@@ -3,28 +3,77 @@
 #include <algorithm>
 #include <numeric>
 
+#include "kibu/error.hpp"
+
 namespace kibu::solver {
 namespace {
 
-/// Lists the tiles to visit. The count stays on the device.
-void list_tiles(const Flags& awake, bool every_tile, const Indices& visited) {
+/// Lists the tiles that have a chunk to visit. The count stays on the device.
+void list_tiles(const Flags& awake, Index tile_chunks, bool every_tile, const Indices& visited) {
+  const Index tiles = length(visited) - 1;
   Kokkos::parallel_scan(
-      "kibu::full::list", over(awake), KOKKOS_LAMBDA(Index tile, Index & count, bool last_pass) {
-        const bool listed = every_tile || awake(tile) != 0;
+      "kibu::full::list", Range(0, tiles), KOKKOS_LAMBDA(Index tile, Index & count, bool last_pass) {
+        std::uint8_t any_awake = 0;
+        for (Index chunk = 0; chunk < tile_chunks; ++chunk) any_awake |= awake(tile * tile_chunks + chunk);
+        const bool listed = every_tile || any_awake != 0;
         count += listed ? 1 : 0;
         if (last_pass && listed) visited(count) = tile;
-        if (last_pass && tile + 1 == length(awake)) visited(0) = count;
+        if (last_pass && tile + 1 == tiles) visited(0) = count;
       });
 }
 
 /// Each team has its own copy of q, so a GPU runs fewer than it could hold.
 int tile_teams() { return smaller(resident_teams(team_size(tuning.tile_threads)), 512); }
 
+/// Sets the sizes of a chunk and a column, and moves the stages above the chunk to their place in a strip.
+void arrange_stages(std::vector<Stage>& stages, TileKernel& kernel) {
+  const auto outer = std::find_if(stages.begin(), stages.end(), [](const Stage& stage) {
+    return stage.shift + stage.bits > tuning.chunk_bits;
+  });
+  kernel.chunk_bits = outer == stages.end() ? kernel.tile_bits : outer->shift;
+  if (!kernel.packs_columns()) return;
+  kernel.column_bits = stages.front().bits;
+  kernel.packed_stages = 1 + static_cast<int>(stages.end() - outer);
+  for (auto stage = outer; stage != stages.end(); ++stage) stage->shift -= kernel.chunk_bits - kernel.column_bits;
+  std::rotate(stages.begin() + 1, outer, stages.end());
+}
+
+/// Lists the columns that hold any of the places in a tile, and turns those into places among the packed
+/// columns.
+void pack_columns(std::vector<Index>& places, bool plain, TileKernel& kernel) {
+  const auto column_of = [&](Index place) { return (place % kernel.chunk_size()) >> kernel.column_bits; };
+  std::vector<Index> numbers(kernel.chunk_size() >> kernel.column_bits, -1);
+  for (const Index place : places) numbers[column_of(place)] = 0;
+  std::vector<int> starts;
+  for (std::size_t column = 0; column < numbers.size(); ++column) {
+    if (numbers[column] < 0) continue;
+    numbers[column] = static_cast<Index>(starts.size());
+    starts.push_back(static_cast<int>(column << kernel.column_bits));
+  }
+  for (Index& place : places) {
+    place = (numbers[column_of(place)] << kernel.strip_bits()) + (place >> kernel.chunk_bits << kernel.column_bits) +
+            place % (Index{1} << kernel.column_bits);
+  }
+  kernel.columns = to_device("kibu::full::columns", starts);
+  if (!plain) return;
+  std::vector<int> plain_places;
+  for (const Index spare : {0, 1}) {
+    for (const Index number : numbers)
+      plain_places.push_back(static_cast<int>((number < 0 ? length(kernel.columns) + spare : number) << kernel.strip_bits()));
+  }
+  kernel.plain_places = to_device("kibu::full::plain_places", plain_places);
+}
+
+bool has_plain_chunks(const std::vector<Stage>& stages, const TileKernel& kernel) {
+  const auto plain = [](const Stage& stage) { return stage.kind == Stage::shears && stage.bits == max_stage_bits; };
+  return kernel.chunk_size() == PlainChunk::size && std::all_of(stages.begin() + kernel.packed_stages, stages.end(), plain);
+}
+
 }  // namespace
 
 int tile_bits_for(int width, std::size_t rows, int ranks) {
   int bits = tuning.min_tile_bits;
-  while (bits < tuning.max_tile_bits && (std::size_t{1} << bits) < 6 * rows) ++bits;
+  while (bits < tuning.max_tile_bits && (std::size_t{1} << bits) < 12 * rows) ++bits;
   // Leave a tile for every team, while tiles stay large enough to be worth a team's while.
   while (bits > 10 && std::ldexp(1.0, width - bits) < static_cast<double>(tile_teams()) * ranks) --bits;
   return bits;
@@ -32,7 +81,7 @@ int tile_bits_for(int width, std::size_t rows, int ranks) {
 
 std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits) {
   // Only roughly: rows at the very same place would each wait for the store before them.
-  const auto region = [&](std::size_t row) { return (rows[row] & ((Index{1} << tile_bits) - 1)) >> 9; };
+  const auto region = [&](std::size_t row) { return (rows[row] & ((Index{1} << smaller(tile_bits, tuning.chunk_bits)) - 1)) >> 4; };
   std::vector<std::size_t> order(rows.size());
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(),
@@ -60,11 +109,11 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   auto block = response.blocks.begin();
   for (int bits = 0; bits < tile_bits; bits += (block++)->size()) low.push_back(*block);
   StagePlan plan = plan_stages(low, tuning.chunk_bits);
-  for (const Stage& stage : plan.stages) {
-    if (stage.shift + stage.bits > tuning.chunk_bits) break;
-    ++kernel_.inner_stages;
-    kernel_.chunk_bits += stage.bits;
-  }
+  kernel_.tile_bits = tile_bits;
+  arrange_stages(plan.stages, kernel_);
+  std::vector<Index> places(rows.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) places[i] = rows[i] & ((Index{1} << tile_bits) - 1);
+  if (kernel_.packs_columns()) pack_columns(places, has_plain_chunks(plan.stages, kernel_), kernel_);
 
   std::vector<HighBlock> high;
   for (int shift = 0; block != response.blocks.end(); shift += (block++)->size()) {
@@ -78,9 +127,9 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
 
   std::vector<TileRow> tile_rows;
   tile_rows.reserve(rows.size());
-  for (const Index row : rows) {
-    const Index tile = row >> tile_bits;
-    tile_rows.push_back({static_cast<std::uint32_t>(row - (tile << tile_bits)),
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    const Index tile = rows[i] >> tile_bits;
+    tile_rows.push_back({static_cast<std::uint32_t>(places[i]),
                          static_cast<std::uint16_t>(tile % (Index{1} << kernel_.lower_bits)),
                          static_cast<std::uint16_t>(tile >> kernel_.lower_bits)});
   }
@@ -91,23 +140,23 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   kernel_.stages = to_device("kibu::full::stages", plan.stages);
   kernel_.high_blocks = to_device("kibu::full::high_blocks", high);
   kernel_.coefficients = to_device("kibu::full::coefficients", plan.coefficients);
-  kernel_.tile_bits = tile_bits;
   kernel_.dealer = dealer;
   kernel_.visited = Indices("kibu::full::visited", tiles + 1);
-  kernel_.awake = Flags("kibu::full::awake", tiles);
+  kernel_.awake = Flags("kibu::full::awake", tiles * kernel_.tile_chunks());
   kernel_.partial_q = PartialSums(teams, static_cast<Index>(rows.size()));
   const std::size_t scratch = kernel_.scratch_count() * sizeof(double) + scratch_padding;
   kernel_.level = scratch_level(scratch);
   teams_ = TileTeams(teams, team_size(tuning.tile_threads));
   teams_.set_scratch_size(kernel_.level, Kokkos::PerTeam(scratch));
   wake();
-  list_tiles(kernel_.awake, true, kernel_.visited);
+  list_tiles(kernel_.awake, kernel_.tile_chunks(), true, kernel_.visited);
 }
 
 void TiledOperator::launch(const Sweep& sweep, bool projects, bool every_tile) {
   kernel_.sweep = sweep;
   kernel_.projects = projects;
-  if (length(kernel_.awake) > 1) list_tiles(kernel_.awake, every_tile, kernel_.visited);
+  kernel_.visits_sleepers = every_tile;
+  if (length(kernel_.awake) > 1) list_tiles(kernel_.awake, kernel_.tile_chunks(), every_tile, kernel_.visited);
   Kokkos::parallel_for("kibu::full::tiles", teams_, kernel_);
   if (sweep.predicts && teams_.league_size() > 1) kernel_.partial_q.collect(sweep.q);
   kernel_.sweep = {};  // lets go of theta
