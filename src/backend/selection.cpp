@@ -80,6 +80,25 @@ Selection start(const std::string& name, const Options& options, bool small) {
           options.device ? sharers : (sharers + count - 1) / count};
 }
 
+/// The back ends that "auto" tries. Looking for a GPU takes a good part of a few qubits' solve, so one that is
+/// absent is left out for the rest of the process. Ranks must all try the same ones, and do not use this.
+const std::vector<std::string>& present_backends() {
+  static const std::vector<std::string> present = [] {
+    std::vector<std::string> names;
+    for (const std::string& name : in_order_of_preference()) {
+      try {
+        if (name != "openmp" && !module_path(name).empty()) devices_of(name);
+      } catch (const Absent&) {
+        continue;
+      } catch (const MachineError&) {  // NOLINT(bugprone-empty-catch): said when it is tried
+      }
+      names.push_back(name);
+    }
+    return names;
+  }();
+  return present;
+}
+
 }  // namespace
 
 void check_backend_names(const std::vector<std::string>& names) {
@@ -97,7 +116,8 @@ Selection select_backend(const Options& options, bool small, std::vector<std::st
   std::vector<std::string> reported;
   for (const std::string& wanted : options.backends) {
     const bool automatic = wanted == "auto";
-    for (const std::string& name : automatic ? in_order_of_preference() : std::vector{wanted}) {
+    const auto known = options.ranks->size() > 1 ? in_order_of_preference : present_backends;
+    for (const std::string& name : automatic ? known() : std::vector{wanted}) {
       std::optional<Selection> selection;
       std::string reason = "it failed on another rank";
       bool quiet = automatic;

@@ -47,8 +47,8 @@ Indices select(Index count, const Predicate& holds) {
 template <class View, class At>
 View gather(const View& values, const At& at) {
   auto picked = uninitialized<View>("kibu::gathered", length(at));
-  Kokkos::parallel_for(
-      "kibu::gather", over(at), KOKKOS_LAMBDA(Index i) { picked(i) = at(i) < 0 ? 0 : values(at(i)); });
+  for_indices(
+      "kibu::gather", length(at), KOKKOS_LAMBDA(Index i) { picked(i) = at(i) < 0 ? 0 : values(at(i)); });
   return picked;
 }
 
@@ -106,8 +106,8 @@ class PartialSums {
   PartialSums(int copies, Index rows)
       : copies_(copies), stride_((rows + 7) / 8 * 8), sums_("kibu::partial_q", copies * stride_) {}
 
-  KOKKOS_FORCEINLINE_FUNCTION double* of(const Team& team) const {
-    return sums_.data() + team.league_rank() % copies_ * stride_;
+  KOKKOS_FORCEINLINE_FUNCTION double* of(int team) const {
+    return sums_.data() + team % copies_ * stride_;
   }
 
   /// Sets q to the sum of the copies and of `extra`, if given, and clears the copies.

@@ -132,8 +132,8 @@ struct FusedKernel {
   Vector held_g;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
-    double* near_sums = near_q.of(team);
-    double* far_sums = far_q.of(team);
+    double* near_sums = near_q.of(team.league_rank());
+    double* far_sums = far_q.of(team.league_rank());
     Tally<double> tally;
     const Share share = share_by_work(team, work);
     for (Index turn = share.first; turn < share.end; turn += share.step) {

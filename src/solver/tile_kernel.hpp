@@ -35,7 +35,23 @@ struct HighBlock {
 /// A chunk holding less than this, all of it shrinking fast, sleeps. Its values are frozen, not zeroed.
 inline constexpr double sleeping_chunk_mass = 1e-14;
 
+/// A team of one CPU thread. Unlike Kokkos' handle, it can be had without a launch.
+struct SoloTeam {
+  int number = 0;
+  int teams = 1;
+
+  KOKKOS_INLINE_FUNCTION int league_rank() const { return number; }
+  KOKKOS_INLINE_FUNCTION int league_size() const { return teams; }
+  KOKKOS_INLINE_FUNCTION static int team_rank() { return 0; }
+  KOKKOS_INLINE_FUNCTION static int team_size() { return 1; }
+  KOKKOS_INLINE_FUNCTION static void team_barrier() {}
+};
+
+KOKKOS_INLINE_FUNCTION void reduce_over(const SoloTeam& /*team*/, Tally<double>& /*tally*/) {}
+
 struct TileKernel {
+  using Crew = std::conditional_t<shared_writes, Team, SoloTeam>;
+
   Sweep sweep;
   /// Without `projects` only step 3 runs.
   bool projects = true;
@@ -77,16 +93,9 @@ struct TileKernel {
   }
   KOKKOS_INLINE_FUNCTION std::size_t scratch_count() const { return chunk_size() + packed_size() + spare_size() + weight_count(); }
 
-  KOKKOS_INLINE_FUNCTION static Items items(const Team& team) {
-    if constexpr (shared_writes) return {team.team_rank(), team.team_size()};
-    return {0, 1};
-  }
+  KOKKOS_INLINE_FUNCTION static Items items(const Crew& team) { return {team.team_rank(), team.team_size()}; }
 
-  KOKKOS_INLINE_FUNCTION static void barrier(const Team& team) {
-    if constexpr (shared_writes) team.team_barrier();
-  }
-
-  KOKKOS_INLINE_FUNCTION void fill_weights(const Team& team, Index tile, double* weights) const {
+  KOKKOS_INLINE_FUNCTION void fill_weights(const Crew& team, Index tile, double* weights) const {
     const Index lower_count = Index{1} << lower_bits;
     for (Index entry = items(team).first; entry < weight_count(); entry += items(team).step) {
       const bool upper = entry >= lower_count;
@@ -103,30 +112,30 @@ struct TileKernel {
     }
   }
 
-  KOKKOS_INLINE_FUNCTION void apply_stages(const Team& team, int begin, int end, bool transposed,
+  KOKKOS_INLINE_FUNCTION void apply_stages(const Crew& team, int begin, int end, bool transposed,
                                            double* data, Index count) const {
     for (int stage = begin; stage < end; ++stage) {
       apply_stage(stages(stage), coefficients.data(), transposed, data, count, items(team));
-      barrier(team);
+      team.team_barrier();
     }
   }
 
   /// A few strips at a time, so that they stay in the fastest cache from stage to stage.
-  KOKKOS_INLINE_FUNCTION void apply_packed_stages(const Team& team, bool transposed, double* packed) const {
+  KOKKOS_INLINE_FUNCTION void apply_packed_stages(const Crew& team, bool transposed, double* packed) const {
     const Index piece = larger(chunk_size(), Index{1} << strip_bits());
     for (Index begin = 0; begin < packed_size(); begin += piece)
       apply_stages(team, 0, packed_stages, transposed, packed + begin, smaller(piece, packed_size() - begin));
   }
 
-  KOKKOS_INLINE_FUNCTION static void clear(const Team& team, double* data, Index count) {
+  KOKKOS_INLINE_FUNCTION static void clear(const Crew& team, double* data, Index count) {
     const Items mine = items(team);
     for (Index k = mine.first * pack_size; k < count; k += mine.step * pack_size) store(data + k, PackValue{});
-    barrier(team);
+    team.team_barrier();
   }
 
   /// Calls visit(place among the packed columns, place in the chunk) for each pack of one chunk's columns.
   template <class Visit>
-  KOKKOS_FORCEINLINE_FUNCTION void for_columns(const Team& team, Visit visit) const {
+  KOKKOS_FORCEINLINE_FUNCTION void for_columns(const Crew& team, Visit visit) const {
     const int* starts = columns.data();
     const Index count = length(columns);
     const Index stride = Index{1} << strip_bits();
@@ -135,10 +144,10 @@ struct TileKernel {
       for (Index column = items(team).first; column < count; column += items(team).step)
         visit(column * stride + place, starts[column] + place);
     }
-    barrier(team);
+    team.team_barrier();
   }
 
-  KOKKOS_INLINE_FUNCTION void scatter(const Team& team, const double* __restrict__ weights,
+  KOKKOS_INLINE_FUNCTION void scatter(const Crew& team, const double* __restrict__ weights,
                                       double* __restrict__ tile) const {
     const Items mine = items(team);
     const double* __restrict__ upper = weights + (Index{1} << lower_bits);
@@ -148,15 +157,15 @@ struct TileKernel {
     for (Index i = mine.first; i < count; i += mine.step) {
       add_to(tile[row[i].low], weights[row[i].lower_weight] * upper[row[i].upper_weight] * ratio[i]);
     }
-    barrier(team);
+    team.team_barrier();
   }
 
   /// Each row belongs to one thread of the team, so no atomics are needed.
-  KOKKOS_INLINE_FUNCTION void gather(const Team& team, const double* __restrict__ weights,
+  KOKKOS_INLINE_FUNCTION void gather(const Crew& team, const double* __restrict__ weights,
                                      const double* __restrict__ tile) const {
     const double* __restrict__ upper = weights + (Index{1} << lower_bits);
     const TileRow* __restrict__ row = rows.data();
-    double* __restrict__ q = partial_q.of(team);
+    double* __restrict__ q = partial_q.of(team.league_rank());
     const Items mine = items(team);
     const Index count = length(rows);
     for (Index i = mine.first; i < count; i += mine.step) {
@@ -165,7 +174,7 @@ struct TileKernel {
   }
 
   /// Turns a chunk of g into the new theta, in the tile and in place.
-  KOKKOS_INLINE_FUNCTION void update(const Team& team, Index offset, double* chunk,
+  KOKKOS_INLINE_FUNCTION void update(const Crew& team, Index offset, double* chunk,
                                      Tally<PackValue>& so_far) const {
     const Index size = Index{1} << chunk_bits;
     double* theta = sweep.theta.data() + offset;
@@ -187,11 +196,11 @@ struct TileKernel {
       if (updates) store(theta + k, next);
     }
     so_far = tally;
-    barrier(team);
+    team.team_barrier();
   }
 
   /// From the packed stages' part of g to the new theta, and back to their part of R theta.
-  KOKKOS_INLINE_FUNCTION void sweep_chunk(const Team& team, Index offset, double* packed, double* chunk,
+  KOKKOS_INLINE_FUNCTION void sweep_chunk(const Crew& team, Index offset, double* packed, double* chunk,
                                           Tally<PackValue>& tally) const {
     if constexpr (!shared_writes) {
       if (length(plain_places) > 0 && projects && sweep.updates && sweep.predicts && sweep.prior.flat()) {
@@ -213,7 +222,7 @@ struct TileKernel {
     for_columns(team, [=](Index to, Index from) { store(packed + to, load(chunk + from)); });
   }
 
-  KOKKOS_INLINE_FUNCTION void sweep_chunks(const Team& team, Index first, double* packed, double* chunk,
+  KOKKOS_INLINE_FUNCTION void sweep_chunks(const Crew& team, Index first, double* packed, double* chunk,
                                            Tally<double>& total) const {
     for (Index number = first; number < first + tile_chunks(); ++number, packed += Index{1} << column_bits) {
       if (!visits_sleepers && awake(number) == 0) {
@@ -234,8 +243,8 @@ struct TileKernel {
     }
   }
 
-  KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
-    auto* chunk = aligned_scratch<double>(team.team_scratch(level), scratch_count());
+  /// `chunk` is the start of the team's scratch memory.
+  KOKKOS_INLINE_FUNCTION void run(const Crew& team, double* chunk) const {
     double* packed = chunk + chunk_size();
     double* weights = packed + packed_size() + spare_size();
     double* rows_home = packs_columns() ? packed : chunk;
@@ -254,15 +263,25 @@ struct TileKernel {
         apply_packed_stages(team, false, packed);
         gather(team, weights, rows_home);
       }
-      barrier(team);
+      team.team_barrier();
     }
     if (projects && team.team_rank() == 0) sweep.report(total);
     if (!sweep.predicts || team.league_size() > 1) return;
     // A lone team has all of q, and on a few qubits another launch would cost as much as this one.
-    double* q = partial_q.of(team);
+    double* q = partial_q.of(team.league_rank());
     for (Index i = team.team_rank(); i < length(rows); i += team.team_size()) {
       sweep.q(i) = q[i];
       q[i] = 0;
+    }
+  }
+
+  template <class Member>
+  KOKKOS_INLINE_FUNCTION void operator()(const Member& team) const {
+    auto* scratch = aligned_scratch<double>(team.team_scratch(level), scratch_count());
+    if constexpr (std::is_same_v<Crew, Member>) {
+      run(team, scratch);
+    } else {
+      run({team.league_rank(), team.league_size()}, scratch);
     }
   }
 };

@@ -69,6 +69,18 @@ bool has_plain_chunks(const std::vector<Stage>& stages, const TileKernel& kernel
   return kernel.chunk_size() == PlainChunk::size && std::all_of(stages.begin() + kernel.packed_stages, stages.end(), plain);
 }
 
+/// On a few qubits a launch costs several times as much as the work, so a CPU does that without one.
+template <class Kernel>
+bool run_in_place(const Kernel& kernel) {
+  if constexpr (!shared_writes) {
+    constexpr std::size_t room = 1100;
+    if (length(kernel.visited) > 2 || kernel.scratch_count() > room) return false;
+    alignas(scratch_padding) double scratch[room];
+    kernel.run({}, scratch);
+  }
+  return !shared_writes;
+}
+
 }  // namespace
 
 int tile_bits_for(int width, std::size_t rows, int ranks) {
@@ -156,8 +168,8 @@ void TiledOperator::launch(const Sweep& sweep, bool projects, bool every_tile) {
   kernel_.sweep = sweep;
   kernel_.projects = projects;
   kernel_.visits_sleepers = every_tile;
-  if (length(kernel_.awake) > 1) list_tiles(kernel_.awake, kernel_.tile_chunks(), every_tile, kernel_.visited);
-  Kokkos::parallel_for("kibu::full::tiles", teams_, kernel_);
+  if (length(kernel_.visited) > 2) list_tiles(kernel_.awake, kernel_.tile_chunks(), every_tile, kernel_.visited);
+  if (!run_in_place(kernel_)) Kokkos::parallel_for("kibu::full::tiles", teams_, kernel_);
   if (sweep.predicts && teams_.league_size() > 1) kernel_.partial_q.collect(sweep.q);
   kernel_.sweep = {};  // lets go of theta
 }

@@ -28,8 +28,8 @@ inline void sum_over_ranks(const Communicator& ranks, const Vector& values) {
 
 /// ratio = p / q. Adds the frequency of the observed strings that nothing explains to unexplained(0).
 inline void divide(const Vector& p, const Vector& q, const Vector& ratio, const Vector& unexplained) {
-  Kokkos::parallel_for(
-      "kibu::iteration::ratio", over(p), KOKKOS_LAMBDA(Index i) {
+  for_indices(
+      "kibu::iteration::ratio", length(p), KOKKOS_LAMBDA(Index i) {
         const bool explained = q(i) >= smallest_prediction;
         ratio(i) = explained ? p(i) / q(i) : 0.0;
         if (!explained && p(i) > 0) Kokkos::atomic_add(&unexplained(0), p(i));

@@ -29,6 +29,18 @@ Range over(const View& view) {
   return Range(0, length(view));
 }
 
+/// A parallel loop. A CPU runs a short one directly, since the launch would cost more than the work.
+template <class Body>
+void for_indices(const char* label, Index count, const Body& body) {
+  if constexpr (on_host) {
+    if (count <= 1024) {
+      for (Index i = 0; i < count; ++i) body(i);
+      return;
+    }
+  }
+  Kokkos::parallel_for(label, Range(0, count), body);
+}
+
 template <class View>
 View slice(const View& view, Index begin, Index end) {
   return Kokkos::subview(view, Kokkos::make_pair(begin, end));
