@@ -10,9 +10,10 @@
 
 #include "config/mitigation_settings.hpp"
 #include "io/calibration_formats.hpp"
+#include "io/encodings.hpp"
 #include "io/output.hpp"
+#include "io/result_format.hpp"
 #include "kibu/kibu.hpp"
-#include "model/text.hpp"
 #include "report/html.hpp"
 #include "report/run_report.hpp"
 
@@ -44,10 +45,10 @@ config::Settings settings_of(config::Specs specs, const Keywords& keywords) {
 
 void write_outputs(const config::Settings& settings, std::vector<Result>& results) {
   if (const std::string output = settings.path("output"); !output.empty()) {
-    const bool table = ends_with(lowered(output), ".csv");
-    write_file(output, table                ? to_csv(results)
-                       : results.size() > 1 ? to_json(results)
-                                            : to_json(results.front()));
+    io::OutputFile file(output);
+    io::ResultFormat::of(output, results.size(), !results.front().intervals.empty())
+        .write_file(results, [&](std::string_view text) { file.append(text); });
+    file.commit();
   }
   if (!settings.has("report")) return;
   std::string body;
@@ -55,11 +56,25 @@ void write_outputs(const config::Settings& settings, std::vector<Result>& result
   write_file(settings.path("report"), report::page("kibu report", body));
 }
 
-/// Each result as its JSON text.
-std::vector<std::string> mitigate_texts(const std::vector<NamedText>& counts, const Calibration* calibration,
-                                        const Keywords& keywords,
-                                        const std::map<std::string, std::string>& contents,
-                                        const nb::handle& progress) {
+/// The probabilities, the warnings, and the other fields as JSON, which Python parses only if it needs one.
+nb::dict to_python(Result result) {
+  nb::dict probabilities;
+  for (std::size_t i = 0; i < result.probabilities.size(); ++i) {
+    const std::string key = result.key(i);
+    probabilities[nb::str(key.data(), key.size())] = result.probabilities.values[i];
+  }
+  for (std::string& warning : result.warnings) warning = io::as_utf8(warning);
+  result.probabilities.values.clear();
+  nb::dict fields;
+  fields["probabilities"] = probabilities;
+  fields["warnings"] = result.warnings;
+  fields["unparsed"] = to_json(result);
+  return fields;
+}
+
+std::vector<Result> mitigate_texts(const std::vector<NamedText>& counts, const Calibration* calibration,
+                                   const Keywords& keywords, const std::map<std::string, std::string>& contents,
+                                   const nb::handle& progress) {
   static const config::Specs specs =
       config::input_specs() + config::estimator_specs() + config::machine_specs() +
       config::Specs{{"output", config::Spec::value, "", ""}, {"report", config::Spec::value, "", ""}};
@@ -86,10 +101,16 @@ std::vector<std::string> mitigate_texts(const std::vector<NamedText>& counts, co
     results.push_back(batch.mitigate(number, Communicator::single(), poll));
   }
   write_outputs(settings, results);
-  std::vector<std::string> texts(results.size());
-  std::transform(results.begin(), results.end(), texts.begin(),
-                 [](const Result& result) { return to_json(result); });
-  return texts;
+  return results;
+}
+
+nb::list mitigate_for_python(const std::vector<NamedText>& counts, const Calibration* calibration,
+                             const Keywords& keywords, const std::map<std::string, std::string>& contents,
+                             const nb::handle& progress) {
+  nb::list solved;
+  for (Result& result : mitigate_texts(counts, calibration, keywords, contents, progress))
+    solved.append(to_python(std::move(result)));
+  return solved;
 }
 
 Calibration calibrate_texts(const std::vector<std::pair<std::string, NamedText>>& circuits,
@@ -133,7 +154,7 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
   });
   module.def("calibrate", kibu::calibrate_texts);
   module.def("states_to_prepare", kibu::spelt_states);
-  module.def("mitigate", kibu::mitigate_texts, nb::arg("counts"), nb::arg("calibration").none(),
+  module.def("mitigate", kibu::mitigate_for_python, nb::arg("counts"), nb::arg("calibration").none(),
              nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none());
   module.def("write_file", kibu::write_file);
 }

@@ -45,6 +45,9 @@ class BitStrings {
   void append(const BitStrings& other) {
     words_.insert(words_.end(), other.words_.begin(), other.words_.end());
   }
+  void drop_first(std::size_t count) {
+    words_.erase(words_.begin(), words_.begin() + static_cast<std::ptrdiff_t>(count * stride()));
+  }
 
   /// Negative, zero or positive as string `index` is numerically below, at or above the other one.
   int compare(std::size_t index, const BitStrings& other, std::size_t other_index) const {

@@ -88,6 +88,8 @@ struct Options {
   std::function<void(const Progress&)> progress;
   /// Processes that all make this same call; rank 0 gets the result.
   const Communicator* ranks = &Communicator::single();
+  /// Without this, ranks that solve together keep their shares of the outcomes: see `Result::rest`.
+  bool gathers = true;
 };
 
 }  // namespace kibu

@@ -31,6 +31,12 @@ struct HistoryEntry {
   std::vector<Quantity> metrics;
 };
 
+/// Probabilities, largest first, with the observed frequency of each string.
+struct Outcomes {
+  Distribution probabilities;
+  std::vector<double> raw;
+};
+
 struct Result {
   /// Largest first, without values under 1e-12. Only the inverse and m3 can be negative.
   Distribution probabilities;
@@ -72,6 +78,11 @@ struct Result {
   std::vector<std::pair<std::string, std::string>> inputs;
   /// The readout of the counts' bits; `options.qubits` has their physical qubits.
   std::vector<Block> blocks;
+
+  /// Without `Options::gathers`, ranks that solve together all list the `top` leading outcomes in `probabilities`,
+  /// and each has its share of the others here. `rest_size` counts those over all ranks.
+  Outcomes rest;
+  std::size_t rest_size = 0;
 
   std::string key(std::size_t index) const { return spell(probabilities.strings, index, spelling); }
   /// 0 for a string that is not listed.

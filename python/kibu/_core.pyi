@@ -1,4 +1,5 @@
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 version: str
 
@@ -24,5 +25,5 @@ def mitigate(
     keywords: Mapping[str, Sequence[str]],
     contents: Mapping[str, str],
     progress: Callable[[int, float, int], object] | None,
-) -> list[str]: ...
+) -> list[dict[str, Any]]: ...
 def write_file(path: str, content: str, /) -> None: ...

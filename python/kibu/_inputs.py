@@ -22,7 +22,7 @@ Qubits = Iterable[int] | Mapping[int, int]
 
 
 def is_path(value: object) -> bool:
-    return isinstance(value, str | os.PathLike)
+    return isinstance(value, str) or hasattr(value, "__fspath__")
 
 
 def is_list(value: object) -> bool:
@@ -36,7 +36,7 @@ def _table(counts: Mapping[Any, Any]) -> object:
     if getattr(counts, "bit_order", None) == "left":
         return {"counts": dict(counts), "bit_order": "left"}
     if all(issubclass(kind, str) for kind in set(map(type, counts))):
-        return dict(counts)
+        return counts if isinstance(counts, dict) else dict(counts)
     if all(isinstance(key, Integral) for key in counts):
         return {hex(key): value for key, value in counts.items()}
     if all(isinstance(key, tuple) for key in counts):
@@ -107,6 +107,8 @@ def qubit_list(qubits: Qubits) -> list[int]:
 
 def mapping_texts(qubits: Any) -> list[str]:
     """One text for each mapping."""
+    if type(qubits) in (list, tuple, range) and set(map(type, qubits)) == {int} and min(qubits) >= 0:
+        return [",".join(map(str, qubits))]  # the usual case, without the slow checks of abstract types
     if not isinstance(qubits, Mapping) and not is_list(qubits):
         return [str(qubits)]
     listed = qubits if isinstance(qubits, Mapping) else list(qubits)

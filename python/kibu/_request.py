@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -38,8 +37,9 @@ class Request:
             self.keywords[key] = [str(item) for item in (value if is_list(value) else [value])]
 
     def run(self, progress: Progress | None = None) -> list[dict[str, Any]]:
+        """For each result, its "probabilities" and "warnings", and its other fields as "unparsed" JSON."""
         core = self.calibration._core if self.calibration else None
-        return [json.loads(text) for text in _core.mitigate(self.counts, core, self.keywords, self.contents, progress)]
+        return _core.mitigate(self.counts, core, self.keywords, self.contents, progress)
 
     def narrowed_to(self, number: int, count: int) -> Request:
         """The same for one of `count` experiments, with none of the extras that an observable does not need."""

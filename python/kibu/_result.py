@@ -1,7 +1,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+import json
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,33 +15,43 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _field(name: str, absent: Callable[[], Any] = dict) -> cached_property[Any]:
+    """An attribute that is read on first use: on a few qubits, parsing them all would take a tenth of a call."""
+    return cached_property(lambda result: result._fields[name] if name in result._fields else absent())
+
+
 class Result(dict[str, float]):
     """A mapping from bit string to probability, largest first. As an array, it is the probabilities in that order.
 
     The attributes are the fields of the JSON result.
     """
 
+    method: cached_property[str] = _field("method")
+    backend: cached_property[str] = _field("backend")
+    bit_order: cached_property[str] = _field("bit_order")
+    width: cached_property[int] = _field("width")
+    shots: cached_property[float | None] = _field("shots")
+    iterations: cached_property[int] = _field("iterations")
+    converged: cached_property[bool] = _field("converged")
+    log_likelihood: cached_property[float | None] = _field("log_likelihood")
+    likelihood_gap: cached_property[float | None] = _field("likelihood_gap")
+    screening: cached_property[dict[str, float]] = _field("screening")
+    seconds: cached_property[dict[str, float]] = _field("seconds")
+    settings: cached_property[dict[str, Any]] = _field("settings")
+    observables: cached_property[list[dict[str, Any]]] = _field("observables", list)
+    metrics: cached_property[dict[str, Any]] = _field("metrics")
+    intervals: cached_property[dict[str, list[float]]] = _field("intervals")
+    history: cached_property[list[dict[str, float]]] = _field("history", list)
+
     def __init__(self, fields: Mapping[str, Any], request: Request, number: int, count: int) -> None:
-        values = fields["probabilities"]
-        super().__init__(zip(values, map(float, values.values()), strict=True))
-        self.method: str = fields["method"]
-        self.backend: str = fields["backend"]
-        self.bit_order: str = fields["bit_order"]
-        self.width: int = fields["width"]
-        self.shots: float | None = fields["shots"]
-        self.iterations: int = fields["iterations"]
-        self.converged: bool = fields["converged"]
-        self.log_likelihood: float | None = fields["log_likelihood"]
-        self.likelihood_gap: float | None = fields["likelihood_gap"]
-        self.screening: dict[str, float] = fields["screening"]
-        self.seconds: dict[str, float] = fields["seconds"]
-        self.settings: dict[str, Any] = fields["settings"]
+        super().__init__(fields["probabilities"])
         self.warnings: list[str] = fields["warnings"]
-        self.observables: list[dict[str, Any]] = fields.get("observables", [])
-        self.metrics: dict[str, Any] = fields.get("metrics", {})
-        self.intervals: dict[str, list[float]] = fields.get("intervals", {})
-        self.history: list[dict[str, float]] = fields.get("history", [])
+        self._given = {name: value for name, value in fields.items() if name != "probabilities"}
         self._origin = (request, number, count)
+
+    @cached_property
+    def _fields(self) -> Any:
+        return json.loads(self._given.get("unparsed", "{}")) | self._given
 
     def _request(self) -> Request:
         request, number, count = self._origin
@@ -60,7 +71,7 @@ class Result(dict[str, float]):
         request = self._request()
         request.set("observables", [operator])
         request.keywords.setdefault("marginal", ["0"])  # the distribution itself is not needed again
-        return float(request.run()[0]["observables"][0]["value"])
+        return float(Result(request.run()[0], request, 0, 1).observables[0]["value"])
 
     def plot(self, top: int = 16, ax: Axes | None = None) -> Axes:
         """Bars for the leading outcomes, raw beside mitigated. Needs matplotlib."""

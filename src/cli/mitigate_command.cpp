@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <map>
 
 #include <fmt/format.h>
 
@@ -6,7 +7,7 @@
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "io/output.hpp"
-#include "io/result_pieces.hpp"
+#include "io/result_format.hpp"
 #include "kibu/error.hpp"
 #include "model/text.hpp"
 #include "report/html.hpp"
@@ -27,7 +28,8 @@ class Mitigation {
       : ranks_(ranks),
         output_(settings.path("output")),
         report_(settings.path("report")),
-        batch_(config::load_batch(settings, fetch_for(ranks))) {
+        batch_(config::load_batch(settings, fetch_for(ranks))),
+        format_(io::ResultFormat::of(output_, count(), batch_.options.front().bootstrap > 0)) {
     backend::on_first_rank(ranks, [&] {
       std::vector<std::string> inputs;
       for (const auto& [key, path] : batch_.inputs) {
@@ -44,17 +46,19 @@ class Mitigation {
     if (count() == 1 || ranks_.size() == 1 || !solve_rank_by_rank()) {
       for (std::size_t number = 0; number < count(); ++number) solve(number, ranks_, pieces_);
     }
-    backend::on_first_rank(ranks_, [&] { write(); });
+    print_warnings(ranks_, split(joined(take(warning_lines), ""), "\n"));
+    if (!output_.empty()) write_output();
+    backend::on_first_rank(ranks_, [&] { write_reports(); });
   }
 
  private:
   std::size_t count() const { return batch_.experiments.size(); }
-  bool as_csv() const { return ends_with(lowered(output_), ".csv"); }
 
   void solve(std::size_t number, const Communicator& solvers, std::vector<std::string>& pieces) {
     Options& options = batch_.options[number];
     const bool wants_history = options.history;
     options.history = wants_history || !report_.empty();
+    options.gathers = false;
     const std::string prefix = count() > 1 ? fmt::format("experiment {}: ", number) : "";
     ProgressLine line(ranks_);
     Result result = batch_.mitigate(number, solvers, [&](const Progress& at) {
@@ -66,13 +70,18 @@ class Mitigation {
     });
     options.history = result.options.history = wants_history;
     result.ranks = ranks_.size();
-    if (solvers.rank() > 0) return;
+    // The small results of a batch take less room as text.
+    const bool whole_text = count() > 1 && result.rest_size == 0;
+    if (solvers.rank() == 0) describe(result, number, prefix, whole_text, pieces);
+    if (!whole_text && !output_.empty()) unwritten_.emplace(number, std::move(result));
+  }
 
+  void describe(const Result& result, std::size_t number, const std::string& prefix, bool with_output,
+                std::vector<std::string>& pieces) const {
     std::vector<std::string> own(piece_count);
     std::vector<std::string> warnings = result.warnings;
-    if (!output_.empty())
-      own[for_output] = as_csv() ? io::csv_rows(result, count() > 1 ? std::optional(number) : std::nullopt)
-                                 : to_json(result);
+    if (with_output && !output_.empty())
+      format_.write_result(result, number, [&](std::string_view text) { own[for_output] += text; });
     const std::string title =
         count() > 1 ? fmt::format("{}{}{}\n", number > 0 ? "\n" : "", prefix, printable(result.name)) : "";
     own[for_terminal] =
@@ -109,14 +118,27 @@ class Mitigation {
     return all;
   }
 
-  void write() {
-    print_warnings(ranks_, split(joined(take(warning_lines), ""), "\n"));
-    if (as_csv()) {
-      write_file(output_, io::csv_header(count() > 1, batch_.options.front().bootstrap > 0) +
-                              joined(take(for_output), ""));
-    } else if (!output_.empty()) {
-      write_file(output_, count() > 1 ? io::json_batch(take(for_output)) : std::move(pieces_[for_output]));
-    }
+  /// Every rank takes part, since each sends its share of a result that they solved together.
+  void write_output() {
+    std::optional<io::OutputFile> file;
+    if (ranks_.rank() == 0) file.emplace(output_);
+    const io::Sink sink = [&](std::string_view text) {
+      if (file) file->append(text);
+    };
+    const std::vector<std::string> texts = take(for_output);
+    format_.write_file(count(), sink, [&](std::size_t number) {
+      if (const auto kept = unwritten_.find(number); kept != unwritten_.end()) {
+        format_.write_result(kept->second, number, sink, ranks_);
+      } else if (file) {
+        sink(texts[number]);
+      }
+    });
+    backend::on_first_rank(ranks_, [&] {
+      if (file) file->commit();
+    });
+  }
+
+  void write_reports() {
     if (!report_.empty()) write_file(report_, report::page("kibu report", joined(take(for_report), "")));
     if (!io::is_standard_output(output_) && !io::is_standard_output(report_))
       print(ranks_, joined(take(for_terminal), ""));
@@ -126,7 +148,9 @@ class Mitigation {
   std::string output_;
   std::string report_;
   config::Batch batch_;
+  io::ResultFormat format_;
   std::vector<std::string> pieces_;
+  std::map<std::size_t, Result> unwritten_;
 };
 
 }  // namespace

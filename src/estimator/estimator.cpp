@@ -10,6 +10,7 @@
 #include "estimator/validation.hpp"
 #include "model/distributions.hpp"
 #include "model/metrics.hpp"
+#include "model/spread_outcomes.hpp"
 
 namespace kibu {
 namespace {
@@ -39,13 +40,30 @@ Estimator::Estimator(const Context& context, Result& result)
       observables_(context) {}
 
 std::vector<Quantity> Estimator::metrics_for(const Distribution& probabilities) const {
-  return ideal_.size() > 0 ? metrics_of(compare(probabilities, ideal_.strings), ideal_.values)
+  return ideal_.size() > 0 ? metrics_of(compare(probabilities, ideal_.strings, main_.holders()), ideal_.values)
                            : std::vector<Quantity>{};
 }
 
+void Estimator::list_outcomes(Distribution own) {
+  own = largest_first(own);
+  std::vector<double> raw = values_at(main_.observed(), own.strings);
+  Outcomes listed{std::move(own), std::move(raw)};
+  const Communicator& holders = main_.holders();
+  if (holders.size() > 1) {
+    Outcomes rest = std::move(listed);
+    listed = take_leading(rest, context_.options.top, holders);
+    if (context_.options.gathers) {
+      merge_outcomes(rest, holders, [&](const Outcomes& piece) { append(listed, piece, 0, piece.raw.size()); });
+    } else {
+      result_.rest_size = static_cast<std::size_t>(holders.sum_of(static_cast<double>(rest.raw.size())));
+      result_.rest = std::move(rest);
+    }
+  }
+  result_.probabilities = std::move(listed.probabilities);
+  result_.raw = std::move(listed.raw);
+}
+
 void Estimator::record(const backend::Estimate& estimate) {
-  result_.probabilities = largest_first(estimate.probabilities);
-  result_.raw = values_at(main_.observed(), result_.probabilities.strings);
   result_.method = main_.method();
   result_.convergence = estimate.convergence;
   if (!unfolds(result_.method))
@@ -56,7 +74,7 @@ void Estimator::record(const backend::Estimate& estimate) {
   result_.dropped_flow = estimate.dropped_flow;
   result_.screening_error = estimate.screening_error;
   result_.seconds.setup += estimate.setup_seconds;
-  result_.metrics = metrics_for(result_.probabilities);
+  result_.metrics = metrics_for(estimate.probabilities);
   for (const backend::Snapshot& snapshot : estimate.history) {
     result_.history.push_back({snapshot.iteration, snapshot.step, snapshot.log_likelihood,
                                snapshot.watched.empty()
@@ -67,8 +85,9 @@ void Estimator::record(const backend::Estimate& estimate) {
 
 void Estimator::estimate() {
   const Options& options = context_.options;
-  const backend::Estimate estimate = main_.solve();
+  backend::Estimate estimate = main_.solve();
   record(estimate);
+  list_outcomes(std::move(estimate.probabilities));
   const std::vector<double> values = observables_.evaluate();
   for (std::size_t k = 0; k < values.size(); ++k)
     result_.observables.push_back({options.observables[k].name, values[k], {}});
@@ -115,6 +134,7 @@ void Estimator::bootstrap(const Calibration& calibration, const Communicator& wo
     }
     const Distribution probabilities = main_.resolve(measurement).probabilities;
     std::vector<double> values = values_at(probabilities, leading);
+    main_.holders().sum(values.data(), values.size());
     for (const double value : observables_.evaluate(&measurement)) values.push_back(value);
     for (const Quantity& metric : metrics_for(probabilities)) values.push_back(metric.value);
     for (std::size_t k = 0; k < quantities; ++k) samples[k * resamples + number] = values[k];

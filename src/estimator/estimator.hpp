@@ -15,6 +15,7 @@ class Estimator {
   void bootstrap(const Calibration& calibration, const Communicator& workers);
 
  private:
+  void list_outcomes(Distribution own);
   void record(const backend::Estimate& estimate);
   std::vector<Quantity> metrics_for(const Distribution& probabilities) const;
 

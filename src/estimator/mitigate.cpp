@@ -50,7 +50,7 @@ bool estimate_rank_by_rank(const Context& joint, const Calibration& calibration,
     bytes.copy(reinterpret_cast<char*>(strings.words(0)), bytes.size());
   }
   estimator->bootstrap(calibration, joint.ranks);
-  result = own;
+  result = std::move(own);
   return true;
 }
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 #include <numeric>
 
 #include <fmt/format.h>
@@ -12,6 +11,7 @@
 #include "model/blocks.hpp"
 #include "model/byte_size.hpp"
 #include "model/distributions.hpp"
+#include "model/spread_outcomes.hpp"
 #include "model/stopwatch.hpp"
 
 namespace kibu {
@@ -30,24 +30,6 @@ backend::Algorithm algorithm_of(Method method, bool exact) {
   if (method == Method::reduced) return exact ? backend::Algorithm::exact : backend::Algorithm::screened;
   if (method == Method::inverse) return backend::Algorithm::inverse;
   return method == Method::m3 ? backend::Algorithm::m3 : backend::Algorithm::full;
-}
-
-Distribution gathered(Distribution own, const Communicator& ranks) {
-  if (ranks.size() == 1) return own;
-  const std::size_t string_bytes = 8 * own.strings.stride();
-  std::string bytes(reinterpret_cast<const char*>(own.values.data()), 8 * own.size());
-  bytes.append(reinterpret_cast<const char*>(own.strings.words(0)), string_bytes * own.size());
-  Distribution all{BitStrings(own.width()), {}};
-  for (const std::string& part : ranks.gather(std::move(bytes))) {
-    const std::size_t count = part.size() / (8 + string_bytes);
-    if (count == 0) continue;
-    BitStrings strings(own.width(), count);
-    std::memcpy(strings.words(0), &part[8 * count], string_bytes * count);
-    all.strings.append(strings);
-    all.values.resize(all.strings.size());
-    std::memcpy(&all.values[all.size() - count], part.data(), 8 * count);
-  }
-  return all;
 }
 
 }  // namespace
@@ -151,6 +133,8 @@ double Part::inverse_expectation(const Product& product, const backend::Measurem
   return inverse_expectation_of(product, own.blocks, problem_.observed, own.frequencies);
 }
 
+const Communicator& Part::holders() const { return unfolds(method_) ? context_.ranks : Communicator::single(); }
+
 backend::Estimate Part::solve() { return run(problem_.measurement, false); }
 
 backend::Estimate Part::resolve(const backend::Measurement& resampled) { return run(cut(resampled), true); }
@@ -164,8 +148,7 @@ backend::Estimate Part::run(const backend::Measurement& measurement, bool again)
     estimate.tracked = static_cast<double>(problem_.observed.size());
   } else {
     const Stopwatch clock;
-    const Communicator& ranks = unfolds(method_) ? context_.ranks : Communicator::single();
-    if (!again) session_ = context_.module->open(problem_, ranks, context_.monitor);
+    if (!again) session_ = context_.module->open(problem_, holders(), context_.monitor);
     const double open_seconds = clock.seconds();
     try {
       estimate = again ? session_->resolve(measurement) : session_->solve();
@@ -184,15 +167,17 @@ backend::Estimate Part::run(const backend::Measurement& measurement, bool again)
     }
     estimate.setup_seconds += open_seconds;
     if (context_.options.bootstrap == 0) session_.reset();
-    estimate.probabilities = gathered(std::move(estimate.probabilities), ranks);
   }
   std::vector<double>& values = estimate.probabilities.values;
-  if (!std::all_of(values.begin(), values.end(), [](double value) { return std::isfinite(value); })) {
+  const double total = holders().sum_of(total_of(values));
+  if (!std::isfinite(total)) {
     throw InputError(
         fmt::format("--method {} overflows on this calibration; unfold instead", name_of(method_)));
   }
-  if (unfolds(method_)) values = normalised(std::move(values));
-  estimate.probabilities = on_own_bits(std::move(estimate.probabilities));
+  if (unfolds(method_) && total > 0) {
+    for (double& value : values) value /= total;
+  }
+  if (sums_out()) estimate.probabilities = without_overlap(on_own_bits(std::move(estimate.probabilities)), holders());
   if (context_.options.project && !unfolds(method_))
     estimate.probabilities = nearest_probabilities(estimate.probabilities);
   return estimate;

@@ -36,8 +36,10 @@ class Part {
   Method method() const { return method_; }
   bool sums_out() const { return closed_.size() > bits_.size(); }
 
-  /// The estimate for the context's measurement, on rank 0. The operator is kept for resamples if there are
-  /// any.
+  /// The ranks that hold disjoint shares of an estimate. The baselines are not split.
+  const Communicator& holders() const;
+
+  /// The estimate for the context's measurement. The operator is kept for resamples if there are any.
   backend::Estimate solve();
   backend::Estimate resolve(const backend::Measurement& resampled);
   /// An observable on this part's own numbering of its bits, under the exact inverse.

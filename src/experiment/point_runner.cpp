@@ -17,8 +17,9 @@ namespace {
 /// More correct strings than this get no columns of their own.
 constexpr std::size_t max_correct_strings = 4;
 
-void add_correct_strings(const Result& result, const Distribution& ideal, Record& record) {
+void add_correct_strings(const Result& result, const Distribution& ideal, const Communicator& ranks, Record& record) {
   if (ideal.size() > max_correct_strings || ideal.width() != result.probabilities.width()) return;
+  const std::vector<double> values = compare(result, ideal.strings, ranks).at_ideal;
   const StringIndex index(result.probabilities.strings);
   for (std::size_t k = 0; k < ideal.size(); ++k) {
     const std::string key = spell(ideal.strings, k);
@@ -27,7 +28,7 @@ void add_correct_strings(const Result& result, const Distribution& ideal, Record
       name = key[0] == '0' ? "all_zeros" : "all_ones";
     const std::optional<std::size_t> at = index.find(ideal.strings, k);
     record.numbers.push_back(
-        {"probability_" + name, at ? result.probabilities.values[*at] : 0,
+        {"probability_" + name, values[k],
          at && *at < result.intervals.size() ? std::optional(result.intervals[*at]) : std::nullopt});
   }
 }
@@ -83,6 +84,7 @@ Record PointRunner::run(const StudyPoint& point, const Communicator& ranks) {
   try {
     config::Batch batch = batch_for(point);
     Options& options = batch.options.front();
+    options.gathers = false;
     // Time and memory are those of one solve, so the bootstrap runs separately.
     const int resamples = std::exchange(options.bootstrap, 0);
     backend::reset_peak_memory();
@@ -95,11 +97,11 @@ Record PointRunner::run(const StudyPoint& point, const Communicator& ranks) {
     if (resamples > 0) result = batch.mitigate(0, ranks);
 
     record.numbers.insert(record.numbers.end(), result.metrics.begin(), result.metrics.end());
-    add_correct_strings(result, options.ideal, record);
+    add_correct_strings(result, options.ideal, ranks, record);
     if (point.simulated && options.marginal.empty()) {
       record.numbers.push_back(
           {"l1_score_to_truth",
-           metrics_of(compare(result.probabilities, truth_.strings), truth_.values)[1].value,
+           metrics_of(compare(result, truth_.strings, ranks), truth_.values)[1].value,
            {}});
     }
     for (const auto& [name, value, interval] : result.observables)

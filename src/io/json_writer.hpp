@@ -2,6 +2,7 @@
 
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 namespace kibu::io {
@@ -29,6 +30,8 @@ class JsonWriter {
   }
   JsonWriter& texts(const std::vector<std::string>& values, Layout layout = Layout::one_line);
 
+  /// Removes and returns what has been written so far.
+  std::string take() { return std::exchange(out_, {}); }
   std::string finish() { return std::move(out_ += '\n'); }
 
  private:

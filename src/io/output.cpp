@@ -4,6 +4,7 @@
 #include <csignal>
 #include <cstring>
 #include <filesystem>
+#include <utility>
 
 #include <fcntl.h>
 #include <fmt/format.h>
@@ -38,7 +39,7 @@ bool is_stream(const std::string& path) {
 }
 
 /// 0, or the error.
-int write_all(int descriptor, const std::string& content) {
+int write_all(int descriptor, std::string_view content) {
   for (std::size_t done = 0; done < content.size();) {
     const ssize_t written = write(descriptor, &content[done], content.size() - done);
     if (written < 0 && errno != EINTR) return errno;
@@ -47,36 +48,7 @@ int write_all(int descriptor, const std::string& content) {
   return 0;
 }
 
-/// A file without a name vanishes however the process ends. It gets one only when it is complete.
-int write_complete(const fs::path& path, const std::string& content, const struct stat* replaced) {
-  int file = open(path.parent_path().c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
-  const std::string handle = fmt::format("/proc/self/fd/{}", file);
-  const bool nameless = file >= 0 && access(handle.c_str(), F_OK) == 0;
-  if (!nameless && file >= 0) close(file);
-  if (!nameless) file = open(path.c_str(), O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0666);
-  if (file < 0) return errno;
-  if (replaced != nullptr) fchmod(file, replaced->st_mode & 0777);
-  int error = write_all(file, content);
-  if (error == 0 && nameless &&
-      linkat(AT_FDCWD, handle.c_str(), AT_FDCWD, path.c_str(), AT_SYMLINK_FOLLOW) != 0)
-    error = errno;
-  return close(file) != 0 && error == 0 ? errno : error;
-}
-
-int replace(const fs::path& target, const std::string& content) {
-  sigset_t all;
-  sigset_t before;
-  sigfillset(&all);
-  pthread_sigmask(SIG_BLOCK, &all, &before);  // an interrupt waits until the folder is tidy
-  const fs::path partial = target.parent_path() / fmt::format(".kibu-{}.part", gettid());
-  unlink(partial.c_str());
-  struct stat replaced {};
-  int error = write_complete(partial, content, stat(target.c_str(), &replaced) == 0 ? &replaced : nullptr);
-  if (error == 0 && rename(partial.c_str(), target.c_str()) != 0) error = errno;
-  if (error != 0) unlink(partial.c_str());
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
-  return error;
-}
+std::string handle_of(int descriptor) { return fmt::format("/proc/self/fd/{}", descriptor); }
 
 }  // namespace
 
@@ -93,18 +65,68 @@ void io::check_output(const std::string& path, const std::vector<std::string>& i
   }
 }
 
-void write_file(const std::string& path, const std::string& content) {
-  int error = 0;
-  if (io::is_standard_output(path)) {
-    error = write_all(STDOUT_FILENO, content);
-  } else if (is_stream(path)) {
-    const int stream = open(path.c_str(), O_WRONLY | O_CLOEXEC);
-    error = stream < 0 ? errno : write_all(stream, content);
-    if (stream >= 0) close(stream);
+io::OutputFile::OutputFile(std::string path) : path_(std::move(path)) {
+  if (is_standard_output(path_)) {
+    descriptor_ = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+  } else if (is_stream(path_)) {
+    descriptor_ = open(path_.c_str(), O_WRONLY | O_CLOEXEC);
   } else {
-    error = replace(target_of(path), content);
+    open_draft();
   }
-  if (error != 0) fail(path == "-" ? "standard output" : path, error);
+  if (descriptor_ < 0) error_ = errno;
+}
+
+/// A file without a name vanishes however the process ends. It gets one only when it is complete.
+void io::OutputFile::open_draft() {
+  const fs::path target = target_of(path_);
+  target_ = target;
+  draft_ = target.parent_path() / fmt::format(".kibu-{}.part", gettid());
+  unlink(draft_.c_str());
+  descriptor_ = open(target.parent_path().c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
+  nameless_ = descriptor_ >= 0 && access(handle_of(descriptor_).c_str(), F_OK) == 0;
+  if (!nameless_) {
+    if (descriptor_ >= 0) close(descriptor_);
+    hold_interrupts();
+    descriptor_ = open(draft_.c_str(), O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0666);
+  }
+  struct stat replaced {};
+  if (descriptor_ >= 0 && stat(target.c_str(), &replaced) == 0) fchmod(descriptor_, replaced.st_mode & 0777);
+}
+
+/// While the draft has a name, an interrupt waits until the folder is tidy.
+void io::OutputFile::hold_interrupts() {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, &earlier_mask_.emplace());
+}
+
+io::OutputFile::~OutputFile() {
+  if (descriptor_ >= 0) close(descriptor_);
+  if (!draft_.empty()) unlink(draft_.c_str());
+  if (earlier_mask_) pthread_sigmask(SIG_SETMASK, &*earlier_mask_, nullptr);
+}
+
+void io::OutputFile::append(std::string_view piece) {
+  if (error_ == 0) error_ = write_all(descriptor_, piece);
+}
+
+void io::OutputFile::commit() {
+  const auto check = [&](int status) {
+    if (status != 0 && error_ == 0) error_ = errno;
+  };
+  if (error_ == 0 && nameless_) {
+    hold_interrupts();
+    check(linkat(AT_FDCWD, handle_of(descriptor_).c_str(), AT_FDCWD, draft_.c_str(), AT_SYMLINK_FOLLOW));
+  }
+  if (descriptor_ >= 0) check(close(std::exchange(descriptor_, -1)));
+  if (error_ == 0 && !draft_.empty()) check(rename(draft_.c_str(), target_.c_str()));
+  if (error_ != 0) fail(path_ == "-" ? "standard output" : path_, error_);
+}
+
+void write_file(const std::string& path, const std::string& content) {
+  io::OutputFile file(path);
+  file.append(content);
+  file.commit();
 }
 
 }  // namespace kibu

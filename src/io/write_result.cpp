@@ -1,12 +1,12 @@
-#include <algorithm>
-
 #include <fmt/format.h>
 
 #include "estimator/validation.hpp"
 #include "io/json_writer.hpp"
-#include "io/result_pieces.hpp"
+#include "io/result_format.hpp"
+#include "kibu/error.hpp"
 #include "kibu/io.hpp"
 #include "kibu/version.hpp"
+#include "model/spread_outcomes.hpp"
 #include "model/text.hpp"
 
 namespace kibu {
@@ -82,7 +82,7 @@ void write_history(JsonWriter& json, const Result& result) {
   json.end();
 }
 
-void write_result(JsonWriter& json, const Result& result) {
+void write_fields(JsonWriter& json, const Result& result) {
   json.begin_object().key("format").number(1).key("version").text(KIBU_VERSION);
   if (!result.name.empty()) json.key("name").text(result.name);
   json.key("method")
@@ -119,56 +119,92 @@ void write_result(JsonWriter& json, const Result& result) {
     json.end();
   }
   if (result.options.history) write_history(json, result);
+}
+
+using Visitor = std::function<void(const std::string& key, double probability, double raw)>;
+
+/// Visits the outcomes in order, and calls `flush` now and then.
+void visit_outcomes(const Result& result, const Communicator& ranks, const Visitor& visit, const std::function<void()>& flush) {
+  const auto visit_all = [&](const Distribution& probabilities, const std::vector<double>& raw) {
+    for (std::size_t i = 0; i < probabilities.size(); ++i) {
+      visit(spell(probabilities.strings, i, result.spelling), probabilities.values[i], i < raw.size() ? raw[i] : 0);
+      if (i % 4096 == 4095) flush();
+    }
+    flush();
+  };
+  visit_all(result.probabilities, result.raw);
+  if (result.rest_size > 0)
+    merge_outcomes(result.rest, ranks, [&](const Outcomes& piece) { visit_all(piece.probabilities, piece.raw); });
+}
+
+void write_object(const Result& result, const Communicator& ranks, const io::Sink& sink) {
+  JsonWriter json;
+  write_fields(json, result);
   json.key("probabilities").begin_object();
-  for (std::size_t i = 0; i < result.probabilities.size(); ++i)
-    json.key(result.key(i)).number(result.probabilities.values[i]);
-  json.end().end();
+  visit_outcomes(
+      result, ranks, [&](const std::string& key, double probability, double) { json.key(key).number(probability); },
+      [&] { sink(json.take()); });
+  sink(json.end().end().finish());
+}
+
+void write_rows(const Result& result, const std::string& prefix, const Communicator& ranks, const io::Sink& sink) {
+  std::string rows;
+  std::size_t written = 0;
+  const auto add_row = [&](const std::string& key, double probability, double raw) {
+    rows += fmt::format("{}{},{},{}", prefix, key, probability, raw);
+    if (written < result.intervals.size()) {
+      rows += fmt::format(",{},{}", result.intervals[written].low, result.intervals[written].high);
+    } else if (!result.intervals.empty()) {
+      rows += ",,";
+    }
+    rows += '\n';
+    ++written;
+  };
+  visit_outcomes(result, ranks, add_row, [&] { sink(std::exchange(rows, {})); });
+}
+
+std::string text_of(const io::ResultFormat& format, const std::vector<Result>& results) {
+  std::string text;
+  format.write_file(results, [&](std::string_view piece) { text += piece; });
+  return text;
 }
 
 }  // namespace
 
-std::string to_json(const Result& result) {
-  JsonWriter json;
-  write_result(json, result);
-  return json.finish();
+io::ResultFormat io::ResultFormat::of(const std::string& path, std::size_t count, bool intervals) {
+  return {ends_with(lowered(path), ".csv"), count > 1, intervals};
 }
 
-std::string to_json(const std::vector<Result>& batch) {
-  std::vector<std::string> results(batch.size());
-  std::transform(batch.begin(), batch.end(), results.begin(),
-                 [](const Result& result) { return to_json(result); });
-  return io::json_batch(results);
+void io::ResultFormat::write_file(std::size_t count, const Sink& sink, const std::function<void(std::size_t)>& put_result) const {
+  if (table) sink(fmt::format("{}bitstring,probability,raw{}\n", batch ? "experiment," : "", intervals ? ",low,high" : ""));
+  const bool json_list = batch && !table;
+  if (json_list) sink("{\"format\": 1, \"results\": [\n");
+  for (std::size_t number = 0; number < count; ++number) {
+    if (json_list && number > 0) sink(",");
+    put_result(number);
+  }
+  if (json_list) sink("]}\n");
 }
+
+void io::ResultFormat::write_file(const std::vector<Result>& results, const Sink& sink) const {
+  write_file(results.size(), sink, [&](std::size_t number) { write_result(results[number], number, sink); });
+}
+
+void io::ResultFormat::write_result(const Result& result, std::size_t number, const Sink& sink, const Communicator& ranks) const {
+  if (result.rest_size > 0 && ranks.size() == 1) throw InputError("this result is spread over several ranks; set Options::gathers to write it");
+  table ? write_rows(result, batch ? fmt::format("{},", number) : "", ranks, sink) : write_object(result, ranks, sink);
+}
+
+std::string to_json(const Result& result) {
+  std::string text;
+  io::ResultFormat{}.write_result(result, 0, [&](std::string_view piece) { text += piece; });
+  return text;
+}
+
+std::string to_json(const std::vector<Result>& batch) { return text_of({false, true, false}, batch); }
 
 std::string to_csv(const std::vector<Result>& results) {
-  const bool batch = results.size() > 1;
-  std::string table = io::csv_header(batch, !results.empty() && !results.front().intervals.empty());
-  for (std::size_t number = 0; number < results.size(); ++number)
-    table += io::csv_rows(results[number], batch ? std::optional(number) : std::nullopt);
-  return table;
-}
-
-std::string io::json_batch(const std::vector<std::string>& results) {
-  return "{\"format\": 1, \"results\": [\n" + joined(results, ",") + "]}\n";
-}
-
-std::string io::csv_header(bool batch, bool intervals) {
-  return fmt::format("{}bitstring,probability,raw{}\n", batch ? "experiment," : "",
-                     intervals ? ",low,high" : "");
-}
-
-std::string io::csv_rows(const Result& result, std::optional<std::size_t> number) {
-  std::string rows;
-  for (std::size_t i = 0; i < result.probabilities.size(); ++i) {
-    if (number) rows += fmt::format("{},", *number);
-    rows += fmt::format("{},{},{}", result.key(i), result.probabilities.values[i], result.raw[i]);
-    if (!result.intervals.empty())
-      rows += i < result.intervals.size()
-                  ? fmt::format(",{},{}", result.intervals[i].low, result.intervals[i].high)
-                  : ",,";
-    rows += '\n';
-  }
-  return rows;
+  return text_of({true, results.size() > 1, !results.empty() && !results.front().intervals.empty()}, results);
 }
 
 }  // namespace kibu

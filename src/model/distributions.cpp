@@ -5,6 +5,16 @@
 
 namespace kibu {
 
+std::uint64_t hash_of(const BitStrings& strings, std::size_t index) {
+  std::uint64_t hash = 0;
+  for (std::size_t word = 0; word < strings.stride(); ++word) {
+    hash = (hash ^ strings.words(index)[word]) * 0x9E3779B97F4A7C15ULL;
+    hash = (hash ^ (hash >> 32)) * 0xD6E8FEB86659FD93ULL;
+    hash ^= hash >> 32;
+  }
+  return hash;
+}
+
 StringIndex::StringIndex(const BitStrings& strings, std::size_t filled) : strings_(strings) {
   std::size_t capacity = 2;
   while (capacity < 2 * strings.size()) capacity *= 2;
@@ -13,13 +23,7 @@ StringIndex::StringIndex(const BitStrings& strings, std::size_t filled) : string
 }
 
 std::size_t StringIndex::first_slot(const BitStrings& other, std::size_t index) const {
-  std::uint64_t hash = 0;
-  for (std::size_t word = 0; word < other.stride(); ++word) {
-    hash = (hash ^ other.words(index)[word]) * 0x9E3779B97F4A7C15ULL;
-    hash = (hash ^ (hash >> 32)) * 0xD6E8FEB86659FD93ULL;
-    hash ^= hash >> 32;
-  }
-  return hash & (slots_.size() - 1);
+  return hash_of(other, index) & (slots_.size() - 1);
 }
 
 std::size_t StringIndex::slot_of(const BitStrings& other, std::size_t index) const {
@@ -100,12 +104,17 @@ Distribution without_zeros(const Distribution& distribution) {
   return kept;
 }
 
+bool precedes(const Distribution& first, std::size_t i, const Distribution& second, std::size_t j) {
+  if (first.values[i] != second.values[j]) return first.values[i] > second.values[j];
+  return first.strings.compare(i, second.strings, j) < 0;
+}
+
 Distribution largest_first(const Distribution& distribution) {
   std::vector<std::pair<double, std::size_t>> order(distribution.size());
   for (std::size_t i = 0; i < order.size(); ++i) order[i] = {distribution.values[i], i};
   const BitStrings& strings = distribution.strings;
   std::sort(order.begin(), order.end(), [&](const auto& a, const auto& b) {
-    return a.first != b.first ? a.first > b.first : strings.compare(a.second, strings, b.second) < 0;
+    return a.first != b.first ? a.first > b.first : precedes(distribution, a.second, distribution, b.second);
   });
   Distribution sorted{BitStrings(distribution.width(), order.size()), std::vector<double>(order.size())};
   for (std::size_t i = 0; i < order.size(); ++i) {

@@ -7,6 +7,8 @@
 
 namespace kibu {
 
+std::uint64_t hash_of(const BitStrings& strings, std::size_t index);
+
 /// Finds strings in a list, which must outlive it, by hashing.
 class StringIndex {
  public:
@@ -38,7 +40,8 @@ double total_of(const std::vector<double>& values);
 /// Scaled to sum to 1; all zeros stay so.
 std::vector<double> normalised(std::vector<double> values);
 Distribution without_zeros(const Distribution& distribution);
-/// Equal values are in the order of their strings.
+/// The order of a result: larger values first, and equal ones in the order of their strings.
+bool precedes(const Distribution& first, std::size_t i, const Distribution& second, std::size_t j);
 Distribution largest_first(const Distribution& distribution);
 /// The value of each string, 0 where it is not listed.
 std::vector<double> values_at(const Distribution& distribution, const BitStrings& strings);

@@ -6,10 +6,23 @@
 
 namespace kibu {
 
-Comparison compare(const Distribution& estimate, const BitStrings& ideal_strings) {
+Comparison compare(const Distribution& estimate, const BitStrings& ideal_strings, const Communicator& ranks) {
   Comparison comparison{values_at(estimate, ideal_strings), 0, 0};
   for (const double value : estimate.values)
     (value > 0 ? comparison.positive_mass : comparison.negative_mass) += std::abs(value);
+  ranks.sum(comparison.at_ideal.data(), comparison.at_ideal.size());
+  comparison.positive_mass = ranks.sum_of(comparison.positive_mass);
+  comparison.negative_mass = ranks.sum_of(comparison.negative_mass);
+  return comparison;
+}
+
+Comparison compare(const Result& result, const BitStrings& ideal_strings, const Communicator& ranks) {
+  Comparison comparison = compare(result.probabilities, ideal_strings);
+  if (result.rest_size == 0) return comparison;
+  const Comparison rest = compare(result.rest.probabilities, ideal_strings, ranks);
+  for (std::size_t k = 0; k < rest.at_ideal.size(); ++k) comparison.at_ideal[k] += rest.at_ideal[k];
+  comparison.positive_mass += rest.positive_mass;
+  comparison.negative_mass += rest.negative_mass;
   return comparison;
 }
 

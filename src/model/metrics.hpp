@@ -14,7 +14,10 @@ struct Comparison {
   double negative_mass = 0;
 };
 
-Comparison compare(const Distribution& estimate, const BitStrings& ideal_strings);
+/// The ranks hold disjoint shares of the estimate.
+Comparison compare(const Distribution& estimate, const BitStrings& ideal_strings, const Communicator& ranks = Communicator::single());
+/// The same for a result and its rest.
+Comparison compare(const Result& result, const BitStrings& ideal_strings, const Communicator& ranks);
 
 /// success_probability, l1_score, negative_mass and hellinger_fidelity. `ideal` is positive and sums to 1.
 std::vector<Quantity> metrics_of(const Comparison& estimate, const std::vector<double>& ideal);

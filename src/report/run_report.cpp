@@ -117,8 +117,8 @@ std::string text_report(const Result& result) {
       text += fmt::format("  [{:.6f}, {:.6f}]", interval->low, interval->high);
     text += '\n';
   }
-  if (shown < result.probabilities.size())
-    text += fmt::format("and {} more; -o FILE writes them all\n", result.probabilities.size() - shown);
+  if (const std::size_t others = result.probabilities.size() + result.rest_size - shown; others > 0)
+    text += fmt::format("and {} more; -o FILE writes them all\n", others);
   for (const std::vector<std::string>& row : quantity_rows(result))
     text += fmt::format("{} = {}\n", printable(row[0]), row[1]);
   return text + summary_line(result) + '\n';

@@ -1,5 +1,6 @@
 #include "solver/unfolding.hpp"
 
+#include "model/byte_size.hpp"
 #include "solver/memory.hpp"
 
 namespace kibu::solver {
@@ -70,6 +71,16 @@ backend::Estimate Unfolding::run(Operator& response, const Vector& p, const Iter
 }
 
 void Unfolding::read_out(backend::Estimate& estimate) const {
+  // A string, its value and its observed frequency, with room to sort them.
+  const double each = 40 + 16 * static_cast<double>(problem_.observed.stride());
+  const double room = -ranks_.max_of(-problem_.host_memory);
+  if (each * tracked_.on_all_ranks > room) {
+    const double listed = ranks_.max_of(count_above(theta_, backend::smallest_reported));
+    if (each * listed > room) {
+      throw MachineError("the result is so spread out that listing it needs " + describe_bytes(each * listed) +
+                         " of memory, but " + describe_bytes(room) + " is available; use --keep-top or --marginal");
+    }
+  }
   estimate.probabilities = reportable(theta_, tracked_.strings_at);
 }
 
