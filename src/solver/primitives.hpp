@@ -47,8 +47,10 @@ Indices select(Index count, const Predicate& holds) {
 template <class View, class At>
 View gather(const View& values, const At& at) {
   auto picked = uninitialized<View>("kibu::gathered", length(at));
-  for_indices(
-      "kibu::gather", length(at), KOKKOS_LAMBDA(Index i) { picked(i) = at(i) < 0 ? 0 : values(at(i)); });
+  for_runs(
+      "kibu::gather", length(at), KOKKOS_LAMBDA(Index begin, Index end) {
+        for (Index i = begin; i < end; ++i) picked(i) = at(i) < 0 ? 0 : values(at(i));
+      });
   return picked;
 }
 
@@ -113,15 +115,18 @@ class PartialSums {
   /// Sets q to the sum of the copies and of `extra`, if given, and clears the copies.
   void collect(const Vector& q, const Vector& extra = {}) const {
     const PartialSums partial = *this;
-    Kokkos::parallel_for(
-        "kibu::collect", over(q), KOKKOS_LAMBDA(Index i) {
-          double sum = length(extra) > 0 ? extra(i) : 0;
+    for_runs(
+        "kibu::collect", length(q), KOKKOS_LAMBDA(Index begin, Index end) {
+          double* __restrict__ sum = q.data();
+          const double* start = length(extra) > 0 ? extra.data() : nullptr;
+          for (Index i = begin; i < end; ++i) sum[i] = start != nullptr ? start[i] : 0;
           for (int copy = 0; copy < partial.copies_; ++copy) {
-            double& part = partial.sums_(copy * partial.stride_ + i);
-            sum += part;
-            part = 0;
+            double* __restrict__ part = partial.of(copy);
+            for (Index i = begin; i < end; ++i) {
+              sum[i] += part[i];
+              part[i] = 0;
+            }
           }
-          q(i) = sum;
         });
   }
 

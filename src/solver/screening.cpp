@@ -8,6 +8,8 @@ namespace {
 constexpr int pilot_iterations = 8;
 constexpr int typical_iterations = 60;
 constexpr double sampled_rows = 128;
+/// The flow that is dropped grows about as this power of the threshold.
+constexpr double loss_exponent = 0.7;
 /// A matrix this small is kept whole.
 constexpr double whole_matrix_entries = 1e5;
 
@@ -171,8 +173,7 @@ Screen Screening::pilot_screen() {
   return trajectory.mean_over(smaller(typical_iterations, problem_.iteration.max_iterations));
 }
 
-/// Measures on exact rows what a first guess would drop, and corrects it: the loss grows about as
-/// threshold^0.7.
+/// Measures on exact rows what a first guess would drop, and corrects it.
 void Screening::choose_threshold(Screen& screen, double allowed_flow) const {
   const Sample sample = sample_rows(space_.frequencies(), screen.rows, screen.rows);
   const Vector row_weights = gather(screen.rows, sample.rows);
@@ -181,7 +182,7 @@ void Screening::choose_threshold(Screen& screen, double allowed_flow) const {
   accumulate(flows, 1, space_.predict(screen.columns, sample.rows, quotients(screen.threshold, row_weights)),
              row_weights);
   const double dropped = space_.ranks().sum_of(weighted_total(flows, sample.weights));
-  screen.threshold *= smaller(std::pow(allowed_flow / (dropped + 1e-300), 1 / 0.7), 3.0);
+  screen.threshold *= smaller(std::pow(allowed_flow / (dropped + 1e-300), 1 / loss_exponent), 3.0);
 }
 
 /// The flow through the entries that are missing, estimated from exact rows.
@@ -210,10 +211,12 @@ backend::Estimate Screening::solve() {
   const bool accelerated = problem_.iteration.accelerate;
   Screen screen = whole || abrupt() ? guess_screen() : pilot_screen();
   int expected = smaller(typical_iterations, problem_.iteration.max_iterations);
+  double fine_enough = 0;
   // Where the solve is quick anyway, it may as well be more accurate than asked.
   for (double margin = entries < 4e6 ? 0.2 : 1.0;; margin /= 3) {
     monitor_.check();
     if (!whole) choose_threshold(screen, margin * problem_.screening / amplification(expected, accelerated));
+    screen.threshold = larger(screen.threshold, fine_enough);
     // Even a dying column keeps the entries that could make it grow.
     raise(screen.columns, larger(30 * screen.threshold, 1e-300));
     response_.reset();
@@ -246,6 +249,8 @@ backend::Estimate Screening::solve() {
     if (estimate.screening_error <= problem_.screening || estimate.dropped_flow < 3e-8 || margin < 1e-3)
       return estimate;
     expected = larger(expected, iterations);
+    // A near miss needs only a few more entries.
+    fine_enough = screen.threshold * std::pow(0.7 * problem_.screening / estimate.screening_error, 1 / loss_exponent);
     raise(screen.columns, 0, actual.columns);
     if (!abrupt()) raise(screen.rows, 0, actual.rows);
   }

@@ -1,6 +1,7 @@
 #include "solver/subspace.hpp"
 
 #include "kibu/kokkos/steps.hpp"
+#include "solver/column_shares.hpp"
 #include "solver/hamming_ball.hpp"
 #include "solver/sort.hpp"
 
@@ -9,12 +10,6 @@ namespace {
 
 /// Products of factors are exact down to here, with room left for theta.
 constexpr double smallest_log_product = -100;
-
-/// Runs of sorted columns stay together, because the search gains from similar neighbours.
-struct Owned {
-  Dealer dealer;
-  KOKKOS_INLINE_FUNCTION bool operator()(Index j) const { return dealer.owns(j / 64); }
-};
 
 struct Stray {
   Vector tracked;
@@ -67,8 +62,7 @@ Subspace::Subspace(const backend::Problem& problem, const Communicator& ranks, c
   if (listed.size() > 0) columns_ = sorted_unique(concatenate(columns_, listed));
   const bool same_strings = distance == 0 && listed.size() == 0 && ranks.size() == 1;
   all_columns_ = static_cast<double>(columns_.size());
-  if (ranks.size() > 1)
-    columns_ = pick(columns_, select(columns_.size(), Owned{{ranks.rank(), ranks.size()}}));
+  if (ranks.size() > 1) columns_ = own_share(columns_, observed, problem.measurement.frequencies, {ranks.rank(), ranks.size()});
   own_columns_ = same_strings ? counting(rows_.size()) : find(columns_, rows_);
 }
 

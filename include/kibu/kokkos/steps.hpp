@@ -28,11 +28,18 @@ inline void sum_over_ranks(const Communicator& ranks, const Vector& values) {
 
 /// ratio = p / q. Adds the frequency of the observed strings that nothing explains to unexplained(0).
 inline void divide(const Vector& p, const Vector& q, const Vector& ratio, const Vector& unexplained) {
-  for_indices(
-      "kibu::iteration::ratio", length(p), KOKKOS_LAMBDA(Index i) {
-        const bool explained = q(i) >= smallest_prediction;
-        ratio(i) = explained ? p(i) / q(i) : 0.0;
-        if (!explained && p(i) > 0) Kokkos::atomic_add(&unexplained(0), p(i));
+  for_runs(
+      "kibu::iteration::ratio", length(p), KOKKOS_LAMBDA(Index begin, Index end) {
+        Index lost = 0;
+        for (Index i = begin; i < end; ++i) {
+          ratio(i) = p(i) / q(i);
+          lost += q(i) >= smallest_prediction ? 0 : 1;
+        }
+        for (Index i = begin; lost > 0 && i < end; ++i) {
+          if (q(i) >= smallest_prediction) continue;
+          ratio(i) = 0;
+          if (p(i) > 0) Kokkos::atomic_add(&unexplained(0), p(i));
+        }
       });
 }
 

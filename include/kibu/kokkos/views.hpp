@@ -29,16 +29,17 @@ Range over(const View& view) {
   return Range(0, length(view));
 }
 
-/// A parallel loop. A CPU runs a short one directly, since the launch would cost more than the work.
+/// Calls body(begin, end) in parallel on runs that cover the indices below `count`. A CPU gets runs that it can
+/// vectorise, and does a lone one without a launch, which would cost more than the work.
 template <class Body>
-void for_indices(const char* label, Index count, const Body& body) {
+void for_runs(const char* label, Index count, const Body& body) {
+  constexpr Index run = on_host ? 1024 : 1;
   if constexpr (on_host) {
-    if (count <= 1024) {
-      for (Index i = 0; i < count; ++i) body(i);
-      return;
-    }
+    if (count <= run) return body(0, count);
   }
-  Kokkos::parallel_for(label, Range(0, count), body);
+  Kokkos::parallel_for(
+      label, Range(0, (count + run - 1) / run),
+      KOKKOS_LAMBDA(Index number) { body(number * run, smaller(count, (number + 1) * run)); });
 }
 
 template <class View>
