@@ -4,6 +4,7 @@ include(ProcessorCount)
 
 set(KIBU_DEPS_DIR "${CMAKE_BINARY_DIR}/deps" CACHE PATH "Where bootstrapped libraries are built")
 
+# Further arguments are patterns for the members to unpack.
 function(kibu_fetch_source package advice)
   set(destination "${KIBU_DEPS_DIR}/source/${package}")
   if(EXISTS "${destination}")
@@ -11,11 +12,17 @@ function(kibu_fetch_source package advice)
   endif()
   message(STATUS "Fetching the source package ${package}")
   execute_process(
-    COMMAND bash "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/fetch-debian-source" ${package} "${destination}" ${ARGN}
-    RESULT_VARIABLE failed OUTPUT_VARIABLE log ERROR_VARIABLE log)
+    COMMAND bash "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/fetch-debian-source" ${package} "${KIBU_DEPS_DIR}/download"
+    RESULT_VARIABLE failed OUTPUT_VARIABLE archive OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_VARIABLE log)
   if(failed)
     message(FATAL_ERROR "Could not get the source package ${package}:\n${log}\n${advice}")
   endif()
+  # CMake unpacks every kind of archive by itself, where tar would need xz or bzip2 installed.
+  file(REMOVE_RECURSE "${destination}.part")
+  file(ARCHIVE_EXTRACT INPUT "${archive}" DESTINATION "${destination}.part" PATTERNS ${ARGN})
+  file(GLOB top LIST_DIRECTORIES true "${destination}.part/*")
+  file(RENAME "${top}" "${destination}")
+  file(REMOVE_RECURSE "${destination}.part")
 endfunction()
 
 # Configures, builds and installs one CMake project into PREFIX, unless that has been done.
