@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from ranks import scaling
+from small import time_small
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -30,11 +32,29 @@ def write_random_shots(prefix: Path, width: int, shots: int) -> None:
     Path(f"{prefix}.cal.json").write_text(json.dumps(rates))
 
 
+def simulated(kibu: Path, folder: Path, circuit: str, width: int) -> str:
+    prefix = folder / f"{circuit}{width}"
+    recipe = ["--shots=32000", "--device=montreal"] if circuit == "bv" else ["--shots=100000"]
+    output_of(kibu, "simulate", circuit, f"--width={width}", *recipe, "-o", prefix)
+    return str(prefix)
+
+
 def own_inputs(kibu: Path, folder: Path, widths: list[int]) -> list[str]:
     write_random_shots(folder / "random20", 20, 10000)
-    for width in widths:
-        output_of(kibu, "simulate", "ghz", f"--width={width}", "--shots=100000", "-o", folder / f"ghz{width}")
-    return [str(folder / name) for name in ["random20", *(f"ghz{width}" for width in widths)]]
+    return [str(folder / "random20"), *(simulated(kibu, folder, "ghz", width) for width in widths)]
+
+
+def width_of(prefix: str) -> int:
+    return len(next(iter(json.loads(Path(f"{prefix}.counts.json").read_text()))))
+
+
+def time_ranks(kibu: Path, prefixes: list[str], backend: str, folder: Path) -> list[dict[str, Any]]:
+    rows = []
+    for prefix in prefixes:
+        method = ["--method=full", "--tolerance=3.125e-5"] if width_of(prefix) <= 30 else ["--method=reduced"]
+        command = [str(kibu), "mitigate", f"{prefix}.counts.json", f"--calibration={prefix}.cal.json"]
+        rows += scaling(Path(prefix).name, [*command, *method, f"--backend={backend}"], folder)
+    return rows
 
 
 def time_kibu(kibu: Path, prefix: str, backend: str) -> float:
@@ -43,10 +63,9 @@ def time_kibu(kibu: Path, prefix: str, backend: str) -> float:
     return float(result["seconds"]["setup"] + result["seconds"]["solve"])
 
 
-def time_mthree(prefix: str) -> float:
+def mthree_for(prefix: str) -> Any:
     import mthree
 
-    counts = json.loads(Path(f"{prefix}.counts.json").read_text())
     calibration = json.loads(Path(f"{prefix}.cal.json").read_text())
     if "blocks" in calibration:
         matrices = [block["matrix"] for block in calibration["blocks"]]
@@ -55,12 +74,18 @@ def time_mthree(prefix: str) -> float:
         matrices = [[[1 - up, down], [up, 1 - down]] for up, down in rates]
     mitigator = mthree.M3Mitigation()
     mitigator.cals_from_matrices([np.array(matrix, np.float32) for matrix in matrices])
+    return mitigator
 
+
+def time_mthree(prefix: str) -> float:
+    counts = json.loads(Path(f"{prefix}.counts.json").read_text())
+    mitigator = mthree_for(prefix)
+    qubits = list(range(len(next(iter(counts)))))
     # Its own choice of method is not always its fastest, so where the dense one is cheap both are tried.
     seconds = []
     for method in ["iterative", "direct"] if len(counts) <= 10000 else ["iterative"]:
         start = time.perf_counter()
-        mitigator.apply_correction(counts, list(range(len(matrices))), method=method)
+        mitigator.apply_correction(counts, qubits, method=method)
         seconds.append(time.perf_counter() - start)
     return min(seconds)
 
@@ -73,10 +98,11 @@ def compare(kibu: Path, prefix: str, backend: str) -> dict[str, Any]:
     return {"input": Path(prefix).name, "kibu_seconds": own, "mthree_seconds": peer, "ratio": peer / own}
 
 
-def run_suite(program: Path, folder: Path, backend: str, pattern: str) -> Any:
+def run_suite(program: Path, folder: Path, backend: str, pattern: str, inputs: list[str]) -> Any:
     report = folder / f"{program.name}.json"
     command = [str(program), f"--benchmark_out={report}", f"--benchmark_filter={pattern}"]
-    subprocess.run(command, check=True, env={**os.environ, "KIBU_BENCH_BACKEND": backend})
+    chosen = {"KIBU_BENCH_BACKEND": backend, "KIBU_BENCH_INPUTS": "\n".join(inputs)}
+    subprocess.run(command, check=True, env=os.environ | chosen)
     return json.loads(report.read_text() or "null")
 
 
@@ -91,9 +117,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--filter", default=".", help="run only the benchmarks whose names match")
-    parser.add_argument("--only", choices=["suite", "mthree"])
+    parser.add_argument("--only", choices=["suite", "mthree", "small", "ranks"])
     parser.add_argument("--long", action="store_true", help="compare at 81 qubits too, a matter of minutes for mthree")
-    parser.add_argument("--inputs", nargs="+", metavar="PREFIX", help="compare on PREFIX.counts.json and .cal.json")
+    parser.add_argument("--inputs", nargs="+", metavar="PREFIX", help="time PREFIX.counts.json and .cal.json")
     parser.add_argument("--build", type=Path, default=ROOT / "build")
     parser.add_argument("--output", type=Path, default=ROOT / "build" / "bench.json")
     arguments = parser.parse_args()
@@ -101,11 +127,19 @@ def main() -> None:
     report: dict[str, Any] = {"format": 1, "commit": commit(), "backends": output_of(kibu, "backends").splitlines()}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        if arguments.only != "mthree":
+        if arguments.only in (None, "suite"):
             for suite in ("kernels", "solves"):
                 program = kibu.with_name(f"kibu_bench_{suite}")
-                report[suite] = run_suite(program, folder, arguments.backend, arguments.filter)
-        if arguments.only != "suite":
+                report[suite] = run_suite(program, folder, arguments.backend, arguments.filter, arguments.inputs or [])
+        if arguments.only in (None, "small"):
+            five = simulated(kibu, folder, "ghz", 5)
+            report["small"] = time_small(kibu, five, mthree_for(five))
+        if arguments.only == "ranks" or (
+            arguments.only is None and (arguments.build / "lib/kibu/kibu-mpi.so").exists()
+        ):
+            inputs = arguments.inputs or [simulated(kibu, folder, "bv", 26), simulated(kibu, folder, "ghz", 81)]
+            report["ranks"] = time_ranks(kibu, inputs, arguments.backend, folder)
+        if arguments.only in (None, "mthree"):
             inputs = arguments.inputs or own_inputs(kibu, folder, [42, 81] if arguments.long else [42])
             report["mthree"] = [compare(kibu, prefix, arguments.backend) for prefix in inputs]
     arguments.output.write_text(json.dumps(report, indent=1))

@@ -3,9 +3,11 @@
 #include <benchmark/benchmark.h>
 
 #include "backend/host.hpp"
+#include "kibu/io.hpp"
 #include "kibu/kokkos/iteration.hpp"
 #include "model/distributions.hpp"
 #include "model/stopwatch.hpp"
+#include "model/text.hpp"
 #include "solver/kronecker.hpp"
 #include "solver/screened_operator.hpp"
 #include "solver/tiled_operator.hpp"
@@ -67,7 +69,7 @@ Sweep sweep_over(const Vector& theta, Index rows) {
   return sweep;
 }
 
-void full_iteration(benchmark::State& state, bench::Workload (*make)()) {
+void full_iteration(benchmark::State& state, const std::function<bench::Workload()>& make) {
   const auto [counts, calibration] = make();
   const Distribution& outcomes = counts.outcomes;
   const IndexLayout layout(calibration.blocks, tile_bits_for(counts.width(), outcomes.size(), 1),
@@ -100,6 +102,20 @@ void reduced_iteration(benchmark::State& state, bool screened) {
   }
 }
 
+/// KIBU_BENCH_INPUTS has a line for each PREFIX.counts.json and PREFIX.cal.json. Those that fit get a full
+/// iteration.
+void add_given_inputs() {
+  const char* listed = std::getenv("KIBU_BENCH_INPUTS");
+  for (const std::string& prefix : split(listed != nullptr ? listed : "", "\n")) {
+    const Counts counts = read_counts(prefix + ".counts.json").front();
+    if (counts.width() < min_first_stage_bits || counts.width() > 30) continue;
+    const auto make = [=] { return bench::Workload{counts, read_calibration(prefix + ".cal.json")}; };
+    benchmark::RegisterBenchmark(("full_iteration/" + prefix).c_str(), full_iteration, make)
+        ->UseManualTime()
+        ->Iterations(8);
+  }
+}
+
 BENCHMARK(memory_sweep)->Arg(20)->Arg(26)->UseRealTime();
 BENCHMARK(kronecker_product)->Arg(20)->Arg(26)->UseManualTime();
 BENCHMARK_CAPTURE(full_iteration, bv26, [] { return bench::circuit("bv", 26, 32000); })
@@ -122,6 +138,7 @@ int main(int count, char** words) {
   benchmark::Initialize(&count, words);
   kibu_module()->initialize(kibu::backend::available_threads(), 0);
   benchmark::AddCustomContext("module", kibu_module()->description);
+  kibu::solver::add_given_inputs();
   benchmark::RunSpecifiedBenchmarks();
   kibu_module()->finalize();
   return 0;

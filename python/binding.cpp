@@ -73,7 +73,8 @@ nb::dict to_python(Result result) {
 }
 
 std::vector<Result> mitigate_texts(const std::vector<NamedText>& counts, const Calibration* calibration,
-                                   const Keywords& keywords, const std::map<std::string, std::string>& contents,
+                                   const Keywords& keywords,
+                                   const std::map<std::string, std::string>& contents,
                                    const nb::handle& progress) {
   static const config::Specs specs =
       config::input_specs() + config::estimator_specs() + config::machine_specs() +

@@ -11,8 +11,8 @@ add_library(kibu_test_main OBJECT cpp/main.cpp)
 target_link_libraries(kibu_test_main PUBLIC Catch2::Catch2)
 target_compile_options(kibu_test_main PRIVATE -O0)
 
-kibu_add_test_program(kibu_tests cpp/solver_test.cpp cpp/estimator_test.cpp cpp/fuzz_test.cpp)
-foreach(group solver estimator fuzz)
+kibu_add_test_program(kibu_tests cpp/solver_test.cpp cpp/estimator_test.cpp cpp/ranks_test.cpp cpp/fuzz_test.cpp)
+foreach(group solver estimator ranks fuzz)
   add_test(NAME ${group} COMMAND kibu_tests "[${group}]")
 endforeach()
 

@@ -79,8 +79,8 @@ struct Result {
   /// The readout of the counts' bits; `options.qubits` has their physical qubits.
   std::vector<Block> blocks;
 
-  /// Without `Options::gathers`, ranks that solve together all list the `top` leading outcomes in `probabilities`,
-  /// and each has its share of the others here. `rest_size` counts those over all ranks.
+  /// Without `Options::gathers`, ranks that solve together all list the `top` leading outcomes in
+  /// `probabilities`, and each has its share of the others here. `rest_size` counts those over all ranks.
   Outcomes rest;
   std::size_t rest_size = 0;
 

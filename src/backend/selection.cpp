@@ -80,8 +80,8 @@ Selection start(const std::string& name, const Options& options, bool small) {
           options.device ? sharers : (sharers + count - 1) / count};
 }
 
-/// The back ends that "auto" tries. Looking for a GPU takes a good part of a few qubits' solve, so one that is
-/// absent is left out for the rest of the process. Ranks must all try the same ones, and do not use this.
+/// The back ends that "auto" tries. Looking for a GPU takes a good part of a few qubits' solve, so one that
+/// is absent is left out for the rest of the process. Ranks must all try the same ones, and do not use this.
 const std::vector<std::string>& present_backends() {
   static const std::vector<std::string> present = [] {
     std::vector<std::string> names;

@@ -40,8 +40,9 @@ Estimator::Estimator(const Context& context, Result& result)
       observables_(context) {}
 
 std::vector<Quantity> Estimator::metrics_for(const Distribution& probabilities) const {
-  return ideal_.size() > 0 ? metrics_of(compare(probabilities, ideal_.strings, main_.holders()), ideal_.values)
-                           : std::vector<Quantity>{};
+  return ideal_.size() > 0
+             ? metrics_of(compare(probabilities, ideal_.strings, main_.holders()), ideal_.values)
+             : std::vector<Quantity>{};
 }
 
 void Estimator::list_outcomes(Distribution own) {
@@ -53,7 +54,8 @@ void Estimator::list_outcomes(Distribution own) {
     Outcomes rest = std::move(listed);
     listed = take_leading(rest, context_.options.top, holders);
     if (context_.options.gathers) {
-      merge_outcomes(rest, holders, [&](const Outcomes& piece) { append(listed, piece, 0, piece.raw.size()); });
+      merge_outcomes(rest, holders,
+                     [&](const Outcomes& piece) { append(listed, piece, 0, piece.raw.size()); });
     } else {
       result_.rest_size = static_cast<std::size_t>(holders.sum_of(static_cast<double>(rest.raw.size())));
       result_.rest = std::move(rest);

@@ -48,7 +48,8 @@ std::vector<double> ObservableSet::evaluate(const backend::Measurement* resample
     const backend::Estimate estimate = resampled != nullptr ? part.resolve(*resampled) : part.solve();
     converged_ = converged_ && estimate.convergence.converged;
     for (const Term& term : group.terms)
-      values[term.observable] += term.weight * part.holders().sum_of(expectation_of(term.product, estimate.probabilities));
+      values[term.observable] +=
+          term.weight * part.holders().sum_of(expectation_of(term.product, estimate.probabilities));
   }
   return values;
 }

@@ -133,7 +133,9 @@ double Part::inverse_expectation(const Product& product, const backend::Measurem
   return inverse_expectation_of(product, own.blocks, problem_.observed, own.frequencies);
 }
 
-const Communicator& Part::holders() const { return unfolds(method_) ? context_.ranks : Communicator::single(); }
+const Communicator& Part::holders() const {
+  return unfolds(method_) ? context_.ranks : Communicator::single();
+}
 
 backend::Estimate Part::solve() { return run(problem_.measurement, false); }
 
@@ -177,7 +179,8 @@ backend::Estimate Part::run(const backend::Measurement& measurement, bool again)
   if (unfolds(method_) && total > 0) {
     for (double& value : values) value /= total;
   }
-  if (sums_out()) estimate.probabilities = without_overlap(on_own_bits(std::move(estimate.probabilities)), holders());
+  if (sums_out())
+    estimate.probabilities = without_overlap(on_own_bits(std::move(estimate.probabilities)), holders());
   if (context_.options.project && !unfolds(method_))
     estimate.probabilities = nearest_probabilities(estimate.probabilities);
   return estimate;

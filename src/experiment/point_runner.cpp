@@ -17,7 +17,8 @@ namespace {
 /// More correct strings than this get no columns of their own.
 constexpr std::size_t max_correct_strings = 4;
 
-void add_correct_strings(const Result& result, const Distribution& ideal, const Communicator& ranks, Record& record) {
+void add_correct_strings(const Result& result, const Distribution& ideal, const Communicator& ranks,
+                         Record& record) {
   if (ideal.size() > max_correct_strings || ideal.width() != result.probabilities.width()) return;
   const std::vector<double> values = compare(result, ideal.strings, ranks).at_ideal;
   const StringIndex index(result.probabilities.strings);
@@ -99,10 +100,9 @@ Record PointRunner::run(const StudyPoint& point, const Communicator& ranks) {
     record.numbers.insert(record.numbers.end(), result.metrics.begin(), result.metrics.end());
     add_correct_strings(result, options.ideal, ranks, record);
     if (point.simulated && options.marginal.empty()) {
-      record.numbers.push_back(
-          {"l1_score_to_truth",
-           metrics_of(compare(result, truth_.strings, ranks), truth_.values)[1].value,
-           {}});
+      record.numbers.push_back({"l1_score_to_truth",
+                                metrics_of(compare(result, truth_.strings, ranks), truth_.values)[1].value,
+                                {}});
     }
     for (const auto& [name, value, interval] : result.observables)
       record.numbers.push_back({"observable " + name, value, interval});

@@ -19,7 +19,8 @@ struct ResultFormat {
   static ResultFormat of(const std::string& path, std::size_t count, bool intervals);
 
   /// The whole file. `put_result` sends the text of the result with that number to the sink.
-  void write_file(std::size_t count, const Sink& sink, const std::function<void(std::size_t)>& put_result) const;
+  void write_file(std::size_t count, const Sink& sink,
+                  const std::function<void(std::size_t)>& put_result) const;
   void write_file(const std::vector<Result>& results, const Sink& sink) const;
   /// If the result has a rest, all ranks that share it call this, and rank 0's sink gets all of the text.
   void write_result(const Result& result, std::size_t number, const Sink& sink,

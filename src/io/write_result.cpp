@@ -124,17 +124,20 @@ void write_fields(JsonWriter& json, const Result& result) {
 using Visitor = std::function<void(const std::string& key, double probability, double raw)>;
 
 /// Visits the outcomes in order, and calls `flush` now and then.
-void visit_outcomes(const Result& result, const Communicator& ranks, const Visitor& visit, const std::function<void()>& flush) {
+void visit_outcomes(const Result& result, const Communicator& ranks, const Visitor& visit,
+                    const std::function<void()>& flush) {
   const auto visit_all = [&](const Distribution& probabilities, const std::vector<double>& raw) {
     for (std::size_t i = 0; i < probabilities.size(); ++i) {
-      visit(spell(probabilities.strings, i, result.spelling), probabilities.values[i], i < raw.size() ? raw[i] : 0);
+      visit(spell(probabilities.strings, i, result.spelling), probabilities.values[i],
+            i < raw.size() ? raw[i] : 0);
       if (i % 4096 == 4095) flush();
     }
     flush();
   };
   visit_all(result.probabilities, result.raw);
   if (result.rest_size > 0)
-    merge_outcomes(result.rest, ranks, [&](const Outcomes& piece) { visit_all(piece.probabilities, piece.raw); });
+    merge_outcomes(result.rest, ranks,
+                   [&](const Outcomes& piece) { visit_all(piece.probabilities, piece.raw); });
 }
 
 void write_object(const Result& result, const Communicator& ranks, const io::Sink& sink) {
@@ -142,12 +145,14 @@ void write_object(const Result& result, const Communicator& ranks, const io::Sin
   write_fields(json, result);
   json.key("probabilities").begin_object();
   visit_outcomes(
-      result, ranks, [&](const std::string& key, double probability, double) { json.key(key).number(probability); },
+      result, ranks,
+      [&](const std::string& key, double probability, double) { json.key(key).number(probability); },
       [&] { sink(json.take()); });
   sink(json.end().end().finish());
 }
 
-void write_rows(const Result& result, const std::string& prefix, const Communicator& ranks, const io::Sink& sink) {
+void write_rows(const Result& result, const std::string& prefix, const Communicator& ranks,
+                const io::Sink& sink) {
   std::string rows;
   std::size_t written = 0;
   const auto add_row = [&](const std::string& key, double probability, double raw) {
@@ -175,8 +180,11 @@ io::ResultFormat io::ResultFormat::of(const std::string& path, std::size_t count
   return {ends_with(lowered(path), ".csv"), count > 1, intervals};
 }
 
-void io::ResultFormat::write_file(std::size_t count, const Sink& sink, const std::function<void(std::size_t)>& put_result) const {
-  if (table) sink(fmt::format("{}bitstring,probability,raw{}\n", batch ? "experiment," : "", intervals ? ",low,high" : ""));
+void io::ResultFormat::write_file(std::size_t count, const Sink& sink,
+                                  const std::function<void(std::size_t)>& put_result) const {
+  if (table)
+    sink(fmt::format("{}bitstring,probability,raw{}\n", batch ? "experiment," : "",
+                     intervals ? ",low,high" : ""));
   const bool json_list = batch && !table;
   if (json_list) sink("{\"format\": 1, \"results\": [\n");
   for (std::size_t number = 0; number < count; ++number) {
@@ -190,9 +198,12 @@ void io::ResultFormat::write_file(const std::vector<Result>& results, const Sink
   write_file(results.size(), sink, [&](std::size_t number) { write_result(results[number], number, sink); });
 }
 
-void io::ResultFormat::write_result(const Result& result, std::size_t number, const Sink& sink, const Communicator& ranks) const {
-  if (result.rest_size > 0 && ranks.size() == 1) throw InputError("this result is spread over several ranks; set Options::gathers to write it");
-  table ? write_rows(result, batch ? fmt::format("{},", number) : "", ranks, sink) : write_object(result, ranks, sink);
+void io::ResultFormat::write_result(const Result& result, std::size_t number, const Sink& sink,
+                                    const Communicator& ranks) const {
+  if (result.rest_size > 0 && ranks.size() == 1)
+    throw InputError("this result is spread over several ranks; set Options::gathers to write it");
+  table ? write_rows(result, batch ? fmt::format("{},", number) : "", ranks, sink)
+        : write_object(result, ranks, sink);
 }
 
 std::string to_json(const Result& result) {

@@ -15,7 +15,8 @@ struct Comparison {
 };
 
 /// The ranks hold disjoint shares of the estimate.
-Comparison compare(const Distribution& estimate, const BitStrings& ideal_strings, const Communicator& ranks = Communicator::single());
+Comparison compare(const Distribution& estimate, const BitStrings& ideal_strings,
+                   const Communicator& ranks = Communicator::single());
 /// The same for a result and its rest.
 Comparison compare(const Result& result, const BitStrings& ideal_strings, const Communicator& ranks);
 

@@ -96,7 +96,8 @@ void append(Outcomes& to, const Outcomes& from, std::size_t begin, std::size_t e
   }
 }
 
-void merge_outcomes(const Outcomes& own, const Communicator& ranks, const std::function<void(const Outcomes&)>& take) {
+void merge_outcomes(const Outcomes& own, const Communicator& ranks,
+                    const std::function<void(const Outcomes&)>& take) {
   Inboxes inboxes(ranks.size(), own.probabilities.width());
   for (std::size_t sent = 0;;) {
     std::vector<double> wanted = ranks.rank() == 0 ? inboxes.wanted() : std::vector<double>(ranks.size());
@@ -121,7 +122,8 @@ Outcomes take_leading(Outcomes& own, std::size_t count, const Communicator& rank
   Outcomes leading = unpacked(bytes, width);
 
   std::size_t taken = 0;
-  while (taken < candidates.raw.size() && !precedes(leading.probabilities, leading.raw.size() - 1, own.probabilities, taken))
+  while (taken < candidates.raw.size() &&
+         !precedes(leading.probabilities, leading.raw.size() - 1, own.probabilities, taken))
     ++taken;
   own.probabilities.strings.drop_first(taken);
   for (std::vector<double>* values : {&own.probabilities.values, &own.raw})
@@ -137,7 +139,8 @@ Distribution without_overlap(Distribution own, const Communicator& ranks) {
   for (int from = 0; from < ranks.size(); ++from) {
     for (std::size_t sent = 0, got = outcomes_in_message; got == outcomes_in_message; sent += got) {
       std::string bytes;
-      if (from == ranks.rank()) bytes = packed(all, sent, std::min(sent + outcomes_in_message, all.probabilities.size()));
+      if (from == ranks.rank())
+        bytes = packed(all, sent, std::min(sent + outcomes_in_message, all.probabilities.size()));
       ranks.broadcast(bytes, from);
       const Outcomes piece = unpacked(bytes, width);
       got = piece.raw.size();

@@ -8,9 +8,10 @@
 
 namespace kibu {
 
-/// Calls `take` on rank 0 with all ranks' outcomes, largest first, a bounded piece at a time. Each share is in
-/// that order.
-void merge_outcomes(const Outcomes& own, const Communicator& ranks, const std::function<void(const Outcomes&)>& take);
+/// Calls `take` on rank 0 with all ranks' outcomes, largest first, a bounded piece at a time. Each share is
+/// in that order.
+void merge_outcomes(const Outcomes& own, const Communicator& ranks,
+                    const std::function<void(const Outcomes&)>& take);
 
 /// Removes the `count` largest outcomes from the shares, and gives them to every rank.
 Outcomes take_leading(Outcomes& own, std::size_t count, const Communicator& ranks);

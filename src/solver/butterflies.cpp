@@ -9,7 +9,8 @@ namespace {
 bool is_unit(const Block& block) { return block.size() == 1 && block.at(0, 0) == 1 && block.at(1, 1) == 1; }
 
 bool is_shear(const Block& block) {
-  return block.size() == 1 && block.at(0, 0) == 1 && block.at(1, 1) == std::fma(block.at(0, 1), block.at(1, 0), 1.0);
+  return block.size() == 1 && block.at(0, 0) == 1 &&
+         block.at(1, 1) == std::fma(block.at(0, 1), block.at(1, 0), 1.0);
 }
 
 int append_matrix(const Block& block, bool transposed, std::vector<double>& coefficients) {

@@ -27,7 +27,8 @@ inline constexpr int min_first_stage_bits = 3;
 struct Stage {
   enum Kind : int {
     first,        ///< a dense matrix on the lowest bits, stored by columns
-    first_units,  ///< three matrices [[1, a], [b, 1]] on the lowest bits, with a factor for each of eight places
+    first_units,  ///< three matrices [[1, a], [b, 1]] on the lowest bits, with a factor for each of eight
+                  ///< places
     dense,        ///< a dense matrix, stored by rows
     shears        ///< [[1, a], [b, 1 + ab]] for each bit: two multiply-adds in place, with no value to save
   };
@@ -53,8 +54,8 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary);
 /// Puts larger blocks first, which guarantees a first stage of three or four bits, and those too large last.
 void order_for_stages(std::vector<Block>& blocks);
 
-/// Divides the rows of the block at index bit `shift` so that a fast stage can take it, and returns the divisors.
-/// Each is about the row's diagonal entry; a row is left alone where that is small.
+/// Divides the rows of the block at index bit `shift` so that a fast stage can take it, and returns the
+/// divisors. Each is about the row's diagonal entry; a row is left alone where that is small.
 std::vector<double> scale_for_stages(Block& block, int shift);
 
 /// The work items `first, first + step, ...` of a stage, below `end` when that is not negative.

@@ -18,18 +18,22 @@ struct Owned {
 Indices heaviest_first(const std::vector<double>& frequencies) {
   std::vector<Index> heavy;
   for (std::size_t i = 0; i < frequencies.size(); ++i) {
-    if (frequencies[i] * static_cast<double>(frequencies.size()) >= heavy_frequency) heavy.push_back(static_cast<Index>(i));
+    if (frequencies[i] * static_cast<double>(frequencies.size()) >= heavy_frequency)
+      heavy.push_back(static_cast<Index>(i));
   }
-  std::stable_sort(heavy.begin(), heavy.end(), [&](Index a, Index b) { return frequencies[a] > frequencies[b]; });
+  std::stable_sort(heavy.begin(), heavy.end(),
+                   [&](Index a, Index b) { return frequencies[a] > frequencies[b]; });
   return to_device("kibu::shares::heavy", heavy);
 }
 
 }  // namespace
 
-Keys own_share(const Keys& columns, const Keys& observed, const std::vector<double>& frequencies, Dealer dealer) {
+Keys own_share(const Keys& columns, const Keys& observed, const std::vector<double>& frequencies,
+               Dealer dealer) {
   const auto owned = uninitialized<Flags>("kibu::shares::owned", columns.size());
   Kokkos::parallel_for(
-      "kibu::shares::runs", over(owned), KOKKOS_LAMBDA(Index j) { owned(j) = dealer.owns(j / columns_in_run) ? 1 : 0; });
+      "kibu::shares::runs", over(owned),
+      KOKKOS_LAMBDA(Index j) { owned(j) = dealer.owns(j / columns_in_run) ? 1 : 0; });
   const Indices heavy = find(columns, pick(observed, heaviest_first(frequencies)));
   Kokkos::parallel_for(
       "kibu::shares::heavy", over(heavy), KOKKOS_LAMBDA(Index turn) {

@@ -1,7 +1,7 @@
 #pragma once
 
-// The full solver's usual work on a CPU: a plain step on a chunk of eleven single qubits. It takes three passes
-// with every stride known, where the general route of tile_kernel.hpp takes eight.
+// The full solver's usual work on a CPU: a plain step on a chunk of eleven single qubits. It takes three
+// passes with every stride known, where the general route of tile_kernel.hpp takes eight.
 
 #include "kibu/kokkos/operator.hpp"
 #include "solver/butterflies.hpp"
@@ -45,7 +45,8 @@ struct PlainChunk {
         x[k] = load(IntoChunk ? in_strip + places[k * radix] : chunk + first + k * group);
       KIBU_UNROLL
       for (Index k = 0; k < fetched_by_crossing; ++k)
-        prefetch(next_theta + (IntoChunk ? 0 : radix - fetched_by_crossing) * group + first * fetched_by_crossing + k * pack_size);
+        prefetch(next_theta + (IntoChunk ? 0 : radix - fetched_by_crossing) * group +
+                 first * fetched_by_crossing + k * pack_size);
       butterflies.apply<IntoChunk>(x);
       KIBU_UNROLL
       for (Index k = 0; k < radix; ++k)
@@ -66,8 +67,7 @@ struct PlainChunk {
       KIBU_UNROLL
       for (Index k = 0; k < radix; ++k) x[k] = load(g + k * column);
       KIBU_UNROLL
-      for (Index k = 0; k < fetched; ++k)
-        prefetch(ahead + k * pack_size);
+      for (Index k = 0; k < fetched; ++k) prefetch(ahead + k * pack_size);
       butterflies.apply<true>(x);
       KIBU_UNROLL
       for (Index k = 0; k < radix; ++k) {

@@ -108,9 +108,7 @@ class PartialSums {
   PartialSums(int copies, Index rows)
       : copies_(copies), stride_((rows + 7) / 8 * 8), sums_("kibu::partial_q", copies * stride_) {}
 
-  KOKKOS_FORCEINLINE_FUNCTION double* of(int team) const {
-    return sums_.data() + team % copies_ * stride_;
-  }
+  KOKKOS_FORCEINLINE_FUNCTION double* of(int team) const { return sums_.data() + team % copies_ * stride_; }
 
   /// Sets q to the sum of the copies and of `extra`, if given, and clears the copies.
   void collect(const Vector& q, const Vector& extra = {}) const {

@@ -250,7 +250,8 @@ backend::Estimate Screening::solve() {
       return estimate;
     expected = larger(expected, iterations);
     // A near miss needs only a few more entries.
-    fine_enough = screen.threshold * std::pow(0.7 * problem_.screening / estimate.screening_error, 1 / loss_exponent);
+    fine_enough =
+        screen.threshold * std::pow(0.7 * problem_.screening / estimate.screening_error, 1 / loss_exponent);
     raise(screen.columns, 0, actual.columns);
     if (!abrupt()) raise(screen.rows, 0, actual.rows);
   }

@@ -62,7 +62,8 @@ Subspace::Subspace(const backend::Problem& problem, const Communicator& ranks, c
   if (listed.size() > 0) columns_ = sorted_unique(concatenate(columns_, listed));
   const bool same_strings = distance == 0 && listed.size() == 0 && ranks.size() == 1;
   all_columns_ = static_cast<double>(columns_.size());
-  if (ranks.size() > 1) columns_ = own_share(columns_, observed, problem.measurement.frequencies, {ranks.rank(), ranks.size()});
+  if (ranks.size() > 1)
+    columns_ = own_share(columns_, observed, problem.measurement.frequencies, {ranks.rank(), ranks.size()});
   own_columns_ = same_strings ? counting(rows_.size()) : find(columns_, rows_);
 }
 

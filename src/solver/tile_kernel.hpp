@@ -65,8 +65,8 @@ struct TileKernel {
   int packed_stages = 0;
   /// Where each packed column starts in a chunk; empty if the tile is one chunk.
   Ordinals columns;
-  /// For PlainChunk, if it fits the chunk's stages: its sources, then its targets. An empty column is read from
-  /// a strip of zeros after the packed ones, and written to the strip after that.
+  /// For PlainChunk, if it fits the chunk's stages: its sources, then its targets. An empty column is read
+  /// from a strip of zeros after the packed ones, and written to the strip after that.
   Ordinals plain_places;
   int column_bits = 0;
   int tile_bits = 0;
@@ -87,11 +87,15 @@ struct TileKernel {
   /// A column in all of the tile's chunks.
   KOKKOS_INLINE_FUNCTION int strip_bits() const { return column_bits + tile_bits - chunk_bits; }
   KOKKOS_INLINE_FUNCTION Index packed_size() const { return length(columns) << strip_bits(); }
-  KOKKOS_INLINE_FUNCTION Index spare_size() const { return length(plain_places) > 0 ? Index{2} << strip_bits() : 0; }
+  KOKKOS_INLINE_FUNCTION Index spare_size() const {
+    return length(plain_places) > 0 ? Index{2} << strip_bits() : 0;
+  }
   KOKKOS_INLINE_FUNCTION Index weight_count() const {
     return (Index{1} << lower_bits) + (Index{1} << upper_bits);
   }
-  KOKKOS_INLINE_FUNCTION std::size_t scratch_count() const { return chunk_size() + packed_size() + spare_size() + weight_count(); }
+  KOKKOS_INLINE_FUNCTION std::size_t scratch_count() const {
+    return chunk_size() + packed_size() + spare_size() + weight_count();
+  }
 
   KOKKOS_INLINE_FUNCTION static Items items(const Crew& team) { return {team.team_rank(), team.team_size()}; }
 
@@ -129,7 +133,8 @@ struct TileKernel {
 
   KOKKOS_INLINE_FUNCTION static void clear(const Crew& team, double* data, Index count) {
     const Items mine = items(team);
-    for (Index k = mine.first * pack_size; k < count; k += mine.step * pack_size) store(data + k, PackValue{});
+    for (Index k = mine.first * pack_size; k < count; k += mine.step * pack_size)
+      store(data + k, PackValue{});
     team.team_barrier();
   }
 
@@ -225,7 +230,7 @@ struct TileKernel {
   KOKKOS_INLINE_FUNCTION void sweep_chunks(const Crew& team, Index first, double* packed, double* chunk,
                                            Tally<double>& total) const {
     for (Index number = first; number < first + tile_chunks(); ++number, packed += Index{1} << column_bits) {
-      if (!visits_sleepers && awake(number) == 0) {
+      if (packs_columns() && !visits_sleepers && awake(number) == 0) {
         for_columns(team, [=](Index place, Index) { store(packed + place, PackValue{}); });
         continue;
       }

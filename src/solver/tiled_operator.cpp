@@ -34,7 +34,8 @@ void arrange_stages(std::vector<Stage>& stages, TileKernel& kernel) {
   if (!kernel.packs_columns()) return;
   kernel.column_bits = stages.front().bits;
   kernel.packed_stages = 1 + static_cast<int>(stages.end() - outer);
-  for (auto stage = outer; stage != stages.end(); ++stage) stage->shift -= kernel.chunk_bits - kernel.column_bits;
+  for (auto stage = outer; stage != stages.end(); ++stage)
+    stage->shift -= kernel.chunk_bits - kernel.column_bits;
   std::rotate(stages.begin() + 1, outer, stages.end());
 }
 
@@ -51,22 +52,26 @@ void pack_columns(std::vector<Index>& places, bool plain, TileKernel& kernel) {
     starts.push_back(static_cast<int>(column << kernel.column_bits));
   }
   for (Index& place : places) {
-    place = (numbers[column_of(place)] << kernel.strip_bits()) + (place >> kernel.chunk_bits << kernel.column_bits) +
-            place % (Index{1} << kernel.column_bits);
+    place = (numbers[column_of(place)] << kernel.strip_bits()) +
+            (place >> kernel.chunk_bits << kernel.column_bits) + place % (Index{1} << kernel.column_bits);
   }
   kernel.columns = to_device("kibu::full::columns", starts);
   if (!plain) return;
   std::vector<int> plain_places;
   for (const Index spare : {0, 1}) {
     for (const Index number : numbers)
-      plain_places.push_back(static_cast<int>((number < 0 ? length(kernel.columns) + spare : number) << kernel.strip_bits()));
+      plain_places.push_back(
+          static_cast<int>((number < 0 ? length(kernel.columns) + spare : number) << kernel.strip_bits()));
   }
   kernel.plain_places = to_device("kibu::full::plain_places", plain_places);
 }
 
 bool has_plain_chunks(const std::vector<Stage>& stages, const TileKernel& kernel) {
-  const auto plain = [](const Stage& stage) { return stage.kind == Stage::shears && stage.bits == max_stage_bits; };
-  return kernel.chunk_size() == PlainChunk::size && std::all_of(stages.begin() + kernel.packed_stages, stages.end(), plain);
+  const auto plain = [](const Stage& stage) {
+    return stage.kind == Stage::shears && stage.bits == max_stage_bits;
+  };
+  return kernel.chunk_size() == PlainChunk::size &&
+         std::all_of(stages.begin() + kernel.packed_stages, stages.end(), plain);
 }
 
 /// On a few qubits a launch costs several times as much as the work, so a CPU does that without one.
@@ -93,7 +98,9 @@ int tile_bits_for(int width, std::size_t rows, int ranks) {
 
 std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits) {
   // Only roughly: rows at the very same place would each wait for the store before them.
-  const auto region = [&](std::size_t row) { return (rows[row] & ((Index{1} << smaller(tile_bits, tuning.chunk_bits)) - 1)) >> 4; };
+  const auto region = [&](std::size_t row) {
+    return (rows[row] & ((Index{1} << smaller(tile_bits, tuning.chunk_bits)) - 1)) >> 4;
+  };
   std::vector<std::size_t> order(rows.size());
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(),
@@ -168,7 +175,8 @@ void TiledOperator::launch(const Sweep& sweep, bool projects, bool every_tile) {
   kernel_.sweep = sweep;
   kernel_.projects = projects;
   kernel_.visits_sleepers = every_tile;
-  if (length(kernel_.visited) > 2) list_tiles(kernel_.awake, kernel_.tile_chunks(), every_tile, kernel_.visited);
+  if (length(kernel_.visited) > 2)
+    list_tiles(kernel_.awake, kernel_.tile_chunks(), every_tile, kernel_.visited);
   if (!run_in_place(kernel_)) Kokkos::parallel_for("kibu::full::tiles", teams_, kernel_);
   if (sweep.predicts && teams_.league_size() > 1) kernel_.partial_q.collect(sweep.q);
   kernel_.sweep = {};  // lets go of theta

@@ -1,6 +1,13 @@
+import contextlib
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
 import pytest
 
-from support import GHZ, SAMPLES, kibu, l1, load, need_module, refusal, result_of, save, simulated
+from support import GHZ, PROGRAM, SAMPLES, kibu, l1, load, need_module, refusal, result_of, save, simulated
 
 
 def on(ranks):
@@ -37,6 +44,57 @@ def test_more_ranks_than_strings(tmp_path, flags):
     assert l1(result_of(*files, *flags, **on(4))["probabilities"], result_of(*files, *flags)["probabilities"]) < 1e-6
 
 
+def test_a_rank_whose_only_tile_dies(tmp_path):
+    rates = {"prob_meas1_prep0": [0.02] * 12, "prob_meas0_prep1": [0.03] * 12}
+    counts = {"0" * 12: 900, "0" * 11 + "1": 100}
+    words = [save(tmp_path / "c", counts), "--calibration", save(tmp_path / "r", rates), "--tolerance", 1e-12]
+    assert l1(result_of(*words, **on(4))["probabilities"], result_of(*words)["probabilities"]) < 1e-9
+
+
+def test_a_flat_result_is_written_whole_and_in_order(tmp_path):
+    words = [*simulated(tmp_path, "--width", 16, "--shots", 500), "--prior-default", 2]
+    words += ["--ideal", tmp_path / "data.ideal.json", "--observable", "Z" * 16]
+    spread, alone = result_of(*words, **on(3)), result_of(*words)
+    values = list(spread["probabilities"].values())
+    assert len(values) == 2**16 and values == sorted(values, reverse=True)
+    assert l1(spread["probabilities"], alone["probabilities"]) < 1e-9
+    assert spread["metrics"] == pytest.approx(alone["metrics"], abs=1e-9)
+    assert spread["observables"][0]["value"] == pytest.approx(alone["observables"][0]["value"], abs=1e-9)
+    assert f"and {2**16 - 20} more" in kibu("mitigate", *words, **on(3)).stdout
+
+    kibu("mitigate", *words, "-o", tmp_path / "table.csv", **on(3))
+    rows = [line.split(",") for line in (tmp_path / "table.csv").read_text().splitlines()[1:]]
+    assert {key: float(value) for key, value, _ in rows} == spread["probabilities"]
+    counts = load(words[0])
+    assert all(float(raw) == pytest.approx(counts.get(key, 0) / 500) for key, _, raw in rows)
+
+
+def test_a_marginal_that_splits_a_block_lists_each_string_once(tmp_path):
+    words = simulated(tmp_path, "--width", 16, "--shots", 3000, "--crosstalk", 0.01)
+    words += ["--marginal", "0,2,4,6,8,10,12,14", "--prior-default", 1.01]
+    spread, alone = (result_of(*words, **launch)["probabilities"] for launch in (on(3), {}))
+    assert len(spread) == 256 and l1(spread, alone) < 1e-9
+
+
+def test_what_fits_on_no_single_rank_is_solved_by_all(tmp_path):
+    files = simulated(tmp_path, "--width", 17, "--shots", 300)
+    words = [files[0], *files, "--bootstrap", 3, "--threads", 1]
+    assert "needs" in refusal("mitigate", *words, "--memory-limit", "700KiB", status=3)
+    spread, alone = result_of(*words, "--memory-limit", "700KiB", **on(3)), result_of(*words)
+    for one, other in zip(spread["results"], alone["results"], strict=True):
+        assert l1(one["probabilities"], other["probabilities"]) < 1e-9
+        for key, interval in list(other["intervals"].items())[:2]:
+            assert one["intervals"][key] == pytest.approx(interval, abs=1e-9)
+
+    study = "data: {shots: 300}\nsweep: {widths: [17]}\nmethods: [{method: full, memory_limit: %s}]\noutput: %s"
+    kibu("run", save(tmp_path / "a.yaml", study % ("700KiB", "a")), **on(3))
+    kibu("run", save(tmp_path / "b.yaml", study % ("1GiB", "b")))
+    one, other = (load(tmp_path / f"{name}/results.json")["points"][0] for name in "ab")
+    assert one["ranks"] == 3
+    for name in ("l1_score", "l1_score_to_truth", "probability_all_ones"):
+        assert one[name] == pytest.approx(other[name], abs=1e-9)
+
+
 def test_batches_resamples_and_studies_are_the_same(tmp_path):
     for flags in (["--bootstrap", 7], [GHZ[0], GHZ[0], GHZ[0], "--bootstrap", 3]):
         spread, alone = (result_of(*GHZ, *flags, **launch) for launch in (on(3), {}))
@@ -54,6 +112,41 @@ def test_batches_resamples_and_studies_are_the_same(tmp_path):
 def test_a_failure_ends_all_ranks_with_one_message(tmp_path):
     assert "cannot open" in refusal("mitigate", tmp_path / "none.json", *GHZ[1:], **on(3))
     assert "on each rank" in refusal("mitigate", *GHZ, "--memory-limit", "1KiB", status=3, **on(3))
+
+
+def test_a_full_disk_ends_all_ranks_with_one_message(tmp_path):
+    words = [*simulated(tmp_path, "--width", 16, "--shots", 500), "--prior-default", 2, "-o", "/dev/full"]
+    assert "cannot write" in refusal("mitigate", *words, status=3, **on(3))
+
+
+def writer_among(processes, folder):
+    """The process that has a draft open in the folder."""
+    for process in processes:
+        for link in Path(f"/proc/{process}/fd").iterdir():
+            with contextlib.suppress(FileNotFoundError):
+                if os.readlink(link).startswith(f"{folder}/"):
+                    return process
+    return None
+
+
+@pytest.mark.parametrize("kills_the_writer", [True, False])
+def test_a_rank_killed_during_the_output_leaves_the_old_file(tmp_path, kills_the_writer):
+    words = [*simulated(tmp_path, "--width", 22, "--shots", 100), "--method", "full", "--prior-default", 2]
+    (folder := tmp_path / "out").mkdir()
+    output = save(folder / "result.json", "old")
+    command = [*on(2)["launcher"], PROGRAM, "mitigate", *map(str, words), "-o", output]
+    with subprocess.Popen(command, env=os.environ | on(2)["env"], stderr=subprocess.DEVNULL) as launcher:
+        writer = None
+        while writer is None:
+            assert launcher.poll() is None
+            time.sleep(0.01)
+            ranks = [
+                int(child) for child in Path(f"/proc/{launcher.pid}/task/{launcher.pid}/children").read_text().split()
+            ]
+            writer = writer_among(ranks, folder)
+        os.kill(next(rank for rank in ranks if (rank == writer) == kills_the_writer), signal.SIGKILL)
+        assert launcher.wait(60) != 0
+    assert [path.name for path in folder.glob("[!.]*")] == ["result.json"] and output.read_text() == "old"
 
 
 def test_a_launcher_without_the_module_is_refused(tmp_path):

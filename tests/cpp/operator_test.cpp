@@ -1,5 +1,6 @@
 // Each operator's two products against a dense matrix.
 
+#include "kibu/kokkos/iteration.hpp"
 #include "problems.hpp"
 #include "solver/dense_operator.hpp"
 #include "solver/screened_operator.hpp"
@@ -69,6 +70,34 @@ TEST_CASE("the tiled and the plain Kronecker operators") {
   require_dense(plain, calibration.blocks, observed, columns, 1e-11);
   TiledOperator tiled(layout, response, rows, {}, {});
   require_dense(tiled, calibration.blocks, observed, columns, 1e-11);
+}
+
+TEST_CASE("a whole solve on tiles, as chunks fall asleep, ends where the plain product does") {
+  start_kokkos();
+  // Few columns of a chunk hold an observed string, and then all of them.
+  const auto [shots, error] = GENERATE(table<int, double>({{300, 0.01}, {8000, 0.18}}));
+  std::mt19937_64 random = random_stream(11, 0);
+  Calibration rates = test::uneven_rates(16, error, random);
+  // More useless qubits than the first stage takes, so that a later one is no shear.
+  for (int qubit = GENERATE(0, 5); qubit-- > 0;)
+    rates.blocks[qubit] = single_qubit_block(qubit, 0.5, 0.5 + 0.02 * qubit);
+  const auto [counts, calibration] = test::measured(rates, shots, random);
+  const std::vector<double> p = normalised(counts.outcomes.values);
+  const IndexLayout layout(calibration.blocks, GENERATE(11, 13, 16), counts.outcomes.strings, p);
+  const std::vector<Index> rows = layout.indices_of(counts.outcomes.strings);
+  const ScaledResponse response(layout, calibration.blocks, rows);
+  constexpr Index size = 1 << 16;
+  const auto solve = [&](Operator&& product) {
+    const Vector theta = to_device("theta", std::vector<double>(size, 1.0 / size));
+    const Convergence end = Iteration(product, to_device("p", p), theta, {0, 30}).run();
+    return std::pair(to_host(theta), end.likelihood_gap);
+  };
+  const auto tiled = solve(TiledOperator(layout, response, rows, {}, {}));
+  const auto plain = solve(DenseOperator(response, 16, to_device("rows", rows), counting(size), {}));
+  double distance = 0;
+  for (Index j = 0; j < size; ++j) distance += std::abs(tiled.first[j] - plain.first[j]);
+  REQUIRE(distance < 1e-11);
+  REQUIRE(tiled.second == Approx(plain.second).margin(1e-9));
 }
 
 TEST_CASE("the matrix-free and the screened operators") {

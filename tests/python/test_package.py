@@ -77,6 +77,7 @@ def test_calibrations_agree_and_survive_saving(tmp_path):
 def test_a_result_pickles_prints_plots_and_samples():
     result = pickle.loads(pickle.dumps(solve()))
     assert result == solve() and result.expval({"ZII": 2}) == 2 * solve().expval("ZII") and len(repr(result)) < 120
+    assert (result.method, result.width, result.shots, result.history, result.metrics) == ("full", 3, 10, [], {})
     assert set(np.random.default_rng(1).choice(list(result), 50, p=result)) <= set(result)
     assert [bar.get_height() for bar in result.plot(top=2).patches] == [0.6, 0.3, *list(result.values())[:2]]
 
@@ -95,6 +96,15 @@ def test_a_result_pickles_prints_plots_and_samples():
 def test_bad_input_raises_value_error(call, word):
     with pytest.raises(ValueError, match=word):
         call()
+
+
+@pytest.mark.parametrize("name", ["out.json", "out.CSV"])
+@pytest.mark.parametrize("count", [1, 2])
+def test_output_files_are_those_of_the_command_line(tmp_path, name, count):
+    kibu.mitigate([GHZ[0]] * count, GHZ[2], bootstrap=3, output=tmp_path / name)
+    support.kibu("mitigate", *[GHZ[0]] * count, *GHZ[1:], "--bootstrap", 3, "-o", tmp_path / f"cli-{name}")
+    texts = [re.sub('"seconds".*', "", path.read_text()) for path in tmp_path.iterdir()]
+    assert len(texts) == 2 and texts[0] == texts[1]
 
 
 def test_warnings_go_through_warnings():
