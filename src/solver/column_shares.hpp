@@ -4,8 +4,9 @@
 
 namespace kibu::solver {
 
-/// This rank's part of the sorted columns, in order, dealt so that all ranks get about the same work.
-Keys own_share(const Keys& columns, const Keys& observed, const std::vector<double>& frequencies,
-               Dealer dealer);
+/// The places of this rank's part of the sorted columns, in order, dealt so that all ranks get about the same
+/// work.
+Indices own_share(const Keys& columns, const Keys& observed, const std::vector<double>& frequencies,
+                  Dealer dealer);
 
 }  // namespace kibu::solver

@@ -165,7 +165,6 @@ struct WalkKernel {
   }
 };
 
-using DynamicTeams = Kokkos::TeamPolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>>;
 using DynamicRange = Kokkos::RangePolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, Kokkos::IndexType<Index>>;
 
 Hits walk(const NeighbourSearch& search, const Trie& trie, Index batches, Index chunks) {

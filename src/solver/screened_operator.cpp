@@ -227,9 +227,11 @@ void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool quer
         row_terms(i) = by_products ? kokkos::exp(row_terms(i)) : row_terms(i) + log_diagonal(i);
       });
   const Indices work = cumulative_work(counting(matrix.numRows()), matrix);
-  const Teams teams(fused_teams(), team_size(tuning.team_threads), tuning.vector_length);
+  // Nothing is summed here, so a faster core may take more of the pieces without changing the result.
+  DynamicTeams teams(fused_teams() * (on_host ? 32 : 1), team_size(tuning.team_threads),
+                     tuning.vector_length);
   Kokkos::parallel_for(
-      "kibu::screen::evaluate", teams, KOKKOS_LAMBDA(const Team& team) {
+      "kibu::screen::evaluate", teams.set_chunk_size(1), KOKKOS_LAMBDA(const Team& team) {
         const Share share = share_by_work(team, work);
         for (Index query = share.first; query < share.end; query += share.step) {
           const std::size_t begin = matrix.graph.row_map(query);
@@ -278,11 +280,14 @@ void ScreenedOperator::build() {
   search.max_entries = limits_.entries;
   search.max_bytes = limits_.bytes;
   const std::optional<Neighbours> found = find_neighbours(search);
-  if (space_.ranks().max_of(found ? 0 : 1) > 0 || !found) throw MatrixTooLarge();
-  matrix_ = *found;
-  awake_ = Flags("kibu::screen::awake", length(order_));
-  evaluate();
-  wake();
+  if (found) {
+    matrix_ = *found;
+    awake_ = Flags("kibu::screen::awake", length(order_));
+    evaluate();
+    wake();
+  }
+  // Last, so that a rank that is done searching does not sit idle.
+  if (space_.ranks().max_of(found ? 0 : 1) > 0) throw MatrixTooLarge();
 }
 
 void ScreenedOperator::evaluate() {

@@ -60,11 +60,20 @@ Subspace::Subspace(const backend::Problem& problem, const Communicator& ranks, c
   const Keys listed =
       concatenate(encoding_.encode(problem.prior.strings), encoding_.encode(problem.start.strings));
   if (listed.size() > 0) columns_ = sorted_unique(concatenate(columns_, listed));
-  const bool same_strings = distance == 0 && listed.size() == 0 && ranks.size() == 1;
   all_columns_ = static_cast<double>(columns_.size());
-  if (ranks.size() > 1)
-    columns_ = own_share(columns_, observed, problem.measurement.frequencies, {ranks.rank(), ranks.size()});
-  own_columns_ = same_strings ? counting(rows_.size()) : find(columns_, rows_);
+  const Indices share = ranks.size() == 1 ? Indices()
+                                          : own_share(columns_, observed, problem.measurement.frequencies,
+                                                      {ranks.rank(), ranks.size()});
+  if (ranks.size() > 1) columns_ = pick(columns_, share);
+  if (distance > 0 || listed.size() > 0) {
+    own_columns_ = find(columns_, rows_);
+  } else if (ranks.size() == 1) {
+    own_columns_ = counting(rows_.size());
+  } else {
+    own_columns_ = uninitialized<Indices>("kibu::subspace::own", rows_.size());
+    Kokkos::deep_copy(own_columns_, Index{-1});
+    put(counting(length(share)), share, own_columns_);
+  }
 }
 
 void Subspace::set_response(const backend::Measurement& measurement) {

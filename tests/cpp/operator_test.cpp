@@ -100,6 +100,23 @@ TEST_CASE("a whole solve on tiles, as chunks fall asleep, ends where the plain p
   REQUIRE(tiled.second == Approx(plain.second).margin(1e-9));
 }
 
+TEST_CASE("many strings are encoded as each alone is, and decoded again") {
+  start_kokkos();
+  const auto [counts, calibration] = test::noisy_sample(GENERATE(23, 64, 81, 256), 6000, 0.2);
+  const BitStrings& strings = counts.outcomes.strings;
+  REQUIRE(strings.size() > 4096);
+  const Encoding encoding(calibration.blocks, strings.width());
+  const Keys keys = encoding.encode(strings);
+  const BitStrings decoded = encoding.decode(keys);
+  REQUIRE(std::equal(strings.words(0), strings.words(strings.size()), decoded.words(0)));
+  for (Index i = 0; i < keys.size(); i += 97) {
+    BitStrings one(strings.width());
+    one.append(strings, i);
+    REQUIRE(to_host(encoding.encode(one).words) ==
+            to_host(slice(keys.words, i * keys.stride, (i + 1) * keys.stride)));
+  }
+}
+
 TEST_CASE("the matrix-free and the screened operators") {
   start_kokkos();
   const auto [counts, calibration] = test::noisy_sample(GENERATE(9, 70, 200), 150, 0.01);
