@@ -36,7 +36,7 @@ def _table(counts: Mapping[Any, Any]) -> object:
     if getattr(counts, "bit_order", None) == "left":
         return {"counts": dict(counts), "bit_order": "left"}
     if all(issubclass(kind, str) for kind in set(map(type, counts))):
-        return counts if isinstance(counts, dict) else dict(counts)
+        return dict(counts)
     if all(isinstance(key, Integral) for key in counts):
         return {hex(key): value for key, value in counts.items()}
     if all(isinstance(key, tuple) for key in counts):

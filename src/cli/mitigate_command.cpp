@@ -73,7 +73,8 @@ class Mitigation {
     // The small results of a batch take less room as text.
     const bool whole_text = count() > 1 && result.rest_size == 0;
     if (solvers.rank() == 0) describe(result, number, prefix, whole_text, pieces);
-    if (!whole_text && !output_.empty()) unwritten_.emplace(number, std::move(result));
+    const bool writes = solvers.rank() == 0 || result.rest_size > 0;
+    if (writes && !whole_text && !output_.empty()) unwritten_.emplace(number, std::move(result));
   }
 
   void describe(const Result& result, std::size_t number, const std::string& prefix, bool with_output,

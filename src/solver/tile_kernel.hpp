@@ -6,15 +6,10 @@
 //   1. scatters w_i p_i / q_i to low(i) in an empty tile, and applies R_low^T: that is g on this tile;
 //   2. updates the tile of theta;
 //   3. applies R_low to the new values, and adds w_i times the value at low(i) to the next q_i.
-//
-// A tile that is larger than a chunk is never stored whole. Its low bits are, from the top, the chunk, a
-// column of the chunk and a place in the column. The stages on the first and the last of these do not mix
-// columns, so they run on just those columns that hold an observed string, packed together. Only the stages
-// between them see every element, a chunk at a time.
 
 #include "kibu/kokkos/operator.hpp"
 #include "solver/plain_chunk.hpp"
-#include "solver/primitives.hpp"
+#include "solver/tile_shape.hpp"
 
 namespace kibu::solver {
 
@@ -49,7 +44,7 @@ struct SoloTeam {
 
 KOKKOS_INLINE_FUNCTION void reduce_over(const SoloTeam& /*team*/, Tally<double>& /*tally*/) {}
 
-struct TileKernel {
+struct TileKernel : TileShape {
   using Crew = std::conditional_t<shared_writes, Team, SoloTeam>;
 
   Sweep sweep;
@@ -61,16 +56,6 @@ struct TileKernel {
   Kokkos::View<Stage*, Space> stages;
   Kokkos::View<HighBlock*, Space> high_blocks;
   Vector coefficients;
-  /// The stages before this one act on the packed columns, and the rest on a chunk.
-  int packed_stages = 0;
-  /// Where each packed column starts in a chunk; empty if the tile is one chunk.
-  Ordinals columns;
-  /// For PlainChunk, if it fits the chunk's stages: its sources, then its targets. An empty column is read
-  /// from a strip of zeros after the packed ones, and written to the strip after that.
-  Ordinals plain_places;
-  int column_bits = 0;
-  int tile_bits = 0;
-  int chunk_bits = 0;
   int lower_bits = 0;
   int upper_bits = 0;
   Dealer dealer;
@@ -81,15 +66,6 @@ struct TileKernel {
   PartialSums partial_q;
   int level = 0;
 
-  KOKKOS_INLINE_FUNCTION bool packs_columns() const { return tile_bits > chunk_bits; }
-  KOKKOS_INLINE_FUNCTION Index chunk_size() const { return Index{1} << chunk_bits; }
-  KOKKOS_INLINE_FUNCTION Index tile_chunks() const { return Index{1} << (tile_bits - chunk_bits); }
-  /// A column in all of the tile's chunks.
-  KOKKOS_INLINE_FUNCTION int strip_bits() const { return column_bits + tile_bits - chunk_bits; }
-  KOKKOS_INLINE_FUNCTION Index packed_size() const { return length(columns) << strip_bits(); }
-  KOKKOS_INLINE_FUNCTION Index spare_size() const {
-    return length(plain_places) > 0 ? Index{2} << strip_bits() : 0;
-  }
   KOKKOS_INLINE_FUNCTION Index weight_count() const {
     return (Index{1} << lower_bits) + (Index{1} << upper_bits);
   }

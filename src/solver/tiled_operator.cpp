@@ -25,55 +25,6 @@ void list_tiles(const Flags& awake, Index tile_chunks, bool every_tile, const In
 /// Each team has its own copy of q, so a GPU runs fewer than it could hold.
 int tile_teams() { return smaller(resident_teams(team_size(tuning.tile_threads)), 512); }
 
-/// Sets the sizes of a chunk and a column, and moves the stages above the chunk to their place in a strip.
-void arrange_stages(std::vector<Stage>& stages, TileKernel& kernel) {
-  const auto outer = std::find_if(stages.begin(), stages.end(), [](const Stage& stage) {
-    return stage.shift + stage.bits > tuning.chunk_bits;
-  });
-  kernel.chunk_bits = outer == stages.end() ? kernel.tile_bits : outer->shift;
-  if (!kernel.packs_columns()) return;
-  kernel.column_bits = stages.front().bits;
-  kernel.packed_stages = 1 + static_cast<int>(stages.end() - outer);
-  for (auto stage = outer; stage != stages.end(); ++stage)
-    stage->shift -= kernel.chunk_bits - kernel.column_bits;
-  std::rotate(stages.begin() + 1, outer, stages.end());
-}
-
-/// Lists the columns that hold any of the places in a tile, and turns those into places among the packed
-/// columns.
-void pack_columns(std::vector<Index>& places, bool plain, TileKernel& kernel) {
-  const auto column_of = [&](Index place) { return (place % kernel.chunk_size()) >> kernel.column_bits; };
-  std::vector<Index> numbers(kernel.chunk_size() >> kernel.column_bits, -1);
-  for (const Index place : places) numbers[column_of(place)] = 0;
-  std::vector<int> starts;
-  for (std::size_t column = 0; column < numbers.size(); ++column) {
-    if (numbers[column] < 0) continue;
-    numbers[column] = static_cast<Index>(starts.size());
-    starts.push_back(static_cast<int>(column << kernel.column_bits));
-  }
-  for (Index& place : places) {
-    place = (numbers[column_of(place)] << kernel.strip_bits()) +
-            (place >> kernel.chunk_bits << kernel.column_bits) + place % (Index{1} << kernel.column_bits);
-  }
-  kernel.columns = to_device("kibu::full::columns", starts);
-  if (!plain) return;
-  std::vector<int> plain_places;
-  for (const Index spare : {0, 1}) {
-    for (const Index number : numbers)
-      plain_places.push_back(
-          static_cast<int>((number < 0 ? length(kernel.columns) + spare : number) << kernel.strip_bits()));
-  }
-  kernel.plain_places = to_device("kibu::full::plain_places", plain_places);
-}
-
-bool has_plain_chunks(const std::vector<Stage>& stages, const TileKernel& kernel) {
-  const auto plain = [](const Stage& stage) {
-    return stage.kind == Stage::shears && stage.bits == max_stage_bits;
-  };
-  return kernel.chunk_size() == PlainChunk::size &&
-         std::all_of(stages.begin() + kernel.packed_stages, stages.end(), plain);
-}
-
 /// On a few qubits a launch costs several times as much as the work, so a CPU does that without one.
 template <class Kernel>
 bool run_in_place(const Kernel& kernel) {
@@ -128,11 +79,9 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   auto block = response.blocks.begin();
   for (int bits = 0; bits < tile_bits; bits += (block++)->size()) low.push_back(*block);
   StagePlan plan = plan_stages(low, tuning.chunk_bits);
-  kernel_.tile_bits = tile_bits;
-  arrange_stages(plan.stages, kernel_);
   std::vector<Index> places(rows.size());
   for (std::size_t i = 0; i < rows.size(); ++i) places[i] = rows[i] & ((Index{1} << tile_bits) - 1);
-  if (kernel_.packs_columns()) pack_columns(places, has_plain_chunks(plan.stages, kernel_), kernel_);
+  static_cast<TileShape&>(kernel_) = shape_tiles(tile_bits, plan.stages, places);
 
   std::vector<HighBlock> high;
   for (int shift = 0; block != response.blocks.end(); shift += (block++)->size()) {
