@@ -53,7 +53,6 @@ KOKKOS_FORCEINLINE_FUNCTION PackValue swap_lanes(PackValue pack, [[maybe_unused]
 }
 
 /// Unsigned bytes: `saturating_add`, and `at_most`, which gives one bit for each lane within the limit.
-// NOLINTBEGIN(portability-simd-intrinsics)
 #if KIBU_SIMD_BYTES == 64
 using Bytes = __m512i;
 inline Bytes saturating_add(Bytes a, Bytes b) { return _mm512_adds_epu8(a, b); }
@@ -64,15 +63,15 @@ inline std::uint64_t at_most(Bytes a, int limit) {
 using Bytes = __m256i;
 inline Bytes saturating_add(Bytes a, Bytes b) { return _mm256_adds_epu8(a, b); }
 inline std::uint64_t at_most(Bytes a, int limit) {
-  const Bytes clipped = _mm256_min_epu8(a, _mm256_set1_epi8(static_cast<char>(limit)));
-  return static_cast<std::uint32_t>(_mm256_movemask_epi8(_mm256_cmpeq_epi8(a, clipped)));
+  const Bytes excess = _mm256_subs_epu8(a, _mm256_set1_epi8(static_cast<char>(limit)));
+  return static_cast<std::uint32_t>(_mm256_movemask_epi8(_mm256_cmpeq_epi8(excess, Bytes{})));
 }
 #elif KIBU_SIMD_BYTES == 16 && defined(__SSE2__)
 using Bytes = __m128i;
 inline Bytes saturating_add(Bytes a, Bytes b) { return _mm_adds_epu8(a, b); }
 inline std::uint64_t at_most(Bytes a, int limit) {
-  const Bytes clipped = _mm_min_epu8(a, _mm_set1_epi8(static_cast<char>(limit)));
-  return static_cast<std::uint32_t>(_mm_movemask_epi8(_mm_cmpeq_epi8(a, clipped)));
+  const Bytes excess = _mm_subs_epu8(a, _mm_set1_epi8(static_cast<char>(limit)));
+  return static_cast<std::uint32_t>(_mm_movemask_epi8(_mm_cmpeq_epi8(excess, Bytes{})));
 }
 #else
 using Bytes = std::uint8_t;
@@ -81,7 +80,6 @@ KOKKOS_FORCEINLINE_FUNCTION Bytes saturating_add(Bytes a, Bytes b) {
 }
 KOKKOS_FORCEINLINE_FUNCTION std::uint64_t at_most(Bytes a, int limit) { return a <= limit ? 1 : 0; }
 #endif
-// NOLINTEND(portability-simd-intrinsics)
 
 inline constexpr int bytes_size = sizeof(Bytes);
 
