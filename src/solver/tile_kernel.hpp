@@ -100,11 +100,11 @@ struct TileKernel : TileShape {
     }
   }
 
-  /// A few strips at a time, so that they stay in the fastest cache from stage to stage.
   KOKKOS_INLINE_FUNCTION void apply_packed_stages(const Crew& team, bool transposed, double* packed) const {
-    const Index piece = larger(chunk_size(), Index{1} << strip_bits());
-    for (Index begin = 0; begin < packed_size(); begin += piece)
-      apply_stages(team, 0, packed_stages, transposed, packed + begin, smaller(piece, packed_size() - begin));
+    const Index piece = Index{1} << piece_bits();
+    const Index count = length(columns) << strip_bits();
+    for (Index at = 0; at < count; at += piece)
+      apply_stages(team, 0, packed_stages, transposed, packed + with_gaps(at), smaller(piece, count - at));
   }
 
   KOKKOS_INLINE_FUNCTION static void clear(const Crew& team, double* data, Index count) {
@@ -118,12 +118,13 @@ struct TileKernel : TileShape {
   template <class Visit>
   KOKKOS_FORCEINLINE_FUNCTION void for_columns(const Crew& team, Visit visit) const {
     const int* starts = columns.data();
+    const int* strips = strip_starts.data();
     const Index count = length(columns);
-    const Index stride = Index{1} << strip_bits();
     const Index size = Index{1} << column_bits;
-    for (Index place = 0; place < size; place += pack_size) {
-      for (Index column = items(team).first; column < count; column += items(team).step)
-        visit(column * stride + place, starts[column] + place);
+    for (Index column = items(team).first; column < count; column += items(team).step) {
+      const Index in_strip = strips[column];
+      const Index in_chunk = starts[column];
+      for (Index place = 0; place < size; place += pack_size) visit(in_strip + place, in_chunk + place);
     }
     team.team_barrier();
   }

@@ -28,22 +28,25 @@ void pack_columns(std::vector<Index>& places, bool plain, TileShape& shape) {
   std::vector<Index> numbers(shape.chunk_size() >> shape.column_bits, -1);
   for (const Index place : places) numbers[column_of(place)] = 0;
   std::vector<int> starts;
+  std::vector<int> strip_starts;
   for (std::size_t column = 0; column < numbers.size(); ++column) {
     if (numbers[column] < 0) continue;
     numbers[column] = static_cast<Index>(starts.size());
     starts.push_back(static_cast<int>(column << shape.column_bits));
+    strip_starts.push_back(static_cast<int>(shape.strip_start(numbers[column])));
   }
   for (Index& place : places) {
-    place = (numbers[column_of(place)] << shape.strip_bits()) +
-            (place >> shape.chunk_bits << shape.column_bits) + place % (Index{1} << shape.column_bits);
+    place = shape.strip_start(numbers[column_of(place)]) + (place >> shape.chunk_bits << shape.column_bits) +
+            place % (Index{1} << shape.column_bits);
   }
   shape.columns = to_device("kibu::full::columns", starts);
+  shape.strip_starts = to_device("kibu::full::strip_starts", strip_starts);
   if (!plain) return;
   std::vector<int> plain_places;
   for (const Index spare : {0, 1}) {
     for (const Index number : numbers)
       plain_places.push_back(
-          static_cast<int>((number < 0 ? length(shape.columns) + spare : number) << shape.strip_bits()));
+          static_cast<int>(shape.strip_start(number < 0 ? length(shape.columns) + spare : number)));
   }
   shape.plain_places = to_device("kibu::full::plain_places", plain_places);
 }

@@ -72,6 +72,44 @@ TEST_CASE("the tiled and the plain Kronecker operators") {
   require_dense(tiled, calibration.blocks, observed, columns, 1e-11);
 }
 
+TEMPLATE_TEST_CASE("a plain chunk's passes for each kind of CPU", "", PlainChunkFor<16>, PlainChunkFor<32>) {
+  constexpr int size = TestType::size;
+  constexpr int columns = size / 8;
+  std::mt19937_64 random = random_stream(12, 0);
+  const std::vector<double> factors = random_values(16, random);
+  const auto entry = [&](int row, int column) {
+    double product = 1;
+    for (int bit = 0; bit < 8; ++bit) {
+      const double a = factors[2 * bit];
+      const double b = factors[2 * bit + 1];
+      const double shear[2][2] = {{1, a}, {b, 1 + a * b}};
+      product *= shear[(row >> bit) & 1][(column >> bit) & 1];
+    }
+    return product;
+  };
+  std::vector<int> places(columns);
+  for (int column = 0; column < columns; ++column) places[column] = 8 * column;
+  std::shuffle(places.begin(), places.end(), random);
+  std::vector<double> packed = random_values(size, random);
+  std::vector<double> theta = random_values(size, random);
+
+  std::vector<double> next(size);
+  std::vector<double> predicted(size);
+  for (int j = 0; j < size; ++j) {
+    for (int i = 0; i < columns; ++i) next[j] += theta[j] * entry(i, j / 8) * packed[places[i] + j % 8];
+    for (int i = 0; i < columns; ++i) predicted[places[i] + j % 8] += entry(i, j / 8) * next[j];
+  }
+  std::vector<double> chunk(size);
+  Tally<PackValue> tally;
+  TestType(&factors[0], &factors[8], places.data(), places.data())(packed.data(), chunk.data(), theta.data(),
+                                                                   tally);
+  REQUIRE_THAT(theta, Catch::Matchers::Approx(next).epsilon(1e-12));
+  REQUIRE_THAT(packed, Catch::Matchers::Approx(predicted).epsilon(1e-12));
+  double mass = 0;
+  for (int lane = 0; lane < pack_size; ++lane) mass += lane_of(tally.mass, lane);
+  REQUIRE(mass == Approx(kibu::total_of(next)).epsilon(1e-12));
+}
+
 TEST_CASE("a whole solve on tiles, as chunks fall asleep, ends where the plain product does") {
   start_kokkos();
   // Few columns of a chunk hold an observed string, and then all of them.
