@@ -2,18 +2,18 @@
 
 #include <benchmark/benchmark.h>
 
-#include "backend/host.hpp"
 #include "kibu/io.hpp"
 #include "kibu/kokkos/iteration.hpp"
 #include "model/distributions.hpp"
 #include "model/stopwatch.hpp"
 #include "model/text.hpp"
+#include "platform/host.hpp"
 #include "solver/kronecker.hpp"
 #include "solver/screened_operator.hpp"
 #include "solver/tiled_operator.hpp"
 #include "workloads.hpp"
 
-extern "C" const kibu::backend::Module* kibu_module();
+extern "C" const kibu::boundary::Module* kibu_module();
 
 namespace kibu::solver {
 namespace {
@@ -86,7 +86,7 @@ void full_iteration(benchmark::State& state, const std::function<bench::Workload
 
 void reduced_iteration(benchmark::State& state, bool screened) {
   const auto [counts, calibration] = bench::circuit("ghz", 42, 100000);
-  backend::Problem problem;
+  boundary::Problem problem;
   problem.observed = counts.outcomes.strings;
   problem.measurement = {normalised(counts.outcomes.values), calibration.blocks};
   Subspace space(problem, Communicator::single(), MemoryBudget(4e9));
@@ -136,7 +136,7 @@ BENCHMARK_CAPTURE(reduced_iteration, ghz42_exact, false)->UseRealTime();
 int main(int count, char** words) {
   benchmark::SetDefaultTimeUnit(benchmark::kMillisecond);
   benchmark::Initialize(&count, words);
-  kibu_module()->initialize(kibu::backend::available_threads(), 0);
+  kibu_module()->initialize(kibu::platform::available_threads(), 0);
   benchmark::AddCustomContext("module", kibu_module()->description);
   kibu::solver::add_given_inputs();
   benchmark::RunSpecifiedBenchmarks();

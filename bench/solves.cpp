@@ -5,8 +5,8 @@
 
 #include <benchmark/benchmark.h>
 
-#include "backend/host.hpp"
 #include "kibu/mitigate.hpp"
+#include "platform/host.hpp"
 #include "workloads.hpp"
 
 namespace kibu::bench {
@@ -25,7 +25,7 @@ Options options_for(Method method, int distance = 0, int threads = 0) {
 void add(const std::string& name, const std::function<Workload()>& make, const Options& options) {
   const auto solve = [make, options](benchmark::State& state) {
     const Workload workload = make();
-    backend::reset_peak_memory();
+    platform::reset_peak_memory();
     for ([[maybe_unused]] const auto repetition : state) {
       try {
         const Result result = mitigate(workload.counts, workload.calibration, options);
@@ -33,7 +33,7 @@ void add(const std::string& name, const std::function<Workload()>& make, const O
         state.SetLabel(result.response + " on " + result.backend);
         state.counters["strings"] = static_cast<double>(workload.counts.outcomes.size());
         state.counters["steps"] = result.convergence.iterations;
-        state.counters["peak_MiB"] = backend::peak_memory() / (1 << 20);
+        state.counters["peak_MiB"] = platform::peak_memory() / (1 << 20);
       } catch (const MachineError& error) {
         return state.SkipWithError(error.what());
       }
@@ -60,7 +60,7 @@ void add_scaling() {
         "shots/ghz81/" + std::to_string(shots), [=] { return circuit("ghz", 81, shots); }, reduced);
   for (const int distance : {0, 1, 2})
     add("distance/bv26/" + std::to_string(distance), bv26, options_for(Method::reduced, distance));
-  for (int threads = 1; threads <= backend::available_threads(); threads *= 2) {
+  for (int threads = 1; threads <= platform::available_threads(); threads *= 2) {
     add(
         "threads/reduced/ghz81/" + std::to_string(threads), [] { return circuit("ghz", 81, 100000); },
         options_for(Method::reduced, 0, threads));

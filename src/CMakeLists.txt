@@ -1,7 +1,7 @@
 # The front end. It holds no Kokkos; src/solver is built into modules by cmake/Backends.cmake.
 add_library(kibu SHARED)
 add_library(kibu::kibu ALIAS kibu)
-foreach(part model io backend estimator config simulation report experiment cli)
+foreach(part model platform io backend estimator config simulation report experiment cli)
   file(GLOB sources CONFIGURE_DEPENDS ${part}/*.cpp)
   list(FILTER sources EXCLUDE REGEX "/(main|module_tool)\\.cpp$")
   target_sources(kibu PRIVATE ${sources})

@@ -3,10 +3,10 @@
 #include <dlfcn.h>
 #include <fmt/format.h>
 
-#include "backend/host.hpp"
-#include "backend/module.hpp"
+#include "boundary/module.hpp"
 #include "io/input.hpp"
 #include "model/text.hpp"
+#include "platform/host.hpp"
 
 namespace kibu::backend {
 namespace {
@@ -24,11 +24,11 @@ int launcher_rank() {
   return first_variable({"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID"}, 0);
 }
 
-std::unique_ptr<Cluster> join_cluster() {
+std::unique_ptr<boundary::Cluster> join_cluster() {
   const int launched = first_variable({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}, 1);
-  if (launched <= 1) return std::make_unique<Cluster>();
+  if (launched <= 1) return std::make_unique<boundary::Cluster>();
   // MPI's own plug-ins look for its symbols globally.
-  void* library = dlopen((module_directory() + "/kibu-mpi.so").c_str(), RTLD_NOW | RTLD_GLOBAL);
+  void* library = dlopen((platform::module_directory() + "/kibu-mpi.so").c_str(), RTLD_NOW | RTLD_GLOBAL);
   void* entry = library != nullptr ? dlsym(library, "kibu_cluster") : nullptr;
   if (entry == nullptr) {
     throw MachineError(
@@ -36,7 +36,8 @@ std::unique_ptr<Cluster> join_cluster() {
                     "build kibu again",
                     launched, dlerror()));
   }
-  std::unique_ptr<Cluster> cluster(reinterpret_cast<Cluster* (*)(const char*)>(entry)(KIBU_MODULE_ABI));
+  std::unique_ptr<boundary::Cluster> cluster(
+      reinterpret_cast<boundary::Cluster* (*)(const char*)>(entry)(KIBU_MODULE_ABI));
   if (!cluster)
     throw MachineError(
         "the MPI module is from another version of kibu, or this MPI does not support threads");

@@ -89,11 +89,11 @@ ModuleFile inspect_module(const std::string& path) {
   return file;
 }
 
-const Module& load_module(const ModuleFile& file) {
+const boundary::Module& load_module(const ModuleFile& file) {
   void* library = dlopen(unshared_path(file).c_str(), RTLD_NOW | RTLD_LOCAL);
   void* entry = library != nullptr ? dlsym(library, "kibu_module") : nullptr;
   if (entry == nullptr) throw MachineError(std::string("its module cannot be loaded: ") + dlerror());
-  return *reinterpret_cast<const Module* (*)()>(entry)();
+  return *reinterpret_cast<const boundary::Module* (*)()>(entry)();
 }
 
 }  // namespace kibu::backend

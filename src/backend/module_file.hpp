@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "backend/module.hpp"
+#include "boundary/module.hpp"
 
 namespace kibu::backend {
 
@@ -22,7 +22,7 @@ ModuleFile inspect_module(const std::string& path);
 std::string sealed(std::string bytes);
 
 /// Each call gives an independent copy with its own Kokkos, since Kokkos can be started only once.
-const Module& load_module(const ModuleFile& file);
+const boundary::Module& load_module(const ModuleFile& file);
 
 std::string read_bytes(const std::string& path);
 

@@ -23,14 +23,14 @@ void seal(const std::string& built, const std::string& destination) {
 }
 
 void try_device(const std::string& path, int device) {
-  const backend::Module& module = backend::load_module(backend::inspect_module(path));
+  const boundary::Module& module = backend::load_module(backend::inspect_module(path));
   module.initialize(1, device);
-  backend::Problem problem;
+  boundary::Problem problem;
   problem.observed = BitStrings(1, 1);
   problem.measurement = {{1}, {{{0}, {1, 0, 0, 1}, {}, "", "", ""}}};
   problem.host_memory = 1e9;
-  backend::Monitor monitor;
-  const backend::Estimate estimate = module.open(problem, Communicator::single(), monitor)->solve();
+  boundary::Monitor monitor;
+  const boundary::Estimate estimate = module.open(problem, Communicator::single(), monitor)->solve();
   module.finalize();
   if (estimate.probabilities.values != std::vector<double>{1})
     throw Error("a trivial problem gave a wrong result");

@@ -102,13 +102,13 @@ void Runtime::stop() {
   if (thread_.joinable() && thread_.get_id() != std::this_thread::get_id()) thread_.join();
 }
 
-void Runtime::run(const Job& job, Monitor& monitor, const std::function<void()>& poll) {
+void Runtime::run(const Job& job, boundary::Monitor& monitor, const std::function<void()>& poll) {
   std::unique_lock turn(turn_, std::try_to_lock);
   while (!turn.owns_lock() && !turn.try_lock_for(poll_interval)) poll();
   std::future<void> done;
   {
     const std::lock_guard lock(mutex_);
-    if (stopping_) throw Cancelled();
+    if (stopping_) throw boundary::Cancelled();
     task_ = std::packaged_task<void()>([&] { job(module_); });
     done = task_.get_future();
     running_ = &monitor;

@@ -14,27 +14,27 @@ namespace kibu::backend {
 /// it, and a private thread also keeps OpenMP's settings apart from the caller's and from other libraries'.
 class Runtime {
  public:
-  using Job = std::function<void(const Module&)>;
+  using Job = std::function<void(const boundary::Module&)>;
 
   /// The runtime for these settings, started on first use and stopped at exit. A forked child starts its own.
   static Runtime& shared(const std::string& path, int threads, int device);
 
   /// Runs a job and waits, calling `poll` meanwhile. If that throws, the job is cancelled through the
   /// monitor.
-  void run(const Job& job, Monitor& monitor, const std::function<void()>& poll);
+  void run(const Job& job, boundary::Monitor& monitor, const std::function<void()>& poll);
 
  private:
   Runtime(const ModuleFile& file, int threads, int device);
   void serve();
   void stop();
 
-  const Module& module_;
+  const boundary::Module& module_;
   std::timed_mutex turn_;  // held by the caller whose job is running
   std::mutex mutex_;
   std::condition_variable wake_;
   std::packaged_task<void()> task_;
   std::atomic<bool> has_task_{false};  // only a hint, read without the lock
-  Monitor* running_ = nullptr;
+  boundary::Monitor* running_ = nullptr;
   bool stopping_ = false;
   std::thread thread_;
 };

@@ -6,11 +6,11 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
-#include "backend/host.hpp"
 #include "backend/probe.hpp"
-#include "backend/process.hpp"
 #include "kibu/backends.hpp"
 #include "model/text.hpp"
+#include "platform/host.hpp"
+#include "platform/process.hpp"
 
 namespace kibu::backend {
 namespace {
@@ -27,10 +27,10 @@ class Absent : public MachineError {
 };
 
 std::string module_path(const std::string& name) {
-  const std::string stem = module_directory() + "/kibu-" + name;
+  const std::string stem = platform::module_directory() + "/kibu-" + name;
   const auto exists = [](const std::string& path) { return access(path.c_str(), F_OK) == 0; };
   if (name != "openmp" && exists(stem + ".so")) return stem + ".so";
-  for (const std::string& level : cpu_levels()) {
+  for (const std::string& level : platform::cpu_levels()) {
     if (std::string path = fmt::format("{}-{}.so", stem, level); exists(path)) return path;
   }
   if (exists(stem + "-avx512.so") || exists(stem + "-avx2.so")) {
@@ -47,8 +47,8 @@ std::string trial_failure(const std::string& path, int device) {
   static std::map<std::pair<std::string, int>, std::string> verdicts;
   const std::lock_guard lock(mutex);
   if (const auto known = verdicts.find({path, device}); known != verdicts.end()) return known->second;
-  const Finished trial =
-      run_program({module_directory() + "/kibu-module-tool", "try", path, std::to_string(device)});
+  const platform::Finished trial = platform::run_program(
+      {platform::module_directory() + "/kibu-module-tool", "try", path, std::to_string(device)});
   std::vector<std::string> lines = split(trial.errors, "\n");
   lines.resize(std::min<std::size_t>(lines.size(), 2));
   return verdicts[{path, device}] = trial.status == 0 ? ""
@@ -66,7 +66,7 @@ Selection start(const std::string& name, const Options& options, bool small) {
   const std::string path = module_path(name);
   const int sharers = options.ranks->node_size();
   if (name == "openmp") {
-    const int automatic = small ? 1 : available_threads(sharers);
+    const int automatic = small ? 1 : platform::available_threads(sharers);
     const int threads = options.threads > 0 ? options.threads : automatic;
     return {&Runtime::shared(path, threads, 0), name, threads, 1};
   }
@@ -151,7 +151,7 @@ std::vector<BackendStatus> list_backends() {
     status.name = name;
     status.devices =
         name == "openmp"
-            ? std::vector{fmt::format("{}, {} threads", backend::cpu_name(), backend::available_threads())}
+            ? std::vector{fmt::format("{}, {} threads", platform::cpu_name(), platform::available_threads())}
             : backend::probe_gpus(name).names;
     try {
       const std::string path = backend::module_path(name);

@@ -106,7 +106,7 @@ void dispatch(int count, const char* const* words, const Communicator& ranks) {
 }  // namespace
 
 int main(int count, const char* const* words) {
-  std::unique_ptr<backend::Cluster> cluster;
+  std::unique_ptr<boundary::Cluster> cluster;
   int status = 0;
   std::string message;
   try {

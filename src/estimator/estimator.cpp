@@ -65,7 +65,7 @@ void Estimator::list_outcomes(Distribution own) {
   result_.raw = std::move(listed.raw);
 }
 
-void Estimator::record(const backend::Estimate& estimate) {
+void Estimator::record(const boundary::Estimate& estimate) {
   result_.method = main_.method();
   result_.convergence = estimate.convergence;
   if (!unfolds(result_.method))
@@ -77,7 +77,7 @@ void Estimator::record(const backend::Estimate& estimate) {
   result_.screening_error = estimate.screening_error;
   result_.seconds.setup += estimate.setup_seconds;
   result_.metrics = metrics_for(estimate.probabilities);
-  for (const backend::Snapshot& snapshot : estimate.history) {
+  for (const boundary::Snapshot& snapshot : estimate.history) {
     result_.history.push_back({snapshot.iteration, snapshot.step, snapshot.log_likelihood,
                                snapshot.watched.empty()
                                    ? std::vector<Quantity>{}
@@ -87,7 +87,7 @@ void Estimator::record(const backend::Estimate& estimate) {
 
 void Estimator::estimate() {
   const Options& options = context_.options;
-  backend::Estimate estimate = main_.solve();
+  boundary::Estimate estimate = main_.solve();
   record(estimate);
   list_outcomes(std::move(estimate.probabilities));
   const std::vector<double> values = observables_.evaluate();
@@ -128,7 +128,7 @@ void Estimator::bootstrap(const Calibration& calibration, const Communicator& wo
   for (auto number = static_cast<std::size_t>(workers.rank()); number < resamples; number += workers.size()) {
     context_.monitor.check();
     std::mt19937_64 random = random_stream(options.seed, number);
-    backend::Measurement measurement{
+    boundary::Measurement measurement{
         resampled(context_.measurement.frequencies, context_.counts.shots, random), {}};
     std::vector<std::string> repeated_warnings;
     if (result_.method != Method::raw) {

@@ -16,7 +16,7 @@ class Estimator {
 
  private:
   void list_outcomes(Distribution own);
-  void record(const backend::Estimate& estimate);
+  void record(const boundary::Estimate& estimate);
   std::vector<Quantity> metrics_for(const Distribution& probabilities) const;
 
   const Context& context_;

@@ -1,11 +1,11 @@
 #include "kibu/mitigate.hpp"
 
-#include "backend/host.hpp"
 #include "backend/selection.hpp"
 #include "estimator/estimator.hpp"
 #include "estimator/validation.hpp"
 #include "model/distributions.hpp"
 #include "model/stopwatch.hpp"
+#include "platform/host.hpp"
 
 namespace kibu {
 namespace {
@@ -20,8 +20,8 @@ bool is_small(const Counts& counts, const Options& options) {
 
 /// Asking the system takes a tenth of a few qubits' solve, and any earlier answer serves for those.
 double host_memory_for(const Counts& counts, const Options& options) {
-  if (counts.width() > 10 || options.ranks->size() > 1) return backend::available_memory();
-  static const double at_first_call = backend::available_memory();
+  if (counts.width() > 10 || options.ranks->size() > 1) return platform::available_memory();
+  static const double at_first_call = platform::available_memory();
   return at_first_call;
 }
 
@@ -101,12 +101,12 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
   } else if (options.qubits.empty()) {
     result.options.qubits = counts.qubits;
   }
-  const backend::Measurement measurement{normalised(counts.outcomes.values), result.blocks};
+  const boundary::Measurement measurement{normalised(counts.outcomes.values), result.blocks};
   const double host_memory = host_memory_for(counts, options) / options.ranks->node_size();
   result.seconds.setup = clock.seconds();
 
-  backend::Monitor monitor;
-  const auto run_with = [&](const backend::Module* module) {
+  boundary::Monitor monitor;
+  const auto run_with = [&](const boundary::Module* module) {
     estimate_or_explain({counts, options, measurement, module, *options.ranks, monitor, host_memory,
                          selection.ranks_per_device},
                         calibration, result);
@@ -114,7 +114,7 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
   if (selection.runtime == nullptr) {
     run_with(nullptr);
   } else {
-    selection.runtime->run([&](const backend::Module& module) { run_with(&module); }, monitor,
+    selection.runtime->run([&](const boundary::Module& module) { run_with(&module); }, monitor,
                            [&] {
                              if (options.progress)
                                options.progress({monitor.iteration, monitor.step, monitor.resample});

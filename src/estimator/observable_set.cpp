@@ -32,7 +32,7 @@ ObservableSet::ObservableSet(const Context& context)
   }
 }
 
-std::vector<double> ObservableSet::evaluate(const backend::Measurement* resampled) {
+std::vector<double> ObservableSet::evaluate(const boundary::Measurement* resampled) {
   std::vector<double> values = constants_;
   for (auto& [bits, group] : groups_) {
     context_.monitor.check();
@@ -45,7 +45,7 @@ std::vector<double> ObservableSet::evaluate(const backend::Measurement* resample
       }
       continue;
     }
-    const backend::Estimate estimate = resampled != nullptr ? part.resolve(*resampled) : part.solve();
+    const boundary::Estimate estimate = resampled != nullptr ? part.resolve(*resampled) : part.solve();
     converged_ = converged_ && estimate.convergence.converged;
     for (const Term& term : group.terms)
       values[term.observable] +=

@@ -14,7 +14,7 @@ class ObservableSet {
   explicit ObservableSet(const Context& context);
 
   /// The value of each observable, for the context's measurement or a resample of it.
-  std::vector<double> evaluate(const backend::Measurement* resampled = nullptr);
+  std::vector<double> evaluate(const boundary::Measurement* resampled = nullptr);
   /// Whether every solve so far met its tolerance.
   bool converged() const { return converged_; }
 

@@ -26,10 +26,10 @@ std::vector<int> first_bits(std::size_t count) {
   return bits;
 }
 
-backend::Algorithm algorithm_of(Method method, bool exact) {
-  if (method == Method::reduced) return exact ? backend::Algorithm::exact : backend::Algorithm::screened;
-  if (method == Method::inverse) return backend::Algorithm::inverse;
-  return method == Method::m3 ? backend::Algorithm::m3 : backend::Algorithm::full;
+boundary::Algorithm algorithm_of(Method method, bool exact) {
+  if (method == Method::reduced) return exact ? boundary::Algorithm::exact : boundary::Algorithm::screened;
+  if (method == Method::inverse) return boundary::Algorithm::inverse;
+  return method == Method::m3 ? boundary::Algorithm::m3 : boundary::Algorithm::full;
 }
 
 }  // namespace
@@ -100,8 +100,8 @@ void Part::add_prior_and_start(bool auxiliary) {
   problem_.smoothing = options.smoothing;
 }
 
-backend::Measurement Part::cut(const backend::Measurement& whole) const {
-  backend::Measurement own{whole.frequencies, blocks_on(whole.blocks, closed_)};
+boundary::Measurement Part::cut(const boundary::Measurement& whole) const {
+  boundary::Measurement own{whole.frequencies, blocks_on(whole.blocks, closed_)};
   if (!places_.empty()) {
     own.frequencies.assign(problem_.observed.size(), 0);
     for (std::size_t i = 0; i < places_.size(); ++i) own.frequencies[places_[i]] += whole.frequencies[i];
@@ -128,8 +128,8 @@ Distribution Part::observed() const {
   return on_own_bits({problem_.observed, problem_.measurement.frequencies});
 }
 
-double Part::inverse_expectation(const Product& product, const backend::Measurement& measurement) const {
-  const backend::Measurement own = cut(measurement);
+double Part::inverse_expectation(const Product& product, const boundary::Measurement& measurement) const {
+  const boundary::Measurement own = cut(measurement);
   return inverse_expectation_of(product, own.blocks, problem_.observed, own.frequencies);
 }
 
@@ -137,12 +137,12 @@ const Communicator& Part::holders() const {
   return unfolds(method_) ? context_.ranks : Communicator::single();
 }
 
-backend::Estimate Part::solve() { return run(problem_.measurement, false); }
+boundary::Estimate Part::solve() { return run(problem_.measurement, false); }
 
-backend::Estimate Part::resolve(const backend::Measurement& resampled) { return run(cut(resampled), true); }
+boundary::Estimate Part::resolve(const boundary::Measurement& resampled) { return run(cut(resampled), true); }
 
-backend::Estimate Part::run(const backend::Measurement& measurement, bool again) {
-  backend::Estimate estimate;
+boundary::Estimate Part::run(const boundary::Measurement& measurement, bool again) {
+  boundary::Estimate estimate;
   if (method_ == Method::raw) {
     estimate.probabilities = without_zeros({problem_.observed, measurement.frequencies});
     estimate.response = "none";
@@ -154,7 +154,7 @@ backend::Estimate Part::run(const backend::Measurement& measurement, bool again)
     const double open_seconds = clock.seconds();
     try {
       estimate = again ? session_->resolve(measurement) : session_->solve();
-    } catch (const backend::UnexplainedString& error) {
+    } catch (const boundary::UnexplainedString& error) {
       const bool whole = places_.empty();
       const Spelling spelling =
           whole ? context_.counts.spelling : Spelling{context_.counts.spelling.order, {}};

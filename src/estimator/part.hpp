@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "backend/module.hpp"
+#include "boundary/module.hpp"
 #include "kibu/mitigate.hpp"
 #include "model/observables.hpp"
 
@@ -12,10 +12,10 @@ namespace kibu {
 struct Context {
   const Counts& counts;
   const Options& options;
-  const backend::Measurement& measurement;
-  const backend::Module* module;
+  const boundary::Measurement& measurement;
+  const boundary::Module* module;
   const Communicator& ranks;
-  backend::Monitor& monitor;
+  boundary::Monitor& monitor;
   double host_memory;
   int ranks_per_device;
 };
@@ -40,16 +40,16 @@ class Part {
   const Communicator& holders() const;
 
   /// The estimate for the context's measurement. The operator is kept for resamples if there are any.
-  backend::Estimate solve();
-  backend::Estimate resolve(const backend::Measurement& resampled);
+  boundary::Estimate solve();
+  boundary::Estimate resolve(const boundary::Measurement& resampled);
   /// An observable on this part's own numbering of its bits, under the exact inverse.
-  double inverse_expectation(const Product& product, const backend::Measurement& measurement) const;
+  double inverse_expectation(const Product& product, const boundary::Measurement& measurement) const;
   Distribution observed() const;
 
  private:
-  backend::Measurement cut(const backend::Measurement& whole) const;
+  boundary::Measurement cut(const boundary::Measurement& whole) const;
   void add_prior_and_start(bool auxiliary);
-  backend::Estimate run(const backend::Measurement& measurement, bool again);
+  boundary::Estimate run(const boundary::Measurement& measurement, bool again);
   Distribution on_own_bits(Distribution distribution) const;
 
   const Context& context_;
@@ -57,8 +57,8 @@ class Part {
   std::vector<int> closed_;
   std::vector<std::size_t> places_;  // of the counts' strings among this part's; empty if they are the same
   Method method_;
-  backend::Problem problem_;
-  std::unique_ptr<backend::Session> session_;
+  boundary::Problem problem_;
+  std::unique_ptr<boundary::Session> session_;
 };
 
 }  // namespace kibu

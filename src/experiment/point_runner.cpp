@@ -4,11 +4,11 @@
 
 #include <fmt/format.h>
 
-#include "backend/host.hpp"
 #include "estimator/validation.hpp"
 #include "model/distributions.hpp"
 #include "model/metrics.hpp"
 #include "model/text.hpp"
+#include "platform/host.hpp"
 #include "simulation/simulate.hpp"
 
 namespace kibu::experiment {
@@ -41,7 +41,7 @@ void add_cost(const Result& result, Record& record) {
   add("seconds", result.seconds.setup + result.seconds.solve);
   if (result.convergence.iterations > 0)
     add("seconds_per_iteration", result.seconds.solve / result.convergence.iterations);
-  add("peak_memory_mib", backend::peak_memory() / (1 << 20));
+  add("peak_memory_mib", platform::peak_memory() / (1 << 20));
   add("ranks", result.ranks);
 }
 
@@ -88,7 +88,7 @@ Record PointRunner::run(const StudyPoint& point, const Communicator& ranks) {
     options.gathers = false;
     // Time and memory are those of one solve, so the bootstrap runs separately.
     const int resamples = std::exchange(options.bootstrap, 0);
-    backend::reset_peak_memory();
+    platform::reset_peak_memory();
     Result result = batch.mitigate(0, ranks);
     describe(result.backend, "", joined(result.warnings, "; "));
     record.numbers.push_back(

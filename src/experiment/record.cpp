@@ -5,10 +5,10 @@
 
 #include <fmt/format.h>
 
-#include "backend/host.hpp"
 #include "io/json.hpp"
 #include "kibu/version.hpp"
 #include "model/text.hpp"
+#include "platform/host.hpp"
 
 namespace kibu::experiment {
 namespace {
@@ -78,7 +78,7 @@ Record read_record(const Source& source) {
 std::string to_json(const std::string& title, const std::vector<Record>& records) {
   io::JsonWriter json;
   json.begin_object().key("format").number(1).key("version").text(KIBU_VERSION).key("title").text(title);
-  json.key("cpu").text(backend::cpu_name()).key("points").begin_array();
+  json.key("cpu").text(platform::cpu_name()).key("points").begin_array();
   for (const Record& record : records) write_record(json, record);
   return json.end().end().finish();
 }

@@ -5,13 +5,13 @@
 #include <fmt/format.h>
 
 #include "backend/cluster.hpp"
-#include "backend/host.hpp"
 #include "experiment/point_runner.hpp"
 #include "experiment/study_report.hpp"
 #include "io/output.hpp"
 #include "kibu/error.hpp"
 #include "model/byte_size.hpp"
 #include "model/text.hpp"
+#include "platform/host.hpp"
 
 namespace kibu::experiment {
 namespace {
@@ -105,7 +105,7 @@ std::string describe_plan(const Study& study) {
   constexpr const char* columns = "{:>5}  {:>8}  {:>4}  {:<7}  {:>7}  {:>10}  {:<12}  {}\n";
   std::string text =
       fmt::format(columns, "width", "shots", "seed", "backend", "threads", "memory", "state", "method, data");
-  const double available = backend::available_memory();
+  const double available = platform::available_memory();
   for (const StudyPoint& point : study.points) {
     const double limit = point.mitigation.bytes("memory_limit");
     const char* state =

@@ -9,10 +9,10 @@
 #include <mpi-ext.h>
 #endif
 
-#include "backend/cluster.hpp"
-#include "backend/module.hpp"
+#include "boundary/cluster.hpp"
+#include "boundary/module.hpp"
 
-namespace kibu::backend {
+namespace kibu::boundary {
 namespace {
 
 /// MPI counts are ints, so long messages go in pieces.
@@ -118,12 +118,12 @@ class MpiCluster final : public Cluster {
 };
 
 }  // namespace
-}  // namespace kibu::backend
+}  // namespace kibu::boundary
 
 /// The solver's thread and the main one both call MPI, but never at once.
-extern "C" kibu::backend::Cluster* kibu_cluster(const char* abi) {
+extern "C" kibu::boundary::Cluster* kibu_cluster(const char* abi) {
   if (std::strcmp(abi, KIBU_MODULE_ABI) != 0) return nullptr;
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &provided);
-  return provided >= MPI_THREAD_SERIALIZED ? new kibu::backend::MpiCluster : nullptr;
+  return provided >= MPI_THREAD_SERIALIZED ? new kibu::boundary::MpiCluster : nullptr;
 }

@@ -2,12 +2,12 @@
 
 #include <fmt/format.h>
 
-#include "backend/host.hpp"
 #include "io/encodings.hpp"
 #include "kibu/backends.hpp"
 #include "kibu/version.hpp"
 #include "model/byte_size.hpp"
 #include "model/text.hpp"
+#include "platform/host.hpp"
 
 namespace kibu::report {
 namespace {
@@ -29,7 +29,7 @@ std::string row_of(const std::vector<std::string>& cells, const char* tag) {
 
 std::string machine_table() {
   std::vector<std::vector<std::string>> rows{{"kibu", KIBU_VERSION},
-                                             {"free memory", describe_bytes(backend::available_memory())}};
+                                             {"free memory", describe_bytes(platform::available_memory())}};
   for (const BackendStatus& status : list_backends()) {
     if (!status.problem.empty()) continue;
     rows.push_back({status.name, fmt::format("{}; Kokkos {} for {}", joined(status.devices, "; "),

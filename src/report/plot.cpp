@@ -6,9 +6,9 @@
 
 #include <fmt/format.h>
 
-#include "backend/process.hpp"
 #include "kibu/error.hpp"
 #include "model/text.hpp"
+#include "platform/process.hpp"
 #include "report/html.hpp"
 
 namespace kibu::report {
@@ -122,7 +122,7 @@ std::optional<std::string> draw(const Plot& plot) {
   if (!plot.categories.empty()) script += "set yrange [*<0:*]\n";
   script += "plot " + joined(layers, ", ") + '\n';
 
-  const backend::Finished drawn = backend::run_program({"gnuplot", "--default-settings"}, script);
+  const platform::Finished drawn = platform::run_program({"gnuplot", "--default-settings"}, script);
   if (drawn.status == 127)
     throw MachineError("gnuplot is not installed, so there are no plots; Debian's package is gnuplot-nox");
   if (drawn.status != 0 || !contains(drawn.output, "</svg>"))

@@ -4,13 +4,13 @@
 
 #include <fmt/format.h>
 
-#include "backend/host.hpp"
 #include "estimator/resampling.hpp"
 #include "io/json_writer.hpp"
 #include "kibu/error.hpp"
 #include "model/byte_size.hpp"
 #include "model/distributions.hpp"
 #include "model/text.hpp"
+#include "platform/host.hpp"
 
 namespace kibu::simulation {
 namespace {
@@ -135,7 +135,7 @@ Simulated simulate(const Recipe& recipe) {
   const Circuit& circuit = recipe.circuit;
   const double bytes =
       static_cast<double>(recipe.shots + 4 * recipe.calibration_shots) * (circuit.width + 100);
-  if (bytes > backend::available_memory())
+  if (bytes > platform::available_memory())
     throw MachineError("simulating so many shots needs " + describe_bytes(bytes) + " of memory; use fewer");
   std::vector<std::string> warnings;
   const std::vector<int> measured(circuit.qubits.begin(), circuit.qubits.begin() + circuit.width);

@@ -8,9 +8,9 @@
 namespace kibu::solver {
 namespace {
 
-class FullSession final : public backend::Session {
+class FullSession final : public boundary::Session {
  public:
-  FullSession(const backend::Problem& problem, const Communicator& ranks, backend::Monitor& monitor)
+  FullSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
       : problem_(problem),
         layout_(problem.measurement.blocks,
                 tile_bits_for(problem.observed.width(), problem.observed.size(), ranks.size()),
@@ -35,16 +35,16 @@ class FullSession final : public backend::Session {
     unfolding_ = std::make_unique<Unfolding>(problem, std::move(tracked), ranks, monitor);
   }
 
-  backend::Estimate solve() override { return resolve(problem_.measurement); }
+  boundary::Estimate solve() override { return resolve(problem_.measurement); }
 
-  backend::Estimate resolve(const backend::Measurement& measurement) override {
+  boundary::Estimate resolve(const boundary::Measurement& measurement) override {
     const Stopwatch clock;
     const std::unique_ptr<Operator> response = make_operator(measurement);
     const double setup_seconds = clock.seconds();
     const Vector p =
         gather(to_device("kibu::p", measurement.frequencies),
                to_device("kibu::full::order", std::vector<Index>(row_order_.begin(), row_order_.end())));
-    backend::Estimate estimate = unfolding_->run(*response, p);
+    boundary::Estimate estimate = unfolding_->run(*response, p);
     estimate.response = "kronecker";
     estimate.setup_seconds = setup_seconds;
     unfolding_->read_out(estimate);
@@ -52,11 +52,11 @@ class FullSession final : public backend::Session {
   }
 
  private:
-  std::unique_ptr<Operator> make_operator(const backend::Measurement& measurement) const {
+  std::unique_ptr<Operator> make_operator(const boundary::Measurement& measurement) const {
     ScaledResponse response(layout_, measurement.blocks, rows_);
     for (std::size_t row = 0; row < rows_.size(); ++row) {
       if (response.likeliest[row] >= 0) continue;
-      if (measurement.frequencies[row_order_[row]] > 0) throw backend::UnexplainedString(row_order_[row]);
+      if (measurement.frequencies[row_order_[row]] > 0) throw boundary::UnexplainedString(row_order_[row]);
       response.likeliest[row] = 0;
     }
     const Indices homes = locate(response.likeliest);
@@ -84,7 +84,7 @@ class FullSession final : public backend::Session {
     return indices;
   }
 
-  const backend::Problem& problem_;
+  const boundary::Problem& problem_;
   IndexLayout layout_;
   Dealer dealer_;
   int tile_bits_ = 0;
@@ -95,8 +95,8 @@ class FullSession final : public backend::Session {
 
 }  // namespace
 
-SessionPointer open_full(const backend::Problem& problem, const Communicator& ranks,
-                         backend::Monitor& monitor) {
+SessionPointer open_full(const boundary::Problem& problem, const Communicator& ranks,
+                         boundary::Monitor& monitor) {
   return std::make_unique<FullSession>(problem, ranks, monitor);
 }
 

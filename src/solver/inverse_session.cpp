@@ -11,23 +11,23 @@ namespace {
 /// Above this the 2^n values of the inverse are too many to report.
 constexpr int widest_whole_inverse = 22;
 
-class InverseSession final : public backend::Session {
+class InverseSession final : public boundary::Session {
  public:
-  explicit InverseSession(const backend::Problem& problem) : problem_(problem) {}
+  explicit InverseSession(const boundary::Problem& problem) : problem_(problem) {}
 
-  backend::Estimate solve() override { return resolve(problem_.measurement); }
+  boundary::Estimate solve() override { return resolve(problem_.measurement); }
 
-  backend::Estimate resolve(const backend::Measurement& measurement) override {
-    backend::Estimate estimate =
+  boundary::Estimate resolve(const boundary::Measurement& measurement) override {
+    boundary::Estimate estimate =
         problem_.observed.width() <= widest_whole_inverse ? whole(measurement) : at_observed(measurement);
     estimate.convergence.converged = true;
     return estimate;
   }
 
  private:
-  backend::Estimate whole(const backend::Measurement& measurement) const {
+  boundary::Estimate whole(const boundary::Measurement& measurement) const {
     const IndexLayout layout(measurement.blocks, 0, problem_.observed, measurement.frequencies);
-    backend::Estimate estimate;
+    boundary::Estimate estimate;
     estimate.response = "kronecker";
     estimate.tracked = std::ldexp(1.0, layout.width());
     MemoryBudget(problem_, Communicator::single())
@@ -41,13 +41,13 @@ class InverseSession final : public backend::Session {
     return estimate;
   }
 
-  backend::Estimate at_observed(const backend::Measurement& measurement) const {
+  boundary::Estimate at_observed(const boundary::Measurement& measurement) const {
     const Encoding encoding(problem_.measurement.blocks, problem_.observed.width());
     const Keys keys = encoding.encode(problem_.observed);
     const Vector values("kibu::inverse", keys.size());
     sum_products(to_device("kibu::inverse::factors", encoding.digit_matrices(measurement.blocks)),
                  {keys, keys, to_device("kibu::p", measurement.frequencies), false, {}}, values);
-    backend::Estimate estimate;
+    boundary::Estimate estimate;
     estimate.response = "matrix-free";
     estimate.tracked = static_cast<double>(keys.size());
     estimate.probabilities =
@@ -58,12 +58,12 @@ class InverseSession final : public backend::Session {
     return estimate;
   }
 
-  const backend::Problem& problem_;
+  const boundary::Problem& problem_;
 };
 
 }  // namespace
 
-SessionPointer open_inverse(const backend::Problem& problem) {
+SessionPointer open_inverse(const boundary::Problem& problem) {
   return std::make_unique<InverseSession>(problem);
 }
 

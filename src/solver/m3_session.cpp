@@ -42,9 +42,9 @@ void multiply_by(const Vector& factors, const Vector& values) {
       "kibu::m3::multiply", over(values), KOKKOS_LAMBDA(Index i) { values(i) *= factors(i); });
 }
 
-class M3Session final : public backend::Session {
+class M3Session final : public boundary::Session {
  public:
-  M3Session(const backend::Problem& problem, backend::Monitor& monitor)
+  M3Session(const boundary::Problem& problem, boundary::Monitor& monitor)
       : problem_(problem),
         monitor_(monitor),
         memory_(problem, Communicator::single()),
@@ -69,11 +69,11 @@ class M3Session final : public backend::Session {
     matrix_ = found->near;
   }
 
-  backend::Estimate solve() override { return resolve(problem_.measurement); }
+  boundary::Estimate solve() override { return resolve(problem_.measurement); }
 
   /// With D the diagonal of R, N its column sums and B = R / D by rows, the system (D B / N) x = p becomes
   /// B y = p / D with x = N y, and B has a unit diagonal.
-  backend::Estimate resolve(const backend::Measurement& measurement) override {
+  boundary::Estimate resolve(const boundary::Measurement& measurement) override {
     const Stopwatch clock;
     space_.set_response(measurement);
     const Keys& rows = space_.rows();
@@ -89,7 +89,7 @@ class M3Session final : public backend::Session {
     const Vector column_sums("kibu::m3::column_sums", rows.size());
     KokkosSparse::spmv("T", 1.0, matrix_, times_exp(ones, 1, log_diagonal), 0.0, column_sums);
 
-    backend::Estimate estimate;
+    boundary::Estimate estimate;
     estimate.setup_seconds = clock.seconds();
     const Vector x("kibu::m3::x", rows.size());
     const auto multiply = [&](const Vector& in, const Vector& out) {
@@ -110,8 +110,8 @@ class M3Session final : public backend::Session {
   }
 
  private:
-  const backend::Problem& problem_;
-  backend::Monitor& monitor_;
+  const boundary::Problem& problem_;
+  boundary::Monitor& monitor_;
   MemoryBudget memory_;
   Subspace space_;
   SparseMatrix matrix_;
@@ -119,7 +119,7 @@ class M3Session final : public backend::Session {
 
 }  // namespace
 
-SessionPointer open_m3(const backend::Problem& problem, backend::Monitor& monitor) {
+SessionPointer open_m3(const boundary::Problem& problem, boundary::Monitor& monitor) {
   return std::make_unique<M3Session>(problem, monitor);
 }
 

@@ -7,7 +7,7 @@
 namespace kibu::solver {
 namespace {
 
-double free_memory(const backend::Problem& problem) {
+double free_memory(const boundary::Problem& problem) {
   if (on_host) return problem.host_memory;
   std::size_t free = 0;
 #if defined(KOKKOS_ENABLE_CUDA)
@@ -24,7 +24,7 @@ double free_memory(const backend::Problem& problem) {
 
 }  // namespace
 
-MemoryBudget::MemoryBudget(const backend::Problem& problem, const Communicator& ranks)
+MemoryBudget::MemoryBudget(const boundary::Problem& problem, const Communicator& ranks)
     : bytes_(free_memory(problem)) {
   if (problem.memory_limit > 0) bytes_ = smaller(bytes_, problem.memory_limit);
   bytes_ = -ranks.max_of(-bytes_);

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "backend/module.hpp"
+#include "boundary/module.hpp"
 #include "solver/tuning.hpp"
 
 namespace kibu::solver {
@@ -11,7 +11,7 @@ namespace kibu::solver {
 class MemoryBudget {
  public:
   explicit MemoryBudget(double bytes) : bytes_(bytes) {}
-  MemoryBudget(const backend::Problem& problem, const Communicator& ranks);
+  MemoryBudget(const boundary::Problem& problem, const Communicator& ranks);
 
   double bytes() const { return bytes_; }
   bool fits(double needed) const { return needed <= bytes_; }

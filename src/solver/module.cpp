@@ -1,4 +1,4 @@
-#include "backend/module.hpp"
+#include "boundary/module.hpp"
 
 #include "solver/sessions.hpp"
 #include "solver/tuning.hpp"
@@ -23,14 +23,14 @@ void start(int threads, int device) {
   kokkos::initialize(threads, device);
 }
 
-SessionPointer open_session(const backend::Problem& problem, const Communicator& ranks,
-                            backend::Monitor& monitor) {
+SessionPointer open_session(const boundary::Problem& problem, const Communicator& ranks,
+                            boundary::Monitor& monitor) {
   switch (problem.algorithm) {
-    case backend::Algorithm::full:
+    case boundary::Algorithm::full:
       return open_full(problem, ranks, monitor);
-    case backend::Algorithm::inverse:
+    case boundary::Algorithm::inverse:
       return open_inverse(problem);
-    case backend::Algorithm::m3:
+    case boundary::Algorithm::m3:
       return open_m3(problem, monitor);
     default:
       return open_reduced(problem, ranks, monitor);
@@ -40,8 +40,8 @@ SessionPointer open_session(const backend::Problem& problem, const Communicator&
 }  // namespace
 }  // namespace kibu::solver
 
-extern "C" const kibu::backend::Module* kibu_module() {
-  static const kibu::backend::Module module{
+extern "C" const kibu::boundary::Module* kibu_module() {
+  static const kibu::boundary::Module module{
       kibu::solver::start, [] { Kokkos::finalize(); }, kibu::solver::open_session,
       "kibu-module abi=" KIBU_MODULE_ABI
       " kokkos=" KIBU_TEXT_OF(KOKKOS_VERSION) " target=" KIBU_TEXT_OF(KIBU_TARGET)};

@@ -7,9 +7,9 @@
 namespace kibu::solver {
 namespace {
 
-class ReducedSession final : public backend::Session {
+class ReducedSession final : public boundary::Session {
  public:
-  ReducedSession(const backend::Problem& problem, const Communicator& ranks, backend::Monitor& monitor)
+  ReducedSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
       : problem_(problem), memory_(problem, ranks), space_(problem, ranks, memory_) {
     const double strings = space_.all_columns() / ranks.size() + static_cast<double>(space_.rows().size());
     const auto key_bytes = 8 * static_cast<double>(space_.rows().stride);
@@ -20,7 +20,7 @@ class ReducedSession final : public backend::Session {
         [this](const BitStrings& wanted) { return find(space_.columns(), space_.encoding().encode(wanted)); },
         [this](const Indices& at) { return space_.encoding().decode(pick(space_.columns(), at)); }};
     unfolding_ = std::make_unique<Unfolding>(problem, std::move(tracked), ranks, monitor);
-    if (problem.algorithm == backend::Algorithm::exact) return;
+    if (problem.algorithm == boundary::Algorithm::exact) return;
 
     // Where the matrix has several entries for each of the 2^n strings, the Kronecker product is faster, and
     // exact.
@@ -31,15 +31,15 @@ class ReducedSession final : public backend::Session {
     screening_ = std::make_unique<Screening>(problem, space_, *unfolding_, limits, monitor);
   }
 
-  backend::Estimate solve() override { return run(problem_.measurement, false); }
-  backend::Estimate resolve(const backend::Measurement& resampled) override { return run(resampled, true); }
+  boundary::Estimate solve() override { return run(problem_.measurement, false); }
+  boundary::Estimate resolve(const boundary::Measurement& resampled) override { return run(resampled, true); }
 
  private:
-  backend::Estimate run(const backend::Measurement& measurement, bool again) {
+  boundary::Estimate run(const boundary::Measurement& measurement, bool again) {
     const Stopwatch clock;
     space_.set_response(measurement);
     double setup_seconds = clock.seconds();
-    backend::Estimate estimate;
+    boundary::Estimate estimate;
     if (screening_) {
       try {
         estimate = again ? screening_->resolve() : screening_->solve();
@@ -54,7 +54,7 @@ class ReducedSession final : public backend::Session {
     return estimate;
   }
 
-  backend::Estimate run_unscreened(const backend::Measurement& measurement) {
+  boundary::Estimate run_unscreened(const boundary::Measurement& measurement) {
     if (dense_fits_) {
       const IndexLayout layout(measurement.blocks, 0, problem_.observed, measurement.frequencies);
       const std::vector<Index> rows = layout.indices_of(space_.encoding().decode(space_.rows()));
@@ -62,21 +62,21 @@ class ReducedSession final : public backend::Session {
       DenseOperator response(ScaledResponse(layout, measurement.blocks, rows), layout.width(),
                              to_device("kibu::dense::rows", rows), to_device("kibu::dense::columns", columns),
                              space_.homes());
-      backend::Estimate estimate = unfolding_->run(response, space_.frequencies());
+      boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
       estimate.response = "kronecker";
       return estimate;
     }
     MatrixFreeOperator response(space_);
-    backend::Estimate estimate = unfolding_->run(response, space_.frequencies());
+    boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
     estimate.response = "matrix-free";
-    if (problem_.algorithm != backend::Algorithm::exact) {
+    if (problem_.algorithm != boundary::Algorithm::exact) {
       estimate.warnings.push_back("the screened matrix does not fit in " + describe_bytes(memory_.bytes()) +
                                   " of memory, so the slower matrix-free sums were used");
     }
     return estimate;
   }
 
-  const backend::Problem& problem_;
+  const boundary::Problem& problem_;
   MemoryBudget memory_;
   Subspace space_;
   std::unique_ptr<Unfolding> unfolding_;
@@ -86,8 +86,8 @@ class ReducedSession final : public backend::Session {
 
 }  // namespace
 
-SessionPointer open_reduced(const backend::Problem& problem, const Communicator& ranks,
-                            backend::Monitor& monitor) {
+SessionPointer open_reduced(const boundary::Problem& problem, const Communicator& ranks,
+                            boundary::Monitor& monitor) {
   return std::make_unique<ReducedSession>(problem, ranks, monitor);
 }
 

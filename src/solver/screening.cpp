@@ -135,8 +135,8 @@ Vector quotients(double numerator, const Vector& values) {
 
 }  // namespace
 
-Screening::Screening(const backend::Problem& problem, const Subspace& space, Unfolding& unfolding,
-                     MatrixLimits limits, backend::Monitor& monitor)
+Screening::Screening(const boundary::Problem& problem, const Subspace& space, Unfolding& unfolding,
+                     MatrixLimits limits, boundary::Monitor& monitor)
     : problem_(problem), space_(space), unfolding_(unfolding), limits_(limits), monitor_(monitor) {}
 
 bool Screening::abrupt() const {
@@ -204,7 +204,7 @@ void Screening::steer(const Iteration& state) {
   response_->allow_lag(may_lag_ && state.step() > 1.3 * problem_.iteration.tolerance);
 }
 
-backend::Estimate Screening::solve() {
+boundary::Estimate Screening::solve() {
   const Stopwatch clock;
   const double entries = static_cast<double>(space_.rows().size()) * space_.all_columns();
   const bool whole = problem_.screening == 0 || entries <= whole_matrix_entries;
@@ -231,7 +231,7 @@ backend::Estimate Screening::solve() {
     const double setup_seconds = clock.seconds();
 
     Trajectory trajectory(*response_);
-    backend::Estimate estimate = unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) {
+    boundary::Estimate estimate = unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) {
       trajectory.observe(state);
       steer(state);
     });
@@ -244,7 +244,7 @@ backend::Estimate Screening::solve() {
     estimate.screening_error = estimate.dropped_flow * amplification(iterations, accelerated);
     // Each q lacks its dropped entries, which to first order lowers the mean of log q by the dropped flow.
     estimate.convergence.log_likelihood += estimate.dropped_flow;
-    for (backend::Snapshot& snapshot : estimate.history) snapshot.log_likelihood += estimate.dropped_flow;
+    for (boundary::Snapshot& snapshot : estimate.history) snapshot.log_likelihood += estimate.dropped_flow;
     // Below this the measure is the rounding of single precision, which more entries do not reduce.
     if (estimate.screening_error <= problem_.screening || estimate.dropped_flow < 3e-8 || margin < 1e-3)
       return estimate;
@@ -257,7 +257,7 @@ backend::Estimate Screening::solve() {
   }
 }
 
-backend::Estimate Screening::resolve() {
+boundary::Estimate Screening::resolve() {
   if (abrupt()) return solve();
   response_->evaluate();
   return unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) { steer(state); });

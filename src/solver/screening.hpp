@@ -11,13 +11,13 @@ namespace kibu::solver {
 /// more.
 class Screening {
  public:
-  Screening(const backend::Problem& problem, const Subspace& space, Unfolding& unfolding, MatrixLimits limits,
-            backend::Monitor& monitor);
+  Screening(const boundary::Problem& problem, const Subspace& space, Unfolding& unfolding,
+            MatrixLimits limits, boundary::Monitor& monitor);
 
   /// Both throw MatrixTooLarge.
-  backend::Estimate solve();
+  boundary::Estimate solve();
   /// Reuses the matrix's pattern with the subspace's current frequencies and response.
-  backend::Estimate resolve();
+  boundary::Estimate resolve();
 
  private:
   /// Whether strings can die abruptly or start far from the data, so that no single screen suits the whole
@@ -29,11 +29,11 @@ class Screening {
   double dropped_flow(const Screen& actual);
   void steer(const Iteration& state);
 
-  const backend::Problem& problem_;
+  const boundary::Problem& problem_;
   const Subspace& space_;
   Unfolding& unfolding_;
   MatrixLimits limits_;
-  backend::Monitor& monitor_;
+  boundary::Monitor& monitor_;
   std::unique_ptr<ScreenedOperator> response_;
   bool may_lag_ = false;
 };

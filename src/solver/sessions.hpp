@@ -1,17 +1,17 @@
 #pragma once
 
-#include "backend/module.hpp"
+#include "boundary/module.hpp"
 
 namespace kibu::solver {
 
-using SessionPointer = std::unique_ptr<backend::Session>;
+using SessionPointer = std::unique_ptr<boundary::Session>;
 
-SessionPointer open_full(const backend::Problem& problem, const Communicator& ranks,
-                         backend::Monitor& monitor);
-SessionPointer open_reduced(const backend::Problem& problem, const Communicator& ranks,
-                            backend::Monitor& monitor);
+SessionPointer open_full(const boundary::Problem& problem, const Communicator& ranks,
+                         boundary::Monitor& monitor);
+SessionPointer open_reduced(const boundary::Problem& problem, const Communicator& ranks,
+                            boundary::Monitor& monitor);
 /// For the inverse, the measurement's blocks hold the inverted matrices.
-SessionPointer open_inverse(const backend::Problem& problem);
-SessionPointer open_m3(const backend::Problem& problem, backend::Monitor& monitor);
+SessionPointer open_inverse(const boundary::Problem& problem);
+SessionPointer open_m3(const boundary::Problem& problem, boundary::Monitor& monitor);
 
 }  // namespace kibu::solver

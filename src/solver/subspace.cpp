@@ -48,14 +48,14 @@ void put(const View& values, const Indices& at, const View& target) {
 
 }  // namespace
 
-Subspace::Subspace(const backend::Problem& problem, const Communicator& ranks, const MemoryBudget& memory)
+Subspace::Subspace(const boundary::Problem& problem, const Communicator& ranks, const MemoryBudget& memory)
     : ranks_(ranks), encoding_(problem.measurement.blocks, problem.observed.width()) {
   const Keys observed = encoding_.encode(problem.observed);
   row_order_ = sorted_order(observed);
   rows_ = pick(observed, row_order_);
 
   const bool confined = problem.start.size() > 0 && problem.smoothing == 0 && problem.default_prior <= 0;
-  const int distance = problem.algorithm == backend::Algorithm::m3 ? 0 : problem.distance;
+  const int distance = problem.algorithm == boundary::Algorithm::m3 ? 0 : problem.distance;
   columns_ = confined ? rows_.blank(0) : hamming_ball(rows_, encoding_.key_bits(), distance, memory);
   const Keys listed =
       concatenate(encoding_.encode(problem.prior.strings), encoding_.encode(problem.start.strings));
@@ -76,7 +76,7 @@ Subspace::Subspace(const backend::Problem& problem, const Communicator& ranks, c
   }
 }
 
-void Subspace::set_response(const backend::Measurement& measurement) {
+void Subspace::set_response(const boundary::Measurement& measurement) {
   frequencies_ = gather(to_device("kibu::p", measurement.frequencies), row_order_);
   response_ = DigitResponse(encoding_.digit_matrices(measurement.blocks), rows_.digit_bits);
   log_diagonal_ = uninitialized<Vector>("kibu::subspace::diagonal", rows_.size());
@@ -118,7 +118,7 @@ void Subspace::scale_strays() {
   for (std::size_t k = 0; k < faint.size(); ++k) {
     const bool impossible = logs[k] < log_of_zero / 2;
     if (impossible && frequencies[k] > 0)
-      throw backend::UnexplainedString(to_host(gather(row_order_, faint_rows))[k]);
+      throw boundary::UnexplainedString(to_host(gather(row_order_, faint_rows))[k]);
     offsets[faint[k]] = impossible ? 0 : logs[k];
   }
   put(to_device("kibu::subspace::offsets", offsets), strays_, log_offsets_);

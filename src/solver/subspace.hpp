@@ -1,6 +1,6 @@
 #pragma once
 
-#include "backend/module.hpp"
+#include "boundary/module.hpp"
 #include "kibu/kokkos/operator.hpp"
 #include "solver/memory.hpp"
 #include "solver/running_sums.hpp"
@@ -13,10 +13,10 @@ class Subspace {
  public:
   /// The columns are the Hamming ball and the strings that the prior and the start list. A start without
   /// smoothing stays zero elsewhere, so then the ball is left out.
-  Subspace(const backend::Problem& problem, const Communicator& ranks, const MemoryBudget& memory);
+  Subspace(const boundary::Problem& problem, const Communicator& ranks, const MemoryBudget& memory);
 
-  /// Throws backend::UnexplainedString if a row with any frequency has no column.
-  void set_response(const backend::Measurement& measurement);
+  /// Throws boundary::UnexplainedString if a row with any frequency has no column.
+  void set_response(const boundary::Measurement& measurement);
 
   const Communicator& ranks() const { return ranks_; }
   const Encoding& encoding() const { return encoding_; }

@@ -9,7 +9,7 @@ namespace {
 struct Reportable {
   Vector values;
   KOKKOS_INLINE_FUNCTION bool operator()(Index j) const {
-    return magnitude(values(j)) >= backend::smallest_reported;
+    return magnitude(values(j)) >= boundary::smallest_reported;
   }
 };
 
@@ -20,8 +20,8 @@ Distribution reportable(const Vector& values, const std::function<BitStrings(con
   return {strings_at(kept), to_host(gather(values, kept))};
 }
 
-Unfolding::Unfolding(const backend::Problem& problem, Tracked tracked, const Communicator& ranks,
-                     backend::Monitor& monitor)
+Unfolding::Unfolding(const boundary::Problem& problem, Tracked tracked, const Communicator& ranks,
+                     boundary::Monitor& monitor)
     : problem_(problem),
       tracked_(std::move(tracked)),
       ranks_(ranks),
@@ -39,7 +39,7 @@ Unfolding::Unfolding(const backend::Problem& problem, Tracked tracked, const Com
   if (!problem.watched.empty()) watched_ = tracked_.locate(problem.watched);
 }
 
-int Unfolding::vectors_for(const backend::Problem& problem) {
+int Unfolding::vectors_for(const boundary::Problem& problem) {
   return 1 + (problem.prior.size() > 0 ? 1 : 0) + (problem.iteration.accelerate ? 2 : 0);
 }
 
@@ -51,8 +51,8 @@ void Unfolding::restart() {
               tracked_.locate(problem_.start.strings), theta_);
 }
 
-backend::Estimate Unfolding::run(Operator& response, const Vector& p, const Iteration::Observer& observer) {
-  backend::Estimate estimate;
+boundary::Estimate Unfolding::run(Operator& response, const Vector& p, const Iteration::Observer& observer) {
+  boundary::Estimate estimate;
   estimate.tracked = tracked_.on_all_ranks;
   restart();
   estimate.convergence =
@@ -70,12 +70,12 @@ backend::Estimate Unfolding::run(Operator& response, const Vector& p, const Iter
   return estimate;
 }
 
-void Unfolding::read_out(backend::Estimate& estimate) const {
+void Unfolding::read_out(boundary::Estimate& estimate) const {
   // A string, its value and its observed frequency, with room to sort them.
   const double each = 40 + 16 * static_cast<double>(problem_.observed.stride());
   const double room = -ranks_.max_of(-problem_.host_memory);
   if (each * tracked_.on_all_ranks > room) {
-    const double listed = ranks_.max_of(count_above(theta_, backend::smallest_reported));
+    const double listed = ranks_.max_of(count_above(theta_, boundary::smallest_reported));
     if (each * listed > room) {
       throw MachineError("the result is so spread out that listing it needs " +
                          describe_bytes(each * listed) + " of memory, but " + describe_bytes(room) +

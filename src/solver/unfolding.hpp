@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "backend/module.hpp"
+#include "boundary/module.hpp"
 #include "kibu/kokkos/iteration.hpp"
 #include "solver/primitives.hpp"
 
@@ -21,11 +21,11 @@ struct Tracked {
 /// iteration.
 class Unfolding {
  public:
-  Unfolding(const backend::Problem& problem, Tracked tracked, const Communicator& ranks,
-            backend::Monitor& monitor);
+  Unfolding(const boundary::Problem& problem, Tracked tracked, const Communicator& ranks,
+            boundary::Monitor& monitor);
 
   /// How many vectors of the tracked strings' length a problem needs.
-  static int vectors_for(const backend::Problem& problem);
+  static int vectors_for(const boundary::Problem& problem);
 
   /// Puts the start into theta.
   void restart();
@@ -33,14 +33,14 @@ class Unfolding {
   const Prior& prior() const { return prior_; }
 
   /// Iterates from the start. The estimate has no probabilities until `read_out`.
-  backend::Estimate run(Operator& response, const Vector& p, const Iteration::Observer& observer = {});
-  void read_out(backend::Estimate& estimate) const;
+  boundary::Estimate run(Operator& response, const Vector& p, const Iteration::Observer& observer = {});
+  void read_out(boundary::Estimate& estimate) const;
 
  private:
-  const backend::Problem& problem_;
+  const boundary::Problem& problem_;
   Tracked tracked_;
   const Communicator& ranks_;
-  backend::Monitor& monitor_;
+  boundary::Monitor& monitor_;
   Vector theta_;
   Prior prior_;
   Indices watched_;

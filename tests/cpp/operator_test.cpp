@@ -158,7 +158,7 @@ TEST_CASE("many strings are encoded as each alone is, and decoded again") {
 TEST_CASE("the matrix-free and the screened operators") {
   start_kokkos();
   const auto [counts, calibration] = test::noisy_sample(GENERATE(9, 70, 200), 150, 0.01);
-  backend::Problem problem;
+  boundary::Problem problem;
   problem.observed = counts.outcomes.strings;
   problem.measurement = {normalised(counts.outcomes.values), calibration.blocks};
   Subspace space(problem, Communicator::single(), MemoryBudget(1e9));

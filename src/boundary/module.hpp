@@ -17,7 +17,7 @@
 // Raise the suffix with any change to the types that this header uses.
 #define KIBU_MODULE_ABI KIBU_VERSION "-1"
 
-namespace kibu::backend {
+namespace kibu::boundary {
 
 /// Probabilities smaller than this in magnitude are left out of a result.
 inline constexpr double smallest_reported = 1e-12;
@@ -131,4 +131,4 @@ struct Module {
   const char* description;
 };
 
-}  // namespace kibu::backend
+}  // namespace kibu::boundary

@@ -1,4 +1,4 @@
-#include "backend/process.hpp"
+#include "platform/process.hpp"
 
 #include <cerrno>
 #include <cstring>
@@ -10,7 +10,7 @@
 
 #include "kibu/error.hpp"
 
-namespace kibu::backend {
+namespace kibu::platform {
 namespace {
 
 /// Files in memory, unlike pipes, cannot fill up and block either side.
@@ -75,4 +75,4 @@ Finished run_program(const std::vector<std::string>& arguments, const std::strin
   return {WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status), out.content(), err.content()};
 }
 
-}  // namespace kibu::backend
+}  // namespace kibu::platform

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-namespace kibu::backend {
+namespace kibu::platform {
 
 /// Bytes that can be allocated without swapping or meeting a limit of the process or its control group.
 double available_memory();
@@ -24,4 +24,4 @@ std::vector<std::string> cpu_levels();
 /// KIBU_MODULE_DIR, or the folder `kibu` beside the library.
 std::string module_directory();
 
-}  // namespace kibu::backend
+}  // namespace kibu::platform

@@ -1,4 +1,4 @@
-#include "backend/host.hpp"
+#include "platform/host.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -13,7 +13,7 @@
 
 #include "model/text.hpp"
 
-namespace kibu::backend {
+namespace kibu::platform {
 namespace {
 
 /// The rest of the first line of a file that starts with the label.
@@ -130,4 +130,4 @@ std::string module_directory() {
   return beside_library;
 }
 
-}  // namespace kibu::backend
+}  // namespace kibu::platform

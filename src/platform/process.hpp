@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-namespace kibu::backend {
+namespace kibu::platform {
 
 struct Finished {
   /// The exit status, 128 plus the signal that ended it, or 127 if it could not start.
@@ -16,4 +16,4 @@ struct Finished {
 Finished run_program(const std::vector<std::string>& arguments, const std::string& input = "",
                      const std::vector<std::string>& environment = {});
 
-}  // namespace kibu::backend
+}  // namespace kibu::platform
