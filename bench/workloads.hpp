@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "estimator/resampling.hpp"
+#include "model/resampling.hpp"
 #include "simulation/simulate.hpp"
 
 namespace kibu::bench {

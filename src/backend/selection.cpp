@@ -9,16 +9,12 @@
 #include "backend/probe.hpp"
 #include "kibu/backends.hpp"
 #include "model/text.hpp"
+#include "model/validation.hpp"
 #include "platform/host.hpp"
 #include "platform/process.hpp"
 
 namespace kibu::backend {
 namespace {
-
-const std::vector<std::string>& in_order_of_preference() {
-  static const std::vector<std::string> names{"cuda", "hip", "openmp"};
-  return names;
-}
 
 /// The back end is absent, as opposed to broken: "auto" passes over it without a word.
 class Absent : public MachineError {
@@ -85,7 +81,7 @@ Selection start(const std::string& name, const Options& options, bool small) {
 const std::vector<std::string>& present_backends() {
   static const std::vector<std::string> present = [] {
     std::vector<std::string> names;
-    for (const std::string& name : in_order_of_preference()) {
+    for (const std::string& name : backend_names()) {
       try {
         if (name != "openmp" && !module_path(name).empty()) devices_of(name);
       } catch (const Absent&) {
@@ -101,22 +97,12 @@ const std::vector<std::string>& present_backends() {
 
 }  // namespace
 
-void check_backend_names(const std::vector<std::string>& names) {
-  if (names.empty()) throw InputError("--backend needs auto, openmp, cuda or hip");
-  for (const std::string& name : names) {
-    const std::vector<std::string>& known = in_order_of_preference();
-    if (name != "auto" && std::find(known.begin(), known.end(), name) == known.end()) {
-      throw InputError(in_quotes(name) + " is not a back end; choose auto, openmp, cuda or hip");
-    }
-  }
-}
-
 Selection select_backend(const Options& options, bool small, std::vector<std::string>& warnings) {
   std::vector<std::string> reasons;
   std::vector<std::string> reported;
   for (const std::string& wanted : options.backends) {
     const bool automatic = wanted == "auto";
-    const auto known = options.ranks->size() > 1 ? in_order_of_preference : present_backends;
+    const auto known = options.ranks->size() > 1 ? backend_names : present_backends;
     for (const std::string& name : automatic ? known() : std::vector{wanted}) {
       std::optional<Selection> selection;
       std::string reason = "it failed on another rank";
@@ -146,7 +132,7 @@ namespace kibu {
 
 std::vector<BackendStatus> list_backends() {
   std::vector<BackendStatus> statuses;
-  for (const std::string& name : backend::in_order_of_preference()) {
+  for (const std::string& name : backend_names()) {
     BackendStatus& status = statuses.emplace_back();
     status.name = name;
     status.devices =

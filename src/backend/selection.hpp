@@ -20,7 +20,4 @@ struct Selection {
 /// faster.
 Selection select_backend(const Options& options, bool small, std::vector<std::string>& warnings);
 
-/// Throws InputError for a name that is no back end.
-void check_backend_names(const std::vector<std::string>& names);
-
 }  // namespace kibu::backend

@@ -2,13 +2,13 @@
 
 #include <fmt/format.h>
 
-#include "backend/cluster.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "io/calibration_formats.hpp"
 #include "io/output.hpp"
 #include "kibu/error.hpp"
 #include "model/blocks.hpp"
+#include "model/rank_work.hpp"
 #include "model/text.hpp"
 
 namespace kibu::cli {
@@ -149,7 +149,7 @@ Command calibrate_command() {
           own + config::reading_specs(),
           {"circuits"},
           [](const config::Settings& settings, const Communicator& ranks) {
-            backend::on_first_rank(ranks, [&] { run_calibrate(settings, ranks); });
+            on_first_rank(ranks, [&] { run_calibrate(settings, ranks); });
           }};
 }
 

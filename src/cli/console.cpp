@@ -5,7 +5,7 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
-#include "backend/cluster.hpp"
+#include "config/fetch.hpp"
 #include "model/text.hpp"
 
 namespace kibu::cli {
@@ -23,7 +23,7 @@ void print_warnings(const Communicator& ranks, const std::vector<std::string>& w
 }
 
 config::Fetch fetch_for(const Communicator& ranks) {
-  return [&ranks](const std::string& path) { return backend::fetch(ranks, path); };
+  return [&ranks](const std::string& path) { return config::fetch(ranks, path); };
 }
 
 ProgressLine::ProgressLine(const Communicator& ranks)

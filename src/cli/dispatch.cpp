@@ -3,7 +3,7 @@
 
 #include <CLI/CLI.hpp>
 
-#include "backend/cluster.hpp"
+#include "backend/launcher.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "kibu/error.hpp"

@@ -3,12 +3,12 @@
 
 #include <fmt/format.h>
 
-#include "backend/cluster.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "io/output.hpp"
 #include "io/result_format.hpp"
 #include "kibu/error.hpp"
+#include "model/rank_work.hpp"
 #include "model/text.hpp"
 #include "report/html.hpp"
 #include "report/run_report.hpp"
@@ -30,7 +30,7 @@ class Mitigation {
         report_(settings.path("report")),
         batch_(config::load_batch(settings, fetch_for(ranks))),
         format_(io::ResultFormat::of(output_, count(), batch_.options.front().bootstrap > 0)) {
-    backend::on_first_rank(ranks, [&] {
+    on_first_rank(ranks, [&] {
       std::vector<std::string> inputs;
       for (const auto& [key, path] : batch_.inputs) {
         if (key != "start") inputs.push_back(path);  // a run may continue its own earlier result
@@ -48,7 +48,7 @@ class Mitigation {
     }
     print_warnings(ranks_, split(joined(take(warning_lines), ""), "\n"));
     if (!output_.empty()) write_output();
-    backend::on_first_rank(ranks_, [&] { write_reports(); });
+    on_first_rank(ranks_, [&] { write_reports(); });
   }
 
  private:
@@ -96,14 +96,14 @@ class Mitigation {
   bool solve_rank_by_rank() {
     std::vector<std::string> own;
     try {
-      backend::on_each_rank(ranks_, [&] {
+      on_each_rank(ranks_, [&] {
         for (auto number = static_cast<std::size_t>(ranks_.rank()); number < count(); number += ranks_.size())
           solve(number, RankAlone(ranks_), own);
       });
     } catch (const MachineError&) {
       return false;
     }
-    std::vector<std::vector<std::string>> all = backend::gather_strings(ranks_, std::move(own));
+    std::vector<std::vector<std::string>> all = gather_strings(ranks_, std::move(own));
     for (std::size_t k = 0; k < count() * piece_count && !all.empty(); ++k) {
       const std::size_t number = k / piece_count;
       pieces_.push_back(
@@ -134,7 +134,7 @@ class Mitigation {
         sink(texts[number]);
       }
     });
-    backend::on_first_rank(ranks_, [&] {
+    on_first_rank(ranks_, [&] {
       if (file) file->commit();
     });
   }

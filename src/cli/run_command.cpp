@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "backend/cluster.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "config/fetch.hpp"
 #include "experiment/study_runner.hpp"
 #include "model/byte_size.hpp"
 #include "model/text.hpp"
@@ -42,7 +42,7 @@ void run_study(const config::Node& root, bool dry, const Communicator& ranks) {
 
 void run_config(const config::Settings& arguments, const Communicator& ranks) {
   arguments.require("config");
-  config::Node root = config::load_config(backend::fetch(ranks, arguments.path("config")));
+  config::Node root = config::load_config(config::fetch(ranks, arguments.path("config")));
   for (const std::string& assignment : arguments.values("set")) config::override_key(root, assignment);
   const bool dry = arguments.flag("dry_run");
   if (experiment::is_study(root)) return run_study(root, dry, ranks);

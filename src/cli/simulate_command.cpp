@@ -1,9 +1,9 @@
 #include <fmt/format.h>
 
-#include "backend/cluster.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "io/output.hpp"
+#include "model/rank_work.hpp"
 #include "model/text.hpp"
 #include "simulation/simulate.hpp"
 
@@ -44,7 +44,7 @@ Command simulate_command() {
               config::Specs{{"output", config::Spec::value, "PREFIX", "The start of the files' names"}},
           {"circuit"},
           [](const config::Settings& settings, const Communicator& ranks) {
-            backend::on_first_rank(ranks, [&] { run_simulate(settings, ranks); });
+            on_first_rank(ranks, [&] { run_simulate(settings, ranks); });
           }};
 }
 

@@ -5,11 +5,11 @@
 
 #include <fmt/format.h>
 
-#include "estimator/validation.hpp"
 #include "io/experiment.hpp"
 #include "io/observables_file.hpp"
 #include "model/stopwatch.hpp"
 #include "model/text.hpp"
+#include "model/validation.hpp"
 
 namespace kibu::config {
 namespace {

@@ -6,11 +6,11 @@
 
 #include <fmt/format.h>
 
-#include "estimator/resampling.hpp"
-#include "estimator/validation.hpp"
 #include "model/distributions.hpp"
 #include "model/metrics.hpp"
+#include "model/resampling.hpp"
 #include "model/spread_outcomes.hpp"
+#include "model/validation.hpp"
 
 namespace kibu {
 namespace {

@@ -2,9 +2,9 @@
 
 #include "backend/selection.hpp"
 #include "estimator/estimator.hpp"
-#include "estimator/validation.hpp"
 #include "model/distributions.hpp"
 #include "model/stopwatch.hpp"
+#include "model/validation.hpp"
 #include "platform/host.hpp"
 
 namespace kibu {

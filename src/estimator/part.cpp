@@ -7,12 +7,12 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "estimator/validation.hpp"
 #include "model/blocks.hpp"
 #include "model/byte_size.hpp"
 #include "model/distributions.hpp"
 #include "model/spread_outcomes.hpp"
 #include "model/stopwatch.hpp"
+#include "model/validation.hpp"
 
 namespace kibu {
 namespace {

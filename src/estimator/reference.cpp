@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "estimator/validation.hpp"
 #include "model/distributions.hpp"
+#include "model/validation.hpp"
 
 namespace kibu::reference {
 namespace {

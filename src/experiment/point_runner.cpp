@@ -4,10 +4,10 @@
 
 #include <fmt/format.h>
 
-#include "estimator/validation.hpp"
 #include "model/distributions.hpp"
 #include "model/metrics.hpp"
 #include "model/text.hpp"
+#include "model/validation.hpp"
 #include "platform/host.hpp"
 #include "simulation/simulate.hpp"
 

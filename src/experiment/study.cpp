@@ -7,13 +7,12 @@
 
 #include <fmt/format.h>
 
-#include "backend/cluster.hpp"
-#include "backend/selection.hpp"
-#include "estimator/validation.hpp"
+#include "config/fetch.hpp"
 #include "experiment/study_report.hpp"
 #include "io/input.hpp"
 #include "kibu/backends.hpp"
 #include "model/text.hpp"
+#include "model/validation.hpp"
 #include "simulation/simulate.hpp"
 
 namespace kibu::experiment {
@@ -136,7 +135,7 @@ class Planner {
   void read_backends() {
     for (const std::string& name : split(lowered(sweep_.text("backends")), ", ")) {
       if (name != "usable") {
-        backend::check_backend_names({name});
+        check_backend_names({name});
         backends_.push_back(name);
         continue;
       }
@@ -151,7 +150,7 @@ class Planner {
   config::Fetch noting_fetch(std::string& fingerprint) {
     return [this, &fingerprint](const std::string& path) {
       if (study_.files.count(path) == 0) {
-        const Source source = backend::fetch(ranks_, path);
+        const Source source = config::fetch(ranks_, path);
         const Source& kept =
             study_.files.emplace(path, Source(source.name, io::read_source(source))).first->second;
         hashes_[path] = hash_of(kept.bytes.value_or(""));

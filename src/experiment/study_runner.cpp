@@ -4,12 +4,12 @@
 
 #include <fmt/format.h>
 
-#include "backend/cluster.hpp"
 #include "experiment/point_runner.hpp"
 #include "experiment/study_report.hpp"
 #include "io/output.hpp"
 #include "kibu/error.hpp"
 #include "model/byte_size.hpp"
+#include "model/rank_work.hpp"
 #include "model/text.hpp"
 #include "platform/host.hpp"
 
@@ -50,7 +50,7 @@ StudyOutcome run_study(const Study& study, const Communicator& ranks,
   StudyOutcome outcome;
   outcome.records.resize(study.points.size());
   std::string pending(study.points.size(), '1');
-  backend::on_first_rank(ranks, [&] {
+  on_first_rank(ranks, [&] {
     prepare_folder(study);
     for (std::size_t k = 0; k < study.points.size(); ++k) {
       const std::optional<Record> saved = saved_record(study, study.points[k]);
@@ -77,23 +77,23 @@ StudyOutcome run_study(const Study& study, const Communicator& ranks,
     starting(round.front());
     std::vector<std::string> own;
     std::vector<double> skipped(ranks.size());
-    backend::on_each_rank(ranks, [&] {
+    on_each_rank(ranks, [&] {
       if (ranks.rank() >= static_cast<int>(round.size())) return;
       const Record record = runner.run(study.points[round[ranks.rank()]], alone);
       skipped[ranks.rank()] = record.text("status") == "done" ? 0 : 1;
       own = {to_json(record)};
     });
     ranks.sum(skipped.data(), skipped.size());
-    const std::vector<std::vector<std::string>> all = backend::gather_strings(ranks, own);
+    const std::vector<std::vector<std::string>> all = gather_strings(ranks, own);
     for (std::size_t turn = 0; turn < round.size(); ++turn) {
       const bool together = skipped[turn] > 0 && ranks.size() > 1;
       const Record joint = together ? runner.run(study.points[round[turn]], ranks) : Record{};
-      backend::on_first_rank(ranks, [&] {
+      on_first_rank(ranks, [&] {
         keep(round[turn], together ? joint : read_record({"a point", all[turn].front()}));
       });
     }
   }
-  backend::on_first_rank(ranks, [&] {
+  on_first_rank(ranks, [&] {
     write_file(study.output + "/results.csv", to_csv(outcome.records));
     write_file(study.output + "/results.json", to_json(study.title, outcome.records));
     write_report(study, outcome.records, outcome.warnings);

@@ -1,6 +1,5 @@
 #include <fmt/format.h>
 
-#include "estimator/validation.hpp"
 #include "io/json_writer.hpp"
 #include "io/result_format.hpp"
 #include "kibu/error.hpp"
@@ -8,6 +7,7 @@
 #include "kibu/version.hpp"
 #include "model/spread_outcomes.hpp"
 #include "model/text.hpp"
+#include "model/validation.hpp"
 
 namespace kibu {
 namespace {

@@ -5,9 +5,9 @@
 
 #include <fmt/format.h>
 
-#include "estimator/validation.hpp"
 #include "model/blocks.hpp"
 #include "model/text.hpp"
+#include "model/validation.hpp"
 #include "report/html.hpp"
 
 namespace kibu::report {

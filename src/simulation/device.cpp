@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "estimator/resampling.hpp"
 #include "io/calibration_formats.hpp"
 #include "kibu/error.hpp"
 #include "model/distributions.hpp"
+#include "model/resampling.hpp"
 #include "model/text.hpp"
 
 namespace kibu::simulation {

@@ -4,11 +4,11 @@
 
 #include <fmt/format.h>
 
-#include "estimator/resampling.hpp"
 #include "io/json_writer.hpp"
 #include "kibu/error.hpp"
 #include "model/byte_size.hpp"
 #include "model/distributions.hpp"
+#include "model/resampling.hpp"
 #include "model/text.hpp"
 #include "platform/host.hpp"
 

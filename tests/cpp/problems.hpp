@@ -5,8 +5,8 @@
 
 #include "catch.hpp"
 #include "estimator/reference.hpp"
-#include "estimator/resampling.hpp"
 #include "model/distributions.hpp"
+#include "model/resampling.hpp"
 #include "simulation/simulate.hpp"
 
 namespace kibu::test {

@@ -1,4 +1,4 @@
-#include "estimator/validation.hpp"
+#include "model/validation.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -6,8 +6,8 @@
 
 #include <fmt/format.h>
 
-#include "backend/selection.hpp"
 #include "model/distributions.hpp"
+#include "model/text.hpp"
 
 namespace kibu {
 namespace {
@@ -42,6 +42,21 @@ bool includes(const std::vector<int>& all, const std::vector<int>& some) {
 
 }  // namespace
 
+const std::vector<std::string>& backend_names() {
+  static const std::vector<std::string> names{"cuda", "hip", "openmp"};
+  return names;
+}
+
+void check_backend_names(const std::vector<std::string>& names) {
+  if (names.empty()) throw InputError("--backend needs auto, openmp, cuda or hip");
+  for (const std::string& name : names) {
+    const std::vector<std::string>& known = backend_names();
+    if (name != "auto" && std::find(known.begin(), known.end(), name) == known.end()) {
+      throw InputError(in_quotes(name) + " is not a back end; choose auto, openmp, cuda or hip");
+    }
+  }
+}
+
 void check_options(const Options& options) {
   const IterationSettings& iteration = options.iteration;
   require_range("--distance", options.distance.value_or(0), 0, max_width);
@@ -58,7 +73,7 @@ void check_options(const Options& options) {
   require_range("--device", options.device.value_or(0), 0, 1023);
   require_range("--memory-limit", options.memory_limit, 0, 1e19);
   require(options.bootstrap != 1, "--bootstrap needs at least 2 resamples; 200 is usual");
-  backend::check_backend_names(options.backends);
+  check_backend_names(options.backends);
 
   const Method method = options.method;
   const bool may_reduce = method == Method::automatic || method == Method::reduced;

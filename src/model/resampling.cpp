@@ -1,4 +1,4 @@
-#include "estimator/resampling.hpp"
+#include "model/resampling.hpp"
 
 #include <algorithm>
 #include <cmath>

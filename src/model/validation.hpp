@@ -1,8 +1,15 @@
 #pragma once
 
-#include "kibu/mitigate.hpp"
+#include "kibu/calibration.hpp"
+#include "kibu/error.hpp"
+#include "kibu/options.hpp"
 
 namespace kibu {
+
+/// The names of the back ends, in the order that "auto" tries them.
+const std::vector<std::string>& backend_names();
+/// Throws InputError for a name that is no back end.
+void check_backend_names(const std::vector<std::string>& names);
 
 /// Throws InputError for values out of range and for options that contradict each other.
 void check_options(const Options& options);

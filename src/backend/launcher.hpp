@@ -1,0 +1,15 @@
+#pragma once
+
+#include <memory>
+
+#include "boundary/cluster.hpp"
+
+namespace kibu::backend {
+
+/// The rank that a launcher's environment gives this process; 0 without one.
+int launcher_rank();
+
+/// Starts MPI if a launcher started several processes; otherwise a single process, at no cost.
+std::unique_ptr<boundary::Cluster> join_cluster();
+
+}  // namespace kibu::backend
