@@ -9,10 +9,10 @@
 #include <nanobind/stl/vector.h>
 
 #include "config/mitigation_settings.hpp"
-#include "io/calibration_formats.hpp"
-#include "io/encodings.hpp"
-#include "io/output.hpp"
-#include "io/result_format.hpp"
+#include "io/calibration/formats.hpp"
+#include "io/decoding/encodings.hpp"
+#include "io/writing/output.hpp"
+#include "io/writing/result_format.hpp"
 #include "kibu/kibu.hpp"
 #include "report/html.hpp"
 #include "report/run_report.hpp"

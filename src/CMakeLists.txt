@@ -2,7 +2,7 @@
 add_library(kibu SHARED)
 add_library(kibu::kibu ALIAS kibu)
 foreach(part model platform io backend estimator config simulation report experiment cli)
-  file(GLOB sources CONFIGURE_DEPENDS ${part}/*.cpp)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${part}/*.cpp)
   list(FILTER sources EXCLUDE REGEX "/(main|module_tool)\\.cpp$")
   target_sources(kibu PRIVATE ${sources})
   set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${part})

@@ -4,8 +4,8 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
-#include "io/calibration_formats.hpp"
-#include "io/output.hpp"
+#include "io/calibration/formats.hpp"
+#include "io/writing/output.hpp"
 #include "kibu/error.hpp"
 #include "model/blocks.hpp"
 #include "model/rank_work.hpp"

@@ -5,8 +5,8 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
-#include "io/output.hpp"
-#include "io/result_format.hpp"
+#include "io/writing/output.hpp"
+#include "io/writing/result_format.hpp"
 #include "kibu/error.hpp"
 #include "model/rank_work.hpp"
 #include "model/text.hpp"

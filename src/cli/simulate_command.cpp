@@ -2,7 +2,7 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
-#include "io/output.hpp"
+#include "io/writing/output.hpp"
 #include "model/rank_work.hpp"
 #include "model/text.hpp"
 #include "simulation/simulate.hpp"

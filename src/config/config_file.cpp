@@ -7,7 +7,7 @@
 #include <yaml-cpp/depthguard.h>
 #include <yaml-cpp/yaml.h>
 
-#include "io/input.hpp"
+#include "io/decoding/input.hpp"
 #include "kibu/error.hpp"
 #include "model/text.hpp"
 

@@ -1,6 +1,6 @@
 #include "config/fetch.hpp"
 
-#include "io/input.hpp"
+#include "io/decoding/input.hpp"
 #include "model/rank_work.hpp"
 
 namespace kibu::config {

@@ -5,8 +5,8 @@
 
 #include <fmt/format.h>
 
-#include "io/experiment.hpp"
-#include "io/observables_file.hpp"
+#include "io/counts/experiment.hpp"
+#include "io/observables/observables_file.hpp"
 #include "model/stopwatch.hpp"
 #include "model/text.hpp"
 #include "model/validation.hpp"

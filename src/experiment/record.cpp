@@ -5,7 +5,7 @@
 
 #include <fmt/format.h>
 
-#include "io/json.hpp"
+#include "io/decoding/json.hpp"
 #include "kibu/version.hpp"
 #include "model/text.hpp"
 #include "platform/host.hpp"

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "io/json_writer.hpp"
+#include "io/writing/json_writer.hpp"
 #include "kibu/io.hpp"
 
 namespace kibu::experiment {

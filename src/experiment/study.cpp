@@ -9,7 +9,7 @@
 
 #include "config/fetch.hpp"
 #include "experiment/study_report.hpp"
-#include "io/input.hpp"
+#include "io/decoding/input.hpp"
 #include "kibu/backends.hpp"
 #include "model/text.hpp"
 #include "model/validation.hpp"

@@ -6,7 +6,7 @@
 
 #include "experiment/point_runner.hpp"
 #include "experiment/study_report.hpp"
-#include "io/output.hpp"
+#include "io/writing/output.hpp"
 #include "kibu/error.hpp"
 #include "model/byte_size.hpp"
 #include "model/rank_work.hpp"

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "io/encodings.hpp"
+#include "io/decoding/encodings.hpp"
 #include "kibu/backends.hpp"
 #include "kibu/version.hpp"
 #include "model/byte_size.hpp"

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "io/calibration_formats.hpp"
+#include "io/calibration/formats.hpp"
 #include "kibu/error.hpp"
 #include "model/distributions.hpp"
 #include "model/resampling.hpp"

@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-#include "io/json_writer.hpp"
+#include "io/writing/json_writer.hpp"
 #include "kibu/error.hpp"
 #include "model/byte_size.hpp"
 #include "model/distributions.hpp"

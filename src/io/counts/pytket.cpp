@@ -1,0 +1,55 @@
+// pytket's BackendResult.to_dict(). Columns follow `bits`; a shot is packed high bit first and padded at the
+// end.
+
+#include <fmt/format.h>
+
+#include "io/counts/experiment.hpp"
+
+namespace kibu::io {
+namespace {
+
+void append_outcomes(const Json& outcomes, const Text& file, BitStrings& strings) {
+  const int width = outcomes.at("width").index();
+  check_width(file, "width", width);
+  if (strings.empty()) strings = BitStrings(width);
+  if (width != strings.width())
+    outcomes.fail(fmt::format("its width is {}, but the first outcome's is {}", width, strings.width()));
+  for (const Json& row : outcomes.at("array").items()) {
+    const std::vector<int> bytes = row.indices();
+    if (static_cast<int>(bytes.size()) != (width + 7) / 8)
+      row.fail(fmt::format("{} bytes cannot be a shot of {} bits", bytes.size(), width));
+    const std::size_t index = strings.append_zeros();
+    for (int bit = 0; bit < width; ++bit) {
+      if (bytes[bit / 8] > 255) row.fail("expected bytes from 0 to 255");
+      if (((bytes[bit / 8] >> (7 - bit % 8)) & 1) != 0) strings.flip(index, bit);
+    }
+  }
+}
+
+Stated read_result(const Json& result, const Text& file) {
+  Stated stated;
+  stated.fix_order(BitOrder::left);
+  if (const auto shots = result.find("shots"); shots && shots->is_object()) {
+    append_outcomes(*shots, file, stated.strings);
+    return stated;
+  }
+  for (const Json& entry : result.at("counts").items()) {
+    append_outcomes(entry.at("outcome"), file, stated.strings);
+    stated.values.push_back(entry.at("count").number());
+    if (stated.values.size() != stated.strings.size()) entry.fail("expected one outcome for each count");
+  }
+  return stated;
+}
+
+}  // namespace
+
+bool find_pytket_result(const Json& node, const Text& file, std::vector<Found>& found) {
+  const std::optional<Json> shots = node.find("shots");
+  const std::optional<Json> counts = node.find("counts");
+  if (!node.find("bits") || !((shots && shots->find("array")) || (counts && counts->is_array())))
+    return false;
+  found.push_back({"pytket", "", [node, &file] { return read_result(node, file); }});
+  return true;
+}
+
+}  // namespace kibu::io

@@ -1,0 +1,183 @@
+#include "io/decoding/json.hpp"
+
+#include <cstring>
+
+#include <fmt/format.h>
+#include <simdjson.h>
+
+#include "io/decoding/python_literal.hpp"
+#include "model/text.hpp"
+
+namespace kibu::io {
+
+using simdjson::dom::element;
+
+/// Json holds an element as plain bytes, which keeps simdjson's large header out of the other files.
+struct JsonAccess {
+  static_assert(sizeof(element) == sizeof(Json::element_) && std::is_trivially_copyable_v<element>);
+
+  static element of(const Json& json) {
+    element value;
+    std::memcpy(static_cast<void*>(&value), json.element_.data(), sizeof value);
+    return value;
+  }
+
+  static Json wrap(element value, const JsonDocument* document) {
+    Json json;
+    std::memcpy(json.element_.data(), &value, sizeof value);
+    json.document_ = document;
+    return json;
+  }
+
+  static bool path_to(const Json& from, const Json& wanted, std::string& path) {
+    if (from.element_ == wanted.element_) return true;
+    std::size_t position = 0;
+    for (const Json& item : from.is_array() ? from.items() : std::vector<Json>{}) {
+      if (path_to(item, wanted, path)) return path.insert(0, fmt::format("[{}]", position)), true;
+      ++position;
+    }
+    for (const auto& [key, value] : from.is_object() ? from.members() : std::vector<Json::Member>{}) {
+      if (path_to(value, wanted, path)) return path.insert(0, "." + printable(as_short(key))), true;
+    }
+    return false;
+  }
+
+  static std::string as_short(std::string_view key) {
+    const std::string shown = in_quotes(key);
+    return shown.substr(1, shown.size() - 2);
+  }
+};
+
+struct JsonDocument::Parser {
+  simdjson::dom::parser parser;
+};
+
+JsonDocument::JsonDocument(const Text& text) : text_(text), parser_(std::make_unique<Parser>()) {
+  static_assert(text_padding >= simdjson::SIMDJSON_PADDING);
+  const auto parse = [&](const std::string& content, element& root) {
+    const simdjson::error_code error = parser_->parser.allocate(content.size(), max_nesting + 2);
+    return error != simdjson::SUCCESS ? error : parser_->parser.parse(content).get(root);
+  };
+  element root;
+  simdjson::error_code error = parse(text.content, root);
+  // The lenient reader is slower, but it also says where a fault is.
+  if (error != simdjson::SUCCESS && error != simdjson::MEMALLOC) error = parse(literal_to_json(text), root);
+  if (error == simdjson::MEMALLOC) throw std::bad_alloc();
+  if (error != simdjson::SUCCESS)
+    text.fail("", std::string("it is not valid JSON: ") + simdjson::error_message(error));
+  root_ = JsonAccess::wrap(root, this);
+}
+
+JsonDocument::~JsonDocument() = default;
+
+bool is_utf8(std::string_view bytes) {
+  return bytes.empty() || simdjson::validate_utf8(bytes.data(), bytes.size());
+}
+
+bool Json::is_object() const { return JsonAccess::of(*this).is_object(); }
+bool Json::is_array() const { return JsonAccess::of(*this).is_array(); }
+bool Json::is_string() const { return JsonAccess::of(*this).is_string(); }
+bool Json::is_number() const { return JsonAccess::of(*this).is_number(); }
+bool Json::is_null() const { return JsonAccess::of(*this).is_null(); }
+
+std::size_t Json::size() const {
+  const element self = JsonAccess::of(*this);
+  if (is_object()) return simdjson::dom::object(self).size();
+  return is_array() ? simdjson::dom::array(self).size() : 0;
+}
+
+std::optional<Json> Json::find(std::string_view key) const {
+  if (!is_object()) return std::nullopt;
+  const simdjson::dom::object object = JsonAccess::of(*this);
+  std::optional<Json> found;
+  const std::string wanted = folded(key);
+  for (const auto& [name, value] : object) {
+    if (name != key && (name.size() > 2 * key.size() + 4 || folded(name) != wanted)) continue;
+    if (found && name == key) fail(in_quotes(key) + " is given twice; keep one");
+    if (!value.is_null() && (!found || name == key)) found = JsonAccess::wrap(value, document_);
+  }
+  return found;
+}
+
+std::string_view Json::first_key() const {
+  return is_object() && size() > 0 ? simdjson::dom::object(JsonAccess::of(*this)).begin().key()
+                                   : std::string_view();
+}
+
+std::optional<Json> Json::first() const {
+  if (size() == 0) return std::nullopt;
+  const element self = JsonAccess::of(*this);
+  return JsonAccess::wrap(
+      is_array() ? *simdjson::dom::array(self).begin() : simdjson::dom::object(self).begin().value(),
+      document_);
+}
+
+Json Json::at(std::string_view key) const {
+  const std::optional<Json> found = find(key);
+  if (!found)
+    fail(is_object() ? in_quotes(key) + " is missing"
+                     : fmt::format("expected an object with {}, found {}", in_quotes(key), describe()));
+  return *found;
+}
+
+std::vector<Json::Member> Json::members() const {
+  if (!is_object()) fail("expected an object, found " + describe());
+  std::vector<Member> all;
+  all.reserve(size());
+  for (const auto& [key, value] : simdjson::dom::object(JsonAccess::of(*this)))
+    all.push_back({key, JsonAccess::wrap(value, document_)});
+  return all;
+}
+
+std::vector<Json> Json::items() const {
+  if (!is_array()) fail("expected a list, found " + describe());
+  std::vector<Json> all;
+  all.reserve(size());
+  for (const element item : simdjson::dom::array(JsonAccess::of(*this)))
+    all.push_back(JsonAccess::wrap(item, document_));
+  return all;
+}
+
+std::string_view Json::text() const {
+  if (!is_string()) fail("expected a string, found " + describe());
+  return JsonAccess::of(*this).get_string().value_unsafe();
+}
+
+double Json::number() const {
+  const element self = JsonAccess::of(*this);
+  if (self.is_number()) return self.get_double().value_unsafe();
+  if (self.is_bool()) return self.get_bool().value_unsafe() ? 1 : 0;
+  const std::optional<double> parsed =
+      is_string() && !contains(text(), ",") ? parse_number(text()) : std::nullopt;
+  if (!parsed) fail("expected a number, found " + describe());
+  return *parsed;
+}
+
+int Json::index() const {
+  const double value = number();
+  if (!(value >= 0 && value <= 2147483647) || value != static_cast<int>(value))
+    fail("expected a whole number from 0 up, found " + describe());
+  return static_cast<int>(value);
+}
+
+std::vector<int> Json::indices() const {
+  std::vector<int> values;
+  for (const Json& item : items()) values.push_back(item.index());
+  return values;
+}
+
+std::string Json::place() const {
+  std::string path;
+  JsonAccess::path_to(document_->root(), *this, path);
+  return starts_with(path, ".") ? path.substr(1) : path;
+}
+
+std::string Json::describe() const {
+  if (is_object()) return "an object";
+  if (is_array()) return fmt::format("a list of {}", size());
+  return is_string() ? in_quotes(text()) : simdjson::minify(JsonAccess::of(*this));
+}
+
+void Json::fail(const std::string& message) const { document_->file().fail(place(), message); }
+
+}  // namespace kibu::io

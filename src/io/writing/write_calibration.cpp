@@ -1,0 +1,35 @@
+#include <algorithm>
+
+#include "io/writing/json_writer.hpp"
+#include "kibu/io.hpp"
+#include "model/blocks.hpp"
+
+namespace kibu {
+
+std::string to_json(const Calibration& calibration) {
+  io::JsonWriter json;
+  json.begin_object().key("format").number(1);
+  if (!std::is_sorted(calibration.qubits.begin(), calibration.qubits.end()))
+    json.key("qubits").numbers(calibration.qubits);
+  if (calibration.whole_device) json.key("whole_device").boolean(true);
+  json.key("blocks").begin_array();
+  for (const Block& block : calibration.blocks) {
+    json.begin_object(io::JsonWriter::Layout::one_line).key("qubits").numbers(block.qubits);
+    if (const std::string fault = fault_of(block); !fault.empty()) {
+      json.key("unusable").text(fault).end();
+      continue;
+    }
+    json.key("matrix").begin_array();
+    for (auto row = block.matrix.begin(); row != block.matrix.end();
+         row += static_cast<std::ptrdiff_t>(block.states())) {
+      json.numbers(std::vector<double>(row, row + static_cast<std::ptrdiff_t>(block.states())));
+    }
+    json.end();
+    if (!block.shots.empty()) json.key("shots").numbers(block.shots);
+    if (!block.warning.empty()) json.key("warning").text(block.warning);
+    json.end();
+  }
+  return json.end().end().finish();
+}
+
+}  // namespace kibu

@@ -1,0 +1,221 @@
+#include <fmt/format.h>
+
+#include "io/writing/json_writer.hpp"
+#include "io/writing/result_format.hpp"
+#include "kibu/error.hpp"
+#include "kibu/io.hpp"
+#include "kibu/version.hpp"
+#include "model/spread_outcomes.hpp"
+#include "model/text.hpp"
+#include "model/validation.hpp"
+
+namespace kibu {
+namespace {
+
+using io::JsonWriter;
+constexpr auto one_line = JsonWriter::Layout::one_line;
+
+void write_interval(JsonWriter& json, const Interval& interval) {
+  json.numbers(std::vector{interval.low, interval.high});
+}
+
+void write_settings(JsonWriter& json, const Result& result) {
+  const Options& options = result.options;
+  json.key("settings").begin_object();
+  for (const auto& [key, file] : result.inputs) json.key(key).text(file);
+  json.key("method").text(name_of(options.method));
+  json.key("distance").number(resolved_distance(options));
+  json.key("exact").boolean(options.exact);
+  json.key("screening").number(options.screening);
+  json.key("tolerance").number(options.iteration.tolerance);
+  json.key("max_iterations").number(options.iteration.max_iterations);
+  json.key("stop").text(options.iteration.stop == StopRule::gap ? "gap" : "step");
+  json.key("accelerate").boolean(options.iteration.accelerate);
+  if (options.start != Start::given)
+    json.key("start").text(options.start == Start::uniform ? "uniform" : "observed");
+  json.key("smoothing").number(options.smoothing);
+  json.key("prior_default").number(options.prior_default);
+  json.key("keep_top").number(static_cast<double>(options.iteration.keep_top));
+  json.key("keep_after").number(options.iteration.keep_after);
+  json.key("project").boolean(options.project);
+  json.key("qubits").numbers(options.qubits);
+  json.key("marginal").numbers(options.marginal);
+  json.key("bootstrap").number(options.bootstrap);
+  json.key("seed").verbatim(std::to_string(options.seed));
+  json.key("backend").texts(options.backends);
+  if (options.device) json.key("device").number(*options.device);
+  json.key("threads").number(result.threads);
+  json.key("memory_limit").number(options.memory_limit);
+  json.end();
+}
+
+void write_quantities(JsonWriter& json, const Result& result) {
+  if (!result.observables.empty()) {
+    json.key("observables").begin_array();
+    for (const Quantity& observable : result.observables) {
+      json.begin_object(one_line).key("operator").text(observable.name).key("value").number(observable.value);
+      if (observable.interval) write_interval(json.key("interval"), *observable.interval);
+      json.end();
+    }
+    json.end();
+  }
+  if (result.metrics.empty()) return;
+  json.key("metrics").begin_object();
+  for (const Quantity& metric : result.metrics) json.key(metric.name).number(metric.value);
+  if (!result.intervals.empty()) {
+    json.key("interval").begin_object();
+    for (const Quantity& metric : result.metrics)
+      write_interval(json.key(metric.name), metric.interval.value_or(Interval{}));
+    json.end();
+  }
+  json.end();
+}
+
+void write_history(JsonWriter& json, const Result& result) {
+  json.key("history").begin_array();
+  for (const HistoryEntry& entry : result.history) {
+    json.begin_object(one_line).key("iteration").number(entry.iteration).key("step").number(entry.step);
+    json.key("log_likelihood").number(entry.log_likelihood);
+    for (const Quantity& metric : entry.metrics) json.key(metric.name).number(metric.value);
+    json.end();
+  }
+  json.end();
+}
+
+void write_fields(JsonWriter& json, const Result& result) {
+  json.begin_object().key("format").number(1).key("version").text(KIBU_VERSION);
+  if (!result.name.empty()) json.key("name").text(result.name);
+  json.key("method")
+      .text(name_of(result.method))
+      .key("backend")
+      .text(result.backend)
+      .key("ranks")
+      .number(result.ranks);
+  json.key("width").number(result.probabilities.width());
+  json.key("bit_order").text(result.spelling.order == BitOrder::left ? "left" : "right");
+  result.shots > 0 ? json.key("shots").number(result.shots) : json.key("shots").verbatim("null");
+  json.key("iterations")
+      .number(result.convergence.iterations)
+      .key("converged")
+      .boolean(result.convergence.converged);
+  json.key("log_likelihood").number(result.convergence.log_likelihood);
+  json.key("likelihood_gap").number(result.convergence.likelihood_gap);
+  json.key("response").text(result.response).key("tracked").number(result.tracked);
+  json.key("screening").begin_object(one_line).key("entries").number(result.entries);
+  json.key("dropped_flow")
+      .number(result.dropped_flow)
+      .key("estimated_l1_error")
+      .number(result.screening_error)
+      .end();
+  json.key("seconds").begin_object(one_line).key("read").number(result.seconds.read);
+  json.key("setup").number(result.seconds.setup).key("solve").number(result.seconds.solve).end();
+  json.key("warnings").texts(result.warnings, JsonWriter::Layout::lines);
+  write_settings(json, result);
+  write_quantities(json, result);
+  if (!result.intervals.empty()) {
+    json.key("intervals").begin_object();
+    for (std::size_t i = 0; i < result.intervals.size(); ++i)
+      write_interval(json.key(result.key(i)), result.intervals[i]);
+    json.end();
+  }
+  if (result.options.history) write_history(json, result);
+}
+
+using Visitor = std::function<void(const std::string& key, double probability, double raw)>;
+
+/// Visits the outcomes in order, and calls `flush` now and then.
+void visit_outcomes(const Result& result, const Communicator& ranks, const Visitor& visit,
+                    const std::function<void()>& flush) {
+  const auto visit_all = [&](const Distribution& probabilities, const std::vector<double>& raw) {
+    for (std::size_t i = 0; i < probabilities.size(); ++i) {
+      visit(spell(probabilities.strings, i, result.spelling), probabilities.values[i],
+            i < raw.size() ? raw[i] : 0);
+      if (i % 4096 == 4095) flush();
+    }
+    flush();
+  };
+  visit_all(result.probabilities, result.raw);
+  if (result.rest_size > 0)
+    merge_outcomes(result.rest, ranks,
+                   [&](const Outcomes& piece) { visit_all(piece.probabilities, piece.raw); });
+}
+
+void write_object(const Result& result, const Communicator& ranks, const io::Sink& sink) {
+  JsonWriter json;
+  write_fields(json, result);
+  json.key("probabilities").begin_object();
+  visit_outcomes(
+      result, ranks,
+      [&](const std::string& key, double probability, double) { json.key(key).number(probability); },
+      [&] { sink(json.take()); });
+  sink(json.end().end().finish());
+}
+
+void write_rows(const Result& result, const std::string& prefix, const Communicator& ranks,
+                const io::Sink& sink) {
+  std::string rows;
+  std::size_t written = 0;
+  const auto add_row = [&](const std::string& key, double probability, double raw) {
+    rows += fmt::format("{}{},{},{}", prefix, key, probability, raw);
+    if (written < result.intervals.size()) {
+      rows += fmt::format(",{},{}", result.intervals[written].low, result.intervals[written].high);
+    } else if (!result.intervals.empty()) {
+      rows += ",,";
+    }
+    rows += '\n';
+    ++written;
+  };
+  visit_outcomes(result, ranks, add_row, [&] { sink(std::exchange(rows, {})); });
+}
+
+std::string text_of(const io::ResultFormat& format, const std::vector<Result>& results) {
+  std::string text;
+  format.write_file(results, [&](std::string_view piece) { text += piece; });
+  return text;
+}
+
+}  // namespace
+
+io::ResultFormat io::ResultFormat::of(const std::string& path, std::size_t count, bool intervals) {
+  return {ends_with(lowered(path), ".csv"), count > 1, intervals};
+}
+
+void io::ResultFormat::write_file(std::size_t count, const Sink& sink,
+                                  const std::function<void(std::size_t)>& put_result) const {
+  if (table)
+    sink(fmt::format("{}bitstring,probability,raw{}\n", batch ? "experiment," : "",
+                     intervals ? ",low,high" : ""));
+  const bool json_list = batch && !table;
+  if (json_list) sink("{\"format\": 1, \"results\": [\n");
+  for (std::size_t number = 0; number < count; ++number) {
+    if (json_list && number > 0) sink(",");
+    put_result(number);
+  }
+  if (json_list) sink("]}\n");
+}
+
+void io::ResultFormat::write_file(const std::vector<Result>& results, const Sink& sink) const {
+  write_file(results.size(), sink, [&](std::size_t number) { write_result(results[number], number, sink); });
+}
+
+void io::ResultFormat::write_result(const Result& result, std::size_t number, const Sink& sink,
+                                    const Communicator& ranks) const {
+  if (result.rest_size > 0 && ranks.size() == 1)
+    throw InputError("this result is spread over several ranks; set Options::gathers to write it");
+  table ? write_rows(result, batch ? fmt::format("{},", number) : "", ranks, sink)
+        : write_object(result, ranks, sink);
+}
+
+std::string to_json(const Result& result) {
+  std::string text;
+  io::ResultFormat{}.write_result(result, 0, [&](std::string_view piece) { text += piece; });
+  return text;
+}
+
+std::string to_json(const std::vector<Result>& batch) { return text_of({false, true, false}, batch); }
+
+std::string to_csv(const std::vector<Result>& results) {
+  return text_of({true, results.size() > 1, !results.empty() && !results.front().intervals.empty()}, results);
+}
+
+}  // namespace kibu
