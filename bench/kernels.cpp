@@ -8,9 +8,9 @@
 #include "model/stopwatch.hpp"
 #include "model/text.hpp"
 #include "platform/host.hpp"
-#include "solver/kronecker.hpp"
-#include "solver/screened_operator.hpp"
-#include "solver/tiled_operator.hpp"
+#include "solver/full/tiled_operator.hpp"
+#include "solver/reduced/screened_operator.hpp"
+#include "solver/shared/whole_space/kronecker.hpp"
 #include "workloads.hpp"
 
 extern "C" const kibu::boundary::Module* kibu_module();

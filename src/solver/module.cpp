@@ -1,7 +1,7 @@
 #include "boundary/module.hpp"
 
-#include "solver/sessions.hpp"
-#include "solver/tuning.hpp"
+#include "solver/shared/sessions.hpp"
+#include "solver/shared/tuning.hpp"
 
 #ifdef __SSE2__
 #include <xmmintrin.h>

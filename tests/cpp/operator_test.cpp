@@ -2,9 +2,9 @@
 
 #include "kibu/kokkos/iteration.hpp"
 #include "problems.hpp"
-#include "solver/dense_operator.hpp"
-#include "solver/screened_operator.hpp"
-#include "solver/tiled_operator.hpp"
+#include "solver/full/tiled_operator.hpp"
+#include "solver/reduced/screened_operator.hpp"
+#include "solver/shared/whole_space/dense_operator.hpp"
 
 namespace kibu::solver {
 namespace {

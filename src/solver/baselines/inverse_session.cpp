@@ -1,0 +1,70 @@
+#include "solver/shared/memory.hpp"
+#include "solver/shared/sessions.hpp"
+#include "solver/shared/subspace/running_sums.hpp"
+#include "solver/shared/unfolding.hpp"
+#include "solver/shared/whole_space/index_layout.hpp"
+#include "solver/shared/whole_space/kronecker.hpp"
+
+namespace kibu::solver {
+namespace {
+
+/// Above this the 2^n values of the inverse are too many to report.
+constexpr int widest_whole_inverse = 22;
+
+class InverseSession final : public boundary::Session {
+ public:
+  explicit InverseSession(const boundary::Problem& problem) : problem_(problem) {}
+
+  boundary::Estimate solve() override { return resolve(problem_.measurement); }
+
+  boundary::Estimate resolve(const boundary::Measurement& measurement) override {
+    boundary::Estimate estimate =
+        problem_.observed.width() <= widest_whole_inverse ? whole(measurement) : at_observed(measurement);
+    estimate.convergence.converged = true;
+    return estimate;
+  }
+
+ private:
+  boundary::Estimate whole(const boundary::Measurement& measurement) const {
+    const IndexLayout layout(measurement.blocks, 0, problem_.observed, measurement.frequencies);
+    boundary::Estimate estimate;
+    estimate.response = "kronecker";
+    estimate.tracked = std::ldexp(1.0, layout.width());
+    MemoryBudget(problem_, Communicator::single())
+        .require(40 * estimate.tracked, "the inverse", "use fewer bits with --marginal");
+    const Vector values("kibu::inverse", Index{1} << layout.width());
+    scatter_add(to_device("kibu::p", measurement.frequencies), 1,
+                to_device("kibu::rows", layout.indices_of(problem_.observed)), values);
+    KroneckerProduct(layout.arranged(measurement.blocks)).apply(values);
+    estimate.probabilities =
+        reportable(values, [&](const Indices& at) { return layout.strings_at(to_host(at)); });
+    return estimate;
+  }
+
+  boundary::Estimate at_observed(const boundary::Measurement& measurement) const {
+    const Encoding encoding(problem_.measurement.blocks, problem_.observed.width());
+    const Keys keys = encoding.encode(problem_.observed);
+    const Vector values("kibu::inverse", keys.size());
+    sum_products(to_device("kibu::inverse::factors", encoding.digit_matrices(measurement.blocks)),
+                 {keys, keys, to_device("kibu::p", measurement.frequencies), false, {}}, values);
+    boundary::Estimate estimate;
+    estimate.response = "matrix-free";
+    estimate.tracked = static_cast<double>(keys.size());
+    estimate.probabilities =
+        reportable(values, [&](const Indices& at) { return encoding.decode(pick(keys, at)); });
+    estimate.warnings.push_back(
+        "above " + std::to_string(widest_whole_inverse) +
+        " bits the inverse is listed at the observed strings only, so its values do not sum to 1");
+    return estimate;
+  }
+
+  const boundary::Problem& problem_;
+};
+
+}  // namespace
+
+SessionPointer open_inverse(const boundary::Problem& problem) {
+  return std::make_unique<InverseSession>(problem);
+}
+
+}  // namespace kibu::solver

@@ -1,0 +1,126 @@
+// M3 (Nation, Kang, Sundaresan and Gambetta, 2021): the response among the observed strings, cut off at a
+// Hamming distance, with its columns renormalised, and solved as a linear system.
+
+#include <KokkosSparse_spmv.hpp>
+
+#include "kibu/kokkos/steps.hpp"
+#include "model/byte_size.hpp"
+#include "model/stopwatch.hpp"
+#include "solver/baselines/gmres.hpp"
+#include "solver/shared/sessions.hpp"
+#include "solver/shared/subspace/sparse_entries.hpp"
+#include "solver/shared/unfolding.hpp"
+
+namespace kibu::solver {
+namespace {
+
+Costs hamming_costs(const Keys& shape, bool free) {
+  auto costs = uninitialized<Costs>("kibu::m3::costs", Index{shape.digits} << (2 * shape.digit_bits));
+  Kokkos::parallel_for(
+      "kibu::m3::costs", over(costs), KOKKOS_LAMBDA(Index slot) {
+        const auto differing =
+            static_cast<std::uint64_t>((slot ^ (slot >> shape.digit_bits)) & (shape.digit_values() - 1));
+        costs(slot) = static_cast<std::uint8_t>(free ? 0 : bit_count(differing));
+      });
+  return costs;
+}
+
+/// log R[i][i], less the largest of them: a common factor cancels in the renormalisation.
+Vector relative_diagonal(const Subspace& space) {
+  Vector logs = copy_of("kibu::m3::diagonal", space.log_row_scales());
+  const Indices all = counting(length(logs));
+  scatter_add(space.log_diagonal(), 1, all, logs);
+  scatter_add(space.log_offsets(), -1, all, logs);
+  const double largest = largest_of(logs);
+  Kokkos::parallel_for(
+      "kibu::m3::diagonal", over(logs), KOKKOS_LAMBDA(Index i) { logs(i) -= largest; });
+  return logs;
+}
+
+void multiply_by(const Vector& factors, const Vector& values) {
+  Kokkos::parallel_for(
+      "kibu::m3::multiply", over(values), KOKKOS_LAMBDA(Index i) { values(i) *= factors(i); });
+}
+
+class M3Session final : public boundary::Session {
+ public:
+  M3Session(const boundary::Problem& problem, boundary::Monitor& monitor)
+      : problem_(problem),
+        monitor_(monitor),
+        memory_(problem, Communicator::single()),
+        space_(problem, Communicator::single(), memory_) {
+    const Keys& rows = space_.rows();
+    NeighbourSearch search{rows,
+                           Costs("kibu::m3::handicaps", rows.size()),
+                           rows.size(),
+                           rows,
+                           Costs("kibu::m3::limits", rows.size()),
+                           hamming_costs(rows, problem.distance >= problem.observed.width()),
+                           0,
+                           1e300,
+                           memory_.bytes() - 500 * static_cast<double>(rows.size())};
+    Kokkos::deep_copy(search.limits, static_cast<std::uint8_t>(smaller(problem.distance, 255)));
+    const std::optional<Neighbours> found = find_neighbours(search);
+    if (!found) {
+      throw MachineError("the m3 matrix at distance " + std::to_string(problem.distance) +
+                         " does not fit in " + describe_bytes(memory_.bytes()) +
+                         " of memory; use a smaller --distance");
+    }
+    matrix_ = found->near;
+  }
+
+  boundary::Estimate solve() override { return resolve(problem_.measurement); }
+
+  /// With D the diagonal of R, N its column sums and B = R / D by rows, the system (D B / N) x = p becomes
+  /// B y = p / D with x = N y, and B has a unit diagonal.
+  boundary::Estimate resolve(const boundary::Measurement& measurement) override {
+    const Stopwatch clock;
+    space_.set_response(measurement);
+    const Keys& rows = space_.rows();
+    if (smallest_of(space_.log_diagonal()) < log_of_zero / 2) {
+      throw InputError("m3 cannot use a calibration in which an observed string is never read correctly");
+    }
+    const Vector log_factors("kibu::m3::factors", rows.size());
+    scatter_add(space_.log_diagonal(), -1, counting(rows.size()), log_factors);
+    evaluate_entries(matrix_, rows, true, space_, log_factors);
+    const Vector log_diagonal = relative_diagonal(space_);
+    const Vector ones("kibu::ones", rows.size());
+    Kokkos::deep_copy(ones, 1.0);
+    const Vector column_sums("kibu::m3::column_sums", rows.size());
+    KokkosSparse::spmv("T", 1.0, matrix_, times_exp(ones, 1, log_diagonal), 0.0, column_sums);
+
+    boundary::Estimate estimate;
+    estimate.setup_seconds = clock.seconds();
+    const Vector x("kibu::m3::x", rows.size());
+    const auto multiply = [&](const Vector& in, const Vector& out) {
+      monitor_.check();
+      KokkosSparse::spmv("N", 1.0, matrix_, in, 0.0, out);
+    };
+    // The tolerance is meant for an l1 error, which is far larger than the relative residual.
+    estimate.convergence =
+        gmres(multiply, times_exp(space_.frequencies(), -1, log_diagonal), x,
+              larger(1e-3 * problem_.iteration.tolerance, 1e-13), problem_.iteration.max_iterations);
+    multiply_by(column_sums, x);
+    estimate.response = "sparse";
+    estimate.tracked = static_cast<double>(rows.size());
+    estimate.entries = static_cast<double>(matrix_.nnz());
+    estimate.probabilities =
+        reportable(x, [&](const Indices& at) { return space_.encoding().decode(pick(rows, at)); });
+    return estimate;
+  }
+
+ private:
+  const boundary::Problem& problem_;
+  boundary::Monitor& monitor_;
+  MemoryBudget memory_;
+  Subspace space_;
+  SparseMatrix matrix_;
+};
+
+}  // namespace
+
+SessionPointer open_m3(const boundary::Problem& problem, boundary::Monitor& monitor) {
+  return std::make_unique<M3Session>(problem, monitor);
+}
+
+}  // namespace kibu::solver

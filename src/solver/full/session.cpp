@@ -1,0 +1,103 @@
+#include "model/stopwatch.hpp"
+#include "solver/full/tiled_operator.hpp"
+#include "solver/shared/memory.hpp"
+#include "solver/shared/sessions.hpp"
+#include "solver/shared/unfolding.hpp"
+#include "solver/shared/whole_space/dense_operator.hpp"
+
+namespace kibu::solver {
+namespace {
+
+class FullSession final : public boundary::Session {
+ public:
+  FullSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
+      : problem_(problem),
+        layout_(problem.measurement.blocks,
+                tile_bits_for(problem.observed.width(), problem.observed.size(), ranks.size()),
+                problem.observed, problem.measurement.frequencies),
+        dealer_{ranks.rank(), ranks.size()} {
+    const int width = layout_.width();
+    const double strings = std::ldexp(1.0, width);
+    const double vectors = Unfolding::vectors_for(problem);
+    const bool tiled = layout_.tile_bits() >= min_first_stage_bits;
+    const double bytes = 8 * strings * (tiled ? vectors / ranks.size() : vectors + 5);
+    const std::string what = "the full method on " + std::to_string(width) + " bits";
+    MemoryBudget(problem, ranks)
+        .require(bytes + TiledOperator::bytes_for(static_cast<double>(problem.observed.size())),
+                 ranks.size() > 1 ? what + ", on each rank," : what, "use --method reduced");
+
+    rows_ = layout_.indices_of(problem.observed);
+    row_order_ = sort_for_tiles(rows_, layout_.tile_bits());
+    tile_bits_ = TiledOperator::supports(layout_) ? layout_.tile_bits() : 0;
+    Tracked tracked{dealer_.share(Index{1} << (width - tile_bits_)) << tile_bits_, strings,
+                    [this](const BitStrings& wanted) { return locate(layout_.indices_of(wanted)); },
+                    [this](const Indices& at) { return layout_.strings_at(whole_indices(at)); }};
+    unfolding_ = std::make_unique<Unfolding>(problem, std::move(tracked), ranks, monitor);
+  }
+
+  boundary::Estimate solve() override { return resolve(problem_.measurement); }
+
+  boundary::Estimate resolve(const boundary::Measurement& measurement) override {
+    const Stopwatch clock;
+    const std::unique_ptr<Operator> response = make_operator(measurement);
+    const double setup_seconds = clock.seconds();
+    const Vector p =
+        gather(to_device("kibu::p", measurement.frequencies),
+               to_device("kibu::full::order", std::vector<Index>(row_order_.begin(), row_order_.end())));
+    boundary::Estimate estimate = unfolding_->run(*response, p);
+    estimate.response = "kronecker";
+    estimate.setup_seconds = setup_seconds;
+    unfolding_->read_out(estimate);
+    return estimate;
+  }
+
+ private:
+  std::unique_ptr<Operator> make_operator(const boundary::Measurement& measurement) const {
+    ScaledResponse response(layout_, measurement.blocks, rows_);
+    for (std::size_t row = 0; row < rows_.size(); ++row) {
+      if (response.likeliest[row] >= 0) continue;
+      if (measurement.frequencies[row_order_[row]] > 0) throw boundary::UnexplainedString(row_order_[row]);
+      response.likeliest[row] = 0;
+    }
+    const Indices homes = locate(response.likeliest);
+    if (tile_bits_ > 0) return std::make_unique<TiledOperator>(layout_, response, rows_, dealer_, homes);
+    const Indices columns =
+        to_device("kibu::full::columns", whole_indices(counting(length(unfolding_->theta()))));
+    return std::make_unique<DenseOperator>(response, layout_.width(), to_device("kibu::full::rows", rows_),
+                                           columns, homes);
+  }
+
+  Index low_bits(Index index) const { return index & ((Index{1} << tile_bits_) - 1); }
+
+  /// From indices of the whole vector to those of this rank's tiles, and back.
+  Indices locate(std::vector<Index> indices) const {
+    for (Index& index : indices) {
+      const Index tile = index >> tile_bits_;
+      index = dealer_.owns(tile) ? (tile / dealer_.ranks << tile_bits_) + low_bits(index) : -1;
+    }
+    return to_device("kibu::full::places", indices);
+  }
+
+  std::vector<Index> whole_indices(const Indices& local) const {
+    std::vector<Index> indices = to_host(local);
+    for (Index& index : indices) index = (dealer_.item(index >> tile_bits_) << tile_bits_) + low_bits(index);
+    return indices;
+  }
+
+  const boundary::Problem& problem_;
+  IndexLayout layout_;
+  Dealer dealer_;
+  int tile_bits_ = 0;
+  std::vector<Index> rows_;
+  std::vector<std::size_t> row_order_;
+  std::unique_ptr<Unfolding> unfolding_;
+};
+
+}  // namespace
+
+SessionPointer open_full(const boundary::Problem& problem, const Communicator& ranks,
+                         boundary::Monitor& monitor) {
+  return std::make_unique<FullSession>(problem, ranks, monitor);
+}
+
+}  // namespace kibu::solver

@@ -1,0 +1,142 @@
+#include "solver/full/tiled_operator.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "kibu/error.hpp"
+
+namespace kibu::solver {
+namespace {
+
+/// Lists the tiles that have a chunk to visit. The count stays on the device.
+void list_tiles(const Flags& awake, Index tile_chunks, bool every_tile, const Indices& visited) {
+  const Index tiles = length(visited) - 1;
+  Kokkos::parallel_scan(
+      "kibu::full::list", Range(0, tiles), KOKKOS_LAMBDA(Index tile, Index & count, bool last_pass) {
+        std::uint8_t any_awake = 0;
+        for (Index chunk = 0; chunk < tile_chunks; ++chunk) any_awake |= awake(tile * tile_chunks + chunk);
+        const bool listed = every_tile || any_awake != 0;
+        count += listed ? 1 : 0;
+        if (last_pass && listed) visited(count) = tile;
+        if (last_pass && tile + 1 == tiles) visited(0) = count;
+      });
+}
+
+/// Each team has its own copy of q, so a GPU runs fewer than it could hold.
+int tile_teams() { return smaller(resident_teams(team_size(tuning.tile_threads)), 512); }
+
+/// On a few qubits a launch costs several times as much as the work, so a CPU does that without one.
+template <class Kernel>
+bool run_in_place(const Kernel& kernel) {
+  if constexpr (!shared_writes) {
+    constexpr std::size_t room = 1100;
+    if (length(kernel.visited) > 2 || kernel.scratch_count() > room) return false;
+    alignas(scratch_padding) double scratch[room];
+    kernel.run({}, scratch);
+  }
+  return !shared_writes;
+}
+
+}  // namespace
+
+int tile_bits_for(int width, std::size_t rows, int ranks) {
+  int bits = tuning.min_tile_bits;
+  while (bits < tuning.max_tile_bits && (std::size_t{1} << bits) < 12 * rows) ++bits;
+  // Leave a tile for every team, while tiles stay large enough to be worth a team's while.
+  while (bits > 10 && std::ldexp(1.0, width - bits) < static_cast<double>(tile_teams()) * ranks) --bits;
+  return bits;
+}
+
+std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits) {
+  // Only roughly: rows at the very same place would each wait for the store before them.
+  const auto region = [&](std::size_t row) {
+    return (rows[row] & ((Index{1} << smaller(tile_bits, tuning.chunk_bits)) - 1)) >> 4;
+  };
+  std::vector<std::size_t> order(rows.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(),
+                   [&](std::size_t a, std::size_t b) { return region(a) < region(b); });
+  const std::vector<Index> unsorted = rows;
+  for (std::size_t k = 0; k < rows.size(); ++k) rows[k] = unsorted[order[k]];
+  return order;
+}
+
+bool TiledOperator::supports(const IndexLayout& layout) {
+  // Each half of the table of w has a 16-bit index, and a block may tip the halves out of balance.
+  return layout.tile_bits() >= min_first_stage_bits && layout.width() - layout.tile_bits() <= 30;
+}
+
+double TiledOperator::bytes_for(double rows) { return rows * (8.0 * tile_teams() + 64); }
+
+TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& response,
+                             const std::vector<Index>& rows, Dealer dealer, Indices homes)
+    : teams_(1, 1),
+      log_row_scales_(to_device("kibu::full::scales", response.log_row_scales)),
+      homes_(std::move(homes)) {
+  const int tile_bits = layout.tile_bits();
+  const int high_bits = layout.width() - tile_bits;
+  std::vector<Block> low;
+  auto block = response.blocks.begin();
+  for (int bits = 0; bits < tile_bits; bits += (block++)->size()) low.push_back(*block);
+  StagePlan plan = plan_stages(low, tuning.chunk_bits);
+  std::vector<Index> places(rows.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) places[i] = rows[i] & ((Index{1} << tile_bits) - 1);
+  static_cast<TileShape&>(kernel_) = shape_tiles(tile_bits, plan.stages, places);
+
+  std::vector<HighBlock> high;
+  for (int shift = 0; block != response.blocks.end(); shift += (block++)->size()) {
+    high.push_back({shift, block->size(), static_cast<int>(plan.coefficients.size())});
+    plan.coefficients.insert(plan.coefficients.end(), block->matrix.begin(), block->matrix.end());
+    if (2 * shift + block->size() <= high_bits) kernel_.lower_bits = shift + block->size();
+  }
+  kernel_.upper_bits = high_bits - kernel_.lower_bits;
+  if (larger(kernel_.lower_bits, kernel_.upper_bits) > 16)
+    throw MachineError("the full solver cannot tile these blocks");
+
+  std::vector<TileRow> tile_rows;
+  tile_rows.reserve(rows.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    const Index tile = rows[i] >> tile_bits;
+    tile_rows.push_back({static_cast<std::uint32_t>(places[i]),
+                         static_cast<std::uint16_t>(tile % (Index{1} << kernel_.lower_bits)),
+                         static_cast<std::uint16_t>(tile >> kernel_.lower_bits)});
+  }
+
+  const Index tiles = dealer.share(Index{1} << high_bits);
+  const auto teams = static_cast<int>(smaller<Index>(tile_teams(), larger<Index>(tiles, 1)));
+  kernel_.rows = to_device("kibu::full::rows", tile_rows);
+  kernel_.stages = to_device("kibu::full::stages", plan.stages);
+  kernel_.high_blocks = to_device("kibu::full::high_blocks", high);
+  kernel_.coefficients = to_device("kibu::full::coefficients", plan.coefficients);
+  kernel_.dealer = dealer;
+  kernel_.visited = Indices("kibu::full::visited", tiles + 1);
+  kernel_.awake = Flags("kibu::full::awake", tiles * kernel_.tile_chunks());
+  kernel_.partial_q = PartialSums(teams, static_cast<Index>(rows.size()));
+  const std::size_t scratch = kernel_.scratch_count() * sizeof(double) + scratch_padding;
+  kernel_.level = scratch_level(scratch);
+  teams_ = TileTeams(teams, team_size(tuning.tile_threads));
+  teams_.set_scratch_size(kernel_.level, Kokkos::PerTeam(scratch));
+  wake();
+  list_tiles(kernel_.awake, kernel_.tile_chunks(), true, kernel_.visited);
+}
+
+void TiledOperator::launch(const Sweep& sweep, bool projects, bool every_tile) {
+  kernel_.sweep = sweep;
+  kernel_.projects = projects;
+  kernel_.visits_sleepers = every_tile;
+  if (length(kernel_.visited) > 2)
+    list_tiles(kernel_.awake, kernel_.tile_chunks(), every_tile, kernel_.visited);
+  if (!run_in_place(kernel_)) Kokkos::parallel_for("kibu::full::tiles", teams_, kernel_);
+  if (sweep.predicts && teams_.league_size() > 1) kernel_.partial_q.collect(sweep.q);
+  kernel_.sweep = {};  // lets go of theta
+}
+
+void TiledOperator::predict(const Vector& theta, const Vector& q) {
+  launch(Sweep::forward(theta, q), false, false);
+}
+
+void TiledOperator::sweep(const Sweep& sweep) { launch(sweep, true, !sweep.updates); }
+
+void TiledOperator::wake() { Kokkos::deep_copy(kernel_.awake, std::uint8_t{1}); }
+
+}  // namespace kibu::solver

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "solver/full/tile_kernel.hpp"
+#include "solver/shared/whole_space/index_layout.hpp"
+
+namespace kibu::solver {
+
+/// The tile size for a problem: large enough that the K rows cost less than the tile's butterflies.
+int tile_bits_for(int width, std::size_t rows, int ranks);
+
+/// Orders the rows so that a tile is walked from start to end, and returns where each came from.
+std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits);
+
+/// All 2^n columns, a tile at a time, in no memory beyond theta itself. Ranks own disjoint tiles.
+class TiledOperator final : public Operator {
+ public:
+  TiledOperator(const IndexLayout& layout, const ScaledResponse& response, const std::vector<Index>& rows,
+                Dealer dealer, Indices homes);
+
+  /// Whether the layout's blocks form a tile and tables of w that the kernel can hold.
+  static bool supports(const IndexLayout& layout);
+  /// Memory apart from theta.
+  static double bytes_for(double rows);
+
+  void predict(const Vector& theta, const Vector& q) override;
+  void sweep(const Sweep& sweep) override;
+  void wake() override;
+  Vector log_row_scales() const override { return log_row_scales_; }
+  Indices homes() const override { return homes_; }
+
+ private:
+  void launch(const Sweep& sweep, bool projects, bool every_tile);
+
+  /// Without the bound, a GPU compiler rations registers for teams of 1,024 threads.
+  using TileTeams = Kokkos::TeamPolicy<Space, Kokkos::LaunchBounds<tuning.tile_threads, 1>>;
+
+  TileKernel kernel_;
+  TileTeams teams_;
+  Vector log_row_scales_;
+  Indices homes_;
+};
+
+}  // namespace kibu::solver

@@ -1,0 +1,293 @@
+#include "solver/reduced/screened_operator.hpp"
+
+#include <KokkosSparse_spmv.hpp>
+
+#include "kibu/kokkos/steps.hpp"
+#include "solver/shared/subspace/sort.hpp"
+
+namespace kibu::solver {
+namespace {
+
+/// Search costs are logarithms in steps of this, which lets a byte span a factor of 1e18.
+constexpr double cost_unit = 1.0 / 6;
+/// Entries within a factor of about 150 of the threshold are far.
+constexpr int far_margin = 30;
+/// A string below this that is shrinking fast sleeps. Its value is frozen, not zeroed.
+constexpr double sleeping_probability = 1e-13;
+
+KOKKOS_INLINE_FUNCTION std::uint8_t as_cost(double logarithm) {
+  return static_cast<std::uint8_t>(smaller(larger(logarithm / cost_unit, 0.0), 255.0));
+}
+
+/// Costs and handicaps are rounded down and limits are whole, so the search misses nothing above the
+/// threshold.
+Costs quantise_costs(const DigitResponse& response) {
+  auto costs = uninitialized<Costs>("kibu::screen::costs", length(response.logs));
+  Kokkos::parallel_for(
+      "kibu::screen::costs", over(costs), KOKKOS_LAMBDA(Index slot) {
+        const Index mask = (Index{1} << response.digit_bits) - 1;
+        const Index digit = slot >> (2 * response.digit_bits);
+        costs(slot) =
+            as_cost(-response.logs(response.slot(digit, slot & mask, (slot >> response.digit_bits) & mask)));
+      });
+  return costs;
+}
+
+Costs quantise_limits(const Screen& screen, const Vector& log_offsets, double heaviest) {
+  auto limits = uninitialized<Costs>("kibu::screen::limits", length(log_offsets));
+  const double reach = screen.threshold > 0 ? std::log(heaviest / screen.threshold) : 1e9;
+  Kokkos::parallel_for(
+      "kibu::screen::limits", over(limits),
+      KOKKOS_LAMBDA(Index i) { limits(i) = as_cost(reach + kokkos::log(screen.rows(i)) - log_offsets(i)); });
+  return limits;
+}
+
+/// Orders the columns into classes of similar weight, since a batch walks as far as its heaviest member
+/// needs. Weightless columns come last.
+void order_by_weight(const Vector& weights, double heaviest, double typical, NeighbourSearch& search,
+                     Indices& order) {
+  const auto handicaps = uninitialized<Costs>("kibu::screen::handicaps", length(weights));
+  auto classes = uninitialized<Words>("kibu::screen::classes", length(weights));
+  const double class_offset = std::log(typical / heaviest) + 1.5;
+  Kokkos::parallel_reduce(
+      "kibu::screen::handicaps", over(weights),
+      KOKKOS_LAMBDA(Index j, Index & live) {
+        const double lightness = weights(j) > 0 ? kokkos::log(heaviest / weights(j)) : 1e9;
+        handicaps(j) = as_cost(lightness);
+        classes(j) = static_cast<std::uint64_t>(
+            weights(j) > 0 ? smaller(20 + (lightness + class_offset) / 3, 254.0) : 255);
+        live += weights(j) > 0 ? 1 : 0;
+      },
+      search.live_queries);
+  order = counting(length(weights));
+  radix_sort(classes, order, 0, 0);
+  search.handicaps = gather(handicaps, order);
+}
+
+/// first + sign * log(weights)
+Vector plus_log(const Vector& first, double sign, const Vector& weights) {
+  auto sum = uninitialized<Vector>("kibu::screen::logs", length(first));
+  Kokkos::parallel_for(
+      "kibu::screen::logs", over(sum),
+      KOKKOS_LAMBDA(Index i) { sum(i) = first(i) + sign * kokkos::log(weights(i)); });
+  return sum;
+}
+
+/// The entries of one tracked string, which the vector lanes of a thread share.
+struct Column {
+  const int* indices;
+  const float* values;
+  int groups;
+
+  KOKKOS_FORCEINLINE_FUNCTION Column(const SparseMatrix& matrix, Index row)
+      : indices(matrix.graph.entries.data() + matrix.graph.row_map(row)),
+        values(matrix.values.data() + matrix.graph.row_map(row)),
+        groups(static_cast<int>((matrix.graph.row_map(row + 1) - matrix.graph.row_map(row)) / entry_group)) {}
+
+  KOKKOS_FORCEINLINE_FUNCTION double dot(const Team& team, const double* ratio) const {
+    double total = 0;
+    Kokkos::parallel_reduce(
+        Kokkos::ThreadVectorRange(team, groups),
+        [&](Index group, double& sum) {
+          const int* i = indices + group * entry_group;
+          const float* r = values + group * entry_group;
+          sum += (r[0] * ratio[i[0]] + r[1] * ratio[i[1]]) + (r[2] * ratio[i[2]] + r[3] * ratio[i[3]]);
+        },
+        total);
+    return total;
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION void spread(const Team& team, double theta, double* q) const {
+    Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, groups), [&](Index group) {
+      KIBU_UNROLL
+      for (Index k = 0; k < entry_group; ++k)
+        add_to(q[indices[group * entry_group + k]], values[group * entry_group + k] * theta);
+    });
+  }
+};
+
+/// g, the update and the next q in one pass: a string's entries are still in cache when they are needed
+/// again.
+struct FusedKernel {
+  Sweep sweep;
+  bool projects;
+  bool refreshes;
+  Neighbours matrix;
+  Indices order;
+  Indices listed;
+  Indices work;
+  Flags awake;
+  PartialSums near_q;
+  PartialSums far_q;
+  Vector held_g;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
+    double* near_sums = near_q.of(team.league_rank());
+    double* far_sums = far_q.of(team.league_rank());
+    Tally<double> tally;
+    const Share share = share_by_work(team, work);
+    for (Index turn = share.first; turn < share.end; turn += share.step) {
+      const Index row = listed(turn);
+      const Index j = order(row);
+      const Column near(matrix.near, row);
+      double theta = sweep.theta(j);
+      if (projects) {
+        const double far_g = refreshes ? Column(matrix.far, row).dot(team, sweep.ratio.data()) : held_g(row);
+        const double before = theta;
+        theta = sweep.next(tally, j, before, near.dot(team, sweep.ratio.data()) + far_g);
+        Kokkos::single(Kokkos::PerThread(team), [&] {
+          sweep.theta(j) = theta;
+          if (refreshes) held_g(row) = far_g;
+          if (theta < sleeping_probability && theta <= 0.9 * before) awake(row) = 0;
+        });
+      }
+      if (!sweep.predicts || theta == 0) continue;
+      near.spread(team, theta, near_sums);
+      if (refreshes) Column(matrix.far, row).spread(team, theta, far_sums);
+    }
+    if (projects) Kokkos::single(Kokkos::PerThread(team), [&] { sweep.report(tally); });
+  }
+};
+
+struct IsAwake {
+  Flags awake;
+  KOKKOS_INLINE_FUNCTION bool operator()(Index row) const { return awake(row) != 0; }
+};
+
+/// A row whose stored entries no longer explain it, so that the dropped ones could.
+struct Starved {
+  Vector p;
+  Vector q;
+  double threshold;
+  KOKKOS_INLINE_FUNCTION bool operator()(Index i) const {
+    return q(i) < smaller(p(i) / 100, 1e4 * threshold + 1e-25);
+  }
+};
+
+/// Weights the starved rows by their true p / q. Returns how many of them anything explains.
+Index reweigh_rows(const Indices& starved, const Vector& p, const Vector& exact, const Vector& weights) {
+  Index changed = 0;
+  Kokkos::parallel_reduce(
+      "kibu::screen::reweigh_rows", over(starved),
+      KOKKOS_LAMBDA(Index k, Index & count) {
+        if (exact(k) < smallest_prediction) return;
+        weights(starved(k)) = p(starved(k)) / exact(k);
+        ++count;
+      },
+      changed);
+  return changed;
+}
+
+void reweigh_columns(const Vector& theta, const Prior& lasting, const Vector& weights) {
+  Kokkos::parallel_for(
+      "kibu::screen::reweigh_columns", over(theta), KOKKOS_LAMBDA(Index j) {
+        weights(j) = larger(theta(j) > 0 ? larger(weights(j), theta(j)) : 0.0, lasting.at(j));
+      });
+}
+
+}  // namespace
+
+ScreenedOperator::ScreenedOperator(const Subspace& space, Screen screen, MatrixLimits limits)
+    : space_(space),
+      screen_(std::move(screen)),
+      limits_(limits),
+      near_q_(on_host ? fused_teams() : 4, space.rows().size()),
+      far_q_(on_host ? fused_teams() : 4, space.rows().size()),
+      held_q_("kibu::screen::held_q", space.rows().size()),
+      held_g_("kibu::screen::held_g", space.columns().size()) {
+  build();
+}
+
+void ScreenedOperator::allow_refinement(Prior lasting) { lasting_ = std::move(lasting); }
+
+void ScreenedOperator::build() {
+  matrix_ = {};
+  const double heaviest = larger(space_.ranks().max_of(largest_of(screen_.columns)), 1e-300);
+  NeighbourSearch search;
+  order_by_weight(screen_.columns, heaviest, 1.0 / static_cast<double>(space_.rows().size()), search, order_);
+  search.queries = pick(space_.columns(), order_);
+  search.keys = space_.rows();
+  search.limits = quantise_limits(screen_, space_.log_offsets(), heaviest);
+  search.costs = quantise_costs(space_.response());
+  search.far_margin = far_margin;
+  search.max_entries = limits_.entries;
+  search.max_bytes = limits_.bytes;
+  const std::optional<Neighbours> found = find_neighbours(search);
+  if (found) {
+    matrix_ = *found;
+    awake_ = Flags("kibu::screen::awake", length(order_));
+    evaluate();
+    wake();
+  }
+  // Last, so that a rank that is done searching does not sit idle.
+  if (space_.ranks().max_of(found ? 0 : 1) > 0) throw MatrixTooLarge();
+}
+
+void ScreenedOperator::evaluate() {
+  log_row_scales_ = plus_log(space_.log_row_scales(), -1, screen_.rows);
+  const Vector log_factors = plus_log(Vector("kibu::zeros", length(screen_.rows)), 1, screen_.rows);
+  scatter_add(space_.log_offsets(), -1, counting(length(log_factors)), log_factors);
+  const Keys columns = pick(space_.columns(), order_);
+  for (const SparseMatrix& part : {matrix_.near, matrix_.far})
+    evaluate_entries(part, columns, false, space_, log_factors);
+}
+
+void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
+  const Teams teams(fused_teams(), team_size(tuning.team_threads), tuning.vector_length);
+  const bool refreshes = !may_lag_ || !projects || iteration_ >= next_refresh_;
+  Kokkos::parallel_for("kibu::screen::iterate", teams,
+                       FusedKernel{sweep, projects, refreshes, matrix_, order_, listed_,
+                                   refreshes ? all_work_ : near_work_, awake_, near_q_, far_q_, held_g_});
+  lagged_ = !refreshes;
+  // Theta changes about as much from iteration t to 3t/2 at any t, so the refreshes thin out at that rate.
+  if (refreshes) next_refresh_ = projects ? iteration_ + smaller(1 + iteration_ / 2, 32) : 0;
+  if (!sweep.predicts) return;
+  if (refreshes) far_q_.collect(held_q_);
+  near_q_.collect(sweep.q, held_q_);
+}
+
+void ScreenedOperator::predict(const Vector& theta, const Vector& q) {
+  launch(Sweep::forward(theta, q), false);
+}
+
+void ScreenedOperator::sweep(const Sweep& sweep) {
+  if (sweep.updates) return launch(sweep, true);
+  const Vector in_order("kibu::screen::gradient", length(order_));
+  for (const SparseMatrix& part : {matrix_.near, matrix_.far}) {
+    if (part.nnz() > 0) KokkosSparse::spmv("N", 1.0, part, sweep.ratio, 1.0, in_order);
+  }
+  const Vector g("kibu::gradient", length(order_));
+  scatter_add(in_order, 1, order_, g);
+  update_from_gradient(sweep, g);
+}
+
+void ScreenedOperator::list_awake() {
+  listed_ = select(length(awake_), IsAwake{awake_});
+  near_work_ = cumulative_work(listed_, matrix_.near);
+  all_work_ = cumulative_work(listed_, matrix_.near, matrix_.far);
+}
+
+void ScreenedOperator::review(int iteration) {
+  iteration_ = iteration;
+  if (iteration % (iteration < 12 ? 3 : 12) == 0) list_awake();
+}
+
+void ScreenedOperator::wake() {
+  iteration_ = 0;
+  Kokkos::deep_copy(awake_, std::uint8_t{1});
+  list_awake();
+}
+
+bool ScreenedOperator::refine(const Vector& theta, const Vector& p, const Vector& q) {
+  if (!lasting_) return false;
+  const Indices starved = select(length(p), Starved{p, q, screen_.threshold});
+  if (length(starved) == 0) return false;
+  const Vector exact = space_.predict(theta, starved);
+  sum_over_ranks(space_.ranks(), exact);
+  if (reweigh_rows(starved, p, exact, screen_.rows) == 0) return false;
+  reweigh_columns(theta, *lasting_, screen_.columns);
+  build();
+  return true;
+}
+
+}  // namespace kibu::solver

@@ -1,0 +1,81 @@
+#pragma once
+
+#include "solver/shared/subspace/sparse_entries.hpp"
+
+namespace kibu::solver {
+
+/// An entry is kept if its flow, rows(i) * R[i][j] * columns(j), reaches the threshold. The weights stand for
+/// p / q and theta over a run.
+struct Screen {
+  Vector rows;
+  Vector columns;
+  double threshold = 0;
+};
+
+struct MatrixLimits {
+  double entries = 0;
+  double bytes = 0;
+};
+
+class MatrixTooLarge : public Error {
+ public:
+  MatrixTooLarge() : Error("the screened matrix is too large") {}
+};
+
+/// The entries of R that matter, stored by tracked string in single precision. Row i is multiplied by its
+/// weight, which keeps every entry that matters within the range of a float.
+///
+/// Most entries are far: together they carry a few thousandths of the flow, and that changes slowly. Their
+/// sums can be held fixed between occasional refreshes, which leaves only the near entries for most
+/// iterations.
+class ScreenedOperator final : public Operator {
+ public:
+  /// Throws MatrixTooLarge on all ranks if any rank's matrix is.
+  ScreenedOperator(const Subspace& space, Screen screen, MatrixLimits limits);
+
+  /// Lets `refine` rebuild the matrix. Columns that are dead by then keep only their `lasting` weight.
+  void allow_refinement(Prior lasting);
+  /// Lets the far sums lag. The likelihood then no longer rises strictly from step to step.
+  void allow_lag(bool allowed) { may_lag_ = allowed; }
+  /// Recomputes the stored values from the subspace's current response.
+  void evaluate();
+
+  const Screen& screen() const { return screen_; }
+  double entries() const { return static_cast<double>(matrix_.near.nnz() + matrix_.far.nnz()); }
+
+  void predict(const Vector& theta, const Vector& q) override;
+  void sweep(const Sweep& sweep) override;
+  void review(int iteration) override;
+  void wake() override;
+  bool lags() const override { return lagged_; }
+  bool refine(const Vector& theta, const Vector& p, const Vector& q) override;
+  Vector log_row_scales() const override { return log_row_scales_; }
+  Indices homes() const override { return space_.homes(); }
+
+ private:
+  void build();
+  void list_awake();
+  void launch(const Sweep& sweep, bool projects);
+
+  const Subspace& space_;
+  Screen screen_;
+  MatrixLimits limits_;
+  std::optional<Prior> lasting_;
+  Neighbours matrix_;
+  Indices order_;  // the column of each row of the matrix
+  Vector log_row_scales_;
+  Flags awake_;
+  Indices listed_;     // the matrix rows that were awake when last listed
+  Indices near_work_;  // the cost of the listed rows before each
+  Indices all_work_;
+  PartialSums near_q_;
+  PartialSums far_q_;
+  Vector held_q_;  // the far entries' part of q and of g, as of the last refresh
+  Vector held_g_;
+  bool may_lag_ = false;
+  bool lagged_ = false;
+  int iteration_ = 0;
+  int next_refresh_ = 0;
+};
+
+}  // namespace kibu::solver

@@ -1,0 +1,266 @@
+#include "solver/reduced/screening.hpp"
+
+#include "model/stopwatch.hpp"
+
+namespace kibu::solver {
+namespace {
+
+constexpr int pilot_iterations = 8;
+constexpr int typical_iterations = 60;
+constexpr double sampled_rows = 128;
+/// The flow that is dropped grows about as this power of the threshold.
+constexpr double loss_exponent = 0.7;
+/// A matrix this small is kept whole.
+constexpr double whole_matrix_entries = 1e5;
+
+/// The l1 error of a run for each unit of flow dropped in every step. Errors in slow modes add up from step
+/// to step, and the rest are forgotten. The factor is an upper envelope of measurements; see docs/method.md.
+double amplification(int iterations, bool accelerated) {
+  const double plain_steps = accelerated ? 0.1 * iterations * iterations + iterations : iterations;
+  return larger(4.6, 0.045 * smaller(plain_steps, 3000.0));
+}
+
+/// sum += scale * values * factors, where the factors may be left out.
+void accumulate(const Vector& sum, double scale, const Vector& values, const Vector& factors = {}) {
+  Kokkos::parallel_for(
+      "kibu::screening::accumulate", over(sum),
+      KOKKOS_LAMBDA(Index i) { sum(i) += scale * values(i) * (length(factors) > 0 ? factors(i) : 1.0); });
+}
+
+/// values = max(values, floor, others), where the others may be left out.
+void raise(const Vector& values, double floor, const Vector& others = {}) {
+  Kokkos::parallel_for(
+      "kibu::screening::raise", over(values), KOKKOS_LAMBDA(Index i) {
+        values(i) = larger(values(i), length(others) > 0 ? larger(others(i), floor) : floor);
+      });
+}
+
+/// The mean of p / q and theta over a run, from a few of its iterations.
+class Trajectory {
+ public:
+  explicit Trajectory(const ScreenedOperator& response)
+      : response_(response),
+        sums_{Vector("kibu::screening::rows", length(response.screen().rows)),
+              Vector("kibu::screening::columns", length(response.screen().columns)), 0} {}
+
+  void observe(const Iteration& state) {
+    ratio_ = state.ratio();
+    theta_ = state.theta();
+    if (4 * state.iterations() >= 5 * counted_ - 4) add(state.iterations() + 1);
+  }
+
+  /// The last state stands for all steps that are not yet counted.
+  Screen mean_over(int steps) {
+    add(larger(steps, counted_));
+    Screen mean = last_times(0);
+    accumulate(mean.rows, 1.0 / counted_, sums_.rows);
+    accumulate(mean.columns, 1.0 / counted_, sums_.columns);
+    return mean;
+  }
+
+  Screen last() const { return last_times(1); }
+
+ private:
+  void add_last(const Screen& sums, double weight) const {
+    accumulate(sums.rows, weight, ratio_, response_.screen().rows);
+    accumulate(sums.columns, weight, theta_);
+  }
+
+  Screen last_times(double weight) const {
+    Screen screen{Vector("kibu::screening::rows", length(ratio_)),
+                  Vector("kibu::screening::columns", length(theta_)), 0};
+    add_last(screen, weight);
+    return screen;
+  }
+
+  void add(int steps) {
+    add_last(sums_, steps - counted_);
+    counted_ = steps;
+  }
+
+  const ScreenedOperator& response_;
+  Screen sums_;
+  Vector ratio_;
+  Vector theta_;
+  int counted_ = 0;
+};
+
+/// Rows spread evenly by importance, and how many rows each stands for.
+struct Sample {
+  Indices rows;
+  Vector weights;
+};
+
+struct Drawn {
+  Vector weights;
+  KOKKOS_INLINE_FUNCTION bool operator()(Index i) const { return weights(i) > 0; }
+};
+
+/// Frequent rows lose the most flow, and so do rows that outgrew the weight that they were screened with.
+Sample sample_rows(const Vector& p, const Vector& actual, const Vector& planned) {
+  const auto importance = uninitialized<Vector>("kibu::screening::importance", length(p));
+  Kokkos::parallel_for(
+      "kibu::screening::importance", over(p), KOKKOS_LAMBDA(Index i) {
+        importance(i) =
+            (1 + 0.3 * p(i) * static_cast<double>(length(p))) * larger(1.0, actual(i) / planned(i));
+      });
+  // Whole numbers add up the same in any order, so every rank and thread count draws the same rows.
+  constexpr Index spacing = 1 << 20;
+  const double scale = sampled_rows * spacing / total_of(importance);
+  const Vector weights("kibu::screening::sample", length(p));
+  Kokkos::parallel_scan(
+      "kibu::screening::sample", over(p), KOKKOS_LAMBDA(Index i, Index & reached, bool last_pass) {
+        const Index width = smaller(static_cast<Index>(importance(i) * scale) + 1, Index{spacing});
+        const bool drawn = (reached + spacing / 2) / spacing < (reached + width + spacing / 2) / spacing;
+        if (last_pass && drawn) weights(i) = static_cast<double>(spacing) / static_cast<double>(width);
+        reached += width;
+      });
+  const Indices rows = select(length(p), Drawn{weights});
+  return {rows, gather(weights, rows)};
+}
+
+double weighted_total(const Vector& values, const Vector& weights) {
+  const Vector terms("kibu::screening::terms", length(values));
+  accumulate(terms, 1, values, weights);
+  return total_of(terms);
+}
+
+Vector quotients(double numerator, const Vector& values) {
+  auto result = uninitialized<Vector>("kibu::screening::quotients", length(values));
+  Kokkos::parallel_for(
+      "kibu::screening::quotients", over(values),
+      KOKKOS_LAMBDA(Index i) { result(i) = numerator / values(i); });
+  return result;
+}
+
+}  // namespace
+
+Screening::Screening(const boundary::Problem& problem, const Subspace& space, Unfolding& unfolding,
+                     MatrixLimits limits, boundary::Monitor& monitor)
+    : problem_(problem), space_(space), unfolding_(unfolding), limits_(limits), monitor_(monitor) {}
+
+bool Screening::abrupt() const {
+  const std::vector<double>& listed = problem_.prior.values;
+  const bool sparse = problem_.default_prior < 0 ||
+                      std::any_of(listed.begin(), listed.end(), [](double value) { return value < 0; });
+  return sparse || problem_.start.size() > 0 || problem_.iteration.keep_top > 0;
+}
+
+/// Near a maximum p / q is at most 1 / R[i][i], which is 1 in the subspace's scaling, and theta is near p.
+Screen Screening::guess_screen() const {
+  unfolding_.restart();
+  Screen screen{Vector("kibu::screening::rows", space_.rows().size()),
+                Vector("kibu::screening::columns", space_.columns().size()), 0};
+  Kokkos::deep_copy(screen.rows, 1.0);
+  scatter_add(space_.frequencies(), 1, space_.own_columns(), screen.columns);
+  raise(screen.columns, 0, unfolding_.theta());
+  raise(screen.columns, problem_.default_prior, unfolding_.prior().values);
+  return screen;
+}
+
+/// A few iterations on a coarse matrix show which rows and columns carry flow far better than the counts do.
+Screen Screening::pilot_screen() {
+  Screen guess = guess_screen();
+  guess.threshold = 6e-3 / static_cast<double>(space_.rows().size());
+  raise(guess.columns, 30 * guess.threshold);
+  ScreenedOperator coarse(space_, guess, limits_);
+  coarse.allow_lag(true);
+  Trajectory trajectory(coarse);
+  IterationSettings settings;
+  settings.max_iterations = smaller(pilot_iterations, problem_.iteration.max_iterations);
+  Iteration(coarse, space_.frequencies(), unfolding_.theta(), settings, unfolding_.prior(), space_.ranks())
+      .advance([&](Iteration& state) { trajectory.observe(state); });
+  return trajectory.mean_over(smaller(typical_iterations, problem_.iteration.max_iterations));
+}
+
+/// Measures on exact rows what a first guess would drop, and corrects it.
+void Screening::choose_threshold(Screen& screen, double allowed_flow) const {
+  const Sample sample = sample_rows(space_.frequencies(), screen.rows, screen.rows);
+  const Vector row_weights = gather(screen.rows, sample.rows);
+  screen.threshold = allowed_flow / (25 * static_cast<double>(space_.rows().size()));
+  const Vector flows("kibu::screening::flows", length(sample.rows));
+  accumulate(flows, 1, space_.predict(screen.columns, sample.rows, quotients(screen.threshold, row_weights)),
+             row_weights);
+  const double dropped = space_.ranks().sum_of(weighted_total(flows, sample.weights));
+  screen.threshold *= smaller(std::pow(allowed_flow / (dropped + 1e-300), 1 / loss_exponent), 3.0);
+}
+
+/// The flow through the entries that are missing, estimated from exact rows.
+double Screening::dropped_flow(const Screen& actual) {
+  const Vector& planned = response_->screen().rows;
+  const Sample sample = sample_rows(space_.frequencies(), actual.rows, planned);
+  const auto stored = uninitialized<Vector>("kibu::screening::q", space_.rows().size());
+  response_->wake();
+  response_->predict(actual.columns, stored);
+  const Vector missing = space_.predict(actual.columns, sample.rows);
+  accumulate(missing, -1, gather(stored, sample.rows), quotients(1, gather(planned, sample.rows)));
+  const Vector flows("kibu::screening::flows", length(sample.rows));
+  accumulate(flows, 1, missing, gather(actual.rows, sample.rows));
+  return larger(0.0, space_.ranks().sum_of(weighted_total(flows, sample.weights)));
+}
+
+/// Lag makes a step look slightly smaller, so it ends before the steps near the tolerance.
+void Screening::steer(const Iteration& state) {
+  response_->allow_lag(may_lag_ && state.step() > 1.3 * problem_.iteration.tolerance);
+}
+
+boundary::Estimate Screening::solve() {
+  const Stopwatch clock;
+  const double entries = static_cast<double>(space_.rows().size()) * space_.all_columns();
+  const bool whole = problem_.screening == 0 || entries <= whole_matrix_entries;
+  const bool accelerated = problem_.iteration.accelerate;
+  Screen screen = whole || abrupt() ? guess_screen() : pilot_screen();
+  int expected = smaller(typical_iterations, problem_.iteration.max_iterations);
+  double fine_enough = 0;
+  // Where the solve is quick anyway, it may as well be more accurate than asked.
+  for (double margin = entries < 4e6 ? 0.2 : 1.0;; margin /= 3) {
+    monitor_.check();
+    if (!whole) choose_threshold(screen, margin * problem_.screening / amplification(expected, accelerated));
+    screen.threshold = larger(screen.threshold, fine_enough);
+    // Even a dying column keeps the entries that could make it grow.
+    raise(screen.columns, larger(30 * screen.threshold, 1e-300));
+    response_.reset();
+    response_ = std::make_unique<ScreenedOperator>(
+        space_,
+        Screen{copy_of("kibu::screen::rows", screen.rows), copy_of("kibu::screen::columns", screen.columns),
+               screen.threshold},
+        limits_);
+    if (abrupt()) response_->allow_refinement(unfolding_.prior());
+    may_lag_ =
+        !whole && !abrupt() && !accelerated && !problem_.history && problem_.iteration.stop == StopRule::step;
+    const double setup_seconds = clock.seconds();
+
+    Trajectory trajectory(*response_);
+    boundary::Estimate estimate = unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) {
+      trajectory.observe(state);
+      steer(state);
+    });
+    const int iterations = estimate.convergence.iterations;
+    const Screen actual = abrupt() ? trajectory.last() : trajectory.mean_over(iterations + 1);
+    estimate.response = "screened";
+    estimate.setup_seconds = setup_seconds;
+    estimate.entries = space_.ranks().sum_of(response_->entries());
+    estimate.dropped_flow = whole ? 0 : dropped_flow(actual);
+    estimate.screening_error = estimate.dropped_flow * amplification(iterations, accelerated);
+    // Each q lacks its dropped entries, which to first order lowers the mean of log q by the dropped flow.
+    estimate.convergence.log_likelihood += estimate.dropped_flow;
+    for (boundary::Snapshot& snapshot : estimate.history) snapshot.log_likelihood += estimate.dropped_flow;
+    // Below this the measure is the rounding of single precision, which more entries do not reduce.
+    if (estimate.screening_error <= problem_.screening || estimate.dropped_flow < 3e-8 || margin < 1e-3)
+      return estimate;
+    expected = larger(expected, iterations);
+    // A near miss needs only a few more entries.
+    fine_enough =
+        screen.threshold * std::pow(0.7 * problem_.screening / estimate.screening_error, 1 / loss_exponent);
+    raise(screen.columns, 0, actual.columns);
+    if (!abrupt()) raise(screen.rows, 0, actual.rows);
+  }
+}
+
+boundary::Estimate Screening::resolve() {
+  if (abrupt()) return solve();
+  response_->evaluate();
+  return unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) { steer(state); });
+}
+
+}  // namespace kibu::solver

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <memory>
+
+#include "solver/reduced/screened_operator.hpp"
+#include "solver/shared/unfolding.hpp"
+
+namespace kibu::solver {
+
+/// Chooses what to screen, solves, and checks the choice against exact rows; a failed check solves again with
+/// more.
+class Screening {
+ public:
+  Screening(const boundary::Problem& problem, const Subspace& space, Unfolding& unfolding,
+            MatrixLimits limits, boundary::Monitor& monitor);
+
+  /// Both throw MatrixTooLarge.
+  boundary::Estimate solve();
+  /// Reuses the matrix's pattern with the subspace's current frequencies and response.
+  boundary::Estimate resolve();
+
+ private:
+  /// Whether strings can die abruptly or start far from the data, so that no single screen suits the whole
+  /// run.
+  bool abrupt() const;
+  Screen guess_screen() const;
+  Screen pilot_screen();
+  void choose_threshold(Screen& screen, double allowed_flow) const;
+  double dropped_flow(const Screen& actual);
+  void steer(const Iteration& state);
+
+  const boundary::Problem& problem_;
+  const Subspace& space_;
+  Unfolding& unfolding_;
+  MatrixLimits limits_;
+  boundary::Monitor& monitor_;
+  std::unique_ptr<ScreenedOperator> response_;
+  bool may_lag_ = false;
+};
+
+}  // namespace kibu::solver

@@ -1,0 +1,94 @@
+#include "model/byte_size.hpp"
+#include "model/stopwatch.hpp"
+#include "solver/reduced/screening.hpp"
+#include "solver/shared/sessions.hpp"
+#include "solver/shared/whole_space/dense_operator.hpp"
+
+namespace kibu::solver {
+namespace {
+
+class ReducedSession final : public boundary::Session {
+ public:
+  ReducedSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
+      : problem_(problem), memory_(problem, ranks), space_(problem, ranks, memory_) {
+    const double strings = space_.all_columns() / ranks.size() + static_cast<double>(space_.rows().size());
+    const auto key_bytes = 8 * static_cast<double>(space_.rows().stride);
+    memory_.require(strings * (key_bytes + 16.0 + 8 * Unfolding::vectors_for(problem)), "the reduced method",
+                    "use a smaller --distance, or fewer bits with --marginal");
+    Tracked tracked{
+        space_.columns().size(), space_.all_columns(),
+        [this](const BitStrings& wanted) { return find(space_.columns(), space_.encoding().encode(wanted)); },
+        [this](const Indices& at) { return space_.encoding().decode(pick(space_.columns(), at)); }};
+    unfolding_ = std::make_unique<Unfolding>(problem, std::move(tracked), ranks, monitor);
+    if (problem.algorithm == boundary::Algorithm::exact) return;
+
+    // Where the matrix has several entries for each of the 2^n strings, the Kronecker product is faster, and
+    // exact.
+    const double whole_space = std::ldexp(1.0, problem.observed.width());
+    const double spare = memory_.bytes() - strings * (2 * key_bytes + 128);
+    dense_fits_ = 16 * whole_space <= spare;
+    const MatrixLimits limits{dense_fits_ ? 3 * whole_space : 1e300, spare};
+    screening_ = std::make_unique<Screening>(problem, space_, *unfolding_, limits, monitor);
+  }
+
+  boundary::Estimate solve() override { return run(problem_.measurement, false); }
+  boundary::Estimate resolve(const boundary::Measurement& resampled) override { return run(resampled, true); }
+
+ private:
+  boundary::Estimate run(const boundary::Measurement& measurement, bool again) {
+    const Stopwatch clock;
+    space_.set_response(measurement);
+    double setup_seconds = clock.seconds();
+    boundary::Estimate estimate;
+    if (screening_) {
+      try {
+        estimate = again ? screening_->resolve() : screening_->solve();
+      } catch (const MatrixTooLarge&) {
+        screening_.reset();
+        setup_seconds = clock.seconds();
+      }
+    }
+    if (!screening_) estimate = run_unscreened(measurement);
+    estimate.setup_seconds += setup_seconds;
+    unfolding_->read_out(estimate);
+    return estimate;
+  }
+
+  boundary::Estimate run_unscreened(const boundary::Measurement& measurement) {
+    if (dense_fits_) {
+      const IndexLayout layout(measurement.blocks, 0, problem_.observed, measurement.frequencies);
+      const std::vector<Index> rows = layout.indices_of(space_.encoding().decode(space_.rows()));
+      const std::vector<Index> columns = layout.indices_of(space_.encoding().decode(space_.columns()));
+      DenseOperator response(ScaledResponse(layout, measurement.blocks, rows), layout.width(),
+                             to_device("kibu::dense::rows", rows), to_device("kibu::dense::columns", columns),
+                             space_.homes());
+      boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
+      estimate.response = "kronecker";
+      return estimate;
+    }
+    MatrixFreeOperator response(space_);
+    boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
+    estimate.response = "matrix-free";
+    if (problem_.algorithm != boundary::Algorithm::exact) {
+      estimate.warnings.push_back("the screened matrix does not fit in " + describe_bytes(memory_.bytes()) +
+                                  " of memory, so the slower matrix-free sums were used");
+    }
+    return estimate;
+  }
+
+  const boundary::Problem& problem_;
+  MemoryBudget memory_;
+  Subspace space_;
+  std::unique_ptr<Unfolding> unfolding_;
+  std::unique_ptr<Screening> screening_;
+  bool dense_fits_ = false;
+};
+
+}  // namespace
+
+SessionPointer open_reduced(const boundary::Problem& problem, const Communicator& ranks,
+                            boundary::Monitor& monitor) {
+  return std::make_unique<ReducedSession>(problem, ranks, monitor);
+}
+
+}  // namespace kibu::solver

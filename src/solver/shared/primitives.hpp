@@ -1,0 +1,157 @@
+#pragma once
+
+// Small parallel building blocks.
+
+#include "solver/shared/tuning.hpp"
+
+namespace kibu::solver {
+
+using Ordinals = Kokkos::View<int*, Space>;
+using Words = Kokkos::View<std::uint64_t*, Space>;
+using Flags = Kokkos::View<std::uint8_t*, Space>;
+using DynamicTeams = Kokkos::TeamPolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>>;
+
+/// Replaces each count by the sum of those before it, and returns the total.
+template <class View>
+Index exclusive_scan(const View& counts) {
+  Index total = 0;
+  Kokkos::parallel_scan(
+      "kibu::scan", over(counts),
+      KOKKOS_LAMBDA(Index i, Index & sum, bool last_pass) {
+        const Index count = counts(i);
+        if (last_pass) counts(i) = static_cast<typename View::value_type>(sum);
+        sum += count;
+      },
+      total);
+  return total;
+}
+
+/// The indices below `count` for which the predicate holds, in order.
+template <class Predicate>
+Indices select(Index count, const Predicate& holds) {
+  Index found = 0;
+  Kokkos::parallel_reduce(
+      "kibu::select::count", Range(0, count),
+      KOKKOS_LAMBDA(Index i, Index & sum) { sum += holds(i) ? 1 : 0; }, found);
+  auto chosen = uninitialized<Indices>("kibu::selected", found);
+  if (found == 0) return chosen;
+  Kokkos::parallel_scan(
+      "kibu::select::fill", Range(0, count), KOKKOS_LAMBDA(Index i, Index & at, bool last_pass) {
+        if (!holds(i)) return;
+        if (last_pass) chosen(at) = i;
+        ++at;
+      });
+  return chosen;
+}
+
+/// values(at(i)), and 0 where at(i) is negative.
+template <class View, class At>
+View gather(const View& values, const At& at) {
+  auto picked = uninitialized<View>("kibu::gathered", length(at));
+  for_runs(
+      "kibu::gather", length(at), KOKKOS_LAMBDA(Index begin, Index end) {
+        for (Index i = begin; i < end; ++i) picked(i) = at(i) < 0 ? 0 : values(at(i));
+      });
+  return picked;
+}
+
+/// target(at(i)) += scale * values(i) where at(i) is not negative. The indices are distinct.
+inline void scatter_add(const Vector& values, double scale, const Indices& at, const Vector& target) {
+  Kokkos::parallel_for(
+      "kibu::scatter", over(at), KOKKOS_LAMBDA(Index i) {
+        if (at(i) >= 0) target(at(i)) += scale * values(i);
+      });
+}
+
+inline Indices counting(Index count) {
+  auto indices = uninitialized<Indices>("kibu::counting", count);
+  Kokkos::parallel_for(
+      "kibu::counting", over(indices), KOKKOS_LAMBDA(Index i) { indices(i) = i; });
+  return indices;
+}
+
+/// values * exp(sign * logs)
+inline Vector times_exp(const Vector& values, double sign, const Vector& logs) {
+  auto scaled = uninitialized<Vector>("kibu::scaled", length(values));
+  Kokkos::parallel_for(
+      "kibu::scale", over(values),
+      KOKKOS_LAMBDA(Index i) { scaled(i) = values(i) * kokkos::exp(sign * logs(i)); });
+  return scaled;
+}
+
+inline double largest_of(const Vector& values) {
+  double largest = 0;
+  Kokkos::parallel_reduce(
+      "kibu::largest", over(values), KOKKOS_LAMBDA(Index i, double& most) { most = larger(most, values(i)); },
+      Kokkos::Max<double>(largest));
+  return largest;
+}
+
+/// The first index below `count` at which the ascending values reach the target, or `count`.
+template <class View>
+KOKKOS_INLINE_FUNCTION Index lower_bound(const View& values, Index count, typename View::value_type target) {
+  Index low = 0;
+  while (low < count) {
+    const Index middle = (low + count) / 2;
+    if (values(middle) < target) {
+      low = middle + 1;
+    } else {
+      count = middle;
+    }
+  }
+  return low;
+}
+
+/// Copies of q for teams to add into, so that CPU threads need no atomics.
+class PartialSums {
+ public:
+  PartialSums() = default;
+  PartialSums(int copies, Index rows)
+      : copies_(copies), stride_((rows + 7) / 8 * 8), sums_("kibu::partial_q", copies * stride_) {}
+
+  KOKKOS_FORCEINLINE_FUNCTION double* of(int team) const { return sums_.data() + team % copies_ * stride_; }
+
+  /// Sets q to the sum of the copies and of `extra`, if given, and clears the copies.
+  void collect(const Vector& q, const Vector& extra = {}) const {
+    const PartialSums partial = *this;
+    for_runs(
+        "kibu::collect", length(q), KOKKOS_LAMBDA(Index begin, Index end) {
+          double* __restrict__ sum = q.data();
+          const double* start = length(extra) > 0 ? extra.data() : nullptr;
+          for (Index i = begin; i < end; ++i) sum[i] = start != nullptr ? start[i] : 0;
+          for (int copy = 0; copy < partial.copies_; ++copy) {
+            double* __restrict__ part = partial.of(copy);
+            for (Index i = begin; i < end; ++i) {
+              sum[i] += part[i];
+              part[i] = 0;
+            }
+          }
+        });
+  }
+
+ private:
+  int copies_ = 0;
+  Index stride_ = 0;
+  Vector sums_;
+};
+
+/// Deals numbered items to ranks. Each round of dealing is rotated by a hash, because the items that stay
+/// alive follow bit patterns that plain round robin would hand to a few ranks.
+struct Dealer {
+  Index rank = 0;
+  Index ranks = 1;
+
+  KOKKOS_INLINE_FUNCTION Index rotation(Index round) const {
+    std::uint64_t mixed = static_cast<std::uint64_t>(round) * 0x9E3779B97F4A7C15ULL;
+    mixed = (mixed ^ (mixed >> 31)) * 0xBF58476D1CE4E5B9ULL;
+    return static_cast<Index>((mixed >> 33) % static_cast<std::uint64_t>(ranks));
+  }
+  /// The item that this rank gets in a round.
+  KOKKOS_INLINE_FUNCTION Index item(Index round) const {
+    return round * ranks + (rank + rotation(round)) % ranks;
+  }
+  KOKKOS_INLINE_FUNCTION bool owns(Index number) const { return item(number / ranks) == number; }
+  Index share(Index items) const { return items / ranks + (item(items / ranks) < items ? 1 : 0); }
+};
+
+}  // namespace kibu::solver

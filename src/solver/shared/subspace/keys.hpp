@@ -1,0 +1,68 @@
+#pragma once
+
+// Bit strings on the device, re-coded as digits. A digit holds whole blocks, so R[i][j] is a product of one
+// table entry for each digit, and crosstalk needs no code of its own.
+
+#include <vector>
+
+#include "kibu/bit_strings.hpp"
+#include "kibu/block.hpp"
+#include "solver/shared/primitives.hpp"
+
+namespace kibu::solver {
+
+/// Digit 0 is at the top of word 0, so the numerical order of the words is the order of the digits.
+struct Keys {
+  Words words;
+  Index stride = 1;
+  int digits = 0;
+  int digit_bits = 4;
+
+  KOKKOS_FORCEINLINE_FUNCTION Index size() const { return length(words) / stride; }
+  KOKKOS_FORCEINLINE_FUNCTION int digit_values() const { return 1 << digit_bits; }
+  KOKKOS_FORCEINLINE_FUNCTION std::uint64_t* key(Index i) const { return words.data() + i * stride; }
+  KOKKOS_FORCEINLINE_FUNCTION int digit(const std::uint64_t* of, int position) const {
+    const auto bit = static_cast<unsigned>(position * digit_bits);
+    return static_cast<int>((of[bit / 64] << (bit % 64)) >> (64 - digit_bits));
+  }
+  /// The number of leading digits that two keys share.
+  KOKKOS_INLINE_FUNCTION int shared_digits(const std::uint64_t* a, const std::uint64_t* b) const {
+    for (int word = 0; word < stride; ++word) {
+      if (a[word] != b[word]) return (64 * word + leading_zeros(a[word] ^ b[word])) / digit_bits;
+    }
+    return digits;
+  }
+
+  /// An uninitialised list of keys of the same shape.
+  Keys blank(Index count) const {
+    return {uninitialized<Words>("kibu::keys", count * stride), stride, digits, digit_bits};
+  }
+};
+
+class Encoding {
+ public:
+  /// Quiet blocks come first: a mismatch there ends a search early, and neighbours in sorted order differ
+  /// only where it is cheap to.
+  Encoding(const std::vector<Block>& blocks, int width);
+
+  Keys encode(const BitStrings& strings) const;
+  BitStrings decode(const Keys& keys) const;
+  /// For each bit of a string, its bit in a key (64 * word + shift).
+  const Ordinals& key_bits() const { return key_bits_; }
+  /// The matrix of each digit, `[digit][measured][prepared]`, zero at values that the digit cannot take.
+  std::vector<double> digit_matrices(const std::vector<Block>& blocks) const;
+
+ private:
+  int width_;
+  Keys shape_;
+  std::vector<std::vector<std::size_t>> blocks_of_digit_;
+  Ordinals key_bits_;
+  Ordinals string_bits_;
+};
+
+Keys pick(const Keys& keys, const Indices& at);
+Keys concatenate(const Keys& first, const Keys& second);
+/// The index of each wanted key among sorted ones, or -1.
+Indices find(const Keys& sorted, const Keys& wanted);
+
+}  // namespace kibu::solver
