@@ -7,6 +7,7 @@
 
 #include "io/counts/experiment.hpp"
 #include "io/observables/observables_file.hpp"
+#include "kibu/mitigate.hpp"
 #include "model/stopwatch.hpp"
 #include "model/text.hpp"
 #include "model/validation.hpp"

@@ -1,8 +1,6 @@
 // M3 (Nation, Kang, Sundaresan and Gambetta, 2021): the response among the observed strings, cut off at a
 // Hamming distance, with its columns renormalised, and solved as a linear system.
 
-#include <KokkosSparse_spmv.hpp>
-
 #include "kibu/kokkos/steps.hpp"
 #include "model/byte_size.hpp"
 #include "model/stopwatch.hpp"
@@ -87,14 +85,15 @@ class M3Session final : public boundary::Session {
     const Vector ones("kibu::ones", rows.size());
     Kokkos::deep_copy(ones, 1.0);
     const Vector column_sums("kibu::m3::column_sums", rows.size());
-    KokkosSparse::spmv("T", 1.0, matrix_, times_exp(ones, 1, log_diagonal), 0.0, column_sums);
+    add_product(matrix_, true, times_exp(ones, 1, log_diagonal), column_sums);
 
     boundary::Estimate estimate;
     estimate.setup_seconds = clock.seconds();
     const Vector x("kibu::m3::x", rows.size());
     const auto multiply = [&](const Vector& in, const Vector& out) {
       monitor_.check();
-      KokkosSparse::spmv("N", 1.0, matrix_, in, 0.0, out);
+      Kokkos::deep_copy(out, 0.0);
+      add_product(matrix_, false, in, out);
     };
     // The tolerance is meant for an l1 error, which is far larger than the relative residual.
     estimate.convergence =

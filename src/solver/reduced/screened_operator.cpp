@@ -1,7 +1,5 @@
 #include "solver/reduced/screened_operator.hpp"
 
-#include <KokkosSparse_spmv.hpp>
-
 #include "kibu/kokkos/steps.hpp"
 #include "solver/shared/subspace/sort.hpp"
 
@@ -253,9 +251,8 @@ void ScreenedOperator::predict(const Vector& theta, const Vector& q) {
 void ScreenedOperator::sweep(const Sweep& sweep) {
   if (sweep.updates) return launch(sweep, true);
   const Vector in_order("kibu::screen::gradient", length(order_));
-  for (const SparseMatrix& part : {matrix_.near, matrix_.far}) {
-    if (part.nnz() > 0) KokkosSparse::spmv("N", 1.0, part, sweep.ratio, 1.0, in_order);
-  }
+  for (const SparseMatrix& part : {matrix_.near, matrix_.far})
+    add_product(part, false, sweep.ratio, in_order);
   const Vector g("kibu::gradient", length(order_));
   scatter_add(in_order, 1, order_, g);
   update_from_gradient(sweep, g);

@@ -166,10 +166,9 @@ Screen Screening::pilot_screen() {
   ScreenedOperator coarse(space_, guess, limits_);
   coarse.allow_lag(true);
   Trajectory trajectory(coarse);
-  IterationSettings settings;
-  settings.max_iterations = smaller(pilot_iterations, problem_.iteration.max_iterations);
-  Iteration(coarse, space_.frequencies(), unfolding_.theta(), settings, unfolding_.prior(), space_.ranks())
-      .advance([&](Iteration& state) { trajectory.observe(state); });
+  unfolding_.try_steps(coarse, space_.frequencies(),
+                       smaller(pilot_iterations, problem_.iteration.max_iterations),
+                       [&](Iteration& state) { trajectory.observe(state); });
   return trajectory.mean_over(smaller(typical_iterations, problem_.iteration.max_iterations));
 }
 

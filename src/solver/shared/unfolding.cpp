@@ -70,6 +70,13 @@ boundary::Estimate Unfolding::run(Operator& response, const Vector& p, const Ite
   return estimate;
 }
 
+void Unfolding::try_steps(Operator& response, const Vector& p, int steps,
+                          const Iteration::Observer& observer) {
+  IterationSettings settings;
+  settings.max_iterations = steps;
+  Iteration(response, p, theta_, settings, prior_, ranks_).advance(observer);
+}
+
 void Unfolding::read_out(boundary::Estimate& estimate) const {
   // A string, its value and its observed frequency, with room to sort them.
   const double each = 40 + 16 * static_cast<double>(problem_.observed.stride());

@@ -35,6 +35,8 @@ class Unfolding {
   /// Iterates from the start. The estimate has no probabilities until `read_out`.
   boundary::Estimate run(Operator& response, const Vector& p, const Iteration::Observer& observer = {});
   void read_out(boundary::Estimate& estimate) const;
+  /// A few plain steps from the current theta, outside the history.
+  void try_steps(Operator& response, const Vector& p, int steps, const Iteration::Observer& observer);
 
  private:
   const boundary::Problem& problem_;

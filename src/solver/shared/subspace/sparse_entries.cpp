@@ -1,6 +1,12 @@
 #include "solver/shared/subspace/sparse_entries.hpp"
 
+#include <KokkosSparse_spmv.hpp>
+
 namespace kibu::solver {
+
+void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, const Vector& out) {
+  if (matrix.nnz() > 0) KokkosSparse::spmv(transposed ? "T" : "N", 1.0, matrix, in, 1.0, out);
+}
 
 Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const SparseMatrix& second) {
   Indices work("kibu::screen::work", length(listed) + 1);

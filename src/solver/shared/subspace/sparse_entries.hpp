@@ -25,4 +25,7 @@ inline int fused_teams() { return resident_teams(team_size(tuning.team_threads),
 void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool queries_are_rows,
                       const Subspace& space, const Vector& log_factors);
 
+/// out += matrix * in, or with the matrix transposed.
+void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, const Vector& out);
+
 }  // namespace kibu::solver
