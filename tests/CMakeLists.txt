@@ -7,22 +7,24 @@ function(kibu_add_test_program name)
   set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endfunction()
 
-add_library(kibu_test_main OBJECT cpp/main.cpp)
+add_library(kibu_test_main OBJECT common/main.cpp)
+target_include_directories(kibu_test_main PUBLIC .)
 target_link_libraries(kibu_test_main PUBLIC Catch2::Catch2)
 target_compile_options(kibu_test_main PRIVATE -O0)
 
-kibu_add_test_program(kibu_tests cpp/solver_test.cpp cpp/estimator_test.cpp cpp/ranks_test.cpp cpp/fuzz_test.cpp)
+kibu_add_test_program(kibu_tests solver/solver_test.cpp estimator/estimator_test.cpp model/ranks_test.cpp
+                      io/fuzz_test.cpp)
 foreach(group solver estimator ranks fuzz)
   add_test(NAME ${group} COMMAND kibu_tests "[${group}]")
 endforeach()
 
-kibu_add_test_program(kibu_operator_tests cpp/operator_test.cpp)
+kibu_add_test_program(kibu_operator_tests solver/operator_test.cpp)
 target_link_libraries(kibu_operator_tests PRIVATE ${KIBU_SOLVER_OBJECTS})
 add_test(NAME operators COMMAND kibu_operator_tests)
 
 if(NOT KIBU_SANITIZE)
   # The GPU's tile, team and vector sizes on OpenMP, so that its barriers, atomics and indexing run here.
-  kibu_add_solver(gpu-shaped BACKEND openmp TARGET base GPU_SHAPED)
+  kibu_add_solver(gpu-shaped BACKEND openmp TARGET base GPU_SHAPED ONE_UNIT)
   kibu_seal_module(openmp-base "${CMAKE_BINARY_DIR}/kibu-gpu-shaped.so" "${CMAKE_BINARY_DIR}/gpu-shaped" kibu-gpu-shaped)
   add_test(NAME solver-gpu-shaped COMMAND kibu_tests "[solver]")
   set_tests_properties(solver-gpu-shaped PROPERTIES ENVIRONMENT "KIBU_MODULE_DIR=${CMAKE_BINARY_DIR}/gpu-shaped")

@@ -10,6 +10,12 @@ PROGRAM = Path(os.environ.get("KIBU_PROGRAM", ROOT / "build/bin/kibu"))
 MODULES = PROGRAM.parent.parent / "lib/kibu"
 SAMPLES = ROOT / "configs/samples"
 GHZ = [SAMPLES / "ghz12.counts.json", "--calibration", SAMPLES / "ghz12.cal.json"]
+DRIVER = """
+#include <string.h>
+int cuInit(unsigned flags) { return 0; }
+int cuDeviceGetCount(int* count) { *count = 1; return 0; }
+int cuDeviceGetName(char* name, int size, int device) { strcpy(name, "Mock GPU"); return 0; }
+"""
 
 
 def kibu(*words, status=0, launcher=(), env=None, **more):
@@ -58,3 +64,9 @@ def need_module(name):
     if name not in os.environ.get("KIBU_EXPECT_MODULES", "") and not (MODULES / f"kibu-{name}.so").exists():
         pytest.skip(f"the {name} module is not built")
     return MODULES / f"kibu-{name}.so"
+
+
+def mock_driver(folder):
+    """The environment in which an NVIDIA driver lists one GPU, on which nothing runs."""
+    subprocess.run(["cc", "-shared", save(folder / "driver.c", DRIVER), "-o", folder / "libcuda.so.1"], check=True)
+    return {"LD_LIBRARY_PATH": str(folder)}

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "catch.hpp"
+#include "common/catch.hpp"
 #include "estimator/reference.hpp"
 #include "model/distributions.hpp"
 #include "model/resampling.hpp"

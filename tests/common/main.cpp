@@ -1,4 +1,4 @@
 #define CATCH_CONFIG_RUNNER
-#include "catch.hpp"
+#include "common/catch.hpp"
 
 int main(int count, char** words) { return Catch::Session().run(count, words); }

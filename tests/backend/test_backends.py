@@ -3,15 +3,9 @@ import subprocess
 
 import pytest
 
-from support import GHZ, MODULES, kibu, need_module, refusal, result_of, save
+from support import GHZ, MODULES, kibu, mock_driver, need_module, refusal, result_of
 
 NO_GPU = {"CUDA_VISIBLE_DEVICES": "-1", "HIP_VISIBLE_DEVICES": "-1"}
-DRIVER = """
-#include <string.h>
-int cuInit(unsigned flags) { return 0; }
-int cuDeviceGetCount(int* count) { *count = 1; return 0; }
-int cuDeviceGetName(char* name, int size, int device) { strcpy(name, "Mock GPU"); return 0; }
-"""
 
 
 @pytest.fixture
@@ -54,8 +48,7 @@ def test_a_list_reports_its_fallback_and_auto_does_not():
 
 def test_a_gpu_that_fails_to_start_does_not_end_the_process(tmp_path):
     need_module("cuda")
-    subprocess.run(["cc", "-shared", save(tmp_path / "driver.c", DRIVER), "-o", tmp_path / "libcuda.so.1"], check=True)
-    env = {"LD_LIBRARY_PATH": str(tmp_path)}
+    env = mock_driver(tmp_path)
     result = result_of(*GHZ, env=env)
     assert result["backend"] == "openmp" and "failed a trial run" in result["warnings"][0]
     assert "device 0: Mock GPU" in kibu("backends", env=env).stdout

@@ -3,9 +3,9 @@
 #include <condition_variable>
 #include <future>
 
+#include "common/problems.hpp"
 #include "kibu/io.hpp"
 #include "model/spread_outcomes.hpp"
-#include "problems.hpp"
 
 namespace kibu::test {
 namespace {

@@ -1,8 +1,8 @@
 // Mutated files must be read or refused with InputError. KIBU_FUZZ_ROUNDS makes a longer run.
 
+#include "common/problems.hpp"
 #include "config/config_file.hpp"
 #include "io/observables/observables_file.hpp"
-#include "problems.hpp"
 
 namespace kibu::test {
 namespace {

@@ -1,4 +1,4 @@
-#include "problems.hpp"
+#include "common/problems.hpp"
 
 namespace kibu::test {
 namespace {

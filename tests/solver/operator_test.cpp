@@ -1,7 +1,7 @@
 // Each operator's two products against a dense matrix.
 
+#include "common/problems.hpp"
 #include "kibu/kokkos/iteration.hpp"
-#include "problems.hpp"
 #include "solver/full/tiled_operator.hpp"
 #include "solver/reduced/screened_operator.hpp"
 #include "solver/shared/whole_space/dense_operator.hpp"

@@ -1,0 +1,41 @@
+"""Holds the includes of src to the order that docs/architecture.md states."""
+
+import re
+import sys
+from pathlib import Path
+
+
+def allowed_includes(architecture: str) -> dict[str, set[str]]:
+    """For each folder, itself and the folders to its left in any chain."""
+    allowed: dict[str, set[str]] = {}
+    for chain in re.findall(r"^    (\S.* < .*)$", architecture, re.MULTILINE):
+        below: set[str] = set()
+        for level in chain.split(" < "):
+            folders = level.split(" | ")
+            for folder in folders:
+                allowed.setdefault(folder, {folder}).update(below)
+            below.update(folders)
+    return allowed
+
+
+def faults_in(root: Path) -> list[str]:
+    allowed = allowed_includes((root / "docs/architecture.md").read_text())
+
+    def folder_of(path: str) -> str | None:
+        return max((folder for folder in allowed if path.startswith(folder + "/")), key=len, default=None)
+
+    faults = []
+    for source in sorted([*root.glob("src/**/*.?pp"), *root.glob("include/**/*.hpp")]):
+        name = source.relative_to(root).as_posix()
+        own = folder_of(name.partition("/")[2])
+        if own is None:
+            faults.append(f"{name}: its folder has no place in the order")
+            continue
+        for header in re.findall(r'^#include "(.*)"', source.read_text(), re.MULTILINE):
+            if folder_of(header) not in allowed[own]:
+                faults.append(f"{name}: {own} may not include {header}")
+    return faults
+
+
+if __name__ == "__main__":
+    sys.exit("\n".join(faults_in(Path(__file__).resolve().parent.parent)) or 0)
