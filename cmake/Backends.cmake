@@ -49,6 +49,7 @@ function(kibu_add_gpu_module backend)
     CONFIGURE_COMMAND ${cmake} -S <SOURCE_DIR> -B <BINARY_DIR> -G "${CMAKE_GENERATOR}"
       "-DCMAKE_MAKE_PROGRAM=${CMAKE_MAKE_PROGRAM}" "-DCMAKE_CXX_COMPILER=${${backend}_compiler}"
       "-DCMAKE_PREFIX_PATH=${prefixes}" -DCMAKE_BUILD_TYPE=Release -DKIBU_BACKEND=${backend} -DKIBU_TARGET=${architecture}
+      -DKIBU_ONE_UNIT=${KIBU_ONE_UNIT}
     BUILD_COMMAND ${cmake} --build <BINARY_DIR>
     BUILD_ALWAYS ON BUILD_BYPRODUCTS "${work}/kibu-${backend}.so" INSTALL_COMMAND "")
   kibu_seal_module(${backend} "${work}/kibu-${backend}.so" "${KIBU_MODULE_DIR}" kibu_${backend}_build)
@@ -88,6 +89,7 @@ if(kibu_backends STREQUAL "auto")
   if(KIBU_HIPCC)
     list(APPEND kibu_backends hip)
   endif()
+  list(REMOVE_ITEM kibu_backends "" ${kibu_deferred})
 endif()
 foreach(backend IN LISTS kibu_backends)
   if(NOT backend MATCHES "^(openmp|cuda|hip)$")
@@ -101,12 +103,14 @@ endforeach()
 message(STATUS "kibu back ends: ${kibu_backends}")
 
 # A module left from an earlier choice of back ends or levels would still be loaded.
-set(choice "${kibu_backends};${KIBU_CPU_LEVELS}")
-file(GLOB stale "${KIBU_MODULE_DIR}/kibu-openmp*.so" "${KIBU_MODULE_DIR}/kibu-cuda.so" "${KIBU_MODULE_DIR}/kibu-hip.so")
-if(stale AND NOT choice STREQUAL KIBU_LAST_CHOICE)
-  file(REMOVE ${stale})
-endif()
-set(KIBU_LAST_CHOICE "${choice}" CACHE INTERNAL "")
+file(GLOB modules "${KIBU_MODULE_DIR}/kibu-openmp*.so" "${KIBU_MODULE_DIR}/kibu-cuda.so" "${KIBU_MODULE_DIR}/kibu-hip.so")
+foreach(module IN LISTS modules)
+  string(REGEX REPLACE ".*/kibu-([a-z]+)[^/]*$" "\\1" backend "${module}")
+  if(NOT backend IN_LIST kibu_backends OR (backend STREQUAL "openmp" AND NOT KIBU_CPU_LEVELS STREQUAL KIBU_LAST_LEVELS))
+    file(REMOVE "${module}")
+  endif()
+endforeach()
+set(KIBU_LAST_LEVELS "${KIBU_CPU_LEVELS}" CACHE INTERNAL "")
 
 add_custom_target(kibu_modules)
 kibu_host_cpu_level(KIBU_HOST_LEVEL)

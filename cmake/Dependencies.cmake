@@ -20,7 +20,8 @@ endmacro()
 
 kibu_dependency(fmt fmtlib -DFMT_TEST=OFF -DFMT_DOC=OFF)
 kibu_dependency(simdjson simdjson -DSIMDJSON_DEVELOPER_MODE=OFF)
-kibu_dependency(yaml-cpp yaml-cpp -DYAML_CPP_BUILD_TESTS=OFF -DYAML_CPP_BUILD_TOOLS=OFF -DYAML_CPP_INSTALL=ON)
+kibu_dependency(yaml-cpp yaml-cpp -DYAML_CPP_BUILD_TESTS=OFF -DYAML_CPP_BUILD_TOOLS=OFF -DYAML_CPP_INSTALL=ON
+                -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0)
 kibu_dependency(CLI11 cli11 -DCLI11_BUILD_TESTS=OFF -DCLI11_BUILD_EXAMPLES=OFF -DCLI11_BUILD_DOCS=OFF)
 if(NOT TARGET yaml-cpp::yaml-cpp) # named so from 0.8
   add_library(yaml-cpp::yaml-cpp ALIAS yaml-cpp)

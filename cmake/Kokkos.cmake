@@ -122,7 +122,11 @@ function(kibu_provide_kokkos backend architecture)
       list(APPEND options -DKokkos_ENABLE_CUDA_LAMBDA=ON)
     endif()
     set(common PREFIX "${prefixes}" COMPILER "${compiler}" ENVIRONMENT ${environment})
-    kibu_bootstrap(kokkos SOURCE "${packages}/kokkos" ${common} OPTIONS ${options})
+    set(takes "a minute")
+    if(backend STREQUAL "openmp")
+      set(takes "10 s")
+    endif()
+    kibu_bootstrap(kokkos SOURCE "${packages}/kokkos" ${common} TAKES ${takes} OPTIONS ${options})
     kibu_bootstrap(kokkos-kernels SOURCE "${packages}/kokkos-kernels" ${common}
                    OPTIONS -DKokkosKernels_ADD_DEFAULT_ETI=OFF -DKokkosKernels_ENABLE_TPL_CUBLAS=OFF
                            -DKokkosKernels_ENABLE_TPL_CUSPARSE=OFF -DKokkosKernels_ENABLE_TPL_CUSOLVER=OFF)

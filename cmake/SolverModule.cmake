@@ -1,9 +1,9 @@
-# kibu_add_solver(NAME BACKEND b TARGET t [GPU_SHAPED]) builds src/solver into kibu-NAME.so, and into
+# kibu_add_solver(NAME BACKEND b TARGET t [GPU_SHAPED] [ONE_UNIT]) builds src/solver into kibu-NAME.so, and into
 # the object library kibu-NAME-objects for tests and benchmarks. The target is a CPU level or a GPU architecture.
 include_guard()
 
 function(kibu_add_solver name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "GPU_SHAPED" "BACKEND;TARGET" "")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "GPU_SHAPED;ONE_UNIT" "BACKEND;TARGET" "")
   get_filename_component(root "${CMAKE_CURRENT_FUNCTION_LIST_DIR}" DIRECTORY)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${root}/src/solver/*.cpp")
   set(objects kibu-${name}-objects)
@@ -11,9 +11,20 @@ function(kibu_add_solver name)
   target_include_directories(${objects} PUBLIC "${root}/include" "${root}/src")
   target_compile_features(${objects} PUBLIC cxx_std_17)
   target_link_libraries(${objects} PUBLIC Kokkos::kokkos Kokkos::kokkoskernels)
-  # Kokkos' headers take longer to compile than the solver, so they are compiled once.
+  # A unit for each solver, so that editing one recompiles no other. Every unit instantiates the same Kokkos
+  # templates again, so a build that nobody edits takes less time as a single unit.
   set_target_properties(${objects} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF UNITY_BUILD ON
                                               UNITY_BUILD_BATCH_SIZE 0)
+  if(NOT arg_ONE_UNIT AND NOT KIBU_ONE_UNIT)
+    set_target_properties(${objects} PROPERTIES UNITY_BUILD_MODE GROUP)
+    foreach(source IN LISTS sources)
+      string(REGEX REPLACE ".*/src/solver/([a-z]+)/.*" "\\1" folder "${source}")
+      if(folder STREQUAL source)
+        set(folder shared)
+      endif()
+      set_source_files_properties("${source}" PROPERTIES UNITY_GROUP ${folder})
+    endforeach()
+  endif()
   target_compile_definitions(${objects} PRIVATE KIBU_TARGET=${arg_TARGET})
   if(arg_GPU_SHAPED)
     target_compile_definitions(${objects} PUBLIC KIBU_GPU_SHAPED)

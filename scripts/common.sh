@@ -2,6 +2,28 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/build/venv
 
+# Runs a command, and prints a sign of life whenever it has been silent for ten seconds.
+alive() {
+  "$@" 2>&1 | {
+    local line start=$SECONDS
+    while :; do
+      if IFS= read -r -t 10 line; then
+        printf '%s\n' "$line"
+      elif [ $? -gt 128 ]; then
+        printf '%s  ... still working (%d s)\n' "$line" $((SECONDS - start))
+      else
+        printf '%s' "$line" && break
+      fi
+    done
+  }
+  return "${PIPESTATUS[0]}"
+}
+
+# What scripts/run has left out of the build so far, with commas.
+deferred_parts() {
+  sed -n 's/^KIBU_DEFERRED:STRING=//p' "$root/build/CMakeCache.txt" 2>/dev/null || true
+}
+
 # Installs those of the Debian packages that are missing. Without apt or root it names them and goes on,
 # since the build can make most of them itself.
 install_packages() {
@@ -12,17 +34,18 @@ install_packages() {
   done
   [ ${#missing[@]} -gt 0 ] || return 0
   [ "$(id -u)" = 0 ] || as_root=(sudo)
-  echo "Installing ${missing[*]}" >&2
-  "${as_root[@]}" apt-get update -qq >&2 || true
-  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null ||
-    echo "Could not install ${missing[*]}; going on without" >&2
+  echo "Installing ${missing[*]} (under a minute, or a few for a GPU's toolchain)" >&2
+  alive "${as_root[@]}" apt-get update -qq >&2 || true
+  alive "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive sh -c 'apt-get install -qq -y --no-install-recommends "$@" >/dev/null' \
+    - "${missing[@]}" >&2 || echo "Could not install ${missing[*]}; going on without" >&2
 }
 
 # The Python tools for tests and checks, in build/venv.
 prepare_venv() {
   install_packages python3 python3-venv python3-dev
   cmp -s "$root/scripts/requirements.txt" "$venv/requirements.txt" && return 0
+  echo "Installing the Python tools in build/venv (about a minute)" >&2
   python3 -m venv "$venv"
-  "$venv/bin/pip" install --quiet -r "$root/scripts/requirements.txt"
+  alive "$venv/bin/pip" install --quiet -r "$root/scripts/requirements.txt"
   cp "$root/scripts/requirements.txt" "$venv/"
 }

@@ -1,22 +1,32 @@
 # The front end. It holds no Kokkos; src/solver is built into modules by cmake/Backends.cmake.
 add_library(kibu SHARED)
 add_library(kibu::kibu ALIAS kibu)
-foreach(part model platform io backend estimator config simulation report experiment cli)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${part}/*.cpp)
-  list(FILTER sources EXCLUDE REGEX "/(main|module_tool)\\.cpp$")
-  target_sources(kibu PRIVATE ${sources})
-  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${part})
-endforeach()
+
+# A folder is compiled as one unit, which more than halves the time of a first build. Folders that only
+# steer the work are optimised less, which saves a third of their time.
+function(kibu_add_part target level)
+  foreach(part IN LISTS ARGN)
+    file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${part}/*.cpp)
+    list(FILTER sources EXCLUDE REGEX "/(main|module_tool)\\.cpp$")
+    target_sources(${target} PRIVATE ${sources})
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${part})
+  endforeach()
+  target_include_directories(${target} PRIVATE . "${PROJECT_SOURCE_DIR}/include")
+  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:${level}> -fno-semantic-interposition
+                                           -fvisibility-inlines-hidden)
+  target_link_libraries(${target} PRIVATE fmt::fmt simdjson::simdjson yaml-cpp::yaml-cpp CLI11::CLI11 ZLIB::ZLIB
+                                          Threads::Threads ${CMAKE_DL_LIBS})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+endfunction()
+add_library(kibu_steering OBJECT)
+kibu_add_part(kibu_steering -O1 platform backend config report experiment cli)
+kibu_add_part(kibu -O2 model io estimator simulation)
+target_sources(kibu PRIVATE $<TARGET_OBJECTS:kibu_steering>)
 target_include_directories(kibu PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
                                        $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
 target_compile_features(kibu PUBLIC cxx_std_17)
-target_compile_options(kibu PRIVATE $<$<CONFIG:Release>:-O2> -fno-semantic-interposition -fvisibility-inlines-hidden)
-target_link_libraries(kibu PRIVATE fmt::fmt simdjson::simdjson yaml-cpp::yaml-cpp CLI11::CLI11 ZLIB::ZLIB Threads::Threads
-                                   ${CMAKE_DL_LIBS})
 # Binding its own functions at link time shortens every start.
 target_link_options(kibu PRIVATE LINKER:-Bsymbolic-functions LINKER:--exclude-libs,ALL)
-# A folder is compiled as one unit, which more than halves the time of a first build.
-set_target_properties(kibu PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 
 add_executable(kibu_program cli/main.cpp)
 target_link_libraries(kibu_program PRIVATE kibu)
@@ -28,11 +38,11 @@ target_link_libraries(kibu_module_tool PRIVATE ZLIB::ZLIB ${CMAKE_DL_LIBS})
 set_target_properties(kibu_module_tool PROPERTIES OUTPUT_NAME kibu-module-tool RUNTIME_OUTPUT_DIRECTORY "${KIBU_MODULE_DIR}")
 install(TARGETS kibu_module_tool DESTINATION lib/kibu)
 
-if(KIBU_MPI)
+if(KIBU_MPI AND NOT "mpi" IN_LIST kibu_deferred)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(MPI QUIET COMPONENTS CXX)
 endif()
-if(KIBU_MPI AND MPI_CXX_FOUND)
+if(MPI_CXX_FOUND)
   add_library(kibu-mpi MODULE mpi/mpi_cluster.cpp)
   target_include_directories(kibu-mpi PRIVATE . "${PROJECT_SOURCE_DIR}/include")
   target_link_libraries(kibu-mpi PRIVATE MPI::MPI_CXX)

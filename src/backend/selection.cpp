@@ -33,6 +33,8 @@ std::string module_path(const std::string& name) {
     throw MachineError(
         "it was built for a newer CPU than this one; build with -DKIBU_CPU_LEVELS=base,avx2,avx512");
   }
+  const std::string absence = name == "openmp" ? "" : probe_gpus(name).problem;
+  if (!absence.empty()) throw Absent("it is not built, and there is no device: " + absence);
   throw Absent("it is not built; build it with `scripts/build --backends " +
                (name == "openmp" ? name : "openmp," + name) + "`");
 }

@@ -1,7 +1,10 @@
 #include <algorithm>
+#include <filesystem>
+#include <set>
 
 #include <fmt/format.h>
 
+#include "backend/probe.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "config/fetch.hpp"
@@ -40,10 +43,45 @@ void run_study(const config::Node& root, bool dry, const Communicator& ranks) {
             printable(study.output)));
 }
 
-void run_config(const config::Settings& arguments, const Communicator& ranks) {
-  arguments.require("config");
+config::Node load_root(const config::Settings& arguments, const Communicator& ranks) {
   config::Node root = config::load_config(config::fetch(ranks, arguments.path("config")));
   for (const std::string& assignment : arguments.values("set")) config::override_key(root, assignment);
+  return root;
+}
+
+/// The values of all keys whose name starts so, at any depth.
+void collect_values(const config::Node& node, const std::string& stem, bool inside,
+                    std::set<std::string>& values) {
+  inside = inside || starts_with(node.key, stem);
+  for (const std::string& value : split(inside ? lowered(node.scalar) : "", ", []")) values.insert(value);
+  for (const config::Node& child : node.children) collect_values(child, stem, inside, values);
+}
+
+/// The optional parts that the config can use on this machine.
+std::string needs_of(const config::Settings& arguments, const Communicator& ranks) {
+  std::set<std::string> backends;
+  bool plots = true;
+  // A pipe can be read only once, so it may need anything.
+  if (std::error_code ignored; std::filesystem::is_regular_file(arguments.path("config"), ignored)) {
+    const config::Node root = load_root(arguments, ranks);
+    std::set<std::string> reports;
+    collect_values(root, "backend", false, backends);
+    collect_values(root, "report", false, reports);
+    plots = experiment::is_study(root) || !reports.empty();
+  }
+  std::string needs = plots ? "gnuplot\n" : "";
+  for (const std::string name : {"cuda", "hip"}) {
+    const bool allowed =
+        backends.empty() || backends.count(name) + backends.count("auto") + backends.count("usable") > 0;
+    if (allowed && !backend::probe_gpus(name).names.empty()) needs += name + '\n';
+  }
+  return needs;
+}
+
+void run_config(const config::Settings& arguments, const Communicator& ranks) {
+  arguments.require("config");
+  if (arguments.flag("needs")) return print(ranks, needs_of(arguments, ranks));
+  const config::Node root = load_root(arguments, ranks);
   const bool dry = arguments.flag("dry_run");
   if (experiment::is_study(root)) return run_study(root, dry, ranks);
 
@@ -72,13 +110,15 @@ void run_config(const config::Settings& arguments, const Communicator& ranks) {
 }  // namespace
 
 Command run_command() {
-  return {"run",
-          "Run a YAML config: one mitigation, or a whole study",
-          {{"config", Spec::value, "CONFIG.yaml", "Paths in it are relative to it"},
-           {"set", Spec::several, "KEY=VALUE", "Override a key, such as solver.tolerance=1e-6; repeatable"},
-           {"dry_run", Spec::flag, "", "Check the config and list its points with their memory needs"}},
-          {"config"},
-          run_config};
+  return {
+      "run",
+      "Run a YAML config: one mitigation, or a whole study",
+      {{"config", Spec::value, "CONFIG.yaml", "Paths in it are relative to it"},
+       {"set", Spec::several, "KEY=VALUE", "Override a key, such as solver.tolerance=1e-6; repeatable"},
+       {"dry_run", Spec::flag, "", "Check the config and list its points with their memory needs"},
+       {"needs", Spec::flag, "", "List which of cuda, hip and gnuplot the config can use on this machine"}},
+      {"config"},
+      run_config};
 }
 
 }  // namespace kibu::cli
