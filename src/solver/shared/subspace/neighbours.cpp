@@ -165,8 +165,6 @@ struct WalkKernel {
   }
 };
 
-using DynamicRange = Kokkos::RangePolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, Kokkos::IndexType<Index>>;
-
 Hits walk(const NeighbourSearch& search, const Trie& trie, Index batches, Index chunks) {
   WalkKernel kernel{search, trie,
                     Hits{large_view<Ordinals>("kibu::search::keys", chunks * chunk_hits),

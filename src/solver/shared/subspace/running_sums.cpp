@@ -118,6 +118,7 @@ void sum_products(const Vector& factors, const RunningSum& sum, const Vector& su
   const Index groups = (length(sums) + ProductKernel::lanes - 1) / ProductKernel::lanes;
   kernel.slices = larger<Index>(
       1, smaller(resident_teams(threads, tuning.vector_length) / groups, length(sum.weights) / 1024));
+  if (sum.repeatable && on_host) kernel.slices = 1;
   kernel.level = scratch_level(scratch);
   Teams teams(static_cast<int>(groups * kernel.slices), threads, tuning.vector_length);
   Kokkos::deep_copy(sums, 0.0);
@@ -126,7 +127,7 @@ void sum_products(const Vector& factors, const RunningSum& sum, const Vector& su
 }
 
 void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, const RunningSum& sum,
-                      const Vector& sums) {
+                      const Vector& sums, const Vector& target_logs) {
   Kokkos::parallel_for(
       "kibu::sums::exponentials", over(sums), KOKKOS_LAMBDA(Index target) {
         const std::uint64_t* own = sum.targets.key(target);
@@ -137,7 +138,8 @@ void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, 
           const double entry = sum.transposed
                                    ? response.log_entry(sum.targets, other, own) - row_offsets(source)
                                    : response.log_entry(sum.targets, own, other) - row_offsets(target);
-          const double term = sum.weights(source) * kokkos::exp(entry);
+          const double term = sum.weights(source) *
+                              kokkos::exp(entry + (length(target_logs) > 0 ? target_logs(target) : 0.0));
           if (length(sum.cutoffs) == 0 || term < sum.cutoffs(target)) total += term;
         }
         sums(target) = total;

@@ -1,0 +1,43 @@
+// The response as a product of small tables. Header-only, since the solver modules use it too.
+#pragma once
+
+#include <vector>
+
+#include "kibu/block.hpp"
+
+namespace kibu {
+
+/// The chance of the readings of some bits, given a few prepared bits and perhaps other readings.
+struct Factor {
+  /// Both lists begin with the `own` bits whose readings this factor explains. Each bit has one such factor.
+  std::vector<int> prepared;
+  std::vector<int> read;
+  int own = 0;
+  std::vector<double> table;
+
+  std::size_t columns() const { return std::size_t{1} << prepared.size(); }
+  std::size_t rows() const { return std::size_t{1} << read.size(); }
+  double at(std::size_t reading, std::size_t state) const { return table[reading * columns() + state]; }
+};
+
+/// The number formed by the bits `wanted` of a value whose bits are named by `held`.
+inline std::size_t value_among(std::size_t value, const std::vector<int>& held,
+                               const std::vector<int>& wanted) {
+  std::size_t picked = 0;
+  for (std::size_t k = 0; k < wanted.size(); ++k) {
+    for (std::size_t place = 0; place < held.size(); ++place) {
+      if (held[place] == wanted[k]) picked |= ((value >> place) & 1U) << k;
+    }
+  }
+  return picked;
+}
+
+inline std::vector<Factor> factors_of(const std::vector<Block>& blocks) {
+  std::vector<Factor> factors;
+  factors.reserve(blocks.size());
+  for (const Block& block : blocks)
+    factors.push_back({block.qubits, block.qubits, block.size(), block.matrix});
+  return factors;
+}
+
+}  // namespace kibu

@@ -1,0 +1,258 @@
+// Terms on a few bits come from their marginals. Wider ones, and the squares of sums, take a pass over the
+// strings.
+#include <numeric>
+
+#include "solver/shared/sessions.hpp"
+#include "solver/shared/sliced_shots.hpp"
+
+namespace kibu::solver {
+namespace {
+
+using boundary::Moments;
+using boundary::TermSums;
+
+/// Stands in for a factor of zero, so that dividing by it still gives the product of the others.
+constexpr double almost_zero = 1e-100;
+
+struct DeviceTerms {
+  DeviceTerms(const PlainStrings& strings, const std::vector<double>& frequencies, const TermSums& sums)
+      : strings(strings),
+        frequencies(to_device("kibu::moments::frequencies", frequencies)),
+        factors(to_device("kibu::moments::factors", sums.factors)),
+        bits(to_device("kibu::moments::bits", sums.bits)),
+        values(to_device("kibu::moments::values", sums.values)),
+        uses(to_device("kibu::moments::uses", sums.uses)),
+        term_starts(to_device("kibu::moments::terms", sums.term_starts)) {}
+
+  PlainStrings strings;
+  Vector frequencies;
+  Kokkos::View<TermSums::Factor*, Space> factors;
+  Ordinals bits;
+  Vector values;
+  Ordinals uses;
+  Ordinals term_starts;
+
+  KOKKOS_FORCEINLINE_FUNCTION int reading(const TermSums::Factor& factor, Index i) const {
+    return value_of(strings.at(i), bits.data() + factor.first_bit, factor.bits);
+  }
+};
+
+/// The strings are cut into this many interleaved slices, whatever the threads, so that sums repeat exactly.
+constexpr Index string_slices = on_host ? 8 : 128;
+
+void add_from_marginal(const TermSums& sums, int term, const double* marginal, int size, Moments& moments) {
+  const int first = sums.term_starts[term];
+  const int count = sums.term_starts[term + 1] - first;
+  for (int state = 0; state < 1 << size; ++state) {
+    int readings[max_counted_bits];
+    double values[max_counted_bits];
+    double product = 1;
+    for (int k = 0, shift = 0; k < count; ++k) {
+      const TermSums::Factor& factor = sums.factors[sums.uses[first + k]];
+      readings[k] = (state >> shift) & ((1 << factor.bits) - 1);
+      product *= values[k] = sums.values[factor.first_value + readings[k]];
+      shift += factor.bits;
+    }
+    moments.means[term] += marginal[state] * product;
+    moments.squares[term] += marginal[state] * product * product;
+    for (int k = 0; k < count; ++k) {
+      double others = marginal[state];
+      for (int other = 0; other < count; ++other) others *= other == k ? 1 : values[other];
+      moments.slopes[moments.slope_starts[first + k] + readings[k]] += others;
+    }
+  }
+}
+
+/// Each slice of each term has a row of `partial`: the mean, the square, and the mean by each factor's
+/// reading.
+void sum_wide_terms(const DeviceTerms& data, const Ordinals& wide, const Indices& starts,
+                    const Vector& partial) {
+  Kokkos::parallel_for(
+      "kibu::moments::wide", DynamicRange(0, length(wide) * string_slices).set_chunk_size(1),
+      KOKKOS_LAMBDA(Index item) {
+        const Index number = item / string_slices;
+        const int term = wide(number);
+        double* row = partial.data() + starts(number) * string_slices +
+                      item % string_slices * (starts(number + 1) - starts(number));
+        for (Index i = item % string_slices; i < length(data.frequencies); i += string_slices) {
+          double product = 1;
+          for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
+            const TermSums::Factor factor = data.factors(data.uses(use));
+            const double value = data.values(factor.first_value + data.reading(factor, i));
+            product *= value == 0 ? almost_zero : value;
+          }
+          const double weighted = data.frequencies(i) * product;
+          row[0] += weighted;
+          row[1] += weighted * product;
+          double* by_reading = row + 2;
+          for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
+            const TermSums::Factor factor = data.factors(data.uses(use));
+            by_reading[data.reading(factor, i)] += weighted;
+            by_reading += Index{1} << factor.bits;
+          }
+        }
+      });
+}
+
+void add_wide_terms(const DeviceTerms& data, const TermSums& sums, const std::vector<int>& wide,
+                    Moments& moments) {
+  const auto first_slope = [&](int term) { return moments.slope_starts[sums.term_starts[term]]; };
+  std::vector<Index> starts{0};
+  for (const int term : wide) starts.push_back(starts.back() + 2 + first_slope(term + 1) - first_slope(term));
+  const Vector on_device("kibu::moments::partial", starts.back() * string_slices);
+  sum_wide_terms(data, to_device("kibu::moments::wide", wide), to_device("kibu::moments::starts", starts),
+                 on_device);
+  const std::vector<double> partial = to_host(on_device);
+  for (std::size_t number = 0; number < wide.size(); ++number) {
+    const int term = wide[number];
+    const Index size = starts[number + 1] - starts[number];
+    std::vector<double> row(size);
+    for (Index k = 0; k < size * string_slices; ++k)
+      row[k % size] += partial[starts[number] * string_slices + k];
+    moments.means[term] = std::abs(row[0]) < 1e-80 ? 0 : row[0];
+    moments.squares[term] = row[1];
+    for (int use = sums.term_starts[term]; use < sums.term_starts[term + 1]; ++use) {
+      const TermSums::Factor& factor = sums.factors[sums.uses[use]];
+      for (int reading = 0; reading < 1 << factor.bits; ++reading) {
+        const double value = sums.values[factor.first_value + reading];
+        const int slope = moments.slope_starts[use] + reading;
+        moments.slopes[slope] = row[2 + slope - first_slope(term)] / (value == 0 ? almost_zero : value);
+      }
+    }
+  }
+}
+
+/// The listed sums at a piece of the strings, times the root of each frequency.
+struct SumValues {
+  static constexpr Index piece = 4096;
+  static constexpr Index run = on_host ? 128 : 1;
+
+  DeviceTerms data;
+  Vector weights;
+  Ordinals sum_starts;
+  Ordinals listed;
+  Vector factor_values;
+  Vector sum_values;
+  Index first = 0;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index item) const {
+    const Index begin = item * run;
+    const Index last = length(data.frequencies) - 1;
+    for (Index number = 0; number < length(data.factors); ++number) {
+      const TermSums::Factor factor = data.factors(number);
+      for (Index k = begin; k < begin + run; ++k)
+        factor_values(number * piece + k) =
+            data.values(factor.first_value + data.reading(factor, smaller(first + k, last)));
+    }
+    for (Index number = 0; number < length(listed); ++number) {
+      double total[run] = {};
+      for (int term = sum_starts(listed(number)); term < sum_starts(listed(number) + 1); ++term) {
+        double product[run];
+        for (Index k = 0; k < run; ++k) product[k] = weights(term);
+        for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
+          const double* values = &factor_values(data.uses(use) * piece + begin);
+          for (Index k = 0; k < run; ++k) product[k] *= values[k];
+        }
+        for (Index k = 0; k < run; ++k) total[k] += product[k];
+      }
+      for (Index k = 0; k < run; ++k) {
+        const Index i = first + begin + k;
+        sum_values(number * piece + begin + k) = i <= last ? total[k] * ::sqrt(data.frequencies(i)) : 0;
+      }
+    }
+  }
+};
+
+/// Adds the dot products of each row with itself, or with every row up to it.
+void add_dot_products(const Vector& rows, Index count, Index used, bool all_pairs, const Vector& products) {
+  Kokkos::parallel_for(
+      "kibu::moments::products", DynamicRange(0, length(products)), KOKKOS_LAMBDA(Index item) {
+        const Index a = all_pairs ? item / count : item;
+        const Index b = all_pairs ? item % count : item;
+        double sums[8] = {};
+        for (Index k = 0; k < used && b <= a; k += 8) {
+          KIBU_UNROLL
+          for (Index lane = 0; lane < 8; ++lane)
+            sums[lane] += rows(a * SumValues::piece + k + lane) * rows(b * SumValues::piece + k + lane);
+        }
+        for (const double sum : sums) products(item) += sum;
+      });
+}
+
+std::vector<double> products_of(const DeviceTerms& data, const TermSums& sums, const std::vector<int>& listed,
+                                boundary::Monitor& monitor) {
+  const auto count = static_cast<Index>(listed.size());
+  SumValues kernel{
+      data,
+      to_device("kibu::moments::weights", sums.weights),
+      to_device("kibu::moments::sums", sums.sum_starts),
+      to_device("kibu::moments::listed", listed),
+      uninitialized<Vector>("kibu::moments::factor_values", length(data.factors) * SumValues::piece),
+      uninitialized<Vector>("kibu::moments::sum_values", count * SumValues::piece)};
+  const Vector products("kibu::moments::products", sums.wants_products ? count * count : count);
+  for (; kernel.first < length(data.frequencies); kernel.first += SumValues::piece) {
+    monitor.check();
+    const Index used =
+        smaller(Index{SumValues::piece}, (length(data.frequencies) - kernel.first + 127) / 128 * 128);
+    Kokkos::parallel_for("kibu::moments::sums", Range(0, used / SumValues::run), kernel);
+    add_dot_products(kernel.sum_values, count, used, sums.wants_products, products);
+  }
+  std::vector<double> found = to_host(products);
+  for (Index k = 0; sums.wants_products && k < count * count; ++k) {
+    if (k % count > k / count) found[k] = found[k % count * count + k / count];
+  }
+  return found;
+}
+
+}  // namespace
+
+Moments moments_of(const Distribution& frequencies, const TermSums& sums, boundary::Monitor& monitor) {
+  Moments moments{std::vector<double>(sums.terms()), std::vector<double>(sums.terms()), {}, {0}, {}};
+  for (const int use : sums.uses)
+    moments.slope_starts.push_back(moments.slope_starts.back() + (1 << sums.factors[use].bits));
+  moments.slopes.resize(moments.slope_starts.back());
+
+  std::vector<BitSet> sets;
+  std::vector<int> narrow;
+  std::vector<int> wide;
+  for (int term = 0; term < sums.terms(); ++term) {
+    BitSet set;
+    int size = 0;
+    for (int use = sums.term_starts[term]; use < sums.term_starts[term + 1]; ++use) {
+      const TermSums::Factor& factor = sums.factors[sums.uses[use]];
+      size += factor.bits;
+      for (int k = 0; k < factor.bits && size <= max_counted_bits; ++k)
+        set.add(sums.bits[factor.first_bit + k]);
+    }
+    (size <= max_counted_bits ? narrow : wide).push_back(term);
+    if (size <= max_counted_bits) sets.push_back(set);
+  }
+  const PlainStrings strings(frequencies.strings);
+  if (!sets.empty()) {
+    const std::vector<double> tables = SlicedShots(strings, frequencies.values).marginals(sets);
+    for (std::size_t k = 0; k < sets.size(); ++k)
+      add_from_marginal(sums, narrow[k], &tables[sets[k].table], sets[k].size, moments);
+  }
+
+  std::vector<int> listed;
+  moments.products.resize(sums.sums());
+  for (int sum = 0; sum < sums.sums(); ++sum) {
+    if (sums.wants_products || sums.sum_starts[sum + 1] > sums.sum_starts[sum] + 1) listed.push_back(sum);
+  }
+  std::vector<double> products;
+  if (!wide.empty() || !listed.empty()) {
+    const DeviceTerms data(strings, frequencies.values, sums);
+    if (!wide.empty()) add_wide_terms(data, sums, wide, moments);
+    if (!listed.empty()) products = products_of(data, sums, listed, monitor);
+  }
+  for (int sum = 0; sum < sums.sums(); ++sum) {
+    const int term = sums.sum_starts[sum];
+    if (term < sums.sum_starts[sum + 1])
+      moments.products[sum] = sums.weights[term] * sums.weights[term] * moments.squares[term];
+  }
+  for (std::size_t k = 0; k < listed.size(); ++k) moments.products[listed[k]] = products[k];
+  if (sums.wants_products) moments.products = std::move(products);
+  return moments;
+}
+
+}  // namespace kibu::solver

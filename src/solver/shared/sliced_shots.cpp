@@ -1,0 +1,164 @@
+#include "solver/shared/sliced_shots.hpp"
+
+#include <unordered_map>
+
+#include "solver/shared/repeatable.hpp"
+
+namespace kibu::solver {
+namespace {
+
+void transpose_words(const PlainStrings& strings, const Ordinals& order, const BitColumns& columns) {
+  Kokkos::parallel_for(
+      "kibu::shots::slice", Range(0, columns.stride * strings.stride), KOKKOS_LAMBDA(Index item) {
+        const Index word = item % columns.stride;
+        const Index part = item / columns.stride;
+        std::uint64_t square[64];
+        for (Index k = 0; k < 64; ++k)
+          square[k] = order(64 * word + k) < 0 ? 0 : strings.at(order(64 * word + k))[part];
+        std::uint64_t mask = 0xFFFFFFFFULL;
+        for (int half = 32; half > 0; half /= 2, mask ^= mask << half) {
+          for (int k = 0; k < 64; k = (k + half + 1) & ~half) {
+            const std::uint64_t swapped = ((square[k] >> half) ^ square[k + half]) & mask;
+            square[k] ^= swapped << half;
+            square[k + half] ^= swapped;
+          }
+        }
+        for (Index bit = 64 * part; bit < smaller<Index>(strings.width, 64 * part + 64); ++bit)
+          columns.words(bit * columns.stride + word) = square[bit % 64];
+      });
+}
+
+/// For each subset of each set, the weight of the shots in which it has odd parity.
+struct OddWeights {
+  BitColumns columns;
+  Kokkos::View<SlicedShots::Run*, Space> runs;
+  Kokkos::View<BitSet*, Space> sets;
+  Vector odd;
+  /// Adjacent GPU threads take adjacent words.
+  static constexpr Index lanes = tuning.vector_length;
+
+  template <int Size>
+  KOKKOS_INLINE_FUNCTION void count(const BitSet& set, Index lane) const {
+    // The subsets of the low bits stay in registers; those of the others take a pass each.
+    constexpr int low = Size < 3 ? Size : 3;
+    for (int high = 0; high < 1 << (Size - low); ++high) {
+      double weights[1 << low] = {};
+      for (Index number = 0; number < length(runs); ++number) {
+        const SlicedShots::Run run = runs(number);
+        Index counts[1 << low] = {};
+        for (Index word = run.begin + (lane - run.begin % lanes + lanes) % lanes; word < run.end;
+             word += lanes) {
+          std::uint64_t parities[1 << low] = {};
+          KIBU_UNROLL
+          for (int k = low; k < Size; ++k)
+            parities[0] ^= ((high >> (k - low)) & 1) != 0 ? columns.of(set.bits[k])[word] : 0;
+          KIBU_UNROLL
+          for (int k = 0; k < low; ++k) {
+            KIBU_UNROLL
+            for (int subset = 0; subset < 1 << k; ++subset)
+              parities[subset + (1 << k)] = parities[subset] ^ columns.of(set.bits[k])[word];
+          }
+          KIBU_UNROLL
+          for (int subset = 0; subset < 1 << low; ++subset) counts[subset] += bit_count(parities[subset]);
+        }
+        KIBU_UNROLL
+        for (int subset = 0; subset < 1 << low; ++subset)
+          weights[subset] += run.weight * static_cast<double>(counts[subset]);
+      }
+      for (int subset = 0; subset < 1 << low; ++subset)
+        add_to(odd(set.table + (high << low) + subset), on_grid(weights[subset]));
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index item) const {
+    const BitSet set = sets(item / lanes);
+    switch (set.size) {
+      case 1:
+        return count<1>(set, item % lanes);
+      case 2:
+        return count<2>(set, item % lanes);
+      case 3:
+        return count<3>(set, item % lanes);
+      case 4:
+        return count<4>(set, item % lanes);
+      case 5:
+        return count<5>(set, item % lanes);
+      default:
+        return count<max_counted_bits>(set, item % lanes);
+    }
+  }
+};
+
+/// From the odd weights of all subsets to probabilities, by a Walsh transform.
+void to_probabilities(double* table, Index size) {
+  for (Index k = 0; k < size; ++k) table[k] = (1 - 2 * table[k]) / static_cast<double>(size);
+  for (Index step = 1; step < size; step *= 2) {
+    for (Index k = 0; k < size; k = (k + step + 1) & ~step) {
+      const double other = table[k + step];
+      table[k + step] = table[k] - other;
+      table[k] += other;
+    }
+  }
+  for (Index k = 0; k < size; ++k) table[k] = table[k] < 1e-14 ? 0 : table[k];
+}
+
+}  // namespace
+
+PlainStrings::PlainStrings(const BitStrings& strings)
+    : words(uninitialized<Words>("kibu::strings", strings.size() * strings.stride())),
+      stride(larger<Index>(1, static_cast<Index>(strings.stride()))),
+      width(strings.width()) {
+  if (!strings.empty())
+    Kokkos::deep_copy(words, HostSpan<const std::uint64_t>(strings.words(0), words.extent(0)));
+}
+
+BitColumns::BitColumns(const PlainStrings& strings, std::vector<int> order)
+    : stride(static_cast<Index>(order.size() + 63) / 64) {
+  order.resize(64 * stride, -1);
+  words = uninitialized<Words>("kibu::shots::columns", stride * strings.width);
+  transpose_words(strings, to_device("kibu::shots::order", order), *this);
+}
+
+SlicedShots::SlicedShots(const PlainStrings& strings, const std::vector<double>& frequencies) {
+  std::unordered_map<double, int> number_of;
+  std::vector<int> numbers(frequencies.size());
+  std::vector<Run> runs;
+  for (std::size_t i = 0; i < numbers.size(); ++i) {
+    const bool as_before = i > 0 && frequencies[i] == frequencies[i - 1];
+    numbers[i] = as_before
+                     ? numbers[i - 1]
+                     : number_of.try_emplace(frequencies[i], static_cast<int>(runs.size())).first->second;
+    if (numbers[i] == static_cast<int>(runs.size())) runs.push_back({0, 0, frequencies[i]});
+    ++runs[numbers[i]].end;
+  }
+  std::vector<Index> next;
+  Index words = 0;
+  for (Run& run : runs) {
+    next.push_back(64 * words);
+    run = {words, words + (run.weight > 0 ? (run.end + 63) / 64 : 0), run.weight};
+    words = run.end;
+  }
+  std::vector<int> order(64 * words, -1);
+  for (std::size_t i = 0; i < numbers.size(); ++i) {
+    if (frequencies[i] > 0) order[next[numbers[i]]++] = static_cast<int>(i);
+  }
+  columns_ = BitColumns(strings, std::move(order));
+  runs_ = to_device("kibu::shots::runs", runs);
+}
+
+std::vector<double> SlicedShots::marginals(std::vector<BitSet>& sets) const {
+  Index size = 0;
+  for (BitSet& set : sets) {
+    set.table = size;
+    size += Index{1} << set.size;
+  }
+  const OddWeights kernel{columns_, runs_, to_device("kibu::shots::sets", sets),
+                          Vector("kibu::shots::odd", size)};
+  Kokkos::parallel_for("kibu::shots::marginals", DynamicRange(0, length(kernel.sets) * OddWeights::lanes),
+                       kernel);
+  std::vector<double> tables = to_host(kernel.odd);
+  for (const BitSet& set : sets) to_probabilities(&tables[set.table], Index{1} << set.size);
+  return tables;
+}
+
+}  // namespace kibu::solver
