@@ -32,6 +32,8 @@ struct Counts {
   std::string source = "the counts";
   std::string name;
   std::vector<std::string> warnings;
+  /// The outcome of each shot in turn, as an index; empty where the input has no order.
+  std::vector<std::uint32_t> sequence;
 
   int width() const { return outcomes.width(); }
 };

@@ -18,7 +18,8 @@ enum class Method {
   reduced,
   raw,
   inverse,
-  m3
+  m3,
+  structured
 };
 
 /// In the order of the enumerators; `automatic` is "auto".
@@ -38,6 +39,18 @@ struct Observable {
   std::vector<Term> terms;
 
   static Observable single(const std::string& letters) { return {letters, {{letters, 1}}}; }
+};
+
+/// What to give for each shot: nothing, a draw from its posterior, or its likeliest source.
+enum class Correction { none, draw, likeliest };
+
+/// The limits of the structured method.
+struct StructureSettings {
+  /// Table cells for each bit, on average.
+  int max_cells = 32;
+  int max_peaks = 512;
+  /// In all; 0 chooses by the size of the input.
+  std::int64_t draws = 0;
 };
 
 struct Progress {
@@ -90,6 +103,9 @@ struct Options {
   const Communicator* ranks = &Communicator::single();
   /// Without this, ranks that solve together keep their shares of the outcomes: see `Result::rest`.
   bool gathers = true;
+
+  StructureSettings structure;
+  Correction correction = Correction::none;
 };
 
 }  // namespace kibu

@@ -8,6 +8,7 @@
 #include "kibu/block.hpp"
 #include "kibu/counts.hpp"
 #include "kibu/options.hpp"
+#include "kibu/structure.hpp"
 
 namespace kibu {
 
@@ -83,6 +84,12 @@ struct Result {
   /// `probabilities`, and each has its share of the others here. `rest_size` counts those over all ranks.
   Outcomes rest;
   std::size_t rest_size = 0;
+
+  /// For the structured method.
+  std::optional<Structure> model;
+  std::optional<SelfCheck> check;
+  /// With `Options::correction`, one string for each shot: in the input's order, or else grouped by outcome.
+  BitStrings corrected;
 
   std::string key(std::size_t index) const { return spell(probabilities.strings, index, spelling); }
   /// 0 for a string that is not listed.

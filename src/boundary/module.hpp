@@ -4,25 +4,30 @@
 
 #include <atomic>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "boundary/moments.hpp"
 #include "kibu/bit_strings.hpp"
 #include "kibu/block.hpp"
 #include "kibu/communicator.hpp"
 #include "kibu/error.hpp"
 #include "kibu/iteration_settings.hpp"
+#include "kibu/options.hpp"
+#include "kibu/structure.hpp"
 #include "kibu/version.hpp"
 
 // Raise the suffix with any change to the types that this header uses.
-#define KIBU_MODULE_ABI KIBU_VERSION "-1"
+#define KIBU_MODULE_ABI KIBU_VERSION "-2"
 
 namespace kibu::boundary {
 
 /// Probabilities smaller than this in magnitude are left out of a result.
 inline constexpr double smallest_reported = 1e-12;
 
-enum class Algorithm { full, screened, exact, inverse, m3 };
+/// `posterior` takes the start as the finished estimate, to score the observed strings or correct them.
+enum class Algorithm { full, screened, exact, inverse, m3, structured, posterior };
 
 /// The data of one solve. A block's `qubits` are bits of the strings here, each used once.
 struct Measurement {
@@ -55,6 +60,14 @@ struct Problem {
   double host_memory = 0;
   double memory_limit = 0;
   int ranks_per_device = 1;
+
+  /// For the structured method: the shots behind the frequencies, how many outcomes must be exact, and
+  /// frequencies that are only scored.
+  double shots = 0;
+  StructureSettings structure;
+  int leading = 0;
+  Distribution left_out;
+  std::uint64_t seed = 0;
 };
 
 struct Snapshot {
@@ -79,6 +92,13 @@ struct Estimate {
   /// The part of the solve that went into building operators.
   double setup_seconds = 0;
   std::vector<std::string> warnings;
+
+  std::optional<Structure> model;
+  /// In log-likelihood for each shot: the model's on `Problem::left_out`, its lead over the uniform
+  /// distribution, and what it would gain from knowing the other shots by heart.
+  double left_out_likelihood = 0;
+  double lead_over_uniform = 0;
+  double missed = 0;
 };
 
 /// No tracked string can be read as `Problem::observed[row]`.
@@ -119,6 +139,10 @@ class Session {
   virtual Estimate solve() = 0;
   /// After `solve`: the same with other frequencies and matrices, for the same strings and block layout.
   virtual Estimate resolve(const Measurement& resampled) = 0;
+  /// Sources for `shots[i]` shots of each observed string i in turn. A structured session must have solved.
+  virtual BitStrings correct(const std::vector<std::int64_t>& /*shots*/, Correction /*kind*/) {
+    throw Error("this method corrects no single shots");
+  }
 };
 
 /// All calls come from one thread.
@@ -127,6 +151,7 @@ struct Module {
   void (*finalize)();
   /// The arguments outlive the session.
   std::unique_ptr<Session> (*open)(const Problem& problem, const Communicator& ranks, Monitor& monitor);
+  Moments (*moments)(const Distribution& frequencies, const TermSums& sums, Monitor& monitor);
   /// Found in the file before it is loaded: "kibu-module abi=... kokkos=... target=...".
   const char* description;
 };

@@ -32,6 +32,10 @@ SessionPointer open_session(const boundary::Problem& problem, const Communicator
       return open_inverse(problem);
     case boundary::Algorithm::m3:
       return open_m3(problem, monitor);
+    case boundary::Algorithm::structured:
+      return open_structured(problem, ranks, monitor);
+    case boundary::Algorithm::posterior:
+      return open_posterior(problem, monitor);
     default:
       return open_reduced(problem, ranks, monitor);
   }
@@ -42,7 +46,7 @@ SessionPointer open_session(const boundary::Problem& problem, const Communicator
 
 extern "C" const kibu::boundary::Module* kibu_module() {
   static const kibu::boundary::Module module{
-      kibu::solver::start, [] { Kokkos::finalize(); }, kibu::solver::open_session,
+      kibu::solver::start, [] { Kokkos::finalize(); }, kibu::solver::open_session, kibu::solver::moments_of,
       "kibu-module abi=" KIBU_MODULE_ABI
       " kokkos=" KIBU_TEXT_OF(KOKKOS_VERSION) " target=" KIBU_TEXT_OF(KIBU_TARGET)};
   return &module;

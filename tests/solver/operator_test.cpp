@@ -1,5 +1,6 @@
 // Each operator's two products against a dense matrix.
 
+#include "common/kokkos.hpp"
 #include "common/problems.hpp"
 #include "kibu/kokkos/iteration.hpp"
 #include "solver/full/tiled_operator.hpp"
@@ -9,11 +10,7 @@
 namespace kibu::solver {
 namespace {
 
-void start_kokkos() {
-  if (Kokkos::is_initialized()) return;
-  kokkos::initialize(2, 0);
-  REQUIRE(std::atexit([] { Kokkos::finalize(); }) == 0);
-}
+using test::start_kokkos;
 
 std::vector<double> random_values(std::size_t count, std::mt19937_64& random) {
   std::vector<double> values(count);

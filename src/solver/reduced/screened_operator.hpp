@@ -43,6 +43,10 @@ class ScreenedOperator final : public Operator {
   const Screen& screen() const { return screen_; }
   double entries() const { return static_cast<double>(matrix_.near.nnz() + matrix_.far.nnz()); }
 
+  const Neighbours& matrix() const { return matrix_; }
+  /// The column of each row of the matrix.
+  const Indices& order() const { return order_; }
+
   void predict(const Vector& theta, const Vector& q) override;
   void sweep(const Sweep& sweep) override;
   void review(int iteration) override;
@@ -62,7 +66,7 @@ class ScreenedOperator final : public Operator {
   MatrixLimits limits_;
   std::optional<Prior> lasting_;
   Neighbours matrix_;
-  Indices order_;  // the column of each row of the matrix
+  Indices order_;
   Vector log_row_scales_;
   Flags awake_;
   Indices listed_;     // the matrix rows that were awake when last listed

@@ -10,8 +10,14 @@ SessionPointer open_full(const boundary::Problem& problem, const Communicator& r
                          boundary::Monitor& monitor);
 SessionPointer open_reduced(const boundary::Problem& problem, const Communicator& ranks,
                             boundary::Monitor& monitor);
+SessionPointer open_structured(const boundary::Problem& problem, const Communicator& ranks,
+                               boundary::Monitor& monitor);
+SessionPointer open_posterior(const boundary::Problem& problem, boundary::Monitor& monitor);
 /// For the inverse, the measurement's blocks hold the inverted matrices.
 SessionPointer open_inverse(const boundary::Problem& problem);
 SessionPointer open_m3(const boundary::Problem& problem, boundary::Monitor& monitor);
+
+boundary::Moments moments_of(const Distribution& frequencies, const boundary::TermSums& sums,
+                             boundary::Monitor& monitor);
 
 }  // namespace kibu::solver

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace kibu {
+
+/// What the structured method learnt.
+struct Structure {
+  int peaks = 0;
+  /// The shares of the probability in the peaks and in their clouds. The network has the rest.
+  double peak_weight = 0;
+  double cloud_weight = 0;
+  /// For each bit, those that it depends on in the network.
+  std::vector<std::vector<int>> parents;
+  /// The size of the junction tree.
+  double table_cells = 0;
+  double draws = 0;
+  /// The plain method whose result was given instead, if any.
+  std::string handed_over_to;
+
+  int links() const {
+    std::size_t count = 0;
+    for (const std::vector<int>& of_bit : parents) count += of_bit.size();
+    return static_cast<int>(count);
+  }
+};
+
+/// The parity on which a result is furthest from the exact inverse.
+struct SelfCheck {
+  int compared = 0;
+  std::vector<int> bits;
+  double value = 0;
+  double inverse = 0;
+  /// The difference in standard errors, and the most that chance explains.
+  double standard_errors = 0;
+  double limit = 0;
+};
+
+}  // namespace kibu

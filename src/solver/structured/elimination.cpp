@@ -1,0 +1,112 @@
+#include "solver/structured/elimination.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+#include <numeric>
+#include <queue>
+
+namespace kibu::solver {
+namespace {
+
+constexpr std::size_t widest_separator = 15;
+
+double cells_of(const std::vector<int>& separator) {
+  return separator.size() > widest_separator ? HUGE_VAL : static_cast<double>(2 << separator.size());
+}
+
+std::vector<int> united(const std::vector<int>& a, const std::vector<int>& b) {
+  std::vector<int> both;
+  both.reserve(a.size() + b.size());
+  std::set_union(a.begin(), a.end(), b.begin(), b.end(), std::back_inserter(both));
+  return both;
+}
+
+/// The links that summing out a bit would add, and then its neighbours, as one number.
+long fill_of(const Cliques& neighbours, int bit) {
+  const std::vector<int>& around = neighbours[bit];
+  const auto degree = static_cast<long>(around.size());
+  if (around.size() > widest_separator) return (1L << 30) + degree;
+  long missing = 0;
+  for (auto a = around.begin(); a != around.end(); ++a) {
+    for (auto b = a + 1; b != around.end(); ++b)
+      missing += std::binary_search(neighbours[*a].begin(), neighbours[*a].end(), *b) ? 0 : 1;
+  }
+  return 32 * missing + degree;
+}
+
+}  // namespace
+
+Elimination::Elimination(std::vector<int> order, const Cliques& cliques)
+    : order_(std::move(order)),
+      turns_(order_.size()),
+      separators_(order_.size()),
+      cells_(2.0 * static_cast<double>(order_.size())) {
+  for (std::size_t turn = 0; turn < order_.size(); ++turn) turns_[order_[turn]] = static_cast<int>(turn);
+  for (const std::vector<int>& clique : cliques) add(clique);
+}
+
+Elimination Elimination::by_least_fill(int width, const Cliques& cliques) {
+  Cliques neighbours(width);
+  const auto join = [&](const std::vector<int>& sorted) {
+    for (const int bit : sorted) {
+      neighbours[bit] = united(neighbours[bit], sorted);
+      neighbours[bit].erase(std::lower_bound(neighbours[bit].begin(), neighbours[bit].end(), bit));
+    }
+  };
+  for (std::vector<int> clique : cliques) {
+    std::sort(clique.begin(), clique.end());
+    join(clique);
+  }
+  std::vector<long> fills(width);
+  std::priority_queue<std::pair<long, int>> queue;
+  const auto assess = [&](int bit) { queue.emplace(-(fills[bit] = fill_of(neighbours, bit)), bit); };
+  for (int bit = 0; bit < width; ++bit) assess(bit);
+  std::vector<int> order;
+  while (!queue.empty()) {
+    const auto [negative_fill, bit] = queue.top();
+    queue.pop();
+    if (-negative_fill != fills[bit]) continue;
+    fills[bit] = -1;
+    order.push_back(bit);
+    const std::vector<int> around = std::move(neighbours[bit]);
+    if (around.size() <= widest_separator) join(around);
+    for (const int other : around)
+      neighbours[other].erase(std::lower_bound(neighbours[other].begin(), neighbours[other].end(), bit));
+    for (const int other : around) assess(other);
+  }
+  return {std::move(order), cliques};
+}
+
+template <class Grow>
+void Elimination::follow(const std::vector<int>& clique, Grow grow) const {
+  std::vector<int> turns(clique.size());
+  std::transform(clique.begin(), clique.end(), turns.begin(), [&](int bit) { return turns_[bit]; });
+  std::sort(turns.begin(), turns.end());
+  while (turns.size() > 1) {
+    const int turn = turns.front();
+    turns.erase(turns.begin());
+    turns = united(turns, separators_[turn]);
+    if (turns.size() == separators_[turn].size() || !grow(turn, turns)) return;
+  }
+}
+
+double Elimination::cells_with(const std::vector<int>& clique, double limit) const {
+  double cells = cells_;
+  follow(clique, [&](int turn, const std::vector<int>& grown) {
+    cells += cells_of(grown) - cells_of(separators_[turn]);
+    return cells <= limit;
+  });
+  return cells <= limit ? cells : HUGE_VAL;
+}
+
+void Elimination::add(const std::vector<int>& clique) {
+  if (std::isinf(cells_)) return;
+  follow(clique, [&](int turn, const std::vector<int>& grown) {
+    cells_ += cells_of(grown) - cells_of(separators_[turn]);
+    separators_[turn] = grown;
+    return !std::isinf(cells_);
+  });
+}
+
+}  // namespace kibu::solver

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <vector>
+
+namespace kibu::solver {
+
+using Cliques = std::vector<std::vector<int>>;
+
+/// The tables that summing out bits in some order needs, when each clique's bits must meet in one table.
+class Elimination {
+ public:
+  /// `order` lists the bits, the first to be summed out first.
+  Elimination(std::vector<int> order, const Cliques& cliques);
+  /// The order that adds the fewest links at each step. Its `cells` are infinite if a table is too large.
+  static Elimination by_least_fill(int width, const Cliques& cliques);
+
+  const std::vector<int>& order() const { return order_; }
+  int turn_of(int bit) const { return turns_[bit]; }
+  /// The other bits of the table of a turn, as their ascending turns.
+  const std::vector<int>& separator(int turn) const { return separators_[turn]; }
+  double cells() const { return cells_; }
+
+  /// The cells that a further clique would bring the total to; infinite beyond the limit.
+  double cells_with(const std::vector<int>& clique, double limit) const;
+  void add(const std::vector<int>& clique);
+
+ private:
+  /// Calls grow(turn, separator) for each table that the clique enlarges, while that returns true.
+  template <class Grow>
+  void follow(const std::vector<int>& clique, Grow grow) const;
+
+  std::vector<int> order_;
+  std::vector<int> turns_;
+  std::vector<std::vector<int>> separators_;
+  double cells_;
+};
+
+}  // namespace kibu::solver

@@ -1,0 +1,131 @@
+#include "solver/structured/junction_tree.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "solver/structured/elimination.hpp"
+
+namespace kibu::solver {
+namespace {
+
+/// A table of slots that a step multiplies in.
+struct Message {
+  std::vector<int> bits;
+  int slot;
+};
+
+int first_turn(const Elimination& elimination, const std::vector<int>& bits) {
+  int turn = elimination.turn_of(bits.front());
+  for (const int bit : bits) turn = std::min(turn, elimination.turn_of(bit));
+  return turn;
+}
+
+/// The step that takes each one's message. Those with equal separators form a chain, since the product of
+/// many messages at once could underflow; that also leaves a single root.
+std::vector<int> receivers(const Elimination& elimination, int width) {
+  std::vector<int> parents(width, -1);
+  std::map<std::vector<int>, int> latest;
+  for (int turn = 0; turn < width; ++turn) {
+    const std::vector<int>& separator = elimination.separator(turn);
+    if (!separator.empty()) parents[turn] = separator.front();
+    const auto [known, is_new] = latest.try_emplace(separator, turn);
+    if (!is_new) parents[std::exchange(known->second, turn)] = turn;
+  }
+  return parents;
+}
+
+}  // namespace
+
+JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& factors)
+    : table_entries_(2 * network.ones.size()) {
+  const int width = network.width();
+  Elimination elimination(network.order, {});
+  for (int bit = 0; bit < width; ++bit) elimination.add(network.family(bit));
+  for (const Factor& factor : factors) elimination.add(factor.prepared);
+
+  const std::vector<int> parents = receivers(elimination, width);
+  std::vector<TreeStep> steps(width);
+  Cliques scopes(width);
+  Cliques children_of(width);
+  std::vector<std::vector<Message>> inputs(width);
+  for (int turn = 0; turn < width; ++turn) {
+    scopes[turn] = {network.order[turn]};
+    for (const int later : elimination.separator(turn)) scopes[turn].push_back(network.order[later]);
+    const int states = 1 << elimination.separator(turn).size();
+    steps[turn] = {network.order[turn], states, kernel_.all_states, -1, 0, 0, 0, 0, parents[turn], 0};
+    kernel_.all_states += states;
+    if (parents[turn] < 0) continue;
+    steps[turn].input_of_parent = static_cast<int>(inputs[parents[turn]].size());
+    inputs[parents[turn]].push_back(
+        {{scopes[turn].begin() + 1, scopes[turn].end()}, steps[turn].first_state});
+    children_of[parents[turn]].push_back(turn);
+  }
+
+  kernel_.slots = 4 * kernel_.all_states + width;
+  std::vector<TreeEvidence> evidence;
+  std::vector<int> read_bits;
+  std::vector<float> tables;
+  for (const Factor& factor : factors) {
+    const auto states = static_cast<int>(factor.columns());
+    evidence.push_back({static_cast<int>(read_bits.size()), static_cast<int>(factor.read.size()), states,
+                        static_cast<int>(tables.size()), kernel_.slots});
+    read_bits.insert(read_bits.end(), factor.read.begin(), factor.read.end());
+    tables.insert(tables.end(), factor.table.begin(), factor.table.end());
+    const int turn = first_turn(elimination, factor.prepared);
+    if (states == 2) {
+      steps[turn].evidence = kernel_.slots;
+    } else {
+      inputs[turn].push_back({factor.prepared, kernel_.slots});
+    }
+    kernel_.slots += states;
+  }
+
+  std::vector<int> children;
+  std::vector<int> links;
+  for (int turn = 0; turn < width; ++turn) {
+    TreeStep& step = steps[turn];
+    step.children = static_cast<int>(children_of[turn].size());
+    step.inputs = static_cast<int>(inputs[turn].size());
+    step.first_child = static_cast<int>(children.size());
+    step.first_link = static_cast<int>(links.size());
+    children.insert(children.end(), children_of[turn].begin(), children_of[turn].end());
+    for (int state = 0; state < step.states; ++state) {
+      for (const Message& input : inputs[turn]) {
+        for (const int cell : {2 * state, 2 * state + 1})
+          links.push_back(input.slot + static_cast<int>(value_among(cell, scopes[turn], input.bits)));
+      }
+    }
+  }
+  for (int bit = 0; bit < width; ++bit) {
+    const std::vector<int> family = network.family(bit);
+    const int turn = first_turn(elimination, family);
+    for (int cell = 0; cell < 2 * steps[turn].states; ++cell) {
+      entries_.emplace_back(
+          2 * steps[turn].first_state + cell,
+          2 * network.starts[bit] + static_cast<int>(value_among(cell, scopes[turn], family)));
+    }
+  }
+  kernel_.steps = to_device("kibu::tree::steps", steps);
+  kernel_.evidence = to_device("kibu::tree::evidence", evidence);
+  kernel_.read_bits = to_device("kibu::tree::read_bits", read_bits);
+  kernel_.evidence_tables = to_device("kibu::tree::evidence_tables", tables);
+  kernel_.children = to_device("kibu::tree::children", children);
+  kernel_.links = to_device("kibu::tree::links", links);
+}
+
+void JunctionTree::set_tables(const Network& network) {
+  std::vector<float> potentials(cells(), 1);
+  for (const auto& [cell, entry] : entries_) {
+    const double one = network.ones[entry / 2];
+    potentials[cell] *= static_cast<float>(entry % 2 == 1 ? one : 1 - one);
+  }
+  kernel_.potentials = to_device("kibu::tree::potentials", potentials);
+}
+
+std::vector<double> JunctionTree::family_weights(const double* cell_weights) const {
+  std::vector<double> weights(table_entries_);
+  for (const auto& [cell, entry] : entries_) weights[entry] += std::max(cell_weights[cell], 0.0);
+  return weights;
+}
+
+}  // namespace kibu::solver

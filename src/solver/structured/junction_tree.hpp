@@ -1,0 +1,192 @@
+// Exact inference in the network, given a reading. Every shot takes the same steps, so shots fill the lanes.
+#pragma once
+
+#include "model/factors.hpp"
+#include "solver/shared/repeatable.hpp"
+#include "solver/shared/sliced_shots.hpp"
+#include "solver/structured/lanes.hpp"
+#include "solver/structured/mixture.hpp"
+
+namespace kibu::solver {
+
+/// Sums one bit out of a table. Cell 2s + x has the state s of the table's other bits, and x on this one.
+struct TreeStep {
+  int bit;
+  int states;
+  /// Where its states start among those of all steps.
+  int first_state;
+  /// The slots of the factor on this bit alone, or -1.
+  int evidence;
+  /// Messages that it multiplies: those of earlier steps first, then factors on several bits.
+  int children;
+  int inputs;
+  int first_child;
+  /// For each state and input, the slots of its two cells.
+  int first_link;
+  /// The step that takes its message, and as which input.
+  int parent;
+  int input_of_parent;
+};
+
+/// A factor of the response. Given a reading, it is a message with a slot for each state of its prepared
+/// bits.
+struct TreeEvidence {
+  int first_read;
+  int reads;
+  int states;
+  int table;
+  int slot;
+};
+
+struct TreeKernel {
+  using Slots = WorkerItems<Lanes>;
+
+  Kokkos::View<TreeStep*, Space> steps;
+  Kokkos::View<TreeEvidence*, Space> evidence;
+  Ordinals read_bits;
+  Kokkos::View<float*, Space> evidence_tables;
+  Ordinals children;
+  Ordinals links;
+  /// For each cell, the product of the network's tables that its step holds.
+  Kokkos::View<float*, Space> potentials;
+  /// A worker's slots: a message for each state, then P(bit = 1) for each, a scale for each step, the weight
+  /// of each cell, and the evidence.
+  int all_states = 0;
+  int slots = 0;
+
+  KOKKOS_FORCEINLINE_FUNCTION int chance_slots() const { return all_states; }
+  KOKKOS_FORCEINLINE_FUNCTION int scale_slots() const { return 2 * all_states; }
+  KOKKOS_FORCEINLINE_FUNCTION int weight_slots() const {
+    return 2 * all_states + static_cast<int>(length(steps));
+  }
+
+  KOKKOS_INLINE_FUNCTION void read(const BitColumns& columns, Index first_shot, const Slots& slot) const {
+    const auto bits_of = [&](int bit) {
+      return static_cast<int>((columns.of(bit)[first_shot / 64] >> (first_shot % 64)) & 0xFFFF);
+    };
+    for (Index number = 0; number < length(evidence); ++number) {
+      const TreeEvidence factor = evidence(number);
+      const int* bits = &read_bits(factor.first_read);
+      const float* table = &evidence_tables(factor.table);
+      if (shot_lanes == 1 || factor.reads > 3) {
+        for (int lane = 0; lane < shot_lanes; ++lane) {
+          int reading = 0;
+          for (int k = 0; k < factor.reads; ++k) reading |= ((bits_of(bits[k]) >> lane) & 1) << k;
+          for (int state = 0; state < factor.states; ++state)
+            slot[factor.slot + state][lane] = table[reading * factor.states + state];
+        }
+        continue;
+      }
+      for (int reading = 0; reading < 1 << factor.reads; ++reading, table += factor.states) {
+        int matching = -1;
+        for (int k = 0; k < factor.reads; ++k) matching &= bits_of(bits[k]) ^ (((reading >> k) & 1) - 1);
+        const Lanes match = Lanes::from_bits(matching);
+        for (int state = 0; state < factor.states; ++state) {
+          Lanes& value = slot[factor.slot + state];
+          value = reading == 0 ? match * table[state] : value + match * table[state];
+        }
+      }
+    }
+  }
+
+  /// Sends the messages to the root, and gives each lane's log-likelihood; with `Likeliest`, that of its best
+  /// source alone.
+  template <bool Likeliest>
+  KOKKOS_INLINE_FUNCTION void collect(const Slots& slot, double* logs) const {
+    // Keeps a cell that has underflowed from dividing zero by zero.
+    const Lanes floor = Lanes::all(1e-36F);
+    IntPart exponents[lane_parts] = {};
+    Lanes total = floor;
+    Lanes scale = floor;
+    for (Index number = 0; number < length(steps); ++number) {
+      const TreeStep step = steps(number);
+      Lanes common = Lanes::all(1);
+      for (int k = 0; k < step.children; ++k)
+        common = common * slot[scale_slots() + children(step.first_child + k)];
+      const Lanes if_zero = step.evidence < 0 ? common : common * slot[step.evidence];
+      const Lanes if_one = step.evidence < 0 ? common : common * slot[step.evidence + 1];
+      const int* link = links.data() + step.first_link;
+      const float* potential = &potentials(2 * step.first_state);
+      total = Lanes::all(0);
+      for (int state = step.first_state; state < step.first_state + step.states; ++state, potential += 2) {
+        Lanes zero = if_zero * potential[0];
+        Lanes one = if_one * potential[1];
+        for (int k = 0; k < step.inputs; ++k, link += 2) {
+          zero = zero * slot[link[0]];
+          one = one * slot[link[1]];
+        }
+        const Lanes both = zero + one + floor;
+        const Lanes message = Likeliest ? zero.at_least(one) + floor : both;
+        slot[state] = message;
+        slot[chance_slots() + state] = one / both;
+        total = total + message;
+      }
+      slot[scale_slots() + number] = scale = total.rescaling(exponents);
+    }
+    const Lanes mantissa = total * scale;
+    int powers[shot_lanes];
+    memcpy(powers, exponents, sizeof powers);
+    for (int lane = 0; lane < shot_lanes; ++lane)
+      logs[lane] = 0.6931471805599453 * powers[lane] + ::logf(mantissa[lane]);
+  }
+
+  /// After `collect`: adds each cell's posterior, times the lane's weight, to the cell's weight.
+  KOKKOS_INLINE_FUNCTION void distribute(const Slots& slot, const Lanes& weights) const {
+    slot[all_states - 1] = weights;
+    for (Index number = length(steps); number-- > 0;) {
+      const TreeStep step = steps(number);
+      for (int k = 0; k < step.children; ++k) {
+        const TreeStep& child = steps(children(step.first_child + k));
+        const int end = child.first_state + child.states;
+        for (int state = child.first_state; state < end; ++state) slot[state] = Lanes::all(0);
+      }
+      const int* link = links.data() + step.first_link;
+      for (int state = step.first_state; state < step.first_state + step.states;
+           ++state, link += 2 * step.inputs) {
+        const Lanes both = slot[state];
+        const Lanes one = both * slot[chance_slots() + state];
+        const Lanes zero = both - one;
+        slot[weight_slots() + 2 * state] = slot[weight_slots() + 2 * state] + zero;
+        slot[weight_slots() + 2 * state + 1] = slot[weight_slots() + 2 * state + 1] + one;
+        for (int k = 0; k < step.children; ++k) {
+          slot[link[2 * k]] = slot[link[2 * k]] + zero;
+          slot[link[2 * k + 1]] = slot[link[2 * k + 1]] + one;
+        }
+      }
+    }
+  }
+
+  /// After `collect`: sets the bits of one source of a lane's reading. `next_link` has an item for each step.
+  template <bool Likeliest>
+  KOKKOS_INLINE_FUNCTION void draw(const Slots& slot, int lane, Dice& dice, const WorkerItems<int>& next_link,
+                                   std::uint64_t* string) const {
+    for (Index number = length(steps); number-- > 0;) {
+      const TreeStep& step = steps(number);
+      const int state =
+          step.parent < 0 ? step.first_state : links(next_link[step.parent] + 2 * step.input_of_parent);
+      const int value = (Likeliest ? 0.5F : dice.roll()) < slot[chance_slots() + state][lane] ? 1 : 0;
+      next_link[number] = step.first_link + 2 * step.inputs * (state - step.first_state) + value;
+      string[step.bit >> 6] |= static_cast<std::uint64_t>(value) << (step.bit & 63);
+    }
+  }
+};
+
+/// The steps for one network's links and one response.
+class JunctionTree {
+ public:
+  JunctionTree(const Network& network, const std::vector<Factor>& factors);
+
+  Index cells() const { return 2 * Index{kernel_.all_states}; }
+  const TreeKernel& kernel() const { return kernel_; }
+  void set_tables(const Network& network);
+  /// From the weights of the cells to those of 0 and 1 in each row of the network's tables.
+  std::vector<double> family_weights(const double* cell_weights) const;
+
+ private:
+  TreeKernel kernel_;
+  /// Each cell with each entry of the network's tables that it holds.
+  std::vector<std::pair<int, int>> entries_;
+  std::size_t table_entries_;
+};
+
+}  // namespace kibu::solver

@@ -1,0 +1,250 @@
+// Parities seed the network, a spanning tree joins it up, and further parents come by their BIC gain for each
+// table cell that they cost.
+#include "solver/structured/learning.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <queue>
+#include <tuple>
+#include <utility>
+
+#include "model/all_ranks.hpp"
+#include "solver/structured/information.hpp"
+#include "solver/structured/parity_seeds.hpp"
+
+namespace kibu::solver {
+namespace {
+
+constexpr std::size_t max_parents = 4;
+
+class Learner {
+ public:
+  Learner(const PlainStrings& strings, const SlicedShots& data, double shots, const Cliques& required,
+          int max_cells)
+      : data_(data),
+        width_(strings.width),
+        shots_(shots),
+        required_(required),
+        elimination_(Elimination::by_least_fill(width_, required)),
+        budget_(elimination_.cells() + (max_cells - 2.0) * width_),
+        candidates_(width_) {
+    network_.parents.resize(width_);
+  }
+
+  Network learn(const Survey& survey, const boundary::Monitor& monitor) {
+    std::vector<int> all(width_);
+    std::iota(all.begin(), all.end(), 0);
+    for (const int bit : all) {
+      for (const int other : survey.most_correlated(bit, width_ <= 160 ? width_ : 48))
+        candidates_[bit].push_back({other, 0});
+    }
+    assess(all);
+    start_with(joined_by_tree(parity_families(survey, data_, width_, shots_)));
+    for (std::vector<int> changed = all; !changed.empty(); changed = add_parents()) {
+      monitor.check();
+      assess(changed);
+      Elimination afresh = Elimination::by_least_fill(width_, cliques());
+      if (afresh.cells() <= elimination_.cells()) elimination_ = std::move(afresh);
+    }
+    network_.order = elimination_.order();
+    return network_;
+  }
+
+ private:
+  struct Candidate {
+    int bit;
+    double gain;
+  };
+
+  Cliques cliques() const {
+    Cliques all = required_;
+    for (int bit = 0; bit < width_; ++bit) all.push_back(network_.family(bit));
+    return all;
+  }
+
+  std::vector<int> family_with(int bit, int parent) const {
+    std::vector<int> family = network_.family(bit);
+    family.push_back(parent);
+    return family;
+  }
+
+  /// Sorts these bits' candidates by their gain, and forgets the worst once a bit has parents.
+  void assess(const std::vector<int>& bits) {
+    std::vector<BitSet> sets;
+    for (const int bit : bits) {
+      const std::vector<int>& parents = network_.parents[bit];
+      std::vector<Candidate>& list = candidates_[bit];
+      const auto is_spent = [&](const Candidate& candidate) {
+        return parents.size() >= max_parents || std::count(parents.begin(), parents.end(), candidate.bit) > 0;
+      };
+      list.erase(std::remove_if(list.begin(), list.end(), is_spent), list.end());
+      if (parents.size() > 1 && list.size() > 32) list.resize(32);
+      const BitSet family = set_of(network_.family(bit));
+      for (const Candidate& candidate : list) sets.emplace_back(family).add(candidate.bit);
+    }
+    const std::vector<double> tables = data_.marginals(sets);
+    const BitSet* set = sets.data();
+    for (const int bit : bits) {
+      for (Candidate& candidate : candidates_[bit]) {
+        const double information =
+            information_between(&tables[set->table], set->size, 1, 1 << (set->size - 1));
+        candidate.gain = shots_ * information - std::log(shots_ + 1) * (1 << set->size) / 8;
+        ++set;
+      }
+      std::stable_sort(candidates_[bit].begin(), candidates_[bit].end(),
+                       [](const Candidate& a, const Candidate& b) { return a.gain > b.gain; });
+    }
+  }
+
+  /// Adds a maximum spanning forest, by Prim's method. A seeded child waits for its parents.
+  Cliques joined_by_tree(Cliques families) const {
+    std::vector<std::vector<Candidate>> edges = candidates_;
+    for (int bit = 0; bit < width_; ++bit) {
+      for (const Candidate& candidate : candidates_[bit])
+        edges[candidate.bit].push_back({bit, candidate.gain});
+    }
+    std::vector<int> awaited(width_);
+    Cliques seeded_children(width_);
+    for (const std::vector<int>& family : families) {
+      awaited[family.front()] = static_cast<int>(family.size()) - 1;
+      for (std::size_t k = 1; k < family.size(); ++k) seeded_children[family[k]].push_back(family.front());
+    }
+    // The gain, the bit and its parent. A root has no parent, and the best connected one comes first.
+    std::priority_queue<std::tuple<double, int, int>> queue;
+    for (int bit = 0; bit < width_; ++bit) {
+      double total = 1;
+      for (const Candidate& candidate : candidates_[bit]) total += std::max(candidate.gain, 0.0);
+      if (awaited[bit] == 0) queue.emplace(-1 / total, bit, -1);
+    }
+    std::vector<bool> placed(width_);
+    while (!queue.empty()) {
+      const auto [gain, bit, parent] = queue.top();
+      queue.pop();
+      if (placed[bit]) continue;
+      placed[bit] = true;
+      if (parent >= 0) families.push_back({bit, parent});
+      for (const Candidate& edge : edges[bit]) {
+        if (edge.gain > 0 && !placed[edge.bit] && awaited[edge.bit] == 0)
+          queue.emplace(edge.gain, edge.bit, bit);
+      }
+      for (const int child : seeded_children[bit]) {
+        if (--awaited[child] == 0) queue.emplace(HUGE_VAL, child, -1);
+      }
+    }
+    return families;
+  }
+
+  /// Takes as many of the families, from the first, as the budget holds.
+  void start_with(const Cliques& families) {
+    std::size_t fitting = 0;
+    for (std::size_t too_many = families.size() + 1, count = families.size(); count > fitting;
+         count = (fitting + too_many) / 2) {
+      Cliques all = required_;
+      all.insert(all.end(), families.begin(), families.begin() + static_cast<Index>(count));
+      Elimination tried = Elimination::by_least_fill(width_, all);
+      (tried.cells() <= budget_ ? fitting : too_many) = count;
+      if (count == fitting) elimination_ = std::move(tried);
+    }
+    for (std::size_t k = 0; k < fitting; ++k)
+      network_.parents[families[k].front()].assign(families[k].begin() + 1, families[k].end());
+  }
+
+  bool descends_from(int bit, int ancestor) {
+    ++visit_;
+    visited_.resize(width_);
+    for (std::vector<int> open{bit}; !open.empty();) {
+      const int next = open.back();
+      open.pop_back();
+      if (next == ancestor) return true;
+      for (const int parent : network_.parents[next]) {
+        if (std::exchange(visited_[parent], visit_) != visit_) open.push_back(parent);
+      }
+    }
+    return false;
+  }
+
+  /// The best further parent of a bit, with its gain for each cell. Those that would close a cycle are
+  /// struck.
+  Candidate best_parent(int bit) {
+    // A link that needs no further cell still counts as a few.
+    constexpr double least_cost = 8;
+    Candidate best{-1, 0};
+    for (Candidate& candidate : candidates_[bit]) {
+      if (candidate.gain / least_cost <= best.gain) continue;
+      const double cost =
+          elimination_.cells_with(family_with(bit, candidate.bit), budget_) - elimination_.cells();
+      const double worth = candidate.gain / (least_cost + cost);
+      if (worth <= best.gain) continue;
+      if (descends_from(candidate.bit, bit)) {
+        candidate.gain = 0;
+      } else {
+        best = {candidate.bit, worth};
+      }
+    }
+    return best;
+  }
+
+  /// Gives a parent to each bit whose best is nearly the best of all, and returns those bits.
+  std::vector<int> add_parents() {
+    std::vector<std::pair<double, int>> offers;
+    for (int bit = 0; bit < width_; ++bit) offers.emplace_back(best_parent(bit).gain, bit);
+    std::sort(offers.rbegin(), offers.rend());
+    const double enough = offers.front().first / 3;
+    std::vector<int> changed;
+    for (const auto& [offered, bit] : offers) {
+      if (offered <= enough) break;
+      const Candidate best = best_parent(bit);
+      if (best.gain <= enough) continue;
+      elimination_.add(family_with(bit, best.bit));
+      network_.parents[bit].push_back(best.bit);
+      changed.push_back(bit);
+    }
+    return changed;
+  }
+
+  const SlicedShots& data_;
+  int width_;
+  double shots_;
+  const Cliques& required_;
+  Elimination elimination_;
+  double budget_;
+  Network network_;
+  std::vector<std::vector<Candidate>> candidates_;
+  std::vector<int> visited_;
+  int visit_ = 0;
+};
+
+/// Another CPU could round a tie the other way.
+void follow_first_rank(Network& network, const Communicator& ranks) {
+  std::vector<int> links;
+  for (int bit = 0; bit < network.width(); ++bit) {
+    for (const int parent : std::exchange(network.parents[bit], {})) links.insert(links.end(), {bit, parent});
+  }
+  links = from_rank(ranks, 0, links);
+  for (std::size_t k = 0; k < links.size(); k += 2) network.parents[links[k]].push_back(links[k + 1]);
+  network.order = from_rank(ranks, 0, network.order);
+}
+
+}  // namespace
+
+Network learn_network(const Distribution& frequencies, double shots, const Cliques& required, int max_cells,
+                      const Communicator& ranks, const boundary::Monitor& monitor) {
+  const PlainStrings strings(frequencies.strings);
+  const SlicedShots data(strings, frequencies.values);
+  Network network = Learner(strings, data, shots, required, max_cells)
+                        .learn(Survey(strings, frequencies.values, shots), monitor);
+  follow_first_rank(network, ranks);
+  network.lay_out();
+  std::vector<BitSet> sets(network.width());
+  for (int bit = 0; bit < network.width(); ++bit) sets[bit] = set_of(network.family(bit));
+  // The families' tables follow each other just as the network's do.
+  const std::vector<double> tables = data.marginals(sets);
+  for (std::size_t row = 0; row < network.ones.size(); ++row) {
+    const double one =
+        (shots * tables[2 * row + 1] + 0.5) / (shots * (tables[2 * row] + tables[2 * row + 1]) + 1);
+    network.ones[row] = std::clamp(one, smallest_chance, 1 - smallest_chance);
+  }
+  return network;
+}
+
+}  // namespace kibu::solver

@@ -1,0 +1,155 @@
+#include "solver/structured/peak_tables.hpp"
+
+#include <algorithm>
+
+namespace kibu::solver {
+namespace {
+
+/// Far below any likelihood that counts, yet small enough to cancel in a difference.
+double bounded_log(double value) { return value > 0 ? std::log(value) : -2e4; }
+
+}  // namespace
+
+PeakTables::PeakTables(std::vector<Factor> factors, int width) : factors_(std::move(factors)), width_(width) {
+  std::vector<int> bits;
+  std::vector<double> tables;
+  std::vector<std::vector<int>> readers_of(width);
+  for (const Factor& factor : factors_) {
+    for (const int bit : factor.read) readers_of[bit].push_back(static_cast<int>(places_.size()));
+    places_.push_back({static_cast<int>(bits.size()), static_cast<int>(factor.prepared.size()),
+                       static_cast<int>(factor.read.size()), factor.own, static_cast<int>(tables.size()),
+                       static_cast<int>(patterns_.size())});
+    bits.insert(bits.end(), factor.prepared.begin(), factor.prepared.end());
+    bits.insert(bits.end(), factor.read.begin(), factor.read.end());
+    tables.insert(tables.end(), factor.table.begin(), factor.table.end());
+    patterns_.resize(patterns_.size() + (std::size_t{1} << factor.own));
+    std::vector<std::size_t>& faithful = faithful_.emplace_back(factor.columns());
+    for (std::size_t state = 0; state < faithful.size(); ++state)
+      faithful[state] = value_among(state, factor.prepared, factor.read);
+  }
+  kernel_.factors = to_device("kibu::peaks::factors", places_);
+  kernel_.bits = to_device("kibu::peaks::bits", bits);
+  kernel_.tables = to_device("kibu::peaks::tables", tables);
+  if (tables.size() == 4 * factors_.size()) return;
+  std::vector<int> readers;
+  std::vector<int> starts{0};
+  for (const std::vector<int>& of_bit : readers_of) {
+    readers.insert(readers.end(), of_bit.begin(), of_bit.end());
+    starts.push_back(static_cast<int>(readers.size()));
+  }
+  kernel_.readers = to_device("kibu::peaks::readers", readers);
+  kernel_.reader_starts = to_device("kibu::peaks::reader_starts", starts);
+}
+
+std::vector<PeakLogs> PeakTables::logs_of_cells(const Factor& factor, const Mixture& mixture,
+                                                bool likeliest) const {
+  std::vector<double> cloud = factor.table;
+  for (int k = 0; k < factor.own; ++k) {
+    const double flip = mixture.flips[factor.prepared[k]];
+    const auto mixed = [&](double same, double other) {
+      return likeliest ? std::max((1 - flip) * same, flip * other) : (1 - flip) * same + flip * other;
+    };
+    for (std::size_t cell = 0, step = std::size_t{1} << k; cell < cloud.size();
+         cell = (cell + step + 1) & ~step) {
+      const double low = cloud[cell];
+      cloud[cell] = mixed(low, cloud[cell + step]);
+      cloud[cell + step] = mixed(cloud[cell + step], low);
+    }
+  }
+  std::vector<PeakLogs> logs(cloud.size());
+  for (std::size_t cell = 0; cell < logs.size(); ++cell)
+    logs[cell] = {bounded_log(factor.table[cell]), bounded_log(cloud[cell])};
+  return logs;
+}
+
+void PeakTables::bound_changes(const std::vector<PeakLogs>& changes) {
+  std::vector<std::uint64_t> masks(2 * kernel_.peaks.stride);
+  kernel_.slack = 0;
+  for (std::size_t number = 0; number < factors_.size(); ++number) {
+    const Factor& factor = factors_[number];
+    double cost = HUGE_VAL;
+    double most = 0;
+    for (std::size_t cell = 0; cell < factor.table.size(); ++cell) {
+      const PeakLogs& change = changes[places_[number].first_cell + cell];
+      const int differing = bit_count((cell ^ (cell / factor.columns())) % (std::size_t{1} << factor.own));
+      most = std::max({most, change.peak, change.cloud});
+      if (differing > 0) cost = std::min(cost, -std::max(change.peak, change.cloud) / differing);
+    }
+    kernel_.slack += most;
+    for (int k = 0; k < factor.own; ++k) {
+      const int bit = factor.read[k];
+      if (cost >= PeakKernel::cheap_cost) masks[2 * (bit / 64)] |= std::uint64_t{1} << (bit % 64);
+      if (cost >= PeakKernel::cheap_cost + PeakKernel::dear_cost)
+        masks[2 * (bit / 64) + 1] |= std::uint64_t{1} << (bit % 64);
+    }
+  }
+  kernel_.masks = to_device("kibu::peaks::masks", masks);
+}
+
+void PeakTables::set_mixture(const Mixture& mixture, bool likeliest) {
+  kernel_.peaks = PlainStrings(mixture.peaks);
+  if (mixture.peaks.empty()) return;
+  std::vector<PeakLogs> bases(mixture.peaks.size());
+  const std::vector<double> whole = likeliest ? mixture.logs_at(mixture.peaks) : std::vector<double>();
+  for (std::size_t peak = 0; peak < bases.size(); ++peak)
+    bases[peak] = {likeliest ? whole[peak] : bounded_log(mixture.peak_weights[peak]),
+                   bounded_log(mixture.cloud_weights[peak])};
+  std::vector<PeakLogs> changes;
+  for (std::size_t number = 0; number < factors_.size(); ++number) {
+    const Factor& factor = factors_[number];
+    const std::vector<PeakLogs> logs = logs_of_cells(factor, mixture, likeliest);
+    const auto faithful = [&](std::size_t state) {
+      return logs[faithful_[number][state] * factor.columns() + state];
+    };
+    for (std::size_t cell = 0; cell < logs.size(); ++cell) {
+      const PeakLogs same = faithful(cell % factor.columns());
+      changes.push_back({logs[cell].peak - same.peak, logs[cell].cloud - same.cloud});
+    }
+    for (std::size_t peak = 0; peak < bases.size(); ++peak) {
+      const PeakLogs same = faithful(mixture.peaks.value_of(peak, factor.prepared));
+      bases[peak] = {bases[peak].peak + same.peak, bases[peak].cloud + same.cloud};
+    }
+    for (int flips = 0; flips < 1 << factor.own; ++flips) {
+      double& chance = patterns_[places_[number].first_pattern + flips] = 1;
+      for (int k = 0; k < factor.own; ++k)
+        chance *= ((flips >> k) & 1) != 0 ? mixture.flips[factor.prepared[k]]
+                                          : 1 - mixture.flips[factor.prepared[k]];
+    }
+  }
+  kernel_.bases = to_device("kibu::peaks::bases", bases);
+  kernel_.changes = to_device("kibu::peaks::changes", changes);
+  kernel_.patterns = to_device("kibu::peaks::patterns", patterns_);
+  bound_changes(changes);
+}
+
+std::vector<double> PeakTables::flip_weights(const Mixture& mixture, const std::vector<double>& clouds,
+                                             const double* cell_weights) const {
+  std::vector<double> flipped(width_);
+  for (std::size_t number = 0; number < factors_.size() && !clouds.empty(); ++number) {
+    const Factor& factor = factors_[number];
+    const double* changed = cell_weights + places_[number].first_cell;
+    std::vector<double> weights(changed, changed + factor.table.size());
+    const auto faithful = [&](std::size_t state) -> double& {
+      return weights[faithful_[number][state] * factor.columns() + state];
+    };
+    for (std::size_t peak = 0; peak < clouds.size(); ++peak)
+      faithful(mixture.peaks.value_of(peak, factor.prepared)) += clouds[peak];
+    for (std::size_t cell = 0; cell < weights.size(); ++cell)
+      faithful(cell % factor.columns()) -= changed[cell];
+    for (std::size_t cell = 0; cell < weights.size(); ++cell) {
+      if (weights[cell] <= 0) continue;
+      double total = 0;
+      double by_bit[max_block_qubits] = {};
+      for (int flips = 0; flips < 1 << factor.own; ++flips) {
+        const double chance = factor.table[cell ^ flips] * patterns_[places_[number].first_pattern + flips];
+        total += chance;
+        for (int k = 0; k < factor.own; ++k) by_bit[k] += ((flips >> k) & 1) * chance;
+      }
+      for (int k = 0; k < factor.own && total > 0; ++k)
+        flipped[factor.prepared[k]] += weights[cell] * by_bit[k] / total;
+    }
+  }
+  return flipped;
+}
+
+}  // namespace kibu::solver

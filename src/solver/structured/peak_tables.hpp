@@ -1,0 +1,155 @@
+// The likelihood of a reading under each peak and its cloud, from the few bits in which the two differ. A
+// cell is an entry of a factor's table: its reading, and the state of its prepared bits in the peak.
+#pragma once
+
+#include "model/factors.hpp"
+#include "solver/shared/repeatable.hpp"
+#include "solver/shared/sliced_shots.hpp"
+#include "solver/structured/mixture.hpp"
+
+namespace kibu::solver {
+
+/// A logarithm for a peak, and one for its cloud.
+struct PeakLogs {
+  double peak;
+  double cloud;
+};
+
+struct PeakFactor {
+  /// Its prepared bits, and after them those read.
+  int first_bit;
+  int prepared;
+  int reads;
+  int own;
+  int first_cell;
+  /// The clouds' chance of each pattern of flips on its own bits.
+  int first_pattern;
+};
+
+struct PeakKernel {
+  /// Differing in a bit of the first mask costs a logarithm at least this, and in one of the second this
+  /// more.
+  static constexpr double cheap_cost = 0.7;
+  static constexpr double dear_cost = 2.3;
+
+  PlainStrings peaks;
+  /// With the weights, for a reading that equals the peak; and what each cell changes in that.
+  Kokkos::View<PeakLogs*, Space> bases;
+  Kokkos::View<PeakLogs*, Space> changes;
+  Words masks;
+  /// The most that bits outside the masks can add.
+  double slack = 0;
+
+  Kokkos::View<PeakFactor*, Space> factors;
+  Ordinals bits;
+  Vector tables;
+  Vector patterns;
+  /// The factors that read each bit, unless factor k is simply bit k.
+  Ordinals readers;
+  Ordinals reader_starts;
+
+  KOKKOS_FORCEINLINE_FUNCTION double upper_bound(const std::uint64_t* reading, Index peak) const {
+    int cheap = 0;
+    int dear = 0;
+    for (Index word = 0; word < peaks.stride; ++word) {
+      const std::uint64_t differing = reading[word] ^ peaks.at(peak)[word];
+      cheap += bit_count(differing & masks(2 * word));
+      dear += bit_count(differing & masks(2 * word + 1));
+    }
+    return larger(bases(peak).peak, bases(peak).cloud) + slack - cheap_cost * cheap - dear_cost * dear;
+  }
+
+  /// Visits the cell of each factor whose reading is not the peak's own.
+  template <class Visit>
+  KOKKOS_FORCEINLINE_FUNCTION void changed_cells(const std::uint64_t* reading, Index peak,
+                                                 Visit visit) const {
+    const std::uint64_t* centre = peaks.at(peak);
+    for (Index word = 0; word < peaks.stride; ++word) {
+      for (std::uint64_t rest = reading[word] ^ centre[word]; rest != 0; rest &= rest - 1) {
+        const int bit = static_cast<int>(64 * word) + trailing_zeros(rest);
+        if (length(readers) == 0) {
+          visit(4 * bit + 2 - bit_of(centre, bit));
+          continue;
+        }
+        for (int k = reader_starts(bit); k < reader_starts(bit + 1); ++k) {
+          const PeakFactor& factor = factors(readers(k));
+          const int* read = &bits(factor.first_bit + factor.prepared);
+          const int value = value_of(reading, read, factor.reads);
+          if (read[trailing_zeros(value ^ value_of(centre, read, factor.reads))] != bit) continue;
+          visit(factor.first_cell + (value << factor.prepared) +
+                value_of(centre, &bits(factor.first_bit), factor.prepared));
+        }
+      }
+    }
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION PeakLogs logs_of(const std::uint64_t* reading, Index peak) const {
+    PeakLogs logs = bases(peak);
+    changed_cells(reading, peak, [&](int cell) {
+      logs.peak += changes(cell).peak;
+      logs.cloud += changes(cell).cloud;
+    });
+    return logs;
+  }
+
+  /// Turns a copy of the peak into a source of the reading from its cloud.
+  template <bool Likeliest>
+  KOKKOS_INLINE_FUNCTION void draw_cloud(const std::uint64_t* reading, Index peak, Dice& dice,
+                                         std::uint64_t* string) const {
+    for (Index number = 0; number < length(factors); ++number) {
+      const PeakFactor& factor = factors(number);
+      const int* prepared = &bits(factor.first_bit);
+      const int state = value_of(peaks.at(peak), prepared, factor.prepared);
+      const double* row =
+          &tables(factor.first_cell +
+                  (value_of(reading, prepared + factor.prepared, factor.reads) << factor.prepared));
+      const auto chance = [&](int flips) {
+        return row[state ^ flips] * patterns(factor.first_pattern + flips);
+      };
+      int flips = 0;
+      double total = 0;
+      for (int other = 0; other < 1 << factor.own; ++other) {
+        total += chance(other);
+        if (Likeliest && chance(other) > chance(flips)) flips = other;
+      }
+      if (!Likeliest) {
+        for (double left = total * dice.roll_finely();
+             flips + 1 < 1 << factor.own && (left -= chance(flips)) >= 0;)
+          ++flips;
+      }
+      for (; flips != 0; flips &= flips - 1) {
+        const int bit = prepared[trailing_zeros(flips)];
+        string[bit >> 6] ^= std::uint64_t{1} << (bit & 63);
+      }
+    }
+  }
+};
+
+class PeakTables {
+ public:
+  /// The factors are in the order of their first bits.
+  PeakTables(std::vector<Factor> factors, int width);
+
+  const PeakKernel& kernel() const { return kernel_; }
+  Index cells() const { return length(kernel_.tables); }
+  /// With `likeliest`, a cloud counts for its best source alone, and a peak for all that the mixture gives
+  /// it.
+  void set_mixture(const Mixture& mixture, bool likeliest);
+  /// The weight of each bit's flips, from that of each cloud and of the changed cells.
+  std::vector<double> flip_weights(const Mixture& mixture, const std::vector<double>& clouds,
+                                   const double* cell_weights) const;
+
+ private:
+  std::vector<PeakLogs> logs_of_cells(const Factor& factor, const Mixture& mixture, bool likeliest) const;
+  void bound_changes(const std::vector<PeakLogs>& changes);
+
+  std::vector<Factor> factors_;
+  std::vector<PeakFactor> places_;
+  /// For each factor and state of its prepared bits, the reading without errors.
+  std::vector<std::vector<std::size_t>> faithful_;
+  std::vector<double> patterns_;
+  int width_;
+  PeakKernel kernel_;
+};
+
+}  // namespace kibu::solver

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "solver/structured/em.hpp"
+
+namespace kibu::solver {
+
+/// What all steps of one structured solve share.
+struct Setting {
+  const boundary::Problem& problem;
+  std::vector<Factor> factors;
+  const MemoryBudget& memory;
+  const Communicator& ranks;
+  boundary::Monitor& monitor;
+
+  Inference inference_for(const Network& network) const { return {network, factors, memory, ranks}; }
+};
+
+/// Finds the network's links and the peaks, with roughly fitted parameters.
+Mixture search_mixture(const Setting& setting, const Distribution& frequencies);
+
+}  // namespace kibu::solver
