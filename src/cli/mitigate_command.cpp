@@ -7,6 +7,7 @@
 #include "cli/console.hpp"
 #include "io/writing/output.hpp"
 #include "io/writing/result_format.hpp"
+#include "io/writing/write_shots.hpp"
 #include "kibu/error.hpp"
 #include "model/rank_work.hpp"
 #include "model/text.hpp"
@@ -16,11 +17,9 @@
 namespace kibu::cli {
 namespace {
 
-using config::Spec;
-
 /// What is kept of each result: text alone, so that ranks can send it. The strings of one result are
 /// adjacent.
-enum Piece : std::size_t { for_output, for_terminal, for_report, warning_lines, piece_count };
+enum Piece : std::size_t { for_output, for_terminal, for_report, for_corrected, warning_lines, piece_count };
 
 class Mitigation {
  public:
@@ -28,6 +27,7 @@ class Mitigation {
       : ranks_(ranks),
         output_(settings.path("output")),
         report_(settings.path("report")),
+        corrected_(settings.path("corrected")),
         batch_(config::load_batch(settings, fetch_for(ranks))),
         format_(io::ResultFormat::of(output_, count(), batch_.options.front().bootstrap > 0)) {
     on_first_rank(ranks, [&] {
@@ -35,10 +35,8 @@ class Mitigation {
       for (const auto& [key, path] : batch_.inputs) {
         if (key != "start") inputs.push_back(path);  // a run may continue its own earlier result
       }
-      if (!output_.empty()) io::check_output(output_, inputs);
-      if (!report_.empty()) io::check_output(report_, inputs);
-      if (!report_.empty() && report_ == output_)
-        settings.fail("report", "it is the same file as the output");
+      config::check_outputs(settings, inputs);
+      if (settings.has("corrected_as")) settings.require("corrected");
     });
   }
 
@@ -88,6 +86,8 @@ class Mitigation {
     own[for_terminal] =
         output_.empty() ? title + report::text_report(result) : prefix + report::summary_line(result) + '\n';
     if (!report_.empty()) own[for_report] = report::html_report(result, warnings);
+    if (!corrected_.empty())
+      own[for_corrected] = io::ShotsFormat(corrected_, count()).text_of(result, number);
     for (const std::string& warning : warnings) own[warning_lines] += prefix + printable(warning) + '\n';
     std::move(own.begin(), own.end(), std::back_inserter(pieces));
   }
@@ -141,13 +141,17 @@ class Mitigation {
 
   void write_reports() {
     if (!report_.empty()) write_file(report_, report::page("kibu report", joined(take(for_report), "")));
-    if (!io::is_standard_output(output_) && !io::is_standard_output(report_))
+    if (!corrected_.empty())
+      write_file(corrected_, io::ShotsFormat(corrected_, count()).file_of(take(for_corrected)));
+    if (!io::is_standard_output(output_) && !io::is_standard_output(report_) &&
+        !io::is_standard_output(corrected_))
       print(ranks_, joined(take(for_terminal), ""));
   }
 
   const Communicator& ranks_;
   std::string output_;
   std::string report_;
+  std::string corrected_;
   config::Batch batch_;
   io::ResultFormat format_;
   std::vector<std::string> pieces_;
@@ -157,15 +161,10 @@ class Mitigation {
 }  // namespace
 
 Command mitigate_command() {
-  const config::Specs outputs{
-      {"output", Spec::value, "FILE",
-       "Write the result as JSON, or as a table if it ends in .csv; - is standard output"},
-      {"report", Spec::value, "FILE.html",
-       "Write a page with plots of the outcomes, the convergence and the error rates"}};
   return {
       "mitigate",
       "Correct the readout errors in measured counts",
-      config::input_specs() + config::estimator_specs() + config::machine_specs() + outputs,
+      config::input_specs() + config::estimator_specs() + config::machine_specs() + config::output_specs(),
       {"counts"},
       [](const config::Settings& settings, const Communicator& ranks) { Mitigation(settings, ranks).run(); }};
 }

@@ -1,12 +1,14 @@
 #include "config/mitigation_settings.hpp"
 
 #include <algorithm>
+#include <filesystem>
 #include <utility>
 
 #include <fmt/format.h>
 
 #include "io/counts/experiment.hpp"
 #include "io/observables/observables_file.hpp"
+#include "io/writing/output.hpp"
 #include "kibu/mitigate.hpp"
 #include "model/stopwatch.hpp"
 #include "model/text.hpp"
@@ -136,12 +138,16 @@ const Specs& input_specs() {
 
 const Specs& estimator_specs() {
   static const Specs specs{
-      {"method", Spec::value, "auto|full|reduced|raw|inverse|m3",
-       "auto is full up to 20 bits, otherwise reduced"},
+      {"method", Spec::value, "NAME",
+       "auto, full, reduced, structured, raw, inverse or m3; auto is full up to 20 bits, otherwise reduced"},
       {"distance", Spec::value, "D",
        "reduced: also track strings within D flips of the observed ones (0); m3: its cut-off (3)"},
       {"exact", Spec::flag, "", "reduced: screen nothing, and recompute every entry in each iteration"},
       {"screening", Spec::value, "L1", "The l1 error that screening may cause (4e-4); smaller is stricter"},
+      {"draws", Spec::value, "N",
+       "structured: the strings drawn for the listing, in all (about 250,000, or one a shot)"},
+      {"max_cells", Spec::value, "N", "structured: the network's table cells for each bit (32)"},
+      {"max_peaks", Spec::value, "N", "structured: the most peaks (512)"},
       {"tolerance", Spec::value, "T", "Stop when the step or the gap is at most this (1e-4)"},
       {"max_iterations", Spec::value, "K", "Stop after this many applications of the response (1000)"},
       {"stop", Spec::value, "step|gap",
@@ -163,7 +169,7 @@ const Specs& estimator_specs() {
       {"ideal", Spec::value, "FILE", "The ideal distribution, for metrics"},
       {"history", Spec::flag, "", "Record the step, the likelihood and the metrics of each iteration"},
       {"bootstrap", Spec::value, "B", "Resample B times for 95 % intervals; 200 is usual"},
-      {"seed", Spec::value, "N", "The seed of the bootstrap (0)"},
+      {"seed", Spec::value, "N", "The seed of the bootstrap and of all draws (0)"},
       {"top", Spec::value, "N", "How many leading outcomes are shown and get intervals (20)"}};
   return specs;
 }
@@ -176,6 +182,30 @@ const Specs& machine_specs() {
       {"memory_limit", Spec::value, "SIZE",
        "Let the solver use no more than this, such as 4GiB (what is free)"}};
   return specs;
+}
+
+const Specs& output_specs() {
+  static const Specs specs{
+      {"output", Spec::value, "FILE",
+       "Write the result as JSON, or as a table if it ends in .csv; - is standard output"},
+      {"report", Spec::value, "FILE.html",
+       "Write a page with plots of the outcomes, the convergence and the error rates"},
+      {"corrected", Spec::value, "FILE",
+       "Write a corrected string for each shot, one a line, or as a list if it ends in .json"},
+      {"corrected_as", Spec::value, "draw|likeliest",
+       "A draw keeps the statistics right; the likeliest string overstates peaks (draw)"}};
+  return specs;
+}
+
+void check_outputs(const Settings& settings, const std::vector<std::string>& inputs) {
+  std::map<std::string, std::string> written;
+  for (const char* key : {"output", "report", "corrected"}) {
+    if (settings.path(key).empty()) continue;
+    io::check_output(settings.path(key), inputs);
+    const auto [other, is_new] =
+        written.try_emplace(std::filesystem::path(settings.path(key)).lexically_normal(), key);
+    if (!is_new) settings.fail(key, "it is the same file as the " + other->second);
+  }
 }
 
 ReadOptions read_options_from(const Settings& settings) {
@@ -215,6 +245,12 @@ Options options_from(const Settings& settings) {
   iteration.keep_after = settings.integer("keep_after", iteration.keep_after, 1);
   options.prior_default = settings.number("prior_default", 1, 1e-300, 1e15);
   options.smoothing = settings.number("smoothing", 0, 0, 1);
+  options.structure.draws = settings.integer("draws", 0, 1);
+  options.structure.max_cells = settings.integer("max_cells", options.structure.max_cells, 2);
+  options.structure.max_peaks = settings.integer("max_peaks", options.structure.max_peaks);
+  if (settings.has("corrected") || settings.has("corrected_as"))
+    options.correction = settings.choice("corrected_as", {"draw", "likeliest"}) == 0 ? Correction::draw
+                                                                                     : Correction::likeliest;
   options.marginal = settings.indices("marginal");
   options.project = settings.flag("project");
   options.history = settings.flag("history");

@@ -6,11 +6,15 @@
 
 namespace kibu::config {
 
-/// What to read and how; what to estimate; and where to run.
+/// What to read and how; what to estimate; where to run; and what to write.
 const Specs& input_specs();
 const Specs& reading_specs();
 const Specs& estimator_specs();
 const Specs& machine_specs();
+const Specs& output_specs();
+
+/// Throws InputError if an output cannot be written, or would replace an input or another output.
+void check_outputs(const Settings& settings, const std::vector<std::string>& inputs);
 
 /// Turns a path into its content. Under MPI one rank reads for all.
 using Fetch = std::function<Source(const std::string&)>;

@@ -10,6 +10,7 @@
 #include "model/metrics.hpp"
 #include "model/resampling.hpp"
 #include "model/spread_outcomes.hpp"
+#include "model/text.hpp"
 #include "model/validation.hpp"
 
 namespace kibu {
@@ -36,7 +37,9 @@ Estimator::Estimator(const Context& context, Result& result)
       result_(result),
       bits_(result_bits(context)),
       ideal_(ideal_on(bits_, context.options)),
-      main_(context, bits_, false, context.options.history ? ideal_.strings : BitStrings()),
+      main_(context, bits_, false,
+            context.options.history || context.options.method == Method::structured ? ideal_.strings
+                                                                                    : BitStrings()),
       observables_(context) {}
 
 std::vector<Quantity> Estimator::metrics_for(const Distribution& probabilities) const {
@@ -68,8 +71,11 @@ void Estimator::list_outcomes(Distribution own) {
 void Estimator::record(const boundary::Estimate& estimate) {
   result_.method = main_.method();
   result_.convergence = estimate.convergence;
-  if (!unfolds(result_.method))
-    result_.convergence.log_likelihood = result_.convergence.likelihood_gap = std::nan("");
+  if (!maximises_likelihood(result_.method)) result_.convergence.log_likelihood = std::nan("");
+  if (!unfolds(result_.method)) result_.convergence.likelihood_gap = std::nan("");
+  result_.model = estimate.model;
+  result_.check = main_.check();
+  result_.corrected = main_.take_corrected();
   result_.response = estimate.response;
   result_.tracked = estimate.tracked;
   result_.entries = estimate.entries;
@@ -103,6 +109,19 @@ void Estimator::estimate() {
                     estimate.convergence.iterations, by_gap ? "likelihood gap" : "last step",
                     by_gap ? estimate.convergence.likelihood_gap : estimate.convergence.step,
                     options.iteration.accelerate || !unfolds(result_.method) ? "" : " or use --accelerate"));
+  }
+  if (result_.model && context_.counts.shots == 0) {
+    warnings.push_back(
+        fmt::format("the number of shots is unknown, so the model was sized for {:.0f}; give --shots",
+                    likely_shots(context_.counts)));
+  }
+  if (const std::optional<SelfCheck>& check = result_.check; check && check->standard_errors > check->limit) {
+    warnings.push_back(
+        fmt::format("the result misses some structure: {} of bit{} {} is {:.3f} in it, but {:.3f} by the "
+                    "exact inverse, {:.1f} standard "
+                    "errors away; estimate such quantities with --observable",
+                    check->bits.size() == 1 ? "<Z>" : "the parity", check->bits.size() == 1 ? "" : "s",
+                    as_ranges(check->bits), check->value, check->inverse, check->standard_errors));
   }
   if (!observables_.converged())
     warnings.emplace_back("some observables did not converge; raise --max-iterations");

@@ -15,7 +15,8 @@ bool is_small(const Counts& counts, const Options& options) {
   const int width = options.marginal.empty() ? counts.width() : static_cast<int>(options.marginal.size());
   const bool few_strings = resolved_method(options, width) == Method::reduced &&
                            resolved_distance(options) == 0 && counts.outcomes.size() <= 200;
-  return width <= 10 || few_strings;
+  const bool many_draws = options.method == Method::structured && width > 6;
+  return (width <= 10 && !many_draws) || few_strings;
 }
 
 /// Asking the system takes a tenth of a few qubits' solve, and any earlier answer serves for those.

@@ -7,6 +7,9 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "estimator/hand_over.hpp"
+#include "estimator/self_check.hpp"
+#include "model/all_ranks.hpp"
 #include "model/blocks.hpp"
 #include "model/byte_size.hpp"
 #include "model/distributions.hpp"
@@ -29,6 +32,7 @@ std::vector<int> first_bits(std::size_t count) {
 boundary::Algorithm algorithm_of(Method method, bool exact) {
   if (method == Method::reduced) return exact ? boundary::Algorithm::exact : boundary::Algorithm::screened;
   if (method == Method::inverse) return boundary::Algorithm::inverse;
+  if (method == Method::structured) return boundary::Algorithm::structured;
   return method == Method::m3 ? boundary::Algorithm::m3 : boundary::Algorithm::full;
 }
 
@@ -54,7 +58,8 @@ Part::Part(const Context& context, std::vector<int> bits, bool auxiliary, const 
     : context_(context),
       bits_(std::move(bits)),
       closed_(closed_under(context.measurement.blocks, bits_)),
-      method_(resolved_method(context.options, static_cast<int>(closed_.size()))) {
+      method_(resolved_method(context.options, static_cast<int>(closed_.size()))),
+      auxiliary_(auxiliary) {
   const Options& options = context.options;
   const Distribution& outcomes = context.counts.outcomes;
   const auto width = static_cast<int>(closed_.size());
@@ -62,6 +67,7 @@ Part::Part(const Context& context, std::vector<int> bits, bool auxiliary, const 
     throw MachineError(fmt::format("the full method on {} bits needs {} of memory; use --method reduced",
                                    width, describe_bytes(std::ldexp(8.0, width))));
   }
+  if (auxiliary && method_ == Method::structured) method_ = resolved_method({}, width);
   const bool whole = closed_ == first_bits(outcomes.width());
   problem_.observed = whole ? outcomes.strings
                             : merged({cut_to(outcomes.strings, closed_), outcomes.values}, &places_).strings;
@@ -77,6 +83,10 @@ Part::Part(const Context& context, std::vector<int> bits, bool auxiliary, const 
   problem_.host_memory = context.host_memory;
   problem_.memory_limit = options.memory_limit;
   problem_.ranks_per_device = context.ranks_per_device;
+  problem_.shots = likely_shots(context.counts);
+  problem_.structure = options.structure;
+  problem_.leading = options.top;
+  problem_.seed = options.seed;
   add_prior_and_start(auxiliary);
   if (!sums_out()) problem_.watched = watched;
 }
@@ -133,13 +143,93 @@ double Part::inverse_expectation(const Product& product, const boundary::Measure
   return inverse_expectation_of(product, own.blocks, problem_.observed, own.frequencies);
 }
 
-const Communicator& Part::holders() const {
-  return unfolds(method_) ? context_.ranks : Communicator::single();
+bool Part::is_plain() const {
+  return maximises_likelihood(method_) && problem_.algorithm != boundary::Algorithm::structured;
 }
+
+const Communicator& Part::holders() const { return is_plain() ? context_.ranks : Communicator::single(); }
 
 boundary::Estimate Part::solve() { return run(problem_.measurement, false); }
 
 boundary::Estimate Part::resolve(const boundary::Measurement& resampled) { return run(cut(resampled), true); }
+
+boundary::Estimate Part::solve_in_module() {
+  const auto open_and_solve = [&] {
+    const Stopwatch clock;
+    session_ = context_.module->open(
+        problem_, maximises_likelihood(method_) ? context_.ranks : Communicator::single(), context_.monitor);
+    const double open_seconds = clock.seconds();
+    boundary::Estimate estimate = session_->solve();
+    estimate.setup_seconds += open_seconds;
+    return estimate;
+  };
+  boundary::Estimate estimate = open_and_solve();
+  if (!estimate.model) return estimate;
+  if (const std::string reason = reason_to_hand_over(context_, problem_, estimate); !reason.empty()) {
+    Structure model = *estimate.model;
+    model.draws = 0;
+    model.handed_over_to = name_of(resolved_method({}, problem_.observed.width()));
+    session_.reset();
+    problem_ = as_plain(std::move(problem_));
+    estimate = open_and_solve();
+    estimate.model = model;
+    estimate.warnings.push_back(
+        fmt::format("handed over to plain IBU ({}): {}", model.handed_over_to, reason));
+  }
+  SelfCheck check = check_against_inverse(context_, problem_,
+                                          from_all_ranks(holders(), estimate.probabilities), *estimate.model);
+  for (int& bit : check.bits) bit = closed_[bit];
+  std::sort(check.bits.begin(), check.bits.end());
+  check_ = std::move(check);
+  return estimate;
+}
+
+void Part::correct_shots(const Distribution& estimate) {
+  const Counts& counts = context_.counts;
+  const std::vector<std::int64_t> of_outcomes = shots_of_outcomes(counts);
+  const double bytes = counts.shots * (24.0 * static_cast<double>(problem_.observed.stride()) + 16);
+  if (context_.ranks.max_of(bytes > context_.host_memory ? 1 : 0) > 0)
+    throw MachineError("correcting so many shots needs " + describe_bytes(bytes) +
+                       " of memory; correct them in parts");
+  const auto row_of = [&](std::size_t outcome) { return places_.empty() ? outcome : places_[outcome]; };
+  std::vector<std::int64_t> shots(problem_.observed.size());
+  for (std::size_t i = 0; i < of_outcomes.size(); ++i) shots[row_of(i)] += of_outcomes[i];
+
+  BitStrings sources;
+  if (is_plain()) {
+    boundary::Problem posterior = problem_;
+    posterior.algorithm = boundary::Algorithm::posterior;
+    posterior.start = from_all_ranks(holders(), estimate);
+    posterior.prior = {};
+    posterior.default_prior = posterior.smoothing = 0;
+    sources = context_.module->open(posterior, Communicator::single(), context_.monitor)
+                  ->correct(shots, context_.options.correction);
+  } else {
+    sources = session_->correct(shots, context_.options.correction);
+  }
+  if (sums_out()) sources = cut_to(sources, first_bits(bits_.size()));
+
+  std::vector<std::int64_t> next(shots.size());
+  std::exclusive_scan(shots.begin(), shots.end(), next.begin(), std::int64_t{0});
+  corrected_ = BitStrings(sources.width());
+  for (const std::uint32_t outcome : counts.sequence) corrected_.append(sources, next[row_of(outcome)]++);
+  for (std::size_t i = 0; i < of_outcomes.size() && counts.sequence.empty(); ++i) {
+    for (std::int64_t shot = 0; shot < of_outcomes[i]; ++shot) corrected_.append(sources, next[row_of(i)]++);
+  }
+}
+
+void Part::explain(const boundary::UnexplainedString& error, bool resampled) const {
+  const bool whole = places_.empty();
+  const Spelling spelling = whole ? context_.counts.spelling : Spelling{context_.counts.spelling.order, {}};
+  const bool confined = context_.options.start == Start::given && context_.options.smoothing == 0;
+  throw InputError(fmt::format(
+      "{}: the observed string \"{}\"{} is impossible: under {} calibration no {} can be read so{}",
+      context_.counts.source, spell(problem_.observed, error.row(), spelling),
+      whole ? "" : fmt::format(" (on bits {})", fmt::join(closed_, ",")), resampled ? "a resampled" : "this",
+      method_ == Method::full || method_ == Method::structured ? "string" : "tracked string",
+      confined ? "; add it to the start or give --smoothing"
+               : "; check the rates of 0 or 1 and the bit order"));
+}
 
 boundary::Estimate Part::run(const boundary::Measurement& measurement, bool again) {
   boundary::Estimate estimate;
@@ -149,25 +239,13 @@ boundary::Estimate Part::run(const boundary::Measurement& measurement, bool agai
     estimate.convergence.converged = true;
     estimate.tracked = static_cast<double>(problem_.observed.size());
   } else {
-    const Stopwatch clock;
-    if (!again) session_ = context_.module->open(problem_, holders(), context_.monitor);
-    const double open_seconds = clock.seconds();
     try {
-      estimate = again ? session_->resolve(measurement) : session_->solve();
+      estimate = again ? session_->resolve(measurement) : solve_in_module();
+      if (!again && !auxiliary_ && context_.options.correction != Correction::none)
+        correct_shots(estimate.probabilities);
     } catch (const boundary::UnexplainedString& error) {
-      const bool whole = places_.empty();
-      const Spelling spelling =
-          whole ? context_.counts.spelling : Spelling{context_.counts.spelling.order, {}};
-      const bool confined = context_.options.start == Start::given && context_.options.smoothing == 0;
-      throw InputError(fmt::format(
-          "{}: the observed string \"{}\"{} is impossible: under {} calibration no {} can be read so{}",
-          context_.counts.source, spell(problem_.observed, error.row(), spelling),
-          whole ? "" : fmt::format(" (on bits {})", fmt::join(closed_, ",")), again ? "a resampled" : "this",
-          method_ == Method::full ? "string" : "tracked string",
-          confined ? "; add it to the start or give --smoothing"
-                   : "; check the rates of 0 or 1 and the bit order"));
+      explain(error, again);
     }
-    estimate.setup_seconds += open_seconds;
     if (context_.options.bootstrap == 0) session_.reset();
   }
   std::vector<double>& values = estimate.probabilities.values;

@@ -36,7 +36,7 @@ class Part {
   Method method() const { return method_; }
   bool sums_out() const { return closed_.size() > bits_.size(); }
 
-  /// The ranks that hold disjoint shares of an estimate. The baselines are not split.
+  /// The ranks that hold disjoint shares of an estimate. The baselines and a structured one are not split.
   const Communicator& holders() const;
 
   /// The estimate for the context's measurement. The operator is kept for resamples if there are any.
@@ -46,10 +46,19 @@ class Part {
   double inverse_expectation(const Product& product, const boundary::Measurement& measurement) const;
   Distribution observed() const;
 
+  /// After `solve`: the structured method's check, with the counts' own numbers for the bits, and the shots'
+  /// corrections if the options ask for them.
+  const std::optional<SelfCheck>& check() const { return check_; }
+  BitStrings take_corrected() { return std::move(corrected_); }
+
  private:
   boundary::Measurement cut(const boundary::Measurement& whole) const;
   void add_prior_and_start(bool auxiliary);
   boundary::Estimate run(const boundary::Measurement& measurement, bool again);
+  boundary::Estimate solve_in_module();
+  void correct_shots(const Distribution& estimate);
+  [[noreturn]] void explain(const boundary::UnexplainedString& error, bool resampled) const;
+  bool is_plain() const;
   Distribution on_own_bits(Distribution distribution) const;
 
   const Context& context_;
@@ -59,6 +68,9 @@ class Part {
   Method method_;
   boundary::Problem problem_;
   std::unique_ptr<boundary::Session> session_;
+  bool auxiliary_;
+  std::optional<SelfCheck> check_;
+  BitStrings corrected_;
 };
 
 }  // namespace kibu

@@ -290,6 +290,7 @@ double estimated_memory(const Options& options, int all_bits, double shots) {
   const Method method = resolved_method(options, width);
   if (method == Method::raw || method == Method::inverse)
     return data + (method == Method::inverse && width <= 22 ? 40 * space : 0);
+  if (method == Method::structured) return data + 262144 * (100.0 + width / 2.0);
   if (method == Method::full)
     return data + 8 * space *
                       (1 + 2 * static_cast<int>(options.iteration.accelerate) +

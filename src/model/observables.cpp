@@ -8,14 +8,6 @@
 #include "model/text.hpp"
 
 namespace kibu {
-namespace {
-
-double eigenvalue(char letter, bool bit) {
-  if (letter == 'z') return bit ? -1 : 1;
-  return bit == (letter == '1') ? 1 : 0;
-}
-
-}  // namespace
 
 int width_of_operator(const std::string& letters) {
   return static_cast<int>(letters.size()) - static_cast<int>(std::count(letters.begin(), letters.end(), ' '));

@@ -14,6 +14,12 @@ struct Product {
   std::string letters;
 };
 
+inline double eigenvalue(char letter, bool bit) {
+  if (letter == 'i') return 1;
+  if (letter == 'z') return bit ? -1 : 1;
+  return bit == (letter == '1') ? 1 : 0;
+}
+
 /// The number of letters, which spaces may separate.
 int width_of_operator(const std::string& letters);
 

@@ -7,7 +7,8 @@
 namespace kibu {
 
 const std::vector<std::string>& method_names() {
-  static const std::vector<std::string> names{"auto", "full", "reduced", "raw", "inverse", "m3"};
+  static const std::vector<std::string> names{"auto",    "full", "reduced",   "raw",
+                                              "inverse", "m3",   "structured"};
   return names;
 }
 

@@ -85,6 +85,17 @@ std::string joined(const std::vector<std::string>& parts, std::string_view separ
   return text;
 }
 
+std::string as_ranges(const std::vector<int>& numbers) {
+  std::vector<std::string> parts;
+  for (std::size_t first = 0, last = 0; first < numbers.size(); first = ++last) {
+    while (last + 1 < numbers.size() && numbers[last + 1] == numbers[last] + 1) ++last;
+    if (last == first + 1) last = first;
+    parts.push_back(std::to_string(numbers[first]) +
+                    (last > first ? '-' + std::to_string(numbers[last]) : ""));
+  }
+  return joined(parts, ", ");
+}
+
 std::string printable(std::string_view text) {
   std::string result(text);
   std::replace_if(

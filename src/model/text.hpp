@@ -20,6 +20,9 @@ bool consists_of(std::string_view text, std::string_view characters);
 std::vector<std::string> split(std::string_view text, std::string_view separators);
 std::string joined(const std::vector<std::string>& parts, std::string_view separator);
 
+/// Ascending numbers as "0, 3, 5-8".
+std::string as_ranges(const std::vector<int>& numbers);
+
 /// With control characters replaced, so that a terminal shows it as text.
 std::string printable(std::string_view text);
 /// In quotes for a message, printable and shortened.

@@ -6,6 +6,7 @@
 
 #include <fmt/format.h>
 
+#include "model/allotment.hpp"
 #include "model/distributions.hpp"
 #include "model/text.hpp"
 
@@ -76,6 +77,30 @@ void check_options(const Options& options) {
   check_backend_names(options.backends);
 
   const Method method = options.method;
+  require_range("--max-cells", options.structure.max_cells, 2, 4096);
+  require_range("--max-peaks", options.structure.max_peaks, 0, 65536);
+  require_range("--draws", static_cast<double>(options.structure.draws), 0, 2e9);
+  const StructureSettings usual;
+  require(
+      method == Method::structured ||
+          (options.structure.draws == 0 && options.structure.max_cells == usual.max_cells &&
+           options.structure.max_peaks == usual.max_peaks),
+      "--draws, --max-cells and --max-peaks belong to --method structured; the other methods learn no model");
+  require(options.correction == Correction::none || maximises_likelihood(method),
+          "corrected shots need a distribution to draw from: --method auto, full, reduced or structured");
+  if (method == Method::structured) {
+    require(!has_prior(options) && options.start == Start::uniform && options.smoothing == 0 &&
+                iteration.keep_top == 0,
+            "--prior, --start, --smoothing and --keep-top act on single strings, but --method structured "
+            "fits a model; use full or reduced");
+    require(!options.exact && options.distance.value_or(0) == 0,
+            "--exact and --distance belong to --method reduced; structured reaches every string and screens "
+            "nothing");
+    require(!iteration.accelerate, "--method structured always accelerates; leave out --accelerate");
+    require(iteration.stop == StopRule::step,
+            "--method structured has no bound on its likelihood, so no --stop gap");
+    require(!options.project, "--method structured gives a distribution already; leave out --project");
+  }
   const bool may_reduce = method == Method::automatic || method == Method::reduced;
   require(!options.exact || may_reduce,
           "--exact belongs to --method reduced; the other methods screen nothing");
@@ -119,7 +144,36 @@ void check_against(const Counts& counts, const Options& options) {
         counts.source +
         ": it holds probabilities, but a prior or a bootstrap needs the number of shots; give --shots");
   }
+  if (options.correction != Correction::none) shots_of_outcomes(counts);
   require(options.bootstrap == 0 || counts.shots <= 1e15, "--bootstrap takes at most 1e15 shots");
+}
+
+double likely_shots(const Counts& counts) {
+  if (counts.shots > 0) return counts.shots;
+  const std::vector<double>& values = counts.outcomes.values;
+  return std::round(
+      std::clamp(total_of(values) / *std::min_element(values.begin(), values.end()), 1000.0, 1e7));
+}
+
+std::vector<std::int64_t> shots_of_outcomes(const Counts& counts) {
+  require(counts.shots <= 2e9, "at most 2e9 shots can be corrected one by one");
+  std::vector<std::int64_t> shots = allotted(counts.outcomes.values, counts.shots);
+  const double scale = counts.shots / total_of(counts.outcomes.values);
+  for (std::size_t i = 0; i < shots.size(); ++i) {
+    if (shots[i] > 0 && std::abs(counts.outcomes.values[i] * scale - static_cast<double>(shots[i])) < 0.1)
+      continue;
+    throw InputError(
+        counts.source +
+        ": corrected shots need whole counts, or probabilities with the --shots that make them whole");
+  }
+  std::vector<std::int64_t> listed(shots.size());
+  for (const std::uint32_t outcome : counts.sequence)
+    ++listed[std::min<std::size_t>(outcome, shots.size() - 1)];
+  require(counts.sequence.empty() ||
+              (listed == shots &&
+               *std::max_element(counts.sequence.begin(), counts.sequence.end()) < shots.size()),
+          "the sequence of the shots does not agree with their counts");
+  return shots;
 }
 
 std::vector<int> mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,

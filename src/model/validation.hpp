@@ -17,6 +17,11 @@ void check_options(const Options& options);
 /// The same for the counts, and for options that do not fit them.
 void check_against(const Counts& counts, const Options& options);
 
+/// The shots, or where they are unknown, as many as would show the rarest outcome once.
+double likely_shots(const Counts& counts);
+/// How often each outcome was read. Throws InputError unless those are whole numbers.
+std::vector<std::int64_t> shots_of_outcomes(const Counts& counts);
+
 /// The physical qubit of each bit: from the options, the counts' own record or the calibration's order.
 std::vector<int> mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
                             std::vector<std::string>& warnings);
@@ -28,6 +33,8 @@ int resolved_distance(const Options& options);
 inline bool unfolds(Method method) {
   return method == Method::automatic || method == Method::full || method == Method::reduced;
 }
+/// Whether the result is a true distribution with a likelihood.
+inline bool maximises_likelihood(Method method) { return unfolds(method) || method == Method::structured; }
 inline bool has_prior(const Options& options) {
   return options.prior.size() > 0 || options.prior_default != 1;
 }

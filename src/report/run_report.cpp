@@ -18,7 +18,7 @@ std::size_t shown_outcomes(const Result& result) {
 }
 
 std::string estimate_name(const Result& result) {
-  return unfolds(result.method) ? "unfolded" : name_of(result.method);
+  return maximises_likelihood(result.method) ? "unfolded" : name_of(result.method);
 }
 
 std::optional<Interval> interval_at(const Result& result, std::size_t i) {
@@ -47,8 +47,15 @@ Plot outcomes_plot(const Result& result) {
 }
 
 Plot convergence_plot(const Result& result) {
-  Plot plot{"Convergence", "iteration", "size", {{"log-likelihood still to gain", {}}, {"l1 step", {}}},
-            false,         true,        true,   {}};
+  Plot plot{"Convergence",
+            "iteration",
+            "size",
+            {{"log-likelihood still to gain", {}},
+             {result.model && result.model->handed_over_to.empty() ? "gain of the pass" : "l1 step", {}}},
+            false,
+            true,
+            true,
+            {}};
   for (const HistoryEntry& entry : result.history) {
     const double to_gain = result.convergence.log_likelihood - entry.log_likelihood;
     plot.series[0].points.push_back(
@@ -90,14 +97,22 @@ std::vector<std::vector<std::string>> quantity_rows(const Result& result) {
 
 std::string summary_line(const Result& result) {
   std::string line = fmt::format("{} on {} bits", name_of(result.method), result.probabilities.width());
-  if (result.method != Method::raw) line += fmt::format(", {:.0f} strings tracked", result.tracked);
+  if (result.model && result.model->handed_over_to.empty()) {
+    line += fmt::format(", {} peaks and {} links in {:.0f} table cells", result.model->peaks,
+                        result.model->links(), result.model->table_cells);
+  } else if (result.method != Method::raw) {
+    if (result.model) line += ", handed over to " + result.model->handed_over_to;
+    line += fmt::format(", {:.0f} strings tracked", result.tracked);
+  }
   if (result.convergence.iterations > 0) {
     line +=
         fmt::format(": {} after {} iterations", result.convergence.converged ? "converged" : "not converged",
                     result.convergence.iterations);
   }
-  if (unfolds(result.method))
+  if (maximises_likelihood(result.method))
     line += fmt::format(", log-likelihood {:.6f}", result.convergence.log_likelihood);
+  if (result.check)
+    line += fmt::format(", within {:.1f} standard errors of the inverse", result.check->standard_errors);
   line += fmt::format(", {:.2g} s", result.seconds.setup + result.seconds.solve);
   if (result.method != Method::raw) line += " on " + result.backend;
   return result.ranks > 1 ? fmt::format("{}, {} ranks", line, result.ranks) : line;

@@ -67,8 +67,11 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
     counts.spelling.registers = stated.registers;
   }
   if (static_cast<int>(stated.qubits.size()) == found_width) counts.qubits = std::move(stated.qubits);
-  if (stated.values.empty()) stated.values.assign(stated.strings.size(), 1);
-  counts.outcomes = merged({std::move(stated.strings), std::move(stated.values)});
+  const bool single_shots = stated.values.empty();
+  if (single_shots) stated.values.assign(stated.strings.size(), 1);
+  std::vector<std::size_t> places;
+  counts.outcomes = merged({std::move(stated.strings), std::move(stated.values)}, &places);
+  if (single_shots) counts.sequence.assign(places.begin(), places.end());
   counts.shots = shots_of(counts.outcomes.values, stated.shots, options.shots);
   return counts;
 }

@@ -37,6 +37,13 @@ void write_settings(JsonWriter& json, const Result& result) {
   json.key("prior_default").number(options.prior_default);
   json.key("keep_top").number(static_cast<double>(options.iteration.keep_top));
   json.key("keep_after").number(options.iteration.keep_after);
+  if (options.method == Method::structured) {
+    if (options.structure.draws > 0) json.key("draws").number(static_cast<double>(options.structure.draws));
+    json.key("max_cells")
+        .number(options.structure.max_cells)
+        .key("max_peaks")
+        .number(options.structure.max_peaks);
+  }
   json.key("project").boolean(options.project);
   json.key("qubits").numbers(options.qubits);
   json.key("marginal").numbers(options.marginal);
@@ -67,6 +74,27 @@ void write_quantities(JsonWriter& json, const Result& result) {
     for (const Quantity& metric : result.metrics)
       write_interval(json.key(metric.name), metric.interval.value_or(Interval{}));
     json.end();
+  }
+  json.end();
+}
+
+void write_model(JsonWriter& json, const Structure& model, const std::optional<SelfCheck>& check) {
+  json.key("model").begin_object().key("peaks").number(model.peaks).key("links").number(model.links());
+  json.key("table_cells").number(model.table_cells).key("peak_weight").number(model.peak_weight);
+  json.key("cloud_weight").number(model.cloud_weight).key("draws").number(model.draws).key("handed_over_to");
+  model.handed_over_to.empty() ? json.verbatim("null") : json.text(model.handed_over_to);
+  json.key("parents").begin_array(one_line);
+  for (const std::vector<int>& of_bit : model.parents) json.numbers(of_bit);
+  json.end();
+  if (check) {
+    json.key("check")
+        .begin_object(one_line)
+        .key("standard_errors")
+        .number(check->standard_errors)
+        .key("limit")
+        .number(check->limit);
+    json.key("compared").number(check->compared).key("bits").numbers(check->bits);
+    json.key("value").number(check->value).key("inverse").number(check->inverse).end();
   }
   json.end();
 }
@@ -111,6 +139,7 @@ void write_fields(JsonWriter& json, const Result& result) {
   json.key("setup").number(result.seconds.setup).key("solve").number(result.seconds.solve).end();
   json.key("warnings").texts(result.warnings, JsonWriter::Layout::lines);
   write_settings(json, result);
+  if (result.model) write_model(json, *result.model, result.check);
   write_quantities(json, result);
   if (!result.intervals.empty()) {
     json.key("intervals").begin_object();
