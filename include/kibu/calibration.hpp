@@ -8,6 +8,12 @@
 
 namespace kibu {
 
+/// Where and when a calibration was measured, as its source says; empty where unknown.
+struct Origin {
+  std::string device;
+  std::string date;
+};
+
 /// How a device misreads its qubits.
 struct Calibration {
   /// Each physical qubit is in at most one block.
@@ -19,6 +25,7 @@ struct Calibration {
   /// Whether its lists were in the order of one experiment's bits, with `qubits` as their labels.
   bool per_bit = false;
   std::string source = "the calibration";
+  Origin origin = {};
 
   /// Index k is qubit k. `shots` is the number behind each rate, or 0 if unknown.
   static Calibration from_rates(const std::vector<double>& prob_meas1_prep0,

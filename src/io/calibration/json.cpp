@@ -295,6 +295,17 @@ Calibration read_json_calibration(const JsonDocument& document, const std::strin
                                                       }}};
   Calibration calibration = readers.at(format)(document.root(), document.file());
   calibration.source = document.file().name;
+  const auto first_text = [&](std::initializer_list<const char*> keys) {
+    for (const char* key : keys) {
+      if (const auto value = document.root().find(key); value && value->is_string())
+        return std::string(value->text());
+    }
+    return std::string();
+  };
+  if (calibration.origin.device.empty())
+    calibration.origin.device = first_text({"device", "backend_name", "backend", "machine"});
+  if (calibration.origin.date.empty())
+    calibration.origin.date = first_text({"last_update_date", "date", "timestamp"});
   return calibration;
 }
 

@@ -5,6 +5,8 @@
 #include <utility>
 #include <vector>
 
+#include "kibu/calibration.hpp"
+
 namespace kibu::io {
 
 /// Writes indented JSON as it goes. Numbers read back exactly; NaN and infinity become null.
@@ -48,6 +50,9 @@ class JsonWriter {
   std::vector<Level> levels_;
   bool after_key_ = false;
 };
+
+/// The members "device" and "date", where they are known.
+void write_origin(JsonWriter& json, const Origin& origin);
 
 /// A cell of a CSV file. A spreadsheet shows it as text even if it begins as a formula does.
 std::string csv_text(std::string_view text);

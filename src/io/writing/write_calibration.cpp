@@ -6,9 +6,15 @@
 
 namespace kibu {
 
+void io::write_origin(JsonWriter& json, const Origin& origin) {
+  if (!origin.device.empty()) json.key("device").text(origin.device);
+  if (!origin.date.empty()) json.key("date").text(origin.date);
+}
+
 std::string to_json(const Calibration& calibration) {
   io::JsonWriter json;
   json.begin_object().key("format").number(1);
+  io::write_origin(json, calibration.origin);
   if (!std::is_sorted(calibration.qubits.begin(), calibration.qubits.end()))
     json.key("qubits").numbers(calibration.qubits);
   if (calibration.whole_device) json.key("whole_device").boolean(true);
