@@ -28,8 +28,8 @@ const std::string& name_of(Method method);
 
 enum class Start { uniform, observed, given };
 
-/// A weighted sum of products of I, Z, 0 and 1, whose letters are in the same order as the keys of the
-/// counts.
+/// A weighted sum of products of I, Z, 0 and 1. A term has a letter for each bit, in the order of the counts'
+/// keys, or names its bits as "Z3 Z17" does.
 struct Observable {
   struct Term {
     std::string letters;
@@ -52,6 +52,10 @@ struct StructureSettings {
   /// In all; 0 chooses by the size of the input.
   std::int64_t draws = 0;
 };
+
+/// How the terms of observables are estimated. `automatic` is the exact inverse, unless the method is a
+/// baseline or a prior, a start or pruning is meant to shape the estimate.
+enum class TermEstimator { automatic, inverse, unfolded };
 
 struct Progress {
   int iteration = 0;
@@ -106,6 +110,13 @@ struct Options {
 
   StructureSettings structure;
   Correction correction = Correction::none;
+
+  TermEstimator estimator = TermEstimator::automatic;
+  bool covariance = false;
+  /// Whether the counts were taken with random X flips before readout, which were then undone.
+  bool twirled = false;
+  /// Conditions on the unfolded strings, such as "ones=1", "ones[0-15]=5" or "parity[2,5]=0".
+  std::vector<std::string> post_select;
 };
 
 }  // namespace kibu

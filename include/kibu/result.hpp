@@ -2,10 +2,12 @@
 
 #include <optional>
 #include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
 #include "kibu/block.hpp"
+#include "kibu/calibration.hpp"
 #include "kibu/counts.hpp"
 #include "kibu/options.hpp"
 #include "kibu/structure.hpp"
@@ -23,6 +25,26 @@ struct Quantity {
   std::string name;
   double value = 0;
   std::optional<Interval> interval;
+
+  /// For an observable: its standard error where the shots are known, the methods that gave its terms, and
+  /// the factor by which correcting can raise the shots needed.
+  std::optional<double> standard_error = {};
+  std::string estimator = {};
+  double overhead = 1;
+
+  /// Structured bindings give the name, the value and the interval.
+  template <std::size_t Index>
+  auto& get() & {
+    return std::get<Index>(std::tie(name, value, interval));
+  }
+  template <std::size_t Index>
+  const auto& get() const& {
+    return std::get<Index>(std::tie(name, value, interval));
+  }
+  template <std::size_t Index>
+  auto&& get() && {
+    return std::move(get<Index>());
+  }
 };
 
 struct HistoryEntry {
@@ -91,6 +113,18 @@ struct Result {
   /// With `Options::correction`, one string for each shot: in the input's order, or else grouped by outcome.
   BitStrings corrected;
 
+  /// With `Options::covariance`: that of the observables, row by row.
+  std::vector<double> covariance;
+  /// The square of the inverse response's 1-norm on the result's bits; infinite where there is no inverse.
+  double overhead = 1;
+  /// The share of the readout error in one- and two-bit marginals that unfolding has removed, and whether
+  /// that is too little to trust the distribution.
+  std::optional<double> corrected_share;
+  bool undercorrected = false;
+  /// The probability that passed `Options::post_select`.
+  std::optional<Quantity> kept;
+  Origin origin;
+
   std::string key(std::size_t index) const { return spell(probabilities.strings, index, spelling); }
   /// 0 for a string that is not listed.
   double probability(const std::string& key) const;
@@ -99,3 +133,10 @@ struct Result {
 };
 
 }  // namespace kibu
+
+template <>
+struct std::tuple_size<kibu::Quantity> : std::integral_constant<std::size_t, 3> {};
+
+template <std::size_t Index>
+struct std::tuple_element<Index, kibu::Quantity>
+    : std::tuple_element<Index, std::tuple<std::string, double, std::optional<kibu::Interval>>> {};

@@ -10,6 +10,7 @@
 #include "io/observables/observables_file.hpp"
 #include "io/writing/output.hpp"
 #include "kibu/mitigate.hpp"
+#include "model/observables.hpp"
 #include "model/stopwatch.hpp"
 #include "model/text.hpp"
 #include "model/validation.hpp"
@@ -80,9 +81,13 @@ class BatchLoader {
   }
 
   void read_observables() {
+    std::error_code unused;
     for (const char* key : {"observable", "observables"}) {
       for (const std::string& value : settings_.values(key)) {
-        const bool is_operator = !settings_.content(key) && consists_of(lowered(value), "ixyz01 ");
+        const bool is_sparse = !settings_.content(key) && names_its_bits(value) &&
+                               !std::filesystem::exists(settings_.resolve(key, value), unused);
+        const bool is_operator =
+            is_sparse || (!settings_.content(key) && consists_of(lowered(value), "ixyz01 "));
         for (Observable& observable :
              is_operator ? std::vector{Observable::single(value)} : io::read_observables(open(key, value))) {
           common_.observables.push_back(std::move(observable));
@@ -131,7 +136,8 @@ const Specs& input_specs() {
             {"calibration", Spec::value, "FILE", "The device's readout errors"},
             {"calibration_format", Spec::value, "NAME", "The format of the calibration, if detection fails"},
             {"calibration_shots", Spec::value, "N",
-             "The shots behind each prepared state, so that the bootstrap resamples the calibration"}} +
+             "The shots behind each prepared state, so that errors and intervals count the calibration's "
+             "noise"}} +
       reading_specs();
   return specs;
 }
@@ -163,8 +169,15 @@ const Specs& estimator_specs() {
       {"keep_after", Spec::value, "N", "When --keep-top acts (1)"},
       {"marginal", Spec::list, "LIST", "Estimate only these bits; the first listed becomes bit 0"},
       {"observable", Spec::several, "OPERATOR|FILE",
-       "An operator of I, Z, 0 and 1, or a file of weighted sums; repeatable"},
+       "An operator such as IZZ0 or \"Z3 Z17\", or a file of weighted sums; repeatable"},
       {"observables", Spec::several, "OPERATOR|FILE", "The same"},
+      {"estimator", Spec::value, "auto|inverse|unfolded",
+       "For observables: the inverse is unbiased; unfolding stays in range, but is biased on many bits "
+       "(auto)"},
+      {"covariance", Spec::flag, "", "Give the observables' covariance matrix"},
+      {"post_select", Spec::several, "CONDITION",
+       "Keep the unfolded strings with ones=1, ones[0-15]=5 or parity[2,5]=0; repeatable"},
+      {"twirled", Spec::flag, "", "The counts were taken with random X flips that were undone"},
       {"project", Spec::flag, "", "inverse and m3: give the nearest probability distribution"},
       {"ideal", Spec::value, "FILE", "The ideal distribution, for metrics"},
       {"history", Spec::flag, "", "Record the step, the likelihood and the metrics of each iteration"},
@@ -252,6 +265,10 @@ Options options_from(const Settings& settings) {
     options.correction = settings.choice("corrected_as", {"draw", "likeliest"}) == 0 ? Correction::draw
                                                                                      : Correction::likeliest;
   options.marginal = settings.indices("marginal");
+  options.estimator =
+      static_cast<TermEstimator>(settings.choice("estimator", {"auto", "inverse", "unfolded"}));
+  options.post_select = settings.values("post_select");
+  options.twirled = settings.flag("twirled");
   options.project = settings.flag("project");
   options.history = settings.flag("history");
   options.bootstrap = settings.integer("bootstrap", 0);
@@ -262,6 +279,7 @@ Options options_from(const Settings& settings) {
   options.threads = settings.integer("threads", 0);
   options.memory_limit = settings.bytes("memory_limit");
   check_options(options);
+  options.covariance = settings.flag("covariance");
   const std::string start = lowered(settings.text("start", "uniform"));
   if (start != "uniform") options.start = start == "observed" ? Start::observed : Start::given;
   return options;

@@ -6,11 +6,12 @@
 
 #include <fmt/format.h>
 
+#include "estimator/verdicts.hpp"
+#include "model/blocks.hpp"
 #include "model/distributions.hpp"
 #include "model/metrics.hpp"
 #include "model/resampling.hpp"
 #include "model/spread_outcomes.hpp"
-#include "model/text.hpp"
 #include "model/validation.hpp"
 
 namespace kibu {
@@ -32,15 +33,54 @@ Distribution ideal_on(const std::vector<int>& bits, const Options& options) {
 
 }  // namespace
 
+boundary::Measurement response_on_bits(const Calibration& calibration, const Options& options,
+                                       std::vector<std::string>& warnings) {
+  boundary::Measurement response{{}, calibration.response(options.qubits, warnings)};
+  if (options.twirled)
+    std::transform(response.blocks.begin(), response.blocks.end(), response.blocks.begin(), twirled);
+  return response;
+}
+
 Estimator::Estimator(const Context& context, Result& result)
     : context_(context),
       result_(result),
       bits_(result_bits(context)),
       ideal_(ideal_on(bits_, context.options)),
-      main_(context, bits_, false,
-            context.options.history || context.options.method == Method::structured ? ideal_.strings
-                                                                                    : BitStrings()),
-      observables_(context) {}
+      selection_(context.options.post_select, context.counts.width()),
+      observables_(context, result.warnings),
+      main_(context, solved_bits(), false,
+            selection_.empty() && (context.options.history || context.options.method == Method::structured)
+                ? ideal_.strings
+                : BitStrings()) {}
+
+/// The result's bits, and then the others that post-selection and its observables need.
+std::vector<int> Estimator::solved_bits() const {
+  std::vector<int> bits = bits_;
+  if (selection_.empty()) return bits;
+  std::vector<bool> held(context_.counts.width());
+  for (const int bit : bits) held[bit] = true;
+  for (const std::vector<int>& needed : {selection_.bits(), observables_.bits()}) {
+    for (const int bit : needed) {
+      if (!held[bit]) bits.push_back(bit);
+      held[bit] = true;
+    }
+  }
+  return bits;
+}
+
+Estimator::Selected Estimator::select(Distribution estimate, const Communicator& holders) const {
+  if (selection_.empty()) return {std::move(estimate), 1, {}};
+  Selected selected{selection_.select(estimate, main_.bits()), 0, {}};
+  Distribution& passed = selected.probabilities;
+  selected.kept = holders.sum_of(total_of(passed.values));
+  for (double& value : passed.values) value = selected.kept > 0 ? value / selected.kept : 0;
+  selected.observables = observables_.summed_over(passed, main_.bits(), holders);
+  if (main_.bits().size() == bits_.size()) return selected;
+  std::vector<int> first(bits_.size());
+  std::iota(first.begin(), first.end(), 0);
+  passed = without_overlap(marginal_of(passed, first), holders);
+  return selected;
+}
 
 std::vector<Quantity> Estimator::metrics_for(const Distribution& probabilities) const {
   return ideal_.size() > 0
@@ -50,7 +90,8 @@ std::vector<Quantity> Estimator::metrics_for(const Distribution& probabilities) 
 
 void Estimator::list_outcomes(Distribution own) {
   own = largest_first(own);
-  std::vector<double> raw = values_at(main_.observed(), own.strings);
+  std::vector<double> raw =
+      values_at(select(main_.observed(), Communicator::single()).probabilities, own.strings);
   Outcomes listed{std::move(own), std::move(raw)};
   const Communicator& holders = main_.holders();
   if (holders.size() > 1) {
@@ -76,13 +117,19 @@ void Estimator::record(const boundary::Estimate& estimate) {
   result_.model = estimate.model;
   result_.check = main_.check();
   result_.corrected = main_.take_corrected();
+  if (result_.corrected.width() > static_cast<int>(bits_.size())) {
+    std::vector<int> first(bits_.size());
+    std::iota(first.begin(), first.end(), 0);
+    result_.corrected = cut_to(result_.corrected, first);
+  }
+  result_.warnings.insert(result_.warnings.end(), estimate.warnings.begin(), estimate.warnings.end());
   result_.response = estimate.response;
   result_.tracked = estimate.tracked;
   result_.entries = estimate.entries;
   result_.dropped_flow = estimate.dropped_flow;
   result_.screening_error = estimate.screening_error;
   result_.seconds.setup += estimate.setup_seconds;
-  result_.metrics = metrics_for(estimate.probabilities);
+
   for (const boundary::Snapshot& snapshot : estimate.history) {
     result_.history.push_back({snapshot.iteration, snapshot.step, snapshot.log_likelihood,
                                snapshot.watched.empty()
@@ -95,83 +142,96 @@ void Estimator::estimate() {
   const Options& options = context_.options;
   boundary::Estimate estimate = main_.solve();
   record(estimate);
-  list_outcomes(std::move(estimate.probabilities));
-  const std::vector<double> values = observables_.evaluate();
-  for (std::size_t k = 0; k < values.size(); ++k)
-    result_.observables.push_back({options.observables[k].name, values[k], {}});
+  judge_distribution(context_, main_, result_);
+  Selected selected = select(std::move(estimate.probabilities), main_.holders());
+  if (selected.kept <= 0)
+    throw InputError("--post-select keeps nothing: no string of the estimate meets its conditions");
+  result_.metrics = metrics_for(selected.probabilities);
+  list_outcomes(std::move(selected.probabilities));
+  if (options.history && ideal_.size() > 0 && (main_.sums_out() || !selection_.empty())) {
+    result_.warnings.push_back(std::string(selection_.empty() ? "--marginal splits a crosstalk block"
+                                                              : "--post-select acts after unfolding") +
+                               ", so the history has no metrics");
+  }
+  if (selection_.empty()) return observables_.estimate(result_);
 
-  std::vector<std::string>& warnings = result_.warnings;
-  warnings.insert(warnings.end(), estimate.warnings.begin(), estimate.warnings.end());
-  if (!estimate.convergence.converged) {
-    const bool by_gap = options.iteration.stop == StopRule::gap;
-    warnings.push_back(
-        fmt::format("not converged after {} iterations: the {} is {:.3g}; raise --max-iterations{}",
-                    estimate.convergence.iterations, by_gap ? "likelihood gap" : "last step",
-                    by_gap ? estimate.convergence.likelihood_gap : estimate.convergence.step,
-                    options.iteration.accelerate || !unfolds(result_.method) ? "" : " or use --accelerate"));
-  }
-  if (result_.model && context_.counts.shots == 0) {
-    warnings.push_back(
-        fmt::format("the number of shots is unknown, so the model was sized for {:.0f}; give --shots",
-                    likely_shots(context_.counts)));
-  }
-  if (const std::optional<SelfCheck>& check = result_.check; check && check->standard_errors > check->limit) {
-    warnings.push_back(
-        fmt::format("the result misses some structure: {} of bit{} {} is {:.3f} in it, but {:.3f} by the "
-                    "exact inverse, {:.1f} standard "
-                    "errors away; estimate such quantities with --observable",
-                    check->bits.size() == 1 ? "<Z>" : "the parity", check->bits.size() == 1 ? "" : "s",
-                    as_ranges(check->bits), check->value, check->inverse, check->standard_errors));
-  }
-  if (!observables_.converged())
-    warnings.emplace_back("some observables did not converge; raise --max-iterations");
-  if (options.screening > 0 && estimate.screening_error > options.screening) {
-    warnings.push_back(fmt::format(
-        "screening may have caused an l1 error of {:.2g}, more than --screening allows; --exact has none",
-        estimate.screening_error));
-  }
-  if (options.history && ideal_.size() > 0 && main_.sums_out()) {
-    warnings.emplace_back("--marginal splits a crosstalk block, so the history has no metrics");
+  result_.kept = {"kept", selected.kept, {}};
+  if (context_.counts.shots > 0 && selected.kept * context_.counts.shots < 1)
+    result_.warnings.push_back(
+        fmt::format("--post-select keeps {:.2g} of the probability, less than one shot", selected.kept));
+  for (std::size_t k = 0; k < selected.observables.size(); ++k)
+    result_.observables.push_back({options.observables[k].name,
+                                   selected.observables[k],
+                                   {},
+                                   {},
+                                   name_of(result_.method),
+                                   result_.overhead / selected.kept});
+}
+
+std::vector<double> Estimator::resample(std::size_t number, const Calibration& calibration,
+                                        const BitStrings& leading) {
+  std::mt19937_64 random = random_stream(context_.options.seed, number);
+  std::vector<std::string> repeated_warnings;
+  boundary::Measurement measurement;
+  if (result_.method != Method::raw)
+    measurement = response_on_bits(resampled(calibration, random), result_.options, repeated_warnings);
+  const bool whole = observables_.needs_resamples();
+  if (whole)
+    measurement.frequencies = resampled(context_.measurement.frequencies, context_.counts.shots, random);
+  const Selected selected =
+      select((whole ? main_.resolve(measurement) : main_.resolve_alone(random, measurement)).probabilities,
+             main_.holders());
+
+  std::vector<double> values = values_at(selected.probabilities, leading);
+  main_.holders().sum(values.data(), values.size());
+  for (const Quantity& metric : metrics_for(selected.probabilities)) values.push_back(metric.value);
+  values.push_back(selected.kept);
+  for (const double value : whole ? observables_.resolve(measurement) : selected.observables)
+    values.push_back(value);
+  return values;
+}
+
+void Estimator::take_errors_from(const std::vector<std::vector<double>>& samples) {
+  const std::size_t count = result_.observables.size();
+  const auto covariance = [&](std::size_t a, std::size_t b) {
+    return sample_covariance(samples[samples.size() - count + a], samples[samples.size() - count + b]);
+  };
+  for (std::size_t a = 0; a < count; ++a) {
+    result_.observables[a].standard_error = std::sqrt(covariance(a, a));
+    for (std::size_t b = 0; b < count && context_.options.covariance; ++b)
+      result_.covariance.push_back(covariance(a, b));
   }
 }
 
 void Estimator::bootstrap(const Calibration& calibration, const Communicator& workers) {
   const Options& options = context_.options;
   BitStrings leading(result_.probabilities.width());
-  for (std::size_t i = 0; i < std::min<std::size_t>(options.top, result_.probabilities.size()); ++i) {
+  for (std::size_t i = 0; i < std::min<std::size_t>(options.top, result_.probabilities.size()); ++i)
     leading.append(result_.probabilities.strings, i);
-  }
-  const std::size_t quantities = leading.size() + result_.observables.size() + result_.metrics.size();
-  const auto resamples = static_cast<std::size_t>(options.bootstrap);
-  std::vector<double> samples(quantities * resamples);
+  const std::size_t quantities = leading.size() + result_.metrics.size() + 1 +
+                                 (resamples_observables() ? result_.observables.size() : 0);
+  const auto resamples = static_cast<std::size_t>(resamples_of(options));
+  std::vector<double> table(quantities * resamples);
   for (auto number = static_cast<std::size_t>(workers.rank()); number < resamples; number += workers.size()) {
     context_.monitor.check();
-    std::mt19937_64 random = random_stream(options.seed, number);
-    boundary::Measurement measurement{
-        resampled(context_.measurement.frequencies, context_.counts.shots, random), {}};
-    std::vector<std::string> repeated_warnings;
-    if (result_.method != Method::raw) {
-      measurement.blocks = resampled(calibration, random).response(result_.options.qubits, repeated_warnings);
-    }
-    const Distribution probabilities = main_.resolve(measurement).probabilities;
-    std::vector<double> values = values_at(probabilities, leading);
-    main_.holders().sum(values.data(), values.size());
-    for (const double value : observables_.evaluate(&measurement)) values.push_back(value);
-    for (const Quantity& metric : metrics_for(probabilities)) values.push_back(metric.value);
-    for (std::size_t k = 0; k < quantities; ++k) samples[k * resamples + number] = values[k];
+    const std::vector<double> values = resample(number, calibration, leading);
+    for (std::size_t k = 0; k < quantities; ++k) table[k * resamples + number] = values[k];
     context_.monitor.resample = static_cast<int>(number + 1);
   }
-  workers.sum(samples.data(), samples.size());
+  workers.sum(table.data(), table.size());
+  std::vector<std::vector<double>> samples;
+  for (const double* row = table.data(); samples.size() < quantities; row += resamples)
+    samples.emplace_back(row, row + resamples);
+  if (!selection_.empty()) take_errors_from(samples);
+  if (options.bootstrap == 0) return;
 
-  const double* next = samples.data();
-  const auto next_interval = [&](double estimate) {
-    next += resamples;
-    return interval_around(estimate, {next - resamples, next});
-  };
+  auto next = samples.begin();
   for (std::size_t i = 0; i < leading.size(); ++i)
-    result_.intervals.push_back(next_interval(result_.probabilities.values[i]));
-  for (Quantity& observable : result_.observables) observable.interval = next_interval(observable.value);
-  for (Quantity& metric : result_.metrics) metric.interval = next_interval(metric.value);
+    result_.intervals.push_back(interval_around(result_.probabilities.values[i], *next++));
+  for (Quantity& metric : result_.metrics) metric.interval = interval_around(metric.value, *next++);
+  if (result_.kept) result_.kept->interval = interval_around(result_.kept->value, *next);
+  for (std::size_t k = 0; ++next != samples.end(); ++k)
+    result_.observables[k].interval = interval_around(result_.observables[k].value, *next);
 }
 
 }  // namespace kibu

@@ -1,8 +1,13 @@
 #pragma once
 
 #include "estimator/observable_set.hpp"
+#include "model/post_selection.hpp"
 
 namespace kibu {
+
+/// A calibration on the bits that `options.qubits` maps, twirled if the options say so; without frequencies.
+boundary::Measurement response_on_bits(const Calibration& calibration, const Options& options,
+                                       std::vector<std::string>& warnings);
 
 /// Fills a result: the distribution, then its observables, metrics and intervals. It runs on the solver's
 /// thread.
@@ -15,16 +20,31 @@ class Estimator {
   void bootstrap(const Calibration& calibration, const Communicator& workers);
 
  private:
+  /// An estimate after post-selection, on the result's bits.
+  struct Selected {
+    Distribution probabilities;
+    double kept = 1;
+    /// Only under post-selection.
+    std::vector<double> observables;
+  };
+
+  std::vector<int> solved_bits() const;
+  Selected select(Distribution estimate, const Communicator& holders) const;
   void list_outcomes(Distribution own);
   void record(const boundary::Estimate& estimate);
   std::vector<Quantity> metrics_for(const Distribution& probabilities) const;
+  bool resamples_observables() const { return !selection_.empty() || observables_.needs_resamples(); }
+  /// The leading outcomes, the metrics, what is kept, and the observables if they need it.
+  std::vector<double> resample(std::size_t number, const Calibration& calibration, const BitStrings& leading);
+  void take_errors_from(const std::vector<std::vector<double>>& samples);
 
   const Context& context_;
   Result& result_;
   std::vector<int> bits_;
   Distribution ideal_;
-  Part main_;
+  PostSelection selection_;
   ObservableSet observables_;
+  Part main_;
 };
 
 }  // namespace kibu

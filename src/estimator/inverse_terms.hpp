@@ -20,6 +20,7 @@ class InverseTerms {
   void end_sum() { sums_.sum_starts.push_back(sums_.terms()); }
 
   boundary::TermSums& sums() { return sums_; }
+  const boundary::TermSums& sums() const { return sums_; }
   /// The block that a factor undoes, and its inverse.
   const Block& block_of(int factor) const { return blocks_[factor_blocks_[factor]]; }
   const Block& inverse_of_block(int factor) const { return inverses_[factor_blocks_[factor]]; }

@@ -15,6 +15,8 @@ bool is_small(const Counts& counts, const Options& options) {
   const int width = options.marginal.empty() ? counts.width() : static_cast<int>(options.marginal.size());
   const bool few_strings = resolved_method(options, width) == Method::reduced &&
                            resolved_distance(options) == 0 && counts.outcomes.size() <= 200;
+  if (counts.outcomes.size() * options.observables.size() > 1000000) return false;
+  if (!options.post_select.empty() && counts.width() > 10) return false;
   const bool many_draws = options.method == Method::structured && width > 6;
   return (width <= 10 && !many_draws) || few_strings;
 }
@@ -56,7 +58,7 @@ bool estimate_rank_by_rank(const Context& joint, const Calibration& calibration,
 }
 
 void estimate(const Context& context, const Calibration& calibration, Result& result) {
-  const bool resamples = context.options.bootstrap > 0;
+  const bool resamples = resamples_of(context.options) > 0 && context.counts.shots > 0;
   if (resamples && context.ranks.size() > 1 && estimate_rank_by_rank(context, calibration, result)) return;
   Estimator estimator(context, result);
   estimator.estimate();
@@ -92,17 +94,22 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
   result.options.ranks = &Communicator::single();
 
   const Stopwatch clock;
-  backend::Selection selection;
+  boundary::Measurement measurement;
   if (options.method != Method::raw) {
     result.options.qubits = mapping_of(counts, calibration, options, result.warnings);
-    result.blocks = calibration.response(result.options.qubits, result.warnings);
-    selection = backend::select_backend(options, is_small(counts, options), result.warnings);
-    result.backend = selection.name;
-    result.threads = selection.threads;
+    measurement = response_on_bits(calibration, result.options, result.warnings);
+    result.blocks = measurement.blocks;
+    result.origin = calibration.origin;
   } else if (options.qubits.empty()) {
     result.options.qubits = counts.qubits;
   }
-  const boundary::Measurement measurement{normalised(counts.outcomes.values), result.blocks};
+  measurement.frequencies = normalised(counts.outcomes.values);
+  backend::Selection selection;
+  if (options.method != Method::raw || !options.observables.empty()) {
+    selection = backend::select_backend(options, is_small(counts, options), result.warnings);
+    if (options.method != Method::raw) result.backend = selection.name;
+    result.threads = selection.threads;
+  }
   const double host_memory = host_memory_for(counts, options) / options.ranks->node_size();
   result.seconds.setup = clock.seconds();
 

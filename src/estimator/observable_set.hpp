@@ -2,34 +2,52 @@
 
 #include <map>
 
+#include "estimator/inverse_terms.hpp"
 #include "estimator/part.hpp"
 
 namespace kibu {
 
-/// The options' observables. Each term is estimated on the bits that it touches and no others: where every
-/// shot is unique, unfolding all bits first would correct almost nothing. Terms on the same bits share one
-/// solve.
+/// The options' observables. By default every term goes through the exact inverse, which is unbiased at any
+/// weight. A term that is unfolded instead is unfolded on the bits that it touches and no others.
 class ObservableSet {
  public:
-  explicit ObservableSet(const Context& context);
+  ObservableSet(const Context& context, std::vector<std::string>& warnings);
 
-  /// The value of each observable, for the context's measurement or a resample of it.
-  std::vector<double> evaluate(const boundary::Measurement* resampled = nullptr);
-  /// Whether every solve so far met its tolerance.
-  bool converged() const { return converged_; }
+  /// The bits that the terms touch, perhaps with repeats.
+  std::vector<int> bits() const;
+
+  /// Sets the result's observables, with their errors, covariance and warnings.
+  void estimate(Result& result);
+  /// The values under a distribution whose bit k is bit `held[k]`, and of which the `holders` have shares.
+  std::vector<double> summed_over(const Distribution& distribution, const std::vector<int>& held,
+                                  const Communicator& holders) const;
+
+  /// Whether the intervals need resamples. Otherwise all values are plain means, and `estimate` gives them.
+  bool needs_resamples() const { return !groups_.empty(); }
+  std::vector<double> resolve(const boundary::Measurement& resampled);
 
  private:
   struct Term {
     std::size_t observable;
     double weight;
     Product product;
+    bool unfolded = false;
   };
   struct Group {
     std::unique_ptr<Part> part;
-    std::vector<Term> terms;
+    std::vector<std::size_t> terms;
   };
 
+  Product product_of(const std::string& letters, std::vector<std::string>& warnings) const;
+  /// Every term that has an inverse, in order.
+  InverseTerms inverse_terms(const std::vector<Block>& blocks);
+  std::vector<double> values_from(const boundary::Moments& moments, const boundary::Measurement* resampled);
+  void describe(const boundary::Moments& moments, Result& result) const;
+
   const Context& context_;
+  std::vector<Term> terms_;
+  /// Each term's place among those with an inverse, or -1.
+  std::vector<int> inverted_;
   std::map<std::vector<int>, Group> groups_;
   std::vector<double> constants_;
   bool converged_ = true;

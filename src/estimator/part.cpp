@@ -13,6 +13,7 @@
 #include "model/blocks.hpp"
 #include "model/byte_size.hpp"
 #include "model/distributions.hpp"
+#include "model/resampling.hpp"
 #include "model/spread_outcomes.hpp"
 #include "model/stopwatch.hpp"
 #include "model/validation.hpp"
@@ -111,11 +112,14 @@ void Part::add_prior_and_start(bool auxiliary) {
 }
 
 boundary::Measurement Part::cut(const boundary::Measurement& whole) const {
-  boundary::Measurement own{whole.frequencies, blocks_on(whole.blocks, closed_)};
-  if (!places_.empty()) {
-    own.frequencies.assign(problem_.observed.size(), 0);
-    for (std::size_t i = 0; i < places_.size(); ++i) own.frequencies[places_[i]] += whole.frequencies[i];
-  }
+  boundary::Measurement own = cut_response(whole);
+  own.frequencies = places_.empty() ? whole.frequencies : std::vector<double>(problem_.observed.size());
+  for (std::size_t i = 0; i < places_.size(); ++i) own.frequencies[places_[i]] += whole.frequencies[i];
+  return own;
+}
+
+boundary::Measurement Part::cut_response(const boundary::Measurement& whole) const {
+  boundary::Measurement own{{}, blocks_on(whole.blocks, closed_)};
   for (Block& block : own.blocks) {
     if (method_ != Method::inverse) break;
     const std::optional<Block> inverse = inverse_of(block);
@@ -138,9 +142,13 @@ Distribution Part::observed() const {
   return on_own_bits({problem_.observed, problem_.measurement.frequencies});
 }
 
-double Part::inverse_expectation(const Product& product, const boundary::Measurement& measurement) const {
-  const boundary::Measurement own = cut(measurement);
-  return inverse_expectation_of(product, own.blocks, problem_.observed, own.frequencies);
+double Part::lonely_share() const {
+  const std::vector<double>& frequencies = problem_.measurement.frequencies;
+  const double shots = context_.counts.shots;
+  const double once =
+      shots > 0 ? 1 / shots : std::min(*std::min_element(frequencies.begin(), frequencies.end()), 0.01);
+  return std::accumulate(frequencies.begin(), frequencies.end(), 0.0,
+                         [&](double sum, double value) { return value < 1.5 * once ? sum + value : sum; });
 }
 
 bool Part::is_plain() const {
@@ -152,6 +160,12 @@ const Communicator& Part::holders() const { return is_plain() ? context_.ranks :
 boundary::Estimate Part::solve() { return run(problem_.measurement, false); }
 
 boundary::Estimate Part::resolve(const boundary::Measurement& resampled) { return run(cut(resampled), true); }
+
+boundary::Estimate Part::resolve_alone(std::mt19937_64& random, const boundary::Measurement& response) {
+  boundary::Measurement own = cut_response(response);
+  own.frequencies = resampled(problem_.measurement.frequencies, context_.counts.shots, random);
+  return run(own, true);
+}
 
 boundary::Estimate Part::solve_in_module() {
   const auto open_and_solve = [&] {
@@ -246,7 +260,7 @@ boundary::Estimate Part::run(const boundary::Measurement& measurement, bool agai
     } catch (const boundary::UnexplainedString& error) {
       explain(error, again);
     }
-    if (context_.options.bootstrap == 0) session_.reset();
+    if (resamples_of(context_.options) == 0) session_.reset();
   }
   std::vector<double>& values = estimate.probabilities.values;
   const double total = holders().sum_of(total_of(values));
@@ -256,6 +270,11 @@ boundary::Estimate Part::run(const boundary::Measurement& measurement, bool agai
   }
   if (unfolds(method_) && total > 0) {
     for (double& value : values) value /= total;
+  }
+  if (maximises_likelihood(method_) && !again && !auxiliary_) {
+    correction_ = correction_made(problem_.observed, measurement.frequencies, estimate.probabilities,
+                                  measurement.blocks, holders());
+    for (CorrectionMade::WeakBit& weak : correction_.weak_bits) weak.bit = closed_[weak.bit];
   }
   if (sums_out())
     estimate.probabilities = without_overlap(on_own_bits(std::move(estimate.probabilities)), holders());

@@ -1,14 +1,16 @@
 #pragma once
 
 #include <memory>
+#include <random>
 
 #include "boundary/module.hpp"
+#include "estimator/correction_made.hpp"
 #include "kibu/mitigate.hpp"
 #include "model/observables.hpp"
 
 namespace kibu {
 
-/// What the parts of one estimate share. The raw method has no module.
+/// What the parts of one estimate share. The raw method has a module only for observables.
 struct Context {
   const Counts& counts;
   const Options& options;
@@ -42,8 +44,15 @@ class Part {
   /// The estimate for the context's measurement. The operator is kept for resamples if there are any.
   boundary::Estimate solve();
   boundary::Estimate resolve(const boundary::Measurement& resampled);
-  /// An observable on this part's own numbering of its bits, under the exact inverse.
-  double inverse_expectation(const Product& product, const boundary::Measurement& measurement) const;
+  /// A resample of the counts' bits in this part alone, which is far cheaper than one of all bits. The blocks
+  /// are on all of the counts' bits.
+  boundary::Estimate resolve_alone(std::mt19937_64& random, const boundary::Measurement& response);
+
+  const std::vector<int>& bits() const { return bits_; }
+  /// After `solve`, where the method unfolds. The bits that it names are the counts'.
+  const CorrectionMade& correction() const { return correction_; }
+  /// The share of the shots whose reading on these bits no other shot has.
+  double lonely_share() const;
   Distribution observed() const;
 
   /// After `solve`: the structured method's check, with the counts' own numbers for the bits, and the shots'
@@ -53,6 +62,7 @@ class Part {
 
  private:
   boundary::Measurement cut(const boundary::Measurement& whole) const;
+  boundary::Measurement cut_response(const boundary::Measurement& whole) const;
   void add_prior_and_start(bool auxiliary);
   boundary::Estimate run(const boundary::Measurement& measurement, bool again);
   boundary::Estimate solve_in_module();
@@ -71,6 +81,7 @@ class Part {
   bool auxiliary_;
   std::optional<SelfCheck> check_;
   BitStrings corrected_;
+  CorrectionMade correction_;
 };
 
 }  // namespace kibu

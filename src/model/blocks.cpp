@@ -112,6 +112,36 @@ std::optional<Block> inverse_of(const Block& block) {
   return right;
 }
 
+double contrast_of(const Block& block, int position) {
+  if (block.size() > 1) return contrast_of(restricted(block, {position}), 0);
+  return block.at(1, 1) - block.at(1, 0);
+}
+
+Block twirled(const Block& block) {
+  Block even = block;
+  for (std::size_t flips = 0; flips < block.states(); ++flips) {
+    double chance = 0;
+    for (std::size_t state = 0; state < block.states(); ++state) chance += block.at(state ^ flips, state);
+    for (std::size_t state = 0; state < block.states(); ++state)
+      even.at(state ^ flips, state) = chance / static_cast<double>(block.states());
+  }
+  return even;
+}
+
+double magnification_of(const Block& block) {
+  if (block.size() == 1)
+    return (1 + std::abs(block.at(1, 0) - block.at(0, 1))) / std::abs(contrast_of(block, 0));
+  const std::optional<Block> inverse = inverse_of(block);
+  if (!inverse) return HUGE_VAL;
+  double largest = 0;
+  for (std::size_t column = 0; column < block.states(); ++column) {
+    double sum = 0;
+    for (std::size_t row = 0; row < block.states(); ++row) sum += std::abs(inverse->at(row, column));
+    largest = std::max(largest, sum);
+  }
+  return largest;
+}
+
 std::vector<int> closed_under(const std::vector<Block>& blocks, std::vector<int> bits) {
   const std::set<int> listed(bits.begin(), bits.end());
   const auto is_listed = [&](int bit) { return listed.count(bit) > 0; };

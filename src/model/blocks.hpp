@@ -17,6 +17,18 @@ std::string fault_of(const Block& block);
 /// The readout of some of a block's positions, with the others prepared in 0 and their readings ignored.
 Block restricted(const Block& block, const std::vector<int>& positions);
 
+/// A qubit whose two error rates sum to within this of 1 is read almost as a coin toss would be.
+inline constexpr double weak_contrast = 0.1 + 1e-9;
+
+/// P(1 | 1) - P(1 | 0) at one position of a block.
+double contrast_of(const Block& block, int position);
+
+/// The readout under random X flips that are undone afterwards.
+Block twirled(const Block& block);
+
+/// The 1-norm of the inverse, which bounds how it magnifies noise; infinite if there is none.
+double magnification_of(const Block& block);
+
 /// Nothing if the matrix is singular.
 std::optional<Block> inverse_of(const Block& block);
 

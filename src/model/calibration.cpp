@@ -18,7 +18,13 @@ void judge(const Block& block, const std::string& source, std::vector<std::strin
   for (int position = 0; position < block.size(); ++position) {
     const Block alone = restricted(block, {position});
     const double both = alone.at(1, 0) + alone.at(0, 1);
-    if (both < 1 - 1e-12) continue;
+    if (both < 1 - weak_contrast) continue;
+    if (both < 1 - 1e-12) {
+      warnings.push_back(
+          fmt::format("{}: its two error rates sum to {:.4g}, so its readings carry almost no information",
+                      name_of(alone), both));
+      continue;
+    }
     warnings.push_back(
         fmt::format("{}: its two error rates sum to {:.4g}, so it is read no better than by a coin toss",
                     name_of(alone), both));

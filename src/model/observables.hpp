@@ -3,7 +3,6 @@
 #include <string>
 #include <vector>
 
-#include "kibu/block.hpp"
 #include "kibu/counts.hpp"
 
 namespace kibu {
@@ -20,17 +19,16 @@ inline double eigenvalue(char letter, bool bit) {
   return bit == (letter == '1') ? 1 : 0;
 }
 
-/// The number of letters, which spaces may separate.
+/// The number of letters, which spaces may separate; -1 if the text holds anything but I, Z, 0 and 1.
 int width_of_operator(const std::string& letters);
 
-/// Throws InputError for a wrong length or letter.
+/// Whether the text names its bits, as "Z3 Z17", "Z_0*Z_1" and "1[5]" do.
+bool names_its_bits(const std::string& letters);
+
+/// A letter for each bit if there are just so many, and otherwise named bits. Throws InputError if it is
+/// neither.
 Product parse_product(const std::string& letters, int width, BitOrder order);
 
 double expectation_of(const Product& product, const Distribution& distribution);
-
-/// The expectation under the exact inverse, in time linear in the number of bits: the operator and the
-/// inverse both factor over blocks. `inverses` holds the inverted blocks.
-double inverse_expectation_of(const Product& product, const std::vector<Block>& inverses,
-                              const BitStrings& observed, const std::vector<double>& frequencies);
 
 }  // namespace kibu

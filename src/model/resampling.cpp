@@ -43,6 +43,15 @@ Calibration resampled(Calibration calibration, std::mt19937_64& random) {
   return calibration;
 }
 
+double sample_covariance(const std::vector<double>& a, const std::vector<double>& b) {
+  const auto count = static_cast<double>(a.size());
+  const double mean_a = total_of(a) / count;
+  const double mean_b = total_of(b) / count;
+  double sum = 0;
+  for (std::size_t k = 0; k < a.size(); ++k) sum += (a[k] - mean_a) * (b[k] - mean_b);
+  return sum / (count - 1);
+}
+
 Interval interval_around(double estimate, std::vector<double> samples) {
   std::sort(samples.begin(), samples.end());
   const auto count = static_cast<double>(samples.size());
@@ -64,7 +73,15 @@ Interval interval_around(double estimate, std::vector<double> samples) {
     const double scale = std::pow(10.0, 9 - std::floor(std::log10(std::abs(value))));
     return std::round(value * scale) / scale;
   };
-  return {end_at(0.025), end_at(0.975)};
+  Interval interval{end_at(0.025), end_at(0.975)};
+  // Unfolding nears a bound without reaching it, which squeezes the samples on that side. The other side then
+  // shows their true reach.
+  const double reach = std::max(interval.high - estimate, estimate - interval.low);
+  for (const double bound : {-1.0, 0.0, 1.0}) {
+    if (samples.front() >= bound && estimate >= bound && estimate - reach <= bound) interval.low = bound;
+    if (samples.back() <= bound && estimate <= bound && estimate + reach >= bound) interval.high = bound;
+  }
+  return interval;
 }
 
 }  // namespace kibu

@@ -18,6 +18,8 @@ std::vector<double> resampled(const std::vector<double>& probabilities, double s
 /// Redraws every sound block whose shots are known.
 Calibration resampled(Calibration calibration, std::mt19937_64& random);
 
+double sample_covariance(const std::vector<double>& a, const std::vector<double>& b);
+
 /// The central 95 % of the samples, moved so that their median falls on the estimate. Resampling doubles the
 /// noise, which shifts such quantities as the negative mass. Rounded to ten digits, so the order of summation
 /// does not show.

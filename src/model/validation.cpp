@@ -8,6 +8,7 @@
 
 #include "model/allotment.hpp"
 #include "model/distributions.hpp"
+#include "model/post_selection.hpp"
 #include "model/text.hpp"
 
 namespace kibu {
@@ -101,6 +102,12 @@ void check_options(const Options& options) {
             "--method structured has no bound on its likelihood, so no --stop gap");
     require(!options.project, "--method structured gives a distribution already; leave out --project");
   }
+  require(!options.covariance || !options.observables.empty(), "--covariance needs --observable");
+  require(!options.covariance || options.observables.size() <= 8192,
+          "--covariance takes up to 8,192 observables");
+  require(options.post_select.empty() || options.estimator != TermEstimator::inverse,
+          "post-selected observables are summed from the selected distribution; leave out --estimator, or "
+          "use --method inverse");
   const bool may_reduce = method == Method::automatic || method == Method::reduced;
   require(!options.exact || may_reduce,
           "--exact belongs to --method reduced; the other methods screen nothing");
@@ -139,11 +146,12 @@ void check_against(const Counts& counts, const Options& options) {
           fmt::format("the {} has {} bits, but the counts have {}", what, given->width(), width));
     }
   }
-  if (counts.shots == 0 && (options.bootstrap > 0 || has_prior(options))) {
-    throw InputError(
-        counts.source +
-        ": it holds probabilities, but a prior or a bootstrap needs the number of shots; give --shots");
+  if (counts.shots == 0 && (options.bootstrap > 0 || options.covariance || has_prior(options))) {
+    throw InputError(counts.source +
+                     ": it holds probabilities, but a prior, a covariance or a bootstrap needs the number of "
+                     "shots; give --shots");
   }
+  static_cast<void>(PostSelection(options.post_select, width));
   if (options.correction != Correction::none) shots_of_outcomes(counts);
   require(options.bootstrap == 0 || counts.shots <= 1e15, "--bootstrap takes at most 1e15 shots");
 }

@@ -86,10 +86,16 @@ Plot rates_plot(const Result& result) {
 
 std::vector<std::vector<std::string>> quantity_rows(const Result& result) {
   std::vector<std::vector<std::string>> rows;
-  for (const std::vector<Quantity>* quantities : {&result.observables, &result.metrics}) {
-    for (const Quantity& quantity : *quantities)
-      rows.push_back({quantity.name, with_interval(quantity.value, quantity.interval)});
+  if (result.kept) rows.push_back({"kept", with_interval(result.kept->value, result.kept->interval)});
+  for (const Quantity& observable : result.observables) {
+    const std::string error =
+        observable.standard_error ? fmt::format("standard error {:.2g}, ", *observable.standard_error) : "";
+    rows.push_back(
+        {observable.name, fmt::format("{} ({}{})", with_interval(observable.value, observable.interval),
+                                      error, observable.estimator)});
   }
+  for (const Quantity& metric : result.metrics)
+    rows.push_back({metric.name, with_interval(metric.value, metric.interval)});
   return rows;
 }
 
@@ -108,6 +114,10 @@ std::string summary_line(const Result& result) {
     line +=
         fmt::format(": {} after {} iterations", result.convergence.converged ? "converged" : "not converged",
                     result.convergence.iterations);
+  }
+  if (result.undercorrected) {
+    line += fmt::format(", but only {:.0f} % corrected (use --method structured or --observable)",
+                        100 * std::max(result.corrected_share.value_or(0), 0.0));
   }
   if (maximises_likelihood(result.method))
     line += fmt::format(", log-likelihood {:.6f}", result.convergence.log_likelihood);
@@ -136,6 +146,10 @@ std::string text_report(const Result& result) {
     text += fmt::format("and {} more; -o FILE writes them all\n", others);
   for (const std::vector<std::string>& row : quantity_rows(result))
     text += fmt::format("{} = {}\n", printable(row[0]), row[1]);
+  const std::size_t count = result.observables.size();
+  if (!result.covariance.empty()) text += count > 12 ? "-o FILE writes the covariance\n" : "covariance:\n";
+  for (std::size_t k = 0; k < result.covariance.size() && count <= 12; ++k)
+    text += fmt::format("{:11.3e}{}", result.covariance[k], (k + 1) % count == 0 ? "\n" : "");
   return text + summary_line(result) + '\n';
 }
 
@@ -161,7 +175,9 @@ std::string html_report(const Result& result, std::vector<std::string>& warnings
   if (!quantity_rows(result).empty()) html += table({"quantity", "value"}, quantity_rows(result));
   rows.clear();
   for (const auto& [key, file] : result.inputs) rows.push_back({key, file});
-  return html + table({"input", "file"}, rows);
+  if (!result.origin.device.empty()) rows.push_back({"device", result.origin.device});
+  if (!result.origin.date.empty()) rows.push_back({"calibrated", result.origin.date});
+  return html + table({"input", "source"}, rows);
 }
 
 }  // namespace kibu::report

@@ -7,6 +7,7 @@
 
 #include "io/decoding/json.hpp"
 #include "io/decoding/python_literal.hpp"
+#include "model/observables.hpp"
 #include "model/text.hpp"
 
 namespace kibu::io {
@@ -55,9 +56,16 @@ Observable read_lines(const Text& text) {
   std::vector<Observable::Term> terms;
   for (const std::string& line : split(text.content, "\r\n")) {
     if (starts_with(line, "#")) continue;
-    const std::vector<std::string> words = split(line, contains(line, ";") ? " \t;*\"" : " \t,*\"");
-    const std::size_t letters =
-        words.size() == 2 && parse_number(words[0]) && consists_of(lowered(words[1]), "iz01") ? 1 : 0;
+    std::vector<std::string> words = split(line, contains(line, ";") ? " \t;*\"" : " \t,*\"");
+    for (std::size_t k = words.size(); k-- > 1;) {
+      if (!names_its_bits(words[k - 1]) || !names_its_bits(words[k])) continue;
+      words[k - 1] += ' ' + words[k];
+      words.erase(words.begin() + static_cast<std::ptrdiff_t>(k));
+    }
+    const std::size_t letters = words.size() == 2 && parse_number(words[0]) &&
+                                        (consists_of(lowered(words[1]), "iz01") || names_its_bits(words[1]))
+                                    ? 1
+                                    : 0;
     const std::optional<double> weight =
         words.size() == 2 ? parse_number(words[1 - letters]) : std::optional(1.0);
     if (words.empty() || words.size() > 2 || !weight)

@@ -1,3 +1,5 @@
+#include <cmath>
+
 #include <fmt/format.h>
 
 #include "io/writing/json_writer.hpp"
@@ -45,6 +47,10 @@ void write_settings(JsonWriter& json, const Result& result) {
         .number(options.structure.max_peaks);
   }
   json.key("project").boolean(options.project);
+  if (options.twirled) json.key("twirled").boolean(true);
+  if (!options.post_select.empty()) json.key("post_select").texts(options.post_select);
+  if (options.estimator != TermEstimator::automatic)
+    json.key("estimator").text(options.estimator == TermEstimator::inverse ? "inverse" : "unfolded");
   json.key("qubits").numbers(options.qubits);
   json.key("marginal").numbers(options.marginal);
   json.key("bootstrap").number(options.bootstrap);
@@ -61,11 +67,22 @@ void write_quantities(JsonWriter& json, const Result& result) {
     json.key("observables").begin_array();
     for (const Quantity& observable : result.observables) {
       json.begin_object(one_line).key("operator").text(observable.name).key("value").number(observable.value);
+      json.key("standard_error").number(observable.standard_error.value_or(NAN));
+      json.key("estimator").text(observable.estimator).key("overhead").number(observable.overhead);
       if (observable.interval) write_interval(json.key("interval"), *observable.interval);
       json.end();
     }
     json.end();
   }
+  if (!result.covariance.empty()) {
+    const auto count = static_cast<std::ptrdiff_t>(result.observables.size());
+    json.key("covariance").begin_array();
+    for (auto row = result.covariance.begin(); row != result.covariance.end(); row += count)
+      json.numbers(std::vector(row, row + count));
+    json.end();
+  }
+  if (result.kept) json.key("kept").number(result.kept->value);
+  if (result.kept && result.kept->interval) write_interval(json.key("kept_interval"), *result.kept->interval);
   if (result.metrics.empty()) return;
   json.key("metrics").begin_object();
   for (const Quantity& metric : result.metrics) json.key(metric.name).number(metric.value);
@@ -128,6 +145,15 @@ void write_fields(JsonWriter& json, const Result& result) {
       .boolean(result.convergence.converged);
   json.key("log_likelihood").number(result.convergence.log_likelihood);
   json.key("likelihood_gap").number(result.convergence.likelihood_gap);
+  json.key("corrected_share")
+      .number(result.corrected_share.value_or(NAN))
+      .key("overhead")
+      .number(result.overhead);
+  if (!result.origin.device.empty() || !result.origin.date.empty()) {
+    json.key("calibration").begin_object(one_line);
+    io::write_origin(json, result.origin);
+    json.end();
+  }
   json.key("response").text(result.response).key("tracked").number(result.tracked);
   json.key("screening").begin_object(one_line).key("entries").number(result.entries);
   json.key("dropped_flow")

@@ -1,0 +1,115 @@
+#include "estimator/correction_made.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "model/blocks.hpp"
+
+namespace kibu {
+namespace {
+
+/// Whole blocks with up to eight bits, whose joint histogram gives all their pairs in one pass.
+struct Neighbourhood {
+  std::vector<const Block*> blocks;
+  std::vector<int> bits;
+};
+
+std::vector<Neighbourhood> neighbourhoods_of(const std::vector<Block>& blocks) {
+  std::vector<const Block*> sorted(blocks.size());
+  std::transform(blocks.begin(), blocks.end(), sorted.begin(), [](const Block& block) { return &block; });
+  std::sort(sorted.begin(), sorted.end(),
+            [](const Block* a, const Block* b) { return a->qubits[0] < b->qubits[0]; });
+  std::vector<Neighbourhood> groups;
+  for (const Block* block : sorted) {
+    if (groups.empty() || groups.back().bits.size() + block->qubits.size() > max_block_qubits)
+      groups.emplace_back();
+    groups.back().blocks.push_back(block);
+    groups.back().bits.insert(groups.back().bits.end(), block->qubits.begin(), block->qubits.end());
+  }
+  return groups;
+}
+
+std::vector<double> histogram_of(const BitStrings& strings, const std::vector<double>& values,
+                                 const std::vector<int>& bits) {
+  std::vector<double> histogram(std::size_t{1} << bits.size());
+  const int first = bits.front();
+  const bool is_run = std::is_sorted(bits.begin(), bits.end()) &&
+                      bits.back() - first + 1 == static_cast<int>(bits.size()) &&
+                      bits.back() / 64 == first / 64;
+  for (std::size_t i = 0; i < values.size(); ++i)
+    histogram[is_run ? (strings.words(i)[first / 64] >> (first % 64)) & (histogram.size() - 1)
+                     : strings.value_of(i, bits)] += values[i];
+  return histogram;
+}
+
+/// The mean parity of every subset.
+std::vector<double> parities_in(std::vector<double> table) {
+  for (std::size_t step = 1; step < table.size(); step *= 2) {
+    for (std::size_t k = 0; k < table.size(); k = (k + step + 1) & ~step) {
+      const double other = table[k + step];
+      table[k + step] = table[k] - other;
+      table[k] += other;
+    }
+  }
+  return table;
+}
+
+/// Undoes each block in turn, and gives each bit's contrast; that is 0 where a block has no inverse.
+std::vector<double> undo_readout(const Neighbourhood& group, std::vector<double>& table) {
+  std::vector<double> contrasts;
+  std::vector<double> next(table.size());
+  for (const Block* block : group.blocks) {
+    const std::size_t shift = contrasts.size();
+    const std::optional<Block> inverse = inverse_of(*block);
+    for (int position = 0; position < block->size(); ++position)
+      contrasts.push_back(inverse ? contrast_of(*block, position) : 0);
+    if (!inverse) continue;
+    for (std::size_t k = 0; k < table.size(); ++k) {
+      const std::size_t state = (k >> shift) & (block->states() - 1);
+      next[k] = 0;
+      for (std::size_t read = 0; read < block->states(); ++read)
+        next[k] += inverse->at(state, read) * table[k ^ ((state ^ read) << shift)];
+    }
+    table.swap(next);
+  }
+  return contrasts;
+}
+
+}  // namespace
+
+CorrectionMade correction_made(const BitStrings& observed, const std::vector<double>& frequencies,
+                               const Distribution& estimate, const std::vector<Block>& blocks,
+                               const Communicator& holders) {
+  CorrectionMade made;
+  double whole_way = 0;
+  double way_left = 0;
+  double compared = 0;
+  for (const Neighbourhood& group : neighbourhoods_of(blocks)) {
+    std::vector<double> table = histogram_of(estimate.strings, estimate.values, group.bits);
+    holders.sum(table.data(), table.size());
+    const std::vector<double> reached = parities_in(table);
+    table = histogram_of(observed, frequencies, group.bits);
+    const std::vector<double> raw = parities_in(table);
+    const std::vector<double> contrasts = undo_readout(group, table);
+    const std::vector<double> inverse = parities_in(std::move(table));
+    for (std::size_t a = 0; a < contrasts.size(); ++a) {
+      for (std::size_t b = 0; b <= a; ++b) {
+        const std::size_t subset = (std::size_t{1} << a) | (std::size_t{1} << b);
+        const double target = std::clamp(inverse[subset], -1.0, 1.0);
+        const double precision = std::pow(contrasts[a] * (a == b ? 1 : contrasts[b]), 2);
+        whole_way += precision * (raw[subset] - target) * (raw[subset] - target);
+        way_left += precision * (raw[subset] - target) * (reached[subset] - target);
+        made.left += precision * (reached[subset] - target) * (reached[subset] - target);
+        ++compared;
+        if (a == b && contrasts[a] != 0 && std::abs(contrasts[a]) <= weak_contrast)
+          made.weak_bits.push_back({group.bits[a], (1 - reached[subset]) / 2, (1 - target) / 2});
+      }
+    }
+  }
+  for (const Block& block : blocks) made.misreads += block.error_per_qubit() * block.size();
+  made.left /= compared;
+  if (whole_way > 1e-18) made.share = 1 - way_left / whole_way;
+  return made;
+}
+
+}  // namespace kibu

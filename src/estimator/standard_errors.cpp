@@ -1,0 +1,126 @@
+#include "estimator/standard_errors.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "model/blocks.hpp"
+
+namespace kibu {
+
+StandardErrors::StandardErrors(const InverseTerms& terms, const boundary::Moments& moments, double shots,
+                               const std::vector<int>& qubits)
+    : terms_(terms), sums_(terms.sums()), moments_(moments), shots_(shots), means_(sums_.sums()) {
+  for (int sum = 0; sum < sums_.sums(); ++sum) {
+    for (int term = sums_.sum_starts[sum]; term < sums_.sum_starts[sum + 1]; ++term)
+      means_[sum] += sums_.weights[term] * moments.means[term];
+    effects_.push_back(effects_on(sum, qubits));
+  }
+  for (std::size_t factor = 0; factor < sums_.factors.size(); ++factor)
+    magnifications_.push_back(magnification_of(terms.block_of(static_cast<int>(factor))));
+}
+
+StandardErrors::Effects StandardErrors::effects_on(int sum, const std::vector<int>& qubits) const {
+  Effects effects;
+  for (int term = sums_.sum_starts[sum]; term < sums_.sum_starts[sum + 1]; ++term) {
+    for (int use = sums_.term_starts[term]; use < sums_.term_starts[term + 1]; ++use) {
+      const Block& block = terms_.block_of(sums_.uses[use]);
+      if (block.shots.empty()) continue;
+      // A factor is u = o R^-1, so a change of R changes it by -u dR R^-1.
+      const Block& inverse = terms_.inverse_of_block(sums_.uses[use]);
+      const double* values = &sums_.values[sums_.factors[sums_.uses[use]].first_value];
+      const std::size_t first = static_cast<std::size_t>(qubits[block.qubits.front()])
+                                << (2 * max_block_qubits);
+      for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
+        double reach = 0;
+        double mean = 0;
+        for (std::size_t read = 0; read < block.states(); ++read) {
+          reach += inverse.at(prepared, read) * moments_.slopes[moments_.slope_starts[use] + read];
+          mean += block.at(read, prepared) * values[read];
+        }
+        for (std::size_t read = 0; read < block.states(); ++read) {
+          effects.emplace_back(first + prepared * block.states() + read,
+                               sums_.weights[term] * reach * (values[read] - mean) *
+                                   std::sqrt(block.at(read, prepared) / block.shots[prepared]));
+        }
+      }
+    }
+  }
+  std::sort(effects.begin(), effects.end());
+  Effects totals;
+  for (const auto& [number, effect] : effects) {
+    if (totals.empty() || totals.back().first != number) totals.emplace_back(number, 0);
+    totals.back().second += effect;
+  }
+  return totals;
+}
+
+double StandardErrors::shot_covariance(int a, int b) const {
+  const double product =
+      moments_.products[sums_.wants_products ? static_cast<std::size_t>(a) * sums_.sums() + b : a];
+  const double covariance = product - means_[a] * means_[b];
+  return (a == b ? std::max(covariance, 0.0) : covariance) / shots_;
+}
+
+double StandardErrors::calibration_covariance(int a, int b) const {
+  double total = 0;
+  auto other = effects_[b].begin();
+  for (const auto& [number, effect] : effects_[a]) {
+    while (other != effects_[b].end() && other->first < number) ++other;
+    if (other != effects_[b].end() && other->first == number) total += effect * other->second;
+  }
+  return total;
+}
+
+double StandardErrors::of(int sum) const {
+  return std::sqrt(shot_covariance(sum, sum) + calibration_covariance(sum, sum));
+}
+
+std::vector<double> StandardErrors::covariance() const {
+  std::vector<double> matrix;
+  for (int a = 0; a < sums_.sums(); ++a) {
+    for (int b = 0; b < sums_.sums(); ++b)
+      matrix.push_back(shot_covariance(a, b) + calibration_covariance(a, b));
+  }
+  return matrix;
+}
+
+/// Wilson's interval for a term of two values, applied to the term that swings the most. Near the end of its
+/// range a sum may have no shot against it, and then its standard error alone would claim too much.
+Interval StandardErrors::interval(int sum, double value) const {
+  constexpr double z = 1.959964;
+  double swing = 0;
+  double pull = 0;
+  for (int term = sums_.sum_starts[sum]; term < sums_.sum_starts[sum + 1]; ++term) {
+    bool is_signed = false;
+    for (int use = sums_.term_starts[term]; use < sums_.term_starts[term + 1]; ++use) {
+      const boundary::TermSums::Factor& factor = sums_.factors[sums_.uses[use]];
+      const double* values = &sums_.values[factor.first_value];
+      is_signed = is_signed || *std::min_element(values, values + (1 << factor.bits)) < -0.999;
+    }
+    const double half_range = std::sqrt(std::max(moments_.squares[term], 1.0)) / (is_signed ? 1 : 2);
+    if (std::abs(sums_.weights[term]) * half_range <= swing) continue;
+    swing = std::abs(sums_.weights[term]) * half_range;
+    pull = sums_.weights[term] * ((is_signed ? 0 : half_range) - moments_.means[term]);
+  }
+  const double added = z * z / shots_;
+  const double centre = value + pull * added / (1 + added);
+  const double from_shots =
+      (shot_covariance(sum, sum) + swing * swing * added / shots_) / ((1 + added) * (1 + added));
+  const double half = z * std::sqrt(from_shots + calibration_covariance(sum, sum));
+  return {std::min(centre - half, value), std::max(centre + half, value)};
+}
+
+double StandardErrors::overhead(int sum) const {
+  double bound = 0;
+  double scale = 0;
+  for (int term = sums_.sum_starts[sum]; term < sums_.sum_starts[sum + 1]; ++term) {
+    double product = std::abs(sums_.weights[term]);
+    scale += product;
+    for (int use = sums_.term_starts[term]; use < sums_.term_starts[term + 1]; ++use)
+      product *= magnifications_[sums_.uses[use]];
+    bound += product;
+  }
+  return scale > 0 ? std::pow(bound / scale, 2) : 1;
+}
+
+}  // namespace kibu
