@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -35,6 +36,10 @@ struct SelfCheck {
   /// The difference in standard errors, and the most that chance explains.
   double standard_errors = 0;
   double limit = 0;
+
+  /// The variance of the number of ones, and the inverse's where that differs clearly and beyond chance.
+  double ones_variance = 0;
+  std::optional<double> inverse_ones_variance = {};
 };
 
 }  // namespace kibu

@@ -1,11 +1,13 @@
 #include "estimator/self_check.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <set>
 
 #include "estimator/inverse_terms.hpp"
+#include "model/blocks.hpp"
 #include "model/resampling.hpp"
 
 namespace kibu {
@@ -70,6 +72,50 @@ double parity_of(const std::vector<int>& bits, const Distribution& distribution)
   return mean;
 }
 
+/// All pairs together: each can be right within its error while a fixed number of ones is lost.
+void check_ones(const boundary::Problem& problem, const Distribution& estimate, SelfCheck& check) {
+  double mean = 0;
+  double square = 0;
+  for (std::size_t i = 0; i < estimate.size(); ++i) {
+    double ones = 0;
+    for (std::size_t word = 0; word < estimate.strings.stride(); ++word)
+      ones += __builtin_popcountll(estimate.strings.words(i)[word]);
+    mean += estimate.values[i] * ones;
+    square += estimate.values[i] * ones * ones;
+  }
+  check.ones_variance = std::max(square - mean * mean, 0.0);
+
+  // For each reading, unbiased estimates of its number of ones and of what the readout adds to their square.
+  std::vector<std::array<double, 2>> of_rows(problem.observed.size());
+  for (const Block& block : problem.measurement.blocks) {
+    const std::optional<Block> inverse = inverse_of(block);
+    if (!inverse) return;
+    std::vector<std::array<double, 2>> table(block.states());
+    for (std::size_t read = 0; read < table.size(); ++read) {
+      for (std::size_t state = 0; state < table.size(); ++state) {
+        const int ones = __builtin_popcountll(state);
+        table[read][0] += inverse->at(state, read) * ones;
+        table[read][1] -= inverse->at(state, read) * ones * ones;
+      }
+      table[read][1] += table[read][0] * table[read][0];
+    }
+    for (std::size_t i = 0; i < of_rows.size(); ++i) {
+      const auto& [ones, excess] = table[problem.observed.value_of(i, block.qubits)];
+      of_rows[i] = {of_rows[i][0] + ones, of_rows[i][1] + excess};
+    }
+  }
+  double variance = 0;
+  double scatter = 0;
+  for (std::size_t i = 0; i < of_rows.size(); ++i) {
+    const double term = std::pow(of_rows[i][0] - mean, 2) - of_rows[i][1];
+    variance += problem.measurement.frequencies[i] * term;
+    scatter += problem.measurement.frequencies[i] * term * term;
+  }
+  const double error = std::sqrt(std::max(scatter - variance * variance, 1.0) / problem.shots);
+  if (std::abs(std::max(variance, 0.0) - check.ones_variance) > std::max({4 * error, 0.15, 0.15 * variance}))
+    check.inverse_ones_variance = variance;
+}
+
 }  // namespace
 
 SelfCheck check_against_inverse(const Context& context, const boundary::Problem& problem,
@@ -106,6 +152,7 @@ SelfCheck check_against_inverse(const Context& context, const boundary::Problem&
     if (!std::isfinite(errors) || (errors <= check.standard_errors && !check.bits.empty())) continue;
     check = {check.compared, checked[k], value, exact.means[k], errors, check.limit};
   }
+  check_ones(problem, estimate, check);
   return check;
 }
 

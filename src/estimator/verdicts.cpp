@@ -63,6 +63,12 @@ void judge_model(const Context& context, Result& result) {
         fmt::format("the number of shots is unknown, so the model was sized for {:.0f}; give --shots",
                     likely_shots(context.counts)));
   }
+  if (result.check && result.check->inverse_ones_variance) {
+    result.warnings.push_back(fmt::format(
+        "the result misses some structure: the number of ones has a variance of {:.3g} in it, but {:.3g} by "
+        "the exact inverse; do not rely on it for that number, as --post-select does",
+        result.check->ones_variance, std::max(*result.check->inverse_ones_variance, 0.0)));
+  }
   if (!result.check || result.check->standard_errors <= result.check->limit) return;
   const SelfCheck& check = *result.check;
   result.warnings.push_back(

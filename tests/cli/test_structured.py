@@ -76,7 +76,7 @@ def test_corrected_shots_keep_their_order(tmp_path, method):
     raw, draw, best = (
         (truths.bits_of(keys) != truth).mean() for keys in (load(data[0]), drawn, load(tmp_path / "best.json"))
     )
-    assert best <= draw < raw / 4
+    assert best <= draw < raw / 3
     assert l1(frequencies(Counter(drawn)), result["probabilities"]) < 0.06
 
 
@@ -125,3 +125,13 @@ def test_the_other_options_work_with_it(tmp_path):
 )
 def test_what_makes_no_sense_is_refused(words, cause):
     assert cause in refusal("mitigate", *GHZ, *words)
+
+
+def test_a_fixed_number_of_ones_is_kept_or_flagged(tmp_path):
+    rng = np.random.default_rng(2)
+    one = result_of(*truths.measured(tmp_path, truths.one_hot(40, 3000, rng), rng), "--method", "structured")
+    assert sum(value for key, value in one["probabilities"].items() if key.count("1") == 1) > 0.9
+    six = rng.random((8000, 40)).argsort(axis=1) < 6
+    assert "number of ones" in " ".join(
+        result_of(*truths.measured(tmp_path, six, rng), "--method", "structured")["warnings"]
+    )

@@ -37,6 +37,26 @@ std::vector<Index> nearest_rows(const PlainStrings& rows, const Ordinals& probes
   return to_host(nearest);
 }
 
+/// Whether the number of ones varies clearly less than it would with independent bits, as in a W state. No
+/// single pair of bits shows that.
+bool bits_exclude_each_other(const Distribution& frequencies, double shots) {
+  std::vector<double> of_bit(frequencies.width());
+  double mean = 0;
+  double square = 0;
+  for (std::size_t i = 0; i < frequencies.size(); ++i) {
+    double ones = 0;
+    for (std::size_t word = 0; word < frequencies.strings.stride(); ++word) {
+      for (std::uint64_t rest = frequencies.strings.words(i)[word]; rest != 0; rest &= rest - 1, ++ones)
+        of_bit[64 * word + trailing_zeros(rest)] += frequencies.values[i];
+    }
+    mean += frequencies.values[i] * ones;
+    square += frequencies.values[i] * ones * ones;
+  }
+  double independent = 0;
+  for (const double one : of_bit) independent += one * (1 - one);
+  return square - mean * mean < independent * (1 - 4 * std::sqrt(2 / shots));
+}
+
 }  // namespace
 
 Distribution surprising_strings(const Distribution& counts, double least, double evidence,
@@ -56,6 +76,22 @@ Distribution surprising_strings(const Distribution& counts, double least, double
   chosen.values = values_at(often, chosen.strings);
   for (double& value : chosen.values) value /= total;
   return chosen;
+}
+
+Distribution sole_strings(const Distribution& counts, const Distribution& frequencies, double shots,
+                          int most) {
+  const Distribution sorted = largest_first(counts);
+  const double total = kibu::total_of(sorted.values);
+  const bool exclusive = bits_exclude_each_other(frequencies, shots);
+  Distribution leading{BitStrings(counts.width()), {}};
+  for (std::size_t i = 0; i < std::min<std::size_t>(sorted.size(), most); ++i) {
+    if (sorted.values[i] < (exclusive ? std::max(6.0, total / 2000) : total / 50)) break;
+    leading.strings.append(sorted.strings, i);
+    leading.values.push_back(sorted.values[i]);
+  }
+  if (kibu::total_of(leading.values) < (exclusive ? 0.3 : 0.7) * total)
+    return {BitStrings(counts.width()), {}};
+  return leading;
 }
 
 Distribution cluster_centres(const Distribution& frequencies, double shots,

@@ -22,4 +22,8 @@ Distribution cluster_centres(const Distribution& frequencies, double shots,
 BitStrings recentred(BitStrings peaks, const Distribution& frequencies, double shots,
                      const BitStrings& sources, const std::vector<Factor>& factors);
 
+/// The leading strings of `counts`, if they could be all that lies behind the readings' `frequencies`.
+Distribution sole_strings(const Distribution& counts, const Distribution& frequencies, double shots,
+                          int most);
+
 }  // namespace kibu::solver

@@ -56,6 +56,7 @@ class Search {
       if (score(fit_) < before + 0.02 && fit_.mixture.peaks.size() < peaks_before + 8) break;
     }
     if (kibu::total_of(fit_.mixture.cloud_weights) > 0.05) balance_clouds();
+    try_bare_peaks();
     return fit_.mixture;
   }
 
@@ -86,20 +87,26 @@ class Search {
     return fit.expected.log_likelihood - parameters * std::log(shots_) / (2 * shots_);
   }
 
+  /// How often each string is drawn from the shots' posteriors.
+  Distribution draw_posteriors(int round) {
+    const std::vector<Index> counts = allotted(sample_.values, std::min<double>(shots_, 2 * sampled_shots));
+    BitStrings drawn = inference_->draw(fit_.mixture, sample_.strings, counts, round);
+    std::vector<double> ones(drawn.size(), 1);
+    return merged({std::move(drawn), std::move(ones)});
+  }
+
   Distribution candidates(int round) {
     const Mixture& mixture = fit_.mixture;
-    const std::vector<Index> counts = allotted(sample_.values, std::min<double>(shots_, 2 * sampled_shots));
-    BitStrings drawn = inference_->draw(mixture, sample_.strings, counts, round);
-    std::vector<double> ones(drawn.size(), 1);
+    posteriors_ = draw_posteriors(round);
     // Where peaks matter, those that the network imitates may well be peaks too.
     const bool peaked = mixture.network_weight < peaked_below;
-    const Distribution posteriors = merged({std::move(drawn), std::move(ones)});
+
     inference_->expect(mixture, share_);
     const std::vector<Distribution> lists{
         cluster_centres(sample_, shots_, inference_->row_logs(share_), inference_->network_shares(share_),
                         round),
-        surprising_strings(posteriors, 3, 3, mixture),
-        surprising_strings(posteriors, peaked ? 20 : HUGE_VAL, -2, mixture)};
+        surprising_strings(posteriors_, 3, 3, mixture),
+        surprising_strings(posteriors_, peaked ? 20 : HUGE_VAL, -2, mixture)};
 
     Distribution all{mixture.peaks, mixture.peak_weights};
     for (const Distribution& list : lists) {
@@ -188,6 +195,40 @@ class Search {
     }
   }
 
+  /// A few strings may be all there is. The network and the clouds would then fit the noise around them, and
+  /// no single peak could displace that.
+  void try_bare_peaks() {
+    Mixture mixture = fit_.mixture;
+    Distribution peaks{mixture.peaks, mixture.peak_weights};
+    if (mixture.network_weight < 0.2) {
+      if (kibu::total_of(mixture.cloud_weights) * kibu::total_of(mixture.flips) > 0.25) return;
+      for (std::size_t peak = 0; peak < peaks.size(); ++peak)
+        peaks.values[peak] += mixture.cloud_weights[peak];
+    } else {
+      peaks = sole_strings(posteriors_, sample_, shots_, setting_.problem.structure.max_peaks);
+      mixture.network.lay_out();  // its tables imitate those strings
+    }
+    mixture.peaks = from_rank(setting_.ranks, 0, peaks.strings);
+    if (mixture.peaks.empty()) return;
+    mixture.peak_weights = from_rank(setting_.ranks, 0, normalised(peaks.values));
+    mixture.cloud_weights.assign(mixture.peaks.size(), 1e-13);
+    mixture.network_weight = 0.01;
+    mixture.normalise();
+    Fit fit = refit(*inference_, std::move(mixture), 24, 0.003);
+    fit = refit(*inference_, pruned(fit, 0.1), 8, 0.003);
+    if (!fit.mixture.peaks.empty() && predictive_score(fit) > predictive_score(fit_)) fit_ = std::move(fit);
+  }
+
+  /// Akaike's criterion, in which a part with next to no weight has next to no parameters.
+  double predictive_score(const Fit& fit) const {
+    const Mixture& mixture = fit.mixture;
+    const double parameters =
+        static_cast<double>(mixture.peaks.size()) +
+        0.5 * static_cast<double>(mixture.network.ones.size()) * std::min(1.0, 5 * mixture.network_weight) +
+        0.5 * all_.width() * std::min(1.0, 20 * kibu::total_of(mixture.cloud_weights));
+    return fit.expected.log_likelihood - parameters / shots_;
+  }
+
   /// The links that imitated the peaks are of no use for the shots that are left to the network.
   void learn_again() {
     weight_when_learnt_ = fit_.mixture.network_weight;
@@ -214,6 +255,7 @@ class Search {
 
   std::optional<Inference> inference_;
   Fit fit_;
+  Distribution posteriors_;
   double weight_when_learnt_ = 1;
 };
 
