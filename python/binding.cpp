@@ -13,6 +13,7 @@
 #include "io/decoding/encodings.hpp"
 #include "io/writing/output.hpp"
 #include "io/writing/result_format.hpp"
+#include "io/writing/write_shots.hpp"
 #include "kibu/kibu.hpp"
 #include "report/html.hpp"
 #include "report/run_report.hpp"
@@ -50,6 +51,13 @@ void write_outputs(const config::Settings& settings, std::vector<Result>& result
         .write_file(results, [&](std::string_view text) { file.append(text); });
     file.commit();
   }
+  if (const std::string corrected = settings.path("corrected"); !corrected.empty()) {
+    const io::ShotsFormat format(corrected, results.size());
+    std::vector<std::string> texts;
+    texts.reserve(results.size());
+    for (const Result& result : results) texts.push_back(format.text_of(result, texts.size()));
+    write_file(corrected, format.file_of(texts));
+  }
   if (!settings.has("report")) return;
   std::string body;
   for (Result& result : results) body += report::html_report(result, result.warnings);
@@ -77,8 +85,7 @@ std::vector<Result> mitigate_texts(const std::vector<NamedText>& counts, const C
                                    const std::map<std::string, std::string>& contents,
                                    const nb::handle& progress) {
   static const config::Specs specs =
-      config::input_specs() + config::estimator_specs() + config::machine_specs() +
-      config::Specs{{"output", config::Spec::value, "", ""}, {"report", config::Spec::value, "", ""}};
+      config::input_specs() + config::estimator_specs() + config::machine_specs() + config::output_specs();
   config::Settings settings = settings_of(specs, keywords);
   for (const auto& [key, text] : contents) settings.set_content(key, {"the " + key, text});
   const auto poll = [&](const Progress& at) {
@@ -90,11 +97,7 @@ std::vector<Result> mitigate_texts(const std::vector<NamedText>& counts, const C
   const nb::gil_scoped_release released;
   config::Batch batch = config::load_batch(
       settings, [](const std::string& path) { return Source(path); }, sources_of(counts), calibration);
-  for (const char* key : {"output", "report"}) {
-    if (settings.has(key))
-      io::check_output(settings.path(key),
-                       {counts.empty() ? "" : counts.front().first, settings.path("calibration")});
-  }
+  config::check_outputs(settings, {counts.empty() ? "" : counts.front().first, settings.path("calibration")});
   std::vector<Result> results;
   for (std::size_t number = 0; number < batch.experiments.size(); ++number) {
     if (number > 0) poll({});
@@ -143,6 +146,8 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
 
   nb::class_<Calibration>(module, "Calibration")
       .def_ro("qubits", &Calibration::qubits)
+      .def_prop_ro("device", [](const Calibration& calibration) { return calibration.origin.device; })
+      .def_prop_ro("date", [](const Calibration& calibration) { return calibration.origin.date; })
       .def_rw("source", &Calibration::source)
       .def_rw("per_bit", &Calibration::per_bit)
       .def("to_json", [](const Calibration& calibration) { return kibu::to_json(calibration); })

@@ -80,14 +80,16 @@ class Calibration:
         name = str(getattr(backend, "name", "the backend"))
         properties = backend.properties() if hasattr(backend, "properties") else None
         if properties is not None:
-            return cls._from_document({"qubits": properties.to_dict()["qubits"]}, "ibm", name)
+            published = properties.to_dict()
+            kept = {key: published[key] for key in ("qubits", "backend_name", "last_update_date") if key in published}
+            return cls._from_document(kept, "ibm", name)
         target = getattr(backend, "target", None)
         measures = target["measure"] if target is not None and "measure" in target else {}
         errors = {key[0]: measure.error for key, measure in measures.items() if key and measure}
         if all(error is None for error in errors.values()):
             raise _core.InputError(f"{name} publishes no readout errors; measure them with kibu.qiskit.calibrate")
         qubits = [[{"name": "readout_error", "value": errors.get(qubit)}] for qubit in range(max(errors) + 1)]
-        return cls._from_document({"qubits": qubits}, "ibm", name)
+        return cls._from_document({"qubits": qubits, "backend_name": name}, "ibm", name)
 
     @classmethod
     def _from_document(cls, document: object, format: str, name: str = "the calibration") -> Calibration:
@@ -97,6 +99,16 @@ class Calibration:
     def qubits(self) -> list[int]:
         """The physical qubits, in the order that counts without a mapping are taken to have."""
         return self._core.qubits
+
+    @property
+    def device(self) -> str | None:
+        """The device's name, where the source gives it."""
+        return self._core.device or None
+
+    @property
+    def date(self) -> str | None:
+        """When it was measured, as the source writes it."""
+        return self._core.date or None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes kibu's own calibration file."""

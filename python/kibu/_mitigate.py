@@ -25,10 +25,13 @@ class KibuWarning(UserWarning):
 class Options(TypedDict, total=False):
     """The config keys; docs/reference.md describes them."""
 
-    method: Literal["auto", "full", "reduced", "raw", "inverse", "m3"]
+    method: Literal["auto", "full", "reduced", "structured", "raw", "inverse", "m3"]
     distance: int
     exact: bool
     screening: float
+    draws: int
+    max_cells: int
+    max_peaks: int
     tolerance: float
     max_iterations: int
     stop: Literal["step", "gap"]
@@ -42,6 +45,10 @@ class Options(TypedDict, total=False):
     marginal: Iterable[int]
     observable: Mapping[str, float] | Path
     observables: Iterable[str | Mapping[str, float]] | Mapping[str, Mapping[str, float]] | Path
+    estimator: Literal["auto", "inverse", "unfolded"]
+    covariance: bool
+    post_select: str | Iterable[str]
+    twirled: bool
     project: bool
     ideal: Mapping[str, float] | Path
     history: bool
@@ -62,6 +69,8 @@ class Options(TypedDict, total=False):
     calibration_shots: int
     output: Path
     report: Path
+    corrected: Path
+    corrected_as: Literal["draw", "likeliest"]
 
 
 class _ProgressLine:

@@ -43,7 +43,8 @@ class Request:
 
     def narrowed_to(self, number: int, count: int) -> Request:
         """The same for one of `count` experiments, with none of the extras that an observable does not need."""
-        extras = ("output", "report", "bootstrap", "history", "ideal", "observable", "observables")
+        outputs = ("output", "report", "corrected", "corrected_as", "covariance")
+        extras = (*outputs, "bootstrap", "history", "ideal", "observable", "observables")
         keywords = {key: values for key, values in self.keywords.items() if key not in extras}
         if len(keywords.get("qubits", [])) > 1:
             keywords["qubits"] = [keywords["qubits"][number]]

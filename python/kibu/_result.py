@@ -20,6 +20,10 @@ def _field(name: str, absent: Callable[[], Any] = dict) -> cached_property[Any]:
     return cached_property(lambda result: result._fields[name] if name in result._fields else absent())
 
 
+def _none() -> None:
+    return None
+
+
 class Result(dict[str, float]):
     """A mapping from bit string to probability, largest first. As an array, it is the probabilities in that order.
 
@@ -39,6 +43,13 @@ class Result(dict[str, float]):
     seconds: cached_property[dict[str, float]] = _field("seconds")
     settings: cached_property[dict[str, Any]] = _field("settings")
     observables: cached_property[list[dict[str, Any]]] = _field("observables", list)
+    covariance: cached_property[list[list[float]]] = _field("covariance", list)
+    overhead: cached_property[float | None] = _field("overhead", _none)
+    corrected_share: cached_property[float | None] = _field("corrected_share", _none)
+    kept: cached_property[float | None] = _field("kept", _none)
+    kept_interval: cached_property[list[float] | None] = _field("kept_interval", _none)
+    model: cached_property[dict[str, Any]] = _field("model")
+    calibration: cached_property[dict[str, str]] = _field("calibration")
     metrics: cached_property[dict[str, Any]] = _field("metrics")
     intervals: cached_property[dict[str, list[float]]] = _field("intervals")
     history: cached_property[list[dict[str, float]]] = _field("history", list)
@@ -65,8 +76,7 @@ class Result(dict[str, float]):
     def expval(self, operator: str | Mapping[str, float]) -> float:
         """The value of an operator of I, Z, 0 and 1, or of a weighted sum of them.
 
-        As with `observables=`, only the bits that a term touches are unfolded, which corrects more than summing
-        over `probabilities` would.
+        It is estimated as with `observables=`, which corrects more than summing over `probabilities` would.
         """
         request = self._request()
         request.set("observables", [operator])

@@ -146,3 +146,26 @@ def test_the_documented_example():
     example = ROOT / "examples/python/counts.py"
     assert len(runpy.run_path(str(example))["samples"]) == 10
     assert example.read_text() in (ROOT / "docs/python.md").read_text()
+
+
+def test_structured_unfolding_and_corrected_shots(tmp_path):
+    rng = np.random.default_rng(1)
+    truth = np.repeat(rng.random((3000, 1)) < 0.5, 40, axis=1)
+    calibration = kibu.Calibration.from_rates([0.03] * 40, [0.03] * 40)
+    shots = truth ^ (rng.random(truth.shape) < 0.03)
+    result = kibu.mitigate(shots, calibration, method="structured", corrected=tmp_path / "shots.txt")
+    assert result["0" * 40] + result["1" * 40] > 0.98 and result.model["peaks"] == 2
+    lines = (tmp_path / "shots.txt").read_text().split()
+    assert np.mean([line == "01"[int(row[0])] * 40 for line, row in zip(lines, truth, strict=True)]) > 0.98
+    assert result.expval("Z3 Z17") == pytest.approx(1, abs=0.03)
+
+
+def test_errors_selection_and_twirling():
+    perfect = kibu.Calibration.from_rates([0, 0], [0, 0])
+    result = kibu.mitigate({"00": 500, "11": 500}, perfect, observables=["ZI", "IZ"], covariance=True)
+    assert result.observables[0]["standard_error"] == pytest.approx(0.0316, abs=1e-4)
+    assert result.covariance[0][1] == pytest.approx(0.001, abs=1e-5) and result.overhead == 1
+    selected = kibu.mitigate({"00": 20, "01": 60, "10": 20}, perfect, post_select="ones=1")
+    assert selected.kept == pytest.approx(0.8) and selected.expval("IZ") == pytest.approx(-0.5)
+    lopsided = kibu.Calibration.from_rates([0.02], [0.10])
+    assert kibu.mitigate({"0": 5000, "1": 5000}, lopsided, twirled=True).expval("Z") == pytest.approx(0, abs=1e-12)
