@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from support import frequencies, kibu, l1, load, result_of, save
+from truths import bits_of
 
 pytestmark = pytest.mark.skipif("KIBU_DATA_DIR" not in os.environ, reason="KIBU_DATA_DIR is not set")
 DATA = Path(os.environ.get("KIBU_DATA_DIR", "")).resolve()
@@ -156,3 +157,37 @@ def test_backend_properties(tmp_path, path):
     listed = {item["name"]: item["value"] for item in qubits[qubit]}
     expected = [listed.get(key, listed["readout_error"]) for key in ("prob_meas1_prep0", "prob_meas0_prep1")]
     assert rates_of(tmp_path, path, qubit) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["cairo27", "brooklyn65"])
+def test_the_structured_distribution_holds_the_stabilizers(name):
+    listed, summed = [], []
+    for setting in load(DATA / f"graph-states/{name}.stabilizers.json")["settings"].values():
+        words = [DATA / "graph-states" / setting["counts"], "--calibration", DATA / f"graph-states/{name}.cal.json"]
+        assert "hardly corrected" in " ".join(result_of(*words)["warnings"])
+        probabilities = result_of(*words, "--method", "structured")["probabilities"]
+        bits, values = bits_of(list(probabilities)), list(probabilities.values())
+        for stabilizer in setting["stabilizers"]:
+            listed.append(stabilizer["inverted"])
+            summed.append((1 - 2 * (bits[:, [stabilizer["x_bit"], *stabilizer["z_bits"]]].sum(axis=1) % 2)) @ values)
+    assert statistics.mean(summed) == pytest.approx(statistics.mean(listed), abs=0.015)
+
+
+@pytest.mark.parametrize("width", [5, 10, 15, 20])
+def test_no_warning_where_unfolding_works(width):
+    result = result_of(*brooklyn(f"ghz{width}"))
+    assert result["corrected_share"] > 0.5 and not result["warnings"]
+
+
+def test_heavy_terms_are_unbiased_or_flagged():
+    words = [
+        DATA / "graph-states/brooklyn65.xz.counts.json",
+        "--calibration",
+        DATA / "graph-states/brooklyn65.cal.json",
+    ]
+    term = " ".join(f"Z{bit}" for bit in (0, 2, 4, 6, 8, 9, 12, 13, 15, 17, 19, 20, 24, 25))
+    assert result_of(*words, "--marginal", 0, "--observable", term)["observables"][0]["value"] == pytest.approx(
+        0.470, abs=0.001
+    )
+    noisy = result_of(*brooklyn("ghz64"), "--marginal", 0, "--observable", "Z" * 64)
+    assert noisy["observables"][0]["standard_error"] > 1 and "too noisy" in " ".join(noisy["warnings"])

@@ -28,6 +28,16 @@ def test_ranks_agree_with_one_process(tmp_path, ranks, width, flags, tolerance):
     assert l1(spread["probabilities"], result_of(*files, *flags)["probabilities"]) < tolerance
 
 
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_share_the_shots_of_a_structured_fit(tmp_path, ranks):
+    words = [*simulated(tmp_path, "--width", 40, "--shots", 4000), "--method", "structured", "--observable", "Z3 Z17"]
+    spread = result_of(*words, "--corrected", tmp_path / "spread.txt", **on(ranks))
+    alone = result_of(*words, "--corrected", tmp_path / "alone.txt")
+    assert l1(spread["probabilities"], alone["probabilities"]) < 1e-9
+    assert spread["observables"] == alone["observables"]
+    assert (tmp_path / "spread.txt").read_text() == (tmp_path / "alone.txt").read_text()
+
+
 @pytest.mark.parametrize("method", [[], ["--exact"]])
 @pytest.mark.parametrize(
     "flags",
