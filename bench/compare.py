@@ -14,10 +14,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from observables import time_observables
 from ranks import scaling
 from small import time_small
 
 ROOT = Path(__file__).resolve().parent.parent
+METHODS = ("reduced", "structured")
 
 
 def output_of(*command: str | Path) -> str:
@@ -57,9 +59,9 @@ def time_ranks(kibu: Path, prefixes: list[str], backend: str, folder: Path) -> l
     return rows
 
 
-def time_kibu(kibu: Path, prefix: str, backend: str) -> float:
+def time_kibu(kibu: Path, prefix: str, backend: str, method: str) -> float:
     files = [f"{prefix}.counts.json", "--calibration", f"{prefix}.cal.json"]
-    result = json.loads(output_of(kibu, "mitigate", *files, "--method=reduced", f"--backend={backend}", "-o", "-"))
+    result = json.loads(output_of(kibu, "mitigate", *files, f"--method={method}", f"--backend={backend}", "-o", "-"))
     return float(result["seconds"]["setup"] + result["seconds"]["solve"])
 
 
@@ -90,12 +92,16 @@ def time_mthree(prefix: str) -> float:
     return min(seconds)
 
 
-def compare(kibu: Path, prefix: str, backend: str) -> dict[str, Any]:
-    before = [time_kibu(kibu, prefix, backend) for _ in range(3)]
+def compare(kibu: Path, prefix: str, backend: str) -> list[dict[str, Any]]:
+    before = {method: [time_kibu(kibu, prefix, backend, method) for _ in range(3)] for method in METHODS}
     peer = time_mthree(prefix)
-    own = statistics.median(before + [time_kibu(kibu, prefix, backend) for _ in range(2)])
-    print(f"{Path(prefix).name}: kibu {own:.3g} s, mthree {peer:.3g} s, ratio {peer / own:.0f}", flush=True)
-    return {"input": Path(prefix).name, "kibu_seconds": own, "mthree_seconds": peer, "ratio": peer / own}
+    name = Path(prefix).name
+    rows = []
+    for method in METHODS:
+        own = statistics.median(before[method] + [time_kibu(kibu, prefix, backend, method) for _ in range(2)])
+        print(f"{name}: kibu {method} {own:.3g} s, mthree {peer:.3g} s, ratio {peer / own:.0f}", flush=True)
+        rows.append({"input": name, "method": method, "kibu_seconds": own, "mthree_seconds": peer, "ratio": peer / own})
+    return rows
 
 
 def run_suite(program: Path, folder: Path, backend: str, pattern: str, inputs: list[str]) -> Any:
@@ -117,7 +123,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--filter", default=".", help="run only the benchmarks whose names match")
-    parser.add_argument("--only", choices=["suite", "mthree", "small", "ranks"])
+    parser.add_argument("--only", choices=["suite", "mthree", "small", "observables", "ranks"])
     parser.add_argument("--long", action="store_true", help="compare at 81 qubits too, a matter of minutes for mthree")
     parser.add_argument("--inputs", nargs="+", metavar="PREFIX", help="time PREFIX.counts.json and .cal.json")
     parser.add_argument("--build", type=Path, default=ROOT / "build")
@@ -134,6 +140,8 @@ def main() -> None:
         if arguments.only in (None, "small"):
             five = simulated(kibu, folder, "ghz", 5)
             report["small"] = time_small(kibu, five, mthree_for(five))
+        if arguments.only in (None, "observables"):
+            report["observables"] = time_observables(kibu, folder, arguments.backend)
         if arguments.only == "ranks" or (
             arguments.only is None and (arguments.build / "lib/kibu/kibu-mpi.so").exists()
         ):
@@ -141,7 +149,7 @@ def main() -> None:
             report["ranks"] = time_ranks(kibu, inputs, arguments.backend, folder)
         if arguments.only in (None, "mthree"):
             inputs = arguments.inputs or own_inputs(kibu, folder, [42, 81] if arguments.long else [42])
-            report["mthree"] = [compare(kibu, prefix, arguments.backend) for prefix in inputs]
+            report["mthree"] = [row for prefix in inputs for row in compare(kibu, prefix, arguments.backend)]
     arguments.output.write_text(json.dumps(report, indent=1))
     print(f"wrote {arguments.output}", file=sys.stderr)
 

@@ -68,6 +68,21 @@ void add_scaling() {
   }
 }
 
+void add_structured() {
+  const Options structured = options_for(Method::structured);
+  for (const int width : {42, 81, 127})
+    add(
+        "structured/ghz" + std::to_string(width), [=] { return circuit("ghz", width, 100000); }, structured);
+  add(
+      "structured/ghz81_ten_times_the_shots", [] { return circuit("ghz", 81, 1000000); }, structured);
+  add(
+      "structured/bv26", [] { return circuit("bv", 26, 32000); }, structured);
+  add(
+      "structured/pure_noise_100", [] { return independent(100, 100000, 0.5, 0.02); }, structured);
+  add(
+      "structured/wide_1000", [] { return independent(1000, 20000, 0.001, 0.02); }, structured);
+}
+
 void add_shapes() {
   const Options reduced = options_for(Method::reduced);
   add(
@@ -97,6 +112,7 @@ int main(int count, char** words) {
   benchmark::Initialize(&count, words);
   kibu::bench::add_scaling();
   kibu::bench::add_shapes();
+  kibu::bench::add_structured();
   benchmark::RunSpecifiedBenchmarks();
   return 0;
 }

@@ -5,6 +5,7 @@ methods:
   - raw
   - {method: m3, name: M3}
   - {method: reduced, name: reduced IBU}
+  - {method: structured, name: structured IBU}
 solver: {tolerance: 1.0e-4}
 bootstrap: {resamples: 20, seed: 1}
 plots: [l1_score, correct_strings, negative_mass, time, time_per_iteration]
