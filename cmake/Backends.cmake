@@ -37,17 +37,18 @@ endfunction()
 function(kibu_add_gpu_module backend)
   kibu_gpu_architecture(${backend} architecture)
   kibu_provide_kokkos(${backend} ${architecture})
-  if(NOT ${backend}_prefixes)
+  if(NOT kokkos)
     return()
   endif()
-  string(REPLACE ";" "|" prefixes "${${backend}_prefixes}")
-  string(MD5 toolchain "${architecture}${prefixes}")
-  set(cmake ${CMAKE_COMMAND} -E env ${${backend}_environment} ${CMAKE_COMMAND})
+  string(REPLACE ";" "|" prefixes "${CMAKE_PREFIX_PATH}")
+  string(MD5 toolchain "${architecture}${kokkos}${kernels}${compiler}")
+  set(cmake ${CMAKE_COMMAND} -E env ${environment} ${CMAKE_COMMAND})
   set(work "${CMAKE_BINARY_DIR}/${backend}-${toolchain}")
   ExternalProject_Add(kibu_${backend}_build
     SOURCE_DIR "${PROJECT_SOURCE_DIR}/src/solver" BINARY_DIR "${work}" PREFIX "${work}.steps" LIST_SEPARATOR |
     CONFIGURE_COMMAND ${cmake} -S <SOURCE_DIR> -B <BINARY_DIR> -G "${CMAKE_GENERATOR}"
-      "-DCMAKE_MAKE_PROGRAM=${CMAKE_MAKE_PROGRAM}" "-DCMAKE_CXX_COMPILER=${${backend}_compiler}"
+      "-DCMAKE_MAKE_PROGRAM=${CMAKE_MAKE_PROGRAM}" "-DCMAKE_CXX_COMPILER=${compiler}"
+      "-DKokkos_DIR=${kokkos}" "-DKokkosKernels_DIR=${kernels}" -DKIBU_LANGUAGE=${language}
       "-DCMAKE_PREFIX_PATH=${prefixes}" -DCMAKE_BUILD_TYPE=Release -DKIBU_BACKEND=${backend} -DKIBU_TARGET=${architecture}
       -DKIBU_ONE_UNIT=${KIBU_ONE_UNIT}
     BUILD_COMMAND ${cmake} --build <BINARY_DIR>
@@ -113,11 +114,20 @@ endforeach()
 set(KIBU_LAST_LEVELS "${KIBU_CPU_LEVELS}" CACHE INTERNAL "")
 
 add_custom_target(kibu_modules)
+foreach(backend cuda hip)
+  if(backend IN_LIST kibu_backends)
+    kibu_add_gpu_module(${backend})
+  endif()
+endforeach()
 kibu_host_cpu_level(KIBU_HOST_LEVEL)
 if("openmp" IN_LIST kibu_backends)
   kibu_provide_kokkos(openmp "")
-  find_package(Kokkos REQUIRED PATHS ${openmp_prefixes} NO_DEFAULT_PATH)
-  find_package(KokkosKernels REQUIRED HINTS ${openmp_prefixes})
+  set(KIBU_CPU_KOKKOS_DIR "${kokkos}" CACHE INTERNAL "")
+  # These hide what the user set, which may be meant for a GPU.
+  set(Kokkos_DIR "${kokkos}")
+  set(KokkosKernels_DIR "${kernels}")
+  find_package(Kokkos REQUIRED)
+  find_package(KokkosKernels REQUIRED)
   include(SolverModule)
   string(REPLACE "host" ${KIBU_HOST_LEVEL} levels "${KIBU_CPU_LEVELS}")
   string(REPLACE "," ";" levels "${levels}")
@@ -131,8 +141,3 @@ if("openmp" IN_LIST kibu_backends)
     set(KIBU_SOLVER_OBJECTS kibu-openmp-${level}-objects)
   endforeach()
 endif()
-foreach(backend cuda hip)
-  if(backend IN_LIST kibu_backends)
-    kibu_add_gpu_module(${backend})
-  endif()
-endforeach()

@@ -1,9 +1,10 @@
-# kibu_add_solver(NAME BACKEND b TARGET t [GPU_SHAPED] [ONE_UNIT]) builds src/solver into kibu-NAME.so, and into
+# kibu_add_solver(NAME BACKEND b TARGET t [ON library]) builds src/solver into kibu-NAME.so, and into
 # the object library kibu-NAME-objects for tests and benchmarks. The target is a CPU level or a GPU architecture.
+# The library stands in for Kokkos.
 include_guard()
 
 function(kibu_add_solver name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "GPU_SHAPED;ONE_UNIT" "BACKEND;TARGET" "")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "BACKEND;TARGET;ON" "")
   get_filename_component(root "${CMAKE_CURRENT_FUNCTION_LIST_DIR}" DIRECTORY)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${root}/src/solver/*.cpp")
   # A module does not link to the library, so it has a copy of the little that it needs.
@@ -12,12 +13,24 @@ function(kibu_add_solver name)
   add_library(${objects} OBJECT ${sources})
   target_include_directories(${objects} PUBLIC "${root}/include" "${root}/src")
   target_compile_features(${objects} PUBLIC cxx_std_17)
-  target_link_libraries(${objects} PUBLIC Kokkos::kokkos Kokkos::kokkoskernels)
+  if(arg_ON)
+    target_link_libraries(${objects} PUBLIC ${arg_ON})
+  else()
+    string(TOUPPER ${arg_BACKEND} device)
+    if(NOT device IN_LIST Kokkos_DEVICES)
+      message(FATAL_ERROR "The Kokkos in ${Kokkos_DIR} was not built for ${arg_BACKEND}.")
+    endif()
+    target_link_libraries(${objects} PUBLIC Kokkos::kokkos Kokkos::kokkoskernels)
+  endif()
+  if(KIBU_LANGUAGE MATCHES "CUDA|HIP")
+    set_source_files_properties(${sources} PROPERTIES LANGUAGE ${KIBU_LANGUAGE})
+    set_target_properties(${objects} PROPERTIES ${KIBU_LANGUAGE}_ARCHITECTURES OFF) # Kokkos brings the flag
+  endif()
   # A unit for each solver, so that editing one recompiles no other. Every unit instantiates the same Kokkos
   # templates again, so a build that nobody edits takes less time as a single unit.
   set_target_properties(${objects} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF UNITY_BUILD ON
                                               UNITY_BUILD_BATCH_SIZE 0)
-  if(NOT arg_ONE_UNIT AND NOT KIBU_ONE_UNIT)
+  if(NOT KIBU_ONE_UNIT)
     set_target_properties(${objects} PROPERTIES UNITY_BUILD_MODE GROUP)
     foreach(source IN LISTS sources)
       string(REGEX REPLACE ".*/src/solver/([a-z]+)/.*" "\\1" folder "${source}")
@@ -28,11 +41,8 @@ function(kibu_add_solver name)
     endforeach()
   endif()
   target_compile_definitions(${objects} PRIVATE KIBU_TARGET=${arg_TARGET})
-  if(arg_GPU_SHAPED)
-    target_compile_definitions(${objects} PUBLIC KIBU_GPU_SHAPED)
-  endif()
 
-  if(arg_BACKEND STREQUAL "cuda")
+  if(arg_BACKEND STREQUAL "cuda" AND CMAKE_CXX_COMPILER MATCHES "nvcc_wrapper$")
     # nvcc only warns of calls across execution spaces, and Kokkos 3.4's wrapper cannot pass it -Werror.
     foreach(diagnostic 20011 20013 20014 20015)
       target_compile_options(${objects} PRIVATE "SHELL:-Xcudafe --diag_error=${diagnostic}")

@@ -4,6 +4,7 @@ project(kibu_solver LANGUAGES CXX)
 
 option(KIBU_RESOURCE_REPORT "Print each CUDA kernel's registers and spills" OFF)
 set(CMAKE_CXX_EXTENSIONS OFF)
+enable_language(${KIBU_LANGUAGE})
 find_package(Kokkos REQUIRED)
 find_package(KokkosKernels REQUIRED)
 include(../../cmake/SolverModule.cmake)

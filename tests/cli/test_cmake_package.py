@@ -12,7 +12,7 @@ def test_an_outside_project_builds_against_a_moved_installation(tmp_path):
     run("cmake", "--install", ROOT / "build", "--prefix", tmp_path / "first")
     prefix = (tmp_path / "first").rename(tmp_path / "moved")
     run(prefix / "bin/kibu", "mitigate", *GHZ)
-    kokkos = re.findall(r"^Kokkos_DIR:\w+=(.*)", (ROOT / "build/CMakeCache.txt").read_text(), re.MULTILINE)[0]
+    kokkos = re.findall(r"^KIBU_CPU_KOKKOS_DIR:\w+=(.*)", (ROOT / "build/CMakeCache.txt").read_text(), re.MULTILINE)[0]
     paths = [f"-DCMAKE_PREFIX_PATH={prefix}", f"-DKokkos_DIR={kokkos}"]
     run("cmake", "-S", ROOT / "examples/cpp", "-B", tmp_path / "build", "-GNinja", *paths)
     run("cmake", "--build", tmp_path / "build")
