@@ -72,10 +72,11 @@ Sweep sweep_over(const Vector& theta, Index rows) {
 void full_iteration(benchmark::State& state, const std::function<bench::Workload()>& make) {
   const auto [counts, calibration] = make();
   const Distribution& outcomes = counts.outcomes;
-  const IndexLayout layout(calibration.blocks, tile_bits_for(counts.width(), outcomes.size(), 1),
+  const IndexLayout layout(calibration.blocks,
+                           tile_bits_for(counts.width(), outcomes.size(), Communicator::single()),
                            outcomes.strings, normalised(outcomes.values));
   std::vector<Index> rows = layout.indices_of(outcomes.strings);
-  sort_for_tiles(rows, layout.tile_bits());
+  sort_for_tiles(rows, layout.tile_bits(), Communicator::single());
   TiledOperator response(layout, ScaledResponse(layout, calibration.blocks, rows), rows, {}, {});
   const Sweep sweep = sweep_over(uniform_vector(Index{1} << counts.width()), static_cast<Index>(rows.size()));
   time_against_floor(state, sweep.theta, [&] {

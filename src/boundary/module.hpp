@@ -111,6 +111,12 @@ class UnexplainedString : public InputError {
   std::size_t row_;
 };
 
+/// The device failed, or the solver gave what cannot be right. Another back end may still work.
+class SolverFailure : public MachineError {
+ public:
+  using MachineError::MachineError;
+};
+
 class Cancelled : public Error {
  public:
   Cancelled() : Error("cancelled") {}

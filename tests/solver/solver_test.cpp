@@ -31,7 +31,7 @@ TEST_CASE("a larger distance tracks the whole Hamming ball", "[solver]") {
   REQUIRE(result.tracked == reference::neighbourhood(sample.counts.outcomes.strings, distance).size());
 }
 
-TEST_CASE("screening drops entries, reports it, and obeys its strictness", "[solver]") {
+TEST_CASE("screening drops entries, reports it, and obeys its strictness", "[solver][long]") {
   const Sample sample = noisy_sample(32, 3500, 0.05);
   Options options = solver_options(Method::reduced);
   const Result usual = require_reference(sample, options);
@@ -59,7 +59,7 @@ TEST_CASE("a nearly full space goes through the Kronecker product", "[solver]") 
           "kronecker");
 }
 
-TEST_CASE("hard calibrations stay within the promise", "[solver]") {
+TEST_CASE("hard calibrations stay within the promise", "[solver][long]") {
   const int width = GENERATE(10, 26);
   std::mt19937_64 random = random_stream(GENERATE(1, 2), 0);
   Calibration calibration = uneven_rates(width, GENERATE(0.03, 0.15), random);
@@ -110,7 +110,7 @@ TEST_CASE("an impossible string is named", "[solver]") {
   }
 }
 
-TEST_CASE("the likelihood never falls", "[solver]") {
+TEST_CASE("the likelihood never falls", "[solver][long]") {
   const Sample sample = noisy_sample(12, 3000, 0.06, GENERATE(range(1, 4)));
   for (Options options : every_solver()) {
     options.history = true;
@@ -171,7 +171,7 @@ TEST_CASE("pruning keeps the top strings", "[solver]") {
   }
 }
 
-TEST_CASE("acceleration closes the gap in a third of the iterations", "[solver]") {
+TEST_CASE("acceleration closes the gap in a third of the iterations", "[solver][long]") {
   const Sample sample = noisy_sample(12, 5000, 0.05);
   for (Options options : every_solver()) {
     options.iteration = {1e-5, 100000, StopRule::gap};

@@ -32,6 +32,22 @@ inline void initialize(int threads, int device) {
 #endif
 }
 
+/// The lanes of a warp: 32 on NVIDIA's GPUs and on Radeons, and 64 on Instincts.
+#if defined(KOKKOS_ENABLE_HIP) && KOKKOS_VERSION >= 40000
+inline constexpr int warp_lanes = Kokkos::Impl::HIPTraits::WarpSize;
+#elif defined(KOKKOS_ENABLE_HIP)
+inline constexpr int warp_lanes = Kokkos::Experimental::Impl::HIPTraits::WarpSize;
+#else
+inline constexpr int warp_lanes = 32;
+#endif
+
+/// Older versions return while other threads still read the result, which the next reduction overwrites.
+template <class Member, class Reducer>
+KOKKOS_INLINE_FUNCTION void team_reduce(const Member& team, const Reducer& reducer) {
+  team.team_reduce(reducer);
+  team.team_barrier();
+}
+
 /// These three also take the compiler's vector types.
 template <class T>
 KOKKOS_FORCEINLINE_FUNCTION constexpr T larger(T a, T b) {

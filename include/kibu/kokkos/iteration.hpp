@@ -182,7 +182,9 @@ class Iteration {
   }
 
   double objective() const {
-    return log_likelihood() + (has_prior_ ? ranks_.sum_of(log_prior(sweep_.prior, sweep_.theta)) : 0.0);
+    // Ranks round the same sum differently, and must all accept or reject a step.
+    return ranks_.max_of(log_likelihood()) +
+           (has_prior_ ? ranks_.sum_of(log_prior(sweep_.prior, sweep_.theta)) : 0.0);
   }
 
   /// Nesterov's momentum on the multiplicative update. An extrapolation that lowers the objective is replaced

@@ -52,10 +52,10 @@ struct Tally {
 /// Combines the tallies of a team's threads; every thread gets the result.
 KOKKOS_INLINE_FUNCTION void reduce_over(const Team& team, Tally<double>& tally) {
   if (team.team_size() == 1) return;
-  team.team_reduce(Kokkos::Sum<double>(tally.step));
-  team.team_reduce(Kokkos::Sum<double>(tally.mass));
-  team.team_reduce(Kokkos::Max<double>(tally.growth));
-  team.team_reduce(Kokkos::Max<double>(tally.gradient));
+  team_reduce(team, Kokkos::Sum<double>(tally.step));
+  team_reduce(team, Kokkos::Sum<double>(tally.mass));
+  team_reduce(team, Kokkos::Max<double>(tally.growth));
+  team_reduce(team, Kokkos::Max<double>(tally.gradient));
 }
 
 /// One pass of an operator over the tracked strings.

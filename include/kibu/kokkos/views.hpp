@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <string>
+#include <type_traits>
 #include <vector>
 
 #include "kibu/kokkos/compat.hpp"
@@ -16,8 +17,9 @@ using Range = Kokkos::RangePolicy<Space, Kokkos::IndexType<Index>>;
 using Teams = Kokkos::TeamPolicy<Space>;
 using Team = Teams::member_type;
 
-inline constexpr bool on_host =
-    Kokkos::SpaceAccessibility<Kokkos::HostSpace, Space::memory_space>::accessible;
+/// Where kernels run. Unified memory lets the host reach a GPU's data, but not while a kernel is at work on
+/// it.
+inline constexpr bool on_host = std::is_same_v<Space, Kokkos::DefaultHostExecutionSpace>;
 
 template <class View>
 KOKKOS_FORCEINLINE_FUNCTION Index length(const View& view) {

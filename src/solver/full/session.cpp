@@ -13,8 +13,8 @@ class FullSession final : public boundary::Session {
   FullSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
       : problem_(problem),
         layout_(problem.measurement.blocks,
-                tile_bits_for(problem.observed.width(), problem.observed.size(), ranks.size()),
-                problem.observed, problem.measurement.frequencies),
+                tile_bits_for(problem.observed.width(), problem.observed.size(), ranks), problem.observed,
+                problem.measurement.frequencies, ranks),
         dealer_{ranks.rank(), ranks.size()} {
     const int width = layout_.width();
     const double strings = std::ldexp(1.0, width);
@@ -23,11 +23,11 @@ class FullSession final : public boundary::Session {
     const double bytes = 8 * strings * (tiled ? vectors / ranks.size() : vectors + 5);
     const std::string what = "the full method on " + std::to_string(width) + " bits";
     MemoryBudget(problem, ranks)
-        .require(bytes + TiledOperator::bytes_for(static_cast<double>(problem.observed.size())),
+        .require(bytes + ranks.max_of(TiledOperator::bytes_for(static_cast<double>(problem.observed.size()))),
                  ranks.size() > 1 ? what + ", on each rank," : what, "use --method reduced");
 
     rows_ = layout_.indices_of(problem.observed);
-    row_order_ = sort_for_tiles(rows_, layout_.tile_bits());
+    row_order_ = sort_for_tiles(rows_, layout_.tile_bits(), ranks);
     tile_bits_ = TiledOperator::supports(layout_) ? layout_.tile_bits() : 0;
     Tracked tracked{dealer_.share(Index{1} << (width - tile_bits_)) << tile_bits_, strings,
                     [this](const BitStrings& wanted) { return locate(layout_.indices_of(wanted)); },

@@ -10,6 +10,7 @@
 #include "kibu/kokkos/operator.hpp"
 #include "solver/full/plain_chunk.hpp"
 #include "solver/full/tile_shape.hpp"
+#include "solver/shared/scratch.hpp"
 
 namespace kibu::solver {
 
@@ -64,16 +65,19 @@ struct TileKernel : TileShape {
   /// For each chunk.
   Flags awake;
   PartialSums partial_q;
-  int level = 0;
+  /// The teams' tables of w, if they do not fit in scratch memory.
+  Vector overflow;
 
   KOKKOS_INLINE_FUNCTION Index weight_count() const {
     return (Index{1} << lower_bits) + (Index{1} << upper_bits);
   }
   KOKKOS_INLINE_FUNCTION std::size_t scratch_count() const {
-    return chunk_size() + packed_size() + spare_size() + weight_count();
+    return chunk_size() + packed_size() + spare_size() + (length(overflow) > 0 ? 0 : weight_count());
   }
 
-  KOKKOS_INLINE_FUNCTION static Items items(const Crew& team) { return {team.team_rank(), team.team_size()}; }
+  KOKKOS_INLINE_FUNCTION static Items items(const Crew& team) {
+    return {team.team_rank(), tuning.tile_threads};
+  }
 
   KOKKOS_INLINE_FUNCTION void fill_weights(const Crew& team, Index tile, double* weights) const {
     const Index lower_count = Index{1} << lower_bits;
@@ -81,6 +85,7 @@ struct TileKernel : TileShape {
       const bool upper = entry >= lower_count;
       const Index measured = upper ? (entry - lower_count) << lower_bits : entry;
       double weight = 1;
+      KIBU_ROLLED_ON_GPU
       for (Index k = 0; k < length(high_blocks); ++k) {
         const HighBlock block = high_blocks(k);
         if ((block.shift >= lower_bits) != upper) continue;
@@ -101,6 +106,7 @@ struct TileKernel : TileShape {
   }
 
   KOKKOS_INLINE_FUNCTION void apply_packed_stages(const Crew& team, bool transposed, double* packed) const {
+    if (!packs_columns()) return;
     const Index piece = Index{1} << piece_bits();
     const Index count = length(columns) << strip_bits();
     for (Index at = 0; at < count; at += piece)
@@ -109,6 +115,7 @@ struct TileKernel : TileShape {
 
   KOKKOS_INLINE_FUNCTION static void clear(const Crew& team, double* data, Index count) {
     const Items mine = items(team);
+    KIBU_ROLLED_ON_GPU
     for (Index k = mine.first * pack_size; k < count; k += mine.step * pack_size)
       store(data + k, PackValue{});
     team.team_barrier();
@@ -136,8 +143,14 @@ struct TileKernel : TileShape {
     const TileRow* __restrict__ row = rows.data();
     const double* __restrict__ ratio = sweep.ratio.data();
     const Index count = length(rows);
+    double sum = 0;
+    KIBU_ROLLED_ON_GPU
     for (Index i = mine.first; i < count; i += mine.step) {
-      add_to(tile[row[i].low], weights[row[i].lower_weight] * upper[row[i].upper_weight] * ratio[i]);
+      const double term = weights[row[i].lower_weight] * upper[row[i].upper_weight] * ratio[i];
+      sum = shared_writes ? sum + term : term;
+      if (shared_writes && i + mine.step < count && row[i + mine.step].low == row[i].low) continue;
+      add_to(tile[row[i].low], sum);
+      sum = 0;
     }
     team.team_barrier();
   }
@@ -150,6 +163,7 @@ struct TileKernel : TileShape {
     double* __restrict__ q = partial_q.of(team.league_rank());
     const Items mine = items(team);
     const Index count = length(rows);
+    KIBU_ROLLED_ON_GPU
     for (Index i = mine.first; i < count; i += mine.step) {
       q[i] += weights[row[i].lower_weight] * upper[row[i].upper_weight] * tile[row[i].low];
     }
@@ -165,6 +179,7 @@ struct TileKernel : TileShape {
     const bool updates = sweep.updates;
     const Items mine = items(team);
     Tally<PackValue> tally = so_far;
+    KIBU_ROLLED_ON_GPU
     for (Index k = mine.first * pack_size; k < size; k += mine.step * pack_size) {
       prefetch(theta + k + size);
       PackValue next = load(theta + k);
@@ -201,7 +216,8 @@ struct TileKernel : TileShape {
     update(team, offset, chunk, tally);
     if (!sweep.predicts) return;
     apply_stages(team, packed_stages, all_stages, false, chunk, chunk_size());
-    for_columns(team, [=](Index to, Index from) { store(packed + to, load(chunk + from)); });
+    if (packs_columns())
+      for_columns(team, [=](Index to, Index from) { store(packed + to, load(chunk + from)); });
   }
 
   KOKKOS_INLINE_FUNCTION void sweep_chunks(const Crew& team, Index first, double* packed, double* chunk,
@@ -228,7 +244,8 @@ struct TileKernel : TileShape {
   /// `chunk` is the start of the team's scratch memory.
   KOKKOS_INLINE_FUNCTION void run(const Crew& team, double* chunk) const {
     double* packed = chunk + chunk_size();
-    double* weights = packed + packed_size() + spare_size();
+    double* weights = length(overflow) > 0 ? &overflow(team.league_rank() * weight_count())
+                                           : packed + packed_size() + spare_size();
     double* rows_home = packs_columns() ? packed : chunk;
     clear(team, packed + packed_size(), spare_size());
     Tally<double> total;
@@ -259,7 +276,7 @@ struct TileKernel : TileShape {
 
   template <class Member>
   KOKKOS_INLINE_FUNCTION void operator()(const Member& team) const {
-    auto* scratch = aligned_scratch<double>(team.team_scratch(level), scratch_count());
+    auto* scratch = aligned_scratch(team, scratch_count() * sizeof(double));
     if constexpr (std::is_same_v<Crew, Member>) {
       run(team, scratch);
     } else {

@@ -23,9 +23,13 @@ struct TileShape {
   int tile_bits = 0;
   int chunk_bits = 0;
 
-  KOKKOS_INLINE_FUNCTION bool packs_columns() const { return tile_bits > chunk_bits; }
+  KOKKOS_INLINE_FUNCTION bool packs_columns() const {
+    return tuning.max_tile_bits > tuning.chunk_bits && tile_bits > chunk_bits;
+  }
   KOKKOS_INLINE_FUNCTION Index chunk_size() const { return Index{1} << chunk_bits; }
-  KOKKOS_INLINE_FUNCTION Index tile_chunks() const { return Index{1} << (tile_bits - chunk_bits); }
+  KOKKOS_INLINE_FUNCTION Index tile_chunks() const {
+    return packs_columns() ? Index{1} << (tile_bits - chunk_bits) : 1;
+  }
   /// A column in all of the tile's chunks.
   KOKKOS_INLINE_FUNCTION int strip_bits() const { return column_bits + tile_bits - chunk_bits; }
   /// The packed stages take a few strips at a time, so that those stay in the fastest cache.

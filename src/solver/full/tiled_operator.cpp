@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "kibu/error.hpp"
+#include "model/all_ranks.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -23,7 +24,7 @@ void list_tiles(const Flags& awake, Index tile_chunks, bool every_tile, const In
 }
 
 /// Each team has its own copy of q, so a GPU runs fewer than it could hold.
-int tile_teams() { return smaller(resident_teams(team_size(tuning.tile_threads)), 512); }
+int tile_teams() { return smaller(resident_teams(tuning.tile_threads), 512); }
 
 /// On a few qubits a launch costs several times as much as the work, so a CPU does that without one.
 template <class Kernel>
@@ -39,23 +40,33 @@ bool run_in_place(const Kernel& kernel) {
 
 }  // namespace
 
-int tile_bits_for(int width, std::size_t rows, int ranks) {
+int tile_bits_for(int width, std::size_t rows, const Communicator& ranks) {
   int bits = tuning.min_tile_bits;
   while (bits < tuning.max_tile_bits && (std::size_t{1} << bits) < 12 * rows) ++bits;
   // Leave a tile for every team, while tiles stay large enough to be worth a team's while.
-  while (bits > 10 && std::ldexp(1.0, width - bits) < static_cast<double>(tile_teams()) * ranks) --bits;
-  return bits;
+  while (bits > 10 && std::ldexp(1.0, width - bits) < static_cast<double>(tile_teams()) * ranks.size())
+    --bits;
+  return static_cast<int>(-ranks.max_of(-bits));
 }
 
-std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits) {
-  // Only roughly: rows at the very same place would each wait for the store before them.
+std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits, const Communicator& ranks) {
+  // On a CPU only roughly: rows at the very same place would each wait for the store before them.
   const auto region = [&](std::size_t row) {
-    return (rows[row] & ((Index{1} << smaller(tile_bits, tuning.chunk_bits)) - 1)) >> 4;
+    return (rows[row] & ((Index{1} << smaller(tile_bits, tuning.chunk_bits)) - 1)) >> (shared_writes ? 0 : 4);
   };
   std::vector<std::size_t> order(rows.size());
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(),
                    [&](std::size_t a, std::size_t b) { return region(a) < region(b); });
+  if constexpr (shared_writes) {
+    // Each thread's rows become a run of the sorted ones, which it adds up before it writes.
+    const std::vector<std::size_t> sorted = order;
+    auto next = sorted.begin();
+    for (std::size_t thread = 0; thread < tuning.tile_threads; ++thread) {
+      for (std::size_t k = thread; k < order.size(); k += tuning.tile_threads) order[k] = *next++;
+    }
+  }
+  order = from_rank(ranks, 0, std::move(order));
   const std::vector<Index> unsorted = rows;
   for (std::size_t k = 0; k < rows.size(); ++k) rows[k] = unsorted[order[k]];
   return order;
@@ -103,7 +114,11 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   }
 
   const Index tiles = dealer.share(Index{1} << high_bits);
-  const auto teams = static_cast<int>(smaller<Index>(tile_teams(), larger<Index>(tiles, 1)));
+  auto teams = static_cast<int>(smaller<Index>(tile_teams(), larger<Index>(tiles, 1)));
+  if (!fits_scratch(kernel_.scratch_count() * sizeof(double))) {
+    teams = teams_with_overflow(teams, kernel_.weight_count() * sizeof(double));
+    kernel_.overflow = uninitialized<Vector>("kibu::full::weights", teams * kernel_.weight_count());
+  }
   kernel_.rows = to_device("kibu::full::rows", tile_rows);
   kernel_.stages = to_device("kibu::full::stages", plan.stages);
   kernel_.high_blocks = to_device("kibu::full::high_blocks", high);
@@ -113,9 +128,9 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   kernel_.awake = Flags("kibu::full::awake", tiles * kernel_.tile_chunks());
   kernel_.partial_q = PartialSums(teams, static_cast<Index>(rows.size()));
   const std::size_t scratch = kernel_.scratch_count() * sizeof(double) + scratch_padding;
-  kernel_.level = scratch_level(scratch);
-  teams_ = TileTeams(teams, team_size(tuning.tile_threads));
-  teams_.set_scratch_size(kernel_.level, Kokkos::PerTeam(scratch));
+
+  teams_ = TileTeams(teams, tuning.tile_threads);
+  teams_.set_scratch_size(scratch_level, Kokkos::PerTeam(scratch));
   wake();
   list_tiles(kernel_.awake, kernel_.tile_chunks(), true, kernel_.visited);
 }

@@ -5,11 +5,12 @@
 
 namespace kibu::solver {
 
-/// The tile size for a problem: large enough that the K rows cost less than the tile's butterflies.
-int tile_bits_for(int width, std::size_t rows, int ranks);
+/// The tile size for a problem: large enough that the K rows cost less than the tile's butterflies. All
+/// ranks get the same size, and the same order below.
+int tile_bits_for(int width, std::size_t rows, const Communicator& ranks);
 
 /// Orders the rows so that a tile is walked from start to end, and returns where each came from.
-std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits);
+std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits, const Communicator& ranks);
 
 /// All 2^n columns, a tile at a time, in no memory beyond theta itself. Ranks own disjoint tiles.
 class TiledOperator final : public Operator {
@@ -31,8 +32,7 @@ class TiledOperator final : public Operator {
  private:
   void launch(const Sweep& sweep, bool projects, bool every_tile);
 
-  /// Without the bound, a GPU compiler rations registers for teams of 1,024 threads.
-  using TileTeams = Kokkos::TeamPolicy<Space, Kokkos::LaunchBounds<tuning.tile_threads, 1>>;
+  using TileTeams = Kokkos::TeamPolicy<Space, QuarterFull<tuning.tile_threads>>;
 
   TileKernel kernel_;
   TileTeams teams_;

@@ -143,9 +143,16 @@ struct FusedKernel {
       near.spread(team, theta, near_sums);
       if (refreshes) Column(matrix.far, row).spread(team, theta, far_sums);
     }
-    if (projects) Kokkos::single(Kokkos::PerThread(team), [&] { sweep.report(tally); });
+    if (projects) sweep.report(team, tally);
   }
 };
+
+/// Nearly every column adds to the rows of the peaks. On a GPU, as many copies as stay in its cache spread
+/// those atomics.
+int copies_of_q(Index rows) {
+  return on_host ? fused_teams()
+                 : static_cast<int>(smaller<Index>(fused_teams(), larger<Index>(4, (Index{1} << 21) / rows)));
+}
 
 struct IsAwake {
   Flags awake;
@@ -189,8 +196,8 @@ ScreenedOperator::ScreenedOperator(const Subspace& space, Screen screen, MatrixL
     : space_(space),
       screen_(std::move(screen)),
       limits_(limits),
-      near_q_(on_host ? fused_teams() : 4, space.rows().size()),
-      far_q_(on_host ? fused_teams() : 4, space.rows().size()),
+      near_q_(copies_of_q(space.rows().size()), space.rows().size()),
+      far_q_(copies_of_q(space.rows().size()), space.rows().size()),
       held_q_("kibu::screen::held_q", space.rows().size()),
       held_g_("kibu::screen::held_g", space.columns().size()) {
   build();
@@ -231,7 +238,7 @@ void ScreenedOperator::evaluate() {
 }
 
 void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
-  const Teams teams(fused_teams(), team_size(tuning.team_threads), tuning.vector_length);
+  const WarpTeams teams(fused_teams(), tuning.team_threads, tuning.vector_length);
   const bool refreshes = !may_lag_ || !projects || iteration_ >= next_refresh_;
   Kokkos::parallel_for("kibu::screen::iterate", teams,
                        FusedKernel{sweep, projects, refreshes, matrix_, order_, listed_,

@@ -1,5 +1,6 @@
 #include "solver/reduced/screening.hpp"
 
+#include "model/all_ranks.hpp"
 #include "model/stopwatch.hpp"
 
 namespace kibu::solver {
@@ -97,14 +98,14 @@ struct Drawn {
 };
 
 /// Frequent rows lose the most flow, and so do rows that outgrew the weight that they were screened with.
-Sample sample_rows(const Vector& p, const Vector& actual, const Vector& planned) {
+Sample sample_rows(const Communicator& ranks, const Vector& p, const Vector& actual, const Vector& planned) {
   const auto importance = uninitialized<Vector>("kibu::screening::importance", length(p));
   Kokkos::parallel_for(
       "kibu::screening::importance", over(p), KOKKOS_LAMBDA(Index i) {
         importance(i) =
             (1 + 0.3 * p(i) * static_cast<double>(length(p))) * larger(1.0, actual(i) / planned(i));
       });
-  // Whole numbers add up the same in any order, so every rank and thread count draws the same rows.
+  // Whole numbers add up the same in any order, so every thread count draws the same rows.
   constexpr Index spacing = 1 << 20;
   const double scale = sampled_rows * spacing / total_of(importance);
   const Vector weights("kibu::screening::sample", length(p));
@@ -116,7 +117,9 @@ Sample sample_rows(const Vector& p, const Vector& actual, const Vector& planned)
         reached += width;
       });
   const Indices rows = select(length(p), Drawn{weights});
-  return {rows, gather(weights, rows)};
+  if (ranks.size() == 1) return {rows, gather(weights, rows)};
+  return {to_device("kibu::screening::rows", from_rank(ranks, 0, to_host(rows))),
+          to_device("kibu::screening::weights", from_rank(ranks, 0, to_host(gather(weights, rows))))};
 }
 
 double weighted_total(const Vector& values, const Vector& weights) {
@@ -174,7 +177,7 @@ Screen Screening::pilot_screen() {
 
 /// Measures on exact rows what a first guess would drop, and corrects it.
 void Screening::choose_threshold(Screen& screen, double allowed_flow) const {
-  const Sample sample = sample_rows(space_.frequencies(), screen.rows, screen.rows);
+  const Sample sample = sample_rows(space_.ranks(), space_.frequencies(), screen.rows, screen.rows);
   const Vector row_weights = gather(screen.rows, sample.rows);
   screen.threshold = allowed_flow / (25 * static_cast<double>(space_.rows().size()));
   const Vector flows("kibu::screening::flows", length(sample.rows));
@@ -187,7 +190,7 @@ void Screening::choose_threshold(Screen& screen, double allowed_flow) const {
 /// The flow through the entries that are missing, estimated from exact rows.
 double Screening::dropped_flow(const Screen& actual) {
   const Vector& planned = response_->screen().rows;
-  const Sample sample = sample_rows(space_.frequencies(), actual.rows, planned);
+  const Sample sample = sample_rows(space_.ranks(), space_.frequencies(), actual.rows, planned);
   const auto stored = uninitialized<Vector>("kibu::screening::q", space_.rows().size());
   response_->wake();
   response_->predict(actual.columns, stored);

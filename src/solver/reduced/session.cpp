@@ -56,7 +56,8 @@ class ReducedSession final : public boundary::Session {
 
   boundary::Estimate run_unscreened(const boundary::Measurement& measurement) {
     if (dense_fits_) {
-      const IndexLayout layout(measurement.blocks, 0, problem_.observed, measurement.frequencies);
+      const IndexLayout layout(measurement.blocks, 0, problem_.observed, measurement.frequencies,
+                               space_.ranks());
       const std::vector<Index> rows = layout.indices_of(space_.encoding().decode(space_.rows()));
       const std::vector<Index> columns = layout.indices_of(space_.encoding().decode(space_.columns()));
       DenseOperator response(ScaledResponse(layout, measurement.blocks, rows), layout.width(),

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include "model/byte_size.hpp"
+#include "solver/shared/scratch.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -19,7 +20,7 @@ double free_memory(const boundary::Problem& problem) {
   if (hipMemGetInfo(&free, &total) != hipSuccess)
     throw MachineError("the GPU does not report its free memory");
 #endif
-  return 0.95 * static_cast<double>(free) / problem.ranks_per_device;
+  return larger(0.0, 0.95 * static_cast<double>(free) / problem.ranks_per_device - overflow_bytes);
 }
 
 }  // namespace

@@ -10,7 +10,7 @@ using Ordinals = Kokkos::View<int*, Space>;
 using Words = Kokkos::View<std::uint64_t*, Space>;
 using Flags = Kokkos::View<std::uint8_t*, Space>;
 using DynamicRange = Kokkos::RangePolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, Kokkos::IndexType<Index>>;
-using DynamicTeams = Kokkos::TeamPolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>>;
+using DynamicTeams = Kokkos::TeamPolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, WarpBounds>;
 
 /// Replaces each count by the sum of those before it, and returns the total.
 template <class View>

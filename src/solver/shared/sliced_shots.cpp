@@ -13,10 +13,13 @@ void transpose_words(const PlainStrings& strings, const Ordinals& order, const B
         const Index word = item % columns.stride;
         const Index part = item / columns.stride;
         std::uint64_t square[64];
+        KIBU_ROLLED_ON_GPU
         for (Index k = 0; k < 64; ++k)
           square[k] = order(64 * word + k) < 0 ? 0 : strings.at(order(64 * word + k))[part];
         std::uint64_t mask = 0xFFFFFFFFULL;
+        KIBU_ROLLED_ON_GPU
         for (int half = 32; half > 0; half /= 2, mask ^= mask << half) {
+          KIBU_ROLLED_ON_GPU
           for (int k = 0; k < 64; k = (k + half + 1) & ~half) {
             const std::uint64_t swapped = ((square[k] >> half) ^ square[k + half]) & mask;
             square[k] ^= swapped << half;
@@ -54,9 +57,10 @@ struct OddWeights {
             parities[0] ^= ((high >> (k - low)) & 1) != 0 ? columns.of(set.bits[k])[word] : 0;
           KIBU_UNROLL
           for (int k = 0; k < low; ++k) {
+            const int known = 1 << k;
             KIBU_UNROLL
-            for (int subset = 0; subset < 1 << k; ++subset)
-              parities[subset + (1 << k)] = parities[subset] ^ columns.of(set.bits[k])[word];
+            for (int subset = 0; subset < known; ++subset)
+              parities[subset + known] = parities[subset] ^ columns.of(set.bits[k])[word];
           }
           KIBU_UNROLL
           for (int subset = 0; subset < 1 << low; ++subset) counts[subset] += bit_count(parities[subset]);

@@ -2,7 +2,7 @@
 
 #include "kibu/kokkos/views.hpp"
 
-#if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP) || defined(KIBU_GPU_SHAPED)
+#if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP)
 #define KIBU_SIMD_BYTES 0  // a thread is one lane
 #elif defined(__AVX512BW__)
 #define KIBU_SIMD_BYTES 64
@@ -18,6 +18,15 @@
 #define KIBU_UNROLL  // nvcc's host pass
 #else
 #define KIBU_UNROLL _Pragma("GCC unroll 16")
+#endif
+
+// Unrolling these loops would have a GPU's compiler load more than its registers hold.
+#if defined(__CUDA_ARCH__) || defined(__HIP_DEVICE_COMPILE__)
+#define KIBU_ROLLED_ON_GPU _Pragma("unroll 1")
+#define KIBU_UNROLL_ON_CPU KIBU_ROLLED_ON_GPU
+#else
+#define KIBU_ROLLED_ON_GPU
+#define KIBU_UNROLL_ON_CPU KIBU_UNROLL
 #endif
 
 namespace kibu::solver {
@@ -37,46 +46,33 @@ struct Tuning {
   /// Columns that share one walk of the trie, and strings that share one table of the matrix-free sum.
   int search_lanes;
   int sum_lanes;
-  /// Team scratch up to this size goes to the fast level.
+  /// The most scratch memory that a GPU's team may have.
   int fast_scratch_bytes;
 };
 
 // clang-format off
-//                                    tile  chunk threads vector team search sum                 scratch
-#if defined(KOKKOS_ENABLE_CUDA)
-inline constexpr Tuning tuning{       8, 12, 12,   256,    32,    4,   32,    32,                 44 << 10};
-#elif defined(KOKKOS_ENABLE_HIP)
-inline constexpr Tuning tuning{       8, 12, 12,   256,    64,    2,   64,    64,                 56 << 10};
-#elif defined(KIBU_GPU_SHAPED)  // the GPU's code paths on OpenMP, for tests
-inline constexpr Tuning tuning{       8, 12, 12,   2,      32,    2,   32,    32,                 24 << 10};
+//                               tile  chunk threads vector      team              search      sum                  scratch
+#if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP)
+inline constexpr Tuning tuning{  8, 12, 12,   256,   warp_lanes, 128 / warp_lanes, warp_lanes, warp_lanes,          warp_lanes == 32 ? 44 << 10 : 56 << 10};
 #else
-inline constexpr Tuning tuning{      12, 18, 11,   1,      1,     1,   64,    KIBU_SIMD_BYTES / 2, 0};
+inline constexpr Tuning tuning{ 12, 18, 11,   1,     1,          1,                64,         KIBU_SIMD_BYTES / 2, 0};
 #endif
 // clang-format on
 
 /// Whether several threads write into the same tile or copy of q.
 inline constexpr bool shared_writes = tuning.tile_threads > 1;
 
-/// On the host a team cannot be larger than the thread pool.
-inline int team_size(int wanted) { return on_host ? smaller(wanted, Space().concurrency()) : wanted; }
-
 /// How many teams run at once.
 inline int resident_teams(int threads, int vector_length = 1) {
   return larger(1, Space().concurrency() / (on_host ? threads : threads * vector_length));
 }
 
-inline int scratch_level(std::size_t bytes) {
-  return bytes <= static_cast<std::size_t>(tuning.fast_scratch_bytes) ? 0 : 1;
-}
-
-/// Scratch is requested this much larger, so that it can start on a cache line.
-inline constexpr std::size_t scratch_padding = 64;
-
-template <class T, class Scratch>
-KOKKOS_INLINE_FUNCTION T* aligned_scratch(const Scratch& scratch, std::size_t count) {
-  auto* bytes = static_cast<char*>(scratch.get_shmem(count * sizeof(T) + scratch_padding - 8));
-  return reinterpret_cast<T*>(bytes + (0 - reinterpret_cast<std::uintptr_t>(bytes)) % scratch_padding);
-}
+/// Room for 512 threads on a multiprocessor, which is a quarter of the largest. Without a bound, a compiler
+/// either takes all the registers that it can or rations them for teams of 1,024.
+template <int Threads>
+using QuarterFull = Kokkos::LaunchBounds<Threads, on_host ? 1 : 512 / Threads>;
+using WarpBounds = QuarterFull<tuning.team_threads * tuning.vector_length>;
+using WarpTeams = Kokkos::TeamPolicy<Space, WarpBounds>;
 
 KOKKOS_FORCEINLINE_FUNCTION void add_to(double& target, double value) {
   if constexpr (shared_writes) {

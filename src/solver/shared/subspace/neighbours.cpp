@@ -2,6 +2,7 @@
 
 #include "solver/shared/memory.hpp"
 #include "solver/shared/packs.hpp"
+#include "solver/shared/scratch.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -44,7 +45,6 @@ struct WalkKernel {
   NeighbourSearch search;
   Trie trie;
   Hits hits;
-  int level = 0;
 
   KOKKOS_INLINE_FUNCTION Index table_rows() const {
     return Index{search.keys.digits} << search.keys.digit_bits;
@@ -118,13 +118,13 @@ struct WalkKernel {
     return before;
   }
 
-  KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
-    const Index batch = Index{team.league_rank()} * team.team_size() + team.team_rank();
+  KOKKOS_INLINE_FUNCTION void run(const Team& team, int item, double* memory) const {
+    const Index batch = Index{item} * team.team_size() + team.team_rank();
     const Index first = batch * search_lanes;
     if (first >= search.live_queries ||
         static_cast<double>(claim(team, hits.totals(1), 0)) > search.max_entries)
       return;
-    auto* table = aligned_scratch<Bytes>(team.thread_scratch(level), scratch_packs());
+    auto* table = reinterpret_cast<Bytes*>(memory) + team.team_rank() * scratch_packs();
     Bytes* running = table + table_rows() * search_packs;
     fill_table(team, first, reinterpret_cast<std::uint8_t*>(table));
 
@@ -173,12 +173,12 @@ Hits walk(const NeighbourSearch& search, const Trie& trie, Index batches, Index 
                          Ordinals("kibu::search::next", chunks), Ordinals("kibu::search::first", batches),
                          Indices("kibu::search::counts", batches), Indices("kibu::search::totals", 2)}};
   if (batches == 0) return kernel.hits;
-  const int threads = team_size(tuning.team_threads);
-  const std::size_t scratch = kernel.scratch_packs() * sizeof(Bytes) + scratch_padding;
-  kernel.level = scratch_level(scratch * threads);
-  DynamicTeams teams(static_cast<int>((batches + threads - 1) / threads), threads, tuning.vector_length);
-  teams.set_chunk_size(1).set_scratch_size(kernel.level, Kokkos::PerThread(scratch));
-  Kokkos::parallel_for("kibu::search::walk", teams, kernel);
+  const std::size_t bytes = kernel.scratch_packs() * sizeof(Bytes);
+  // Fewer walks to a team, if their tables then fit.
+  int threads = tuning.team_threads;
+  while (fits_scratch(bytes) && !fits_scratch(threads * bytes)) --threads;
+  run_with_memory<DynamicTeams>("kibu::search::walk", static_cast<int>((batches + threads - 1) / threads),
+                                threads, threads * bytes, kernel);
   return kernel.hits;
 }
 

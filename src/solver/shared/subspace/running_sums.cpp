@@ -1,6 +1,7 @@
 #include "solver/shared/subspace/running_sums.hpp"
 
 #include "solver/shared/packs.hpp"
+#include "solver/shared/scratch.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -16,7 +17,6 @@ struct ProductKernel {
   Vector factors;
   Vector sums;
   Index slices = 1;
-  int level = 0;
 
   KOKKOS_INLINE_FUNCTION Index table_rows() const {
     return Index{sum.targets.digits} << sum.targets.digit_bits;
@@ -73,12 +73,11 @@ struct ProductKernel {
     }
   }
 
-  KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
-    auto* table = aligned_scratch<double>(team.team_scratch(level), table_rows() * lanes);
-    const Index first = team.league_rank() / slices * lanes;
+  KOKKOS_INLINE_FUNCTION void run(const Team& team, int item, double* table) const {
+    const Index first = item / slices * lanes;
     fill_table(team, first, table);
     const Index each = (length(sum.weights) + slices - 1) / slices;
-    const Index begin = team.league_rank() % slices * each;
+    const Index begin = item % slices * each;
     const Share share{begin + team.team_rank(), smaller(begin + each, length(sum.weights)), team.team_size()};
     Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, int{tuning.vector_length}), [&](int lane) {
       const Index offset = lane * packs * pack_size;
@@ -112,18 +111,16 @@ void sum_products_without_tables(const Vector& factors, const RunningSum& sum, c
 void sum_products(const Vector& factors, const RunningSum& sum, const Vector& sums) {
   if (length(sums) == 0) return;
   ProductKernel kernel{sum, factors, sums};
-  const std::size_t scratch = kernel.table_rows() * ProductKernel::lanes * sizeof(double) + scratch_padding;
+  const std::size_t scratch = kernel.table_rows() * ProductKernel::lanes * sizeof(double);
   if (scratch > (std::size_t{16} << 20)) return sum_products_without_tables(factors, sum, sums);
-  const int threads = team_size(tuning.team_threads);
+  const int threads = tuning.team_threads;
   const Index groups = (length(sums) + ProductKernel::lanes - 1) / ProductKernel::lanes;
   kernel.slices = larger<Index>(
       1, smaller(resident_teams(threads, tuning.vector_length) / groups, length(sum.weights) / 1024));
   if (sum.repeatable && on_host) kernel.slices = 1;
-  kernel.level = scratch_level(scratch);
-  Teams teams(static_cast<int>(groups * kernel.slices), threads, tuning.vector_length);
   Kokkos::deep_copy(sums, 0.0);
-  Kokkos::parallel_for("kibu::sums::products", teams.set_scratch_size(kernel.level, Kokkos::PerTeam(scratch)),
-                       kernel);
+  run_with_memory<WarpTeams>("kibu::sums::products", static_cast<int>(groups * kernel.slices), threads,
+                             scratch, kernel);
 }
 
 void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, const RunningSum& sum,

@@ -36,8 +36,7 @@ void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool quer
       });
   const Indices work = cumulative_work(counting(matrix.numRows()), matrix);
   // Nothing is summed here, so a faster core may take more of the pieces without changing the result.
-  DynamicTeams teams(fused_teams() * (on_host ? 32 : 1), team_size(tuning.team_threads),
-                     tuning.vector_length);
+  DynamicTeams teams(fused_teams() * (on_host ? 32 : 1), tuning.team_threads, tuning.vector_length);
   Kokkos::parallel_for(
       "kibu::screen::evaluate", teams.set_chunk_size(1), KOKKOS_LAMBDA(const Team& team) {
         const Share share = share_by_work(team, work);

@@ -18,7 +18,7 @@ KOKKOS_INLINE_FUNCTION Share share_by_work(const Team& team, const Indices& work
 /// The cost of the listed rows before each, in one matrix or in two.
 Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const SparseMatrix& second = {});
 
-inline int fused_teams() { return resident_teams(team_size(tuning.team_threads), tuning.vector_length); }
+inline int fused_teams() { return resident_teams(tuning.team_threads, tuning.vector_length); }
 
 /// Sets each entry to the digit response's R[row][column] times exp(log_factors(row)), and padding to zero.
 /// The matrix's keys are the subspace's rows.

@@ -11,10 +11,8 @@
 // them.
 #if KIBU_SIMD_BYTES > 0
 #define KIBU_HOISTED __restrict__
-#define KIBU_UNROLL_ITEMS KIBU_UNROLL
 #else
 #define KIBU_HOISTED
-#define KIBU_UNROLL_ITEMS
 #endif
 
 namespace kibu::solver {
@@ -71,12 +69,13 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first(const double* KIBU_HOISTED columns,
   constexpr int size = 1 << Bits;
   constexpr int packs = size / pack_size;
   const Index end = items.end < 0 ? count / size : items.end;
+  KIBU_ROLLED_ON_GPU
   for (Index item = items.first; item < end; item += items.step) {
     double* values = data + item * size;
     PackValue result[packs];
     KIBU_UNROLL
     for (Index pack = 0; pack < packs; ++pack) result[pack] = load(columns + pack * pack_size) * values[0];
-    KIBU_UNROLL
+    KIBU_UNROLL_ON_CPU
     for (Index column = 1; column < size; ++column) {
       KIBU_UNROLL
       for (Index pack = 0; pack < packs; ++pack) {
@@ -95,7 +94,7 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* KIBU_HOISTED fa
   PackValue factor[3][packs];
   KIBU_UNROLL
   for (Index k = 0; k < 3 * packs; ++k) factor[k / packs][k % packs] = load(factors + k * pack_size);
-  KIBU_UNROLL_ITEMS
+  KIBU_UNROLL_ON_CPU
   for (Index item = items.first; item < end; item += items.step) {
     PackValue x[2][packs];
     KIBU_UNROLL
@@ -146,6 +145,7 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* KIBU_HOISTED matrix
   const Index stride = Index{1} << shift;
   const Index end = items.end < 0 ? count / (size * pack_size) : items.end;
   const Shears<Bits> butterflies(matrix);
+  KIBU_ROLLED_ON_GPU
   for (Index item = items.first; item < end; item += items.step) {
     const Index rest = item * pack_size;
     double* values = data + ((rest >> shift) << (shift + Bits)) + (rest & (stride - 1));
@@ -157,6 +157,7 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* KIBU_HOISTED matrix
       KIBU_UNROLL
       for (Index k = 0; k < size; ++k) store(values + k * stride, x[k]);
     } else {
+      KIBU_ROLLED_ON_GPU
       for (Index row = 0; row < size; ++row) {
         PackValue sum = x[0] * matrix[row * size];
         KIBU_UNROLL

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "model/all_ranks.hpp"
 #include "solver/shared/whole_space/butterflies.hpp"
 
 namespace kibu::solver {
@@ -22,16 +23,20 @@ std::vector<double> minority_shares(const BitStrings& observed, const std::vecto
 }  // namespace
 
 IndexLayout::IndexLayout(const std::vector<Block>& blocks, int tile_bits, const BitStrings& observed,
-                         const std::vector<double>& frequencies) {
+                         const std::vector<double>& frequencies, const Communicator& ranks) {
   const std::vector<double> shares = minority_shares(observed, frequencies);
-  const auto variability = [&](const Block& block) {
+  // By first bit. Ranks with other instructions could round a near tie the other way.
+  std::vector<double> variability(shares.size());
+  for (const Block& block : blocks) {
     double share = 0;
     for (const int bit : block.qubits) share += shares[bit];
-    return share / block.size() + block.error_per_qubit();
-  };
+    variability[block.qubits.front()] = share / block.size() + block.error_per_qubit();
+  }
+  variability = from_rank(ranks, 0, std::move(variability));
   std::vector<Block> sorted = blocks;
-  std::stable_sort(sorted.begin(), sorted.end(),
-                   [&](const Block& a, const Block& b) { return variability(a) > variability(b); });
+  std::stable_sort(sorted.begin(), sorted.end(), [&](const Block& a, const Block& b) {
+    return variability[a.qubits.front()] > variability[b.qubits.front()];
+  });
   std::vector<Block> low;
   std::vector<Block> high;
   for (Block& block : sorted) {

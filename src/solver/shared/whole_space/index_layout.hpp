@@ -4,6 +4,7 @@
 
 #include "kibu/bit_strings.hpp"
 #include "kibu/block.hpp"
+#include "kibu/communicator.hpp"
 #include "solver/shared/tuning.hpp"
 
 namespace kibu::solver {
@@ -15,7 +16,7 @@ class IndexLayout {
   /// Up to `tile_bits` of the lowest bits go to the most variable blocks. The quiet ones then number the
   /// tiles, and most tiles die early.
   IndexLayout(const std::vector<Block>& blocks, int tile_bits, const BitStrings& observed,
-              const std::vector<double>& frequencies);
+              const std::vector<double>& frequencies, const Communicator& ranks = Communicator::single());
 
   int width() const { return static_cast<int>(bit_at_.size()); }
   int tile_bits() const { return tile_bits_; }

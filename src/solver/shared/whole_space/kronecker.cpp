@@ -9,7 +9,8 @@ constexpr int cached_bits = smaller(tuning.max_tile_bits, 15);
 void apply_low_stages(const Kokkos::View<Stage*, Space>& stages, int count, int bits,
                       const Vector& coefficients, bool transposed, const Vector& x) {
   const Index piece = Index{1} << bits;
-  const Teams teams(static_cast<int>(length(x) / piece), team_size(tuning.tile_threads));
+  const Kokkos::TeamPolicy<Space, QuarterFull<tuning.tile_threads>> teams(static_cast<int>(length(x) / piece),
+                                                                          tuning.tile_threads);
   Kokkos::parallel_for(
       "kibu::kronecker::low", teams, KOKKOS_LAMBDA(const Team& team) {
         for (int stage = 0; stage < count; ++stage) {
