@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -11,10 +12,20 @@ MODULES = PROGRAM.parent.parent / "lib/kibu"
 SAMPLES = ROOT / "configs/samples"
 GHZ = [SAMPLES / "ghz12.counts.json", "--calibration", SAMPLES / "ghz12.cal.json"]
 DRIVER = """
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
-int cuInit(unsigned flags) { return 0; }
+#include <unistd.h>
+int cuInit(unsigned flags) {
+  FILE* log = getenv("MOCK_LOG") ? fopen(getenv("MOCK_LOG"), "a") : NULL;
+  return log ? (fprintf(log, "%d\\n", getpid()), fclose(log)) : 0;
+}
 int cuDeviceGetCount(int* count) { *count = 1; return 0; }
 int cuDeviceGetName(char* name, int size, int device) { strcpy(name, "Mock GPU"); return 0; }
+int cuDeviceGetPCIBusId(char* id, int size, int device) {
+  strcpy(id, getenv("MOCK_BOUND") ? getenv("OMPI_COMM_WORLD_RANK") : "0");
+  return 0;
+}
 """
 
 
@@ -70,3 +81,30 @@ def mock_driver(folder):
     """The environment in which an NVIDIA driver lists one GPU, on which nothing runs."""
     subprocess.run(["cc", "-shared", save(folder / "driver.c", DRIVER), "-o", folder / "libcuda.so.1"], check=True)
     return {"LD_LIBRARY_PATH": str(folder)}
+
+
+def posing_as_gpu(folder, module):
+    """The environment in which a module is the one for the mock driver's GPU, beside the CPU's."""
+    for path in [*MODULES.glob("kibu-openmp-*.so"), *MODULES.glob("kibu-mpi.so"), MODULES / "kibu-module-tool"]:
+        shutil.copy(path, folder)
+    shutil.copy(module, folder / "kibu-cuda.so")
+    return mock_driver(folder) | {"KIBU_MODULE_DIR": str(folder)}
+
+
+def on(ranks):
+    need_module("mpi")
+    settings = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", "OMPI_MCA_btl": "self,vader"}
+    return {"launcher": ["mpirun", "--oversubscribe", "-n", str(ranks)], "env": settings | {"OMPI_MCA_pml": "ob1"}}
+
+
+def on_unlike_ranks(commands, env=None):
+    """The result of one rank for each list of words, which are an environment's settings and then kibu's flags."""
+    launch = on(1)
+    line = launch["launcher"][:2]
+    for settings, words in commands:
+        line += ["-n", "1", "env", *settings, PROGRAM, "mitigate", *map(str, words), "-o", "-", ":"]
+    done = subprocess.run(
+        line[:-1], capture_output=True, text=True, timeout=60, env=os.environ | launch["env"] | (env or {})
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)

@@ -14,6 +14,8 @@ struct BackendStatus {
   std::vector<std::string> devices;
   /// Why it cannot be used; empty if it can.
   std::string problem;
+  /// As a GPU's driver reports it.
+  std::string driver_version = {};
 };
 
 /// cuda, hip and openmp, in the order that "auto" tries them.

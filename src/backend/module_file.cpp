@@ -5,9 +5,10 @@
 
 #include <dlfcn.h>
 #include <elf.h>
-#include <sys/mman.h>
 #include <unistd.h>
 #include <zlib.h>
+
+#include "backend/private_copies.hpp"
 
 namespace kibu::backend {
 namespace {
@@ -46,17 +47,6 @@ std::string dotted(const std::string& version) {
          std::to_string(number % 100);
 }
 
-/// The loader shares a library that it has open under the same name, so further copies come from memory.
-std::string unshared_path(const ModuleFile& file) {
-  if (dlopen(file.path.c_str(), RTLD_NOW | RTLD_NOLOAD) == nullptr) return file.path;
-  const int copy = memfd_create("kibu-module", MFD_CLOEXEC);
-  if (copy < 0 ||
-      write(copy, file.bytes.data(), file.bytes.size()) != static_cast<ssize_t>(file.bytes.size())) {
-    throw MachineError("cannot make another copy of " + file.path);
-  }
-  return "/proc/self/fd/" + std::to_string(copy);
-}
-
 }  // namespace
 
 std::string read_bytes(const std::string& path) {
@@ -90,7 +80,7 @@ ModuleFile inspect_module(const std::string& path) {
 }
 
 const boundary::Module& load_module(const ModuleFile& file) {
-  void* library = dlopen(unshared_path(file).c_str(), RTLD_NOW | RTLD_LOCAL);
+  void* library = open_privately(file.path, file.bytes);
   void* entry = library != nullptr ? dlsym(library, "kibu_module") : nullptr;
   if (entry == nullptr) throw MachineError(std::string("its module cannot be loaded: ") + dlerror());
   return *reinterpret_cast<const boundary::Module* (*)()>(entry)();

@@ -69,7 +69,10 @@ Runtime::Runtime(const ModuleFile& file, int threads, int device) : module_(load
     }
     started.set_value();
     serve();
-    module_.finalize();
+    try {
+      module_.finalize();
+    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): a GPU that has failed fails here again
+    }
   });
   try {
     ready.get();

@@ -1,11 +1,13 @@
 #include "backend/selection.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <map>
 
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include "backend/device_sharing.hpp"
 #include "backend/probe.hpp"
 #include "kibu/backends.hpp"
 #include "model/text.hpp"
@@ -55,27 +57,30 @@ std::string trial_failure(const std::string& path, int device) {
 }
 
 std::vector<std::string> devices_of(const std::string& name) {
-  const Devices devices = probe_gpus(name);
+  const Devices& devices = probe_gpus(name);
   if (devices.names.empty()) throw Absent("it is built, but there is no device: " + devices.problem);
   return devices.names;
 }
 
-Selection start(const std::string& name, const Options& options, bool small) {
+Selection start(const std::string& name, const Options& options, Size size) {
   const std::string path = module_path(name);
-  const int sharers = options.ranks->node_size();
+
   if (name == "openmp") {
-    const int automatic = small ? 1 : platform::available_threads(sharers);
+    const int automatic = size == Size::tiny ? 1 : platform::available_threads(options.ranks->node_size());
     const int threads = options.threads > 0 ? options.threads : automatic;
     return {&Runtime::shared(path, threads, 0), name, threads, 1};
   }
   const auto count = static_cast<int>(devices_of(name).size());
-  const int device = options.device.value_or(options.ranks->node_rank() % count);
+  const int device = own_device(options, count);
   if (device >= count)
     throw MachineError(
         fmt::format("it is built, but there is no device {}; the devices are 0 to {}", device, count - 1));
   if (const std::string failure = trial_failure(path, device); !failure.empty()) throw MachineError(failure);
-  return {&Runtime::shared(path, 1, device), name, 1,
-          options.device ? sharers : (sharers + count - 1) / count};
+  static std::atomic<pid_t> driver_owner{0};
+  if (pid_t owner = 0; !driver_owner.compare_exchange_strong(owner, getpid()) && owner != getpid())
+    throw MachineError(
+        "this process was forked from one that had used a GPU; start it with \"spawn\" instead");
+  return {&Runtime::shared(path, 1, device), name, 1, 1};
 }
 
 /// The back ends that "auto" tries. Looking for a GPU takes a good part of a few qubits' solve, so one that
@@ -99,26 +104,33 @@ const std::vector<std::string>& present_backends() {
 
 }  // namespace
 
-Selection select_backend(const Options& options, bool small, std::vector<std::string>& warnings) {
+Selection select_backend(const Options& options, Size size, std::vector<std::string>& warnings,
+                         const std::vector<std::string>& failed) {
   std::vector<std::string> reasons;
   std::vector<std::string> reported;
   for (const std::string& wanted : options.backends) {
     const bool automatic = wanted == "auto";
-    const auto known = options.ranks->size() > 1 ? backend_names : present_backends;
-    for (const std::string& name : automatic ? known() : std::vector{wanted}) {
+    const bool prefers_cpu = automatic && size != Size::large && !options.device;
+    std::vector<std::string> names{wanted};
+    if (automatic) names = options.ranks->size() > 1 || prefers_cpu ? backend_names() : present_backends();
+    if (prefers_cpu) std::rotate(names.begin(), names.end() - 1, names.end());
+    for (const std::string& name : names) {
+      if (std::find(failed.begin(), failed.end(), name) != failed.end()) continue;
       std::optional<Selection> selection;
       std::string reason = "it failed on another rank";
       bool quiet = automatic;
       try {
-        selection = start(name, options, small);
+        selection = start(name, options, size);
       } catch (const MachineError& error) {
         reason = error.what();
         quiet = automatic && dynamic_cast<const Absent*>(&error) != nullptr;
       }
-      // Ranks must agree, because the back end decides the size of the tiles that they share out.
+      // Ranks move on together, so that none waits for another that has given up.
       if (options.ranks->max_of(selection ? 0 : 1) == 0 && selection) {
         for (const std::string& earlier : reported)
           warnings.push_back(fmt::format("{}; falling back to {}", earlier, name));
+        if (options.ranks->max_of(name == "openmp" ? 0 : 1) > 0)
+          selection->ranks_per_device = ranks_on_own_device(name, options);
         return *selection;
       }
       reasons.push_back(fmt::format("the {} back end is not usable: {}", name, reason));
@@ -137,6 +149,7 @@ std::vector<BackendStatus> list_backends() {
   for (const std::string& name : backend_names()) {
     BackendStatus& status = statuses.emplace_back();
     status.name = name;
+    if (name != "openmp") status.driver_version = backend::probe_gpus(name).driver_version;
     status.devices =
         name == "openmp"
             ? std::vector{fmt::format("{}, {} threads", platform::cpu_name(), platform::available_threads())}
@@ -147,7 +160,7 @@ std::vector<BackendStatus> list_backends() {
       const backend::ModuleFile file = backend::inspect_module(path);
       status.kokkos_version = file.kokkos_version;
       status.target = file.target;
-      backend::start(name, {}, true);
+      backend::start(name, {}, backend::Size::tiny);
     } catch (const MachineError& error) {
       status.problem = error.what();
     }

@@ -15,9 +15,12 @@ struct Selection {
   int ranks_per_device = 1;
 };
 
-/// The first of the options' back ends that works. A fallback adds a warning; if none works, MachineError
-/// says why for each. Unless the options name a thread count, a `small` problem gets one thread, which is
-/// faster.
-Selection select_backend(const Options& options, bool small, std::vector<std::string>& warnings);
+/// A `tiny` problem is solved before other threads would wake, and a `small` one before a GPU would start.
+enum class Size { tiny, small, large };
+
+/// The first of the options' back ends that works, without those that have `failed`. A fallback adds a
+/// warning; if none works, MachineError says why for each.
+Selection select_backend(const Options& options, Size size, std::vector<std::string>& warnings,
+                         const std::vector<std::string>& failed = {});
 
 }  // namespace kibu::backend

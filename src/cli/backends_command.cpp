@@ -1,89 +1,130 @@
 #include <fmt/format.h>
 
+#include "cli/backend_checks.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
-#include "estimator/reference.hpp"
+#include "io/writing/json_writer.hpp"
+#include "io/writing/output.hpp"
 #include "kibu/backends.hpp"
+#include "kibu/error.hpp"
+#include "kibu/io.hpp"
+#include "kibu/version.hpp"
+#include "model/rank_work.hpp"
 #include "model/text.hpp"
-#include "simulation/simulate.hpp"
 
 namespace kibu::cli {
 namespace {
 
-struct Check {
-  const char* name;
-  int width;
-  int shots;
-  const char* crosstalk;
-  Method method;
-  int distance;
-  bool exact;
-};
+class BackendsRun {
+ public:
+  BackendsRun(const config::Settings& settings, const Communicator& ranks)
+      : settings_(settings), ranks_(ranks), output_(settings.path("output")) {
+    if (!output_.empty()) io::check_output(output_, {});
+  }
 
-/// Solves a small simulated problem and compares it with the plain reference. Returns whether they agree.
-bool run_check(const Check& check, const std::string& backend, std::optional<int> device,
-               const Communicator& ranks) {
-  config::Settings settings(simulation::simulation_specs());
-  settings.set("width", {std::to_string(check.width)});
-  settings.set("shots", {std::to_string(check.shots)});
-  settings.set("crosstalk", {check.crosstalk});
-  settings.set("calibration_shots", {"0"});
-  const simulation::Simulated data = simulation::simulate(simulation::recipe_from(settings, {}));
-  Options options;
-  options.method = check.method;
-  options.distance = check.distance;
-  options.exact = check.exact;
-  options.iteration = {0, 20};
-  options.backends = {backend};
-  options.device = device;
-  const Result result = mitigate(data.counts, data.readout, options);
-  const double error = reference::l1_distance(
-      result.probabilities, reference::unfold(data.counts, data.readout.blocks, options).probabilities);
-  const bool agrees = error <= (result.response == "screened" ? 5e-4 : 1e-6);
-  print(ranks,
-        fmt::format("  check: {:<34} l1 error {:.1e}  {}\n", check.name, error, agrees ? "ok" : "FAILED"));
-  return agrees;
-}
+  void run() {
+    const std::vector<BackendStatus> statuses = list_backends();
+    has_cpu_ = statuses.back().problem.empty();
+    bool any_usable = false;
+    std::vector<std::string> failed;
+    json_.begin_object()
+        .key("format")
+        .number(1)
+        .key("version")
+        .text(KIBU_VERSION)
+        .key("compiler")
+        .text(__VERSION__);
+    json_.key("backends").begin_array();
+    for (const BackendStatus& status : statuses) {
+      describe(status);
+      any_usable = any_usable || status.problem.empty();
+      if (status.problem.empty() && settings_.flag("check") && !passes_checks(status.name))
+        failed.push_back(status.name);
+      json_.end();
+    }
+    on_first_rank(ranks_, [&] {
+      if (!output_.empty()) write_file(output_, json_.end().end().finish());
+    });
+    if (!failed.empty())
+      throw MachineError("wrong results on " + joined(failed, " and ") + "; do not use that back end");
+    if (settings_.flag("check") && !any_usable) throw MachineError("no back end is usable");
+  }
 
-void run_backends(const config::Settings& settings, const Communicator& ranks) {
-  const std::vector<Check> checks{
-      {"full, 13 bits", 13, 400, "0", Method::full, 0, false},
-      {"full, 13 bits with crosstalk", 13, 300, "0.02", Method::full, 0, false},
-      {"screened, 30 bits", 30, 1500, "0", Method::reduced, 0, false},
-      {"screened, 70 bits at distance 1", 70, 60, "0.02", Method::reduced, 1, false},
-      {"matrix-free, 70 bits", 70, 300, "0", Method::reduced, 0, true}};
-  bool any_usable = false;
-  std::vector<std::string> failed;
-  for (const BackendStatus& status : list_backends()) {
+ private:
+  void say(const std::string& line) const {
+    if (!io::is_standard_output(output_)) print(ranks_, line + '\n');
+  }
+
+  void describe(const BackendStatus& status) {
     std::string line = status.name + (status.built ? ": built" : ": not built");
     if (!status.kokkos_version.empty())
       line += fmt::format(" with Kokkos {} for {}", status.kokkos_version, status.target);
-    print(ranks, line + (status.problem.empty() ? "; usable\n"
-                                                : "; not usable: " + printable(status.problem) + '\n'));
+    say(line + (status.problem.empty() ? "; usable" : "; not usable: " + printable(status.problem)));
     for (std::size_t k = 0; k < status.devices.size(); ++k)
-      print(ranks, fmt::format("  device {}: {}\n", k, printable(status.devices[k])));
-    if (!status.problem.empty() || !settings.flag("check")) continue;
-    any_usable = true;
-    bool sound = true;
-    for (const Check& check : checks)
-      sound = run_check(check, status.name, settings.optional_integer("device"), ranks) && sound;
-    if (!sound) failed.push_back(status.name);
+      say(fmt::format("  device {}: {}", k, printable(status.devices[k])));
+    json_.begin_object()
+        .key("name")
+        .text(status.name)
+        .key("kokkos")
+        .text(status.kokkos_version)
+        .key("target")
+        .text(status.target);
+    json_.key("driver")
+        .text(status.driver_version)
+        .key("devices")
+        .texts(status.devices)
+        .key("problem")
+        .text(status.problem);
   }
-  if (!failed.empty())
-    throw MachineError("wrong results on " + joined(failed, " and ") + "; do not use that back end");
-  if (settings.flag("check") && !any_usable) throw MachineError("no back end is usable");
-}
+
+  bool passes_checks(const std::string& backend) {
+    const bool on_cpu = backend == "openmp";
+    if (!has_cpu_) throw MachineError("--check compares with the openmp back end, which is not usable");
+    bool sound = true;
+    json_.key("checks").begin_array();
+    for (const Check& check : backend_checks()) {
+      if (on_cpu ? !check.has_reference() : check.size == Check::fills_a_gpu && settings_.flag("quick"))
+        continue;
+      const Verdict verdict = run_check(check, backend, settings_.optional_integer("device"));
+      const std::string name = fmt::format("{}, {} bits, {} shots", check.name, check.width, check.shots);
+      say(fmt::format("  check: {:<54} {:7.3f} s{}  error {:.1e}  {}", name, verdict.seconds,
+                      on_cpu ? "" : fmt::format(", CPU {:7.3f} s", verdict.cpu_seconds), verdict.error,
+                      verdict.problem.empty() ? "ok" : "FAILED: " + printable(verdict.problem)));
+      json_.begin_object(io::JsonWriter::Layout::one_line)
+          .key("name")
+          .text(name)
+          .key("response")
+          .text(verdict.response);
+      json_.key("seconds").number(verdict.seconds).key("cpu_seconds").number(verdict.cpu_seconds);
+      json_.key("error").number(verdict.error).key("problem").text(verdict.problem).end();
+      sound = sound && verdict.problem.empty();
+    }
+    json_.end();
+    return sound;
+  }
+
+  const config::Settings& settings_;
+  const Communicator& ranks_;
+  std::string output_;
+  io::JsonWriter json_;
+  bool has_cpu_ = false;
+};
 
 }  // namespace
 
 Command backends_command() {
-  return {"backends",
-          "List the back ends and their devices",
-          {{"check", config::Spec::flag, "",
-            "Solve small problems on each usable one, and compare with a plain reference"},
-           {"device", config::Spec::value, "N", "The GPU to check (0)"}},
-          {},
-          run_backends};
+  return {
+      "backends",
+      "List the back ends and their devices",
+      {{"check", config::Spec::flag, "",
+        "Test and time every solver on each usable one, against a plain reference and the CPU"},
+       {"quick", config::Spec::flag, "", "Leave out the problems that fill a GPU"},
+       {"device", config::Spec::value, "N", "The GPU to check (0)"},
+       {"output", config::Spec::value, "FILE", "Write the versions and results as JSON, for a bug report"}},
+      {},
+      [](const config::Settings& settings, const Communicator& ranks) {
+        BackendsRun(settings, ranks).run();
+      }};
 }
 
 }  // namespace kibu::cli

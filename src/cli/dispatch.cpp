@@ -3,6 +3,7 @@
 
 #include <CLI/CLI.hpp>
 
+#include "backend/device_sharing.hpp"
 #include "backend/launcher.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
@@ -111,6 +112,7 @@ int main(int count, const char* const* words) {
   std::string message;
   try {
     cluster = backend::join_cluster();
+    backend::remember_devices_of(*cluster);
     dispatch(count, words, *cluster);
   } catch (const std::bad_alloc&) {
     status = 3;

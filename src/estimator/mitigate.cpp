@@ -1,5 +1,7 @@
 #include "kibu/mitigate.hpp"
 
+#include <cmath>
+
 #include "backend/selection.hpp"
 #include "estimator/estimator.hpp"
 #include "model/distributions.hpp"
@@ -19,6 +21,21 @@ bool is_small(const Counts& counts, const Options& options) {
   if (!options.post_select.empty() && counts.width() > 10) return false;
   const bool many_draws = options.method == Method::structured && width > 6;
   return (width <= 10 && !many_draws) || few_strings;
+}
+
+/// Starting a GPU takes a second or two, in which a CPU finishes a problem up to about these sizes.
+backend::Size size_of(const Counts& counts, const Options& options) {
+  const int width = options.marginal.empty() ? counts.width() : static_cast<int>(options.marginal.size());
+  const double strings = std::min(static_cast<double>(counts.outcomes.size()), std::ldexp(1.0, width));
+  const Method method = resolved_method(options, width);
+  double work = strings * width / 2e6;
+  if (method == Method::full) work = std::ldexp(1.0, width - 23);
+  if (method == Method::reduced)
+    work *= std::pow(width, resolved_distance(options)) * (options.exact ? strings / 300 : 1);
+  work = work * (1 + resamples_of(options) / 3.0) +
+         static_cast<double>(counts.outcomes.size() * options.observables.size()) / 1e10;
+  if (is_small(counts, options)) return backend::Size::tiny;
+  return work < 1 ? backend::Size::small : backend::Size::large;
 }
 
 /// Asking the system takes a tenth of a few qubits' solve, and any earlier answer serves for those.
@@ -74,8 +91,30 @@ void estimate_or_explain(const Context& context, const Calibration& calibration,
   } catch (const std::bad_alloc&) {
     throw MachineError("out of memory; give a lower --memory-limit, or use --exact");
   } catch (const std::runtime_error& error) {
-    throw MachineError(std::string("the solver failed: ") + error.what());
+    throw boundary::SolverFailure(std::string("the solver failed: ") + error.what());
   }
+}
+
+void run_on(backend::Runtime* runtime, Context context, const Calibration& calibration, Result& result) {
+  if (runtime == nullptr) return estimate_or_explain(context, calibration, result);
+  const boundary::Monitor& monitor = context.monitor;
+  runtime->run(
+      [&](const boundary::Module& module) {
+        context.module = &module;
+        estimate_or_explain(context, calibration, result);
+      },
+      context.monitor,
+      [&] {
+        if (context.options.progress)
+          context.options.progress({monitor.iteration, monitor.step, monitor.resample});
+      });
+}
+
+/// Ranks cannot: the others are waiting for the one that failed.
+bool can_fall_back(const Options& options, const std::string& backend) {
+  const std::string& last = options.backends.back();
+  return options.ranks->size() == 1 && (backend == "cuda" || backend == "hip") &&
+         (last == "auto" || last == "openmp");
 }
 
 }  // namespace
@@ -104,29 +143,31 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
     result.options.qubits = counts.qubits;
   }
   measurement.frequencies = normalised(counts.outcomes.values);
-  backend::Selection selection;
-  if (options.method != Method::raw || !options.observables.empty()) {
-    selection = backend::select_backend(options, is_small(counts, options), result.warnings);
-    if (options.method != Method::raw) result.backend = selection.name;
-    result.threads = selection.threads;
-  }
-  const double host_memory = host_memory_for(counts, options) / options.ranks->node_size();
-  result.seconds.setup = clock.seconds();
-
-  boundary::Monitor monitor;
-  const auto run_with = [&](const boundary::Module* module) {
-    estimate_or_explain({counts, options, measurement, module, *options.ranks, monitor, host_memory,
-                         selection.ranks_per_device},
-                        calibration, result);
-  };
-  if (selection.runtime == nullptr) {
-    run_with(nullptr);
-  } else {
-    selection.runtime->run([&](const boundary::Module& module) { run_with(&module); }, monitor,
-                           [&] {
-                             if (options.progress)
-                               options.progress({monitor.iteration, monitor.step, monitor.resample});
-                           });
+  std::vector<std::string> failed;
+  for (bool solved = false; !solved;) {
+    backend::Selection selection;
+    if (options.method != Method::raw || !options.observables.empty()) {
+      selection = backend::select_backend(options, size_of(counts, options), result.warnings, failed);
+      if (options.method != Method::raw) result.backend = selection.name;
+      result.threads = selection.threads;
+    }
+    const double host_memory = host_memory_for(counts, options) / options.ranks->node_size();
+    result.seconds.setup = clock.seconds();
+    std::optional<Result> unsolved;
+    if (can_fall_back(options, selection.name)) unsolved = result;
+    try {
+      boundary::Monitor monitor;
+      run_on(selection.runtime,
+             {counts, options, measurement, nullptr, *options.ranks, monitor, host_memory,
+              selection.ranks_per_device},
+             calibration, result);
+      solved = true;
+    } catch (const boundary::SolverFailure& failure) {
+      if (!unsolved) throw;
+      result = std::move(*unsolved);
+      result.warnings.push_back("the " + selection.name + " back end is given up: " + failure.what());
+      failed.push_back(selection.name);
+    }
   }
   result.seconds.solve = clock.seconds() - result.seconds.setup;
   return result;

@@ -30,6 +30,17 @@ std::vector<int> first_bits(std::size_t count) {
   return bits;
 }
 
+/// A sum may lack what is too small to list, and what the weakest screened entries have yet to catch up with.
+void require_whole(double total, const boundary::Estimate& estimate) {
+  const double slack = (estimate.response == "screened" ? 0.01 : 1e-6) +
+                       std::min(estimate.tracked * boundary::smallest_reported, 0.01);
+  if (std::abs(total - 1) <= slack) return;
+  throw boundary::SolverFailure(
+      fmt::format("the probabilities sum to {:.6g}, not 1. That is kibu's fault, not your input's; please "
+                  "report it with the file from `kibu backends --check -o FILE`",
+                  total));
+}
+
 boundary::Algorithm algorithm_of(Method method, bool exact) {
   if (method == Method::reduced) return exact ? boundary::Algorithm::exact : boundary::Algorithm::screened;
   if (method == Method::inverse) return boundary::Algorithm::inverse;
@@ -264,11 +275,12 @@ boundary::Estimate Part::run(const boundary::Measurement& measurement, bool agai
   }
   std::vector<double>& values = estimate.probabilities.values;
   const double total = holders().sum_of(total_of(values));
+  if (unfolds(method_)) require_whole(total, estimate);
   if (!std::isfinite(total)) {
     throw InputError(
         fmt::format("--method {} overflows on this calibration; unfold instead", name_of(method_)));
   }
-  if (unfolds(method_) && total > 0) {
+  if (unfolds(method_)) {
     for (double& value : values) value /= total;
   }
   if (maximises_likelihood(method_) && !again && !auxiliary_) {

@@ -1,9 +1,23 @@
+import os
 import shutil
 import subprocess
+import sys
 
 import pytest
 
-from support import GHZ, MODULES, kibu, mock_driver, need_module, refusal, result_of
+from support import (
+    GHZ,
+    MODULES,
+    ROOT,
+    kibu,
+    load,
+    mock_driver,
+    need_module,
+    posing_as_gpu,
+    refusal,
+    result_of,
+    simulated,
+)
 
 NO_GPU = {"CUDA_VISIBLE_DEVICES": "-1", "HIP_VISIBLE_DEVICES": "-1"}
 
@@ -18,7 +32,7 @@ def modules(tmp_path):
 
 def test_the_check_passes_on_the_cpu():
     listing = kibu("backends", "--check", env=NO_GPU).stdout
-    assert "openmp: built with Kokkos" in listing and listing.count(" ok\n") == 5
+    assert "openmp: built with Kokkos" in listing and listing.count(" ok\n") == 6
 
 
 @pytest.mark.parametrize(("name", "mark"), [("cuda", b".nv_fatbin"), ("hip", b"amdgcn-amd-amdhsa")])
@@ -49,7 +63,8 @@ def test_a_list_reports_its_fallback_and_auto_does_not():
 def test_a_gpu_that_fails_to_start_does_not_end_the_process(tmp_path):
     need_module("cuda")
     env = mock_driver(tmp_path)
-    result = result_of(*GHZ, env=env)
+    assert not result_of(*GHZ, env=env)["warnings"]  # too small to be worth a GPU
+    result = result_of(*GHZ, "--device", 0, env=env)
     assert result["backend"] == "openmp" and "failed a trial run" in result["warnings"][0]
     assert "device 0: Mock GPU" in kibu("backends", env=env).stdout
     assert "no device 3" in refusal("mitigate", *GHZ, "--backend", "cuda", "--device", 3, status=3, env=env)
@@ -70,3 +85,57 @@ def test_a_spoilt_module_is_reported(modules, spoil, word):
     env = {"KIBU_MODULE_DIR": str(modules)}
     assert word in refusal("mitigate", *GHZ, status=3, env=env)
     assert word in kibu("backends", env=env).stdout
+
+
+def test_auto_takes_a_gpu_only_for_large_problems(tmp_path):
+    env = posing_as_gpu(tmp_path, next(MODULES.glob("kibu-openmp-*.so")))
+    assert result_of(*GHZ, env=env)["backend"] == "openmp"
+    large = [
+        *simulated(tmp_path, "--width", 24, "--shots", 100),
+        "--method",
+        "full",
+        "--max-iterations",
+        1,
+        "--keep-top",
+        9,
+    ]
+    assert result_of(*large, env=env)["backend"] == "cuda"
+
+
+def test_the_check_covers_every_response_at_both_sizes(tmp_path):
+    env = posing_as_gpu(tmp_path, next(MODULES.glob("kibu-openmp-*.so")))
+    assert ", CPU " in kibu("backends", "--check", "-o", tmp_path / "report.json", env=env).stdout
+    gpu = load(tmp_path / "report.json")["backends"][0]
+    assert gpu["devices"] == ["Mock GPU"] and gpu["kokkos"]
+    for checks in (gpu["checks"][:9], gpu["checks"][9:]):
+        assert {check["response"] for check in checks} >= {
+            "kronecker",
+            "screened",
+            "matrix-free",
+            "junction-tree",
+            "sparse",
+        }
+        assert all(check["seconds"] > 0 and check["cpu_seconds"] > 0 for check in checks)
+
+
+FORKING = """
+import multiprocessing, os, warnings, kibu
+def solve(backend):
+    result = kibu.mitigate({"0": 9, "1": 1}, kibu.Calibration.from_rates([0.01], [0.02]), backend=backend, device=0)
+    return result.backend, "forked" in " ".join(result.warnings)
+def in_child():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply(solve, ["auto"])
+warnings.simplefilter("ignore")
+solve(["hip", "openmp"])
+assert in_child() == ("cuda", False)
+assert solve("auto") == ("cuda", False)
+assert in_child() == ("openmp", True)
+assert str(os.getpid()) not in open(os.environ["MOCK_LOG"]).read().split()
+"""
+
+
+def test_probing_leaves_a_process_free_to_fork(tmp_path):
+    env = posing_as_gpu(tmp_path, next(MODULES.glob("kibu-openmp-*.so")))
+    env |= {"MOCK_LOG": str(tmp_path / "log"), "PYTHONPATH": str(ROOT / "build/python")}
+    subprocess.run([sys.executable, "-c", FORKING], check=True, env=os.environ | env)

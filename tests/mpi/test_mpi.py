@@ -7,13 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from support import GHZ, PROGRAM, SAMPLES, kibu, l1, load, need_module, refusal, result_of, save, simulated
-
-
-def on(ranks):
-    need_module("mpi")
-    settings = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", "OMPI_MCA_btl": "self,vader"}
-    return {"launcher": ["mpirun", "--oversubscribe", "-n", str(ranks)], "env": settings | {"OMPI_MCA_pml": "ob1"}}
+from support import GHZ, PROGRAM, SAMPLES, kibu, l1, load, on, on_unlike_ranks, refusal, result_of, save, simulated
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
@@ -26,6 +20,17 @@ def test_ranks_agree_with_one_process(tmp_path, ranks, width, flags, tolerance):
     spread = result_of(*files, *flags, **on(ranks))
     assert spread["ranks"] == ranks
     assert l1(spread["probabilities"], result_of(*files, *flags)["probabilities"]) < tolerance
+
+
+@pytest.mark.parametrize(
+    ("width", "flags"),
+    [(13, []), (14, ["--accelerate"]), (30, ["--exact"]), (30, []), (30, ["--method", "structured"])],
+)
+def test_ranks_with_unlike_threads_and_memory(tmp_path, width, flags):
+    words = [*simulated(tmp_path, "--width", width, "--shots", 3000), *flags]
+    unlike = [([], [*words, "--threads", threads, "--memory-limit", f"{threads}GiB"]) for threads in (1, 4)]
+    spread, alone = on_unlike_ranks(unlike), result_of(*words)
+    assert l1(spread["probabilities"], alone["probabilities"]) < (5e-4 if alone["response"] == "screened" else 1e-9)
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

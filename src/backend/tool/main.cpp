@@ -1,13 +1,13 @@
 // kibu-module-tool seal BUILT SEALED   appends the checksum to a module, at build time
-// kibu-module-tool try MODULE DEVICE   solves a tiny problem; Kokkos aborts on a GPU that it cannot use, and
-// here
-//                                      that ends only this process
+// kibu-module-tool probe BACKEND       lists the GPUs; a process that has started a driver cannot fork
+// kibu-module-tool try MODULE DEVICE   solves a tiny problem; Kokkos aborts on a GPU that it cannot use
 
 #include <cstdio>
 #include <fstream>
 #include <iostream>
 
 #include "backend/module_file.hpp"
+#include "backend/tool/drivers.hpp"
 
 namespace {
 
@@ -40,13 +40,15 @@ void try_device(const std::string& path, int device) {
 
 int main(int count, char** words) {
   try {
-    const std::string action = count == 4 ? words[1] : "";
-    if (action == "seal") {
+    const std::string action = count > 1 ? words[1] : "";
+    if (action == "seal" && count == 4) {
       seal(words[2], words[3]);
-    } else if (action == "try") {
+    } else if (action == "probe" && count == 3) {
+      std::cout << kibu::backend::describe_devices(words[2]);
+    } else if (action == "try" && count == 4) {
       try_device(words[2], std::stoi(words[3]));
     } else {
-      throw Error("usage: kibu-module-tool seal BUILT SEALED | try MODULE DEVICE");
+      throw Error("usage: kibu-module-tool seal BUILT SEALED | probe BACKEND | try MODULE DEVICE");
     }
     return 0;
   } catch (const std::exception& error) {

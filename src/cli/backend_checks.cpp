@@ -1,0 +1,104 @@
+#include "cli/backend_checks.hpp"
+
+#include <cmath>
+
+#include <fmt/format.h>
+
+#include "estimator/reference.hpp"
+#include "model/distributions.hpp"
+#include "simulation/simulate.hpp"
+
+namespace kibu::cli {
+namespace {
+
+simulation::Simulated data_for(const Check& check) {
+  config::Settings settings(simulation::simulation_specs());
+  settings.set("width", {std::to_string(check.width)});
+  settings.set("shots", {std::to_string(check.shots)});
+  settings.set("crosstalk", {check.crosstalk});
+  settings.set("calibration_shots", {"0"});
+  return simulation::simulate(simulation::recipe_from(settings, {}));
+}
+
+Options options_for(const Check& check) {
+  Options options;
+  options.method = check.method;
+  if (check.method == Method::reduced) options.distance = check.distance;
+  options.exact = check.exact;
+  if (check.method == Method::full || check.method == Method::reduced)
+    options.iteration = {0, check.exact ? 5 : 20};
+  if (check.method != Method::inverse) return options;
+  for (int bit = 1; bit < check.width; ++bit)
+    options.observables.push_back(Observable::single(fmt::format("Z_0 Z_{}", bit)));
+  return options;
+}
+
+/// Rounding can change a structured model's draws, but hardly its leading strings.
+double difference(const Result& result, const Result& expected) {
+  double error = 0;
+  for (std::size_t k = 0; k < expected.observables.size(); ++k)
+    error += std::abs(result.observables[k].value - expected.observables[k].value);
+  if (expected.method != Method::structured)
+    return error + reference::l1_distance(result.probabilities, expected.probabilities);
+  for (std::size_t k = 0; k < std::min<std::size_t>(8, expected.probabilities.size()); ++k)
+    error += std::abs(result.probability(expected.key(k)) - expected.probabilities.values[k]);
+  return error;
+}
+
+double allowed_error(const Result& result) {
+  if (result.method == Method::structured) return 0.02;
+  return result.response == "screened" || result.method == Method::m3 ? 5e-4 : 1e-6;
+}
+
+}  // namespace
+
+const std::vector<Check>& backend_checks() {
+  constexpr Check::Size large = Check::fills_a_gpu;
+  static const std::vector<Check> checks{
+      {Check::small, "full", 13, 400, "0", Method::full},
+      {Check::small, "full with crosstalk", 13, 300, "0.02", Method::full},
+      {Check::small, "screened", 30, 800, "0", Method::reduced},
+      {Check::small, "screened at distance 1", 70, 30, "0.02", Method::reduced, 1},
+      {Check::small, "matrix-free", 70, 300, "0", Method::reduced, 0, true},
+      {Check::small, "reduced by Kronecker products", 7, 20000, "0.02", Method::reduced},
+      {Check::small, "structured", 24, 500, "0.02", Method::structured},
+      {Check::small, "inverse and observables", 10, 500, "0.02", Method::inverse},
+      {Check::small, "m3", 20, 300, "0", Method::m3},
+      {large, "full", 25, 30000, "0", Method::full},
+      {large, "full with crosstalk", 24, 30000, "0.02", Method::full},
+      {large, "screened", 81, 100000, "0", Method::reduced},
+      {large, "screened at distance 1", 40, 5000, "0.02", Method::reduced, 1},
+      {large, "matrix-free", 81, 10000, "0", Method::reduced, 0, true},
+      {large, "reduced by Kronecker products", 16, 1000000, "0.02", Method::reduced},
+      {large, "structured", 81, 100000, "0.02", Method::structured},
+      {large, "inverse and observables", 20, 1000000, "0.02", Method::inverse},
+      {large, "m3", 42, 50000, "0", Method::m3}};
+  return checks;
+}
+
+Verdict run_check(const Check& check, const std::string& backend, std::optional<int> device) {
+  const simulation::Simulated data = data_for(check);
+  const auto solve = [&](const std::string& name) {
+    Options options = options_for(check);
+    options.backends = {name};
+    options.device = device;
+    return mitigate(data.counts, data.readout, options);
+  };
+  Verdict verdict;
+  try {
+    const Result result = solve(backend);
+    Result expected = backend == "openmp" ? result : solve("openmp");
+    verdict = {result.response, result.seconds.setup + result.seconds.solve,
+               expected.seconds.setup + expected.seconds.solve, 0, ""};
+    if (check.has_reference())
+      expected.probabilities =
+          reference::unfold(data.counts, data.readout.blocks, options_for(check)).probabilities;
+    verdict.error = difference(result, expected);
+    if (!(verdict.error <= allowed_error(result))) verdict.problem = "the result is wrong";
+  } catch (const MachineError& error) {
+    verdict.problem = error.what();
+  }
+  return verdict;
+}
+
+}  // namespace kibu::cli

@@ -1,0 +1,38 @@
+"""A module that was linked to a shared Kokkos, which aborts if it is started twice."""
+
+import subprocess
+
+from support import ROOT, kibu, save
+
+LIBRARY = """
+#include <cstdlib>
+inline int starts = 0;
+int count_start() { return ++starts; }
+"""
+MODULE = """
+#include <cstdio>
+#include <cstdlib>
+#include "boundary/module.hpp"
+int count_start();
+extern "C" const kibu::boundary::Module* kibu_module() {
+  static const kibu::boundary::Module module{
+      [](int, int) { std::fprintf(stderr, "start %d\\n", count_start()); }, [] {},
+      [](auto&, auto&, auto&) -> std::unique_ptr<kibu::boundary::Session> { throw kibu::MachineError("a mock"); },
+      nullptr, "kibu-module abi=" KIBU_MODULE_ABI " kokkos=0 target=base"};
+  return &module;
+}
+"""
+
+
+def test_each_copy_of_a_module_has_its_own(tmp_path):
+    compiler = ["c++", "-std=c++17", "-shared", "-fPIC", f"-I{ROOT}/include", f"-I{ROOT}/src"]
+    library = tmp_path / "libkokkoscore.so.4"
+    subprocess.run(
+        [*compiler, save(tmp_path / "k.cpp", LIBRARY), f"-Wl,-soname,{library.name}", "-o", library], check=True
+    )
+    linking = [library, f"-Wl,-rpath,{tmp_path}", "-o", tmp_path / "kibu-openmp-base.so"]
+    subprocess.run([*compiler, save(tmp_path / "m.cpp", MODULE), *linking], check=True)
+    study = save(
+        tmp_path / "s.yaml", "data: {shots: 9}\nsweep: {widths: [2], threads: [1, 2]}\nmethods: [full]\noutput: out"
+    )
+    assert kibu("run", study, env={"KIBU_MODULE_DIR": str(tmp_path)}).stderr.count("start 1\n") == 2
