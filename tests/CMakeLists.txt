@@ -12,7 +12,7 @@ target_include_directories(kibu_test_main PUBLIC .)
 target_link_libraries(kibu_test_main PUBLIC Catch2::Catch2)
 target_compile_options(kibu_test_main PRIVATE -O0)
 
-kibu_add_test_program(kibu_tests solver/solver_test.cpp estimator/estimator_test.cpp model/ranks_test.cpp
+kibu_add_test_program(kibu_tests solver/solver_test.cpp solver/device_test.cpp estimator/estimator_test.cpp model/ranks_test.cpp
                       io/fuzz_test.cpp)
 foreach(group solver estimator ranks fuzz)
   add_test(NAME ${group} COMMAND kibu_tests "[${group}]")
@@ -22,14 +22,10 @@ kibu_add_test_program(kibu_operator_tests solver/operator_test.cpp solver/struct
 target_link_libraries(kibu_operator_tests PRIVATE ${KIBU_SOLVER_OBJECTS})
 add_test(NAME operators COMMAND kibu_operator_tests)
 
-if(NOT KIBU_SANITIZE)
-  # The GPU's tile, team and vector sizes on OpenMP, so that its barriers, atomics and indexing run here.
-  kibu_add_solver(gpu-shaped BACKEND openmp TARGET base GPU_SHAPED ONE_UNIT)
-  kibu_seal_module(openmp-base "${CMAKE_BINARY_DIR}/kibu-gpu-shaped.so" "${CMAKE_BINARY_DIR}/gpu-shaped" kibu-gpu-shaped)
-  add_test(NAME solver-gpu-shaped COMMAND kibu_tests "[solver]")
-  set_tests_properties(solver-gpu-shaped PROPERTIES ENVIRONMENT "KIBU_MODULE_DIR=${CMAKE_BINARY_DIR}/gpu-shaped")
+add_subdirectory(rig)
 
-  # The tests build these against an installed tree; they are listed here so that the linter sees them.
+if(NOT KIBU_SANITIZE)
+# The tests build these against an installed tree; they are listed here so that the linter sees them.
   add_library(kibu_examples OBJECT EXCLUDE_FROM_ALL ../examples/cpp/mitigate.cpp ../examples/cpp/own_operator.cpp)
   target_link_libraries(kibu_examples PRIVATE kibu Kokkos::kokkos)
 endif()

@@ -1,0 +1,25 @@
+# The solver on a played GPU: with NVIDIA's warps under ThreadSanitizer, or in the sanitize build with AMD's under
+# AddressSanitizer. It is loaded in place of the CPU's module, from the folder rig.
+find_package(Boost 1.65 REQUIRED COMPONENTS context)
+
+add_library(kibu_rig STATIC fibres.cpp memory.cpp)
+target_compile_options(kibu_rig PRIVATE -O2 -fno-sanitize=all)
+target_link_libraries(kibu_rig PUBLIC Boost::context)
+target_include_directories(kibu_rig PUBLIC . "${CMAKE_CURRENT_BINARY_DIR}")
+foreach(header Blas1_axpby Blas1_dot Blas1_scal Sparse_CrsMatrix Sparse_spmv)
+  file(CONFIGURE OUTPUT Kokkos${header}.hpp CONTENT "#include \"kokkos_kernels.hpp\"\n")
+endforeach()
+
+kibu_add_solver(rig BACKEND rig TARGET rig ON kibu_rig)
+set(folder "${CMAKE_BINARY_DIR}/rig")
+kibu_seal_module(openmp-base "${CMAKE_BINARY_DIR}/kibu-rig.so" "${folder}" kibu-rig)
+if(KIBU_SANITIZE)
+  target_compile_definitions(kibu_rig INTERFACE KOKKOS_ENABLE_HIP)
+  add_test(NAME device COMMAND kibu_tests "[device]")
+  add_test(NAME solver-on-device COMMAND kibu_tests "[solver]~[long]")
+  set_tests_properties(device solver-on-device PROPERTIES ENVIRONMENT "KIBU_MODULE_DIR=${folder}")
+else()
+  target_compile_definitions(kibu_rig INTERFACE KOKKOS_ENABLE_CUDA)
+  target_compile_options(kibu_rig INTERFACE -O1 -g1 -fsanitize=thread)
+  target_link_options(kibu_rig INTERFACE -fsanitize=thread)
+endif()

@@ -1,0 +1,70 @@
+// Every kernel once, on problems small enough for the played GPU of tests/rig under a race detector.
+
+#include "common/problems.hpp"
+
+namespace kibu::test {
+namespace {
+
+Options few_steps(Method method, int distance = 0, bool exact = false) {
+  Options options = solver_options(method, distance, exact);
+  options.iteration.max_iterations = 3;
+  return options;
+}
+
+TEST_CASE("tiles", "[device]") {
+  require_reference(noisy_sample(14, 900, 0.08), few_steps(Method::full));
+  std::mt19937_64 random = random_stream(1, 0);
+  require_reference(
+      measured(random_blocks(GENERATE(std::vector{4, 3, 2, 1, 1}, std::vector{6, 1}), random), 60, random),
+      few_steps(Method::full));
+}
+
+TEST_CASE("the screened matrix", "[device]") {
+  // The walks' tables fit four to a team, then fewer, then not at all.
+  const auto [width, shots] = GENERATE(table<int, int>({{30, 500}, {90, 150}, {400, 40}}));
+  Options options = few_steps(Method::reduced);
+  REQUIRE(require_reference(noisy_sample(width, shots, 3.0 / width), options).response == "screened");
+}
+
+TEST_CASE("matrix-free sums and the Hamming ball", "[device]") {
+  require_reference(noisy_sample(GENERATE(20, 70), 8, 0.03), few_steps(Method::reduced, 1, true));
+}
+
+TEST_CASE("acceleration, a prior and pruning", "[device]") {
+  const Sample sample = noisy_sample(9, 200, 0.05);
+  Options options = few_steps(GENERATE(Method::full, Method::reduced));
+  options.prior_default = 0.9;
+  options.iteration.accelerate = true;
+  options.iteration.keep_top = 3;
+  options.iteration.keep_after = 3;
+  REQUIRE(mitigate(sample.counts, sample.calibration, options).probabilities.size() == 3);
+}
+
+TEST_CASE("the structured solver, corrected shots and observables", "[device]") {
+  const Sample sample = noisy_sample(40, 400, 0.03);
+  Options options = GENERATE(solver_options(Method::structured), few_steps(Method::reduced));
+  options.correction = GENERATE(Correction::draw, Correction::likeliest);
+  options.observables = {Observable::single("Z1 Z7"), Observable::single(std::string(40, 'Z'))};
+  options.covariance = true;
+  const Result result = mitigate(sample.counts, sample.calibration, options);
+  REQUIRE(result.corrected.size() == 400);
+  REQUIRE(std::abs(result.observables[0].value - result.expectation(options.observables[0])) < 0.2);
+  // The truth is three strings.
+  if (options.method == Method::structured)
+    REQUIRE(result.probabilities.values[0] + result.probabilities.values[1] + result.probabilities.values[2] >
+            0.95);
+}
+
+TEST_CASE("the baselines", "[device]") {
+  const Sample sample = noisy_sample(4, 3000, 0.2);
+  Options uncut = solver_options(Method::m3);
+  uncut.distance = 4;
+  REQUIRE(sample.counts.outcomes.size() == 16);
+  REQUIRE(reference::l1_distance(
+              mitigate(sample.counts, sample.calibration, uncut).probabilities,
+              mitigate(sample.counts, sample.calibration, solver_options(Method::inverse)).probabilities) <
+          1e-3);
+}
+
+}  // namespace
+}  // namespace kibu::test
