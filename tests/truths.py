@@ -1,6 +1,7 @@
 """Shots with a known truth, and scores against it."""
 
 import numpy as np
+
 from support import save
 
 

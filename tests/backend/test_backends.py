@@ -1,10 +1,12 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
 
 import pytest
 
+from device_code import kernels_in
 from support import (
     GHZ,
     MODULES,
@@ -51,6 +53,22 @@ def test_not_built_and_no_device_are_told_apart(name, modules):
     assert "not built" in refusal("mitigate", *GHZ, "--backend", name, status=3, env={"KIBU_MODULE_DIR": str(modules)})
     need_module(name)
     assert "built, but there is no device" in refusal("mitigate", *GHZ, "--backend", name, status=3, env=NO_GPU)
+
+
+# Bytes of stack on NVIDIA: two kernels keep a table there, and the tile kernel spills a little.
+FRAMES = {"radix_pass": 1024, "transpose_words": 512, "TileKernel": 128}
+
+
+@pytest.mark.parametrize("name", ["cuda", "hip"])
+def test_every_kernel_is_for_the_chosen_gpu_and_leaves_it_a_quarter_full(name):
+    kernels = kernels_in(need_module(name))
+    chosen = re.search(rf"KIBU_{name.upper()}_ARCH:STRING=(.*)", (MODULES / "../../CMakeCache.txt").read_text())[1]
+    (architecture,) = {kernel.architecture for kernel in kernels}
+    assert architecture == (chosen or architecture) and any("TileKernel" in kernel.name for kernel in kernels)
+    for kernel in kernels:
+        frame = max([8] + [size for part, size in FRAMES.items() if part in kernel.name])
+        assert kernel.registers <= (256 if architecture == "gfx90a" else 128), kernel
+        assert kernel.spilled <= (frame if name == "cuda" else 0), kernel
 
 
 def test_a_list_reports_its_fallback_and_auto_does_not():

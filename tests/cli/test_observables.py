@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 import truths
 from support import GHZ, kibu, load, refusal, result_of, save
 

@@ -2,6 +2,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+
 import truths
 from support import GHZ, frequencies, kibu, l1, load, refusal, result_of, save, simulated
 

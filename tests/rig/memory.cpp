@@ -46,7 +46,7 @@ bool planted(const char* kind, const char* function) {
   if (fault == nullptr) return false;
   const std::size_t length = std::strlen(kind);
   return std::strncmp(fault, kind, length) == 0 && fault[length] == ':' &&
-         std::strncmp(fault + length + 1, function, std::strlen(fault + length + 1)) == 0;
+         std::strstr(function, fault + length + 1) == function;
 }
 
 void* allocate(std::size_t bytes) {

@@ -43,7 +43,7 @@ struct OddWeights {
   template <int Size>
   KOKKOS_INLINE_FUNCTION void count(const BitSet& set, Index lane) const {
     // The subsets of the low bits stay in registers; those of the others take a pass each.
-    constexpr int low = Size < 3 ? Size : 3;
+    constexpr int low = Size - (Size > 3 ? Size - 3 : 0);
     for (int high = 0; high < 1 << (Size - low); ++high) {
       double weights[1 << low] = {};
       for (Index number = 0; number < length(runs); ++number) {

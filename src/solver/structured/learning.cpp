@@ -187,6 +187,7 @@ class Learner {
   /// Gives a parent to each bit whose best is nearly the best of all, and returns those bits.
   std::vector<int> add_parents() {
     std::vector<std::pair<double, int>> offers;
+    offers.reserve(width_);
     for (int bit = 0; bit < width_; ++bit) offers.emplace_back(best_parent(bit).gain, bit);
     std::sort(offers.rbegin(), offers.rend());
     const double enough = offers.front().first / 3;

@@ -9,7 +9,7 @@ namespace kibu::solver {
 namespace {
 
 Vector log_divisors_of(const DigitResponse& response, const Keys& rows) {
-  const auto logs = uninitialized<Vector>("kibu::structured::divisors", rows.size());
+  auto logs = uninitialized<Vector>("kibu::structured::divisors", rows.size());
   Kokkos::parallel_for(
       "kibu::structured::divisors", over(logs), KOKKOS_LAMBDA(Index i) {
         double sum = 0;
