@@ -8,15 +8,16 @@
 #include "io/decoding/input.hpp"
 #include "kibu/error.hpp"
 #include "model/byte_size.hpp"
+#include "model/text.hpp"
 
 namespace kibu::io {
 namespace {
 
 /// Appends to `kept` while the output stays within `keep`, and returns the whole size.
-std::size_t unpack(std::string_view packed, std::size_t keep, std::string& kept) {
+std::size_t unpack(std::string_view packed, bool has_header, std::size_t keep, std::string& kept) {
   z_stream stream{};
   constexpr int either_header = 15 + 32;
-  if (inflateInit2(&stream, either_header) != Z_OK) throw std::bad_alloc();
+  if (inflateInit2(&stream, has_header ? either_header : -15) != Z_OK) throw std::bad_alloc();
   const std::unique_ptr<z_stream, int (*)(z_stream*)> guard(&stream, inflateEnd);
   stream.next_in = reinterpret_cast<Bytef*>(const_cast<char*>(packed.data()));
   stream.avail_in = static_cast<uInt>(packed.size());
@@ -40,15 +41,22 @@ std::size_t unpack(std::string_view packed, std::size_t keep, std::string& kept)
 
 }  // namespace
 
-std::string inflated(std::string_view packed) {
+std::string inflated(std::string_view packed, bool has_header) {
   // Large output is measured before it is stored, so that a decompression bomb takes no memory.
   std::string bytes;
-  const std::size_t size = unpack(packed, std::size_t{32} << 20, bytes);
+  const std::size_t size = unpack(packed, has_header, std::size_t{32} << 20, bytes);
   if (size == bytes.size()) return bytes;
   bytes.clear();
   bytes.reserve(size + text_padding);
-  unpack(packed, size, bytes);
+  unpack(packed, has_header, size, bytes);
   return bytes;
+}
+
+std::string zip_refusal(std::string_view archive) {
+  const bool workbook = contains(archive, "xl/work") || contains(archive, "opendocument.spreadsheet");
+  return workbook ? "it is an Excel or OpenDocument workbook; save the sheet as CSV, with the bit strings "
+                    "formatted as text"
+                  : "it is a zip archive; unpack it";
 }
 
 std::string from_base64(std::string_view text) {

@@ -6,7 +6,10 @@
 namespace kibu::io {
 
 /// Unpacks gzip or zlib data. Throws InputError if it is damaged or unpacks to more than the limit.
-std::string inflated(std::string_view packed);
+std::string inflated(std::string_view packed, bool has_header = true);
+
+/// What to tell the owner of a zip archive that kibu cannot read.
+std::string zip_refusal(std::string_view archive);
 
 /// These two throw InputError for a character that does not belong.
 std::string from_base64(std::string_view text);

@@ -28,4 +28,8 @@ std::string read_source(const Source& source);
 /// Reads, unpacks and decodes. All input comes through here. An empty file is an error.
 Text load_text(const Source& source);
 
+/// Its two halves. Between them the content may be a NumPy file.
+Text load_bytes(const Source& source);
+Text as_text(Text text);
+
 }  // namespace kibu::io

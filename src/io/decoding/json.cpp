@@ -70,6 +70,12 @@ JsonDocument::JsonDocument(const Text& text) : text_(text), parser_(std::make_un
 
 JsonDocument::~JsonDocument() = default;
 
+std::optional<Json> along(const Json& node, std::initializer_list<std::string_view> path) {
+  std::optional<Json> at = node;
+  for (const std::string_view key : path) at = at ? at->find(key) : std::nullopt;
+  return at;
+}
+
 bool is_utf8(std::string_view bytes) {
   return bytes.empty() || simdjson::validate_utf8(bytes.data(), bytes.size());
 }

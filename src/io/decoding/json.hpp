@@ -80,6 +80,9 @@ class JsonDocument {
   Json root_;
 };
 
+/// The member at the end of a path of keys; nothing if it breaks off.
+std::optional<Json> along(const Json& node, std::initializer_list<std::string_view> path);
+
 bool is_utf8(std::string_view bytes);
 
 }  // namespace kibu::io

@@ -42,7 +42,8 @@ std::string_view after_assignment(std::string_view text) {
 
 class Translator {
  public:
-  explicit Translator(const Text& text) : text_(text), rest_(after_assignment(text.content)) {}
+  explicit Translator(const Text& text)
+      : text_(text), rest_(after_assignment(text.content)), lacks_commas_(printed_without_commas(rest_)) {}
 
   std::string translate() {
     value(0);
@@ -132,7 +133,8 @@ class Translator {
         json_ += ':';
       }
       value(depth);
-      if (!take(',') && !starts_with(rest_, {&closing, 1})) fail("a comma or a closing bracket");
+      if (!take(',') && !lacks_commas_ && !starts_with(rest_, {&closing, 1}))
+        fail("a comma or a closing bracket");
     }
     json_ += object ? '}' : ']';
   }
@@ -148,9 +150,19 @@ class Translator {
       return;
     }
     value(depth);
-    if (take(',') && (starts_with(rest_, "dtype") || starts_with(rest_, ")")))
+    if (take(',') &&
+        (starts_with(rest_, "dtype") || starts_with(rest_, "requires_grad") || starts_with(rest_, ")")))
       skip(std::min(rest_.find(')'), rest_.size()));
     if (!take(')')) fail("a closing parenthesis");
+  }
+
+  void skip_date() {
+    for (int open = 1; open > 0; rest_.remove_prefix(1)) {
+      if (rest_.empty()) fail("a closing parenthesis");
+      open += static_cast<int>(rest_.front() == '(') - static_cast<int>(rest_.front() == ')');
+    }
+    skip(0);
+    json_ += "null";
   }
 
   void scalar(std::string_view word) {
@@ -169,21 +181,33 @@ class Translator {
     skip(word.size());
   }
 
+  /// `<MeasLevel.CLASSIFIED: 2>` stands for its value.
+  void enumerator(int depth) {
+    const std::size_t colon = rest_.substr(0, 200).find_first_of(":>");
+    if (colon == std::string_view::npos || rest_[colon] != ':') fail("a value");
+    skip(colon + 1);
+    value(depth);
+    if (!take('>')) fail("a closing angle bracket");
+  }
+
   void value(int depth) {
     if (depth > max_nesting)
       fail_with(fmt::format("nested more deeply than the limit of {} levels", max_nesting));
     if (take('{')) return sequence('}', depth + 1);
+    if (starts_with(rest_, "<")) return enumerator(depth + 1);
     if (take('[')) return sequence(']', depth + 1);
     if (take('(')) return sequence(')', depth + 1);
     if (const std::string_view* mark = quote_here()) return string(*mark);
     const std::string_view word = word_at(rest_);
     if (!starts_with(rest_.substr(word.size()), "(")) return scalar(word);
     skip(word.size() + 1);
+    if (starts_with(word, "datetime.")) return skip_date();
     call(depth + 1);
   }
 
   const Text& text_;
   std::string_view rest_;
+  bool lacks_commas_;
   std::string json_;
 };
 
@@ -198,6 +222,12 @@ bool looks_structured(std::string_view text) {
            starts_with(text, ")");
   }
   return starts_with(text, "{") || starts_with(text, "[");
+}
+
+bool printed_without_commas(std::string_view text) {
+  text = after_assignment(text);
+  return (starts_with(text, "{") || starts_with(text, "[[")) &&
+         text.find_first_of(",\"'\xE2") == std::string_view::npos;
 }
 
 std::string literal_to_json(const Text& text) { return Translator(text).translate(); }

@@ -27,6 +27,7 @@ class Scanner {
   Scanner(std::string_view text, char delimiter) : text_(text), delimiter_(delimiter) {}
 
   bool done() const { return at_ >= text_.size(); }
+  std::string_view rest() const { return text_.substr(at_); }
   std::uint32_t line() const { return line_; }
   bool quote_left_open() const { return open_; }
 
@@ -70,6 +71,15 @@ class Scanner {
   bool open_ = false;
 };
 
+/// An upper bound, without storing any.
+std::size_t count_cells(std::string_view text, char delimiter) {
+  if (delimiter != ' ')
+    return std::count_if(text.begin(), text.end(), [&](char c) { return c == delimiter || c == '\n'; });
+  std::size_t cells = 0;
+  for (std::size_t at = 1; at < text.size(); ++at) cells += text[at] <= ' ' && text[at - 1] > ' ' ? 1 : 0;
+  return cells;
+}
+
 /// The delimiter that gives most of the first rows the same number of cells. Commas come late, since in a
 /// file of semicolons they are decimal marks, and blanks serve only if nothing else does.
 char detect_delimiter(std::string_view text) {
@@ -109,15 +119,18 @@ Table::Table(const Text& text, char delimiter) : text_(text), delimiter_(delimit
   const std::string_view content = text.content;
   const bool declared = content.size() > 4 && lowered(content.substr(0, 4)) == "sep=";  // Excel's own hint
   if (delimiter_ == '\0') delimiter_ = declared ? content[4] : detect_delimiter(content);
+  const std::string too_many = fmt::format("it has more than the limit of {} cells", max_cells);
+  if (content.size() > max_cells && count_cells(content, delimiter_) > max_cells) text.fail("", too_many);
   Scanner scanner(content, delimiter_);
   while (!scanner.done()) {
     const Row row{static_cast<std::uint32_t>(cells_.size()), scanner.line()};
+    if (rows_.empty() && starts_with(scanner.rest(), "#"))
+      comment_ = scanner.rest().substr(1, scanner.rest().find_first_of("\r\n") - 1);
     scanner.read_row(cells_, max_cells);
     if (scanner.quote_left_open())
       text.fail(fmt::format("line {}", row.line),
                 "a quote is never closed; the file may have been cut short");
-    if (cells_.size() >= max_cells)
-      text.fail("", fmt::format("it has more than the limit of {} cells", max_cells));
+    if (cells_.size() >= max_cells) text.fail("", too_many);
     if (declared && row.line == 1) cells_.clear();
     if (cells_.size() > row.first_cell) rows_.push_back(row);
   }

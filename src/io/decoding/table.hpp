@@ -24,6 +24,8 @@ class Table {
     return column < cells_in(row) ? cells_[rows_[row].first_cell + column] : std::string_view();
   }
 
+  /// The last comment before the first row, where NumPy writes a header.
+  std::string_view comment() const { return comment_; }
   std::string place(std::size_t row) const;
   [[noreturn]] void fail(std::size_t row, const std::string& message) const {
     text_.fail(place(row), message);
@@ -37,6 +39,7 @@ class Table {
 
   const Text& text_;
   char delimiter_;
+  std::string_view comment_;
   std::vector<std::string_view> cells_;
   std::vector<Row> rows_;
 };
