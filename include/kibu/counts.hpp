@@ -35,6 +35,13 @@ struct Counts {
   /// The outcome of each shot in turn, as an index; empty where the input has no order.
   std::vector<std::uint32_t> sequence;
 
+  /// How the file was understood: its format, what gave `qubits`, and why those may not be physical.
+  std::string format = {};
+  std::string qubits_from = {};
+  std::string qubits_doubt = {};
+  /// For each bit, the share of the shots in which an X before its readout has been undone; empty for none.
+  std::vector<double> flip_shares = {};
+
   int width() const { return outcomes.width(); }
 };
 

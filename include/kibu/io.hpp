@@ -32,6 +32,10 @@ struct ReadOptions {
   double shots = 0;
   /// Reads only this experiment, counted from 0.
   std::optional<int> experiment;
+  /// The name of the table or column of counts, where a file has several.
+  std::string table = {};
+  /// Whether `Options::qubits` will be given.
+  bool has_mapping = false;
 };
 
 const std::vector<std::string>& counts_formats();

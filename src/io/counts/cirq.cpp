@@ -1,4 +1,5 @@
-// Cirq's results. The first measured qubit is leftmost, and measurement keys follow in the file's order.
+// Cirq's results. The first measured qubit is leftmost, and measurement keys follow in the file's order
+// unless they are numbered.
 
 #include "io/counts/experiment.hpp"
 #include "io/decoding/compression.hpp"
@@ -32,10 +33,25 @@ ByteArray read_record(const Json& record) {
   for (std::size_t k = 0; k < size; ++k) {
     const auto digit = static_cast<char>(
         binary ? (static_cast<unsigned char>(packed[k / 8]) >> (7 - k % 8)) & 1U : packed[k]);
-    if (digit != 0 && digit != 1) digits.fail("it holds qudit outcomes above 1; kibu corrects qubits");
+    if (digit != 0 && digit != 1)
+      digits.fail("it holds qudit outcomes above 1; kibu corrects two levels, not three or more");
     array.bytes += digit;
   }
   return array;
+}
+
+/// The qubits in a key that Cirq made itself, such as "q(2),q(0, 1)".
+void append_qubit_names(std::string_view key, std::vector<std::string>& names) {
+  names.emplace_back();
+  int depth = 0;
+  for (const char c : key) {
+    depth += static_cast<int>(c == '(') - static_cast<int>(c == ')');
+    if (c == ',' && depth == 0) {
+      names.emplace_back();
+    } else {
+      names.back() += c;
+    }
+  }
 }
 
 Stated read_records(const Json& records, const Text& file) {
@@ -45,6 +61,7 @@ Stated read_records(const Json& records, const Text& file) {
   std::size_t width = 0;
   for (const auto& [key, record] : records.members()) {
     arrays.push_back(read_record(record));
+    append_qubit_names(key, stated.labels);
     if (arrays.back().shape[0] != arrays.front().shape[0])
       record.fail("it has other repetitions than the first record");
     stated.registers.push_back(static_cast<int>(arrays.back().shape[1]));
@@ -65,10 +82,10 @@ Stated read_records(const Json& records, const Text& file) {
 
 }  // namespace
 
-bool find_cirq_result(const Json& node, const Text& file, std::vector<Found>& found) {
+bool find_cirq_result(const Json& node, const Text& file, Findings& found) {
   const std::optional<Json> records = node.find("records") ? node.find("records") : node.find("measurements");
   if (!records || !node.find("cirq_type")) return false;
-  found.push_back({"cirq", "", [all = *records, &file] { return read_records(all, file); }});
+  found.experiments.push_back({"cirq", "", [all = *records, &file] { return read_records(all, file); }});
   return true;
 }
 

@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <set>
 
 #include <fmt/format.h>
 
+#include "io/counts/names.hpp"
 #include "model/distributions.hpp"
 #include "model/text.hpp"
 
@@ -33,6 +35,78 @@ double shots_of(const std::vector<double>& values, double stated, double given) 
   return whole ? total : 0;
 }
 
+/// Nothing unless all have one stem and differ.
+std::vector<Label> numbered_labels(const std::vector<std::string>& names) {
+  std::vector<Label> labels;
+  std::set<std::vector<int>> seen;
+  for (const std::string& name : names) {
+    const std::optional<Label> label = label_in(name);
+    if (!label || !seen.insert(label->numbers).second ||
+        (!labels.empty() && label->stem != labels.front().stem))
+      return {};
+    labels.push_back(*label);
+  }
+  return labels;
+}
+
+/// Labels from 0 up are the numbers of the bits. Other qubits' numbers are the mapping, and the rest sort.
+void follow_labels(const std::vector<Label>& labels, const ReadOptions& options, Stated& stated) {
+  std::vector<int> order(labels.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::sort(order.begin(), order.end(), [&](int a, int b) { return labels[a].numbers < labels[b].numbers; });
+  const int lowest = labels[order.front()].numbers.front();
+  const bool from_zero =
+      lowest == 0 && labels[order.back()].numbers.front() + 1LL == static_cast<long long>(labels.size());
+  if (!from_zero && lowest >= 0 &&
+      std::all_of(labels.begin(), labels.end(), std::mem_fn(&Label::names_a_qubit))) {
+    if (!stated.qubits.empty()) return;
+    for (const Label& label : labels) stated.qubits.push_back(label.numbers.front());
+    stated.qubits_from = "its labels";
+    return;
+  }
+  if (std::is_sorted(order.begin(), order.end())) return;
+  stated.strings = cut_to(stated.strings, order);
+  stated.registers.clear();
+  if (stated.qubits.size() == order.size()) {
+    const std::vector<int> as_written = stated.qubits;
+    for (std::size_t bit = 0; bit < order.size(); ++bit) stated.qubits[bit] = as_written[order[bit]];
+  }
+  if (options.has_mapping)
+    stated.warnings.push_back("its bits " + listed(stated.labels) +
+                              " were sorted by their labels, and --qubits follows the sorted order");
+}
+
+/// Gives the strings, with bit 0 where the file or the flag says.
+void decode_strings(const Text& file, const ReadOptions& options, int width, Stated& stated, Counts& counts) {
+  if (stated.labels_need_an_order && options.bit_order != BitOrder::left) stated.labels.clear();
+  const std::vector<Label> labels = numbered_labels(stated.labels);
+  if (stated.strings.empty()) {
+    const KeyHints hints{options.keys != "auto" ? options.keys : stated.base, counts.spelling.order,
+                         stated.width > 0 ? stated.width : width, options.calibration};
+    DecodedKeys decoded = decode_keys(file, stated.written, hints);
+    stated.strings = std::move(decoded.strings);
+    counts.spelling = decoded.spelling;
+    counts.warnings = std::move(decoded.warnings);
+  } else if (counts.spelling.order != stated.order && labels.empty()) {
+    std::vector<int> reversed(stated.strings.width());
+    std::iota(reversed.rbegin(), reversed.rend(), 0);
+    stated.strings = cut_to(stated.strings, reversed);
+  }
+  if (static_cast<int>(labels.size()) == stated.strings.width()) follow_labels(labels, options, stated);
+}
+
+void take_mapping(Stated& stated, Counts& counts) {
+  if (static_cast<int>(stated.qubits.size()) == stated.strings.width()) {
+    counts.qubits = std::move(stated.qubits);
+    counts.qubits_from = std::move(stated.qubits_from);
+    counts.qubits_doubt = std::move(stated.qubits_doubt);
+  } else if (!stated.qubits.empty()) {
+    stated.warnings.push_back(fmt::format(
+        "{} lists {} qubits for {} bits, so it is no mapping and was left out; --qubits gives one",
+        stated.qubits_from, stated.qubits.size(), stated.strings.width()));
+  }
+}
+
 }  // namespace
 
 Counts interpret(const Text& file, Stated stated, const ReadOptions& options, int width) {
@@ -43,20 +117,9 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
   check_values(file, stated);
   Counts counts;
   counts.source = file.name;
-  counts.warnings = std::move(stated.warnings);
-  counts.spelling.order = options.bit_order.value_or(stated.order.value_or(BitOrder::right));
-  if (stated.strings.empty()) {
-    const KeyHints hints{options.keys != "auto" ? options.keys : stated.base, counts.spelling.order,
-                         stated.width > 0 ? stated.width : width, options.calibration};
-    DecodedKeys decoded = decode_keys(file, stated.written, hints);
-    stated.strings = std::move(decoded.strings);
-    counts.spelling = decoded.spelling;
-    counts.warnings.insert(counts.warnings.end(), decoded.warnings.begin(), decoded.warnings.end());
-  } else if (counts.spelling.order != stated.order) {
-    std::vector<int> reversed(stated.strings.width());
-    std::iota(reversed.rbegin(), reversed.rend(), 0);
-    stated.strings = cut_to(stated.strings, reversed);
-  }
+  counts.spelling.order =
+      options.bit_order.value_or(stated.order.value_or(usual_order(stated.written, BitOrder::right)));
+  decode_strings(file, options, width, stated, counts);
   const int found_width = stated.strings.width();
   if (width > 0 && width != found_width) {
     file.fail("", fmt::format("it has {} bits, but --width or --qubits gives {}", found_width, width));
@@ -66,13 +129,24 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
       std::accumulate(stated.registers.begin(), stated.registers.end(), 0LL) == found_width) {
     counts.spelling.registers = stated.registers;
   }
-  if (static_cast<int>(stated.qubits.size()) == found_width) counts.qubits = std::move(stated.qubits);
+  take_mapping(stated, counts);
+  counts.flip_shares = std::move(stated.flip_shares);
   const bool single_shots = stated.values.empty();
   if (single_shots) stated.values.assign(stated.strings.size(), 1);
   std::vector<std::size_t> places;
   counts.outcomes = merged({std::move(stated.strings), std::move(stated.values)}, &places);
   if (single_shots) counts.sequence.assign(places.begin(), places.end());
   counts.shots = shots_of(counts.outcomes.values, stated.shots, options.shots);
+  if (stated.lists_each_once && !single_shots && counts.outcomes.size() < places.size())
+    stated.warnings.emplace_back(
+        "some strings are listed more than once, and were added up; a column named \"experiment\" keeps "
+        "experiments apart");
+  if (!stated.order_doubt.empty() && !options.bit_order && found_width > 1) {
+    stated.warnings.push_back(fmt::format("{}; bit 0 was taken to be on the {}, and --bit-order settles it",
+                                          stated.order_doubt,
+                                          counts.spelling.order == BitOrder::left ? "left" : "right"));
+  }
+  for (const std::string& warning : stated.warnings) counts.warnings.push_back(file.name + ": " + warning);
   return counts;
 }
 
@@ -101,9 +175,50 @@ Stated shots_in(const Json& list) {
   return stated;
 }
 
+std::string not_a_bit(double value, const std::string& shown) {
+  std::string message = "expected 0 or 1, found " + shown;
+  if (value == 2)
+    return message + "; kibu corrects two levels, not three, so drop the leaked shots or count them as 1";
+  if (value == -1) return message + "; turn spins of 1 and -1 into bits with (1 - s) / 2";
+  return value != std::floor(value) ? message + "; if these are IQ points, classify them into 0 and 1 first"
+                                    : message;
+}
+
+Stated joined_registers(const std::vector<BitStrings>& registers, BitOrder order, const Text& file) {
+  Stated stated;
+  stated.order = order;
+  std::size_t width = 0;
+  for (const BitStrings& each : registers) {
+    if (each.size() != registers.front().size())
+      file.fail("", "its registers have different numbers of shots");
+    stated.registers.insert(order == BitOrder::left ? stated.registers.end() : stated.registers.begin(),
+                            each.width());
+    width += each.width();
+  }
+  check_width(file, "", width);
+  stated.strings = registers.size() == 1 ? registers.front()
+                                         : BitStrings(static_cast<int>(width), registers.front().size());
+  for (std::size_t shot = 0; registers.size() > 1 && shot < stated.strings.size(); ++shot) {
+    std::size_t offset = 0;
+    for (const BitStrings& each : registers) {
+      for (std::size_t word = 0; word < each.stride(); ++word) {
+        std::uint64_t* target = stated.strings.words(shot) + offset / 64 + word;
+        const std::uint64_t spill = offset % 64 == 0 ? 0 : each.words(shot)[word] >> (64 - offset % 64);
+        target[0] |= each.words(shot)[word] << (offset % 64);
+        if (spill != 0) target[1] |= spill;
+      }
+      offset += each.width();
+    }
+  }
+  return stated;
+}
+
 Stated rows_in(const Json& list, const Text& file) {
-  const std::vector<Json> rows = list.items();
-  if (rows.empty()) list.fail("there are no shots in it");
+  if (list.size() == 0) list.fail("there are no shots in it");
+  return rows_in(list.items(), file);
+}
+
+Stated rows_in(const std::vector<Json>& rows, const Text& file) {
   const std::size_t width = rows.front().size();
   check_width(file, "", width);
   Stated stated;
@@ -115,8 +230,8 @@ Stated rows_in(const Json& list, const Text& file) {
       row.fail(fmt::format("this shot has {} bits, but the first has {}", bits.size(), width));
     const std::size_t index = stated.strings.append_zeros();
     for (std::size_t k = 0; k < width; ++k) {
-      const double bit = bits[k].number();
-      if (bit != 0 && bit != 1) bits[k].fail("expected 0 or 1, found " + bits[k].describe());
+      const double bit = bits[k].is_array() ? 0.5 : bits[k].number();
+      if (bit != 0 && bit != 1) bits[k].fail(not_a_bit(bit, bits[k].describe()));
       if (bit == 1) stated.strings.flip(index, static_cast<int>(k));
     }
   }

@@ -4,8 +4,11 @@
 
 #include "io/counts/keys.hpp"
 #include "io/decoding/json.hpp"
+#include "io/decoding/npy.hpp"
 
 namespace kibu::io {
+
+inline constexpr std::size_t max_experiments = 1'000'000;
 
 /// One experiment as its file states it. It has either keys still to decode, or strings.
 struct Stated {
@@ -23,6 +26,20 @@ struct Stated {
   bool order_is_fixed = false;
   std::vector<int> registers;
   std::vector<int> qubits;
+  std::string qubits_from;
+  std::string qubits_doubt;
+  /// The name of each bit, as decoded. Numbered names decide the order of the bits, or give their qubits.
+  std::vector<std::string> labels;
+  /// Whether they count only once --bit-order says where they begin.
+  bool labels_need_an_order = false;
+  /// Why the order is a guess; raised unless --bit-order is given.
+  std::string order_doubt;
+  /// Whether a string that is listed twice deserves a warning.
+  bool lists_each_once = false;
+  std::vector<double> flip_shares;
+  /// Keeps alive what the keys point into.
+  std::shared_ptr<const void> owner;
+  /// Without the file's name.
   std::vector<std::string> warnings;
 
   void fix_order(BitOrder fixed) {
@@ -36,6 +53,25 @@ struct Found {
   std::string format;
   std::string name;
   std::function<Stated()> read;
+  /// It only holds a number's place: a batch goes on without it.
+  bool missing = false;
+};
+
+/// Which of a file's tables is wanted.
+struct Wanted {
+  std::string format = "auto";
+  std::string table;
+  enum Kind { measured, ideal, any } kind = measured;
+};
+
+/// All that a reader makes of a file. Whatever is neither used nor metadata must be named here.
+struct Findings {
+  std::vector<Found> experiments;
+  /// Tables, columns and arrays that were not used.
+  std::vector<std::string> left_out;
+  std::vector<std::string> warnings;
+  /// Whether nothing but their shape says that these are counts.
+  bool guessed = false;
 };
 
 /// Decodes and checks. Equal strings add up, and strings with value 0 are kept.
@@ -47,24 +83,54 @@ Stated stated_in(const Json& object);
 Stated shots_in(const Json& list);
 /// Each item is a list of 0 and 1, with bit 0 first.
 Stated rows_in(const Json& list, const Text& file);
+Stated rows_in(const std::vector<Json>& rows, const Text& file);
 
-/// The readers: each appends what it finds, and returns whether it recognised the node.
-bool find_qiskit_result(const Json& node, const Text& file, std::vector<Found>& found);
-bool find_sampler_result(const Json& node, const Text& file, std::vector<Found>& found);
-bool find_braket_result(const Json& node, const Text& file, std::vector<Found>& found);
-bool find_cirq_result(const Json& node, const Text& file, std::vector<Found>& found);
-bool find_pytket_result(const Json& node, const Text& file, std::vector<Found>& found);
+/// Why a value that should be 0 or 1 is refused.
+std::string not_a_bit(double value, const std::string& shown);
 
-/// Searches a whole document. `format` is "auto" or limits the search to one reader.
-std::vector<Found> find_in_json(const JsonDocument& document, const std::string& format);
-/// CSV, TSV, or one shot a line.
-Found find_in_table(const Text& file, const std::string& format);
+/// The same shots of several registers side by side. The first has the lowest bits.
+Stated joined_registers(const std::vector<BitStrings>& registers, BitOrder order, const Text& file);
+
+/// The vendors' readers: each adds what it finds, and returns whether it recognised the node.
+bool find_qiskit_result(const Json& node, const Text& file, Findings& found);
+bool find_sampler_result(const Json& node, const Text& file, Findings& found);
+bool find_executor_result(const Json& node, const Text& file, Findings& found);
+bool find_braket_result(const Json& node, const Text& file, Findings& found);
+bool find_cirq_result(const Json& node, const Text& file, Findings& found);
+bool find_pytket_result(const Json& node, const Text& file, Findings& found);
+bool find_ionq_result(const Json& node, const Text& file, Findings& found);
+bool find_azure_result(const Json& node, const Text& file, Findings& found);
+
+/// An object with a list of shots for each register; nothing if it is none.
+std::optional<Found> find_registers(const Json& node, const Text& file, const std::string& only);
+
+/// What pandas writes as JSON, or any list of flat records, as the text of a table; nothing if it is none.
+std::optional<std::string> frame_as_table(const Json& node);
+
+/// Takes the width, shots, mapping and bit order from the fields beside the counts.
+void read_neighbours(const Json& parent, Stated& stated);
+
+/// Searches a whole document.
+Findings find_in_json(const JsonDocument& document, const Wanted& wanted);
+
+/// CSV, TSV, or one shot a line. The file must outlive the findings.
+Findings find_in_table(const Text& file, const Wanted& wanted);
+
+/// Arrays of shots or probabilities, as NumPy saves them.
+Findings find_in_arrays(const std::vector<NamedArray>& arrays, const Text& file, const Wanted& wanted);
+
+/// Registers of the shape (..., shots, bits), with the "measurement_flips.NAME" that IBM's Executor adds.
+Findings find_in_executor_arrays(const std::vector<NamedArray>& arrays, const Text& file);
+
+/// The rows along the last axis of an array of 0 and 1.
+BitStrings packed_rows(const ArrayView& array, const Text& file);
 
 /// A prior, start or ideal distribution: like read_counts for a single table, but zeros are kept. Keys that
 /// do not show their width get the last of the possible ones.
-Counts read_weights(const Source& source, BitOrder order, const std::vector<int>& possible_widths);
+Counts read_weights(const Source& source, BitOrder order, const std::vector<int>& possible_widths,
+                    Wanted::Kind kind = Wanted::any);
 
-bool looks_like_calibration(const JsonDocument& document);
+bool looks_like_calibration(const JsonDocument& document, const Findings& as_counts);
 bool looks_like_calibration_table(const Text& file);
 
 }  // namespace kibu::io

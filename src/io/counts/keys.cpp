@@ -24,7 +24,7 @@ bool is_scientific(std::string_view key) {
 }
 
 bool is_tuple(std::string_view key) {
-  return key.size() > 2 && contains("([", key.substr(0, 1)) && consists_of(key, "01, ()[].e+");
+  return key.size() > 2 && contains("([", key.substr(0, 1)) && consists_of(key, "012, ()[].e+");
 }
 
 /// Packs a key of 0 and 1 alone, bit 0 rightmost, eight characters at a time. False if it holds anything
@@ -156,6 +156,8 @@ class Decoder {
       bits += number ? fmt::format("{}", *number) : group;
       if (!is_tuple(text)) groups.push_back(static_cast<int>(group.size()));
     }
+    if (consists_of(bits, "012") && contains(bits, "2"))
+      fail(k, "has a third level; kibu corrects two, so drop the leaked shots or count them as 1");
     if (!consists_of(bits, "01"))
       fail(k, "is not a bit string; keys look like \"0110\", \"01 10\" or \"0x6\"");
     return bits;
@@ -185,6 +187,14 @@ class Decoder {
            "export the original again with that column formatted as text");
     }
     const std::string base = detect_base();
+    const auto is_no_qutrit = [&](std::string_view text) {
+      return !consists_of(text, "012") || text.size() != key(0).size();
+    };
+    if (base == "decimal" && hints_.base == "auto" && !first_key_that(is_no_qutrit)) {
+      result_.warnings.emplace_back(
+          "the keys were read as decimal numbers, which --keys decimal confirms; if 2 is a third level, kibu "
+          "cannot correct it");
+    }
     const auto too_long = first_key_that([](std::string_view text) { return text.size() > max_width; });
     if (too_long && base != "binary")
       fail(*too_long, fmt::format("is longer than the limit of {} bits", max_width));
@@ -260,7 +270,8 @@ class Decoder {
            "export the original again as text, or give --keys binary if they are right");
     }
     result_.warnings.push_back(
-        fmt::format("keys shorter than {} bits were read as binary that has lost its leading zeros", width));
+        fmt::format("keys shorter than {} bits were read as binary that has lost its leading zeros{}", width,
+                    hints_.base == "auto" ? "; if they are decimal numbers, give --keys decimal" : ""));
   }
 
   const Text& file_;
@@ -275,6 +286,10 @@ DecodedKeys decode_keys(const Text& file, const WrittenKeys& written, const KeyH
   if (written.keys.empty()) file.fail("", "there are no counts in it");
   if (hints.width != 0) check_width(file, "", hints.width);
   return Decoder(file, written, hints).decode();
+}
+
+BitOrder usual_order(const WrittenKeys& written, BitOrder otherwise) {
+  return !written.keys.empty() && is_tuple(trimmed(written.keys.front())) ? BitOrder::left : otherwise;
 }
 
 bool looks_like_key(std::string_view text) {

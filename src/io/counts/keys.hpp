@@ -34,6 +34,9 @@ struct DecodedKeys {
 
 DecodedKeys decode_keys(const Text& file, const WrittenKeys& written, const KeyHints& hints);
 
+/// Tuples and lists of bits begin with bit 0; other keys have it on the given side.
+BitOrder usual_order(const WrittenKeys& written, BitOrder otherwise);
+
 /// Whether the text is a key in some base, or one that a spreadsheet has ruined.
 bool looks_like_key(std::string_view text);
 

@@ -1,6 +1,8 @@
 // pytket's BackendResult.to_dict(). Columns follow `bits`; a shot is packed high bit first and padded at the
 // end.
 
+#include <algorithm>
+
 #include <fmt/format.h>
 
 #include "io/counts/experiment.hpp"
@@ -26,9 +28,27 @@ void append_outcomes(const Json& outcomes, const Text& file, BitStrings& strings
   }
 }
 
+/// The place of each column among the bits in pytket's own order: by register, then by index.
+std::vector<std::string> ranks_of(const Json& bits) {
+  std::vector<std::pair<std::string_view, std::vector<int>>> names;
+  for (const Json& bit : bits.items()) {
+    if (!bit.is_array() || bit.size() != 2) bit.fail(R"(expected a bit such as ["c", [0]])");
+    names.emplace_back(bit.items()[0].text(), bit.items()[1].indices());
+  }
+  auto sorted = names;
+  std::sort(sorted.begin(), sorted.end());
+  std::vector<std::string> ranks;
+  ranks.reserve(names.size());
+  for (const auto& name : names)
+    ranks.push_back(
+        fmt::format("bit {}", std::lower_bound(sorted.begin(), sorted.end(), name) - sorted.begin()));
+  return ranks;
+}
+
 Stated read_result(const Json& result, const Text& file) {
   Stated stated;
   stated.fix_order(BitOrder::left);
+  stated.labels = ranks_of(result.at("bits"));
   if (const auto shots = result.find("shots"); shots && shots->is_object()) {
     append_outcomes(*shots, file, stated.strings);
     return stated;
@@ -43,12 +63,12 @@ Stated read_result(const Json& result, const Text& file) {
 
 }  // namespace
 
-bool find_pytket_result(const Json& node, const Text& file, std::vector<Found>& found) {
+bool find_pytket_result(const Json& node, const Text& file, Findings& found) {
   const std::optional<Json> shots = node.find("shots");
   const std::optional<Json> counts = node.find("counts");
   if (!node.find("bits") || !((shots && shots->find("array")) || (counts && counts->is_array())))
     return false;
-  found.push_back({"pytket", "", [node, &file] { return read_result(node, file); }});
+  found.experiments.push_back({"pytket", "", [node, &file] { return read_result(node, file); }});
   return true;
 }
 

@@ -19,6 +19,12 @@ Stated read_experiment(const Json& experiment) {
   const std::optional<Json> counts = data.find("counts");
   if (const auto success = experiment.find("success"); success && success->number() == 0)
     experiment.fail("this experiment failed on the device");
+  if (const auto level = experiment.find("meas_level");
+      !counts && level && level->is_number() && level->number() < 2) {
+    experiment.fail(
+        "it holds IQ points (meas_level 0 or 1), not bits; run with meas_level=2, or classify the points "
+        "first");
+  }
   if (!counts && !data.find("memory")) data.fail("it has no counts; the circuit may measure nothing");
   Stated stated = counts ? stated_in(*counts) : shots_in(data.at("memory"));
   stated.fix_order(BitOrder::right);
@@ -93,31 +99,17 @@ Register read_register(const Json& node, const Text& file) {
 
 Stated join_registers(const std::vector<Register>& registers, std::size_t set, const Json& node,
                       const Text& file) {
-  Stated stated;
+  std::vector<BitStrings> parts;
+  for (const Register& each : registers) {
+    if (each.size() != registers.front().size()) node.fail("its registers have different numbers of shots");
+    parts.push_back(each[set]);
+  }
+  Stated stated = joined_registers(parts, BitOrder::right, file);
   stated.fix_order(BitOrder::right);
-  std::size_t width = 0;
-  const std::size_t shots = registers.front()[set].size();
-  for (const Register& each : registers) {
-    if (each.size() != registers.front().size() || each[set].size() != shots)
-      node.fail("its registers have different numbers of shots");
-    stated.registers.insert(stated.registers.begin(), each[set].width());
-    width += each[set].width();
-  }
-  check_width(file, "", width);
-  stated.strings = BitStrings(static_cast<int>(width), shots);
-  int offset = 0;
-  for (const Register& each : registers) {
-    for (std::size_t shot = 0; shot < shots; ++shot) {
-      for (int bit = 0; bit < each[set].width(); ++bit) {
-        if (each[set].bit(shot, bit)) stated.strings.flip(shot, offset + bit);
-      }
-    }
-    offset += each[set].width();
-  }
   return stated;
 }
 
-std::vector<Json> registers_in(const Json& node) {
+std::vector<Json> registers_in(const Json& node, std::vector<std::string>& left_out) {
   if (is_register(node)) return {node};
   std::vector<Json> registers;
   if (is_typed(node, "DataBin")) {
@@ -127,11 +119,16 @@ std::vector<Json> registers_in(const Json& node) {
     for (const Json& name : bin.at("field_names").items()) {
       const auto field = std::find_if(fields.begin(), fields.end(),
                                       [&](const Json::Member& m) { return m.key == name.text(); });
-      if (field != fields.end() && is_register(field->value)) registers.push_back(field->value);
+      if (field != fields.end() && is_register(field->value)) {
+        registers.push_back(field->value);
+      } else {
+        left_out.emplace_back(name.text());
+      }
     }
   } else if (const auto first = node.first(); first && is_register(*first)) {
     for (const auto& [name, value] : node.members()) {
       if (is_register(value)) registers.push_back(value);
+      if (!is_register(value) && value.size() > 0 && name != "metadata") left_out.emplace_back(name);
     }
   }
   return registers;
@@ -139,23 +136,28 @@ std::vector<Json> registers_in(const Json& node) {
 
 }  // namespace
 
-bool find_qiskit_result(const Json& node, const Text& /*file*/, std::vector<Found>& found) {
+bool find_qiskit_result(const Json& node, const Text& /*file*/, Findings& found) {
   const std::optional<Json> data = node.find("data");
   const std::optional<Json> header = node.find("header");
   if (!data || !data->is_object() || !(header || node.find("success"))) return false;
+  for (const auto& [key, value] : data->members()) {
+    if (key != "counts" && value.is_object() && looks_like_key(value.first_key()))
+      found.left_out.emplace_back(key);
+  }
   const std::optional<Json> name = header ? header->find("name") : std::nullopt;
-  found.push_back({"qiskit", name && name->is_string() ? std::string(name->text()) : "",
-                   [node] { return read_experiment(node); }});
+  found.experiments.push_back({"qiskit", name && name->is_string() ? std::string(name->text()) : "",
+                               [node] { return read_experiment(node); }});
   return true;
 }
 
-bool find_sampler_result(const Json& node, const Text& file, std::vector<Found>& found) {
+bool find_sampler_result(const Json& node, const Text& file, Findings& found) {
   const auto registers = std::make_shared<std::vector<Register>>();
-  for (const Json& each : registers_in(node)) registers->push_back(read_register(each, file));
+  for (const Json& each : registers_in(node, found.left_out)) registers->push_back(read_register(each, file));
   if (registers->empty()) return false;
   for (std::size_t set = 0; set < registers->front().size(); ++set) {
-    found.push_back({"sampler", "",
-                     [registers, set, node, &file] { return join_registers(*registers, set, node, file); }});
+    found.experiments.push_back({"sampler", "", [registers, set, node, &file] {
+                                   return join_registers(*registers, set, node, file);
+                                 }});
   }
   return true;
 }

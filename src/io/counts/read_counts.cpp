@@ -1,8 +1,12 @@
 #include <algorithm>
+#include <set>
+#include <utility>
 
 #include <fmt/format.h>
 
 #include "io/counts/experiment.hpp"
+#include "io/counts/inputs.hpp"
+#include "io/counts/names.hpp"
 #include "io/decoding/python_literal.hpp"
 #include "kibu/error.hpp"
 #include "model/distributions.hpp"
@@ -14,36 +18,71 @@ namespace {
 /// A file with the experiments found in it, which point into its text.
 class OpenFile {
  public:
-  OpenFile(const Source& source, const std::string& format) : text_(io::load_text(source)) {
+  OpenFile(const io::Input& input, const io::Wanted& wanted)
+      : text_(input.find ? io::Text{input.source.name, ""} : io::load_bytes(input.source)) {
     const std::vector<std::string>& formats = counts_formats();
+    const std::string& format = wanted.format;
     if (std::find(formats.begin(), formats.end(), format) == formats.end()) {
       throw InputError(in_quotes(format) + " is not a counts format; choose " + joined(formats, ", "));
     }
-    const bool tabular = format == "auto" ? !io::looks_structured(text_.content)
-                                          : format == "csv" || format == "shots" || format == "stim";
-    if (!tabular) {
-      document_ = std::make_unique<io::JsonDocument>(text_);
-      experiments_ = io::find_in_json(*document_, format);
+    if (input.find) {
+      found_ = input.find(text_, wanted);
+    } else if (io::may_be_numpy(text_.content)) {
+      found_ = io::find_in_arrays(io::arrays_in(text_), text_, wanted);
+    } else {
+      text_ = io::as_text(std::move(text_));
+      search_text(wanted);
     }
-    if (tabular ? io::looks_like_calibration_table(text_)
-                : experiments_.empty() && io::looks_like_calibration(*document_)) {
-      text_.fail("", "it is a calibration, not counts; the two files may be swapped");
-    }
-    if (tabular) experiments_ = {io::find_in_table(text_, format)};
-    if (experiments_.empty()) {
-      text_.fail("", format == "auto" || format == "json"
-                         ? R"(there are no counts in it; expected for example {"00": 480, "11": 520})"
-                         : "it holds no " + format + " result; leave out --format to detect what it is");
+    std::vector<std::string> names;
+    std::set<std::string> seen{""};
+    std::copy_if(found_.left_out.begin(), found_.left_out.end(), std::back_inserter(names),
+                 [&](const std::string& name) { return seen.insert(name).second; });
+    if (found_.experiments.empty()) refuse(wanted, names);
+    if (!found_.left_out.empty()) {
+      found_.warnings.push_back(names.empty()
+                                    ? "a table without a name was left out"
+                                    : io::listed(names) + (names.size() > 1 ? " were" : " was") +
+                                          " left out; --table NAME reads another table or column of counts");
     }
   }
 
   const io::Text& text() const { return text_; }
-  const std::vector<io::Found>& experiments() const { return experiments_; }
+  const std::vector<io::Found>& experiments() const { return found_.experiments; }
+
+  /// What concerns the whole file is said once.
+  void add_warnings(Counts& counts) {
+    for (const std::string& warning : std::exchange(found_.warnings, {}))
+      counts.warnings.push_back(text_.name + ": " + warning);
+  }
 
  private:
+  void search_text(const io::Wanted& wanted) {
+    const std::string& format = wanted.format;
+    const bool tabular = format == "auto" ? !io::looks_structured(text_.content)
+                                          : io::is_any_of(format, {"csv", "shots", "stim"});
+    if (!tabular) {
+      document_ = std::make_unique<io::JsonDocument>(text_);
+      found_ = io::find_in_json(*document_, wanted);
+    }
+    if (tabular ? io::looks_like_calibration_table(text_) : io::looks_like_calibration(*document_, found_)) {
+      text_.fail("", "it is a calibration, not counts; the two files may be swapped");
+    }
+    if (tabular) found_ = io::find_in_table(text_, wanted);
+  }
+
+  [[noreturn]] void refuse(const io::Wanted& wanted, const std::vector<std::string>& others) const {
+    if (!wanted.table.empty())
+      text_.fail("", "it has no table or column of counts named " + in_quotes(wanted.table) +
+                         (others.empty() ? "" : "; it has " + io::listed(others)));
+    if (wanted.format != "auto" && wanted.format != "json")
+      text_.fail("", "it holds no " + wanted.format + " result; leave out --format to detect what it is");
+    text_.fail("", R"(there are no counts in it; expected for example {"00": 480, "11": 520})" +
+                       (others.empty() ? "" : ", or --table to pick one of " + io::listed(others)));
+  }
+
   io::Text text_;
   std::unique_ptr<io::JsonDocument> document_;
-  std::vector<io::Found> experiments_;
+  io::Findings found_;
 };
 
 Counts with_positive_counts(Counts counts) {
@@ -53,38 +92,94 @@ Counts with_positive_counts(Counts counts) {
   return counts;
 }
 
+/// Numbers the experiments of one input after another.
+class BatchReader {
+ public:
+  BatchReader(const ReadOptions& options, bool several_files)
+      : options_(options), several_files_(several_files) {}
+
+  void read(const io::Input& input) {
+    if (input.counts) {
+      if (takes(number_++)) batch_.push_back(*input.counts);
+      return;
+    }
+    OpenFile file(input, {options_.format, options_.table});
+    std::vector<int> skipped;
+    for (std::size_t k = 0; k < file.experiments().size(); ++k, ++number_) {
+      if (!takes(number_)) continue;
+      if (!file.experiments()[k].missing || options_.experiment) {
+        batch_.push_back(read_one(file, k));
+        file.add_warnings(batch_.back());
+      } else if (k > 0) {  // numbering from 1 leaves no gap
+        skipped.push_back(static_cast<int>(k));
+      }
+    }
+    if (skipped.empty() || batch_.empty()) return;
+    batch_.back().warnings.push_back(
+        fmt::format("{}: it has no counts for experiment {}, so the batch is shorter; --experiment keeps the "
+                    "file's numbers",
+                    file.text().name, as_ranges(skipped)));
+  }
+
+  std::vector<Counts> finish() {
+    if (!batch_.empty()) return std::move(batch_);
+    if (!options_.experiment || number_ == 0) throw InputError("no counts were given");
+    throw InputError(fmt::format("--experiment is {}, but the experiments are numbered 0 to {}",
+                                 *options_.experiment, number_ - 1));
+  }
+
+ private:
+  bool takes(std::size_t number) const {
+    return !options_.experiment || static_cast<std::size_t>(*options_.experiment) == number;
+  }
+
+  Counts read_one(const OpenFile& file, std::size_t k) const {
+    const io::Found& found = file.experiments()[k];
+    const bool several = file.experiments().size() > 1;
+    const io::Text place{several ? fmt::format("{} (experiment {})", file.text().name, k) : file.text().name,
+                         ""};
+    const std::size_t which =
+        options_.widths.size() == 1 ? 0 : (options_.experiment ? number_ : batch_.size());
+    io::Stated stated;
+    try {
+      stated = found.read();
+    } catch (const InputError& error) {
+      if (!several) throw;
+      throw InputError(
+          fmt::format("{} (experiment {}; --experiment N reads another)", error.what(), number_));
+    }
+    Counts counts = with_positive_counts(io::interpret(
+        place, std::move(stated), options_, which < options_.widths.size() ? options_.widths[which] : 0));
+    counts.name = found.name.empty() && several_files_ ? place.name : found.name;
+    counts.format = found.format;
+    return counts;
+  }
+
+  const ReadOptions& options_;
+  bool several_files_;
+  std::size_t number_ = 0;
+  std::vector<Counts> batch_;
+};
+
 }  // namespace
 
 const std::vector<std::string>& counts_formats() {
-  static const std::vector<std::string> names{"auto",   "json", "qiskit", "sampler", "braket", "cirq",
-                                              "pytket", "ionq", "csv",    "shots",   "stim"};
+  static const std::vector<std::string> names{"auto", "json",     "qiskit", "sampler",   "braket",
+                                              "cirq", "pytket",   "ionq",   "csv",       "shots",
+                                              "stim", "executor", "azure",  "registers", "numpy"};
   return names;
 }
 
+std::vector<Counts> io::read_inputs(const std::vector<Input>& inputs, const ReadOptions& options) {
+  BatchReader reader(options, inputs.size() > 1);
+  for (const Input& input : inputs) reader.read(input);
+  return reader.finish();
+}
+
 std::vector<Counts> read_counts(const std::vector<Source>& sources, const ReadOptions& options) {
-  std::vector<Counts> batch;
-  std::size_t number = 0;
-  for (const Source& source : sources) {
-    const OpenFile file(source, options.format);
-    for (std::size_t k = 0; k < file.experiments().size(); ++k, ++number) {
-      if (options.experiment && static_cast<std::size_t>(*options.experiment) != number) continue;
-      const io::Found& found = file.experiments()[k];
-      const std::size_t which = options.widths.size() == 1 ? 0 : number;
-      const bool several = file.experiments().size() > 1;
-      const io::Text place{
-          several ? fmt::format("{} (experiment {})", file.text().name, k) : file.text().name, ""};
-      batch.push_back(with_positive_counts(io::interpret(
-          place, found.read(), options, which < options.widths.size() ? options.widths[which] : 0)));
-      batch.back().name = found.name.empty() && sources.size() > 1 ? place.name : found.name;
-    }
-  }
-  if (batch.empty()) {
-    throw InputError(options.experiment && number > 0
-                         ? fmt::format("--experiment is {}, but the experiments are numbered 0 to {}",
-                                       *options.experiment, number - 1)
-                         : "no counts were given");
-  }
-  return batch;
+  BatchReader reader(options, sources.size() > 1);
+  for (const Source& source : sources) reader.read(source);
+  return reader.finish();
 }
 
 std::vector<Counts> read_counts(const Source& source, const ReadOptions& options) {
@@ -102,21 +197,25 @@ Counts make_counts(const std::vector<std::pair<std::string, double>>& counts, Bi
   return with_positive_counts(io::interpret({"the counts", ""}, std::move(stated), {}, 0));
 }
 
-Counts io::read_weights(const Source& source, BitOrder order, const std::vector<int>& possible_widths) {
-  const OpenFile file(source, "auto");
+Counts io::read_weights(const Source& source, BitOrder order, const std::vector<int>& possible_widths,
+                        Wanted::Kind kind) {
+  OpenFile file(source, {"auto", "", kind});
   if (file.experiments().size() > 1) file.text().fail("", "it holds several tables, but one is needed here");
   Stated stated = file.experiments().front().read();
-  if (!stated.order) stated.order = order;
+  if (!stated.order) stated.order = usual_order(stated.written, order);
   const std::vector<std::string_view>& keys = stated.written.keys;
   const auto is_like_first = [&](std::string_view key) {
     return consists_of(key, "01 ") && key.size() == keys.front().size();
   };
-  const bool width_shows = stated.width > 0 || std::all_of(keys.begin(), keys.end(), is_like_first);
+  const bool width_shows = stated.width > 0 ||
+                           usual_order(stated.written, BitOrder::right) == BitOrder::left ||
+                           std::all_of(keys.begin(), keys.end(), is_like_first);
   Counts weights = interpret(file.text(), std::move(stated), {}, width_shows ? 0 : possible_widths.back());
   if (std::find(possible_widths.begin(), possible_widths.end(), weights.width()) == possible_widths.end()) {
     file.text().fail("", fmt::format("its strings have {} bits, but the counts have {}", weights.width(),
                                      possible_widths.front()));
   }
+  if (kind != Wanted::ideal) file.add_warnings(weights);
   return weights;
 }
 

@@ -1,158 +1,18 @@
-// CSV or TSV of string and count, and one shot a line.
-
-#include "io/decoding/table.hpp"
+// CSV or TSV of strings or bits, with counts or as one shot a row.
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <set>
 
 #include <fmt/format.h>
 
-#include "io/counts/experiment.hpp"
+#include "io/counts/names.hpp"
+#include "io/counts/table_layout.hpp"
 #include "model/text.hpp"
 
 namespace kibu::io {
 namespace {
-
-struct Layout {
-  std::size_t first_row = 0;
-  std::size_t end_row = 0;
-  std::size_t columns = 0;
-  std::size_t key = 0;
-  /// None if each row is one shot.
-  std::optional<std::size_t> value;
-  bool has_header = false;
-};
-
-/// The column whose heading holds the earliest of the names.
-std::optional<std::size_t> column_named(const Table& table, std::size_t row,
-                                        std::initializer_list<const char*> names,
-                                        std::optional<std::size_t> except = std::nullopt) {
-  for (const char* name : names) {
-    for (std::size_t column = 0; column < table.cells_in(row); ++column) {
-      if (column != except && contains(folded(table.cell(row, column)), name)) return column;
-    }
-  }
-  return std::nullopt;
-}
-
-bool begins_with_digit(std::string_view cell) {
-  return consists_of(cell.substr(0, 1), "0123456789") || looks_like_key(cell);
-}
-
-template <class Test>
-bool holds_down(const Table& table, const Layout& layout, std::size_t column, Test test) {
-  for (std::size_t row = layout.first_row; row < layout.end_row; ++row) {
-    if (!test(table.cell(row, column), row - layout.first_row)) return false;
-  }
-  return true;
-}
-
-bool is_binary_column(const Table& table, const Layout& layout, std::size_t column, std::size_t shortest) {
-  const std::size_t size = table.cell(layout.first_row, column).size();
-  return size >= shortest && holds_down(table, layout, column, [&](std::string_view cell, std::size_t) {
-           return cell.size() == size && consists_of(cell, "01 ");
-         });
-}
-
-bool is_row_number(const Table& table, const Layout& layout, std::size_t column) {
-  const int first = parse_index(table.cell(layout.first_row, column)).value_or(2);
-  return first <= 1 && layout.end_row > layout.first_row + 2 &&
-         holds_down(table, layout, column,
-                    [&](std::string_view cell, std::size_t k) { return cell == std::to_string(first + k); });
-}
-
-void read_header(const Table& table, std::size_t row, Layout& layout) {
-  const auto key = column_named(
-      table, row,
-      {"bitstring", "outcome", "state", "string", "bits", "key", "measurement", "result", "readout"});
-  if (!key || table.filled_in(row) < std::min<std::size_t>(layout.columns, 2)) return;
-  layout.has_header = true;
-  layout.columns = table.cells_in(row);
-  layout.key = *key;
-  layout.value = column_named(
-      table, row, {"count", "occurr", "frequen", "prob", "percent", "shots", "weight", "alpha", "value"},
-      key);
-  if (layout.value && is_row_number(table, layout, *layout.value) &&
-      contains(folded(table.cell(row, *layout.value)), "shot"))
-    layout.value.reset();
-  if (layout.value || table.filled_in(row) == 1) return;
-  const auto numbering = column_named(table, row, {"shot", "index", "time", "id"}, key);
-  const std::size_t other = *key == 0 ? 1 : 0;
-  if (numbering || is_row_number(table, layout, other)) return;
-  if (table.filled_in(row) > 2)
-    table.fail(row,
-               "no column is named as the counts; name one \"count\" or \"probability\", or \"shot\" for "
-               "shot numbers");
-  layout.value = other;
-}
-
-void guess_columns(const Table& table, Layout& layout) {
-  std::size_t first = 0;
-  while (table.cell(layout.first_row, first).empty()) ++first;
-  if (layout.columns - first == 3 && is_row_number(table, layout, first)) ++first;
-  if (layout.columns - first > 2) {
-    table.fail(layout.first_row,
-               fmt::format("there are {} columns; add a header that names \"bitstring\" and \"count\"",
-                           layout.columns));
-  }
-  layout.key = first;
-  if (layout.columns - first == 1) return;
-  layout.value = first + 1;
-  if (is_binary_column(table, layout, first, 1) || !is_binary_column(table, layout, first + 1, 2)) return;
-  layout.key = first + 1;
-  layout.value = is_row_number(table, layout, first) ? std::nullopt : std::optional(first);
-}
-
-/// Titles and a header come before the first row that begins as data does, and a total may come last.
-Layout find_rows(const Table& table, const Text& file) {
-  Layout layout;
-  const auto leading_cell = [&](std::size_t row) {
-    return table.cell(row, table.cell(row, 0).empty() ? 1 : 0);
-  };
-  const auto is_data = [&](std::size_t row) {
-    const std::string_view cell = leading_cell(row);
-    if (begins_with_digit(cell))
-      return !contains(cell, " ") || looks_like_key(cell) || parse_number(cell).has_value();
-    const bool follows_header =
-        row > 0 && table.cells_in(row) > 1 && column_named(table, row - 1, {"bitstring", "outcome"}) &&
-        table.cells_in(row) == table.cells_in(row - 1) && table.filled_in(row - 1) > 1;
-    return follows_header && !column_named(table, row, {"bitstring", "outcome", "state"});
-  };
-  while (layout.first_row < table.rows() && !is_data(layout.first_row)) ++layout.first_row;
-  // A title can begin with a date, so a header further down overrules it.
-  for (std::size_t row = layout.first_row; row + 1 < std::min(table.rows(), layout.first_row + 10); ++row) {
-    if (!is_data(row) && column_named(table, row, {"bitstring"}) &&
-        !looks_like_key(leading_cell(layout.first_row)))
-      layout.first_row = row + 1;
-  }
-  if (layout.first_row == table.rows())
-    file.fail("", "there are no counts in it; expected rows such as \"0110,412\", or one bit string a line");
-  layout.end_row = table.rows();
-  const std::string last = folded(leading_cell(layout.end_row - 1));
-  if (layout.end_row > layout.first_row + 1 && (contains(last, "total") || last == "sum")) --layout.end_row;
-  layout.columns = table.filled_in(layout.first_row);
-  return layout;
-}
-
-/// Whether every row is groups of bits alone: "0,1,1,0", or "01 10" with a space between registers.
-bool is_grid_of_bits(const Table& table, const Layout& layout) {
-  const bool spaced = table.delimiter() == ' ';
-  if (layout.columns < 2) return false;
-  for (std::size_t column = 0; column < layout.columns; ++column) {
-    if (!is_binary_column(table, layout, column, 1) ||
-        (!spaced && table.cell(layout.first_row, column).size() > 1))
-      return false;
-  }
-  // A count of 1 or 10 is binary too, but a table of counts lists no string twice.
-  std::set<std::string> leading;
-  for (std::size_t row = layout.first_row; row < layout.end_row; ++row) {
-    std::string key;
-    for (std::size_t column = 0; column + 1 < layout.columns; ++column) key += table.cell(row, column);
-    if (!leading.insert(key).second || starts_with(table.cell(row, layout.columns - 1), "0")) return true;
-  }
-  return !spaced && layout.columns > 2;
-}
 
 /// 1,234 or 1.234 or 1 234, without the marks.
 std::optional<double> grouped_number(std::string_view cell) {
@@ -172,10 +32,10 @@ std::optional<double> grouped_number(std::string_view cell) {
 }
 
 /// Whether "1,234" means 1234 in this column: all else is whole, and as decimals it is no distribution.
-bool has_thousands_marks(const Table& table, const Layout& layout, std::size_t column) {
+bool has_thousands_marks(const Table& table, const Rows& rows, std::size_t column) {
   double total = 0;
   bool any = false;
-  const bool all = holds_down(table, layout, column, [&](std::string_view cell, std::size_t) {
+  const bool all = holds_down(table, rows, column, [&](std::string_view cell, std::size_t) {
     const bool whole = consists_of(cell, "0123456789");
     any = any || !whole;
     total += parse_number(cell).value_or(1e9);
@@ -184,76 +44,169 @@ bool has_thousands_marks(const Table& table, const Layout& layout, std::size_t c
   return all && any && std::abs(total - 100) > 0.05;
 }
 
-Stated read_columns(const Table& table, const Layout& layout, const Text& file) {
-  Stated stated;
-  const bool grouped = layout.value && has_thousands_marks(table, layout, *layout.value);
-  if (grouped)
-    stated.warnings.push_back(file.name + ": marks inside the counts were read as thousands separators");
-  // Where blanks separate the columns, all but the last are registers of the key.
-  const bool spaced_key = table.delimiter() == ' ' && layout.key == 0 && layout.value == layout.columns - 1;
-  for (std::size_t row = layout.first_row; row < layout.end_row; ++row) {
-    if (table.filled_in(row) > layout.columns ||
-        table.filled_in(row) <= std::max(layout.key, layout.value.value_or(0))) {
-      table.fail(
-          row, fmt::format("expected {} cells, found {}; the row may be cut short or hold a stray delimiter",
-                           layout.columns, table.filled_in(row)));
-    }
-    const std::string_view key = table.cell(row, layout.key);
-    const std::string_view last = spaced_key ? table.cell(row, layout.columns - 2) : key;
-    stated.written.keys.emplace_back(key.data(), last.data() + last.size() - key.data());
-    if (!layout.value) continue;
-    const std::string_view cell = table.cell(row, *layout.value);
-    const std::optional<double> value =
-        grouped && grouped_number(cell) ? grouped_number(cell) : parse_number(cell);
-    if (!value) table.fail(row, "expected a count or a probability, found " + in_quotes(cell));
-    stated.values.push_back(*value);
-  }
-  return stated;
-}
+struct Group {
+  std::string name;
+  std::vector<std::uint32_t> rows;
+};
 
-Stated read_grid(const Table& table, const Layout& layout, const Text& file) {
-  check_width(file, table.place(layout.first_row), layout.columns);
-  Stated stated;
-  stated.order = BitOrder::left;
-  stated.strings = BitStrings(static_cast<int>(layout.columns));
-  for (std::size_t row = layout.first_row; row < layout.end_row; ++row) {
-    if (table.filled_in(row) != layout.columns)
-      table.fail(row, fmt::format("expected {} bits, found {}", layout.columns, table.filled_in(row)));
-    const std::size_t index = stated.strings.append_zeros();
-    for (std::size_t column = 0; column < layout.columns; ++column) {
-      if (table.cell(row, column) == "1") stated.strings.flip(index, static_cast<int>(column));
+class TableReader {
+ public:
+  TableReader(const Text& file, bool one_column, const Wanted& wanted, Findings& found)
+      : file_(file), table_(file, one_column ? '\n' : '\0'), rows_(find_rows(table_, file, found)) {
+    const bool spaced_grid = table_.delimiter() == ' ' && rows_.headings.empty() &&
+                             consists_of(table_.cell(rows_.first, 0), "01") && is_grid_of_bits(table_, rows_);
+    if (!spaced_grid) {
+      columns_ = find_columns(table_, rows_, wanted, found);
+      for (const std::size_t column : columns_.values) {
+        if (has_thousands_marks(table_, rows_, column)) with_thousands_marks_.insert(column);
+      }
+      return;
+    }
+    columns_.key = 0;
+    columns_.key_end = rows_.columns - 1;
+    if (table_.cell(rows_.first, columns_.key_end).data() - table_.cell(rows_.first, 0).data() ==
+            static_cast<std::ptrdiff_t>(2 * columns_.key_end) &&
+        table_.cell(rows_.first, columns_.key_end).size() == 1) {
+      columns_.order_doubt =
+          "single bits between blanks may be Qiskit's registers, or NumPy's columns with bit 0 first";
     }
   }
-  return stated;
-}
 
-Stated read_table(const Text& file, bool one_column) {
-  const auto table = std::make_shared<Table>(file, one_column ? '\n' : '\0');
-  Layout layout = find_rows(*table, file);
-  const bool spaced = table->delimiter() == ' ';
-  if (layout.first_row > 0 && !spaced) read_header(*table, layout.first_row - 1, layout);
-  if (!layout.has_header && is_grid_of_bits(*table, layout))
-    return spaced ? read_table(file, true) : read_grid(*table, layout, file);
-  if (spaced && layout.columns > 2) {
-    layout.value = layout.columns - 1;
-  } else if (!layout.has_header) {
-    guess_columns(*table, layout);
+  const std::vector<std::size_t>& value_columns() const { return columns_.values; }
+  const std::vector<std::string>& headings() const { return rows_.headings; }
+
+  /// In the order of their first rows.
+  std::vector<Group> groups() const {
+    std::vector<Group> groups;
+    std::map<std::string, std::size_t> places;
+    for (std::size_t row = rows_.first; row < rows_.end; ++row) {
+      std::string name;
+      for (const std::size_t column : columns_.groups)
+        name.append(name.empty() ? "" : ", ").append(table_.cell(row, column));
+      const auto [place, is_new] = places.try_emplace(name, groups.size());
+      if (is_new) groups.push_back({name, {}});
+      groups[place->second].rows.push_back(static_cast<std::uint32_t>(row));
+    }
+    return groups;
   }
-  Stated stated = read_columns(*table, layout, file);
-  stated.written.place = [table, first = layout.first_row](std::size_t k) { return table->place(first + k); };
-  return stated;
+
+  bool numbers_its_experiments() const {
+    return columns_.groups.size() == 1 && columns_.values.size() < 2 &&
+           has_word(rows_.headings[columns_.groups[0]], {"experiment", "exp", "circuit", "pub"});
+  }
+
+  Stated read(const Group& group, std::optional<std::size_t> values) const {
+    Stated stated;
+    stated.order_doubt = columns_.order_doubt;
+    stated.shots = columns_.shots > 0 ? columns_.shots : 0;
+    stated.lists_each_once = true;
+    stated.written.place = [this, &group](std::size_t k) { return table_.place(group.rows[k]); };
+    const std::size_t last =
+        std::max({columns_.key_end, values.value_or(0), columns_.bits.empty() ? 0 : columns_.bits.back()});
+    for (const std::size_t row : group.rows) {
+      if (table_.filled_in(row) > rows_.columns || table_.filled_in(row) <= last) {
+        table_.fail(
+            row,
+            fmt::format("expected {} cells, found {}; the row may be cut short or hold a stray delimiter",
+                        rows_.columns, table_.filled_in(row)));
+      }
+      if (!columns_.key) continue;
+      const std::string_view key = table_.cell(row, *columns_.key);
+      const std::string_view end = table_.cell(row, columns_.key_end);
+      stated.written.keys.emplace_back(key.data(), end.data() + end.size() - key.data());
+    }
+    if (!columns_.key) read_bits(group, stated);
+    if (values) read_values(group, *values, stated);
+    return stated;
+  }
+
+ private:
+  void read_bits(const Group& group, Stated& stated) const {
+    check_width(file_, table_.place(rows_.first), columns_.bits.size());
+    stated.order = BitOrder::left;
+    stated.strings = BitStrings(static_cast<int>(columns_.bits.size()), group.rows.size());
+    for (std::size_t k = 0; k < group.rows.size(); ++k) {
+      for (int bit = 0; bit < stated.strings.width(); ++bit) {
+        const std::string_view cell = table_.cell(group.rows[k], columns_.bits[bit]);
+        if (bit_in(cell) < 0)
+          table_.fail(group.rows[k], not_a_bit(parse_number(cell).value_or(0), in_quotes(cell)));
+        if (bit_in(cell) == 1) stated.strings.flip(k, bit);
+      }
+    }
+    if (rows_.headings.empty()) return;
+    for (const std::size_t column : columns_.bits) stated.labels.push_back(rows_.headings[column]);
+  }
+
+  void read_values(const Group& group, std::size_t column, Stated& stated) const {
+    const bool grouped = with_thousands_marks_.count(column) > 0;
+    if (grouped) stated.warnings.emplace_back("marks inside the counts were read as thousands separators");
+    for (const std::size_t row : group.rows) {
+      const std::string_view cell = table_.cell(row, column);
+      const std::optional<double> value =
+          grouped && grouped_number(cell) ? grouped_number(cell) : parse_number(cell);
+      if (!value) table_.fail(row, "expected a count or a probability, found " + in_quotes(cell));
+      stated.values.push_back(*value);
+    }
+  }
+
+  const Text& file_;
+  Table table_;
+  Rows rows_;
+  Columns columns_;
+  std::set<std::size_t> with_thousands_marks_;
+};
+
+/// Puts each group at its own number, with empty ones between. Nothing changes unless all are small numbers.
+void place_by_number(std::vector<Group>& groups) {
+  const auto number_of = [](const Group& group) {
+    return static_cast<std::size_t>(parse_index(group.name).value_or(max_experiments));
+  };
+  std::map<std::size_t, Group*> numbered;
+  for (Group& group : groups) numbered[number_of(group)] = &group;
+  if (numbered.size() < groups.size() || numbered.rbegin()->first >= max_experiments / 10) return;
+  std::vector<Group> placed(numbered.rbegin()->first + 1);
+  for (const auto& [number, group] : numbered) placed[number] = std::move(*group);
+  groups = std::move(placed);
 }
 
 }  // namespace
 
-Found find_in_table(const Text& file, const std::string& format) {
-  const bool stim = format == "stim" ||
-                    (format == "auto" && (ends_with(file.name, ".01") || ends_with(file.name, ".01.gz")));
-  return {"csv", "", [&file, stim, one_column = stim || format == "shots"] {
-            Stated stated = read_table(file, one_column);
-            if (stim) stated.order = BitOrder::left;
-            return stated;
-          }};
+Findings find_in_table(const Text& file, const Wanted& wanted) {
+  const bool stim =
+      wanted.format == "stim" ||
+      (wanted.format == "auto" && (ends_with(file.name, ".01") || ends_with(file.name, ".01.gz")));
+  Findings found;
+  const auto reader =
+      std::make_shared<const TableReader>(file, stim || wanted.format == "shots", wanted, found);
+  const auto groups = std::make_shared<std::vector<Group>>(reader->groups());
+  if (reader->numbers_its_experiments()) place_by_number(*groups);
+  std::vector<std::optional<std::size_t>> values(reader->value_columns().begin(),
+                                                 reader->value_columns().end());
+  if (values.empty()) values.emplace_back();
+  if (!wanted.table.empty() &&
+      (!values[0] || reader->headings().empty() || reader->headings()[*values[0]] != wanted.table)) {
+    found.left_out = reader->headings();
+    return found;
+  }
+  const std::string format = stim ? "stim" : (values[0] || !reader->headings().empty() ? "csv" : "shots");
+  for (const Group& group : *groups) {
+    for (const std::optional<std::size_t> column : values) {
+      const std::string name =
+          column && values.size() > 1
+              ? joined(split(group.name + '\n' + reader->headings()[*column], "\n"), ", ")
+              : group.name;
+      found.experiments.push_back({format, name,
+                                   [reader, groups, &group, column, stim, &file] {
+                                     if (group.rows.empty())
+                                       file.fail("", "no row belongs to that experiment");
+                                     Stated stated = reader->read(group, column);
+                                     if (stim) stated.order = BitOrder::left;
+                                     return stated;
+                                   },
+                                   group.rows.empty()});
+    }
+  }
+  return found;
 }
 
 }  // namespace kibu::io

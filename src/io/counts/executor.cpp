@@ -1,0 +1,198 @@
+// IBM's Executor results. A register has the shape (..., shots, bits) with bit 0 first, and under twirling
+// the first axis holds the randomisations, whose flips are still in the bits.
+
+#include <algorithm>
+#include <cmath>
+
+#include <fmt/format.h>
+
+#include "io/counts/experiment.hpp"
+#include "io/decoding/compression.hpp"
+#include "kibu/error.hpp"
+#include "model/text.hpp"
+
+namespace kibu::io {
+namespace {
+
+constexpr std::string_view flips_prefix = "measurement_flips.";
+
+bool is_tensor(const Json& node) {
+  return node.size() <= 4 && node.find("dtype") && node.find("shape") && node.find("data");
+}
+
+/// Booleans are packed low bit first, and newer schemas compress them. Other types come back without data.
+ArrayView read_tensor(const Json& tensor) {
+  const std::vector<int> shape = tensor.at("shape").indices();
+  const std::string_view type = tensor.at("dtype").text();
+  if (type != "bool" && type != "u8")
+    return {nullptr, {shape.begin(), shape.end()}, {}, starts_with(type, "c") ? 'c' : 'f', 8, false, nullptr};
+  double count = 1;
+  for (const int extent : shape) count *= extent;
+  const std::string_view encoded = tensor.at("data").text();
+  try {
+    std::string bytes = from_base64(encoded);
+    const double needed = type == "bool" ? std::ceil(count / 8) : count;
+    const bool has_zlib_header = starts_with(bytes, "\x78\x9C");
+    try {
+      if (has_zlib_header || static_cast<double>(bytes.size()) != needed) bytes = inflated(bytes);
+    } catch (const InputError&) {
+      if (static_cast<double>(bytes.size()) != needed) throw;
+    }
+    if (static_cast<double>(bytes.size()) != needed || count > max_stream_bytes)
+      throw InputError("its length does not match the shape, or is beyond the limit of 1 GiB");
+    const auto owner = std::make_shared<std::string>(static_cast<std::size_t>(count), '\0');
+    for (std::size_t k = 0; k < owner->size(); ++k)
+      (*owner)[k] = static_cast<char>(
+          type == "bool" ? (static_cast<unsigned char>(bytes[k / 8]) >> (k % 8)) & 1U : bytes[k]);
+    return array_of(owner, *owner, "|u1", {shape.begin(), shape.end()});
+  } catch (const InputError& error) {
+    tensor.fail(error.what());
+  }
+}
+
+void append_bits(const Json& node, const std::vector<std::size_t>& shape, std::size_t axis,
+                 std::string& bits) {
+  if (axis == shape.size()) {
+    if (node.number() != 0 && node.number() != 1) node.fail(not_a_bit(node.number(), node.describe()));
+    bits += static_cast<char>(node.number());
+    return;
+  }
+  if (!node.is_array() || node.size() != shape[axis])
+    node.fail(fmt::format("expected a list of {}, like the first", shape[axis]));
+  for (const Json& item : node.items()) append_bits(item, shape, axis + 1, bits);
+}
+
+/// An array as Python saves it: through RuntimeEncoder, or as nested lists.
+ArrayView read_saved(const Json& node) {
+  if (const auto encoded = node.find("__value__"); encoded && encoded->is_string()) {
+    try {
+      return view_npy(inflated(from_base64(encoded->text())));
+    } catch (const InputError& error) {
+      node.fail(error.what());
+    }
+  }
+  if (!node.is_array()) return {};
+  std::vector<std::size_t> shape;
+  for (Json inner = node; inner.is_array() && inner.size() > 0; inner = inner.first().value_or(inner))
+    shape.push_back(inner.size());
+  if (shape.size() < 2) return {};
+  const auto owner = std::make_shared<std::string>();
+  append_bits(node, shape, 0, *owner);
+  return array_of(owner, *owner, "|u1", shape);
+}
+
+/// The flips with the shape of their register, by NumPy's rules.
+ArrayView broadcast(ArrayView flips, const NamedArray& bits, const Text& file) {
+  const std::size_t missing = bits.array.rank() - std::min(bits.array.rank(), flips.rank());
+  flips.shape.insert(flips.shape.begin(), missing, 1);
+  flips.strides.insert(flips.strides.begin(), missing, 0);
+  for (std::size_t axis = 0; axis < bits.array.rank() && flips.data != nullptr; ++axis) {
+    if (flips.shape[axis] != 1) continue;
+    flips.shape[axis] = bits.array.shape[axis];
+    flips.strides[axis] = 0;
+  }
+  if (flips.shape != bits.array.shape || flips.data == nullptr)
+    file.fail(bits.name, "its measurement flips do not fit its shape");
+  return flips;
+}
+
+struct TwirledRegister {
+  ArrayView bits;
+  std::optional<ArrayView> flips;
+};
+
+/// Experiment `number` of `count`, with the shots of every randomisation.
+Stated read_twirled(const std::vector<TwirledRegister>& registers, std::size_t number, std::size_t count,
+                    const Text& file) {
+  std::vector<BitStrings> parts;
+  std::vector<double> shares;
+  for (const auto& [bits, flips] : registers) {
+    const std::size_t axes = bits.rank() - 2;
+    BitStrings& all = parts.emplace_back(static_cast<int>(bits.shape.back()));
+    std::vector<double> flipped(bits.shape.back());
+    for (std::size_t place = number; place < bits.size() / bits.shape[axes] / bits.shape.back();
+         place += count) {
+      BitStrings shots = packed_rows(bits.part(place, axes), file);
+      const BitStrings masks = flips ? packed_rows(flips->part(place, axes), file) : BitStrings();
+      for (std::size_t shot = 0; shot < masks.size(); ++shot) {
+        for (std::size_t word = 0; word < masks.stride(); ++word)
+          shots.words(shot)[word] ^= masks.words(shot)[word];
+        for (int bit = 0; bit < masks.width(); ++bit) flipped[bit] += masks.bit(shot, bit) ? 1 : 0;
+      }
+      all.append(shots);
+    }
+    for (const double times : flipped) shares.push_back(times / static_cast<double>(all.size()));
+  }
+  Stated stated = joined_registers(parts, BitOrder::right, file);
+  stated.fix_order(BitOrder::right);
+  if (*std::max_element(shares.begin(), shares.end()) > 0) stated.flip_shares = shares;
+  return stated;
+}
+
+}  // namespace
+
+Findings find_in_executor_arrays(const std::vector<NamedArray>& arrays, const Text& file) {
+  Findings found;
+  std::vector<TwirledRegister> registers;
+  const auto named = [&](const std::string& name) {
+    return std::find_if(arrays.begin(), arrays.end(),
+                        [&](const NamedArray& other) { return other.name == name; });
+  };
+  for (const NamedArray& each : arrays) {
+    const ArrayView& bits = each.array;
+    if (starts_with(each.name, flips_prefix) && named(each.name.substr(flips_prefix.size())) != arrays.end())
+      continue;
+    if (bits.kind == 'c')
+      file.fail(each.name,
+                "it holds IQ points, not bits; ask for classified results, or classify the points first");
+    if (bits.data == nullptr || bits.rank() < 2 || bits.size() == 0 || each.name == "pauli_signs" ||
+        starts_with(each.name, flips_prefix)) {
+      found.left_out.push_back(each.name);
+      continue;
+    }
+    const std::vector<std::size_t>& first = registers.empty() ? bits.shape : registers.front().bits.shape;
+    if (!std::equal(first.begin(), first.end() - 1, bits.shape.begin(), bits.shape.end() - 1))
+      file.fail(each.name, "it has other shots than the first register");
+    check_width(file, each.name, bits.shape.back());
+    const auto flips = named(std::string(flips_prefix) + each.name);
+    registers.push_back(
+        {bits, flips == arrays.end() ? std::nullopt : std::optional(broadcast(flips->array, each, file))});
+  }
+  if (registers.empty()) return found;
+  const std::vector<std::size_t>& shape = registers.front().bits.shape;
+  const bool twirled = std::any_of(registers.begin(), registers.end(),
+                                   [](const TwirledRegister& each) { return each.flips.has_value(); });
+  std::size_t count = 1;
+  for (std::size_t axis = twirled ? 1 : 0; axis + 2 < shape.size(); ++axis) count *= shape[axis];
+  if (count > max_experiments) file.fail("", "it is beyond the limit of 1e6 experiments");
+  if (twirled && count > 1 && shape[0] > 1) {
+    found.warnings.push_back(
+        fmt::format("the first axis of the shape ({}) was taken as randomisations and merged; move them "
+                    "there if they are on another",
+                    fmt::join(shape, ", ")));
+  }
+  const auto shared = std::make_shared<const std::vector<TwirledRegister>>(std::move(registers));
+  for (std::size_t number = 0; number < count; ++number)
+    found.experiments.push_back(
+        {"executor", "", [=, &file] { return read_twirled(*shared, number, count, file); }});
+  return found;
+}
+
+bool find_executor_result(const Json& node, const Text& file, Findings& found) {
+  const Json results = node.find("results").value_or(node);
+  const std::vector<Json::Member> members =
+      results.is_object() ? results.members() : std::vector<Json::Member>{};
+  const auto is_telling = [&](const Json::Member& member) {
+    return (is_tensor(member.value) && node.find("results")) || starts_with(member.key, flips_prefix);
+  };
+  if (std::none_of(members.begin(), members.end(), is_telling)) return false;
+  std::vector<NamedArray> arrays;
+  arrays.reserve(members.size());
+  for (const auto& [name, value] : members)
+    arrays.push_back({std::string(name), is_tensor(value) ? read_tensor(value) : read_saved(value)});
+  found = find_in_executor_arrays(arrays, file);
+  if (found.experiments.empty()) results.fail("it has no register of bits");
+  return true;
+}
+
+}  // namespace kibu::io
