@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <string>
 #include <vector>
 
@@ -26,6 +27,12 @@ struct Calibration {
   bool per_bit = false;
   std::string source = "the calibration";
   Origin origin = {};
+  /// The blocks for other instructions than "measure", such as IBM's mid-circuit "measure_2".
+  std::map<std::string, std::vector<Block>> by_instruction = {};
+  /// Whether bit k is qubit k at any width, as in a simulator.
+  bool any_width = false;
+  /// Doubts about how its file was read, which every use raises.
+  std::vector<std::string> warnings = {};
 
   /// Index k is qubit k. `shots` is the number behind each rate, or 0 if unknown.
   static Calibration from_rates(const std::vector<double>& prob_meas1_prep0,

@@ -117,6 +117,8 @@ struct Options {
   bool twirled = false;
   /// Conditions on the unfolded strings, such as "ones=1", "ones[0-15]=5" or "parity[2,5]=0".
   std::vector<std::string> post_select;
+  /// The instruction that measured each bit, or one for all; empty for the usual "measure".
+  std::vector<std::string> measured_by;
 };
 
 }  // namespace kibu

@@ -124,6 +124,13 @@ struct Result {
   /// The probability that passed `Options::post_select`.
   std::optional<Quantity> kept;
   Origin origin;
+  /// How the input was understood.
+  struct Reading {
+    std::string format;
+    int width = 0;
+    /// What gave `options.qubits`; empty without a mapping.
+    std::string qubits_from;
+  } reading;
 
   std::string key(std::size_t index) const { return spell(probabilities.strings, index, spelling); }
   /// 0 for a string that is not listed.

@@ -11,6 +11,7 @@
 #include "model/distributions.hpp"
 #include "model/metrics.hpp"
 #include "model/resampling.hpp"
+#include "model/response.hpp"
 #include "model/spread_outcomes.hpp"
 #include "model/validation.hpp"
 
@@ -33,12 +34,9 @@ Distribution ideal_on(const std::vector<int>& bits, const Options& options) {
 
 }  // namespace
 
-boundary::Measurement response_on_bits(const Calibration& calibration, const Options& options,
-                                       std::vector<std::string>& warnings) {
-  boundary::Measurement response{{}, calibration.response(options.qubits, warnings)};
-  if (options.twirled)
-    std::transform(response.blocks.begin(), response.blocks.end(), response.blocks.begin(), twirled);
-  return response;
+boundary::Measurement response_on_bits(const Calibration& calibration, const Counts& counts,
+                                       const Options& options, std::vector<std::string>& warnings) {
+  return {{}, blocks_on_bits(calibration, counts, options, warnings)};
 }
 
 Estimator::Estimator(const Context& context, Result& result)
@@ -174,7 +172,8 @@ std::vector<double> Estimator::resample(std::size_t number, const Calibration& c
   std::vector<std::string> repeated_warnings;
   boundary::Measurement measurement;
   if (result_.method != Method::raw)
-    measurement = response_on_bits(resampled(calibration, random), result_.options, repeated_warnings);
+    measurement =
+        response_on_bits(resampled(calibration, random), context_.counts, result_.options, repeated_warnings);
   const bool whole = observables_.needs_resamples();
   if (whole)
     measurement.frequencies = resampled(context_.measurement.frequencies, context_.counts.shots, random);

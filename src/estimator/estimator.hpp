@@ -6,8 +6,8 @@
 namespace kibu {
 
 /// A calibration on the bits that `options.qubits` maps, twirled if the options say so; without frequencies.
-boundary::Measurement response_on_bits(const Calibration& calibration, const Options& options,
-                                       std::vector<std::string>& warnings);
+boundary::Measurement response_on_bits(const Calibration& calibration, const Counts& counts,
+                                       const Options& options, std::vector<std::string>& warnings);
 
 /// Fills a result: the distribution, then its observables, metrics and intervals. It runs on the solver's
 /// thread.

@@ -5,6 +5,7 @@
 #include "backend/selection.hpp"
 #include "estimator/estimator.hpp"
 #include "model/distributions.hpp"
+#include "model/response.hpp"
 #include "model/stopwatch.hpp"
 #include "model/validation.hpp"
 #include "platform/host.hpp"
@@ -125,6 +126,7 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
   Result result;
   result.name = counts.name;
   result.shots = counts.shots;
+  result.reading = {counts.format, counts.width(), options.qubits.empty() ? "" : "--qubits"};
   result.warnings = counts.warnings;
   result.spelling = options.marginal.empty() ? counts.spelling : Spelling{counts.spelling.order, {}};
   result.ranks = options.ranks->size();
@@ -135,12 +137,15 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
   const Stopwatch clock;
   boundary::Measurement measurement;
   if (options.method != Method::raw) {
-    result.options.qubits = mapping_of(counts, calibration, options, result.warnings);
-    measurement = response_on_bits(calibration, result.options, result.warnings);
+    Mapping mapping = mapping_of(counts, calibration, options, result.warnings);
+    result.options.qubits = std::move(mapping.qubits);
+    result.reading.qubits_from = std::move(mapping.source);
+    measurement = response_on_bits(calibration, counts, result.options, result.warnings);
     result.blocks = measurement.blocks;
     result.origin = calibration.origin;
   } else if (options.qubits.empty()) {
     result.options.qubits = counts.qubits;
+    result.reading.qubits_from = counts.qubits_from;
   }
   measurement.frequencies = normalised(counts.outcomes.values);
   std::vector<std::string> failed;

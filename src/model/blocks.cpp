@@ -128,6 +128,16 @@ Block twirled(const Block& block) {
   return even;
 }
 
+Block twirled(Block block, const std::vector<double>& share_of_bit) {
+  for (int position = 0; position < block.size(); ++position) {
+    const double share = share_of_bit[block.qubits[position]];
+    const std::size_t both = (block.states() + 1) << position;  // flips the bit in the row and in the column
+    const std::vector<double> plain = block.matrix;
+    for (std::size_t k = 0; k < plain.size(); ++k) block.matrix[k] += share * (plain[k ^ both] - plain[k]);
+  }
+  return block;
+}
+
 double magnification_of(const Block& block) {
   if (block.size() == 1)
     return (1 + std::abs(block.at(1, 0) - block.at(0, 1))) / std::abs(contrast_of(block, 0));

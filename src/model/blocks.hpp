@@ -25,6 +25,8 @@ double contrast_of(const Block& block, int position);
 
 /// The readout under random X flips that are undone afterwards.
 Block twirled(const Block& block);
+/// The same where each bit was flipped in its own share of the shots.
+Block twirled(Block block, const std::vector<double>& share_of_bit);
 
 /// The 1-norm of the inverse, which bounds how it magnifies noise; infinite if there is none.
 double magnification_of(const Block& block);

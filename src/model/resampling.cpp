@@ -29,6 +29,8 @@ std::vector<double> resampled(const std::vector<double>& probabilities, double s
 }
 
 Calibration resampled(Calibration calibration, std::mt19937_64& random) {
+  for (auto& [name, blocks] : calibration.by_instruction)
+    blocks = resampled(Calibration{blocks, {}}, random).blocks;
   for (Block& block : calibration.blocks) {
     if (block.shots.empty() || !fault_of(block).empty()) continue;
     for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {

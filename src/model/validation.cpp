@@ -37,11 +37,6 @@ void check_values(const char* what, const Distribution& distribution, double low
     throw InputError(fmt::format("{} is zero everywhere", what));
 }
 
-bool includes(const std::vector<int>& all, const std::vector<int>& some) {
-  const std::set<int> known(all.begin(), all.end());
-  return std::all_of(some.begin(), some.end(), [&](int qubit) { return known.count(qubit) > 0; });
-}
-
 }  // namespace
 
 const std::vector<std::string>& backend_names() {
@@ -131,6 +126,15 @@ void check_against(const Counts& counts, const Options& options) {
   require_range("the width", width, 1, max_width);
   require_range("--shots", counts.shots, 0, 1e300);
   check_values(counts.source.c_str(), counts.outcomes, 1e-300, 1e300);
+  if (options.measured_by.size() > 1 && static_cast<int>(options.measured_by.size()) != width) {
+    throw InputError(fmt::format("--measured-by lists {} instructions, but {} has {} bits",
+                                 options.measured_by.size(), counts.source, width));
+  }
+  const auto is_share = [](double share) { return share >= 0 && share <= 1; };
+  require(counts.flip_shares.empty() ||
+              (static_cast<int>(counts.flip_shares.size()) == width &&
+               std::all_of(counts.flip_shares.begin(), counts.flip_shares.end(), is_share)),
+          "the counts need one share of flips for each bit, from 0 to 1");
   std::set<int> seen;
   for (const int bit : options.marginal) {
     if (bit < 0 || bit >= width)
@@ -182,39 +186,6 @@ std::vector<std::int64_t> shots_of_outcomes(const Counts& counts) {
                *std::max_element(counts.sequence.begin(), counts.sequence.end()) < shots.size()),
           "the sequence of the shots does not agree with their counts");
   return shots;
-}
-
-std::vector<int> mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
-                            std::vector<std::string>& warnings) {
-  const auto width = static_cast<std::size_t>(counts.width());
-  const std::vector<int>& own = calibration.qubits;
-  if (calibration.blocks.empty())
-    throw InputError("this method needs --calibration; only --method raw does not");
-  if (!options.qubits.empty()) {
-    if (options.qubits.size() != width) {
-      throw InputError(fmt::format("--qubits lists {} qubits, but {} has {} bits", options.qubits.size(),
-                                   counts.source, width));
-    }
-    std::vector<int> qubits = options.qubits;
-    const bool are_places = std::all_of(qubits.begin(), qubits.end(),
-                                        [&](int k) { return k >= 0 && k < static_cast<int>(own.size()); });
-    if (calibration.per_bit && are_places && !includes(own, qubits)) {
-      warnings.push_back("--qubits lists qubits that are not among the physical_qubits of " +
-                         calibration.source + ", so it is read as places in that file's lists");
-      for (int& qubit : qubits) qubit = own[qubit];
-    }
-    return qubits;
-  }
-  if (!counts.qubits.empty()) {
-    if (own.size() != width || calibration.whole_device || includes(own, counts.qubits)) return counts.qubits;
-    warnings.push_back(
-        fmt::format("{} records qubits that {} does not have, so its entry k is used for bit k",
-                    counts.source, calibration.source));
-  }
-  if (own.size() == width) return own;
-  throw InputError(fmt::format(
-      "{} has {} bits, but {} covers {} qubits; give the physical qubit of each bit with --qubits",
-      counts.source, width, calibration.source, own.size()));
 }
 
 Method resolved_method(const Options& options, int width) {

@@ -22,10 +22,6 @@ double likely_shots(const Counts& counts);
 /// How often each outcome was read. Throws InputError unless those are whole numbers.
 std::vector<std::int64_t> shots_of_outcomes(const Counts& counts);
 
-/// The physical qubit of each bit: from the options, the counts' own record or the calibration's order.
-std::vector<int> mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
-                            std::vector<std::string>& warnings);
-
 /// What "auto" means for a problem of this width.
 Method resolved_method(const Options& options, int width);
 int resolved_distance(const Options& options);

@@ -13,10 +13,29 @@ struct QubitRates {
 
 Block block_from(int qubit, const QubitRates& rates);
 
+/// A fault inside a block is held back until the block is used.
+Block block_with(std::vector<int> qubits, const std::function<void(Block&)>& fill);
+/// From rows of [measured][prepared], or the other way round if `transposed`.
+Block matrix_block(std::vector<int> qubits, const Json& matrix, bool transposed = false);
+/// One number for all prepared states, or a list.
+void set_shots(Block& block, const std::optional<Json>& shots);
+/// Blocks without shots of their own get `shots`.
+Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots, const Text& file,
+                     bool whole_device);
+/// The number in 3, "3", "Q3" or "QB3".
+std::optional<int> qubit_named(std::string_view name);
+
+Calibration read_ibm(const Json& root, const Text& file);
+Calibration read_aer(const Json& root, const Text& file);
+Calibration read_braket_device(const Json& root, const Text& file);
+Calibration read_quantinuum(const Json& root, const Text& file);
+
 /// The format of a JSON calibration, or nothing if it is none.
 std::optional<std::string> detect_calibration(const Json& root);
 Calibration read_json_calibration(const JsonDocument& document, const std::string& format);
 Calibration read_table_calibration(const Text& file);
+/// A square table of numbers alone as JSON; nothing for any other table.
+std::optional<std::string> matrix_as_json(const Text& file);
 
 /// One calibration circuit. A state of "0" or "1" alone stands for that value on every bit.
 Preparation read_preparation(const std::string& state, const Source& source, ReadOptions options);

@@ -2,67 +2,19 @@
 #include <cmath>
 #include <map>
 #include <numeric>
+#include <set>
 #include <tuple>
 
 #include <fmt/format.h>
 
 #include "io/calibration/formats.hpp"
 #include "io/counts/experiment.hpp"
+#include "io/counts/names.hpp"
 #include "kibu/error.hpp"
 #include "model/text.hpp"
 
 namespace kibu::io {
 namespace {
-
-/// A fault inside a block is held back until the block is used.
-Block block_with(std::vector<int> qubits, const std::function<void(Block&)>& fill) {
-  Block block;
-  block.qubits = std::move(qubits);
-  try {
-    fill(block);
-  } catch (const InputError& error) {
-    const std::string message = error.what();
-    block.defect = message.substr(message.rfind(": ") + 2);
-  }
-  return block;
-}
-
-Block matrix_block(std::vector<int> qubits, const Json& matrix, bool transposed = false) {
-  if (qubits.empty() || qubits.size() > max_block_qubits) {
-    matrix.fail(fmt::format("a block has {} qubits, but may have 1 to {}", qubits.size(), max_block_qubits));
-  }
-  return block_with(std::move(qubits), [&](Block& block) {
-    if (matrix.is_null()) matrix.fail("it was not calibrated (its entry is null)");
-    const std::vector<Json> rows = matrix.items();
-    const auto fits = [&](const Json& row) { return row.is_array() && row.size() == block.states(); };
-    if (rows.size() != block.states() || !std::all_of(rows.begin(), rows.end(), fits)) {
-      matrix.fail(fmt::format("the matrix must have {0} rows of {0} numbers", block.states()));
-    }
-    block.matrix.resize(block.states() * block.states());
-    for (std::size_t row = 0; row < rows.size(); ++row) {
-      const std::vector<Json> entries = rows[row].items();
-      for (std::size_t column = 0; column < entries.size(); ++column) {
-        (transposed ? block.at(column, row) : block.at(row, column)) = entries[column].number();
-      }
-    }
-  });
-}
-
-void set_shots(Block& block, const std::optional<Json>& shots) {
-  if (!shots) return;
-  if (!shots->is_array()) return block.shots.assign(block.states(), shots->number());
-  for (const Json& item : shots->items()) block.shots.push_back(item.number());
-}
-
-Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots, const Text& file,
-                     bool whole_device) {
-  for (Block& block : blocks) {
-    if (block.shots.empty()) set_shots(block, shots);
-  }
-  Calibration calibration = Calibration::from_blocks(std::move(blocks), file.name);
-  calibration.whole_device = whole_device;
-  return calibration;
-}
 
 void set_bit_order(Calibration& calibration, const Json& list) {
   const std::vector<int> qubits = list.indices();
@@ -73,27 +25,99 @@ void set_bit_order(Calibration& calibration, const Json& list) {
   calibration.qubits = qubits;
 }
 
-Calibration read_own(const Json& root, const Text& file) {
-  if (const auto version = root.find("format"); version && version->number() != 1) {
-    version->fail(fmt::format("this is format {}, but this kibu reads format 1; a newer kibu may read it",
-                              version->number()));
-  }
+std::vector<Block> own_blocks(const Json& list) {
   std::vector<Block> blocks;
-  for (const Json& entry : root.at("blocks").items()) {
+  for (const Json& entry : list.items()) {
     blocks.push_back(
         matrix_block(entry.at("qubits").indices(), entry.find("unusable") ? entry : entry.at("matrix")));
     if (const auto reason = entry.find("unusable")) blocks.back().defect = printable(reason->text());
     if (const auto warning = entry.find("warning")) blocks.back().warning = printable(warning->text());
     set_shots(blocks.back(), entry.find("shots"));
   }
-  const std::optional<Json> whole_device = root.find("whole_device");
+  return blocks;
+}
+
+Calibration read_own(const Json& root, const Text& file) {
+  if (const auto version = root.find("format"); version && version->number() != 1) {
+    version->fail(fmt::format("this is format {}, but this kibu reads format 1; a newer kibu may read it",
+                              version->number()));
+  }
+  const auto is_set = [&](const char* key) { return root.find(key) && root.at(key).number() != 0; };
   Calibration calibration =
-      assemble(std::move(blocks), root.find("shots"), file, whole_device && whole_device->number() != 0);
+      assemble(own_blocks(root.at("blocks")), root.find("shots"), file, is_set("whole_device"));
   if (const auto order = root.find("qubits")) set_bit_order(calibration, *order);
+  calibration.any_width = is_set("any_width");
+  if (const auto others = root.find("by_instruction")) {
+    for (const auto& [name, list] : others->members())
+      calibration.by_instruction[std::string(name)] =
+          assemble(own_blocks(list), root.find("shots"), file, true).blocks;
+  }
+  if (const auto warnings = root.find("warnings"); warnings && warnings->is_array()) {
+    for (const Json& warning : warnings->items()) calibration.warnings.push_back(printable(warning.text()));
+  }
   return calibration;
 }
 
+int qubit_in(const Json& label) {
+  const std::optional<int> qubit = label.is_string() ? qubit_named(label.text()) : label.index();
+  if (!qubit) label.fail("expected a qubit's number, found " + label.describe());
+  return *qubit;
+}
+
+/// The qubit of each of `count` entries, from a list beside them; empty without one.
+std::vector<int> labels_beside(const Json& root, std::size_t count) {
+  for (const char* key : {"physical_qubits", "qubits", "qubit", "qubit_ids", "qubit_id", "qubit_indices",
+                          "qubit_index", "qubit_list", "qubit_labels", "measured_qubits", "layout"}) {
+    const std::optional<Json> list = root.find(key);
+    if (!list || !list->is_array()) continue;
+    if (list->size() != count)
+      list->fail(fmt::format("it lists {} qubits, but there are rates for {}", list->size(), count));
+    std::vector<int> labels;
+    for (const Json& label : list->items()) labels.push_back(qubit_in(label));
+    return labels;
+  }
+  return {};
+}
+
+/// Gives entry k the qubit `labels[k]`.
+Calibration labelled(std::vector<Block> blocks, std::vector<int> labels, const Json& root, const Text& file) {
+  std::vector<int> places(blocks.size());
+  std::iota(places.begin(), places.end(), 0);
+  // A qubit that was measured twice has two entries, so then only the places tell them apart.
+  if (std::set<int>(labels.begin(), labels.end()).size() < blocks.size()) labels = places;
+  for (std::size_t k = 0; k < blocks.size() && labels != places; ++k) {
+    blocks[k].qubits = {labels[k]};
+    blocks[k].label = fmt::format("qubit {} (physical qubit {})", k, labels[k]);
+  }
+  Calibration calibration = assemble(std::move(blocks), root.find("shots"), file, false);
+  calibration.per_bit = labels != places;
+  calibration.qubits = labels;
+  return calibration;
+}
+
+/// Each direction is an object from qubit to rate. In a data frame the keys are rows, and a column has the
+/// qubits.
+Calibration read_keyed_rates(const Json& root, const Text& file) {
+  std::optional<Json> column;
+  for (const auto& [name, value] : root.members()) {
+    if (value.is_object() && contains(folded(name), "qubit")) column = value;
+  }
+  const Json up = root.at("prob_meas1_prep0");
+  const Json down = root.at("prob_meas0_prep1");
+  if (up.size() != down.size()) root.fail("prob_meas1_prep0 and prob_meas0_prep1 list different qubits");
+  std::vector<Block> blocks;
+  for (const Json::Member& entry : up.members()) {
+    const std::optional<int> qubit = column ? qubit_in(column->at(entry.key)) : qubit_named(entry.key);
+    if (!qubit) up.fail("expected a qubit's number, found " + in_quotes(entry.key));
+    blocks.push_back(block_with({*qubit}, [&](Block& block) {
+      block = single_qubit_block(*qubit, entry.value.number(), down.at(entry.key).number());
+    }));
+  }
+  return assemble(std::move(blocks), root.find("shots"), file, false);
+}
+
 Calibration read_rates(const Json& root, const Text& file) {
+  if (root.at("prob_meas1_prep0").is_object()) return read_keyed_rates(root, file);
   const std::vector<Json> up = root.at("prob_meas1_prep0").items();
   const std::vector<Json> down = root.at("prob_meas0_prep1").items();
   if (up.size() != down.size()) {
@@ -102,59 +126,62 @@ Calibration read_rates(const Json& root, const Text& file) {
                   "prob_meas1_prep0 has {} rates but prob_meas0_prep1 has {}; each needs one for every qubit",
                   up.size(), down.size()));
   }
-  std::vector<int> qubits(up.size());
-  std::iota(qubits.begin(), qubits.end(), 0);
-  const std::optional<Json> physical = root.find("physical_qubits");
-  if (physical && physical->size() != up.size())
-    physical->fail(fmt::format("it lists {} qubits, but there are {} rates", physical->size(), up.size()));
-  // A qubit that was measured twice has two entries, so then only the places tell them apart.
-  std::vector<int> labels = physical ? physical->indices() : qubits;
-  std::vector<int> sorted = labels;
-  std::sort(sorted.begin(), sorted.end());
-  if (std::adjacent_find(sorted.begin(), sorted.end()) != sorted.end()) labels = qubits;
-
   std::vector<Block> blocks;
   for (std::size_t k = 0; k < up.size(); ++k) {
-    blocks.push_back(block_with({labels[k]}, [&](Block& block) {
-      block = single_qubit_block(labels[k], up[k].number(), down[k].number());
-    }));
-    if (labels != qubits) blocks.back().label = fmt::format("qubit {} (physical qubit {})", k, labels[k]);
+    const auto place = static_cast<int>(k);
+    blocks.push_back(block_with(
+        {place}, [&](Block& block) { block = single_qubit_block(place, up[k].number(), down[k].number()); }));
   }
-  Calibration calibration = assemble(std::move(blocks), root.find("shots"), file, false);
-  calibration.per_bit = labels != qubits;
-  calibration.qubits = labels;
-  return calibration;
-}
-
-Calibration read_ibm(const Json& root, const Text& file) {
-  std::vector<Block> blocks;
-  for (const Json& properties : root.at("qubits").items()) {
-    const auto qubit = static_cast<int>(blocks.size());
-    blocks.push_back(block_with({qubit}, [&](Block& block) {
-      QubitRates rates;
-      for (const Json& property : properties.items()) {
-        const std::string name = folded(property.at("name").text());
-        const std::optional<Json> value = property.find("value");
-        if (value && name == "probmeas1prep0") rates.prob_meas1_prep0 = value->number();
-        if (value && name == "probmeas0prep1") rates.prob_meas0_prep1 = value->number();
-        if (value && name == "readouterror") rates.mean = value->number();
-      }
-      block = block_from(qubit, rates);
-    }));
-  }
-  return assemble(std::move(blocks), std::nullopt, file, true);
+  return labelled(std::move(blocks), labels_beside(root, up.size()), root, file);
 }
 
 /// mthree's files, and a plain list of 2 by 2 matrices.
 Calibration read_matrices(const Json& root, const Text& file) {
-  const Json list = root.find("cals").value_or(root);
+  const Json list = root.find("cals").value_or(root.find("matrices").value_or(root));
   std::vector<Block> blocks;
-  bool whole_device = root.is_object();
+  bool whole_device = root.find("cals").has_value();
   for (const Json& matrix : list.items()) {
     blocks.push_back(matrix_block({static_cast<int>(blocks.size())}, matrix));
     whole_device = whole_device || matrix.is_null();
   }
+  std::vector<int> labels = labels_beside(root, blocks.size());
+  if (!labels.empty()) return labelled(std::move(blocks), std::move(labels), root, file);
   return assemble(std::move(blocks), root.find("shots"), file, whole_device);
+}
+
+std::optional<Json> whole_matrix_in(const Json& root) {
+  for (const char* key : {"matrix", "cal_matrix", "assignment_matrix", "response_matrix"}) {
+    if (root.find(key)) return root.find(key);
+  }
+  const std::optional<Json> row = root.is_array() ? root.first() : std::nullopt;
+  const bool square =
+      row && row->is_array() && row->size() == root.size() && row->items().front().is_number();
+  return square && root.size() > 1 && (root.size() & (root.size() - 1)) == 0 ? std::optional(root)
+                                                                             : std::nullopt;
+}
+
+/// One matrix for all qubits. Its rows count up with qubit 0 as the lowest bit, unless state_labels names
+/// them.
+Calibration read_whole_matrix(const Json& root, const Text& file) {
+  const Json matrix = whole_matrix_in(root).value_or(root);
+  std::vector<int> qubits;
+  while (std::size_t{1} << qubits.size() < matrix.size()) qubits.push_back(static_cast<int>(qubits.size()));
+  if (std::vector<int> labels = labels_beside(root, qubits.size()); !labels.empty())
+    qubits = std::move(labels);
+  Block block = matrix_block(qubits, matrix);
+  if (const auto names = root.find("state_labels") ? root.find("state_labels") : root.find("labels");
+      names && block.defect.empty()) {
+    const Counts states = interpret(file, shots_in(*names), {}, block.size());
+    if (states.outcomes.size() != block.states() || names->size() != block.states())
+      names->fail("it must name each row of the matrix once");
+    const Block as_written = block;
+    const auto state = [&](std::size_t k) { return *states.outcomes.strings.words(k); };
+    for (std::size_t k = 0; k < block.matrix.size(); ++k)
+      block.at(state(k / block.states()), state(k % block.states())) = as_written.matrix[k];
+  }
+  Calibration calibration = assemble({block}, root.find("shots"), file, false);
+  calibration.qubits = qubits;
+  return calibration;
 }
 
 /// Cirq has [prepared][measured], with the first qubit as the highest bit. Line qubits keep their numbers;
@@ -222,10 +249,11 @@ std::string prepared_in(const std::string& name) {
 }
 
 std::vector<Found> named_circuits(const Json& node, const Text& file) {
-  std::vector<Found> found;
+  Findings all;
   const std::optional<Json> results = node.find("results");
   for (const Json& result : results && results->is_array() ? results->items() : std::vector<Json>{})
-    find_qiskit_result(result, file, found);
+    find_qiskit_result(result, file, all);
+  std::vector<Found> found = std::move(all.experiments);
   found.erase(
       std::remove_if(found.begin(), found.end(), [](const Found& f) { return prepared_in(f.name).empty(); }),
       found.end());
@@ -255,6 +283,7 @@ std::vector<Preparation> read_preparations(const Json& node, const Text& file, c
 }
 
 std::optional<std::string> detect_calibration(const Json& root) {
+  if (whole_matrix_in(root) && !root.find("blocks")) return "matrix";
   if (root.is_array()) {
     const std::optional<Json> first = root.first();
     const std::optional<Json> row = first ? first->first() : std::nullopt;
@@ -266,10 +295,18 @@ std::optional<std::string> detect_calibration(const Json& root) {
                                     {"prob_meas1_prep0", "rates"},
                                     {"prob_meas0_prep1", "rates"},
                                     {"cals", "mthree"},
+                                    {"matrices", "matrices"},
+                                    {"survival", "quantinuum"},
+                                    {"standardized", "braket"},
+                                    {"oneQubitProperties", "braket"},
                                     {"confusion_matrices", "cirq"},
                                     {"mit_pattern", "ignis"}}) {
     if (root.find(key)) return format;
   }
+  if (root.find("provider") && root.find("paradigm")) return "braket";
+  if (const auto errors = root.find("errors");
+      errors && errors->first() && errors->first().value_or(root).find("operations"))
+    return "aer";
   const std::optional<Json> qubits = root.find("qubits");
   const std::optional<Json> first = qubits ? qubits->first() : std::nullopt;
   if (first && first->is_array() && !root.find("bits")) return "ibm";
@@ -277,8 +314,14 @@ std::optional<std::string> detect_calibration(const Json& root) {
   return std::nullopt;
 }
 
-bool looks_like_calibration(const JsonDocument& document) {
-  return detect_calibration(document.root()).has_value();
+bool looks_like_calibration(const JsonDocument& document, const Findings& as_counts) {
+  const std::string format = detect_calibration(document.root()).value_or("");
+  if (format == "matrix" && document.root().is_array()) {
+    const double corner = document.root().items().front().items().front().number();
+    return corner > 0 && corner < 1;
+  }
+  return !format.empty() && (as_counts.experiments.empty() ||
+                             (as_counts.guessed && is_any_of(format, {"quantinuum", "aer", "braket"})));
 }
 
 Calibration read_json_calibration(const JsonDocument& document, const std::string& format) {
@@ -290,6 +333,10 @@ Calibration read_json_calibration(const JsonDocument& document, const std::strin
                                                      {"matrices", read_matrices},
                                                      {"cirq", read_cirq},
                                                      {"ignis", read_ignis},
+                                                     {"matrix", read_whole_matrix},
+                                                     {"aer", read_aer},
+                                                     {"braket", read_braket_device},
+                                                     {"quantinuum", read_quantinuum},
                                                      {"circuits", [](const Json& root, const Text& file) {
                                                         return calibrate(read_preparations(root, file, {}));
                                                       }}};

@@ -5,21 +5,11 @@
 #include "model/blocks.hpp"
 
 namespace kibu {
+namespace {
 
-void io::write_origin(JsonWriter& json, const Origin& origin) {
-  if (!origin.device.empty()) json.key("device").text(origin.device);
-  if (!origin.date.empty()) json.key("date").text(origin.date);
-}
-
-std::string to_json(const Calibration& calibration) {
-  io::JsonWriter json;
-  json.begin_object().key("format").number(1);
-  io::write_origin(json, calibration.origin);
-  if (!std::is_sorted(calibration.qubits.begin(), calibration.qubits.end()))
-    json.key("qubits").numbers(calibration.qubits);
-  if (calibration.whole_device) json.key("whole_device").boolean(true);
-  json.key("blocks").begin_array();
-  for (const Block& block : calibration.blocks) {
+void write_blocks(io::JsonWriter& json, const std::vector<Block>& blocks) {
+  json.begin_array();
+  for (const Block& block : blocks) {
     json.begin_object(io::JsonWriter::Layout::one_line).key("qubits").numbers(block.qubits);
     if (const std::string fault = fault_of(block); !fault.empty()) {
       json.key("unusable").text(fault).end();
@@ -35,7 +25,36 @@ std::string to_json(const Calibration& calibration) {
     if (!block.warning.empty()) json.key("warning").text(block.warning);
     json.end();
   }
-  return json.end().end().finish();
+  json.end();
+}
+
+}  // namespace
+
+void io::write_origin(JsonWriter& json, const Origin& origin) {
+  if (!origin.device.empty()) json.key("device").text(origin.device);
+  if (!origin.date.empty()) json.key("date").text(origin.date);
+}
+
+std::string to_json(const Calibration& calibration) {
+  io::JsonWriter json;
+  json.begin_object().key("format").number(1);
+  io::write_origin(json, calibration.origin);
+  if (!std::is_sorted(calibration.qubits.begin(), calibration.qubits.end()))
+    json.key("qubits").numbers(calibration.qubits);
+  if (calibration.whole_device) json.key("whole_device").boolean(true);
+  if (calibration.any_width) json.key("any_width").boolean(true);
+  if (!calibration.warnings.empty()) {
+    json.key("warnings").begin_array();
+    for (const std::string& warning : calibration.warnings) json.text(warning);
+    json.end();
+  }
+  write_blocks(json.key("blocks"), calibration.blocks);
+  if (!calibration.by_instruction.empty()) {
+    json.key("by_instruction").begin_object();
+    for (const auto& [name, blocks] : calibration.by_instruction) write_blocks(json.key(name), blocks);
+    json.end();
+  }
+  return json.end().finish();
 }
 
 }  // namespace kibu

@@ -47,6 +47,7 @@ void write_settings(JsonWriter& json, const Result& result) {
         .number(options.structure.max_peaks);
   }
   json.key("project").boolean(options.project);
+  if (!options.measured_by.empty()) json.key("measured_by").text(joined(options.measured_by, ","));
   if (options.twirled) json.key("twirled").boolean(true);
   if (!options.post_select.empty()) json.key("post_select").texts(options.post_select);
   if (options.estimator != TermEstimator::automatic)
@@ -139,6 +140,15 @@ void write_fields(JsonWriter& json, const Result& result) {
   json.key("width").number(result.probabilities.width());
   json.key("bit_order").text(result.spelling.order == BitOrder::left ? "left" : "right");
   result.shots > 0 ? json.key("shots").number(result.shots) : json.key("shots").verbatim("null");
+  json.key("input")
+      .begin_object(one_line)
+      .key("format")
+      .text(result.reading.format)
+      .key("width")
+      .number(result.reading.width)
+      .key("qubits_from");
+  result.reading.qubits_from.empty() ? json.verbatim("null") : json.text(result.reading.qubits_from);
+  json.end();
   json.key("iterations")
       .number(result.convergence.iterations)
       .key("converged")
