@@ -31,10 +31,10 @@ Source source_of(const NamedText& text) {
   return text.second ? Source(text.first, *text.second) : Source(text.first);
 }
 
-std::vector<Source> sources_of(const std::vector<NamedText>& texts) {
-  std::vector<Source> sources;
+std::vector<io::Input> sources_of(const std::vector<NamedText>& texts) {
+  std::vector<io::Input> sources;
   sources.reserve(texts.size());
-  for (const NamedText& text : texts) sources.push_back(source_of(text));
+  for (const NamedText& text : texts) sources.emplace_back(source_of(text));
   return sources;
 }
 

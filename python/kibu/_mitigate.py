@@ -65,6 +65,8 @@ class Options(TypedDict, total=False):
     keys: Literal["auto", "binary", "hex", "decimal"]
     shots: int
     experiment: int
+    table: str
+    measured_by: str | Sequence[str] | Sequence[Sequence[str]]
     calibration_format: str
     calibration_shots: int
     output: Path

@@ -26,6 +26,22 @@ std::string normal_key(std::string_view written) {
   return key;
 }
 
+/// Tabs and no-break spaces look like blanks, and YAML's own message does not name them.
+std::string odd_blank(const std::string& text, int near_line) {
+  std::size_t begin = 0;
+  for (int line = 0; line <= near_line + 1 && begin < text.size(); ++line) {
+    const std::string_view whole = std::string_view(text).substr(begin, text.find('\n', begin) - begin);
+    const std::string_view code = whole.substr(0, whole.find('#'));
+    if (contains(code.substr(0, code.find_first_not_of(" \t")), "\t") && !trimmed(code).empty())
+      return fmt::format("; line {} is indented with a tab, where YAML needs spaces", line + 1);
+    if (starts_with(code.substr(std::min(code.find_first_not_of(" -"), code.size())), "\xC2\xA0") ||
+        contains(code, ":\xC2\xA0"))
+      return fmt::format("; line {} has a no-break space, where YAML needs a plain one", line + 1);
+    begin += whole.size() + 1;
+  }
+  return "";
+}
+
 class Converter {
  public:
   Converter(std::string name, std::string folder, bool has_lines)
@@ -38,7 +54,8 @@ class Converter {
     } catch (const YAML::DeepRecursion& error) {
       throw InputError(place_of(error.mark) + too_deep());
     } catch (const YAML::Exception& error) {
-      throw InputError(place_of(error.mark) + ": it is not valid YAML: " + printable(error.msg));
+      throw InputError(place_of(error.mark) + ": it is not valid YAML: " + printable(error.msg) +
+                       odd_blank(text, error.mark.line));
     }
   }
 
@@ -124,8 +141,15 @@ Node load_config(const Source& source) {
   if (!contains(text.content, "\n")) std::replace(text.content.begin(), text.content.end(), '\r', '\n');
   Node root = Converter(text.name, std::filesystem::path(source.name).parent_path().string(), true)
                   .parse(text.content);
+  const std::string blank = odd_blank(text.content, static_cast<int>(max_config_bytes));
   if (root.kind != Node::Kind::map)
-    text.fail("", "expected keys and values, such as \"counts: ghz.counts.json\"");
+    text.fail("", "expected keys and values, such as \"counts: ghz.counts.json\"" + blank);
+  // Indented with no-break spaces, a section's keys parse, but as keys of the top.
+  const auto is_empty = [](const Node& child) { return child.kind == Node::Kind::nothing; };
+  if (contains(blank, "no-break") &&
+      std::any_of(root.children.begin(), root.children.end(),
+                  [&](const Node& child) { return is_empty(child) && child.key != "solver"; }))
+    text.fail("", "a section is empty" + blank);
   root.place = text.name;
   return root;
 }

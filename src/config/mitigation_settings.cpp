@@ -23,11 +23,11 @@ class BatchLoader {
   BatchLoader(const Settings& settings, const Fetch& fetch)
       : settings_(settings), fetch_(fetch), common_(options_from(settings)) {}
 
-  Batch load(std::vector<Source> counts, const Calibration* calibration) {
+  Batch load(std::vector<io::Input> counts, const Calibration* calibration) {
     const Stopwatch clock;
     if (counts.empty()) {
       settings_.require("counts");
-      for (const std::string& path : settings_.values("counts")) counts.push_back(open("counts", path));
+      for (const std::string& path : settings_.values("counts")) counts.emplace_back(open("counts", path));
     }
     read_calibration(calibration);
     ReadOptions reading = read_options_from(settings_);
@@ -35,16 +35,21 @@ class BatchLoader {
     if (!batch_.calibration.blocks.empty()) reading.calibration = &batch_.calibration;
     if (reading.experiment && mappings.size() > 1)
       settings_.fail("qubits", "--experiment picks one experiment, so give one mapping");
-    batch_.experiments = read_counts(counts, reading);
+    batch_.experiments = io::read_inputs(counts, reading);
     if (mappings.size() > 1 && mappings.size() != batch_.experiments.size()) {
       settings_.fail(
           "qubits", fmt::format("there are {} mappings for {} experiments; give one for all, or one for each",
                                 mappings.size(), batch_.experiments.size()));
     }
+    const std::vector<std::string>& instructions = settings_.values("measured_by");
+    if (instructions.size() > 1 && instructions.size() != batch_.experiments.size())
+      settings_.fail("measured_by", "give one list for all experiments, or one for each");
     read_observables();
-    for (const Counts& experiment : batch_.experiments) {
+    for (Counts& experiment : batch_.experiments) {
       Options options = common_;
       if (!mappings.empty()) options.qubits = mappings[mappings.size() == 1 ? 0 : batch_.options.size()];
+      if (!instructions.empty())
+        options.measured_by = split(instructions[instructions.size() == 1 ? 0 : batch_.options.size()], ", ");
       if (settings_.has("prior")) options.prior = weights("prior", experiment);
       if (settings_.has("ideal")) options.ideal = weights("ideal", experiment);
       if (options.start == Start::given) options.start_from = weights("start", experiment);
@@ -96,14 +101,17 @@ class BatchLoader {
     }
   }
 
-  Distribution weights(const std::string& key, const Counts& experiment) {
+  Distribution weights(const std::string& key, Counts& experiment) {
     if (sources_.count(key) == 0) {
       const Source source = open(key, settings_.text(key));
       sources_.emplace(key, Source(source.name, io::read_source(source)));
     }
     std::vector<int> widths{experiment.width()};
     if (!common_.marginal.empty()) widths.push_back(static_cast<int>(common_.marginal.size()));
-    return io::read_weights(sources_.at(key), experiment.spelling.order, widths).outcomes;
+    Counts read = io::read_weights(sources_.at(key), experiment.spelling.order, widths,
+                                   key == "ideal" ? io::Wanted::ideal : io::Wanted::any);
+    experiment.warnings.insert(experiment.warnings.end(), read.warnings.begin(), read.warnings.end());
+    return std::move(read.outcomes);
   }
 
   const Settings& settings_;
@@ -126,7 +134,8 @@ const Specs& reading_specs() {
       {"format", Spec::value, "NAME", "The format of the counts, if detection fails"},
       {"keys", Spec::value, "auto|binary|hex|decimal", "The base of the keys"},
       {"shots", Spec::value, "N", "The number of shots behind a file of probabilities"},
-      {"experiment", Spec::value, "N", "Take only this experiment, counted from 0"}};
+      {"experiment", Spec::value, "N", "Take only this experiment, counted from 0"},
+      {"table", Spec::value, "NAME", "The table or column of counts, where a file has several"}};
   return specs;
 }
 
@@ -137,7 +146,10 @@ const Specs& input_specs() {
             {"calibration_format", Spec::value, "NAME", "The format of the calibration, if detection fails"},
             {"calibration_shots", Spec::value, "N",
              "The shots behind each prepared state, so that errors and intervals count the calibration's "
-             "noise"}} +
+             "noise"},
+            {"measured_by", Spec::lists, "LIST",
+             "The instruction that read each bit, or all, such as measure_2 (measure); repeatable like "
+             "--qubits"}} +
       reading_specs();
   return specs;
 }
@@ -229,6 +241,8 @@ ReadOptions read_options_from(const Settings& settings) {
   if (settings.has("bit_order"))
     reading.bit_order = static_cast<BitOrder>(settings.choice("bit_order", {"right", "left"}));
   reading.shots = settings.number("shots", 0, 1, 1e15);
+  reading.table = settings.text("table");
+  reading.has_mapping = settings.has("qubits");
   reading.experiment = settings.optional_integer("experiment");
   for (const std::vector<int>& mapping : settings.index_lists("qubits"))
     reading.widths.push_back(static_cast<int>(mapping.size()));
@@ -299,7 +313,7 @@ Result Batch::mitigate(std::size_t number, const Communicator& ranks,
   return result;
 }
 
-Batch load_batch(const Settings& settings, const Fetch& fetch, std::vector<Source> counts,
+Batch load_batch(const Settings& settings, const Fetch& fetch, std::vector<io::Input> counts,
                  const Calibration* calibration) {
   return BatchLoader(settings, fetch).load(std::move(counts), calibration);
 }

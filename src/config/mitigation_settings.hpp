@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "config/settings.hpp"
+#include "io/counts/inputs.hpp"
 
 namespace kibu::config {
 
@@ -38,7 +39,7 @@ struct Batch {
 };
 
 /// `counts` and `calibration`, if given, stand in for those of the settings.
-Batch load_batch(const Settings& settings, const Fetch& fetch, std::vector<Source> counts = {},
+Batch load_batch(const Settings& settings, const Fetch& fetch, std::vector<io::Input> counts = {},
                  const Calibration* calibration = nullptr);
 
 }  // namespace kibu::config

@@ -62,7 +62,7 @@ config::Batch PointRunner::batch_for(const StudyPoint& point) {
   }
   config::Batch batch =
       config::load_batch(point.mitigation, study_.fetch(),
-                         {{counts_.source, simulation::to_json(counts_.outcomes)}}, &calibration_);
+                         {Source(counts_.source, simulation::to_json(counts_.outcomes))}, &calibration_);
   if (batch.options.front().ideal.size() == 0) batch.options.front().ideal = ideal_;
   return batch;
 }

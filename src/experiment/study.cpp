@@ -11,6 +11,7 @@
 #include "experiment/study_report.hpp"
 #include "io/decoding/input.hpp"
 #include "kibu/backends.hpp"
+#include "model/response.hpp"
 #include "model/text.hpp"
 #include "model/validation.hpp"
 #include "simulation/simulate.hpp"
@@ -167,10 +168,31 @@ class Planner {
     return sweep_.has(key) ? values : std::vector{otherwise};
   }
 
+  void check_size(double points) const {
+    if (points > max_points)
+      root_.fail(fmt::format("the study has more points than the limit of {}", max_points));
+  }
+
+  /// Checking each point takes a while, so they are counted first.
+  void refuse_a_vast_sweep(const Settings& data) const {
+    const auto count = [&](const char* key) { return static_cast<double>(swept(key, "").size()); };
+    double runs = 0;
+    for (const std::string& backend : backends_)
+      runs += backend == "cuda" || backend == "hip" ? 1 : count("threads");
+    double widths = 0;
+    for (const Settings& method : methods_) {
+      const int widest = method.integer("max_width", max_width);
+      for (const std::string& width : swept("widths", data.text("width")))
+        widths += parse_index(width).value_or(0) <= widest ? 1 : 0;
+    }
+    check_size(widths * count("shots") * count("seeds") * runs);
+  }
+
   void add_simulations(const Node& section) {
     Settings data(simulation::simulation_specs());
     data.read(section, {"files"});
     if (!sweep_.has("widths") && !data.has("secret")) data.require("width");
+    refuse_a_vast_sweep(data);
     for (const std::string& width :
          swept("widths", data.text("width", std::to_string(data.text("secret").size())))) {
       for (const std::string& shots : swept("shots", data.text("shots", "8192"))) {
@@ -236,8 +258,8 @@ class Planner {
     point.shots = counts.shots > 0 ? counts.shots : static_cast<double>(counts.outcomes.size());
     std::vector<std::string> warnings;
     if (batch.options.front().method != Method::raw) {
-      batch.calibration.response(mapping_of(counts, batch.calibration, batch.options.front(), warnings),
-                                 warnings);
+      batch.calibration.response(
+          mapping_of(counts, batch.calibration, batch.options.front(), warnings).qubits, warnings);
     }
     return batch.options.front();
   }
@@ -263,8 +285,7 @@ class Planner {
           Settings decisive = added.mitigation;
           for (const char* key : {"title", "output", "plots", "max_width"}) decisive.set(key, {""});
           added.fingerprint = hash_of(KIBU_VERSION + added.fingerprint + decisive.fingerprint());
-          if (study_.points.size() > max_points)
-            root_.fail(fmt::format("the study has more points than the limit of {}", max_points));
+          check_size(static_cast<double>(study_.points.size()));
         }
       }
     }

@@ -125,7 +125,15 @@ std::string summary_line(const Result& result) {
     line += fmt::format(", within {:.1f} standard errors of the inverse", result.check->standard_errors);
   line += fmt::format(", {:.2g} s", result.seconds.setup + result.seconds.solve);
   if (result.method != Method::raw) line += " on " + result.backend;
-  return result.ranks > 1 ? fmt::format("{}, {} ranks", line, result.ranks) : line;
+  if (result.ranks > 1) line += fmt::format(", {} ranks", result.ranks);
+  const Result::Reading& reading = result.reading;
+  if (reading.format.empty()) return line;
+  line +=
+      fmt::format("; read as {}: {} of {} bits, bit 0 on the {}", reading.format,
+                  result.shots > 0 ? fmt::format("{:.0f} shot{}", result.shots, result.shots == 1 ? "" : "s")
+                                   : "probabilities",
+                  reading.width, result.spelling.order == BitOrder::left ? "left" : "right");
+  return reading.qubits_from.empty() ? line : line + ", qubits from " + reading.qubits_from;
 }
 
 std::string text_report(const Result& result) {
