@@ -1,11 +1,32 @@
 // Mutated files must be read or refused with InputError. KIBU_FUZZ_ROUNDS makes a longer run.
 
+#include <map>
+
 #include "common/problems.hpp"
 #include "config/config_file.hpp"
 #include "io/observables/observables_file.hpp"
 
 namespace kibu::test {
 namespace {
+
+std::string npy_file() {
+  const std::string header = "{'descr': '|u1', 'fortran_order': False, 'shape': (2, 2, 9)}";
+  return std::string("\x93NUMPY\1\0", 8) + static_cast<char>(header.size()) + '\0' + header +
+         std::string(20, '\1') + std::string(16, '\0');
+}
+
+/// A zip archive of that file, with only the fields that locate it.
+std::string npz_file() {
+  const auto record = [](std::string bytes, std::size_t size,
+                         const std::map<std::size_t, std::size_t>& fields) {
+    bytes.resize(size);
+    for (const auto& [at, value] : fields) bytes[at] = static_cast<char>(value);
+    return bytes;
+  };
+  const std::string member = record("PK\3\4", 30, {{26, 5}}) + "a.npy" + npy_file();
+  return member + record("PK\1\2", 46, {{20, npy_file().size()}, {28, 5}}) + "a.npy" +
+         record("PK\5\6", 22, {{10, 1}, {16, member.size()}});
+}
 
 const std::vector<std::string>& seed_files() {
   static const std::vector<std::string> files{
@@ -31,6 +52,25 @@ const std::vector<std::string>& seed_files() {
       "Qubit,Readout error (%),Prob meas0 prep1\n,1.5,0.1\nQ1,2,\n",
       R"({"H": {"ZI": 0.5}, "G": [["IZ", 2]]})",
       "0.5 ZZ\nIZ\n",
+      ",q2,q0,q1,experiment,count,ideal\n0,1,0,1,0,5,1\n1,0,0,1,2,7,0\n",
+      "# c1 c0\n1.0e+00 0.0e+00\n0.0e+00 0.0e+00\n",
+      ",0,1\n0,01,5\n1,11,2\n",
+      "{ __global__ : { 10:3 11:1 } b : { 1:4 } }",
+      R"({"state": {"0": "11", "1": "00", "2": "01"}, "count": {"0": 6, "1": 2, "2": 1}})",
+      R"({"columns": ["q1", "q0"], "data": [[0, 1], [1, 1], [1, 0]]})",
+      R"([{"bitstring": "01", "count": 2, "run": 1}, null, {"memory": ["01"], "bits": [1, 0], "ideal": {"01": 1}}])",
+      R"({"results": {"c": {"data": "TQ==", "shape": [2, 2, 2], "dtype": "bool"}, "measurement_flips.c": {"data": "Bg==", "shape": [2, 1, 2], "dtype": "bool"}}})",
+      R"({"status": 1, "results": {"c": ["01", "11"], "b": ["0", "1"]}, "measurements": [{"m_1": [[1]], "m_0": [[0]]}]})",
+      R"({"shots": [{"registers": {"output_all": [1, 0]}}], "histogram": {"registers": {"c": {"10": 3}}}})",
+      R"x([{"Histogram": [{"Display": "([1, 0], [0])", "Count": 1}]}, {"Histogram": ["[0, 1]", 1.0]}])x",
+      R"({"measurements": [[0]], "measuredQubits": [0], "additionalMetadata": {"m": {"compiledProgram": "c[0] = measure $2;"}}})",
+      R"({"errors": [{"type": "roerror", "operations": ["measure"], "probabilities": [[1, 0], [0.1, 0.9]], "gate_qubits": [[1]]}]})",
+      R"({"standardized": {"oneQubitProperties": {"1": {"oneQubitFidelity": [{"fidelityType": {"name": "READOUT"}, "fidelity": 0.9}]}}}})",
+      R"({"shots": 10, "survival": {"0": {"0": 9, "1": 8}}})",
+      R"({"cal_matrix": [[0.9, 0.2], [0.1, 0.8]], "state_labels": ["1", "0"]})",
+      "id,prob_meas1_prep0,prob_meas0_prep1,MEASURE_2 error\n1,0.1,0.2,0.3\n0,0,0,0\n",
+      npy_file(),
+      npz_file(),
       "a: &x [1, {b: 2}]\nsolver: {c: *x}\n",
       std::string("\xFF\xFE{\0\"\0001\0\"\0:\0002\0}\0", 16)};
   return files;
