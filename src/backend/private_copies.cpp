@@ -1,5 +1,6 @@
 #include "backend/private_copies.hpp"
 
+#include <algorithm>
 #include <atomic>
 #include <cstring>
 #include <map>
@@ -69,33 +70,54 @@ class PrivateLoad {
     for (const std::int64_t tag : {DT_RPATH, DT_RUNPATH}) {
       for (const std::size_t place : names_tagged(bytes, tag)) add_folders(&bytes[place], path);
     }
-    bool renamed = false;
+    std::vector<void*> needed;
     for (const std::size_t place : names_tagged(bytes, DT_NEEDED)) {
       const std::string name = &bytes[place];
       if (!rename(bytes, place)) continue;
-      renamed = true;
+
       if (libraries_.count(name) == 0) {
         const std::string found = locate(name);
         libraries_[name] = found.empty() ? nullptr : open(found, read_bytes(found), false);
       }
       if (libraries_[name] == nullptr) return nullptr;
+      needed.push_back(libraries_[name]);
     }
-    if (is_module && !renamed && dlopen(path.c_str(), RTLD_NOW | RTLD_NOLOAD) == nullptr)
+    if (is_module && needed.empty() && dlopen(path.c_str(), RTLD_NOW | RTLD_NOLOAD) == nullptr)
       return dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
 
     for (const std::size_t place : names_tagged(bytes, DT_SONAME)) rename(bytes, place);
     weaken_unique_symbols(bytes);
+    leave_variables_to(needed, bytes);
     // It stays open, since its number is the copy's name.
     const int copy = memfd_create("kibu-module", MFD_CLOEXEC);
     if (copy < 0 || write(copy, bytes.data(), bytes.size()) != static_cast<ssize_t>(bytes.size()))
       throw MachineError("cannot make another copy of " + path);
     const bool hides_callers =
-        (renamed || !is_module) && dlsym(RTLD_DEFAULT, "_ZN6Kokkos14is_initializedEv") != nullptr;
+        (!needed.empty() || !is_module) && dlsym(RTLD_DEFAULT, "_ZN6Kokkos14is_initializedEv") != nullptr;
     return dlopen(("/proc/self/fd/" + std::to_string(copy)).c_str(),
                   RTLD_NOW | RTLD_LOCAL | (hides_callers ? RTLD_DEEPBIND : 0));
   }
 
  private:
+  /// The libraries are loaded first, and have settled on their own definition of each inline variable.
+  static void leave_variables_to(const std::vector<void*>& libraries, std::string& bytes) {
+    for_entries<Elf64_Sym>(bytes, SHT_DYNSYM, [&](std::size_t at, std::size_t strings) {
+      auto symbol = record_at<Elf64_Sym>(bytes, at);
+      const bool is_variable =
+          ELF64_ST_TYPE(symbol.st_info) == STT_OBJECT || ELF64_ST_TYPE(symbol.st_info) == STT_TLS;
+      if (!is_variable || ELF64_ST_BIND(symbol.st_info) != STB_WEAK ||
+          strings + symbol.st_name >= bytes.size())
+        return;
+      const auto defines_it = [&](void* library) {
+        return dlsym(library, &bytes[strings + symbol.st_name]) != nullptr;
+      };
+      if (std::none_of(libraries.begin(), libraries.end(), defines_it)) return;
+      symbol.st_shndx = SHN_UNDEF;
+      symbol.st_value = 0;
+      std::memcpy(&bytes[at], &symbol, sizeof symbol);
+    });
+  }
+
   /// Gives one of Kokkos' libraries this load's name, which is as long.
   bool rename(std::string& bytes, std::size_t place) const {
     const std::size_t mark = std::string_view(&bytes[place]).find(kokkos_mark);

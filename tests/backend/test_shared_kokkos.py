@@ -6,17 +6,18 @@ from support import ROOT, kibu, save
 
 LIBRARY = """
 #include <cstdlib>
-inline int starts = 0;
-int count_start() { return ++starts; }
+namespace Kokkos { inline int starts = 0; }
+int count_start() { return ++Kokkos::starts; }
 """
 MODULE = """
 #include <cstdio>
 #include <cstdlib>
 #include "boundary/module.hpp"
+namespace Kokkos { inline int starts = 0; }
 int count_start();
 extern "C" const kibu::boundary::Module* kibu_module() {
   static const kibu::boundary::Module module{
-      [](int, int) { std::fprintf(stderr, "start %d\\n", count_start()); }, [] {},
+      [](int, int) { count_start(); std::fprintf(stderr, "start %d\\n", Kokkos::starts); }, [] {},
       [](auto&, auto&, auto&) -> std::unique_ptr<kibu::boundary::Session> { throw kibu::MachineError("a mock"); },
       nullptr, "kibu-module abi=" KIBU_MODULE_ABI " kokkos=0 target=base"};
   return &module;
@@ -31,6 +32,7 @@ def test_each_copy_of_a_module_has_its_own(tmp_path):
         [*compiler, save(tmp_path / "k.cpp", LIBRARY), f"-Wl,-soname,{library.name}", "-o", library], check=True
     )
     linking = [library, f"-Wl,-rpath,{tmp_path}", "-o", tmp_path / "kibu-openmp-base.so"]
+    linking.append(f"-Wl,--version-script={ROOT}/src/solver/exports_with_kokkos.map")
     subprocess.run([*compiler, save(tmp_path / "m.cpp", MODULE), *linking], check=True)
     study = save(
         tmp_path / "s.yaml", "data: {shots: 9}\nsweep: {widths: [2], threads: [1, 2]}\nmethods: [full]\noutput: out"
