@@ -11,6 +11,9 @@ namespace kibu {
 /// Where bit 0 stands in a written string.
 enum class BitOrder { right, left };
 
+/// In a mapping: nothing was measured into this bit, so it stays as it is.
+inline constexpr int no_qubit = -1;
+
 struct Spelling {
   BitOrder order = BitOrder::right;
   /// The sizes of the groups that spaces separate, from the left; empty for a single group.

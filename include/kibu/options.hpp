@@ -8,6 +8,7 @@
 
 #include "kibu/bit_strings.hpp"
 #include "kibu/communicator.hpp"
+#include "kibu/counts.hpp"
 #include "kibu/iteration_settings.hpp"
 
 namespace kibu {
@@ -37,6 +38,8 @@ struct Observable {
   };
   std::string name;
   std::vector<Term> terms;
+  /// Where the letter of bit 0 stands, if not as in the keys.
+  std::optional<BitOrder> order = {};
 
   static Observable single(const std::string& letters) { return {letters, {{letters, 1}}}; }
 };
@@ -74,7 +77,7 @@ struct Options {
   IterationSettings iteration;
   bool project = false;
 
-  /// The physical qubit of each bit.
+  /// The physical qubit of each bit, or `no_qubit`.
   std::vector<int> qubits;
   std::vector<int> marginal;
 

@@ -49,7 +49,7 @@ class CircuitReader {
   }
 
   void add(const std::string& key, const std::string& path, const std::string& state) {
-    preparations.push_back(io::read_preparation(state, noted(key, path), reading_));
+    preparations.push_back(io::read_preparation(state, Source(noted(key, path)), reading_));
   }
 
   const config::Settings& settings_;

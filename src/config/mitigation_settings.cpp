@@ -35,21 +35,17 @@ class BatchLoader {
     if (!batch_.calibration.blocks.empty()) reading.calibration = &batch_.calibration;
     if (reading.experiment && mappings.size() > 1)
       settings_.fail("qubits", "--experiment picks one experiment, so give one mapping");
-    batch_.experiments = io::read_inputs(counts, reading);
-    if (mappings.size() > 1 && mappings.size() != batch_.experiments.size()) {
-      settings_.fail(
-          "qubits", fmt::format("there are {} mappings for {} experiments; give one for all, or one for each",
-                                mappings.size(), batch_.experiments.size()));
-    }
+    batch_.experiments = io::read_inputs(counts, reading, &batch_.input_of);
     const std::vector<std::string>& instructions = settings_.values("measured_by");
-    if (instructions.size() > 1 && instructions.size() != batch_.experiments.size())
-      settings_.fail("measured_by", "give one list for all experiments, or one for each");
     read_observables();
     for (Counts& experiment : batch_.experiments) {
+      if (settings_.has("key_order"))
+        respell(experiment.spelling, static_cast<BitOrder>(settings_.choice("key_order", {"right", "left"})));
       Options options = common_;
-      if (!mappings.empty()) options.qubits = mappings[mappings.size() == 1 ? 0 : batch_.options.size()];
+      if (!mappings.empty()) options.qubits = mappings[next_among(mappings.size(), counts.size(), "qubits")];
       if (!instructions.empty())
-        options.measured_by = split(instructions[instructions.size() == 1 ? 0 : batch_.options.size()], ", ");
+        options.measured_by =
+            split(instructions[next_among(instructions.size(), counts.size(), "measured_by")], ", ");
       if (settings_.has("prior")) options.prior = weights("prior", experiment);
       if (settings_.has("ideal")) options.ideal = weights("ideal", experiment);
       if (options.start == Start::given) options.start_from = weights("start", experiment);
@@ -62,6 +58,24 @@ class BatchLoader {
   }
 
  private:
+  static void respell(Spelling& spelling, BitOrder order) {
+    if (std::exchange(spelling.order, order) != order)
+      std::reverse(spelling.registers.begin(), spelling.registers.end());
+  }
+
+  /// Which of some lists belongs to the next experiment: there is one for all, for each input, or for each
+  /// experiment.
+  std::size_t next_among(std::size_t lists, std::size_t inputs, const std::string& key) const {
+    const std::size_t number = batch_.options.size();
+    if (lists == 1 || lists == inputs) return lists == 1 ? 0 : batch_.input_of[number];
+    if (lists != batch_.experiments.size()) {
+      settings_.fail(
+          key, fmt::format("there are {} mappings for {} experiments; give one for all, or one for each",
+                           lists, batch_.experiments.size()));
+    }
+    return number;
+  }
+
   Source open(const std::string& key, const std::string& written) {
     if (const std::optional<Source> content = settings_.content(key)) return *content;
     const std::string path = settings_.resolve(key, written);
@@ -127,7 +141,7 @@ class BatchLoader {
 const Specs& reading_specs() {
   static const Specs specs{
       {"qubits", Spec::lists, "LIST",
-       "The physical qubit of bit 0, 1, 2, ...; repeat it for each experiment of a batch"},
+       "The physical qubit of bit 0, 1, 2, ..., or - for none; repeat it for each experiment or file"},
       {"width", Spec::value, "N", "The number of bits, where the keys do not show it"},
       {"bit_order", Spec::value, "right|left",
        "Where bit 0 stands in a key (right, unless the format says otherwise)"},
@@ -147,6 +161,8 @@ const Specs& input_specs() {
             {"calibration_shots", Spec::value, "N",
              "The shots behind each prepared state, so that errors and intervals count the calibration's "
              "noise"},
+            {"key_order", Spec::value, "right|left",
+             "Where bit 0 stands in the result and in operators (as in the counts)"},
             {"measured_by", Spec::lists, "LIST",
              "The instruction that read each bit, or all, such as measure_2 (measure); repeatable like "
              "--qubits"}} +
@@ -311,6 +327,15 @@ Result Batch::mitigate(std::size_t number, const Communicator& ranks,
     return input.first != "counts" && !starts_with(input.first, "observable");
   });
   return result;
+}
+
+std::vector<Result> Batch::mitigate_all(const std::function<void(const Progress&)>& progress) const {
+  std::vector<Result> results;
+  for (std::size_t number = 0; number < experiments.size(); ++number) {
+    if (number > 0) progress({});
+    results.push_back(mitigate(number, Communicator::single(), progress));
+  }
+  return results;
 }
 
 Batch load_batch(const Settings& settings, const Fetch& fetch, std::vector<io::Input> counts,

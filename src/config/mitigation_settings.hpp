@@ -28,6 +28,8 @@ Options options_from(const Settings& settings);
 /// The experiments, their calibration and the options for each, with all files read.
 struct Batch {
   std::vector<Counts> experiments;
+  /// The number of the input that each came from.
+  std::vector<std::size_t> input_of;
   std::vector<Options> options;
   Calibration calibration;
   /// Config keys and the files read for them.
@@ -36,6 +38,8 @@ struct Batch {
 
   Result mitigate(std::size_t number, const Communicator& ranks,
                   std::function<void(const Progress&)> progress = {}) const;
+  /// Every experiment, in this process alone.
+  std::vector<Result> mitigate_all(const std::function<void(const Progress&)>& progress) const;
 };
 
 /// `counts` and `calibration`, if given, stand in for those of the settings.

@@ -178,6 +178,10 @@ std::vector<std::vector<int>> Settings::index_lists(const std::string& key) cons
     for (const std::string& group : split(value, ";")) {
       std::vector<int>& list = lists.emplace_back();
       for (const std::string& item : split(group, ", []()")) {
+        if (item == "-" && key == "qubits") {
+          list.push_back(no_qubit);
+          continue;
+        }
         const std::size_t dash = item.find('-', 1);
         const std::optional<int> first = parse_index(item.substr(0, dash));
         const std::optional<int> last =

@@ -47,7 +47,7 @@ ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& w
     for (const auto& [letters, weight] : context.options.observables[k].terms) {
       if (!std::isfinite(weight))
         throw InputError("the weight of the observable " + in_quotes(letters) + " is not finite");
-      Product product = product_of(letters, warnings);
+      Product product = product_of(letters, context.options.observables[k].order, warnings);
       if (product.bits.empty()) {
         constants_[k] += weight;
       } else {
@@ -57,12 +57,13 @@ ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& w
   }
 }
 
-Product ObservableSet::product_of(const std::string& letters, std::vector<std::string>& warnings) const {
+Product ObservableSet::product_of(const std::string& letters, std::optional<BitOrder> order,
+                                  std::vector<std::string>& warnings) const {
   const std::vector<int>& marginal = context_.options.marginal;
   const int count = width_of_operator(letters);
   const bool on_marginal = !marginal.empty() && count == static_cast<int>(marginal.size());
   const int width = on_marginal ? count : context_.counts.width();
-  if (count == width && names_its_bits(letters)) {
+  if (count == width && !order && names_its_bits(letters)) {
     const std::string warning = fmt::format(
         "the observable {} is read as a letter for each of {} bits, with 0 and 1 as projectors; to name "
         "bits, write Z_0 and Z_1",
@@ -75,7 +76,7 @@ Product ObservableSet::product_of(const std::string& letters, std::vector<std::s
     if (plausible && std::find(warnings.begin(), warnings.end(), warning) == warnings.end())
       warnings.push_back(warning);
   }
-  Product product = parse_product(letters, width, context_.counts.spelling.order);
+  Product product = parse_product(letters, width, order.value_or(context_.counts.spelling.order));
   if (!on_marginal) return product;
   std::map<int, char> sorted;
   for (std::size_t k = 0; k < product.bits.size(); ++k)

@@ -38,7 +38,8 @@ class ObservableSet {
     std::vector<std::size_t> terms;
   };
 
-  Product product_of(const std::string& letters, std::vector<std::string>& warnings) const;
+  Product product_of(const std::string& letters, std::optional<BitOrder> order,
+                     std::vector<std::string>& warnings) const;
   /// Every term that has an inverse, in order.
   InverseTerms inverse_terms(const std::vector<Block>& blocks);
   std::vector<double> values_from(const boundary::Moments& moments, const boundary::Measurement* resampled);

@@ -16,7 +16,8 @@ namespace {
 
 bool includes(const std::vector<int>& all, const std::vector<int>& some) {
   const std::set<int> known(all.begin(), all.end());
-  return std::all_of(some.begin(), some.end(), [&](int qubit) { return known.count(qubit) > 0; });
+  return std::all_of(some.begin(), some.end(),
+                     [&](int qubit) { return qubit == no_qubit || known.count(qubit) > 0; });
 }
 
 std::vector<int> given_mapping(const Counts& counts, const Calibration& calibration, std::vector<int> qubits,
@@ -56,7 +57,8 @@ std::map<std::string, std::vector<int>> bits_by_instruction(const Calibration& c
     };
     const bool known = own != calibration.by_instruction.end() &&
                        std::any_of(own->second.begin(), own->second.end(), has_qubit);
-    if (!known && name != "measure") unknown[name].push_back(static_cast<int>(bit));
+    if (!known && name != "measure" && options.qubits[bit] != no_qubit)
+      unknown[name].push_back(static_cast<int>(bit));
     bits_of[known ? name : ""].push_back(static_cast<int>(bit));
   }
   for (const auto& [name, bits] : unknown) {

@@ -93,6 +93,8 @@ Calibration calibrate(const std::vector<Preparation>& preparations,
     throw InputError(
         fmt::format("--qubits lists {} qubits, but the counts have {} bits", qubits.size(), width));
   }
+  if (std::count(qubits.begin(), qubits.end(), no_qubit) > 0)
+    throw InputError("a calibration needs a qubit for every bit");
   const bool in_shots = std::all_of(preparations.begin(), preparations.end(),
                                     [](const Preparation& p) { return p.counts.shots > 0; });
   std::vector<double> scales(preparations.size());

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "io/counts/inputs.hpp"
 #include "io/decoding/json.hpp"
 
 namespace kibu::io {
@@ -38,7 +39,7 @@ Calibration read_table_calibration(const Text& file);
 std::optional<std::string> matrix_as_json(const Text& file);
 
 /// One calibration circuit. A state of "0" or "1" alone stands for that value on every bit.
-Preparation read_preparation(const std::string& state, const Source& source, ReadOptions options);
+Preparation read_preparation(const std::string& state, const Input& input, ReadOptions options);
 
 /// Calibration circuits: an object from each prepared string to its counts, or a Qiskit result whose
 /// experiments are named as "cal_0110" is.

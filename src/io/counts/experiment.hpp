@@ -122,6 +122,9 @@ Findings find_in_arrays(const std::vector<NamedArray>& arrays, const Text& file,
 /// Registers of the shape (..., shots, bits), with the "measurement_flips.NAME" that IBM's Executor adds.
 Findings find_in_executor_arrays(const std::vector<NamedArray>& arrays, const Text& file);
 
+/// The packed bytes and the width of each of a pub's BitArrays.
+Findings find_in_bit_arrays(const std::vector<std::pair<ArrayView, int>>& arrays, const Text& file);
+
 /// The rows along the last axis of an array of 0 and 1.
 BitStrings packed_rows(const ArrayView& array, const Text& file);
 

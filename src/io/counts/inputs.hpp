@@ -18,6 +18,8 @@ struct Input {
   std::shared_ptr<const Counts> counts;
 };
 
-std::vector<Counts> read_inputs(const std::vector<Input>& inputs, const ReadOptions& options);
+/// `input_of` receives the number of the input that each experiment came from.
+std::vector<Counts> read_inputs(const std::vector<Input>& inputs, const ReadOptions& options,
+                                std::vector<std::size_t>* input_of = nullptr);
 
 }  // namespace kibu::io

@@ -61,30 +61,38 @@ void add_samples(const Json& samples, int width, const Text& file, Register& set
 }
 
 /// The array is (parameters..., shots, bytes), big-endian and padded at the high end.
+Register unpack_bit_array(const ArrayView& array, int width) {
+  const std::size_t bytes = (static_cast<std::size_t>(width) + 7) / 8;
+  if (array.rank() < 2 || array.shape.back() != bytes || array.size() == 0 || array.kind != 'u' ||
+      array.item_size != 1) {
+    throw InputError(fmt::format("the array does not hold shots of {} bits", width));
+  }
+  const std::size_t axes = array.rank() - 2;
+  const std::size_t shots = array.shape[axes];
+  if (array.size() / bytes > 100'000'000 || array.size() / bytes / shots > max_experiments) {
+    throw InputError("the array is beyond the limits of 1e8 shots and 1e6 experiments");
+  }
+  Register sets(array.size() / bytes / shots, BitStrings(width, shots));
+  for (std::size_t row = 0; row < sets.size() * shots; ++row) {
+    const char* first = array.at(row, axes + 1);
+    std::uint64_t* words = sets[row / shots].words(row % shots);
+    for (std::size_t k = 0; k < bytes; ++k) {
+      const std::uint64_t byte = static_cast<unsigned char>(
+          first[static_cast<std::ptrdiff_t>(bytes - 1 - k) * array.strides.back()]);
+      words[k / 8] |= byte << (8 * (k % 8));
+    }
+    if (width % 64 != 0) words[width / 64] &= (std::uint64_t{1} << (width % 64)) - 1;
+  }
+  return sets;
+}
+
 Register unpack_bit_array(const Json& packed, int width) {
-  ByteArray array;
   const std::string_view text = packed.text();
   try {
-    array = parse_npy(inflated(from_base64(text)));
+    return unpack_bit_array(view_npy(inflated(from_base64(text))), width);
   } catch (const InputError& error) {
     packed.fail(error.what());
   }
-  const std::size_t bytes = (static_cast<std::size_t>(width) + 7) / 8;
-  if (array.shape.size() < 2 || array.shape.back() != bytes || array.bytes.empty()) {
-    packed.fail(fmt::format("the array does not hold shots of {} bits", width));
-  }
-  const std::size_t shots = array.shape[array.shape.size() - 2];
-  if (array.bytes.size() / bytes > 100'000'000 || array.bytes.size() / bytes / shots > 1'000'000) {
-    packed.fail("the array is beyond the limits of 1e8 shots and 1e6 experiments");
-  }
-  Register sets(array.bytes.size() / bytes / shots, BitStrings(width, shots));
-  for (std::size_t row = 0; row < sets.size() * shots; ++row) {
-    for (int bit = 0; bit < width; ++bit) {
-      const auto byte = static_cast<unsigned char>(array.bytes[(row + 1) * bytes - 1 - bit / 8]);
-      if (((byte >> (bit % 8)) & 1U) != 0) sets[row / shots].flip(row % shots, bit);
-    }
-  }
-  return sets;
 }
 
 Register read_register(const Json& node, const Text& file) {
@@ -97,16 +105,24 @@ Register read_register(const Json& node, const Text& file) {
   return sets;
 }
 
-Stated join_registers(const std::vector<Register>& registers, std::size_t set, const Json& node,
-                      const Text& file) {
+Stated join_registers(const std::vector<Register>& registers, std::size_t set, const Text& file) {
   std::vector<BitStrings> parts;
   for (const Register& each : registers) {
-    if (each.size() != registers.front().size()) node.fail("its registers have different numbers of shots");
+    if (each.size() != registers.front().size())
+      file.fail("", "its registers have different numbers of shots");
     parts.push_back(each[set]);
   }
   Stated stated = joined_registers(parts, BitOrder::right, file);
   stated.fix_order(BitOrder::right);
   return stated;
+}
+
+std::vector<Found> sampled_experiments(std::vector<Register> registers, const Text& file) {
+  const auto shared = std::make_shared<const std::vector<Register>>(std::move(registers));
+  std::vector<Found> experiments(shared->front().size());
+  for (std::size_t set = 0; set < experiments.size(); ++set)
+    experiments[set] = {"sampler", "", [shared, set, &file] { return join_registers(*shared, set, file); }};
+  return experiments;
 }
 
 std::vector<Json> registers_in(const Json& node, std::vector<std::string>& left_out) {
@@ -151,15 +167,21 @@ bool find_qiskit_result(const Json& node, const Text& /*file*/, Findings& found)
 }
 
 bool find_sampler_result(const Json& node, const Text& file, Findings& found) {
-  const auto registers = std::make_shared<std::vector<Register>>();
-  for (const Json& each : registers_in(node, found.left_out)) registers->push_back(read_register(each, file));
-  if (registers->empty()) return false;
-  for (std::size_t set = 0; set < registers->front().size(); ++set) {
-    found.experiments.push_back({"sampler", "", [registers, set, node, &file] {
-                                   return join_registers(*registers, set, node, file);
-                                 }});
-  }
+  std::vector<Register> registers;
+  for (const Json& each : registers_in(node, found.left_out)) registers.push_back(read_register(each, file));
+  if (registers.empty()) return false;
+  found.experiments = sampled_experiments(std::move(registers), file);
   return true;
+}
+
+Findings find_in_bit_arrays(const std::vector<std::pair<ArrayView, int>>& arrays, const Text& file) {
+  std::vector<Register> registers;
+  for (const auto& [array, width] : arrays) {
+    check_width(file, "num_bits", width);
+    registers.push_back(unpack_bit_array(array, width));
+  }
+  if (registers.empty()) file.fail("", "it has no register of bits");
+  return {sampled_experiments(std::move(registers), file), {}, {}};
 }
 
 }  // namespace kibu::io

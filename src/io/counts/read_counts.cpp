@@ -95,10 +95,12 @@ Counts with_positive_counts(Counts counts) {
 /// Numbers the experiments of one input after another.
 class BatchReader {
  public:
-  BatchReader(const ReadOptions& options, bool several_files)
-      : options_(options), several_files_(several_files) {}
+  BatchReader(const ReadOptions& options, std::size_t inputs) : options_(options), inputs_(inputs) {}
+
+  std::size_t size() const { return batch_.size(); }
 
   void read(const io::Input& input) {
+    ++inputs_read_;
     if (input.counts) {
       if (takes(number_++)) batch_.push_back(*input.counts);
       return;
@@ -138,8 +140,9 @@ class BatchReader {
     const bool several = file.experiments().size() > 1;
     const io::Text place{several ? fmt::format("{} (experiment {})", file.text().name, k) : file.text().name,
                          ""};
-    const std::size_t which =
-        options_.widths.size() == 1 ? 0 : (options_.experiment ? number_ : batch_.size());
+    std::size_t which = options_.experiment ? number_ : batch_.size();
+    if (options_.widths.size() == inputs_) which = inputs_read_ - 1;
+    if (options_.widths.size() == 1) which = 0;
     io::Stated stated;
     try {
       stated = found.read();
@@ -150,13 +153,14 @@ class BatchReader {
     }
     Counts counts = with_positive_counts(io::interpret(
         place, std::move(stated), options_, which < options_.widths.size() ? options_.widths[which] : 0));
-    counts.name = found.name.empty() && several_files_ ? place.name : found.name;
+    counts.name = found.name.empty() && inputs_ > 1 ? place.name : found.name;
     counts.format = found.format;
     return counts;
   }
 
   const ReadOptions& options_;
-  bool several_files_;
+  std::size_t inputs_;
+  std::size_t inputs_read_ = 0;
   std::size_t number_ = 0;
   std::vector<Counts> batch_;
 };
@@ -170,14 +174,18 @@ const std::vector<std::string>& counts_formats() {
   return names;
 }
 
-std::vector<Counts> io::read_inputs(const std::vector<Input>& inputs, const ReadOptions& options) {
-  BatchReader reader(options, inputs.size() > 1);
-  for (const Input& input : inputs) reader.read(input);
+std::vector<Counts> io::read_inputs(const std::vector<Input>& inputs, const ReadOptions& options,
+                                    std::vector<std::size_t>* input_of) {
+  BatchReader reader(options, inputs.size());
+  for (std::size_t k = 0; k < inputs.size(); ++k) {
+    reader.read(inputs[k]);
+    if (input_of != nullptr) input_of->resize(reader.size(), k);
+  }
   return reader.finish();
 }
 
 std::vector<Counts> read_counts(const std::vector<Source>& sources, const ReadOptions& options) {
-  BatchReader reader(options, sources.size() > 1);
+  BatchReader reader(options, sources.size());
   for (const Source& source : sources) reader.read(source);
   return reader.finish();
 }

@@ -35,6 +35,14 @@ bool is_sum(const Json& node) {
 
 Observable read_sum(const Json& node) {
   if (node.is_string()) return Observable::single(std::string(node.text()));
+  if (const auto terms = node.find("terms"); terms && terms->size() > 0) {
+    Observable sum = read_sum(*terms);
+    if (const auto order = node.find("bit_order")) {
+      if (order->text() != "left" && order->text() != "right") order->fail(R"(expected "right" or "left")");
+      sum.order = order->text() == "left" ? BitOrder::left : BitOrder::right;
+    }
+    return sum;
+  }
   if (!is_sum(node))
     node.fail(R"(expected an operator such as "ZZI" or a sum such as {"ZZI": 0.5, "IIZ": -1})");
   std::vector<Observable::Term> terms;
@@ -83,14 +91,14 @@ std::vector<Observable> read_observables(const Source& source) {
   if (!looks_structured(text.content)) return {read_lines(text)};
   const JsonDocument document(text);
   const Json root = document.root();
-  if (is_sum(root) || root.size() == 0) return {read_sum(root)};
+  if (is_sum(root) || root.size() == 0 || (root.find("terms") && root.find("bit_order")))
+    return {read_sum(root)};
   std::vector<Observable> observables;
   if (root.is_array()) {
     for (const Json& item : root.items()) observables.push_back(read_sum(item));
     return observables;
   }
-  for (const auto& [name, sum] : root.members())
-    observables.push_back({std::string(name), read_sum(sum).terms});
+  for (const auto& [name, sum] : root.members()) observables.emplace_back(read_sum(sum)).name = name;
   return observables;
 }
 

@@ -1,0 +1,14 @@
+#pragma once
+
+#include "kibu/mitigate.hpp"
+
+namespace kibu {
+
+/// The same experiment with a single outcome, for whatever needs only its width and mapping.
+Counts outline_of(const Counts& counts);
+
+/// Counts that give the same marginal and observables: every bit that those do not need is cleared, which
+/// leaves few outcomes. The order of the shots is lost.
+Counts on_needed_bits(const Counts& counts, const Calibration& calibration, const Options& options);
+
+}  // namespace kibu
