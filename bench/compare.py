@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from observables import time_observables
+from python_inputs import time_python_inputs
 from ranks import scaling
 from small import time_small
 
@@ -123,7 +124,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--filter", default=".", help="run only the benchmarks whose names match")
-    parser.add_argument("--only", choices=["suite", "mthree", "small", "observables", "ranks"])
+    parser.add_argument("--only", choices=["suite", "mthree", "small", "observables", "python", "ranks"])
+    parser.add_argument("--baseline", type=Path, metavar="BUILD", help="another build of kibu to time beside this one")
     parser.add_argument("--long", action="store_true", help="compare at 81 qubits too, a matter of minutes for mthree")
     parser.add_argument("--inputs", nargs="+", metavar="PREFIX", help="time PREFIX.counts.json and .cal.json")
     parser.add_argument("--build", type=Path, default=ROOT / "build")
@@ -142,6 +144,8 @@ def main() -> None:
             report["small"] = time_small(kibu, five, mthree_for(five))
         if arguments.only in (None, "observables"):
             report["observables"] = time_observables(kibu, folder, arguments.backend)
+        if arguments.only in (None, "python"):
+            report["python"] = time_python_inputs(arguments.build, arguments.baseline)
         if arguments.only == "ranks" or (
             arguments.only is None and (arguments.build / "lib/kibu/kibu-mpi.so").exists()
         ):

@@ -1,4 +1,5 @@
-// Python hands over text and settings, as the command line does, so both share every check and message.
+// Python hands over its settings as the command line does, and its counts to the same readers, so both share
+// every check and message.
 
 #include <nanobind/nanobind.h>
 #include <nanobind/stl/map.h>
@@ -9,6 +10,8 @@
 #include <nanobind/stl/vector.h>
 
 #include "config/mitigation_settings.hpp"
+#include "estimator/needed_bits.hpp"
+#include "inputs.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/decoding/encodings.hpp"
 #include "io/writing/output.hpp"
@@ -29,13 +32,6 @@ using Keywords = std::map<std::string, std::vector<std::string>>;
 
 Source source_of(const NamedText& text) {
   return text.second ? Source(text.first, *text.second) : Source(text.first);
-}
-
-std::vector<io::Input> sources_of(const std::vector<NamedText>& texts) {
-  std::vector<io::Input> sources;
-  sources.reserve(texts.size());
-  for (const NamedText& text : texts) sources.emplace_back(source_of(text));
-  return sources;
 }
 
 config::Settings settings_of(config::Specs specs, const Keywords& keywords) {
@@ -64,7 +60,11 @@ void write_outputs(const config::Settings& settings, std::vector<Result>& result
   write_file(settings.path("report"), report::page("kibu report", body));
 }
 
-/// The probabilities, the warnings, and the other fields as JSON, which Python parses only if it needs one.
+/// A result without its probabilities. Python asks for its fields only if it needs one.
+struct Fields {
+  Result result;
+};
+
 nb::dict to_python(Result result) {
   nb::dict probabilities;
   for (std::size_t i = 0; i < result.probabilities.size(); ++i) {
@@ -72,57 +72,94 @@ nb::dict to_python(Result result) {
     probabilities[nb::str(key.data(), key.size())] = result.probabilities.values[i];
   }
   for (std::string& warning : result.warnings) warning = io::as_utf8(warning);
-  result.probabilities.values.clear();
   nb::dict fields;
   fields["probabilities"] = probabilities;
   fields["warnings"] = result.warnings;
-  fields["unparsed"] = to_json(result);
+  const BitStrings corrected = std::move(result.corrected);
+  if (!corrected.empty())
+    fields["corrected"] = nb::bytes(corrected.words(0), 8 * corrected.size() * corrected.stride());
+  BitStrings leading(result.probabilities.width());
+  for (std::size_t i = 0; i < result.intervals.size(); ++i) leading.append(result.probabilities.strings, i);
+  result.probabilities = {std::move(leading), {}};
+  result.raw = {};
+  result.corrected = {};
+  fields["unparsed"] = Fields{std::move(result)};
   return fields;
 }
 
-std::vector<Result> mitigate_texts(const std::vector<NamedText>& counts, const Calibration* calibration,
-                                   const Keywords& keywords,
-                                   const std::map<std::string, std::string>& contents,
-                                   const nb::handle& progress) {
-  static const config::Specs specs =
-      config::input_specs() + config::estimator_specs() + config::machine_specs() + config::output_specs();
-  config::Settings settings = settings_of(specs, keywords);
-  for (const auto& [key, text] : contents) settings.set_content(key, {"the " + key, text});
-  const auto poll = [&](const Progress& at) {
-    const nb::gil_scoped_acquire held;
-    if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    if (!progress.is_none()) progress(at.iteration, at.step, at.resample);
-  };
-
-  const nb::gil_scoped_release released;
-  config::Batch batch = config::load_batch(
-      settings, [](const std::string& path) { return Source(path); }, sources_of(counts), calibration);
-  config::check_outputs(settings, {counts.empty() ? "" : counts.front().first, settings.path("calibration")});
-  std::vector<Result> results;
-  for (std::size_t number = 0; number < batch.experiments.size(); ++number) {
-    if (number > 0) poll({});
-    batch.options[number].history |= settings.has("report");
-    results.push_back(batch.mitigate(number, Communicator::single(), poll));
+class Call {
+ public:
+  Call(const nb::list& counts, const Keywords& keywords, const std::map<std::string, std::string>& contents)
+      : settings_(settings_of(all_specs(), keywords)) {
+    for (const auto& [key, text] : contents) settings_.set_content(key, {"the " + key, text});
+    for (const nb::handle item : counts) inputs_.push_back(python::input_of(item));
   }
-  write_outputs(settings, results);
-  return results;
+
+  /// A dict for each result. With `only_observables`, the one input is counts that were read before.
+  nb::list solve(const Calibration* calibration, const nb::handle& progress, bool only_observables) {
+    const auto poll = [&](const Progress& at) {
+      const nb::gil_scoped_acquire held;
+      if (PyErr_CheckSignals() != 0) throw nb::python_error();
+      if (!progress.is_none()) progress(at.iteration, at.step, at.resample);
+    };
+    std::vector<Result> results;
+    {
+      const nb::gil_scoped_release released;
+      load(calibration, only_observables);
+      results = batch_.mitigate_all(poll);
+      write_outputs(settings_, results);
+    }
+    nb::list solved;
+    for (std::size_t number = 0; number < results.size(); ++number) {
+      nb::dict fields = to_python(std::move(results[number]));
+      fields["input_number"] = batch_.input_of[number];
+      fields["counts"] =
+          python::ReadCounts{std::make_shared<const Counts>(std::move(batch_.experiments[number]))};
+      if (number == 0 && settings_.has("calibration"))
+        fields["calibration_read"] = std::move(batch_.calibration);
+      solved.append(fields);
+    }
+    return solved;
+  }
+
+ private:
+  static const config::Specs& all_specs() {
+    static const config::Specs specs =
+        config::input_specs() + config::estimator_specs() + config::machine_specs() + config::output_specs();
+    return specs;
+  }
+
+  void load(const Calibration* calibration, bool only_observables) {
+    std::vector<std::string> paths{settings_.path("calibration")};
+    for (const io::Input& input : inputs_) {
+      if (!input.source.bytes && !input.find && !input.counts) paths.push_back(input.source.name);
+    }
+    const std::shared_ptr<const Counts> whole = only_observables ? inputs_.at(0).counts : nullptr;
+    if (whole) inputs_[0].counts = std::make_shared<const Counts>(outline_of(*whole));
+    batch_ = config::load_batch(
+        settings_, [](const std::string& path) { return Source(path); }, std::move(inputs_), calibration);
+    if (whole) batch_.experiments[0] = on_needed_bits(*whole, batch_.calibration, batch_.options[0]);
+    config::check_outputs(settings_, paths);
+    for (Options& options : batch_.options) options.history |= settings_.has("report");
+  }
+
+  config::Settings settings_;
+  std::vector<io::Input> inputs_;
+  config::Batch batch_;
+};
+
+nb::list mitigate_for_python(const nb::list& counts, const Calibration* calibration, const Keywords& keywords,
+                             const std::map<std::string, std::string>& contents, const nb::handle& progress,
+                             bool only_observables) {
+  return Call(counts, keywords, contents).solve(calibration, progress, only_observables);
 }
 
-nb::list mitigate_for_python(const std::vector<NamedText>& counts, const Calibration* calibration,
-                             const Keywords& keywords, const std::map<std::string, std::string>& contents,
-                             const nb::handle& progress) {
-  nb::list solved;
-  for (Result& result : mitigate_texts(counts, calibration, keywords, contents, progress))
-    solved.append(to_python(std::move(result)));
-  return solved;
-}
-
-Calibration calibrate_texts(const std::vector<std::pair<std::string, NamedText>>& circuits,
-                            const std::vector<std::vector<int>>& blocks, const std::vector<int>& qubits) {
+Calibration calibrate_for_python(const nb::list& circuits, const std::vector<std::vector<int>>& blocks,
+                                 const std::vector<int>& qubits) {
   std::vector<Preparation> preparations;
-  preparations.reserve(circuits.size());
-  for (const auto& [state, text] : circuits)
-    preparations.push_back(io::read_preparation(state, source_of(text), {}));
+  for (const nb::handle circuit : circuits)
+    preparations.push_back(
+        io::read_preparation(nb::cast<std::string>(circuit[0]), python::input_of(circuit[1]), {}));
   return calibrate(preparations, blocks, qubits);
 }
 
@@ -155,12 +192,17 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
         std::vector<std::string> unused;
         calibration.response(calibration.qubits, unused);
       });
+  kibu::python::bind_read_counts(module);
+  nb::class_<kibu::Fields>(module, "Fields").def("to_json", [](const kibu::Fields& fields) {
+    return kibu::to_json(fields.result);
+  });
   module.def("read_calibration", [](const kibu::NamedText& text, const std::string& format) {
     return kibu::read_calibration(kibu::source_of(text), format);
   });
-  module.def("calibrate", kibu::calibrate_texts);
+  module.def("calibrate", kibu::calibrate_for_python);
   module.def("states_to_prepare", kibu::spelt_states);
   module.def("mitigate", kibu::mitigate_for_python, nb::arg("counts"), nb::arg("calibration").none(),
-             nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none());
+             nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none(),
+             nb::arg("only_observables"));
   module.def("write_file", kibu::write_file);
 }

@@ -3,7 +3,7 @@
 from ._calibration import Calibration
 from ._core import InputError, MachineError
 from ._core import version as __version__
-from ._mitigate import KibuWarning, mitigate
-from ._result import Result
+from ._mitigate import mitigate
+from ._result import KibuWarning, Result, Results
 
-__all__ = ["Calibration", "InputError", "KibuWarning", "MachineError", "Result", "__version__", "mitigate"]
+__all__ = ["Calibration", "InputError", "KibuWarning", "MachineError", "Result", "Results", "__version__", "mitigate"]

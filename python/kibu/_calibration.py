@@ -1,13 +1,19 @@
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._inputs import Qubits, as_json, named_text, qubit_list
+from ._inputs import Qubits, as_json, input_of, qubit_list
+from ._plots import axes_for
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def _restore(text: str, source: str, per_bit: bool) -> Calibration:
@@ -71,7 +77,7 @@ class Calibration:
                 "give the counts for all 0 and for all 1, or a mapping from prepared strings to counts"
             )
         circuits = prep0 if prep1 is None else {"0": prep0, "1": prep1}
-        texts = [(str(state), named_text(counts, f"the counts for {state}")) for state, counts in circuits.items()]
+        texts = [(str(state), input_of(counts, f"the counts for {state}")[0]) for state, counts in circuits.items()]
         return cls(_core.calibrate(texts, [qubit_list(block) for block in blocks], qubit_list(qubits)))
 
     @classmethod
@@ -82,6 +88,7 @@ class Calibration:
         if properties is not None:
             published = properties.to_dict()
             kept = {key: published[key] for key in ("qubits", "backend_name", "last_update_date") if key in published}
+            kept["gates"] = [gate for gate in published.get("gates", []) if gate["gate"].startswith("measure_")]
             return cls._from_document(kept, "ibm", name)
         target = getattr(backend, "target", None)
         measures = target["measure"] if target is not None and "measure" in target else {}
@@ -89,7 +96,13 @@ class Calibration:
         if all(error is None for error in errors.values()):
             raise _core.InputError(f"{name} publishes no readout errors; measure them with kibu.qiskit.calibrate")
         qubits = [[{"name": "readout_error", "value": errors.get(qubit)}] for qubit in range(max(errors) + 1)]
-        return cls._from_document({"qubits": qubits, "backend_name": name}, "ibm", name)
+        gates = [
+            {"gate": gate, "qubits": key, "parameters": [{"name": "gate_error", "value": measure.error}]}
+            for gate in target or ()
+            for key, measure in target[gate].items()  # type: ignore[index]
+            if gate.startswith("measure_") and key and measure
+        ]
+        return cls._from_document({"qubits": qubits, "gates": gates, "backend_name": name}, "ibm", name)
 
     @classmethod
     def _from_document(cls, document: object, format: str, name: str = "the calibration") -> Calibration:
@@ -110,6 +123,42 @@ class Calibration:
         """When it was measured, as the source writes it."""
         return self._core.date or None
 
+    def _document(self) -> dict[str, Any]:
+        return dict(json.loads(self._core.to_json()))
+
+    @property
+    def rates(self) -> dict[int, tuple[float, float]]:
+        """For each usable qubit, the chances of reading 0 as 1 and 1 as 0, with the rest of its block in 0."""
+        rates = {}
+        for block in self._document()["blocks"]:
+            for place, qubit in enumerate(block["qubits"] if "matrix" in block else ()):
+                matrix = np.array(block["matrix"])
+                reads_one = np.arange(len(matrix)) >> place & 1 == 1
+                rates[qubit] = float(matrix[reads_one, 0].sum()), float(matrix[~reads_one, 1 << place].sum())
+        return dict(sorted(rates.items()))
+
+    def _title(self) -> str:
+        return ", ".join(part for part in (f"{len(self.qubits)} qubits", self.device, self.date) if part)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Both error rates of each qubit. Needs matplotlib."""
+        ax = axes_for(ax, "Calibration.plot")
+        rates = self.rates
+        places = np.arange(len(rates))
+        up, down = 100 * np.array(list(rates.values())).reshape(-1, 2).T
+        ax.bar(places - 0.2, up, 0.4, color="#0072B2", label="0 read as 1")
+        ax.bar(places + 0.2, down, 0.4, color="#D55E00", label="1 read as 0")
+        step = len(rates) // 16 + 1
+        ax.set_xticks(places[::step], [str(qubit) for qubit in rates][::step])
+        ax.set(xlabel="qubit", ylabel="readout error (%)")
+        ax.set_title(self._title(), parse_math=False)
+        ax.legend()
+        return ax
+
+    def __str__(self) -> str:
+        rows = [f"{qubit:>5}  {up:>11.2%}  {down:>11.2%}" for qubit, (up, down) in self.rates.items()]
+        return "\n".join([f"Calibration of {self._title()}", "qubit  0 read as 1  1 read as 0", *rows])
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes kibu's own calibration file."""
         _core.write_file(os.fspath(path), self._core.to_json())
@@ -118,4 +167,4 @@ class Calibration:
         return _restore, (self._core.to_json(), self._core.source, self._core.per_bit)
 
     def __repr__(self) -> str:
-        return f"<kibu.Calibration of {len(self.qubits)} qubits>"
+        return f"<kibu.Calibration of {self._title()}>"

@@ -1,24 +1,24 @@
-"""Python's objects as the texts that the C++ readers take."""
+"""Python's objects as the inputs that the C++ readers take."""
 
 from __future__ import annotations
 
-import base64
-import io
 import json
 import os
-import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from ._core import InputError
+from ._shots import Form
 
 NamedText = tuple[str, str | None]
 """A name, and the content unless the name is a path."""
-
-Qubits = Iterable[int] | Mapping[int, int]
+Input = NamedText | tuple[str, Any, str]
+"""Or a name, an object and its kind: a "table" is a dict from string to number, "arrays" and "executor" are lists of
+(name, array), and "bit arrays" is a list of (packed array, width)."""
+Qubits = Iterable[int | None] | Mapping[int, int]
 
 
 def is_path(value: object) -> bool:
@@ -29,7 +29,19 @@ def is_list(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
 
 
-as_json = json.JSONEncoder(default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other)).encode
+def real(weight: complex) -> float:
+    if abs(weight.imag) > 1e-9 * max(1, abs(weight.real)):
+        raise InputError(f"expected a real number, found {weight}")
+    return weight.real
+
+
+def _plain(other: Any) -> object:
+    if isinstance(other, complex):
+        return real(other)
+    return other.tolist() if hasattr(other, "tolist") else str(other)
+
+
+as_json = json.JSONEncoder(default=_plain).encode
 
 
 def _table(counts: Mapping[Any, Any]) -> object:
@@ -38,71 +50,152 @@ def _table(counts: Mapping[Any, Any]) -> object:
     if all(issubclass(kind, str) for kind in set(map(type, counts))):
         return dict(counts)
     if all(isinstance(key, Integral) for key in counts):
-        return {hex(key): value for key, value in counts.items()}
+        table = {hex(key): value for key, value in counts.items()}
+        if not hasattr(counts, "binary_probabilities"):
+            return table
+        # Qiskit's distributions guess their width from the largest key, unless they were told it.
+        width = getattr(counts, "_num_bits", 0)
+        told = width > max(counts).bit_length()
+        return {"counts": table, "shots": getattr(counts, "shots", None), "num_bits": width if told else None}
     if all(isinstance(key, tuple) for key in counts):
         joined = {"".join(str(int(bit)) for bit in key): value for key, value in counts.items()}
         return {"counts": joined, "bit_order": "left"}
     raise InputError("the counts: the keys must be all strings, all integers or all tuples of bits")
 
 
+def _is_plain_table(counts: dict[Any, Any]) -> bool:
+    first = next(iter(counts), None)
+    if type(first) is not str or first[:1] not in ("0", "1") or hasattr(counts, "bit_order"):
+        return False
+    kinds = set(map(type, counts.values()))
+    return set(map(type, counts)) == {str} and (kinds <= {int, float} or all(issubclass(kind, Real) for kind in kinds))
+
+
 def _is_bit_array(value: object) -> bool:
     return hasattr(value, "num_bits") and hasattr(value, "array")
 
 
-def _bit_array(bits: Any) -> object:
-    saved = io.BytesIO()
-    np.save(saved, np.ascontiguousarray(bits.array))
-    packed = base64.b64encode(zlib.compress(saved.getvalue(), 1)).decode()
-    return {"__type__": "BitArray", "__value__": {"array": {"__value__": packed}, "num_bits": bits.num_bits}}
+def _is_executor_data(members: Mapping[Any, Any]) -> bool:
+    arrays = list(members.values())
+    if not arrays or not all(isinstance(array, np.ndarray) and array.ndim > 1 for array in arrays):
+        return False
+    twirled = any(str(name).startswith("measurement_flips.") for name in members)
+    named_as_shots = {"shots", "samples", "measurements", "memory", "bitstrings"} & set(members)
+    return twirled or (not named_as_shots and (type(members) is not dict or arrays[0].dtype == bool))
 
 
-def _document(counts: Any) -> object:
-    if isinstance(counts, dict) and not _is_bit_array(next(iter(counts.values()), None)):
-        return _table(counts)
+def _registers(name: str, registers: Mapping[str, Any], kind: str) -> tuple[Input, Form]:
+    used = {register: bits for register, bits in registers.items() if bits.num_bits > 0}
+    form = Form(
+        kind, next(iter(registers.values())).shape, {register: bits.num_bits for register, bits in used.items()}
+    )
+    return (name, [(bits.array, bits.num_bits) for bits in used.values()], "bit arrays"), form
+
+
+def _members(counts: Any, name: str) -> tuple[Input, Form]:
+    members = counts if isinstance(counts, Mapping) else dict(counts.items())
+    first = next(iter(members.values()), None)
+    if _is_bit_array(first) or not isinstance(counts, Mapping):
+        registers = {key: bits for key, bits in members.items() if _is_bit_array(bits)}
+        if others := registers and [key for key in members if key not in registers]:
+            raise InputError(f"{name}: {others} are no BitArrays; give the registers of bits alone")
+        if registers:
+            return _registers(name, registers, "dict of BitArrays" if isinstance(counts, dict) else "DataBin")
+    if isinstance(first, np.ndarray) and _is_executor_data(members):
+        return (name, list(members.items()), "executor"), Form("array", dtype="?")
+    return (name, as_json(_table(members))), Form("counts")
+
+
+def input_of(counts: Any, name: str = "the counts") -> tuple[Input, Form]:
+    """The input, and the form in which its corrected shots go back."""
+    if isinstance(counts, dict) and _is_plain_table(counts):
+        return (name, counts, "table"), Form("counts")
+    if is_path(counts):
+        return (os.fspath(counts), None), Form("strings")
     if _is_bit_array(counts):
-        return _bit_array(counts)
+        return _registers(name, {"": counts}, "BitArray")
     if hasattr(counts, "join_data"):
-        return _document(counts.data)
+        return input_of(counts.data, name)
+    if hasattr(counts, "to_csv") and (hasattr(counts, "columns") or counts.dtype.kind not in "iuf"):
+        return (name, counts.to_csv()), Form("strings")
     if hasattr(counts, "items"):
-        registers = {name: _bit_array(bits) for name, bits in counts.items() if _is_bit_array(bits)}
-        return registers or _table(counts)
+        return _members(counts, name)
     if hasattr(counts, "to_dict"):
-        return counts.to_dict()
+        return (name, as_json(counts.to_dict())), Form("counts")
     if not is_list(counts):
-        raise InputError(f"the counts: expected a mapping, a sampler's result, shots or a path, found {counts!r:.60}")
-    return counts.tolist() if isinstance(counts, np.ndarray) else list(counts)
+        raise InputError(f"{name}: expected a mapping, a sampler's result, shots or a path, found {counts!r:.60}")
+    if isinstance(counts, np.ndarray) and counts.dtype.kind != "O":
+        form = (
+            Form("strings") if counts.dtype.kind in "SU" else Form("array", counts.shape[:-2], dtype=counts.dtype.str)
+        )
+        return (name, [("", counts)], "arrays"), form
+    listed = list(counts)
+    if listed and all(isinstance(item, Real) for item in listed):
+        return input_of(np.array(listed), name)
+    return (name, as_json(listed)), Form("strings" if listed and isinstance(listed[0], str) else "rows")
+
+
+def as_text(counts: Any) -> str:
+    """A prior, a start or an ideal distribution as JSON."""
+    if isinstance(counts, np.ndarray) and counts.ndim == 1 and counts.dtype.kind == "f":
+        return as_json({hex(key): counts[key] for key in np.flatnonzero(counts)})
+    if hasattr(counts, "join_data"):
+        counts = counts.join_data()
+    if _is_bit_array(counts):
+        counts = counts.get_counts()
+    if hasattr(counts, "items"):
+        return as_json(_table(counts if isinstance(counts, Mapping) else dict(counts.items())))
+    if not hasattr(counts, "to_dict") and not is_list(counts):
+        raise InputError(f"expected a mapping, a list of strings or a path, found {counts!r:.60}")
+    return as_json(counts.to_dict() if hasattr(counts, "to_dict") else list(counts))
 
 
 def _is_one_shot(item: Any) -> bool:
     if isinstance(item, str):
         return set(item) <= set("01 ")
-    return (
-        isinstance(item, Sequence | np.ndarray) and len(item) > 0 and isinstance(item[0], Integral | float | np.bool_)
-    )
+    if isinstance(item, Real):
+        return True
+    if not isinstance(item, Sequence | np.ndarray) or len(item) == 0:
+        return False
+    return isinstance(item[0], Integral | float | np.bool_) and all(bit == round(bit) for bit in item)
 
 
-def named_text(counts: Any, name: str = "the counts") -> NamedText:
-    return (os.fspath(counts), None) if is_path(counts) else (name, as_json(_document(counts)))
-
-
-def experiments_of(counts: Any) -> tuple[list[NamedText], bool]:
-    """The texts, and whether the caller gave a list of experiments."""
-    if hasattr(counts, "_pub_results"):  # a sampler's whole result
-        return [named_text(result) for result in counts], False
+def experiments_of(counts: Any) -> tuple[list[tuple[Input, Form]], bool]:
+    """The inputs, and whether the caller gave a list of experiments."""
+    if hasattr(counts, "_pub_results") or hasattr(counts, "passthrough_data"):  # a sampler's or an executor's result
+        return [input_of(result) for result in counts], False
     if isinstance(counts, list | tuple) and counts and not _is_one_shot(counts[0]):
-        return [text for item in counts for text in experiments_of(item)[0]], True
-    return [named_text(counts)], False
+        return [
+            each for item in counts for each in ([input_of(item)] if type(item) is dict else experiments_of(item)[0])
+        ], True
+    return [input_of(counts)], False
+
+
+def bit_mapping(qubits: Qubits) -> list[int | None]:
+    """The qubit of each bit, with None where nothing was measured."""
+    listed: list[Any]
+    if isinstance(qubits, Mapping):
+        if not all(isinstance(bit, Integral) and 0 <= int(bit) < 4096 for bit in qubits):
+            raise InputError(f"qubits: a dict needs the numbers of bits as its keys, found {list(qubits)}")
+        listed = [qubits.get(bit) for bit in range(max(qubits, default=-1) + 1)]
+    else:
+        listed = list(qubits)
+    if not all(qubit is None or (isinstance(qubit, Integral) and int(qubit) >= 0) for qubit in listed):
+        raise InputError(f"qubits: expected whole numbers from 0 up, found {listed}")
+    return [None if qubit is None else int(qubit) for qubit in listed]
 
 
 def qubit_list(qubits: Qubits) -> list[int]:
-    if isinstance(qubits, Mapping):
-        if set(qubits) != set(range(len(qubits))):
-            raise InputError(f"qubits: a dict needs the bits 0 to {len(qubits) - 1} as its keys, found {list(qubits)}")
-        qubits = [qubits[bit] for bit in range(len(qubits))]
-    listed = list(qubits)
-    if not all(isinstance(qubit, Integral) and int(qubit) >= 0 for qubit in listed):
-        raise InputError(f"qubits: expected whole numbers from 0 up, found {listed}")
-    return [int(qubit) for qubit in listed]
+    listed = bit_mapping(qubits)
+    if None in listed:
+        raise InputError(f"qubits: each of the bits 0 to {len(listed) - 1} needs a qubit here, found {listed}")
+    return [qubit for qubit in listed if qubit is not None]
+
+
+def mappings_in(qubits: Any) -> list[Any]:
+    """One mapping, or each of several."""
+    listed = qubits if isinstance(qubits, Mapping | list) else list(qubits)
+    return listed if isinstance(listed, list) and listed and isinstance(listed[0], Iterable) else [listed]
 
 
 def mapping_texts(qubits: Any) -> list[str]:
@@ -111,6 +204,6 @@ def mapping_texts(qubits: Any) -> list[str]:
         return [",".join(map(str, qubits))]  # the usual case, without the slow checks of abstract types
     if not isinstance(qubits, Mapping) and not is_list(qubits):
         return [str(qubits)]
-    listed = qubits if isinstance(qubits, Mapping) else list(qubits)
-    several = isinstance(listed, list) and bool(listed) and isinstance(listed[0], Iterable)
-    return [",".join(map(str, qubit_list(mapping))) for mapping in (listed if several else [listed])]
+    return [
+        ",".join("-" if qubit is None else str(qubit) for qubit in bit_mapping(each)) for each in mappings_in(qubits)
+    ]

@@ -8,18 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from ._calibration import Calibration
 from ._core import InputError
-from ._inputs import Qubits, experiments_of, is_path
+from ._inputs import Qubits, experiments_of, is_path, mappings_in
 from ._request import Progress, Request
-from ._result import Result
+from ._result import KibuWarning, Result, Results
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 Path = str | os.PathLike[str]
-
-
-class KibuWarning(UserWarning):
-    """A doubt about the input or the result."""
 
 
 class Options(TypedDict, total=False):
@@ -43,8 +39,8 @@ class Options(TypedDict, total=False):
     keep_top: int
     keep_after: int
     marginal: Iterable[int]
-    observable: Mapping[str, float] | Path
-    observables: Iterable[str | Mapping[str, float]] | Mapping[str, Mapping[str, float]] | Path
+    observable: Any
+    observables: Any
     estimator: Literal["auto", "inverse", "unfolded"]
     covariance: bool
     post_select: str | Iterable[str]
@@ -61,6 +57,7 @@ class Options(TypedDict, total=False):
     memory_limit: int | str
     width: int
     bit_order: Literal["right", "left"]
+    key_order: Literal["right", "left"]
     format: str
     keys: Literal["auto", "binary", "hex", "decimal"]
     shots: int
@@ -112,26 +109,50 @@ def mitigate(
 ) -> Result | list[Result]:
     """Corrects the readout errors in measured counts.
 
-    `counts` is a mapping, a `BitArray`, a SamplerV2 result, a 0/1 array with a row for each shot and bit 0 in
-    column 0, or a path. A list of these, or one that holds several experiments, gives a list of results.
+    `counts` is a mapping, a `BitArray`, a SamplerV2 or Executor result, a 0/1 array with a row for each shot and bit
+    0 in column 0, a vector of probabilities, or a path.
+    A list of these, or one that holds several experiments, gives a list of results.
     `qubits` is the physical qubit of each bit: a sequence, a dict from bit to qubit, or a list with one of these
     for each experiment. `progress` is True for a line on standard error, or a function of the iteration, the step
     and the resamples finished.
     """
-    if not (calibration is None or is_path(calibration) or isinstance(calibration, Calibration)):
-        raise InputError(f"calibration: expected a kibu.Calibration or a path, found {calibration!r:.60}")
-    texts, is_batch = experiments_of(counts)
-    request = Request(texts, calibration if isinstance(calibration, Calibration) else None)
-    request.set("calibration", calibration if is_path(calibration) else None)
-    for key, value in {"qubits": qubits, **options}.items():
-        request.set(key, value)
     line = _ProgressLine()
     try:
-        solved = request.run(line if progress is True else progress or None)
+        results, is_batch = solve(counts, calibration, qubits, options, line if progress is True else progress or None)
     finally:
         if line.shown:
             print(file=sys.stderr)
-    results = [Result(fields, request, number, len(solved)) for number, fields in enumerate(solved)]
     for message in dict.fromkeys(message for result in results for message in result.warnings):
         warnings.warn(message, KibuWarning, stacklevel=2)
     return results if is_batch or len(results) > 1 else results[0]
+
+
+def solve(
+    counts: object, calibration: Any, qubits: Any, options: Mapping[str, Any], progress: Progress | None = None
+) -> tuple[Results, bool]:
+    """The results, whose warnings are not raised, and whether the caller gave a list."""
+    if not (calibration is None or is_path(calibration) or isinstance(calibration, Calibration)):
+        raise InputError(f"calibration: expected a kibu.Calibration or a path, found {calibration!r:.60}")
+    inputs, is_batch = experiments_of(counts)
+    request = Request([given for given, _ in inputs], calibration if isinstance(calibration, Calibration) else None)
+    request.set("calibration", calibration if is_path(calibration) else None)
+    # What kibu.qiskit.measurement_mapping has learnt besides the qubits.
+    mappings = mappings_in(qubits) if isinstance(qubits, list) else []
+    if any(getattr(mapping, "operations", None) for mapping in mappings):
+        request.set("measured_by", [getattr(mapping, "instructions", ["measure"]) for mapping in mappings])
+    for key, value in {"qubits": qubits, **options}.items():
+        request.set(key, value)
+    solved = request.run(progress)
+
+    request.counts = []
+    if request.keywords.pop("calibration", None):
+        request.calibration = Calibration(solved[0].pop("calibration_read"))
+    results = Results(Result(fields, request, number, len(solved)) for number, fields in enumerate(solved))
+    for number, result in enumerate(results):
+        result._form = form = inputs[result._source][1]
+        if form.kind in ("array", "rows") and options.get("bit_order") == "right":
+            result._form = form._replace(kind="reversed " + form.kind)
+        if mappings:
+            mapping = mappings[number if len(mappings) == len(results) else min(result._source, len(mappings) - 1)]
+            result.warnings += getattr(mapping, "warnings", ())
+    return results, is_batch

@@ -1,13 +1,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from . import _core
 from ._calibration import Calibration
-from ._inputs import NamedText, as_json, is_list, is_path, mapping_texts, named_text
+from ._inputs import Input, as_json, as_text, is_list, is_path, mapping_texts
+from ._operators import document_of
 
 Progress = Callable[[int, float, int], object]
 """Called with the iteration, the last step and the bootstrap resamples finished."""
@@ -17,7 +18,7 @@ Progress = Callable[[int, float, int], object]
 class Request:
     """A call of the C++ solver, which a result keeps so that it can estimate further observables."""
 
-    counts: list[NamedText]
+    counts: list[Input | _core.Counts]
     calibration: Calibration | None
     keywords: dict[str, list[str]] = field(default_factory=dict)
     contents: dict[str, str] = field(default_factory=dict)
@@ -26,34 +27,42 @@ class Request:
         if value is None:
             return
         if key in ("observable", "observables") and not is_path(value):
-            self.contents[key] = as_json(value if isinstance(value, Mapping) else list(value))
+            self.contents[key] = as_json(document_of(value))
         elif key in ("prior", "start", "ideal") and not is_path(value):
-            self.contents[key] = named_text(value)[1] or ""
+            self.contents[key] = as_text(value)
         elif key in ("qubits", "marginal"):
             self.keywords[key] = mapping_texts(value)
+        elif key == "measured_by" and not isinstance(value, str):
+            lists = list(value)
+            self.keywords[key] = [",".join(names) for names in (lists if lists and is_list(lists[0]) else [lists])]
         elif is_path(value):
             self.keywords[key] = [os.fspath(value)]
         else:
             self.keywords[key] = [str(item) for item in (value if is_list(value) else [value])]
 
-    def run(self, progress: Progress | None = None) -> list[dict[str, Any]]:
-        """For each result, its "probabilities" and "warnings", and its other fields as "unparsed" JSON."""
+    def run(self, progress: Progress | None = None, only_observables: bool = False) -> list[dict[str, Any]]:
+        """For each result, its "probabilities" and "warnings", the "counts" that were read, and "unparsed" fields."""
         core = self.calibration._core if self.calibration else None
-        return _core.mitigate(self.counts, core, self.keywords, self.contents, progress)
+        return _core.mitigate(self.counts, core, self.keywords, self.contents, progress, only_observables)
 
-    def narrowed_to(self, number: int, count: int) -> Request:
-        """The same for one of `count` experiments, with none of the extras that an observable does not need."""
+    def narrowed_to(self, number: int, count: int, read: _core.Counts | None = None, source: int = 0) -> Request:
+        """The same for one of `count` experiments, with none of the extras that an observable does not need.
+
+        `read` is that experiment, from input number `source`. A result from an older pickle has only its texts.
+        """
         outputs = ("output", "report", "corrected", "corrected_as", "covariance")
         extras = (*outputs, "bootstrap", "history", "ideal", "observable", "observables")
         keywords = {key: values for key, values in self.keywords.items() if key not in extras}
-        if len(keywords.get("qubits", [])) > 1:
-            keywords["qubits"] = [keywords["qubits"][number]]
-        one_text_each = len(self.counts) == count
-        if not one_text_each:
+        for key in ("qubits", "measured_by"):
+            if len(lists := keywords.get(key, [])) > 1:
+                keywords[key] = [lists[number if len(lists) == count else source]]
+        counts = self.counts
+        if read is not None:
+            counts = [read]
+            keywords.pop("experiment", None)
+        elif len(counts) == count:
+            counts = [counts[number]]
+        else:
             keywords.setdefault("experiment", [str(number)])
-        return replace(
-            self,
-            counts=[self.counts[number]] if one_text_each else self.counts,
-            keywords=keywords,
-            contents={key: text for key, text in self.contents.items() if key not in extras},
-        )
+        contents = {key: text for key, text in self.contents.items() if key not in extras}
+        return replace(self, counts=counts, keywords=keywords, contents=contents)

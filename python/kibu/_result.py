@@ -2,17 +2,29 @@ from __future__ import annotations
 
 import itertools
 import json
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ._core import Counts, InputError
+from ._operators import is_one
+from ._plots import axes_for
 from ._request import Request
+from ._shots import Bits, Form, in_form, unpacked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class KibuWarning(UserWarning):
+    """A doubt about the input or the result."""
+
+
+KibuWarning.__module__ = "kibu"
 
 
 def _field(name: str, absent: Callable[[], Any] = dict) -> cached_property[Any]:
@@ -50,53 +62,122 @@ class Result(dict[str, float]):
     kept_interval: cached_property[list[float] | None] = _field("kept_interval", _none)
     model: cached_property[dict[str, Any]] = _field("model")
     calibration: cached_property[dict[str, str]] = _field("calibration")
+    input: cached_property[dict[str, Any]] = _field("input")
     metrics: cached_property[dict[str, Any]] = _field("metrics")
     intervals: cached_property[dict[str, list[float]]] = _field("intervals")
     history: cached_property[list[dict[str, float]]] = _field("history", list)
 
+    _counts: Counts | None = None
+    _source = 0
+    _form = Form("strings")
+
     def __init__(self, fields: Mapping[str, Any], request: Request, number: int, count: int) -> None:
         super().__init__(fields["probabilities"])
+        self._given = dict(fields)
+        del self._given["probabilities"]
         self.warnings: list[str] = fields["warnings"]
-        self._given = {name: value for name, value in fields.items() if name != "probabilities"}
+        self._counts = self._given.pop("counts", None)
+        self._source = self._given.pop("input_number", 0)
         self._origin = (request, number, count)
+
+    def _unparsed(self) -> str:
+        fields = self._given.get("unparsed", "{}")
+        return str(fields if isinstance(fields, str) else fields.to_json())
 
     @cached_property
     def _fields(self) -> Any:
-        return json.loads(self._given.get("unparsed", "{}")) | self._given
+        return json.loads(self._unparsed()) | self._given
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "_fields"}
+        return state | {"_given": self._given | {"unparsed": self._unparsed()}}
 
     def _request(self) -> Request:
         request, number, count = self._origin
-        return request.narrowed_to(number, count)
+        return request.narrowed_to(number, count, self._counts, self._source)
 
     @cached_property
     def probabilities(self) -> dict[str, float]:
         """The same as a plain dict."""
         return dict(self)
 
-    def expval(self, operator: str | Mapping[str, float]) -> float:
-        """The value of an operator of I, Z, 0 and 1, or of a weighted sum of them.
+    def to_arrays(self) -> tuple[Bits, NDArray[np.float64]]:
+        """The strings as rows of 0 and 1 with bit 0 in column 0, and their probabilities."""
+        letters = np.frombuffer("".join(self).replace(" ", "").encode(), np.uint8).reshape(len(self), -1)
+        return (letters if self.bit_order == "left" else letters[:, ::-1]) & np.uint8(1), np.asarray(self)
+
+    def _estimates(self, operators: Any, fields: tuple[str, ...]) -> list[Any]:
+        if operators is None or (isinstance(operators, str) and not operators):
+            operators = "Z" * self.width
+        one = is_one(operators)
+        listed = [operators] if one else list(operators)
+        if not listed:
+            return [[] for _ in fields]
+        request = self._request()
+        request.set("observables", listed)
+        request.keywords.setdefault("marginal", ["0"])  # the distribution itself is not needed again
+        estimated = Result(request.run(only_observables=self._counts is not None)[0], request, 0, 1)
+        for message in estimated.warnings:
+            if message.startswith(("the observable", "some observables")):
+                warnings.warn(message, KibuWarning, stacklevel=3)
+        if "standard_error" in fields and estimated.shots is None:
+            raise InputError("the counts are probabilities, so a standard deviation needs shots=")
+        columns = [
+            [float("inf" if each[name] is None else each[name]) for each in estimated.observables] for name in fields
+        ]
+        return [column[0] if one else column for column in columns]
+
+    def expval(self, operator: Any = None) -> Any:
+        """The value of an operator of I, Z, 0 and 1, of a weighted sum, or of each in a list; by default of all Z.
 
         It is estimated as with `observables=`, which corrects more than summing over `probabilities` would.
+        Qiskit's operators keep Qiskit's order of bits.
         """
-        request = self._request()
-        request.set("observables", [operator])
-        request.keywords.setdefault("marginal", ["0"])  # the distribution itself is not needed again
-        return float(Result(request.run()[0], request, 0, 1).observables[0]["value"])
+        return self._estimates(operator, ("value",))[0]
+
+    def stddev(self, operator: Any = None) -> Any:
+        """The standard error of `expval`."""
+        return self._estimates(operator, ("standard_error",))[0]
+
+    def expval_and_stddev(self, operator: Any = None) -> tuple[Any, Any]:
+        values, errors = self._estimates(operator, ("value", "standard_error"))
+        return values, errors
+
+    def _corrected_bits(self, kind: str | None, seed: int | None) -> Bits:
+        words = self._given.get("corrected") if kind is None and seed is None else None
+        if words is None:
+            request = self._request()
+            request.set("corrected_as", kind or "draw")
+            request.set("seed", seed)
+            words = request.run()[0]["corrected"]
+        return unpacked(words, self.width)
+
+    def corrected_shots(self, kind: Literal["draw", "likeliest"] | None = None, seed: int | None = None) -> Any:
+        """A corrected string for each shot, in the form and order in which the shots were given.
+
+        It solves again, unless `mitigate` was given `corrected_as` and this is given nothing.
+        """
+        return in_form(self._corrected_bits(kind, seed), self._form, next(iter(self)), self.bit_order)
 
     def plot(self, top: int = 16, ax: Axes | None = None) -> Axes:
         """Bars for the leading outcomes, raw beside mitigated. Needs matplotlib."""
-        try:
-            from matplotlib import pyplot
-        except ImportError as error:
-            raise ImportError("Result.plot needs matplotlib: pip install 'kibu[plot]'") from error
-
+        ax = axes_for(ax, "Result.plot")
         request = self._request()
-        reading = ("qubits", "width", "bit_order", "format", "keys", "experiment", "marginal", "calibration")
+        reading = (
+            "qubits",
+            "width",
+            "bit_order",
+            "format",
+            "keys",
+            "experiment",
+            "marginal",
+            "calibration",
+            "key_order",
+        )
         keywords = {key: values for key, values in request.keywords.items() if key in reading}
         raw = Request(request.counts, request.calibration, {**keywords, "method": ["raw"]}).run()[0]
         keys = list(itertools.islice(self, top))
         places = np.arange(len(keys))
-        ax = ax or pyplot.subplots(layout="constrained")[1]
         ax.bar(places - 0.2, [raw["probabilities"].get(key, 0) for key in keys], 0.4, color="#666666", label="raw")
         ax.bar(places + 0.2, [self[key] for key in keys], 0.4, color="#0072B2", label="mitigated")
         ax.set_xticks(places, [key if len(key) <= 24 else f"{key[:10]}..{key[-10:]}" for key in keys], rotation=90)
@@ -111,3 +192,30 @@ class Result(dict[str, float]):
         leading = ", ".join(f"{key:.24}{'..' * (len(key) > 24)}: {self[key]:.4g}" for key in itertools.islice(self, 3))
         more = f" and {len(self) - 3} more" if len(self) > 3 else ""
         return f"<kibu.Result {self.method}, {self.iterations} iterations: {leading}{more}>"
+
+
+class Results(list[Result]):
+    """The results of several experiments."""
+
+    def expval(self, operator: Any = None) -> NDArray[np.float64]:
+        """`Result.expval` of each."""
+        return np.array([result.expval(operator) for result in self])
+
+    def stddev(self, operator: Any = None) -> NDArray[np.float64]:
+        return np.array([result.stddev(operator) for result in self])
+
+    def expval_and_stddev(self, operator: Any = None) -> list[tuple[Any, Any]]:
+        return [result.expval_and_stddev(operator) for result in self]
+
+    def corrected_shots(self, kind: Literal["draw", "likeliest"] | None = None, seed: int | None = None) -> Any:
+        """As `Result.corrected_shots`. A swept `BitArray` or array comes back whole, and several inputs as a list."""
+        inputs = []
+        for _, group in itertools.groupby(self, lambda result: result._source):
+            results = list(group)
+            first = results[0]
+            if first._form.shape and len(results) == np.prod(first._form.shape):
+                bits = np.array([result._corrected_bits(kind, seed) for result in results])
+                inputs.append(in_form(bits.reshape(first._form.shape + bits.shape[1:]), first._form, "", ""))
+            else:
+                inputs += [result.corrected_shots(kind, seed) for result in results]
+        return inputs[0] if len(inputs) == 1 and self[0]._form.shape else inputs

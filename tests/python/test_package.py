@@ -89,7 +89,7 @@ def test_a_result_pickles_prints_plots_and_samples():
         (lambda: solve({}), "no counts"),
         (lambda: solve(None), "expected a mapping"),
         (lambda: solve(tolerence=1), 'did you mean "tolerance"'),
-        (lambda: solve(qubits={0: 1, 2: 2, 3: 0}), "bits 0 to 2"),
+        (lambda: solve(qubits={0: 1, 2: 2, 3: 0}), "has 3 bits"),
         (lambda: kibu.Calibration.from_rates([1.5], [0]), "1.5"),
     ],
 )

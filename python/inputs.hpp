@@ -1,0 +1,23 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include <nanobind/nanobind.h>
+
+#include "io/counts/inputs.hpp"
+
+namespace kibu::python {
+
+/// What was read, which a result keeps.
+struct ReadCounts {
+  std::shared_ptr<const Counts> counts;
+};
+
+/// An item is a name with a text, or with None for a path; a name with a dict or with arrays, as _inputs.py
+/// describes; or ReadCounts. The items must outlive the inputs, which need no GIL.
+io::Input input_of(const nanobind::handle& item);
+
+void bind_read_counts(nanobind::module_& module);
+
+}  // namespace kibu::python
