@@ -1,0 +1,184 @@
+from __future__ import annotations
+
+import json
+import tempfile
+import threading
+from collections.abc import Iterable
+from datetime import datetime, timezone
+from numbers import Integral
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Measure
+
+from . import _core
+from ._calibration import Calibration
+from ._inputs import Qubits, bit_mapping, is_path, mappings_in, qubit_list
+from ._qiskit_device import as_sampler, backend_of, in_native_gates
+from ._qiskit_mapping import MeasurementMapping
+
+
+class CalibrationError(_core.InputError):
+    """The job has run, but its counts gave no calibration. `result` is the job's, and `path` names a copy."""
+
+    result: Any = None
+    path: str | None = None
+
+
+class _Plan:
+    """The circuits for one measuring instruction."""
+
+    def __init__(self, operation: Any, qubits: list[int], blocks: list[list[int]]) -> None:
+        self.operation = operation
+        self.qubits = qubits
+        self.blocks = [[qubits.index(qubit) for qubit in block] for block in blocks if set(block) <= set(qubits)]
+        self.states = _core.states_to_prepare(len(qubits), self.blocks)
+
+    def circuit(self, state: str) -> QuantumCircuit:
+        name = "cal" if self.operation.name == "measure" else self.operation.name
+        metadata = {"prepared": state} | ({} if name == "cal" else {"instruction": name})
+        circuit = QuantumCircuit(max(self.qubits) + 1, len(self.qubits), name=f"{name}_{state}", metadata=metadata)
+        for qubit, value in zip(self.qubits, reversed(state), strict=True):
+            if value == "1":
+                circuit.x(qubit)
+        circuit.barrier(self.qubits)
+        for bit, qubit in enumerate(self.qubits):
+            circuit.append(self.operation, [qubit], [bit])
+        return circuit
+
+
+def _plans(qubits: Any, blocks: Iterable[Iterable[int]]) -> list[_Plan]:
+    operations: dict[str, Any] = {}
+    measured: dict[str, dict[int, None]] = {}
+    for mapping in mappings_in(qubits):
+        for bit, qubit in enumerate(bit_mapping(mapping)):
+            if qubit is not None:
+                operation = getattr(mapping, "operations", {}).get(bit) or Measure()
+                operations[operation.name] = operation
+                measured.setdefault(operation.name, {})[qubit] = None
+    distinct = list({qubit: None for own in measured.values() for qubit in own})
+    if not distinct:
+        raise _core.InputError("qubits: there are none to calibrate")
+    groups = [qubit_list(block) for block in blocks]
+    if strays := [qubit for group in groups for qubit in group if qubit not in distinct]:
+        raise _core.InputError(f"blocks lists the qubits {strays}, which are not among {distinct}")
+    if split := [group for group in groups if not any(set(group) <= own.keys() for own in measured.values())]:
+        raise _core.InputError(f"the qubits of the block {split[0]} are not all measured by one instruction")
+    return [_Plan(operations[name], list(measured[name]), groups) for name in sorted(measured)]
+
+
+def calibration_circuits(
+    qubits: Qubits | Iterable[Qubits], blocks: Iterable[Iterable[int]] = ()
+) -> list[QuantumCircuit]:
+    """Circuits on physical qubits that need no transpiling. `metadata["prepared"]` is the string that each prepares.
+
+    `qubits` is a mapping or a list of them; each measuring instruction in it gets circuits of its own. `blocks` lists
+    physical qubits with crosstalk. Blocks of up to k qubits take 2**k circuits at any width.
+    """
+    return [plan.circuit(state) for plan in _plans(qubits, blocks) for state in plan.states]
+
+
+def _joined(parts: list[tuple[str, dict[str, Any]]], backend: Any) -> Calibration:
+    """From the document for each instruction. A qubit that `measure` never reads has the rates of another."""
+    document = dict(parts[0][1], blocks=[], by_instruction={})
+    order: list[int] = []
+    for name, part in sorted(parts, key=lambda named: named[0]):
+        if name != "measure":
+            document["by_instruction"].setdefault(name, []).extend(part["blocks"])
+        own = [block for block in part["blocks"] if not set(block["qubits"]) & set(order)]
+        document["blocks"] += own
+        listed = part.get("qubits") or sorted(qubit for block in own for qubit in block["qubits"])
+        order += [qubit for qubit in listed if any(qubit in block["qubits"] for block in own)]
+    date = datetime.now(timezone.utc).isoformat(timespec="seconds")
+    origin = {"qubits": order, "device": getattr(backend, "name", None), "date": date}
+    return Calibration._from_document(document | origin, "kibu")
+
+
+def _rescued(result: Any, circuits: list[QuantumCircuit], cause: Exception) -> CalibrationError:
+    path = None
+    try:
+        counts = [each.join_data().get_counts() for each in result]
+        records = [
+            {"success": True, "header": {"name": circuit.name}, "data": {"counts": table}}
+            for circuit, table in zip(circuits, counts, strict=False)
+        ]
+        with tempfile.NamedTemporaryFile("w", prefix="kibu-calibration-", suffix=".json", delete=False) as file:
+            json.dump({"results": records}, file)
+        path = file.name
+    except (AttributeError, OSError, TypeError, ValueError):
+        pass  # the result itself still goes with the error
+    copy = f", and its counts are in {path}" if path else ""
+    error = CalibrationError(f"{cause}; the job's result is this error's `result`{copy}")
+    error.result, error.path = result, path
+    return error
+
+
+def _measure(sampler: Any, plans: list[_Plan], shots: int) -> list[tuple[str, dict[str, Any]]]:
+    backend = backend_of(sampler)
+    if not isinstance(shots, Integral) or int(shots) < 1:
+        raise _core.InputError(f"shots: expected a whole number from 1 up, found {shots!r}")
+    for plan in plans if backend is not None else ():
+        if backend.num_qubits is not None and max(plan.qubits) >= backend.num_qubits:
+            raise _core.InputError(
+                f"{backend.name} has {backend.num_qubits} qubits, and so no qubit {max(plan.qubits)}"
+            )
+    circuits = [in_native_gates(plan.circuit(state), backend) for plan in plans for state in plan.states]
+    result = sampler.run(circuits, shots=int(shots)).result()
+    try:
+        if len(result) != len(circuits):
+            raise _core.InputError(f"the job has {len(result)} results for {len(circuits)} circuits")
+        each = iter(result)
+        parts = [
+            Calibration.from_counts(
+                {state: next(each) for state in plan.states}, blocks=plan.blocks, qubits=plan.qubits
+            )
+            for plan in plans
+        ]
+        return [(plan.operation.name, part._document()) for plan, part in zip(plans, parts, strict=True)]
+    except Exception as error:
+        raise _rescued(result, circuits, error) from error
+
+
+def calibrate(
+    sampler: Any, qubits: Qubits | Iterable[Qubits], shots: int = 8192, blocks: Iterable[Iterable[int]] = ()
+) -> Calibration:
+    """Runs `calibration_circuits` through a SamplerV2, or on a backend."""
+    sampler = as_sampler(sampler)
+    return _joined(_measure(sampler, _plans(qubits, blocks), shots), backend_of(sampler))
+
+
+class CalibrationCache:
+    """A calibration that was given, or one that grows by each qubit and instruction when it is first used."""
+
+    def __init__(self, sampler: Any, given: Any, shots: int) -> None:
+        if not (given is None or is_path(given) or isinstance(given, Calibration)):
+            raise _core.InputError(f"calibration: expected a kibu.Calibration or a path, found {given!r:.60}")
+        self.calibration: Calibration | None = Calibration.from_file(given) if is_path(given) else given
+        self._fixed = given is not None
+        self._sampler = sampler
+        self._shots = shots
+        self._parts: list[tuple[str, dict[str, Any]]] = []
+        self._lock = threading.Lock()
+
+    def cover(self, mappings: list[MeasurementMapping]) -> None:
+        """Raises an error before any job is sent if a given calibration lacks a qubit."""
+        if self._fixed and self.calibration:
+            if lacking := {qubit for each in mappings for qubit in each if qubit is not None} - set(
+                self.calibration.qubits
+            ):
+                raise _core.InputError(
+                    f"the calibration lacks the qubits {sorted(lacking)}, which the circuits measure"
+                )
+            return
+        with self._lock:
+            known = {
+                (name, qubit) for name, part in self._parts for block in part["blocks"] for qubit in block["qubits"]
+            }
+            wanted = []
+            for mapping in mappings:
+                pairs = zip(mapping.instructions, mapping, strict=True)
+                wanted.append(MeasurementMapping(None if pair in known else pair[1] for pair in pairs))
+                wanted[-1].operations = mapping.operations
+            if any(qubit is not None for mapping in wanted for qubit in mapping):
+                self._parts += _measure(self._sampler, _plans(wanted, ()), self._shots)
+                self.calibration = _joined(self._parts, backend_of(self._sampler))
