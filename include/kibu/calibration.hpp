@@ -6,6 +6,7 @@
 
 #include "kibu/block.hpp"
 #include "kibu/counts.hpp"
+#include "kibu/links.hpp"
 
 namespace kibu {
 
@@ -33,12 +34,18 @@ struct Calibration {
   bool any_width = false;
   /// Doubts about how its file was read, which every use raises.
   std::vector<std::string> warnings = {};
+  /// Correlated readout, as links or as a matrix product operator. `blocks` then has each qubit's mean rates.
+  std::vector<LinkedReadout> links = {};
+  std::vector<ResponseCore> cores = {};
 
   /// Index k is qubit k. `shots` is the number behind each rate, or 0 if unknown.
   static Calibration from_rates(const std::vector<double>& prob_meas1_prep0,
                                 const std::vector<double>& prob_meas0_prep1, double shots = 0);
   /// The bits default to the qubits in ascending order.
   static Calibration from_blocks(std::vector<Block> blocks, std::string source = "the calibration");
+
+  /// Checks that every column of the operator sums to 1.
+  static Calibration from_cores(std::vector<ResponseCore> cores, std::string source = "the calibration");
 
   /// The blocks for counts whose bit k was read from `physical[k]`, with bits in place of qubits. Only the
   /// blocks in use are judged: a bad one throws InputError, and a doubtful one adds a warning.
@@ -60,6 +67,22 @@ Calibration calibrate(const std::vector<Preparation>& preparations,
 
 /// The strings that `calibrate` needs: 2^k of them for blocks of up to k bits, at any width.
 BitStrings states_to_prepare(int width, const std::vector<std::vector<int>>& blocks = {});
+
+/// What `calibrate_correlated` has learnt.
+struct CorrelatedCalibration {
+  Calibration calibration;
+  /// The strongest links in words, and how well strings that were left out are predicted.
+  std::string summary;
+  /// Causes that the prepared strings cannot tell apart.
+  std::vector<std::string> warnings;
+};
+
+/// Finds up to `neighbours` links for each bit, from any prepared strings.
+CorrelatedCalibration calibrate_correlated(const std::vector<Preparation>& preparations, int neighbours = 4,
+                                           const std::vector<int>& qubits = {});
+
+/// Strings that tell the links apart. Their number grows with the logarithm of the width.
+BitStrings states_for_links(int width);
 
 /// Two bits that are misread together more or less often than chance allows.
 struct Correlation {

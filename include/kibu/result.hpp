@@ -131,6 +131,8 @@ struct Result {
     /// What gave `options.qubits`; empty without a mapping.
     std::string qubits_from;
   } reading;
+  /// Among the counts' bits, as `blocks` is.
+  std::vector<LinkedReadout> links;
 
   std::string key(std::size_t index) const { return spell(probabilities.strings, index, spelling); }
   /// 0 for a string that is not listed.

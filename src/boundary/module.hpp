@@ -14,12 +14,13 @@
 #include "kibu/communicator.hpp"
 #include "kibu/error.hpp"
 #include "kibu/iteration_settings.hpp"
+#include "kibu/links.hpp"
 #include "kibu/options.hpp"
 #include "kibu/structure.hpp"
 #include "kibu/version.hpp"
 
 // Raise the suffix with any change to the types that this header uses.
-#define KIBU_MODULE_ABI KIBU_VERSION "-2"
+#define KIBU_MODULE_ABI KIBU_VERSION "-3"
 
 namespace kibu::boundary {
 
@@ -33,6 +34,10 @@ enum class Algorithm { full, screened, exact, inverse, m3, structured, posterior
 struct Measurement {
   std::vector<double> frequencies;
   std::vector<Block> blocks;
+  /// With either, the blocks are single bits with their mean rates. A link replaces its bit's block, and
+  /// cores replace all.
+  std::vector<LinkedReadout> links = {};
+  std::vector<ResponseCore> cores = {};
 };
 
 struct Problem {

@@ -1,9 +1,11 @@
-// The response as a product of small tables. Header-only, since the solver modules use it too.
+// The response as a product of small tables. The solver modules have their own copy of this.
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "kibu/block.hpp"
+#include "kibu/links.hpp"
 
 namespace kibu {
 
@@ -32,12 +34,17 @@ inline std::size_t value_among(std::size_t value, const std::vector<int>& held,
   return picked;
 }
 
-inline std::vector<Factor> factors_of(const std::vector<Block>& blocks) {
-  std::vector<Factor> factors;
-  factors.reserve(blocks.size());
-  for (const Block& block : blocks)
-    factors.push_back({block.qubits, block.qubits, block.size(), block.matrix});
-  return factors;
-}
+/// A factor for each block in turn, or for its link.
+std::vector<Factor> factors_of(const std::vector<Block>& blocks,
+                               const std::vector<LinkedReadout>& links = {});
+
+/// The readout when the neighbour in a place is 1, or misread, with the given chance.
+LinkedReadout averaged_over(const LinkedReadout& link, int place, double chance);
+
+/// The chance for `averaged_over` when nothing is known of the neighbour.
+double usual_chance(const LinkedReadout& link, int place, const Block& neighbour);
+
+/// The mean rate while the neighbour in a place is 0, or read rightly, and while it is not.
+std::array<double, 2> rates_by(const LinkedReadout& link, int place);
 
 }  // namespace kibu

@@ -31,6 +31,12 @@ std::vector<double> resampled(const std::vector<double>& probabilities, double s
 Calibration resampled(Calibration calibration, std::mt19937_64& random) {
   for (auto& [name, blocks] : calibration.by_instruction)
     blocks = resampled(Calibration{blocks, {}}, random).blocks;
+  for (LinkedReadout& link : calibration.links) {
+    for (std::size_t cell = 0; cell < link.shots.size(); ++cell) {
+      if (link.shots[cell] >= 1)
+        link.rates[cell] = resampled({link.rates[cell], 1 - link.rates[cell]}, link.shots[cell], random)[0];
+    }
+  }
   for (Block& block : calibration.blocks) {
     if (block.shots.empty() || !fault_of(block).empty()) continue;
     for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {

@@ -9,7 +9,10 @@
 
 #include "kibu/error.hpp"
 #include "model/blocks.hpp"
+#include "model/cores.hpp"
+#include "model/links.hpp"
 #include "model/text.hpp"
+#include "model/validation.hpp"
 
 namespace kibu {
 namespace {
@@ -124,6 +127,44 @@ std::vector<Block> blocks_on_bits(const Calibration& calibration, const Counts& 
     }
   }
   return blocks;
+}
+
+std::vector<LinkedReadout> links_on_bits(const Calibration& calibration, const Counts& counts,
+                                         const Options& options, std::vector<std::string>& warnings) {
+  if (calibration.links.empty()) return {};
+  std::vector<int> physical = options.qubits;
+  std::vector<std::string> said_before;
+  for (const auto& [name, bits] : options.measured_by.empty()
+                                      ? std::map<std::string, std::vector<int>>{}
+                                      : bits_by_instruction(calibration, options, said_before)) {
+    for (const int bit : bits) physical[bit] = name.empty() ? physical[bit] : no_qubit;
+  }
+  Links links = links_on_bits(calibration, physical, warnings);
+  if (links.empty() || (counts.flip_shares.empty() && !options.twirled)) return links;
+  const std::vector<double> shares =
+      counts.flip_shares.empty() ? std::vector(physical.size(), 0.5) : counts.flip_shares;
+  for (LinkedReadout& link : links) link = twirled(std::move(link), shares);
+  warnings.emplace_back(
+      "each bit's links are twirled on their own, which leaves out that bits with a common neighbour share "
+      "its flips");
+  return links;
+}
+
+std::vector<ResponseCore> cores_on_bits(const Calibration& calibration, const Counts& counts,
+                                        const Options& options, std::vector<std::string>& warnings) {
+  if (calibration.cores.empty()) return {};
+  const auto refuse_if = [&](bool asked, const std::string& what) {
+    if (asked)
+      throw InputError(
+          fmt::format("{}: {} cannot use a matrix product operator, which serves --method full and reduced; "
+                      "`kibu calibrate --correlated` learns links, which serve all",
+                      calibration.source, what));
+  };
+  refuse_if(!unfolds(options.method), "--method " + name_of(options.method));
+  refuse_if(options.correction != Correction::none, "--corrected");
+  refuse_if(options.twirled || !counts.flip_shares.empty(), "twirled counts");
+  refuse_if(options.estimator == TermEstimator::inverse, "--estimator inverse");
+  return cores_on_bits(calibration, options.qubits, warnings);
 }
 
 }  // namespace kibu

@@ -23,4 +23,10 @@ Mapping mapping_of(const Counts& counts, const Calibration& calibration, const O
 std::vector<Block> blocks_on_bits(const Calibration& calibration, const Counts& counts,
                                   const Options& options, std::vector<std::string>& warnings);
 
+/// The same for correlated readout. Throws InputError for options that cannot use a matrix product operator.
+std::vector<LinkedReadout> links_on_bits(const Calibration& calibration, const Counts& counts,
+                                         const Options& options, std::vector<std::string>& warnings);
+std::vector<ResponseCore> cores_on_bits(const Calibration& calibration, const Counts& counts,
+                                        const Options& options, std::vector<std::string>& warnings);
+
 }  // namespace kibu
