@@ -27,6 +27,8 @@ SessionPointer open_session(const boundary::Problem& problem, const Communicator
                             boundary::Monitor& monitor) {
   switch (problem.algorithm) {
     case boundary::Algorithm::full:
+      if (!problem.measurement.links.empty() || !problem.measurement.cores.empty())
+        return open_swept(problem, ranks, monitor);
       return open_full(problem, ranks, monitor);
     case boundary::Algorithm::inverse:
       return open_inverse(problem);

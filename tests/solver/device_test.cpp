@@ -55,6 +55,30 @@ TEST_CASE("the structured solver, corrected shots and observables", "[device]") 
             0.95);
 }
 
+TEST_CASE("links and matrix product operators", "[device]") {
+  // Both say what the blocks do, so the blocks' result is the reference.
+  const Sample sample = noisy_sample(8, 150, 0.05);
+  Calibration linked = sample.calibration;
+  std::vector<ResponseCore> cores;
+  for (const Block& block : sample.calibration.blocks) {
+    const int qubit = block.qubits.front();
+    const double up = block.at(1, 0);
+    const double down = block.at(0, 1);
+    if (qubit > 0)
+      linked.links.push_back(
+          {qubit, {(qubit + 3) % 8}, {qubit - 1}, {up, down, up, down, up, down, up, down}});
+    cores.push_back({qubit, 1, 1, block.matrix});
+  }
+  const Options options =
+      GENERATE(few_steps(Method::full), few_steps(Method::reduced, 1), few_steps(Method::reduced, 0, true));
+  const Distribution expected =
+      reference::unfold(sample.counts, sample.calibration.blocks, options).probabilities;
+  for (const Calibration& calibration : {linked, Calibration::from_cores(cores)})
+    REQUIRE(reference::l1_distance(mitigate(sample.counts, calibration, options).probabilities, expected) <
+            1e-5);
+  REQUIRE(mitigate(sample.counts, linked, solver_options(Method::structured)).model);
+}
+
 TEST_CASE("the baselines", "[device]") {
   const Sample sample = noisy_sample(4, 3000, 0.2);
   Options uncut = solver_options(Method::m3);

@@ -1,5 +1,6 @@
 #include "model/byte_size.hpp"
 #include "model/stopwatch.hpp"
+#include "solver/reduced/chain_operator.hpp"
 #include "solver/reduced/screening.hpp"
 #include "solver/shared/sessions.hpp"
 #include "solver/shared/whole_space/dense_operator.hpp"
@@ -20,13 +21,13 @@ class ReducedSession final : public boundary::Session {
         [this](const BitStrings& wanted) { return find(space_.columns(), space_.encoding().encode(wanted)); },
         [this](const Indices& at) { return space_.encoding().decode(pick(space_.columns(), at)); }};
     unfolding_ = std::make_unique<Unfolding>(problem, std::move(tracked), ranks, monitor);
-    if (problem.algorithm == boundary::Algorithm::exact) return;
+    if (problem.algorithm == boundary::Algorithm::exact || !problem.measurement.cores.empty()) return;
 
     // Where the matrix has several entries for each of the 2^n strings, the Kronecker product is faster, and
     // exact.
     const double whole_space = std::ldexp(1.0, problem.observed.width());
     const double spare = memory_.bytes() - strings * (2 * key_bytes + 128);
-    dense_fits_ = 16 * whole_space <= spare;
+    dense_fits_ = 16 * whole_space <= spare && problem.measurement.links.empty();
     const MatrixLimits limits{dense_fits_ ? 3 * whole_space : 1e300, spare};
     screening_ = std::make_unique<Screening>(problem, space_, *unfolding_, limits, monitor);
   }
@@ -55,6 +56,15 @@ class ReducedSession final : public boundary::Session {
   }
 
   boundary::Estimate run_unscreened(const boundary::Measurement& measurement) {
+    if (!measurement.cores.empty()) {
+      const double entries = space_.ranks().max_of(static_cast<double>(space_.rows().size()) *
+                                                   static_cast<double>(space_.columns().size()));
+      const bool stores = problem_.algorithm != boundary::Algorithm::exact && memory_.fits(16 * entries);
+      ChainOperator response(space_, measurement.cores, stores);
+      boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
+      estimate.response = stores ? "dense" : "matrix-free";
+      return estimate;
+    }
     if (dense_fits_) {
       const IndexLayout layout(measurement.blocks, 0, problem_.observed, measurement.frequencies,
                                space_.ranks());

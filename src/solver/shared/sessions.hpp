@@ -8,6 +8,9 @@ using SessionPointer = std::unique_ptr<boundary::Session>;
 
 SessionPointer open_full(const boundary::Problem& problem, const Communicator& ranks,
                          boundary::Monitor& monitor);
+/// The full method under links or a matrix product operator.
+SessionPointer open_swept(const boundary::Problem& problem, const Communicator& ranks,
+                          boundary::Monitor& monitor);
 SessionPointer open_reduced(const boundary::Problem& problem, const Communicator& ranks,
                             boundary::Monitor& monitor);
 SessionPointer open_structured(const boundary::Problem& problem, const Communicator& ranks,

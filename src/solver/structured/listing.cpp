@@ -23,9 +23,9 @@ Vector log_divisors_of(const DigitResponse& response, const Keys& rows) {
 }  // namespace
 
 ExactPosterior::ExactPosterior(const Distribution& frequencies, const boundary::Measurement& measurement)
-    : encoding_(measurement.blocks, frequencies.width()),
+    : encoding_(measurement.blocks, frequencies.width(), measurement.links),
       rows_(encoding_.encode(frequencies.strings)),
-      response_(encoding_.digit_matrices(measurement.blocks), rows_.digit_bits),
+      response_(encoding_.digit_matrices(measurement.blocks, measurement.links), rows_.digit_bits),
       frequencies_(to_device("kibu::p", frequencies.values)),
       log_divisors_(log_divisors_of(response_, rows_)) {}
 

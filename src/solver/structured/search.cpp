@@ -67,8 +67,7 @@ class Search {
 
   Network learn(const Distribution& frequencies, double shots) const {
     Cliques required;
-    for (const Factor& factor : setting_.factors)
-      required.push_back({factor.prepared.begin(), factor.prepared.begin() + factor.own});
+    for (const Factor& factor : setting_.factors) required.push_back(factor.prepared);
     Network network = learn_network(frequencies, shots, required, setting_.problem.structure.max_cells,
                                     setting_.ranks, setting_.monitor);
     undo_own_readout(network, setting_.factors);

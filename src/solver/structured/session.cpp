@@ -5,6 +5,7 @@
 #include "model/distributions.hpp"
 #include "model/stopwatch.hpp"
 #include "solver/shared/sessions.hpp"
+#include "solver/structured/affordable_links.hpp"
 #include "solver/structured/listing.hpp"
 #include "solver/structured/search.hpp"
 
@@ -12,7 +13,7 @@ namespace kibu::solver {
 namespace {
 
 std::vector<Factor> factors_by_first_bit(const boundary::Measurement& measurement) {
-  std::vector<Factor> factors = factors_of(measurement.blocks);
+  std::vector<Factor> factors = factors_of(measurement.blocks, measurement.links);
   std::sort(factors.begin(), factors.end(),
             [](const Factor& a, const Factor& b) { return a.read.front() < b.read.front(); });
   return factors;
@@ -58,7 +59,9 @@ class StructuredSession final : public boundary::Session {
   StructuredSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
       : problem_(problem),
         memory_(problem, ranks),
-        setting_{problem, factors_by_first_bit(problem.measurement), memory_, ranks, monitor} {
+        links_(problem),
+        measurement_(links_.thinned(problem.measurement)),
+        setting_{problem, factors_by_first_bit(measurement_), memory_, ranks, monitor} {
     const double width = problem.observed.width();
     memory_.require(static_cast<double>(problem.observed.size()) * (width + 100) + 8 * width * width,
                     "the structured method", "use fewer bits with --marginal");
@@ -66,19 +69,21 @@ class StructuredSession final : public boundary::Session {
 
   boundary::Estimate solve() override {
     const Stopwatch clock;
-    const boundary::Measurement& measurement = problem_.measurement;
+    const boundary::Measurement& measurement = measurement_;
     const double uniform = uniform_likelihood(problem_.observed, measurement.frequencies, setting_.factors,
                                               problem_.observed.width() <= 64);
     mixture_ = search_mixture(setting_, without_zeros({problem_.observed, measurement.frequencies}));
     const double setup_seconds = clock.seconds();
     boundary::Estimate estimate = finish(setting_, measurement, mixture_, true);
     estimate.setup_seconds = setup_seconds;
+    if (!links_.warning().empty()) estimate.warnings.push_back(links_.warning());
     estimate.lead_over_uniform =
         problem_.observed.width() <= 64 ? estimate.convergence.log_likelihood - uniform : HUGE_VAL;
     return estimate;
   }
 
-  boundary::Estimate resolve(const boundary::Measurement& resampled) override {
+  boundary::Estimate resolve(const boundary::Measurement& with_all_links) override {
+    const boundary::Measurement resampled = links_.thinned(with_all_links);
     const Setting setting{problem_, factors_by_first_bit(resampled), memory_, setting_.ranks,
                           setting_.monitor};
     uniform_likelihood(problem_.observed, resampled.frequencies, setting.factors, false);
@@ -152,6 +157,8 @@ class StructuredSession final : public boundary::Session {
 
   const boundary::Problem& problem_;
   MemoryBudget memory_;
+  AffordableLinks links_;
+  boundary::Measurement measurement_;
   Setting setting_;
   Mixture mixture_;
   BitStrings leading_;

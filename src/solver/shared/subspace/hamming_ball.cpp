@@ -8,15 +8,15 @@ namespace kibu::solver {
 namespace {
 
 /// Each key, and each key with one bit flipped.
-Keys with_neighbours(const Keys& keys, const Ordinals& key_bits) {
-  const Index choices = length(key_bits) + 1;
+Keys with_neighbours(const Keys& keys, const Keys& flips) {
+  const Index choices = flips.size() + 1;
   Keys grown = keys.blank(keys.size() * choices);
   Kokkos::parallel_for(
       "kibu::ball::flip", Range(0, keys.size()), KOKKOS_LAMBDA(Index i) {
         for (Index choice = 0; choice < choices; ++choice) {
           std::uint64_t* key = grown.key(i * choices + choice);
-          for (Index word = 0; word < keys.stride; ++word) key[word] = keys.key(i)[word];
-          if (choice > 0) key[key_bits(choice - 1) / 64] ^= std::uint64_t{1} << (key_bits(choice - 1) % 64);
+          for (Index word = 0; word < keys.stride; ++word)
+            key[word] = keys.key(i)[word] ^ (choice > 0 ? flips.key(choice - 1)[word] : 0);
         }
       });
   return grown;
@@ -37,8 +37,10 @@ double fewest_within(double centres, int width, int radius) {
 
 }  // namespace
 
-Keys hamming_ball(const Keys& centres, const Ordinals& key_bits, int distance, const MemoryBudget& memory) {
-  const auto width = static_cast<int>(length(key_bits));
+Keys hamming_ball(const Keys& centres, const Encoding& encoding, int distance, const MemoryBudget& memory) {
+  if (distance == 0) return centres;
+  const Keys flips = encoding.single_bits();
+  const auto width = static_cast<int>(flips.size());
   const auto check_growth_from = [&](double strings) {
     const double candidates = strings * (width + 1);
     const std::string what = "tracking every string within distance " + std::to_string(distance);
@@ -53,7 +55,7 @@ Keys hamming_ball(const Keys& centres, const Ordinals& key_bits, int distance, c
   for (int reached = 0; reached < distance && static_cast<double>(ball.size()) < std::ldexp(1.0, width);
        ++reached) {
     check_growth_from(fewest_within(static_cast<double>(ball.size()), width, distance - reached - 1));
-    ball = sorted_unique(with_neighbours(ball, key_bits));
+    ball = sorted_unique(with_neighbours(ball, flips));
   }
   return ball;
 }

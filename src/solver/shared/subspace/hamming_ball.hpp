@@ -5,7 +5,7 @@
 
 namespace kibu::solver {
 
-/// All strings within `distance` flips of the sorted centres, sorted. `key_bits` lists the bits to flip.
-Keys hamming_ball(const Keys& centres, const Ordinals& key_bits, int distance, const MemoryBudget& memory);
+/// All strings within `distance` flips of the sorted centres, sorted.
+Keys hamming_ball(const Keys& centres, const Encoding& encoding, int distance, const MemoryBudget& memory);
 
 }  // namespace kibu::solver

@@ -1,12 +1,14 @@
 #pragma once
 
 // Bit strings on the device, re-coded as digits. A digit holds whole blocks, so R[i][j] is a product of one
-// table entry for each digit, and crosstalk needs no code of its own.
+// table entry for each digit, and crosstalk needs no code of its own. With links, a digit also holds copies
+// of its bits' neighbours.
 
 #include <vector>
 
 #include "kibu/bit_strings.hpp"
 #include "kibu/block.hpp"
+#include "kibu/links.hpp"
 #include "solver/shared/primitives.hpp"
 
 namespace kibu::solver {
@@ -43,20 +45,27 @@ class Encoding {
  public:
   /// Quiet blocks come first: a mismatch there ends a search early, and neighbours in sorted order differ
   /// only where it is cheap to.
-  Encoding(const std::vector<Block>& blocks, int width);
+  Encoding(const std::vector<Block>& blocks, int width, const std::vector<LinkedReadout>& links = {});
 
   Keys encode(const BitStrings& strings) const;
   BitStrings decode(const Keys& keys) const;
-  /// For each bit of a string, its bit in a key (64 * word + shift).
-  const Ordinals& key_bits() const { return key_bits_; }
+  /// For each bit, the key of the string that has it alone.
+  Keys single_bits() const;
+
   /// The matrix of each digit, `[digit][measured][prepared]`, zero at values that the digit cannot take.
-  std::vector<double> digit_matrices(const std::vector<Block>& blocks) const;
+  std::vector<double> digit_matrices(const std::vector<Block>& blocks,
+                                     const std::vector<LinkedReadout>& links = {}) const;
 
  private:
+  void place_bits();
+
   int width_;
   Keys shape_;
   std::vector<std::vector<std::size_t>> blocks_of_digit_;
+  std::vector<std::vector<int>> bits_of_digit_;
+  /// For each bit of a string, the places of its copies in a key (64 * word + shift), padded with -1.
   Ordinals key_bits_;
+  int copies_ = 1;
   Ordinals string_bits_;
 };
 

@@ -49,14 +49,18 @@ void put(const View& values, const Indices& at, const View& target) {
 }  // namespace
 
 Subspace::Subspace(const boundary::Problem& problem, const Communicator& ranks, const MemoryBudget& memory)
-    : ranks_(ranks), encoding_(problem.measurement.blocks, problem.observed.width()) {
+    : ranks_(ranks),
+      encoding_(problem.measurement.blocks, problem.observed.width(), problem.measurement.links) {
+  const Keys none = encoding_.encode(BitStrings(problem.observed.width()));
+  memory.require(std::ldexp(32.0, 2 * none.digit_bits) * none.digits, "the response's tables",
+                 "use smaller blocks, or up to three neighbours a bit");
   const Keys observed = encoding_.encode(problem.observed);
   row_order_ = sorted_order(observed);
   rows_ = pick(observed, row_order_);
 
   const bool confined = problem.start.size() > 0 && problem.smoothing == 0 && problem.default_prior <= 0;
   const int distance = problem.algorithm == boundary::Algorithm::m3 ? 0 : problem.distance;
-  columns_ = confined ? rows_.blank(0) : hamming_ball(rows_, encoding_.key_bits(), distance, memory);
+  columns_ = confined ? rows_.blank(0) : hamming_ball(rows_, encoding_, distance, memory);
   const Keys listed =
       concatenate(encoding_.encode(problem.prior.strings), encoding_.encode(problem.start.strings));
   if (listed.size() > 0) columns_ = sorted_unique(concatenate(columns_, listed));
@@ -78,7 +82,8 @@ Subspace::Subspace(const boundary::Problem& problem, const Communicator& ranks, 
 
 void Subspace::set_response(const boundary::Measurement& measurement) {
   frequencies_ = gather(to_device("kibu::p", measurement.frequencies), row_order_);
-  response_ = DigitResponse(encoding_.digit_matrices(measurement.blocks), rows_.digit_bits);
+  response_ =
+      DigitResponse(encoding_.digit_matrices(measurement.blocks, measurement.links), rows_.digit_bits);
   log_diagonal_ = uninitialized<Vector>("kibu::subspace::diagonal", rows_.size());
   log_row_scales_ = uninitialized<Vector>("kibu::subspace::scales", rows_.size());
   sum_row_logs(response_, rows_, log_diagonal_, log_row_scales_);
