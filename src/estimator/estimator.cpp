@@ -36,7 +36,10 @@ Distribution ideal_on(const std::vector<int>& bits, const Options& options) {
 
 boundary::Measurement response_on_bits(const Calibration& calibration, const Counts& counts,
                                        const Options& options, std::vector<std::string>& warnings) {
-  return {{}, blocks_on_bits(calibration, counts, options, warnings)};
+  return {{},
+          blocks_on_bits(calibration, counts, options, warnings),
+          links_on_bits(calibration, counts, options, warnings),
+          cores_on_bits(calibration, counts, options, warnings)};
 }
 
 Estimator::Estimator(const Context& context, Result& result)

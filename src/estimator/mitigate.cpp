@@ -142,6 +142,7 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
     result.reading.qubits_from = std::move(mapping.source);
     measurement = response_on_bits(calibration, counts, result.options, result.warnings);
     result.blocks = measurement.blocks;
+    result.links = measurement.links;
     result.origin = calibration.origin;
   } else if (options.qubits.empty()) {
     result.options.qubits = counts.qubits;

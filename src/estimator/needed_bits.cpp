@@ -25,7 +25,7 @@ std::vector<int> needed_bits(const Counts& counts, const Calibration& calibratio
   for (const std::vector<int>& more :
        {ObservableSet(context, said_later).bits(), PostSelection(options.post_select, counts.width()).bits()})
     bits.insert(more.begin(), more.end());
-  return closed_under(response.blocks, {bits.begin(), bits.end()});
+  return closed_under(response, {bits.begin(), bits.end()});
 }
 
 /// The total of each value of the bits. Four tallies keep one addition from waiting for the last.

@@ -41,8 +41,12 @@ class SharedWarning {
 }  // namespace
 
 ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& warnings)
-    : context_(context), constants_(context.options.observables.size()) {
-  const bool unfolded = unfolds_terms(context.options);
+    : context_(context), constants_(context.options.observables.size()), doubts_(constants_.size()) {
+  const boundary::Measurement& response = context.measurement;
+  const bool unfolded = unfolds_terms(context.options) || !response.cores.empty();
+  std::optional<LinkedTerms> linked;
+  if (!response.links.empty() && !unfolded && context.options.post_select.empty())
+    linked.emplace(response.blocks, response.links, likely_shots(context.counts));
   for (std::size_t k = 0; k < constants_.size(); ++k) {
     for (const auto& [letters, weight] : context.options.observables[k].terms) {
       if (!std::isfinite(weight))
@@ -50,11 +54,24 @@ ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& w
       Product product = product_of(letters, context.options.observables[k].order, warnings);
       if (product.bits.empty()) {
         constants_[k] += weight;
-      } else {
+      } else if (!linked || !add_corrected(k, weight, linked->corrected(product))) {
         terms_.push_back({k, weight, std::move(product), unfolded});
       }
     }
   }
+}
+
+bool ObservableSet::add_corrected(std::size_t observable, double weight,
+                                  const LinkedTerms::Corrected& corrected) {
+  if (weight != 0) doubts_[observable] = std::hypot(doubts_[observable], weight * corrected.doubt);
+  for (const auto& [bits, share] : corrected.sum) {
+    if (bits.empty()) {
+      constants_[observable] += weight * share;
+    } else {
+      terms_.push_back({observable, weight * share, {bits, std::string(bits.size(), 'z')}});
+    }
+  }
+  return std::isfinite(corrected.doubt);
 }
 
 Product ObservableSet::product_of(const std::string& letters, std::optional<BitOrder> order,
@@ -171,6 +188,8 @@ void ObservableSet::describe(const boundary::Moments& moments, Result& result) c
   SharedWarning noisy;
   SharedWarning beyond;
   SharedWarning biased;
+  SharedWarning approximate;
+  const bool correlated = !context_.measurement.links.empty() || !context_.measurement.cores.empty();
   const double shots = likely_shots(context_.counts);
   const bool raw = context_.options.method == Method::raw;
   for (std::size_t k = 0, number = 0; k < constants_.size(); ++k) {
@@ -200,6 +219,17 @@ void ObservableSet::describe(const boundary::Moments& moments, Result& result) c
       continue;
     }
     const double error = observable.standard_error.value_or(scale * std::sqrt(observable.overhead / shots));
+    if (doubts_[k] > std::max(error, 0.002 * scale)) {
+      approximate.add([&] {
+        return name() +
+               (std::isinf(doubts_[k])
+                    ? " is too wide to correct for the links, so it uses each qubit's mean rates, and may be "
+                      "biased beyond its error"
+                    : fmt::format(
+                          " is corrected for the links only to about {:.1g}, which its error leaves out",
+                          doubts_[k]));
+      });
+    }
     if (!(error < scale / 4) && observable.overhead > 2) {
       noisy.add([&] {
         return fmt::format(
@@ -216,14 +246,22 @@ void ObservableSet::describe(const boundary::Moments& moments, Result& result) c
       });
     } else if (std::abs(observable.value - std::clamp(unbiased, constants_[k] - scale,
                                                       constants_[k] + scale)) > 3 * error + 0.005 * scale &&
-               !has_prior(context_.options)) {
+               !has_prior(context_.options) && !correlated) {
       biased.add([&] {
         return fmt::format("{} is {:.4g} by {}, but {:.4g} by the unbiased --estimator inverse", name(),
                            observable.value, observable.estimator, unbiased);
       });
     }
   }
-  for (const SharedWarning* warning : {&singular, &noisy, &beyond, &biased}) warning->give(result.warnings);
+  for (const SharedWarning* warning : {&singular, &noisy, &beyond, &biased, &approximate})
+    warning->give(result.warnings);
+  const auto is_rough = [&](const auto& group) {
+    return group.second.part->averages_links() || (correlated && group.second.part->lonely_share() > 0.1);
+  };
+  if (std::any_of(groups_.begin(), groups_.end(), is_rough))
+    result.warnings.emplace_back(
+        "some observables were unfolded among too many correlated bits to be exact, and may be biased beyond "
+        "their errors");
   if (!converged_) result.warnings.emplace_back("some observables did not converge; raise --max-iterations");
 }
 

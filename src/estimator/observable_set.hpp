@@ -3,6 +3,7 @@
 #include <map>
 
 #include "estimator/inverse_terms.hpp"
+#include "estimator/linked_terms.hpp"
 #include "estimator/part.hpp"
 
 namespace kibu {
@@ -38,6 +39,8 @@ class ObservableSet {
     std::vector<std::size_t> terms;
   };
 
+  /// False if the links could not be corrected for.
+  bool add_corrected(std::size_t observable, double weight, const LinkedTerms::Corrected& corrected);
   Product product_of(const std::string& letters, std::optional<BitOrder> order,
                      std::vector<std::string>& warnings) const;
   /// Every term that has an inverse, in order.
@@ -51,6 +54,8 @@ class ObservableSet {
   std::vector<int> inverted_;
   std::map<std::vector<int>, Group> groups_;
   std::vector<double> constants_;
+  /// For each observable, the bias that correcting for links may have left.
+  std::vector<double> doubts_;
   bool converged_ = true;
 };
 

@@ -13,6 +13,7 @@
 #include "model/blocks.hpp"
 #include "model/byte_size.hpp"
 #include "model/distributions.hpp"
+#include "model/links.hpp"
 #include "model/resampling.hpp"
 #include "model/spread_outcomes.hpp"
 #include "model/stopwatch.hpp"
@@ -66,10 +67,17 @@ std::optional<Distribution> given_on(const Distribution& given, const std::vecto
   return excess;
 }
 
+std::vector<int> closed_under(const boundary::Measurement& response, std::vector<int> bits) {
+  for (const ResponseCore& core : response.cores) {
+    if (std::count(bits.begin(), bits.end(), core.qubit) == 0) bits.push_back(core.qubit);
+  }
+  return with_neighbours(response.links, closed_under(response.blocks, std::move(bits)));
+}
+
 Part::Part(const Context& context, std::vector<int> bits, bool auxiliary, const BitStrings& watched)
     : context_(context),
       bits_(std::move(bits)),
-      closed_(closed_under(context.measurement.blocks, bits_)),
+      closed_(closed_under(context.measurement, bits_)),
       method_(resolved_method(context.options, static_cast<int>(closed_.size()))),
       auxiliary_(auxiliary) {
   const Options& options = context.options;
@@ -130,7 +138,11 @@ boundary::Measurement Part::cut(const boundary::Measurement& whole) const {
 }
 
 boundary::Measurement Part::cut_response(const boundary::Measurement& whole) const {
-  boundary::Measurement own{{}, blocks_on(whole.blocks, closed_)};
+  boundary::Measurement own{
+      {}, blocks_on(whole.blocks, closed_), links_among(whole.links, whole.blocks, closed_), whole.cores};
+  for (ResponseCore& core : own.cores)
+    core.qubit = static_cast<int>(std::find(closed_.begin(), closed_.end(), core.qubit) - closed_.begin());
+  if (!maximises_likelihood(method_)) own.links.clear();
   for (Block& block : own.blocks) {
     if (method_ != Method::inverse) break;
     const std::optional<Block> inverse = inverse_of(block);
@@ -161,6 +173,8 @@ double Part::lonely_share() const {
   return std::accumulate(frequencies.begin(), frequencies.end(), 0.0,
                          [&](double sum, double value) { return value < 1.5 * once ? sum + value : sum; });
 }
+
+bool Part::averages_links() const { return reaches_outside(context_.measurement.links, closed_); }
 
 bool Part::is_plain() const {
   return maximises_likelihood(method_) && problem_.algorithm != boundary::Algorithm::structured;

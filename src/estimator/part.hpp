@@ -27,6 +27,9 @@ struct Context {
 std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits,
                                      const Options& options, double base = 0);
 
+/// The listed bits, then the others that their readout depends on.
+std::vector<int> closed_under(const boundary::Measurement& response, std::vector<int> bits);
+
 /// The estimate on some of the counts' bits: the result's own, or those that an observable touches. Where the
 /// bits split a crosstalk block, the whole block is unfolded and the extra bits are then summed out.
 class Part {
@@ -38,6 +41,8 @@ class Part {
   Method method() const { return method_; }
   bool sums_out() const { return closed_.size() > bits_.size(); }
 
+  /// Whether links reach further than the bits that are unfolded.
+  bool averages_links() const;
   /// The ranks that hold disjoint shares of an estimate. The baselines and a structured one are not split.
   const Communicator& holders() const;
 

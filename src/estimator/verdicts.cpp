@@ -91,6 +91,14 @@ void judge_distribution(const Context& context, const Part& part, Result& result
         "screening may have caused an l1 error of {:.2g}, more than --screening allows; --exact has none",
         result.screening_error));
   }
+  if (!context.measurement.links.empty() && !maximises_likelihood(result.method)) {
+    result.warnings.push_back(
+        "--method " + name_of(result.method) +
+        " takes each qubit's mean rates for its distribution, without the links; unfolding uses them");
+  } else if (part.averages_links()) {
+    result.warnings.emplace_back(
+        "the marginal was unfolded with its neighbours, but their own links to further bits were averaged");
+  }
   const std::vector<int>& marginal = options.marginal;
   for (const Block& block : context.measurement.blocks) {
     if (marginal.empty() || std::find_first_of(block.qubits.begin(), block.qubits.end(), marginal.begin(),
