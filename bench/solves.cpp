@@ -83,6 +83,17 @@ void add_structured() {
       "structured/wide_1000", [] { return independent(1000, 20000, 0.001, 0.02); }, structured);
 }
 
+void add_links() {
+  for (const Method method : {Method::reduced, Method::structured}) {
+    for (const int width : {42, 81}) {
+      for (const std::string links : {"0", "2"})
+        add(
+            "links/" + name_of(method) + "/ghz" + std::to_string(width) + "/" + links,
+            [=] { return circuit("ghz", width, 100000, "0", links); }, options_for(method));
+    }
+  }
+}
+
 void add_shapes() {
   const Options reduced = options_for(Method::reduced);
   add(
@@ -113,6 +124,7 @@ int main(int count, char** words) {
   kibu::bench::add_scaling();
   kibu::bench::add_shapes();
   kibu::bench::add_structured();
+  kibu::bench::add_links();
   benchmark::RunSpecifiedBenchmarks();
   return 0;
 }

@@ -15,13 +15,15 @@ struct Workload {
 };
 
 /// GHZ on the built-in Washington, or Bernstein-Vazirani on the built-in Montreal.
-inline Workload circuit(const std::string& name, int width, int shots, const std::string& crosstalk = "0") {
+inline Workload circuit(const std::string& name, int width, int shots, const std::string& crosstalk = "0",
+                        const std::string& links = "0") {
   config::Settings settings(simulation::simulation_specs());
   settings.set("circuit", {name});
   settings.set("device", {name == "bv" ? "montreal" : "washington"});
   settings.set("width", {std::to_string(width)});
   settings.set("shots", {std::to_string(shots)});
   settings.set("crosstalk", {crosstalk});
+  settings.set("links", {links});
   settings.set("calibration_shots", {"0"});
   simulation::Simulated data = simulation::simulate(simulation::recipe_from(settings, {}));
   return {std::move(data.counts), std::move(data.readout)};

@@ -154,17 +154,22 @@ nb::list mitigate_for_python(const nb::list& counts, const Calibration* calibrat
   return Call(counts, keywords, contents).solve(calibration, progress, only_observables);
 }
 
-Calibration calibrate_for_python(const nb::list& circuits, const std::vector<std::vector<int>>& blocks,
-                                 const std::vector<int>& qubits) {
+/// The calibration, its summary and its warnings. Without `neighbours` it has blocks, not links.
+nb::tuple calibrate_for_python(const nb::list& circuits, const std::vector<std::vector<int>>& blocks,
+                               const std::vector<int>& qubits, std::optional<int> neighbours) {
   std::vector<Preparation> preparations;
   for (const nb::handle circuit : circuits)
     preparations.push_back(
         io::read_preparation(nb::cast<std::string>(circuit[0]), python::input_of(circuit[1]), {}));
-  return calibrate(preparations, blocks, qubits);
+  const CorrelatedCalibration learnt =
+      neighbours ? calibrate_correlated(preparations, *neighbours, qubits)
+                 : CorrelatedCalibration{calibrate(preparations, blocks, qubits), "", {}};
+  return nb::make_tuple(learnt.calibration, learnt.summary, learnt.warnings);
 }
 
-std::vector<std::string> spelt_states(int width, const std::vector<std::vector<int>>& blocks) {
-  const BitStrings states = states_to_prepare(width, blocks);
+std::vector<std::string> spelt_states(int width, const std::vector<std::vector<int>>& blocks,
+                                      bool correlated) {
+  const BitStrings states = correlated ? states_for_links(width) : states_to_prepare(width, blocks);
   std::vector<std::string> keys(states.size());
   for (std::size_t k = 0; k < keys.size(); ++k) keys[k] = spell(states, k);
   return keys;
@@ -199,7 +204,8 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
   module.def("read_calibration", [](const kibu::NamedText& text, const std::string& format) {
     return kibu::read_calibration(kibu::source_of(text), format);
   });
-  module.def("calibrate", kibu::calibrate_for_python);
+  module.def("calibrate", kibu::calibrate_for_python, nb::arg("circuits"), nb::arg("blocks"),
+             nb::arg("qubits"), nb::arg("neighbours").none());
   module.def("states_to_prepare", kibu::spelt_states);
   module.def("mitigate", kibu::mitigate_for_python, nb::arg("counts"), nb::arg("calibration").none(),
              nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none(),

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import json
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._inputs import Qubits, as_json, input_of, qubit_list
 from ._plots import axes_for
+from ._warning import KibuWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,8 +24,18 @@ def _restore(text: str, source: str, per_bit: bool) -> Calibration:
     return Calibration(core)
 
 
+def check_model(blocks: Sequence[object], correlated: bool, neighbours: int = 4) -> None:
+    if correlated and blocks:
+        raise _core.InputError("correlated=True finds the crosstalk itself; leave out blocks")
+    if neighbours not in range(1, 8):
+        raise _core.InputError(f"neighbours: expected a whole number from 1 to 7, found {neighbours!r}")
+
+
 class Calibration:
     """How a device misreads its qubits. Make one with a `from_` method."""
+
+    summary = ""
+    """After learning links: the strongest in words, and how well they predict strings that were left out."""
 
     def __init__(self, core: _core.Calibration) -> None:
         self._core = core
@@ -66,19 +78,48 @@ class Calibration:
 
     @classmethod
     def from_counts(
-        cls, prep0: Any, prep1: Any = None, *, blocks: Iterable[Iterable[int]] = (), qubits: Qubits = ()
+        cls,
+        prep0: Any,
+        prep1: Any = None,
+        *,
+        blocks: Iterable[Iterable[int]] = (),
+        qubits: Qubits = (),
+        correlated: bool = False,
+        neighbours: int = 4,
     ) -> Calibration:
         """From the counts after preparing all 0 and all 1, or from one mapping of each prepared string to its counts.
 
-        `blocks` lists the bits with crosstalk, and `qubits` the physical qubit of each bit.
+        `blocks` lists the bits with crosstalk, and `qubits` the physical qubit of each bit. `correlated` learns up to
+        `neighbours` links for each bit instead of blocks; `states_to_prepare` gives strings that suit it.
         """
+        groups = [qubit_list(block) for block in blocks]
+        check_model(groups, correlated, neighbours)
         if prep1 is None and not isinstance(prep0, Mapping):
             raise _core.InputError(
                 "give the counts for all 0 and for all 1, or a mapping from prepared strings to counts"
             )
         circuits = prep0 if prep1 is None else {"0": prep0, "1": prep1}
         texts = [(str(state), input_of(counts, f"the counts for {state}")[0]) for state, counts in circuits.items()]
-        return cls(_core.calibrate(texts, [qubit_list(block) for block in blocks], qubit_list(qubits)))
+        core, summary, doubts = _core.calibrate(texts, groups, qubit_list(qubits), neighbours if correlated else None)
+        for message in doubts:
+            warnings.warn(message, KibuWarning, stacklevel=2)
+        calibration = cls(core)
+        calibration.summary = summary
+        return calibration
+
+    @staticmethod
+    def states_to_prepare(width: int, blocks: Iterable[Iterable[int]] = (), correlated: bool = False) -> list[str]:
+        """The strings that `from_counts` needs, with bit 0 rightmost."""
+        groups = [qubit_list(block) for block in blocks]
+        check_model(groups, correlated)
+        return _core.states_to_prepare(width, groups, correlated)
+
+    @classmethod
+    def from_mpo(cls, cores: Iterable[ArrayLike], qubits: Iterable[int] | None = None) -> Calibration:
+        """A matrix product operator: a core of `[left][measured][prepared][right]` for each of `qubits` in turn."""
+        listed = list(cores)
+        order = qubit_list(range(len(listed)) if qubits is None else qubits)
+        return cls._from_document({"mpo": {"qubits": order, "cores": listed}}, "kibu")
 
     @classmethod
     def from_backend(cls, backend: Any) -> Calibration:
@@ -137,6 +178,11 @@ class Calibration:
                 rates[qubit] = float(matrix[reads_one, 0].sum()), float(matrix[~reads_one, 1 << place].sum())
         return dict(sorted(rates.items()))
 
+    @property
+    def links(self) -> list[dict[str, Any]]:
+        """As in the calibration's file."""
+        return list(self._document().get("links", []))
+
     def _title(self) -> str:
         return ", ".join(part for part in (f"{len(self.qubits)} qubits", self.device, self.date) if part)
 
@@ -157,7 +203,9 @@ class Calibration:
 
     def __str__(self) -> str:
         rows = [f"{qubit:>5}  {up:>11.2%}  {down:>11.2%}" for qubit, (up, down) in self.rates.items()]
-        return "\n".join([f"Calibration of {self._title()}", "qubit  0 read as 1  1 read as 0", *rows])
+        return "\n".join(
+            [f"Calibration of {self._title()}", "qubit  0 read as 1  1 read as 0", *rows, *self.summary.splitlines()]
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes kibu's own calibration file."""

@@ -10,7 +10,8 @@ from ._calibration import Calibration
 from ._core import InputError
 from ._inputs import Qubits, experiments_of, is_path, mappings_in
 from ._request import Progress, Request
-from ._result import KibuWarning, Result, Results
+from ._result import Result, Results
+from ._warning import KibuWarning
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -3,7 +3,7 @@ from __future__ import annotations
 import json
 import tempfile
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timezone
 from numbers import Integral
 from typing import Any
@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Measure
 
 from . import _core
-from ._calibration import Calibration
+from ._calibration import Calibration, check_model
 from ._inputs import Qubits, bit_mapping, is_path, mappings_in, qubit_list
 from ._qiskit_device import as_sampler, backend_of, in_native_gates
 from ._qiskit_mapping import MeasurementMapping
@@ -28,11 +28,20 @@ class CalibrationError(_core.InputError):
 class _Plan:
     """The circuits for one measuring instruction."""
 
-    def __init__(self, operation: Any, qubits: list[int], blocks: list[list[int]]) -> None:
+    def __init__(self, operation: Any, qubits: list[int], blocks: list[list[int]], neighbours: int | None) -> None:
         self.operation = operation
         self.qubits = qubits
         self.blocks = [[qubits.index(qubit) for qubit in block] for block in blocks if set(block) <= set(qubits)]
-        self.states = _core.states_to_prepare(len(qubits), self.blocks)
+        self.neighbours = neighbours if operation.name == "measure" else None
+        self.states = _core.states_to_prepare(len(qubits), self.blocks, self.neighbours is not None)
+
+    def calibration_from(self, results: Iterator[Any]) -> dict[str, Any]:
+        counts = {state: next(results) for state in self.states}
+        correlated = self.neighbours is not None
+        learnt = Calibration.from_counts(
+            counts, blocks=self.blocks, qubits=self.qubits, correlated=correlated, neighbours=self.neighbours or 1
+        )
+        return learnt._document() | {"summary": learnt.summary}
 
     def circuit(self, state: str) -> QuantumCircuit:
         name = "cal" if self.operation.name == "measure" else self.operation.name
@@ -47,7 +56,7 @@ class _Plan:
         return circuit
 
 
-def _plans(qubits: Any, blocks: Iterable[Iterable[int]]) -> list[_Plan]:
+def _plans(qubits: Any, blocks: Iterable[Iterable[int]], correlated: bool = False, neighbours: int = 4) -> list[_Plan]:
     operations: dict[str, Any] = {}
     measured: dict[str, dict[int, None]] = {}
     for mapping in mappings_in(qubits):
@@ -60,22 +69,27 @@ def _plans(qubits: Any, blocks: Iterable[Iterable[int]]) -> list[_Plan]:
     if not distinct:
         raise _core.InputError("qubits: there are none to calibrate")
     groups = [qubit_list(block) for block in blocks]
+    check_model(groups, correlated, neighbours)
     if strays := [qubit for group in groups for qubit in group if qubit not in distinct]:
         raise _core.InputError(f"blocks lists the qubits {strays}, which are not among {distinct}")
     if split := [group for group in groups if not any(set(group) <= own.keys() for own in measured.values())]:
         raise _core.InputError(f"the qubits of the block {split[0]} are not all measured by one instruction")
-    return [_Plan(operations[name], list(measured[name]), groups) for name in sorted(measured)]
+    return [
+        _Plan(operations[name], list(measured[name]), groups, neighbours if correlated else None)
+        for name in sorted(measured)
+    ]
 
 
 def calibration_circuits(
-    qubits: Qubits | Iterable[Qubits], blocks: Iterable[Iterable[int]] = ()
+    qubits: Qubits | Iterable[Qubits], blocks: Iterable[Iterable[int]] = (), *, correlated: bool = False
 ) -> list[QuantumCircuit]:
     """Circuits on physical qubits that need no transpiling. `metadata["prepared"]` is the string that each prepares.
 
     `qubits` is a mapping or a list of them; each measuring instruction in it gets circuits of its own. `blocks` lists
-    physical qubits with crosstalk. Blocks of up to k qubits take 2**k circuits at any width.
+    physical qubits with crosstalk. Blocks of up to k qubits take 2**k circuits at any width. `correlated` gives
+    the circuits from which links are learnt.
     """
-    return [plan.circuit(state) for plan in _plans(qubits, blocks) for state in plan.states]
+    return [plan.circuit(state) for plan in _plans(qubits, blocks, correlated) for state in plan.states]
 
 
 def _joined(parts: list[tuple[str, dict[str, Any]]], backend: Any) -> Calibration:
@@ -91,7 +105,9 @@ def _joined(parts: list[tuple[str, dict[str, Any]]], backend: Any) -> Calibratio
         order += [qubit for qubit in listed if any(qubit in block["qubits"] for block in own)]
     date = datetime.now(timezone.utc).isoformat(timespec="seconds")
     origin = {"qubits": order, "device": getattr(backend, "name", None), "date": date}
-    return Calibration._from_document(document | origin, "kibu")
+    calibration = Calibration._from_document(document | origin, "kibu")
+    calibration.summary = document["summary"]
+    return calibration
 
 
 def _rescued(result: Any, circuits: list[QuantumCircuit], cause: Exception) -> CalibrationError:
@@ -128,23 +144,23 @@ def _measure(sampler: Any, plans: list[_Plan], shots: int) -> list[tuple[str, di
         if len(result) != len(circuits):
             raise _core.InputError(f"the job has {len(result)} results for {len(circuits)} circuits")
         each = iter(result)
-        parts = [
-            Calibration.from_counts(
-                {state: next(each) for state in plan.states}, blocks=plan.blocks, qubits=plan.qubits
-            )
-            for plan in plans
-        ]
-        return [(plan.operation.name, part._document()) for plan, part in zip(plans, parts, strict=True)]
+        return [(plan.operation.name, plan.calibration_from(each)) for plan in plans]
     except Exception as error:
         raise _rescued(result, circuits, error) from error
 
 
 def calibrate(
-    sampler: Any, qubits: Qubits | Iterable[Qubits], shots: int = 8192, blocks: Iterable[Iterable[int]] = ()
+    sampler: Any,
+    qubits: Qubits | Iterable[Qubits],
+    shots: int = 8192,
+    blocks: Iterable[Iterable[int]] = (),
+    *,
+    correlated: bool = False,
+    neighbours: int = 4,
 ) -> Calibration:
     """Runs `calibration_circuits` through a SamplerV2, or on a backend."""
     sampler = as_sampler(sampler)
-    return _joined(_measure(sampler, _plans(qubits, blocks), shots), backend_of(sampler))
+    return _joined(_measure(sampler, _plans(qubits, blocks, correlated, neighbours), shots), backend_of(sampler))
 
 
 class CalibrationCache:

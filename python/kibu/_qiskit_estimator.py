@@ -19,7 +19,7 @@ from ._qiskit_calibration import CalibrationCache
 from ._qiskit_device import as_sampler, backend_of, in_native_gates
 from ._qiskit_mapping import MeasurementMapping
 from ._qiskit_sampler import mitigating
-from ._result import KibuWarning
+from ._warning import KibuWarning
 
 REGISTER = "kibu_bits"
 Place = tuple[int, ...]

@@ -9,7 +9,7 @@ from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr
 
 from ._core import InputError
-from ._result import KibuWarning
+from ._warning import KibuWarning
 
 
 class MeasurementMapping(list[int | None]):

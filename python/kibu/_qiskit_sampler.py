@@ -14,7 +14,7 @@ from ._mitigate import solve
 from ._qiskit_calibration import CalibrationCache
 from ._qiskit_device import as_sampler, backend_of
 from ._qiskit_mapping import MeasurementMapping, mapping_of
-from ._result import KibuWarning
+from ._warning import KibuWarning
 
 WIDEST_FULL = 20
 

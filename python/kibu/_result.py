@@ -15,16 +15,10 @@ from ._operators import is_one
 from ._plots import axes_for
 from ._request import Request
 from ._shots import Bits, Form, in_form, unpacked
+from ._warning import KibuWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-class KibuWarning(UserWarning):
-    """A doubt about the input or the result."""
-
-
-KibuWarning.__module__ = "kibu"
 
 
 def _field(name: str, absent: Callable[[], Any] = dict) -> cached_property[Any]:

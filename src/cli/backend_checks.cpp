@@ -11,13 +11,34 @@
 namespace kibu::cli {
 namespace {
 
+/// In one shot of ten, every error is twice as likely: a matrix product operator with a bond of 2.
+Calibration with_bursts(const std::vector<Block>& blocks) {
+  std::vector<ResponseCore> cores;
+  for (const Block& block : blocks) {
+    ResponseCore core{block.qubits.front(), cores.empty() ? 1 : 2, &block == &blocks.back() ? 1 : 2, {}};
+    core.values.resize(std::size_t{4} * core.left * core.right);
+    for (int burst = 0; burst < 2; ++burst) {
+      for (int slice = 0; slice < 4; ++slice) {
+        const double error = std::min(block.at(1 - slice % 2, slice % 2) * (1 + burst), 0.5);
+        core.values[(burst % core.left * 4 + slice) * core.right + burst % core.right] =
+            (slice % 3 == 0 ? 1 - error : error) * (cores.empty() ? 0.9 - 0.8 * burst : 1);
+      }
+    }
+    cores.push_back(std::move(core));
+  }
+  return Calibration::from_cores(std::move(cores));
+}
+
 simulation::Simulated data_for(const Check& check) {
   config::Settings settings(simulation::simulation_specs());
   settings.set("width", {std::to_string(check.width)});
   settings.set("shots", {std::to_string(check.shots)});
   settings.set("crosstalk", {check.crosstalk});
   settings.set("calibration_shots", {"0"});
-  return simulation::simulate(simulation::recipe_from(settings, {}));
+  settings.set("links", {check.model == Check::links ? "2" : "0"});
+  simulation::Simulated data = simulation::simulate(simulation::recipe_from(settings, {}));
+  if (check.model == Check::operator_product) data.readout = with_bursts(data.readout.blocks);
+  return data;
 }
 
 Options options_for(const Check& check) {
@@ -64,6 +85,13 @@ const std::vector<Check>& backend_checks() {
       {Check::small, "structured", 24, 500, "0.02", Method::structured},
       {Check::small, "inverse and observables", 10, 500, "0.02", Method::inverse},
       {Check::small, "m3", 20, 300, "0", Method::m3},
+      {Check::small, "full with links", 9, 300, "0", Method::full, 0, false, Check::links},
+      {Check::small, "screened with links", 24, 300, "0", Method::reduced, 0, false, Check::links},
+      {Check::small, "full with an MPO", 8, 300, "0", Method::full, 0, false, Check::operator_product},
+      {Check::small, "matrix-free with an MPO", 12, 100, "0", Method::reduced, 0, true,
+       Check::operator_product},
+      {large, "full with links", 20, 30000, "0", Method::full, 0, false, Check::links},
+      {large, "matrix-free with an MPO", 30, 2000, "0", Method::reduced, 0, true, Check::operator_product},
       {large, "full", 25, 30000, "0", Method::full},
       {large, "full with crosstalk", 24, 30000, "0.02", Method::full},
       {large, "screened", 81, 100000, "0", Method::reduced},

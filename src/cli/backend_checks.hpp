@@ -21,9 +21,10 @@ struct Check {
   Method method;
   int distance = 0;
   bool exact = false;
+  enum Model { blocks, links, operator_product } model = blocks;
 
   bool has_reference() const {
-    return size == small && (method == Method::full || method == Method::reduced);
+    return size == small && model == blocks && (method == Method::full || method == Method::reduced);
   }
 };
 

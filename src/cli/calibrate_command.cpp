@@ -93,7 +93,8 @@ std::string describe_correlations(const std::vector<Preparation>& preparations,
     return blocks.empty() ? "No errors are correlated beyond chance.\n"
                           : "Outside the blocks, no errors are correlated beyond chance.\n";
   std::string text = fmt::format(
-      "Pairs of bits with correlated errors, as candidates for blocks ({} in all):\n", pairs.size());
+      "Pairs of bits with correlated errors, as candidates for blocks or --correlated ({} in all):\n",
+      pairs.size());
   pairs.resize(std::min<std::size_t>(pairs.size(), 20));
   for (const Correlation& pair : pairs) {
     text += fmt::format("  --blocks {},{}: both wrong in {:.0f} shots, against {:.1f} by chance\n",
@@ -105,7 +106,9 @@ std::string describe_correlations(const std::vector<Preparation>& preparations,
 std::string list_states(const config::Settings& settings) {
   const ReadOptions reading = config::read_options_from(settings);
   if (reading.widths.empty()) settings.require("width");
-  const BitStrings states = states_to_prepare(reading.widths.front(), settings.index_lists("blocks"));
+  const BitStrings states = settings.flag("correlated")
+                                ? states_for_links(reading.widths.front())
+                                : states_to_prepare(reading.widths.front(), settings.index_lists("blocks"));
   std::string text;
   for (std::size_t k = 0; k < states.size(); ++k)
     text += spell(states, k, {reading.bit_order.value_or(BitOrder::right), {}}) + '\n';
@@ -114,19 +117,25 @@ std::string list_states(const config::Settings& settings) {
 
 void run_calibrate(const config::Settings& settings, const Communicator& ranks) {
   const std::string output = settings.has("output") ? settings.path("output") : "-";
+  if (settings.has("neighbours")) settings.require("correlated");
+  if (settings.flag("correlated") && settings.has("blocks"))
+    settings.fail("blocks", "--correlated finds the crosstalk itself; give one of the two");
   if (settings.flag("states")) return write_file(output, list_states(settings));
   const CircuitReader circuits(settings);
   io::check_output(output, circuits.inputs);
   const std::vector<std::vector<int>> blocks = settings.index_lists("blocks");
   const std::vector<int> recorded = circuits.preparations.front().counts.qubits;
-  const Calibration calibration = calibrate(circuits.preparations, blocks,
-                                            settings.has("qubits") ? settings.indices("qubits") : recorded);
-  std::vector<std::string> warnings;
+  const std::vector<int> qubits = settings.has("qubits") ? settings.indices("qubits") : recorded;
+  auto [calibration, summary, warnings] =
+      settings.flag("correlated")
+          ? calibrate_correlated(circuits.preparations, settings.integer("neighbours", 4), qubits)
+          : CorrelatedCalibration{calibrate(circuits.preparations, blocks, qubits),
+                                  describe_correlations(circuits.preparations, blocks),
+                                  {}};
   for (const Preparation& preparation : circuits.preparations)
     warnings.insert(warnings.end(), preparation.counts.warnings.begin(), preparation.counts.warnings.end());
   calibration.response(calibration.qubits, warnings);
-  const std::string findings =
-      describe_worst(calibration, warnings) + describe_correlations(circuits.preparations, blocks);
+  const std::string findings = describe_worst(calibration, warnings) + summary;
   print_warnings(ranks, warnings);
   write_file(output, to_json(calibration));
   io::is_standard_output(output) ? print_to_standard_error(findings) : print(ranks, findings);
@@ -142,7 +151,10 @@ Command calibrate_command() {
       {"prep1", Spec::value, "FILE", "The counts after preparing all 1"},
       {"prep", Spec::several, "STRING=FILE", "The counts after preparing any string; repeatable"},
       {"blocks", Spec::lists, "LIST", "Bits that share a crosstalk block, such as 7,2; repeatable"},
-      {"states", Spec::flag, "", "Only print the strings to prepare, for --width and --blocks"},
+      {"correlated", Spec::flag, "", "Learn which other bits each bit's errors depend on"},
+      {"neighbours", Spec::value, "N", "The most that --correlated gives a bit (4)"},
+      {"states", Spec::flag, "",
+       "Only print the strings to prepare, for --width and --blocks or --correlated"},
       {"output", Spec::value, "FILE", "The calibration (standard output)"}};
   return {"calibrate",
           "Make a calibration from the counts of prepared states",

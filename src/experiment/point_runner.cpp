@@ -55,6 +55,8 @@ config::Batch PointRunner::batch_for(const StudyPoint& point) {
     std::vector<std::vector<int>> blocks;
     for (const Block& block : data.readout.blocks) blocks.push_back(block.qubits);
     calibration_ = data.preparations.empty() ? data.readout : calibrate(data.preparations, blocks);
+    if (recipe.links > 0 && !data.preparations.empty())
+      calibration_ = calibrate_correlated(data.preparations, std::max(recipe.links, 4)).calibration;
     counts_ = std::move(data.counts);
     truth_ = std::move(data.truth);
     ideal_ = recipe.circuit.ideal;

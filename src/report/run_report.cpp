@@ -84,6 +84,23 @@ Plot rates_plot(const Result& result) {
   return plot;
 }
 
+Plot links_plot(const Result& result) {
+  Plot plot{"Links of the readout",
+            "bit",
+            "neighbour that it depends on",
+            {{"its prepared value", {}}, {"whether it is misread", {}}},
+            false,
+            false,
+            false,
+            {}};
+  for (const LinkedReadout& link : result.links) {
+    for (int place = 0; place < link.neighbours(); ++place)
+      plot.series[link.is_misread(place) ? 1 : 0].points.push_back(
+          {static_cast<double>(link.qubit), static_cast<double>(link.neighbour(place)), {}});
+  }
+  return plot;
+}
+
 std::vector<std::vector<std::string>> quantity_rows(const Result& result) {
   std::vector<std::vector<std::string>> rows;
   if (result.kept) rows.push_back({"kept", with_interval(result.kept->value, result.kept->interval)});
@@ -167,7 +184,8 @@ std::string html_report(const Result& result, std::vector<std::string>& warnings
   html += paragraph(summary_line(result));
   for (const std::string& warning : result.warnings) html += paragraph("Warning: " + warning);
   try {
-    for (const Plot& plot : {outcomes_plot(result), convergence_plot(result), rates_plot(result)}) {
+    for (const Plot& plot :
+         {outcomes_plot(result), convergence_plot(result), rates_plot(result), links_plot(result)}) {
       if (const std::optional<std::string> svg = draw(plot)) html += figure(*svg, plot.title);
     }
   } catch (const MachineError& error) {

@@ -1,6 +1,8 @@
 #include "simulation/simulate.hpp"
 
 #include <algorithm>
+#include <set>
+#include <utility>
 
 #include <fmt/format.h>
 
@@ -8,6 +10,7 @@
 #include "kibu/error.hpp"
 #include "model/byte_size.hpp"
 #include "model/distributions.hpp"
+#include "model/links.hpp"
 #include "model/resampling.hpp"
 #include "model/text.hpp"
 #include "platform/host.hpp"
@@ -53,6 +56,62 @@ std::vector<Block> with_crosstalk(const std::vector<Block>& singles, const Recip
   return blocks;
 }
 
+/// Neighbours lie within three bits. They take turns: one's prepared value sets the error rates a factor of
+/// four apart, and the next one's misreading makes them eight times as high.
+Links planted_links(const std::vector<Block>& blocks, const Recipe& recipe) {
+  std::mt19937_64 random = random_stream(0, 2);
+  const auto width = static_cast<int>(blocks.size());
+  Links links;
+  for (const Block& block : blocks) {
+    LinkedReadout link{block.qubits.front(), {}, {}, {}};
+    std::vector<int> near;
+    for (int other = std::max(link.qubit - 3, 0); other < std::min(link.qubit + 4, width); ++other) {
+      if (other != link.qubit) near.push_back(other);
+    }
+    for (int turn = 0; turn < recipe.links && !near.empty(); ++turn) {
+      const auto lower =
+          static_cast<std::size_t>(std::lower_bound(near.begin(), near.end(), link.qubit) - near.begin());
+      const bool misread = turn % 2 == 1 && lower > 0;
+      const auto chosen =
+          near.begin() + static_cast<std::ptrdiff_t>(random() % (misread ? lower : near.size()));
+      (misread ? link.misread : link.prepared).push_back(*chosen);
+      near.erase(chosen);
+    }
+    for (int cell = 0; cell < 2 << link.neighbours(); ++cell) {
+      double rate = block.at(1 - cell % 2, cell % 2);
+      for (int place = 0; place < link.neighbours(); ++place) {
+        const bool set = (cell >> (place + 1)) % 2 == 1;
+        rate *= link.is_misread(place) ? (set ? 6.4 : 0.8) : (set ? 1.6 : 0.4);
+      }
+      link.rates.push_back(std::min(rate, 0.45));
+    }
+    if (link.neighbours() > 0) links.push_back(std::move(link));
+  }
+  return links;
+}
+
+void misread_with_links(BitStrings& shots, const std::vector<Block>& blocks, Links links,
+                        std::mt19937_64& random) {
+  std::set<int> linked;
+  for (const LinkedReadout& link : links) linked.insert(link.qubit);
+  for (const Block& block : blocks) {
+    if (linked.count(block.qubits.front()) == 0)
+      links.push_back({block.qubits.front(), {}, {}, {block.at(1, 0), block.at(0, 1)}});
+  }
+  const std::vector<const LinkedReadout*> order = in_causal_order(links);
+  BitStrings wrong(shots.width(), 1);
+  for (std::size_t shot = 0; shot < shots.size(); ++shot) {
+    for (const LinkedReadout* link : order) {
+      const std::size_t causes = shots.value_of(shot, link->prepared) | wrong.value_of(0, link->misread)
+                                                                            << link->prepared.size();
+      if (uniform(random) < link->rates[2 * causes + (shots.bit(shot, link->qubit) ? 1 : 0)])
+        wrong.flip(0, link->qubit);
+    }
+    for (std::size_t word = 0; word < shots.stride(); ++word)
+      shots.words(shot)[word] ^= std::exchange(wrong.words(0)[word], 0);
+  }
+}
+
 Distribution tally(BitStrings shots) {
   std::vector<double> ones(shots.size(), 1);
   return largest_first(merged({std::move(shots), std::move(ones)}));
@@ -78,6 +137,7 @@ const config::Specs& simulation_specs() {
       {"device_seed", Spec::value, "N", "Which qubit of a built-in device gets which error rate (0)"},
       {"gate_noise", Spec::value, "FACTOR", "Scales the device's gate errors (1)"},
       {"crosstalk", Spec::value, "P", "The chance that a coupled pair of qubits is misread together (0)"},
+      {"links", Spec::value, "N", "The nearby bits that each bit's readout depends on, up to 6 (0)"},
       {"calibration_shots", Spec::value, "N", "The shots of each calibration circuit; 0 for none (8192)"},
       {"seed", Spec::value, "N", "The same seed gives the same data (1)"}};
   return specs;
@@ -107,12 +167,17 @@ Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch)
   recipe.shots = settings.integer("shots", 8192, 1);
   recipe.calibration_shots = settings.integer("calibration_shots", 8192);
   recipe.crosstalk = settings.number("crosstalk", 0, 0, 1);
+  recipe.links = settings.integer("links", 0);
+  if (recipe.links > 6) settings.fail("links", "a bit has six nearby bits at most");
+  if (recipe.links > 0 && recipe.crosstalk > 0) settings.fail("links", "give either links or crosstalk");
   recipe.seed = settings.seed("seed", 1);
   return recipe;
 }
 
-Counts read_out(BitStrings shots, const std::vector<Block>& blocks, std::mt19937_64& random) {
-  for (std::size_t shot = 0; shot < shots.size(); ++shot) {
+Counts read_out(BitStrings shots, const std::vector<Block>& blocks, std::mt19937_64& random,
+                const Links& links) {
+  if (!links.empty()) misread_with_links(shots, blocks, links, random);
+  for (std::size_t shot = 0; links.empty() && shot < shots.size(); ++shot) {
     for (const Block& block : blocks) {
       const std::size_t prepared = shots.value_of(shot, block.qubits);
       std::size_t flips = 0;
@@ -134,7 +199,8 @@ Counts read_out(BitStrings shots, const std::vector<Block>& blocks, std::mt19937
 Simulated simulate(const Recipe& recipe) {
   const Circuit& circuit = recipe.circuit;
   const double bytes =
-      static_cast<double>(recipe.shots + 4 * recipe.calibration_shots) * (circuit.width + 100);
+      static_cast<double>(recipe.shots + (recipe.links > 0 ? 64 : 4) * recipe.calibration_shots) *
+      (circuit.width + 100);
   if (bytes > platform::available_memory())
     throw MachineError("simulating so many shots needs " + describe_bytes(bytes) + " of memory; use fewer");
   std::vector<std::string> warnings;
@@ -143,22 +209,25 @@ Simulated simulate(const Recipe& recipe) {
   data.readout = Calibration::from_blocks(
       with_crosstalk(recipe.device.readout.response(measured, warnings), recipe), recipe.device.name);
 
+  data.readout.links = planted_links(data.readout.blocks, recipe);
   std::mt19937_64 random = random_stream(recipe.seed, 1);
   BitStrings shots = sample(circuit, recipe.shots, random);
   data.truth = tally(shots);
   data.truth.values = normalised(std::move(data.truth.values));
-  data.counts = read_out(std::move(shots), data.readout.blocks, random);
+  data.counts = read_out(std::move(shots), data.readout.blocks, random, data.readout.links);
   data.counts.warnings = warnings;
 
   std::vector<std::vector<int>> blocks;
   for (const Block& block : data.readout.blocks) blocks.push_back(block.qubits);
-  const BitStrings states = states_to_prepare(circuit.width, blocks);
+  const BitStrings states =
+      recipe.links > 0 ? states_for_links(circuit.width) : states_to_prepare(circuit.width, blocks);
   for (std::size_t state = 0; state < states.size() && recipe.calibration_shots > 0; ++state) {
     BitStrings prepared(circuit.width);
     prepared.append(states, state);
     BitStrings copies(circuit.width);
     for (std::size_t shot = 0; shot < recipe.calibration_shots; ++shot) copies.append(prepared);
-    data.preparations.push_back({prepared, read_out(std::move(copies), data.readout.blocks, random)});
+    data.preparations.push_back(
+        {prepared, read_out(std::move(copies), data.readout.blocks, random, data.readout.links)});
   }
   return data;
 }

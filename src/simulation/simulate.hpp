@@ -14,6 +14,8 @@ struct Recipe {
   /// The chance that the two qubits of a coupled pair are both flipped, on top of their own errors.
   double crosstalk = 0;
   std::uint64_t seed = 0;
+  /// The neighbours that each bit's readout depends on.
+  int links = 0;
 };
 
 struct Simulated {
@@ -33,7 +35,8 @@ Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch)
 Simulated simulate(const Recipe& recipe);
 
 /// Misreads each shot and counts the outcomes. The blocks are on bits.
-Counts read_out(BitStrings shots, const std::vector<Block>& blocks, std::mt19937_64& random);
+Counts read_out(BitStrings shots, const std::vector<Block>& blocks, std::mt19937_64& random,
+                const std::vector<LinkedReadout>& links = {});
 
 /// As {"0110": 412, ...}.
 std::string to_json(const Distribution& distribution);

@@ -26,6 +26,10 @@ Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots
 /// The number in 3, "3", "Q3" or "QB3".
 std::optional<int> qubit_named(std::string_view name);
 
+/// The correlated parts of kibu's own format.
+std::vector<LinkedReadout> read_links(const Json& list);
+Calibration read_cores(const Json& mpo, const Text& file);
+
 Calibration read_ibm(const Json& root, const Text& file);
 Calibration read_aer(const Json& root, const Text& file);
 Calibration read_braket_device(const Json& root, const Text& file);

@@ -11,6 +11,7 @@
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
 #include "kibu/error.hpp"
+#include "model/links.hpp"
 #include "model/text.hpp"
 
 namespace kibu::io {
@@ -38,13 +39,19 @@ std::vector<Block> own_blocks(const Json& list) {
 }
 
 Calibration read_own(const Json& root, const Text& file) {
-  if (const auto version = root.find("format"); version && version->number() != 1) {
-    version->fail(fmt::format("this is format {}, but this kibu reads format 1; a newer kibu may read it",
-                              version->number()));
+  if (const auto version = root.find("format"); version && version->number() != 1 && version->number() != 2) {
+    version->fail(
+        fmt::format("this is format {}, but this kibu reads formats 1 and 2; a newer kibu may read it",
+                    version->number()));
   }
   const auto is_set = [&](const char* key) { return root.find(key) && root.at(key).number() != 0; };
-  Calibration calibration =
-      assemble(own_blocks(root.at("blocks")), root.find("shots"), file, is_set("whole_device"));
+  const std::optional<Json> cores = root.find("mpo");
+  Calibration calibration = cores ? read_cores(*cores, file)
+                                  : assemble(own_blocks(root.at("blocks")), root.find("shots"), file, false);
+  calibration.whole_device = is_set("whole_device");
+  if (cores && root.find("blocks")) cores->fail("it stands in for \"blocks\"; keep one of the two");
+  if (const auto links = root.find("links")) calibration.links = read_links(*links);
+  check_links(calibration);
   if (const auto order = root.find("qubits")) set_bit_order(calibration, *order);
   calibration.any_width = is_set("any_width");
   if (const auto others = root.find("by_instruction")) {
@@ -292,6 +299,7 @@ std::optional<std::string> detect_calibration(const Json& root) {
                : std::nullopt;
   }
   for (const auto& [key, format] : {std::pair("blocks", "kibu"),
+                                    {"mpo", "kibu"},
                                     {"prob_meas1_prep0", "rates"},
                                     {"prob_meas0_prep1", "rates"},
                                     {"cals", "mthree"},

@@ -28,6 +28,41 @@ void write_blocks(io::JsonWriter& json, const std::vector<Block>& blocks) {
   json.end();
 }
 
+void write_links(io::JsonWriter& json, const std::vector<LinkedReadout>& links) {
+  json.begin_array();
+  for (const LinkedReadout& link : links) {
+    json.begin_object(io::JsonWriter::Layout::one_line).key("qubit").number(link.qubit);
+    json.key("prepared")
+        .numbers(link.prepared)
+        .key("misread")
+        .numbers(link.misread)
+        .key("rates")
+        .numbers(link.rates);
+    if (!link.shots.empty()) json.key("shots").numbers(link.shots);
+    json.end();
+  }
+  json.end();
+}
+
+void write_cores(io::JsonWriter& json, const std::vector<ResponseCore>& cores) {
+  json.begin_object().key("qubits").begin_array(io::JsonWriter::Layout::one_line);
+  for (const ResponseCore& core : cores) json.number(core.qubit);
+  json.end().key("cores").begin_array();
+  for (const ResponseCore& core : cores) {
+    json.begin_array(io::JsonWriter::Layout::one_line);
+    for (int slice = 0; slice < 4 * core.left; ++slice) {
+      if (slice % 4 == 0) json.begin_array();
+      if (slice % 2 == 0) json.begin_array();
+      const auto first = core.values.begin() + static_cast<std::ptrdiff_t>(slice) * core.right;
+      json.numbers(std::vector<double>(first, first + core.right));
+      if (slice % 2 == 1) json.end();
+      if (slice % 4 == 3) json.end();
+    }
+    json.end();
+  }
+  json.end().end();
+}
+
 }  // namespace
 
 void io::write_origin(JsonWriter& json, const Origin& origin) {
@@ -37,7 +72,7 @@ void io::write_origin(JsonWriter& json, const Origin& origin) {
 
 std::string to_json(const Calibration& calibration) {
   io::JsonWriter json;
-  json.begin_object().key("format").number(1);
+  json.begin_object().key("format").number(calibration.links.empty() && calibration.cores.empty() ? 1 : 2);
   io::write_origin(json, calibration.origin);
   if (!std::is_sorted(calibration.qubits.begin(), calibration.qubits.end()))
     json.key("qubits").numbers(calibration.qubits);
@@ -48,7 +83,9 @@ std::string to_json(const Calibration& calibration) {
     for (const std::string& warning : calibration.warnings) json.text(warning);
     json.end();
   }
-  write_blocks(json.key("blocks"), calibration.blocks);
+  calibration.cores.empty() ? write_blocks(json.key("blocks"), calibration.blocks)
+                            : write_cores(json.key("mpo"), calibration.cores);
+  if (!calibration.links.empty()) write_links(json.key("links"), calibration.links);
   if (!calibration.by_instruction.empty()) {
     json.key("by_instruction").begin_object();
     for (const auto& [name, blocks] : calibration.by_instruction) write_blocks(json.key(name), blocks);

@@ -1,0 +1,2 @@
+class KibuWarning(UserWarning):
+    """A doubt about the input or the result."""
