@@ -55,8 +55,8 @@ def test_not_built_and_no_device_are_told_apart(name, modules):
     assert "built, but there is no device" in refusal("mitigate", *GHZ, "--backend", name, status=3, env=NO_GPU)
 
 
-# Bytes of stack on NVIDIA: two kernels keep a table there, and the tile kernel spills a little.
-FRAMES = {"radix_pass": 1024, "transpose_words": 512, "TileKernel": 128}
+# Bytes of stack on NVIDIA: some kernels keep a table there, and the tile kernel spills a little.
+FRAMES = {"radix_pass": 1024, "transpose_words": 512, "ChainEntries": 520, "TileKernel": 128}
 
 
 @pytest.mark.parametrize("name", ["cuda", "hip"])
@@ -125,7 +125,7 @@ def test_the_check_covers_every_response_at_both_sizes(tmp_path):
     assert ", CPU " in kibu("backends", "--check", "-o", tmp_path / "report.json", env=env).stdout
     gpu = load(tmp_path / "report.json")["backends"][0]
     assert gpu["devices"] == ["Mock GPU"] and gpu["kokkos"]
-    for checks in (gpu["checks"][:9], gpu["checks"][9:]):
+    for checks in (gpu["checks"][:13], gpu["checks"][13:]):
         assert {check["response"] for check in checks} >= {
             "kronecker",
             "screened",

@@ -69,6 +69,8 @@ const std::vector<std::string>& seed_files() {
       R"({"shots": 10, "survival": {"0": {"0": 9, "1": 8}}})",
       R"({"cal_matrix": [[0.9, 0.2], [0.1, 0.8]], "state_labels": ["1", "0"]})",
       "id,prob_meas1_prep0,prob_meas0_prep1,MEASURE_2 error\n1,0.1,0.2,0.3\n0,0,0,0\n",
+      R"({"format": 2, "blocks": [{"qubits": [0], "matrix": [[1, 0], [0, 1]]}, {"qubits": [1], "matrix": [[1, 0], [0, 1]]}], "links": [{"qubit": 1, "prepared": [], "misread": [0], "rates": [0, 0.1, 0, 1], "shots": [1, 2, 3, 4]}]})",
+      R"({"mpo": {"qubits": [1, 0], "cores": [[[[[1, 0], [0, 0]], [[0, 0], [0, 1]]]], [[[[1], [0]], [[0], [1]]], [[[0.9], [0]], [[0.1], [1]]]]]}})",
       npy_file(),
       npz_file(),
       "a: &x [1, {b: 2}]\nsolver: {c: *x}\n",

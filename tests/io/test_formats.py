@@ -158,7 +158,7 @@ BAD = {
     "rate": (COUNTS, {**RATES, "prob_meas0_prep1": [0, 1.5, 0, 0]}, "qubit 1: prob_meas0_prep1 is 1.5"),
     "transposed": (COUNTS, [np.transpose(matrix).tolist() for matrix in MATRICES], "transposed"),
     "null": (COUNTS, [*MATRICES[:3], None], "qubit 3"),
-    "newer": (COUNTS, {"format": 2, "blocks": []}, "format 2"),
+    "newer": (COUNTS, {"format": 3, "blocks": []}, "format 3"),
 }
 
 

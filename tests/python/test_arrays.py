@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import kibu
+import networks
 from support import l1, save
 
 pytestmark = pytest.mark.filterwarnings("ignore::kibu.KibuWarning")
@@ -111,3 +112,20 @@ def test_a_calibration_shows_itself(tmp_path):
     calibration = kibu.Calibration.from_file(save(tmp_path / "cal", document))
     assert "lab, 2025-01-02" in repr(calibration) and str(calibration).endswith("1        2.00%        4.00%")
     assert [bar.get_height() for bar in calibration.plot().patches] == pytest.approx([1, 2, 3, 4])
+
+
+def test_correlated_calibrations_are_learnt_saved_and_pickled():
+    rng = np.random.default_rng(1)
+    network = networks.random_network(6, 2, rng)
+    truth = np.eye(64)
+    circuits = {
+        state: networks.sampled(networks.network_matrix(network), truth[int(state, 2)], 5000, rng)
+        for state in kibu.Calibration.states_to_prepare(6, correlated=True)
+    }
+    learnt = kibu.Calibration.from_counts(circuits, correlated=True, qubits=range(10, 16))
+    assert "is misread in" in str(learnt) and all(10 <= link["qubit"] < 16 for link in learnt.links)
+    mpo = networks.random_mpo(6, rng)["mpo"]
+    for calibration in (learnt, kibu.Calibration.from_mpo(map(np.array, mpo["cores"]), mpo["qubits"])):
+        result = kibu.mitigate(circuits["000000"], calibration, observables=["Z_0 Z_1"])
+        assert l1(kibu.mitigate(circuits["000000"], pickle.loads(pickle.dumps(calibration))), result) < 1e-12
+        assert result.expval("Z_0 Z_1") == pytest.approx(result.observables[0]["value"])

@@ -152,3 +152,9 @@ def test_calibrate_checks_first_and_loses_no_job():
         kibu.qiskit.calibrate(sampler, [0, 1], shots=10)
     assert caught.value.result[0].data.c.num_shots == 10 and kibu.mitigate(caught.value.path, method="raw") == {"00": 1}
     os.remove(caught.value.path)
+
+
+def test_calibrate_can_look_for_links():
+    calibration = kibu.qiskit.calibrate(StatevectorSampler(), [2, 0, 1], shots=50, correlated=True)
+    assert "No errors are linked" in calibration.summary and calibration.qubits == [2, 0, 1]
+    assert len(kibu.qiskit.calibration_circuits(range(100), correlated=True)) == 72
