@@ -7,8 +7,9 @@
 #include <set>
 
 #include "estimator/inverse_terms.hpp"
-#include "estimator/linked_terms.hpp"
+#include "model/allotment.hpp"
 #include "model/blocks.hpp"
+#include "model/links.hpp"
 #include "model/resampling.hpp"
 
 namespace kibu {
@@ -60,13 +61,6 @@ Parities parities_to_check(int width, const std::vector<std::vector<int>>& paren
   return parities;
 }
 
-/// Under links each parity is a sum of many, so fewer are checked: single bits, and those of up to three bits
-/// that lie near each other or are among the first.
-bool is_checked_under_links(const std::vector<int>& bits, int width) {
-  return bits.size() <= 3 &&
-         (bits.back() - bits.front() <= 2 || (bits.front() == 0 && bits.back() % (1 + width / 16) == 0));
-}
-
 double parity_of(const std::vector<int>& bits, const Distribution& distribution) {
   BitStrings mask(distribution.width(), 1);
   for (const int bit : bits) mask.flip(0, bit);
@@ -78,6 +72,19 @@ double parity_of(const std::vector<int>& bits, const Distribution& distribution)
     mean += (1 - 2 * __builtin_parityll(folded)) * distribution.values[i];
   }
   return mean;
+}
+
+/// Readings of the estimate, about as many as there were shots.
+Distribution read_with_links(const boundary::Problem& problem, const Distribution& estimate) {
+  const std::vector<std::int64_t> copies = allotted(estimate.values, std::clamp(problem.shots, 2e4, 1e5));
+  BitStrings strings(estimate.width());
+  for (std::size_t i = 0; i < copies.size(); ++i) {
+    for (std::int64_t copy = 0; copy < copies[i]; ++copy) strings.append(estimate.strings, i);
+  }
+  std::mt19937_64 random = random_stream(0, 2);
+  misread_with_links(strings, problem.measurement.blocks, problem.measurement.links, random);
+  std::vector<double> values(strings.size(), 1 / static_cast<double>(strings.size()));
+  return {std::move(strings), std::move(values)};
 }
 
 /// All pairs together: each can be right within its error while a fixed number of ones is lost.
@@ -133,36 +140,23 @@ SelfCheck check_against_inverse(const Context& context, const boundary::Problem&
   InverseTerms inverse(problem.measurement.blocks, width);
   InverseTerms plain({}, width);
   std::vector<std::vector<int>> checked;
-  const Links& links = problem.measurement.links;
-  std::optional<LinkedTerms> linked;
-  if (!links.empty()) linked.emplace(problem.measurement.blocks, links, problem.shots / 30);
-  std::vector<double> constants;
-  std::vector<double> doubts;
-  // Where the terms of each parity begin; the first is the parity itself.
-  std::vector<int> firsts;
   for (const std::vector<int>& bits : parities_to_check(width, model.parents)) {
     const Product product{bits, std::string(bits.size(), 'z')};
     if (inverse.singular_bit(product) >= 0) continue;
-    if (linked && !is_checked_under_links(bits, width)) continue;
-    LinkedTerms::Corrected corrected =
-        linked ? linked->corrected(product) : LinkedTerms::Corrected{{{bits, 1}}, 0};
-    if (std::isinf(corrected.doubt)) continue;
     checked.push_back(bits);
-    constants.push_back(corrected.sum[{}]);
-    doubts.push_back(corrected.doubt);
-    firsts.push_back(inverse.sums().terms());
-    inverse.add(product, corrected.sum[bits]);
-    for (const auto& [other, weight] : corrected.sum) {
-      const Product term{other, std::string(other.size(), 'z')};
-      if (!other.empty() && other != bits && inverse.singular_bit(term) < 0) inverse.add(term, weight);
-    }
+    inverse.add(product, 1);
     if (bits.size() <= light_weight) plain.add(product, 1);
   }
   const boundary::Moments exact = context.module->moments({problem.observed, problem.measurement.frequencies},
                                                           inverse.sums(), context.monitor);
   const boundary::Moments listed = context.module->moments(estimate, plain.sums(), context.monitor);
 
-  firsts.push_back(inverse.sums().terms());
+  // Links bias the inverse. Readings of the estimate itself show by how much.
+  const bool linked = !problem.measurement.links.empty();
+  const Distribution readings = linked ? read_with_links(problem, estimate) : Distribution{};
+  const boundary::Moments biased =
+      linked ? context.module->moments(readings, inverse.sums(), context.monitor) : boundary::Moments{};
+  const double spread = 1 / problem.shots + (linked ? 1 / static_cast<double>(readings.size()) : 0);
   SelfCheck check;
   check.compared = static_cast<int>(checked.size());
   // By chance, the worst of them passes this in about one run of a thousand.
@@ -170,16 +164,12 @@ SelfCheck check_against_inverse(const Context& context, const boundary::Problem&
   for (std::size_t k = 0, light = 0; k < checked.size(); ++k) {
     const double value =
         checked[k].size() <= light_weight ? listed.means[light++] : parity_of(checked[k], estimate);
-    double mean = constants[k];
-    for (int term = firsts[k]; term < firsts[k + 1]; ++term)
-      mean += inverse.sums().weights[term] * exact.means[term];
+    const double mean = exact.means[k] - (linked ? biased.means[k] - value : 0);
     // A parity near 1 has few shots against it, and their number is as uncertain as the larger estimate says.
     const double nearest = std::clamp(mean, -1.0, 1.0);
     const double variance =
-        std::max(exact.squares[firsts[k]] - std::pow(exact.means[firsts[k]], 2), 1 - value * value) /
-            problem.shots +
-        (model.draws > 0 ? (1 - value * value) / model.draws : 0) + 4 / (problem.shots * problem.shots) +
-        doubts[k] * doubts[k];
+        std::max(exact.squares[k] - exact.means[k] * exact.means[k], 1 - value * value) * spread +
+        (model.draws > 0 ? (1 - value * value) / model.draws : 0) + 4 / (problem.shots * problem.shots);
     const double errors = std::abs(value - nearest) / std::sqrt(variance);
     if (!std::isfinite(errors) || (errors <= check.standard_errors && !check.bits.empty())) continue;
     check = {check.compared, checked[k], value, mean, errors, check.limit};

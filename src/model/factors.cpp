@@ -8,7 +8,9 @@ namespace {
 
 Factor factor_of(const LinkedReadout& link) {
   Factor factor{{link.qubit}, {link.qubit}, 1, {}};
-  factor.read.insert(factor.read.end(), link.misread.begin(), link.misread.end());
+  for (const int other : link.misread) {
+    if (std::count(factor.read.begin(), factor.read.end(), other) == 0) factor.read.push_back(other);
+  }
   for (int place = 0; place < link.neighbours(); ++place) {
     if (std::count(factor.prepared.begin(), factor.prepared.end(), link.neighbour(place)) == 0)
       factor.prepared.push_back(link.neighbour(place));
@@ -16,8 +18,8 @@ Factor factor_of(const LinkedReadout& link) {
   for (std::size_t reading = 0; reading < factor.rows(); ++reading) {
     for (std::size_t state = 0; state < factor.columns(); ++state) {
       const std::size_t wrong = reading ^ value_among(state, factor.prepared, factor.read);
-      const std::size_t causes =
-          value_among(state, factor.prepared, link.prepared) | wrong >> 1 << link.prepared.size();
+      const std::size_t causes = value_among(state, factor.prepared, link.prepared) |
+                                 value_among(wrong, factor.read, link.misread) << link.prepared.size();
       const double rate = link.rates[2 * causes + state % 2];
       factor.table.push_back(wrong % 2 == 1 ? rate : 1 - rate);
     }

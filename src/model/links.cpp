@@ -4,6 +4,7 @@
 #include <cmath>
 #include <map>
 #include <set>
+#include <utility>
 
 #include <fmt/format.h>
 
@@ -178,6 +179,29 @@ LinkedReadout twirled(LinkedReadout link, const std::vector<double>& share_of_bi
       link.rates[cell] += share * (plain[cell ^ (std::size_t{1} << axis)] - plain[cell]);
   }
   return link;
+}
+
+void misread_with_links(BitStrings& shots, const std::vector<Block>& blocks, Links links,
+                        std::mt19937_64& random) {
+  std::set<int> linked;
+  for (const LinkedReadout& link : links) linked.insert(link.qubit);
+  for (const Block& block : blocks) {
+    if (linked.count(block.qubits.front()) == 0)
+      links.push_back({block.qubits.front(), {}, {}, {block.at(1, 0), block.at(0, 1)}});
+  }
+  const std::vector<const LinkedReadout*> order = in_causal_order(links);
+  BitStrings wrong(shots.width(), 1);
+  for (std::size_t shot = 0; shot < shots.size(); ++shot) {
+    for (const LinkedReadout* link : order) {
+      const std::size_t causes = shots.value_of(shot, link->prepared) | wrong.value_of(0, link->misread)
+                                                                            << link->prepared.size();
+      if (static_cast<double>(random() >> 11) * 0x1p-53 <
+          link->rates[2 * causes + (shots.bit(shot, link->qubit) ? 1 : 0)])
+        wrong.flip(0, link->qubit);
+    }
+    for (std::size_t word = 0; word < shots.stride(); ++word)
+      shots.words(shot)[word] ^= std::exchange(wrong.words(0)[word], 0);
+  }
 }
 
 std::string describe_links(const Links& links, std::size_t most) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <random>
 #include <string>
 #include <vector>
 
@@ -31,6 +32,10 @@ bool reaches_outside(const Links& links, const std::vector<int>& bits);
 
 /// The mean rates when each bit is flipped before its readout in its own share of the shots.
 LinkedReadout twirled(LinkedReadout link, const std::vector<double>& share_of_bit);
+
+/// Draws a reading of each string in its place.
+void misread_with_links(BitStrings& shots, const std::vector<Block>& blocks, Links links,
+                        std::mt19937_64& random);
 
 /// The strongest few, a line each.
 std::string describe_links(const Links& links, std::size_t most);

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <set>
-#include <utility>
 
 #include <fmt/format.h>
 
@@ -56,27 +55,42 @@ std::vector<Block> with_crosstalk(const std::vector<Block>& singles, const Recip
   return blocks;
 }
 
-/// Neighbours lie within three bits. They take turns: one's prepared value sets the error rates a factor of
+/// For each bit, the others by their distance along the circuit's couplers, up to six.
+std::vector<std::vector<int>> nearest_bits(const Circuit& circuit) {
+  std::map<int, std::set<int>> coupled;
+  for (const Circuit::Gate& gate : circuit.gates) {
+    if (gate.kind != Circuit::Gate::cx) continue;
+    coupled[gate.wire].insert(gate.target);
+    coupled[gate.target].insert(gate.wire);
+  }
+  std::vector<std::vector<int>> nearest(circuit.width);
+  for (int bit = 0; bit < circuit.width; ++bit) {
+    std::vector<int> reached{bit};
+    for (std::size_t next = 0; next < reached.size() && reached.size() < 8; ++next) {
+      for (const int other : coupled[reached[next]]) {
+        if (std::count(reached.begin(), reached.end(), other) == 0) reached.push_back(other);
+      }
+    }
+    std::copy_if(reached.begin() + 1, reached.end(), std::back_inserter(nearest[bit]),
+                 [&](int wire) { return wire < circuit.width; });
+  }
+  return nearest;
+}
+
+/// The nearest bits take turns: one's prepared value sets the error rates a factor of
 /// four apart, and the next one's misreading makes them eight times as high.
 Links planted_links(const std::vector<Block>& blocks, const Recipe& recipe) {
-  std::mt19937_64 random = random_stream(0, 2);
-  const auto width = static_cast<int>(blocks.size());
+  if (recipe.links == 0) return {};
+  const std::vector<std::vector<int>> nearest = nearest_bits(recipe.circuit);
   Links links;
   for (const Block& block : blocks) {
     LinkedReadout link{block.qubits.front(), {}, {}, {}};
-    std::vector<int> near;
-    for (int other = std::max(link.qubit - 3, 0); other < std::min(link.qubit + 4, width); ++other) {
-      if (other != link.qubit) near.push_back(other);
-    }
-    for (int turn = 0; turn < recipe.links && !near.empty(); ++turn) {
-      const auto lower =
-          static_cast<std::size_t>(std::lower_bound(near.begin(), near.end(), link.qubit) - near.begin());
-      const bool misread = turn % 2 == 1 && lower > 0;
-      const auto chosen =
-          near.begin() + static_cast<std::ptrdiff_t>(random() % (misread ? lower : near.size()));
-      (misread ? link.misread : link.prepared).push_back(*chosen);
-      near.erase(chosen);
-    }
+    std::vector<int> near = nearest[link.qubit];
+    near.resize(std::min<std::size_t>(near.size(), recipe.links));
+    // A misread neighbour must be a lower bit, so that they form no loop.
+    std::sort(near.rbegin(), near.rend());
+    for (const int other : near)
+      (link.neighbours() % 2 == 1 && other < link.qubit ? link.misread : link.prepared).push_back(other);
     for (int cell = 0; cell < 2 << link.neighbours(); ++cell) {
       double rate = block.at(1 - cell % 2, cell % 2);
       for (int place = 0; place < link.neighbours(); ++place) {
@@ -88,28 +102,6 @@ Links planted_links(const std::vector<Block>& blocks, const Recipe& recipe) {
     if (link.neighbours() > 0) links.push_back(std::move(link));
   }
   return links;
-}
-
-void misread_with_links(BitStrings& shots, const std::vector<Block>& blocks, Links links,
-                        std::mt19937_64& random) {
-  std::set<int> linked;
-  for (const LinkedReadout& link : links) linked.insert(link.qubit);
-  for (const Block& block : blocks) {
-    if (linked.count(block.qubits.front()) == 0)
-      links.push_back({block.qubits.front(), {}, {}, {block.at(1, 0), block.at(0, 1)}});
-  }
-  const std::vector<const LinkedReadout*> order = in_causal_order(links);
-  BitStrings wrong(shots.width(), 1);
-  for (std::size_t shot = 0; shot < shots.size(); ++shot) {
-    for (const LinkedReadout* link : order) {
-      const std::size_t causes = shots.value_of(shot, link->prepared) | wrong.value_of(0, link->misread)
-                                                                            << link->prepared.size();
-      if (uniform(random) < link->rates[2 * causes + (shots.bit(shot, link->qubit) ? 1 : 0)])
-        wrong.flip(0, link->qubit);
-    }
-    for (std::size_t word = 0; word < shots.stride(); ++word)
-      shots.words(shot)[word] ^= std::exchange(wrong.words(0)[word], 0);
-  }
 }
 
 Distribution tally(BitStrings shots) {
@@ -137,7 +129,7 @@ const config::Specs& simulation_specs() {
       {"device_seed", Spec::value, "N", "Which qubit of a built-in device gets which error rate (0)"},
       {"gate_noise", Spec::value, "FACTOR", "Scales the device's gate errors (1)"},
       {"crosstalk", Spec::value, "P", "The chance that a coupled pair of qubits is misread together (0)"},
-      {"links", Spec::value, "N", "The nearby bits that each bit's readout depends on, up to 6 (0)"},
+      {"links", Spec::value, "N", "The nearest bits that each bit's readout depends on, up to 6 (0)"},
       {"calibration_shots", Spec::value, "N", "The shots of each calibration circuit; 0 for none (8192)"},
       {"seed", Spec::value, "N", "The same seed gives the same data (1)"}};
   return specs;
@@ -168,7 +160,7 @@ Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch)
   recipe.calibration_shots = settings.integer("calibration_shots", 8192);
   recipe.crosstalk = settings.number("crosstalk", 0, 0, 1);
   recipe.links = settings.integer("links", 0);
-  if (recipe.links > 6) settings.fail("links", "a bit has six nearby bits at most");
+  if (recipe.links > 6) settings.fail("links", "the most is 6");
   if (recipe.links > 0 && recipe.crosstalk > 0) settings.fail("links", "give either links or crosstalk");
   recipe.seed = settings.seed("seed", 1);
   return recipe;

@@ -148,7 +148,7 @@ def test_structured_thins_links_that_tie_everything_together(tmp_path):
     shots = networks.misread(np.repeat(rng.integers(0, 2, (1500, 1)), 80, axis=1), calibration, rng)
     counts = save(tmp_path / "c", "\n".join("".join(map(str, shot[::-1])) for shot in shots))
     result = result_of(counts, "--calibration", save(tmp_path / "cal", calibration), "--method", "structured")
-    assert "averaged out the weakest" in result["warnings"][0]
+    assert "simplified the weakest" in result["warnings"][0]
     assert result["probabilities"]["0" * 80] + result["probabilities"]["1" * 80] > 0.6
 
 

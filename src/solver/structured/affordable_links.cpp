@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
 
-#include "model/factors.hpp"
+#include "model/all_ranks.hpp"
+#include "model/distributions.hpp"
 #include "solver/structured/elimination.hpp"
+#include "solver/structured/learning.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -16,63 +17,127 @@ std::vector<const Block*> block_of_each_bit(const boundary::Measurement& measure
   return blocks;
 }
 
-}  // namespace
+struct RankedLink {
+  double loss;
+  int bit;
+  int place;
+  int neighbour;
+};
 
-AffordableLinks::AffordableLinks(const boundary::Problem& problem) {
-  const boundary::Measurement& measurement = problem.measurement;
-  if (measurement.links.empty()) return;
+/// By how far simplifying each would move its bit's error rate, the largest first.
+std::vector<RankedLink> ranked_links(const boundary::Measurement& measurement) {
   const std::vector<const Block*> blocks = block_of_each_bit(measurement);
-  std::vector<std::tuple<float, int, int>> by_strength;
+  std::vector<RankedLink> ranked;
   for (const LinkedReadout& link : measurement.links) {
     for (int place = 0; place < link.neighbours(); ++place) {
       const auto [without, with] = rates_by(link, place);
-      by_strength.emplace_back(static_cast<float>(-std::abs(with - without) *
-                                                  usual_chance(link, place, *blocks[link.neighbour(place)])),
-                               link.qubit, place);
+      ranked.push_back({std::abs(with - without) * blocks[link.neighbour(place)]->error_per_qubit(),
+                        link.qubit, place, link.neighbour(place)});
     }
   }
-  std::sort(by_strength.begin(), by_strength.end());
-  for (const auto& [strength, bit, place] : by_strength) ranked_.emplace_back(bit, place);
-
-  // Few distinct shots can afford larger tables.
-  const int width = problem.observed.width();
-  const double budget = std::max(static_cast<double>(problem.structure.max_cells) * width,
-                                 std::min(5e7 / static_cast<double>(problem.observed.size()), 65536.0));
-  const auto fits = [&](std::size_t count) {
-    kept_ = count;
-    Cliques cliques;
-    for (const Factor& factor : factors_of(measurement.blocks, thinned(measurement).links))
-      cliques.push_back(factor.prepared);
-    return Elimination::by_least_fill(width, cliques).cells() <= budget;
-  };
-  if (fits(ranked_.size())) return;
-  std::size_t fitting = 0;
-  for (std::size_t too_many = ranked_.size(); fitting + 1 < too_many;) {
-    const std::size_t middle = (fitting + too_many) / 2;
-    (fits(middle) ? fitting : too_many) = middle;
-  }
-  kept_ = fitting;
+  std::stable_sort(ranked.begin(), ranked.end(),
+                   [](const RankedLink& a, const RankedLink& b) { return a.loss > b.loss; });
+  return ranked;
 }
 
-boundary::Measurement AffordableLinks::thinned(boundary::Measurement measurement) const {
-  if (kept_ == ranked_.size()) return measurement;
-  const std::set<std::pair<int, int>> dropped(ranked_.begin() + static_cast<std::ptrdiff_t>(kept_),
-                                              ranked_.end());
+/// The reading is the prepared value, flipped if it was misread.
+LinkedReadout by_reading(const LinkedReadout& link, int place) {
+  const std::size_t value = std::size_t{2} << place;
+  LinkedReadout read{link.qubit, link.prepared, link.misread, link.rates};
+  read.misread.push_back(link.neighbour(place));
+  for (std::size_t cell = 0; cell < link.rates.size(); ++cell) read.rates.push_back(link.rates[cell ^ value]);
+  return read;
+}
+
+}  // namespace
+
+AffordableLinks::AffordableLinks(const boundary::Problem& problem, const Communicator& ranks,
+                                 const boundary::Monitor& monitor) {
+  if (problem.measurement.links.empty()) return;
+  const int width = problem.observed.width();
+  Network network = learn_network(without_zeros({problem.observed, problem.measurement.frequencies}),
+                                  problem.shots, {}, problem.structure.max_cells, ranks, monitor);
+  Cliques families(width);
+  for (int bit = 0; bit < width; ++bit) families[bit] = network.family(bit);
+  Elimination best(network.order, families);
+  // Few distinct shots can afford larger tables.
+  const double budget =
+      best.cells() + std::max(1.0 * problem.structure.max_cells * width,
+                              std::min(1e8 / static_cast<double>(problem.observed.size()), 65536.0));
+
+  const std::vector<RankedLink> ranked = from_rank(ranks, 0, ranked_links(problem.measurement));
+  const auto scopes_with = [&](std::size_t count) {
+    Cliques scopes(width);
+    for (int bit = 0; bit < width; ++bit) scopes[bit] = {bit};
+    for (std::size_t k = 0; k < count; ++k) {
+      std::vector<int>& scope = scopes[ranked[k].bit];
+      if (std::count(scope.begin(), scope.end(), ranked[k].neighbour) == 0)
+        scope.push_back(ranked[k].neighbour);
+    }
+    return scopes;
+  };
+  std::size_t fitting = 0;
+  for (std::size_t too_many = ranked.size() + 1, count = ranked.size(); count > fitting;
+       count = (fitting + too_many) / 2) {
+    Cliques all = scopes_with(count);
+    all.insert(all.end(), families.begin(), families.end());
+    Elimination tried = Elimination::by_least_fill(width, all);
+    (tried.cells() <= budget ? fitting : too_many) = count;
+    if (count == fitting) best = std::move(tried);
+  }
+  Cliques scopes = scopes_with(fitting);
+  for (std::size_t k = fitting; k < ranked.size(); ++k) {
+    std::vector<int> scope = scopes[ranked[k].bit];
+    if (std::count(scope.begin(), scope.end(), ranked[k].neighbour) == 0)
+      scope.push_back(ranked[k].neighbour);
+    if (!(best.cells_with(scope, budget) <= budget)) {
+      inexact_.emplace(ranked[k].bit, ranked[k].place);
+      continue;
+    }
+    best.add(scope);
+    scopes[ranked[k].bit] = scope;
+  }
+  links_ = ranked.size();
+  network.order = best.order();
+  network_ = std::move(network);
+}
+
+boundary::Measurement AffordableLinks::simplified(boundary::Measurement measurement) const {
+  if (inexact_.empty()) return measurement;
   const std::vector<const Block*> blocks = block_of_each_bit(measurement);
   for (LinkedReadout& link : measurement.links) {
     for (int place = link.neighbours(); place-- > 0;) {
-      if (dropped.count({link.qubit, place}) > 0)
-        link = averaged_over(link, place, usual_chance(link, place, *blocks[link.neighbour(place)]));
+      if (inexact_.count({link.qubit, place}) == 0) continue;
+      link = link.is_misread(place)
+                 ? averaged_over(link, place, usual_chance(link, place, *blocks[link.neighbour(place)]))
+                 : by_reading(link, place);
     }
   }
   return measurement;
 }
 
 std::string AffordableLinks::warning() const {
-  if (kept_ == ranked_.size()) return "";
-  return "the structured method averaged out the weakest " + std::to_string(ranked_.size() - kept_) +
-         " of the readout's " + std::to_string(ranked_.size()) +
-         " links to keep its tables small; a larger --max-cells keeps more";
+  if (inexact_.empty()) return "";
+  return "the structured method simplified the weakest " + std::to_string(inexact_.size()) +
+         " of the readout's " + std::to_string(links_) +
+         " links to keep its tables small; a larger --max-cells keeps more of them exact";
+}
+
+std::vector<Factor> without_idle_bits(std::vector<Factor> factors) {
+  for (Factor& factor : factors) {
+    for (auto place = static_cast<int>(factor.prepared.size()); place-- > factor.own;) {
+      const std::size_t step = std::size_t{1} << place;
+      std::vector<double> halved;
+      for (std::size_t cell = 0;
+           cell < factor.table.size() && factor.table[cell] == factor.table[cell + step];
+           cell = (cell + step + 1) & ~step)
+        halved.push_back(factor.table[cell]);
+      if (2 * halved.size() < factor.table.size()) continue;
+      factor.table = std::move(halved);
+      factor.prepared.erase(factor.prepared.begin() + place);
+    }
+  }
+  return factors;
 }
 
 }  // namespace kibu::solver

@@ -1,24 +1,37 @@
 #pragma once
 
+#include <optional>
+#include <set>
+
 #include "boundary/module.hpp"
+#include "model/factors.hpp"
+#include "solver/structured/mixture.hpp"
 
 namespace kibu::solver {
 
-/// Exact inference needs a table for bits that links tie together. Where all of them would make the tables
-/// too large, the weakest are averaged out.
+/// Exact inference needs a table for bits that links tie together. The state's own network comes first, and
+/// links that would make the tables too large are simplified: a prepared neighbour is taken as it was read,
+/// and a misread one is averaged out.
 class AffordableLinks {
  public:
-  explicit AffordableLinks(const boundary::Problem& problem);
+  AffordableLinks(const boundary::Problem& problem, const Communicator& ranks,
+                  const boundary::Monitor& monitor);
 
+  /// The network that was learnt on the way, in an order that suits the links; nothing without links.
+  const std::optional<Network>& network() const { return network_; }
   /// For the problem's measurement or a resample.
-  boundary::Measurement thinned(boundary::Measurement measurement) const;
-  /// Empty if every link is kept.
+  boundary::Measurement simplified(boundary::Measurement measurement) const;
+  /// Empty if every link is exact.
   std::string warning() const;
 
  private:
-  /// Each link as its bit and the neighbour's place, the strongest first.
-  std::vector<std::pair<int, int>> ranked_;
-  std::size_t kept_ = 0;
+  std::optional<Network> network_;
+  /// Each link as its bit and the neighbour's place.
+  std::set<std::pair<int, int>> inexact_;
+  std::size_t links_ = 0;
 };
+
+/// The factors without the prepared bits that they do not depend on, apart from their own.
+std::vector<Factor> without_idle_bits(std::vector<Factor> factors);
 
 }  // namespace kibu::solver

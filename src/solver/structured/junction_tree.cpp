@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "solver/structured/affordable_links.hpp"
 #include "solver/structured/elimination.hpp"
 
 namespace kibu::solver {
@@ -36,8 +37,9 @@ std::vector<int> receivers(const Elimination& elimination, int width) {
 
 }  // namespace
 
-JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& factors)
+JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& whole_factors)
     : table_entries_(2 * network.ones.size()) {
+  const std::vector<Factor> factors = without_idle_bits(whole_factors);
   const int width = network.width();
   Elimination elimination(network.order, {});
   for (int bit = 0; bit < width; ++bit) elimination.add(network.family(bit));

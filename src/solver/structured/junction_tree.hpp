@@ -174,7 +174,7 @@ struct TreeKernel {
 /// The steps for one network's links and one response.
 class JunctionTree {
  public:
-  JunctionTree(const Network& network, const std::vector<Factor>& factors);
+  JunctionTree(const Network& network, const std::vector<Factor>& whole_factors);
 
   Index cells() const { return 2 * Index{kernel_.all_states}; }
   const TreeKernel& kernel() const { return kernel_; }

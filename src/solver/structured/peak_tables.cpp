@@ -13,9 +13,19 @@ double bounded_log(double value) { return value > 0 ? std::log(value) : -2e4; }
 PeakTables::PeakTables(std::vector<Factor> factors, int width) : factors_(std::move(factors)), width_(width) {
   std::vector<int> bits;
   std::vector<double> tables;
-  std::vector<std::vector<int>> readers_of(width);
+  std::vector<std::vector<PeakReader>> readers_of(width);
+  std::vector<int> other_reads;
   for (const Factor& factor : factors_) {
-    for (const int bit : factor.read) readers_of[bit].push_back(static_cast<int>(places_.size()));
+    const auto mask_of = [&](std::size_t place) { return static_cast<int>(factor.columns() << place); };
+    for (std::size_t place = 0; place < factor.read.size(); ++place) {
+      const auto first = static_cast<int>(other_reads.size() / 2);
+      for (std::size_t other = 0; other < factor.read.size(); ++other) {
+        if (other != place) other_reads.insert(other_reads.end(), {factor.read[other], mask_of(other)});
+      }
+      readers_of[factor.read[place]].push_back({static_cast<int>(places_.size()),
+                                                static_cast<int>(tables.size()), mask_of(place), first,
+                                                static_cast<int>(other_reads.size() / 2)});
+    }
     places_.push_back({static_cast<int>(bits.size()), static_cast<int>(factor.prepared.size()),
                        static_cast<int>(factor.read.size()), factor.own, static_cast<int>(tables.size()),
                        static_cast<int>(patterns_.size())});
@@ -31,13 +41,14 @@ PeakTables::PeakTables(std::vector<Factor> factors, int width) : factors_(std::m
   kernel_.bits = to_device("kibu::peaks::bits", bits);
   kernel_.tables = to_device("kibu::peaks::tables", tables);
   if (tables.size() == 4 * factors_.size()) return;
-  std::vector<int> readers;
+  std::vector<PeakReader> readers;
   std::vector<int> starts{0};
-  for (const std::vector<int>& of_bit : readers_of) {
+  for (const std::vector<PeakReader>& of_bit : readers_of) {
     readers.insert(readers.end(), of_bit.begin(), of_bit.end());
     starts.push_back(static_cast<int>(readers.size()));
   }
   kernel_.readers = to_device("kibu::peaks::readers", readers);
+  kernel_.other_reads = to_device("kibu::peaks::other_reads", other_reads);
   kernel_.reader_starts = to_device("kibu::peaks::reader_starts", starts);
 }
 
@@ -70,6 +81,10 @@ void PeakTables::bound_changes(const std::vector<PeakLogs>& changes) {
     double cost = HUGE_VAL;
     double most = 0;
     for (std::size_t cell = 0; cell < factor.table.size(); ++cell) {
+      // A linked neighbour's misreading makes an error cheaper, but too rarely to matter at the margin of
+      // `negligible`.
+      const std::size_t unfaithful = faithful_[number][cell % factor.columns()] ^ (cell / factor.columns());
+      if (unfaithful >> factor.own != 0) continue;
       const PeakLogs& change = changes[places_[number].first_cell + cell];
       const int differing = bit_count((cell ^ (cell / factor.columns())) % (std::size_t{1} << factor.own));
       most = std::max({most, change.peak, change.cloud});
@@ -95,6 +110,7 @@ void PeakTables::set_mixture(const Mixture& mixture, bool likeliest) {
     bases[peak] = {likeliest ? whole[peak] : bounded_log(mixture.peak_weights[peak]),
                    bounded_log(mixture.cloud_weights[peak])};
   std::vector<PeakLogs> changes;
+  std::vector<int> faithful_cells(length(kernel_.readers) > 0 ? bases.size() * factors_.size() : 0);
   for (std::size_t number = 0; number < factors_.size(); ++number) {
     const Factor& factor = factors_[number];
     const std::vector<PeakLogs> logs = logs_of_cells(factor, mixture, likeliest);
@@ -106,7 +122,11 @@ void PeakTables::set_mixture(const Mixture& mixture, bool likeliest) {
       changes.push_back({logs[cell].peak - same.peak, logs[cell].cloud - same.cloud});
     }
     for (std::size_t peak = 0; peak < bases.size(); ++peak) {
-      const PeakLogs same = faithful(mixture.peaks.value_of(peak, factor.prepared));
+      const std::size_t state = mixture.peaks.value_of(peak, factor.prepared);
+      if (!faithful_cells.empty())
+        faithful_cells[peak * factors_.size() + number] =
+            static_cast<int>(faithful_[number][state] * factor.columns() + state);
+      const PeakLogs same = faithful(state);
       bases[peak] = {bases[peak].peak + same.peak, bases[peak].cloud + same.cloud};
     }
     for (int flips = 0; flips < 1 << factor.own; ++flips) {
@@ -117,6 +137,7 @@ void PeakTables::set_mixture(const Mixture& mixture, bool likeliest) {
     }
   }
   kernel_.bases = to_device("kibu::peaks::bases", bases);
+  kernel_.faithful_cells = to_device("kibu::peaks::faithful", faithful_cells);
   kernel_.changes = to_device("kibu::peaks::changes", changes);
   kernel_.patterns = to_device("kibu::peaks::patterns", patterns_);
   bound_changes(changes);

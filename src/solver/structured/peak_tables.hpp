@@ -26,6 +26,17 @@ struct PeakFactor {
   int first_pattern;
 };
 
+/// A factor that reads a certain bit.
+struct PeakReader {
+  int factor;
+  int first_cell;
+  /// What a misreading of the bit flips in the number of a cell.
+  int own_mask;
+  /// The other bits that it reads.
+  int first_other;
+  int end_other;
+};
+
 struct PeakKernel {
   /// Differing in a bit of the first mask costs a logarithm at least this, and in one of the second this
   /// more.
@@ -45,8 +56,12 @@ struct PeakKernel {
   Vector tables;
   Vector patterns;
   /// The factors that read each bit, unless factor k is simply bit k.
-  Ordinals readers;
+  Kokkos::View<PeakReader*, Space> readers;
   Ordinals reader_starts;
+  /// Pairs of a bit and its mask.
+  Ordinals other_reads;
+  /// `[peak][factor]`: the cell for a reading that equals the peak.
+  Ordinals faithful_cells;
 
   KOKKOS_FORCEINLINE_FUNCTION double upper_bound(const std::uint64_t* reading, Index peak) const {
     int cheap = 0;
@@ -72,12 +87,15 @@ struct PeakKernel {
           continue;
         }
         for (int k = reader_starts(bit); k < reader_starts(bit + 1); ++k) {
-          const PeakFactor& factor = factors(readers(k));
-          const int* read = &bits(factor.first_bit + factor.prepared);
-          const int value = value_of(reading, read, factor.reads);
-          if (read[trailing_zeros(value ^ value_of(centre, read, factor.reads))] != bit) continue;
-          visit(factor.first_cell + (value << factor.prepared) +
-                value_of(centre, &bits(factor.first_bit), factor.prepared));
+          const PeakReader& reader = readers(k);
+          int wrong = reader.own_mask;
+          for (int other = reader.first_other; other < reader.end_other; ++other) {
+            const int read = other_reads(2 * other);
+            wrong |= (bit_of(reading, read) ^ bit_of(centre, read)) * other_reads(2 * other + 1);
+          }
+          // A factor with several differing bits is visited for its first.
+          if ((wrong & (reader.own_mask - 1)) == 0)
+            visit(reader.first_cell + (faithful_cells(peak * length(factors) + reader.factor) ^ wrong));
         }
       }
     }

@@ -5,6 +5,7 @@
 #include "model/all_ranks.hpp"
 #include "model/allotment.hpp"
 #include "model/distributions.hpp"
+#include "solver/structured/affordable_links.hpp"
 #include "solver/structured/candidates.hpp"
 #include "solver/structured/learning.hpp"
 
@@ -41,9 +42,10 @@ class Search {
         sample_(all_.size() > sampled_shots ? thinned(all_, shots_) : all_),
         share_(sample_, setting.ranks) {}
 
-  Mixture run() {
+  Mixture run(const std::optional<Network>& learnt) {
     Mixture start;
-    start.network = learn(all_, setting_.problem.shots);
+    start.network = learnt ? *learnt : learn(all_, setting_.problem.shots);
+    if (learnt) undo_own_readout(start.network, setting_.factors);
     start.peaks = BitStrings(all_.width());
     start.flips.assign(all_.width(), std::min(0.02, 0.5 / all_.width()));
     inference_.emplace(setting_.inference_for(start.network));
@@ -67,7 +69,7 @@ class Search {
 
   Network learn(const Distribution& frequencies, double shots) const {
     Cliques required;
-    for (const Factor& factor : setting_.factors) required.push_back(factor.prepared);
+    for (const Factor& factor : without_idle_bits(setting_.factors)) required.push_back(factor.prepared);
     Network network = learn_network(frequencies, shots, required, setting_.problem.structure.max_cells,
                                     setting_.ranks, setting_.monitor);
     undo_own_readout(network, setting_.factors);
@@ -260,8 +262,9 @@ class Search {
 
 }  // namespace
 
-Mixture search_mixture(const Setting& setting, const Distribution& frequencies) {
-  return Search(setting, frequencies).run();
+Mixture search_mixture(const Setting& setting, const Distribution& frequencies,
+                       const std::optional<Network>& learnt) {
+  return Search(setting, frequencies).run(learnt);
 }
 
 }  // namespace kibu::solver

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "solver/structured/em.hpp"
 
 namespace kibu::solver {
@@ -16,6 +18,7 @@ struct Setting {
 };
 
 /// Finds the network's links and the peaks, with roughly fitted parameters.
-Mixture search_mixture(const Setting& setting, const Distribution& frequencies);
+Mixture search_mixture(const Setting& setting, const Distribution& frequencies,
+                       const std::optional<Network>& learnt);
 
 }  // namespace kibu::solver

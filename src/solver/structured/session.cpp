@@ -59,8 +59,8 @@ class StructuredSession final : public boundary::Session {
   StructuredSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
       : problem_(problem),
         memory_(problem, ranks),
-        links_(problem),
-        measurement_(links_.thinned(problem.measurement)),
+        links_(problem, ranks, monitor),
+        measurement_(links_.simplified(problem.measurement)),
         setting_{problem, factors_by_first_bit(measurement_), memory_, ranks, monitor} {
     const double width = problem.observed.width();
     memory_.require(static_cast<double>(problem.observed.size()) * (width + 100) + 8 * width * width,
@@ -72,7 +72,8 @@ class StructuredSession final : public boundary::Session {
     const boundary::Measurement& measurement = measurement_;
     const double uniform = uniform_likelihood(problem_.observed, measurement.frequencies, setting_.factors,
                                               problem_.observed.width() <= 64);
-    mixture_ = search_mixture(setting_, without_zeros({problem_.observed, measurement.frequencies}));
+    mixture_ = search_mixture(setting_, without_zeros({problem_.observed, measurement.frequencies}),
+                              links_.network());
     const double setup_seconds = clock.seconds();
     boundary::Estimate estimate = finish(setting_, measurement, mixture_, true);
     estimate.setup_seconds = setup_seconds;
@@ -83,7 +84,7 @@ class StructuredSession final : public boundary::Session {
   }
 
   boundary::Estimate resolve(const boundary::Measurement& with_all_links) override {
-    const boundary::Measurement resampled = links_.thinned(with_all_links);
+    const boundary::Measurement resampled = links_.simplified(with_all_links);
     const Setting setting{problem_, factors_by_first_bit(resampled), memory_, setting_.ranks,
                           setting_.monitor};
     uniform_likelihood(problem_.observed, resampled.frequencies, setting.factors, false);
