@@ -18,6 +18,7 @@ from observables import time_observables
 from python_inputs import time_python_inputs
 from ranks import scaling
 from small import time_small
+from waits import time_solves, time_studies
 
 ROOT = Path(__file__).resolve().parent.parent
 METHODS = ("reduced", "structured")
@@ -45,6 +46,12 @@ def simulated(kibu: Path, folder: Path, circuit: str, width: int) -> str:
 def own_inputs(kibu: Path, folder: Path, widths: list[int]) -> list[str]:
     write_random_shots(folder / "random20", 20, 10000)
     return [str(folder / "random20"), *(simulated(kibu, folder, "ghz", width) for width in widths)]
+
+
+def waits_for(kibu: Path, folder: Path, inputs: list[str] | None) -> list[tuple[str, list[str]]]:
+    prefixes = inputs or [simulated(kibu, folder, *recipe) for recipe in (("bv", 26), ("ghz", 42), ("ghz", 81))]
+    works = [(prefix, ["--method=full"] if width_of(prefix) <= 30 else []) for prefix in prefixes]
+    return works + [(prefix, ["--bootstrap=100"]) for prefix in prefixes if 30 < width_of(prefix) <= 50]
 
 
 def width_of(prefix: str) -> int:
@@ -124,7 +131,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--filter", default=".", help="run only the benchmarks whose names match")
-    parser.add_argument("--only", choices=["suite", "mthree", "small", "observables", "python", "ranks"])
+    parser.add_argument(
+        "--only", choices=["suite", "mthree", "small", "observables", "python", "waits", "studies", "ranks"]
+    )
     parser.add_argument("--baseline", type=Path, metavar="BUILD", help="another build of kibu to time beside this one")
     parser.add_argument("--long", action="store_true", help="compare at 81 qubits too, a matter of minutes for mthree")
     parser.add_argument("--inputs", nargs="+", metavar="PREFIX", help="time PREFIX.counts.json and .cal.json")
@@ -146,6 +155,11 @@ def main() -> None:
             report["observables"] = time_observables(kibu, folder, arguments.backend)
         if arguments.only in (None, "python"):
             report["python"] = time_python_inputs(arguments.build, arguments.baseline)
+        programs = [kibu, *([arguments.baseline / "bin" / "kibu"] if arguments.baseline else [])]
+        if arguments.only in (None, "waits"):
+            report["waits"] = time_solves(programs, waits_for(kibu, folder, arguments.inputs))
+        if arguments.only in (None, "studies"):
+            report["studies"] = time_studies(programs, folder)
         if arguments.only == "ranks" or (
             arguments.only is None and (arguments.build / "lib/kibu/kibu-mpi.so").exists()
         ):
