@@ -77,6 +77,8 @@ class Iteration {
 
   int iterations() const { return state_.iterations; }
   double step() const { return state_.step; }
+  /// After `advance` it has no likelihood or gap.
+  const Convergence& convergence() const { return state_; }
   const Vector& theta() const { return sweep_.theta; }
   const Vector& ratio() const { return sweep_.ratio; }
   double log_likelihood() const { return mean_log_likelihood(p_, sweep_.q, response_.log_row_scales()); }

@@ -35,23 +35,27 @@ class FullSession final : public boundary::Session {
     unfolding_ = std::make_unique<Unfolding>(problem, std::move(tracked), ranks, monitor);
   }
 
-  boundary::Estimate solve() override { return resolve(problem_.measurement); }
+  boundary::Estimate solve() override { return run(problem_.measurement, true); }
+  boundary::Estimate resolve(const boundary::Measurement& resampled) override {
+    return run(resampled, false);
+  }
 
-  boundary::Estimate resolve(const boundary::Measurement& measurement) override {
+ private:
+  boundary::Estimate run(const boundary::Measurement& measurement, bool certifies) {
     const Stopwatch clock;
     const std::unique_ptr<Operator> response = make_operator(measurement);
     const double setup_seconds = clock.seconds();
     const Vector p =
         gather(to_device("kibu::p", measurement.frequencies),
                to_device("kibu::full::order", std::vector<Index>(row_order_.begin(), row_order_.end())));
-    boundary::Estimate estimate = unfolding_->run(*response, p);
+    boundary::Estimate estimate =
+        certifies ? unfolding_->run(*response, p) : unfolding_->run_uncertified(*response, p);
     estimate.response = "kronecker";
     estimate.setup_seconds = setup_seconds;
     unfolding_->read_out(estimate);
     return estimate;
   }
 
- private:
   std::unique_ptr<Operator> make_operator(const boundary::Measurement& measurement) const {
     ScaledResponse response(layout_, measurement.blocks, rows_);
     for (std::size_t row = 0; row < rows_.size(); ++row) {

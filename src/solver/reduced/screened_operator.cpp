@@ -10,8 +10,6 @@ namespace {
 constexpr double cost_unit = 1.0 / 6;
 /// Entries within a factor of about 150 of the threshold are far.
 constexpr int far_margin = 30;
-/// A string below this that is shrinking fast sleeps. Its value is frozen, not zeroed.
-constexpr double sleeping_probability = 1e-13;
 
 KOKKOS_INLINE_FUNCTION std::uint8_t as_cost(double logarithm) {
   return static_cast<std::uint8_t>(smaller(larger(logarithm / cost_unit, 0.0), 255.0));
@@ -118,6 +116,7 @@ struct FusedKernel {
   PartialSums near_q;
   PartialSums far_q;
   Vector held_g;
+  double sleeps_below;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
     double* near_sums = near_q.of(team.league_rank());
@@ -136,7 +135,7 @@ struct FusedKernel {
         Kokkos::single(Kokkos::PerThread(team), [&] {
           sweep.theta(j) = theta;
           if (refreshes) held_g(row) = far_g;
-          if (theta < sleeping_probability && theta <= 0.9 * before) awake(row) = 0;
+          if (theta < sleeps_below && theta <= 0.9 * before) awake(row) = 0;
         });
       }
       if (!sweep.predicts || theta == 0) continue;
@@ -220,6 +219,8 @@ void ScreenedOperator::build() {
   const std::optional<Neighbours> found = find_neighbours(search);
   if (found) {
     matrix_ = *found;
+    Kokkos::deep_copy(held_q_, 0.0);
+    Kokkos::deep_copy(held_g_, 0.0);
     awake_ = Flags("kibu::screen::awake", length(order_));
     evaluate();
     wake();
@@ -237,13 +238,29 @@ void ScreenedOperator::evaluate() {
     evaluate_entries(part, columns, false, space_, log_factors);
 }
 
+void ScreenedOperator::coarsen() {
+  sleeps_below_ = 1e-3 / static_cast<double>(space_.rows().size());
+  const SparseMatrix& far = matrix_.far;
+  matrix_.far = {"kibu::matrix",
+                 far.numRows(),
+                 static_cast<int>(space_.rows().size()),
+                 0,
+                 SparseMatrix::values_type("kibu::none", 0),
+                 SparseMatrix::row_map_type::non_const_type("kibu::none", far.numRows() + 1),
+                 SparseMatrix::index_type("kibu::none", 0)};
+  Kokkos::deep_copy(held_q_, 0.0);
+  Kokkos::deep_copy(held_g_, 0.0);
+}
+
 void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
   const WarpTeams teams(fused_teams(), tuning.team_threads, tuning.vector_length);
-  const bool refreshes = !may_lag_ || !projects || iteration_ >= next_refresh_;
-  Kokkos::parallel_for("kibu::screen::iterate", teams,
-                       FusedKernel{sweep, projects, refreshes, matrix_, order_, listed_,
-                                   refreshes ? all_work_ : near_work_, awake_, near_q_, far_q_, held_g_});
-  lagged_ = !refreshes;
+  const bool has_far = matrix_.far.nnz() > 0;
+  const bool refreshes = has_far && (!may_lag_ || !projects || iteration_ >= next_refresh_);
+  Kokkos::parallel_for(
+      "kibu::screen::iterate", teams,
+      FusedKernel{sweep, projects, refreshes, matrix_, order_, listed_, refreshes ? all_work_ : near_work_,
+                  awake_, near_q_, far_q_, held_g_, sleeps_below_});
+  lagged_ = space_.ranks().size() > 1 ? may_lag_ && projects : has_far && !refreshes;  // ranks must agree
   // Theta changes about as much from iteration t to 3t/2 at any t, so the refreshes thin out at that rate.
   if (refreshes) next_refresh_ = projects ? iteration_ + smaller(1 + iteration_ / 2, 32) : 0;
   if (!sweep.predicts) return;
@@ -268,7 +285,7 @@ void ScreenedOperator::sweep(const Sweep& sweep) {
 void ScreenedOperator::list_awake() {
   listed_ = select(length(awake_), IsAwake{awake_});
   near_work_ = cumulative_work(listed_, matrix_.near);
-  all_work_ = cumulative_work(listed_, matrix_.near, matrix_.far);
+  if (matrix_.far.nnz() > 0) all_work_ = cumulative_work(listed_, matrix_.near, matrix_.far);
 }
 
 void ScreenedOperator::review(int iteration) {

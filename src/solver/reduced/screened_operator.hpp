@@ -37,6 +37,9 @@ class ScreenedOperator final : public Operator {
   void allow_refinement(Prior lasting);
   /// Lets the far sums lag. The likelihood then no longer rises strictly from step to step.
   void allow_lag(bool allowed) { may_lag_ = allowed; }
+  /// For resamples: leaves out the far entries from now on, and lets strings sleep sooner.
+  void coarsen();
+
   /// Recomputes the stored values from the subspace's current response.
   void evaluate();
 
@@ -76,6 +79,8 @@ class ScreenedOperator final : public Operator {
   PartialSums far_q_;
   Vector held_q_;  // the far entries' part of q and of g, as of the last refresh
   Vector held_g_;
+  /// A string below this that is shrinking fast sleeps. Its value is frozen, not zeroed.
+  double sleeps_below_ = 1e-13;
   bool may_lag_ = false;
   bool lagged_ = false;
   int iteration_ = 0;

@@ -6,7 +6,7 @@
 namespace kibu::solver {
 namespace {
 
-constexpr int pilot_iterations = 8;
+constexpr int pilot_iterations = 16;
 constexpr int typical_iterations = 60;
 constexpr double sampled_rows = 128;
 /// The flow that is dropped grows about as this power of the threshold.
@@ -19,6 +19,16 @@ constexpr double whole_matrix_entries = 1e5;
 double amplification(int iterations, bool accelerated) {
   const double plain_steps = accelerated ? 0.1 * iterations * iterations + iterations : iterations;
   return larger(4.6, 0.045 * smaller(plain_steps, 3000.0));
+}
+
+/// Steps shrink about as a power of the iteration, and in the end at least as fast as its square. Whole tens
+/// keep rounding from choosing another threshold on another machine.
+double iterations_foretold(const std::vector<double>& steps, const IterationSettings& settings) {
+  const double power = larger(std::log2(steps[pilot_iterations / 2] / steps[pilot_iterations]), 1.9);
+  const double needed =
+      pilot_iterations * std::pow(steps[pilot_iterations] / larger(settings.tolerance, 1e-30), 1 / power);
+  return smaller<double>(10 * std::ceil(larger<double>(needed, pilot_iterations) / 10),
+                         settings.max_iterations);
 }
 
 /// sum += scale * values * factors, where the factors may be left out.
@@ -162,17 +172,24 @@ Screen Screening::guess_screen() const {
 }
 
 /// A few iterations on a coarse matrix show which rows and columns carry flow far better than the counts do.
-Screen Screening::pilot_screen() {
+Screen Screening::pilot_screen(int& expected) {
   Screen guess = guess_screen();
   guess.threshold = 6e-3 / static_cast<double>(space_.rows().size());
   raise(guess.columns, 30 * guess.threshold);
   ScreenedOperator coarse(space_, guess, limits_);
   coarse.allow_lag(true);
   Trajectory trajectory(coarse);
+  std::vector<double> steps;
   unfolding_.try_steps(coarse, space_.frequencies(),
-                       smaller(pilot_iterations, problem_.iteration.max_iterations),
-                       [&](Iteration& state) { trajectory.observe(state); });
-  return trajectory.mean_over(smaller(typical_iterations, problem_.iteration.max_iterations));
+                       smaller(pilot_iterations, problem_.iteration.max_iterations), [&](Iteration& state) {
+                         trajectory.observe(state);
+                         steps.push_back(state.step());
+                       });
+  if (steps.size() > pilot_iterations && !problem_.iteration.accelerate &&
+      problem_.iteration.stop == StopRule::step) {
+    expected = static_cast<int>(space_.ranks().max_of(iterations_foretold(steps, problem_.iteration)));
+  }
+  return trajectory.mean_over(smaller(expected, 3 * typical_iterations));
 }
 
 /// Measures on exact rows what a first guess would drop, and corrects it.
@@ -211,8 +228,8 @@ boundary::Estimate Screening::solve() {
   const double entries = static_cast<double>(space_.rows().size()) * space_.all_columns();
   const bool whole = problem_.screening == 0 || entries <= whole_matrix_entries;
   const bool accelerated = problem_.iteration.accelerate;
-  Screen screen = whole || abrupt() ? guess_screen() : pilot_screen();
   int expected = smaller(typical_iterations, problem_.iteration.max_iterations);
+  Screen screen = whole || abrupt() ? guess_screen() : pilot_screen(expected);
   double fine_enough = 0;
   // Where the solve is quick anyway, it may as well be more accurate than asked.
   for (double margin = entries < 4e6 ? 0.2 : 1.0;; margin /= 3) {
@@ -259,10 +276,15 @@ boundary::Estimate Screening::solve() {
   }
 }
 
-boundary::Estimate Screening::resolve() {
+/// A resample serves only to show the scatter, and what the far entries add is nearly the same in each.
+boundary::Estimate Screening::resolve(bool same_response) {
   if (abrupt()) return solve();
-  response_->evaluate();
-  return unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) { steer(state); });
+  if (!std::exchange(resampling_, true)) response_->coarsen();
+  response_->allow_lag(false);
+  if (!same_response) response_->evaluate();
+  boundary::Estimate estimate = unfolding_.run_uncertified(*response_, space_.frequencies());
+  estimate.response = "screened";
+  return estimate;
 }
 
 }  // namespace kibu::solver

@@ -17,14 +17,15 @@ class Screening {
   /// Both throw MatrixTooLarge.
   boundary::Estimate solve();
   /// Reuses the matrix's pattern with the subspace's current frequencies and response.
-  boundary::Estimate resolve();
+  boundary::Estimate resolve(bool same_response);
 
  private:
   /// Whether strings can die abruptly or start far from the data, so that no single screen suits the whole
   /// run.
   bool abrupt() const;
   Screen guess_screen() const;
-  Screen pilot_screen();
+  /// Also foretells the number of iterations.
+  Screen pilot_screen(int& expected);
   void choose_threshold(Screen& screen, double allowed_flow) const;
   double dropped_flow(const Screen& actual);
   void steer(const Iteration& state);
@@ -36,6 +37,7 @@ class Screening {
   boundary::Monitor& monitor_;
   std::unique_ptr<ScreenedOperator> response_;
   bool may_lag_ = false;
+  bool resampling_ = false;
 };
 
 }  // namespace kibu::solver

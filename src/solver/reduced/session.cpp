@@ -38,12 +38,13 @@ class ReducedSession final : public boundary::Session {
  private:
   boundary::Estimate run(const boundary::Measurement& measurement, bool again) {
     const Stopwatch clock;
-    space_.set_response(measurement);
+    const bool same_response = again && same_as_last(measurement);
+    same_response ? space_.set_frequencies(measurement.frequencies) : space_.set_response(measurement);
     double setup_seconds = clock.seconds();
     boundary::Estimate estimate;
     if (screening_) {
       try {
-        estimate = again ? screening_->resolve() : screening_->solve();
+        estimate = again ? screening_->resolve(same_response) : screening_->solve();
       } catch (const MatrixTooLarge&) {
         screening_.reset();
         setup_seconds = clock.seconds();
@@ -53,6 +54,18 @@ class ReducedSession final : public boundary::Session {
     estimate.setup_seconds += setup_seconds;
     unfolding_->read_out(estimate);
     return estimate;
+  }
+
+  /// A calibration without known shots is the same in every resample.
+  bool same_as_last(const boundary::Measurement& resampled) {
+    const auto same_block = [](const Block& a, const Block& b) { return a.matrix == b.matrix; };
+    const auto same_link = [](const LinkedReadout& a, const LinkedReadout& b) { return a.rates == b.rates; };
+    const boundary::Measurement& first = problem_.measurement;
+    response_varies_ =
+        response_varies_ ||
+        !std::equal(first.blocks.begin(), first.blocks.end(), resampled.blocks.begin(), same_block) ||
+        !std::equal(first.links.begin(), first.links.end(), resampled.links.begin(), same_link);
+    return !response_varies_;
   }
 
   boundary::Estimate run_unscreened(const boundary::Measurement& measurement) {
@@ -93,6 +106,7 @@ class ReducedSession final : public boundary::Session {
   std::unique_ptr<Unfolding> unfolding_;
   std::unique_ptr<Screening> screening_;
   bool dense_fits_ = false;
+  bool response_varies_ = false;
 };
 
 }  // namespace

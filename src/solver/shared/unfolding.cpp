@@ -70,6 +70,16 @@ boundary::Estimate Unfolding::run(Operator& response, const Vector& p, const Ite
   return estimate;
 }
 
+boundary::Estimate Unfolding::run_uncertified(Operator& response, const Vector& p) {
+  boundary::Estimate estimate;
+  estimate.tracked = tracked_.on_all_ranks;
+  restart();
+  Iteration iteration(response, p, theta_, problem_.iteration, prior_, ranks_);
+  iteration.advance([&](Iteration&) { monitor_.check(); });
+  estimate.convergence = iteration.convergence();
+  return estimate;
+}
+
 void Unfolding::try_steps(Operator& response, const Vector& p, int steps,
                           const Iteration::Observer& observer) {
   IterationSettings settings;

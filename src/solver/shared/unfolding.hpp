@@ -34,6 +34,8 @@ class Unfolding {
 
   /// Iterates from the start. The estimate has no probabilities until `read_out`.
   boundary::Estimate run(Operator& response, const Vector& p, const Iteration::Observer& observer = {});
+  /// The same without a history, a likelihood or its gap, which a resample does not need.
+  boundary::Estimate run_uncertified(Operator& response, const Vector& p);
   void read_out(boundary::Estimate& estimate) const;
   /// A few plain steps from the current theta, outside the history.
   void try_steps(Operator& response, const Vector& p, int steps, const Iteration::Observer& observer);

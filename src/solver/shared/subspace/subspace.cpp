@@ -80,8 +80,12 @@ Subspace::Subspace(const boundary::Problem& problem, const Communicator& ranks, 
   }
 }
 
+void Subspace::set_frequencies(const std::vector<double>& frequencies) {
+  frequencies_ = gather(to_device("kibu::p", frequencies), row_order_);
+}
+
 void Subspace::set_response(const boundary::Measurement& measurement) {
-  frequencies_ = gather(to_device("kibu::p", measurement.frequencies), row_order_);
+  set_frequencies(measurement.frequencies);
   response_ =
       DigitResponse(encoding_.digit_matrices(measurement.blocks, measurement.links), rows_.digit_bits);
   log_diagonal_ = uninitialized<Vector>("kibu::subspace::diagonal", rows_.size());

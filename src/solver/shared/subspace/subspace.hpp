@@ -18,6 +18,9 @@ class Subspace {
   /// Throws boundary::UnexplainedString if a row with any frequency has no column.
   void set_response(const boundary::Measurement& measurement);
 
+  /// For rows that had frequencies before.
+  void set_frequencies(const std::vector<double>& frequencies);
+
   const Communicator& ranks() const { return ranks_; }
   const Encoding& encoding() const { return encoding_; }
   /// Sorted; row i is observed string `row_order()(i)`.
