@@ -20,9 +20,11 @@ void spin_briefly(Ready ready) {
   while (!ready() && std::chrono::steady_clock::now() < deadline) std::this_thread::yield();
 }
 
+thread_local Runtime* serving = nullptr;
+
 struct Registry {
   std::mutex mutex;
-  std::map<std::tuple<pid_t, std::string, int, int>, Runtime*> runtimes;
+  std::map<std::tuple<pid_t, std::string, int, int, int>, Runtime*> runtimes;
 };
 
 /// Never destroyed: other threads may still be using it while the process exits.
@@ -37,9 +39,9 @@ Registry& registry() {
 
 }  // namespace
 
-Runtime& Runtime::shared(const std::string& path, int threads, int device) {
+Runtime& Runtime::shared(const std::string& path, int threads, int device, int lane) {
   const std::lock_guard lock(registry().mutex);
-  Runtime*& runtime = registry().runtimes[{getpid(), path, threads, device}];
+  Runtime*& runtime = registry().runtimes[{getpid(), path, threads, device, lane}];
   if (runtime != nullptr) return *runtime;
   runtime = new Runtime(inspect_module(path), threads, device);
   // Registered after the module has started, so that it runs before the module's own destructors.
@@ -82,7 +84,10 @@ Runtime::Runtime(const ModuleFile& file, int threads, int device) : module_(load
   }
 }
 
+Runtime* Runtime::current() { return serving; }
+
 void Runtime::serve() {
+  serving = this;
   for (;;) {
     spin_briefly([&] { return has_task_.load(); });
     std::unique_lock lock(mutex_);
@@ -106,6 +111,7 @@ void Runtime::stop() {
 }
 
 void Runtime::run(const Job& job, boundary::Monitor& monitor, const std::function<void()>& poll) {
+  if (serving == this) return job(module_);
   std::unique_lock turn(turn_, std::try_to_lock);
   while (!turn.owns_lock() && !turn.try_lock_for(poll_interval)) poll();
   std::future<void> done;

@@ -63,6 +63,7 @@ std::vector<std::string> devices_of(const std::string& name) {
 }
 
 Selection start(const std::string& name, const Options& options, Size size) {
+  if (Runtime::current() != nullptr) return {Runtime::current(), "openmp", 1, 1};
   const std::string path = module_path(name);
 
   if (name == "openmp") {
@@ -103,6 +104,22 @@ const std::vector<std::string>& present_backends() {
 }
 
 }  // namespace
+
+void run_in_lanes(int lanes, const std::function<void(const boundary::Monitor&)>& job,
+                  const std::function<void()>& poll) {
+  const std::string path = module_path("openmp");
+  std::vector<Runtime*> runtimes(lanes);
+  for (int lane = 0; lane < lanes; ++lane) runtimes[lane] = &Runtime::shared(path, 1, 0, lane);
+  boundary::Monitor monitor;
+  const auto run = [&](int lane, const std::function<void()>& own_poll) {
+    runtimes[lane]->run([&](const boundary::Module&) { job(monitor); }, monitor, own_poll);
+  };
+  std::vector<std::future<void>> others(lanes - 1);
+  for (int lane = 1; lane < lanes; ++lane)
+    others[lane - 1] = std::async(std::launch::async, [&, lane] { run(lane, [] {}); });
+  run(0, poll);
+  for (std::future<void>& other : others) other.get();
+}
 
 Selection select_backend(const Options& options, Size size, std::vector<std::string>& warnings,
                          const std::vector<std::string>& failed) {

@@ -18,6 +18,11 @@ struct Selection {
 /// A `tiny` problem is solved before other threads would wake, and a `small` one before a GPU would start.
 enum class Size { tiny, small, large };
 
+/// Runs a job at once on so many one-thread copies of the CPU's module. Solves that it starts stay on its
+/// thread.
+void run_in_lanes(int lanes, const std::function<void(const boundary::Monitor&)>& job,
+                  const std::function<void()>& poll);
+
 /// The first of the options' back ends that works, without those that have `failed`. A fallback adds a
 /// warning; if none works, MachineError says why for each.
 Selection select_backend(const Options& options, Size size, std::vector<std::string>& warnings,

@@ -315,26 +315,28 @@ Options options_from(const Settings& settings) {
   return options;
 }
 
+void Batch::note_inputs(std::size_t number, Result& result) const {
+  result.seconds.read = read_seconds / static_cast<double>(experiments.size());
+  result.inputs = {{"counts", experiments[number].source}};
+  std::copy_if(inputs.begin(), inputs.end(), std::back_inserter(result.inputs), [](const auto& input) {
+    return input.first != "counts" && !starts_with(input.first, "observable");
+  });
+}
+
 Result Batch::mitigate(std::size_t number, const Communicator& ranks,
                        std::function<void(const Progress&)> progress) const {
   Options own = options[number];
   own.ranks = &ranks;
   own.progress = std::move(progress);
   Result result = kibu::mitigate(experiments[number], calibration, own);
-  result.seconds.read = read_seconds / static_cast<double>(experiments.size());
-  result.inputs = {{"counts", experiments[number].source}};
-  std::copy_if(inputs.begin(), inputs.end(), std::back_inserter(result.inputs), [](const auto& input) {
-    return input.first != "counts" && !starts_with(input.first, "observable");
-  });
+  note_inputs(number, result);
   return result;
 }
 
-std::vector<Result> Batch::mitigate_all(const std::function<void(const Progress&)>& progress) const {
-  std::vector<Result> results;
-  for (std::size_t number = 0; number < experiments.size(); ++number) {
-    if (number > 0) progress({});
-    results.push_back(mitigate(number, Communicator::single(), progress));
-  }
+std::vector<Result> Batch::mitigate_all(const std::function<void(const Progress&)>& progress) {
+  for (Options& own : options) own.progress = progress;
+  std::vector<Result> results = mitigate_batch(experiments, calibration, options);
+  for (std::size_t number = 0; number < results.size(); ++number) note_inputs(number, results[number]);
   return results;
 }
 

@@ -39,7 +39,8 @@ struct Batch {
   Result mitigate(std::size_t number, const Communicator& ranks,
                   std::function<void(const Progress&)> progress = {}) const;
   /// Every experiment, in this process alone.
-  std::vector<Result> mitigate_all(const std::function<void(const Progress&)>& progress) const;
+  std::vector<Result> mitigate_all(const std::function<void(const Progress&)>& progress);
+  void note_inputs(std::size_t number, Result& result) const;
 };
 
 /// `counts` and `calibration`, if given, stand in for those of the settings.

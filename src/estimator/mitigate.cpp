@@ -24,6 +24,19 @@ bool is_small(const Counts& counts, const Options& options) {
   return (width <= 10 && !many_draws) || few_strings;
 }
 
+/// Each lane loads a copy of the module, once in a process.
+constexpr std::size_t fewest_for_a_lane = 32;
+constexpr std::size_t most_lanes = 16;
+
+/// A lane is interrupted only between experiments, so each must be short.
+bool suits_a_lane(const Counts& counts, const Options& options) {
+  const bool on_the_cpu = !options.device && !options.backends.empty() &&
+                          (options.backends[0] == "auto" || options.backends[0] == "openmp");
+  return on_the_cpu && options.threads == 0 && options.ranks->size() == 1 && options.method != Method::raw &&
+         resamples_of(options) == 0 && options.iteration.max_iterations <= 100000 &&
+         is_small(counts, options);
+}
+
 /// Starting a GPU takes a second or two, in which a CPU finishes a problem up to about these sizes.
 backend::Size size_of(const Counts& counts, const Options& options) {
   const int width = options.marginal.empty() ? counts.width() : static_cast<int>(options.marginal.size());
@@ -177,6 +190,44 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
   }
   result.seconds.solve = clock.seconds() - result.seconds.setup;
   return result;
+}
+
+std::vector<Result> mitigate_batch(const std::vector<Counts>& experiments, const Calibration& calibration,
+                                   const std::vector<Options>& options) {
+  const std::size_t count = experiments.size();
+  if (options.size() != count) throw InputError("a batch needs options for each experiment");
+  std::vector<Result> results(count);
+  const auto poll = [&](std::size_t number) {
+    if (options[number].progress) options[number].progress({});
+  };
+  if (count < fewest_for_a_lane ||
+      !std::equal(experiments.begin(), experiments.end(), options.begin(), suits_a_lane)) {
+    for (std::size_t number = 0; number < count; ++number) {
+      if (number > 0) poll(number);
+      results[number] = mitigate(experiments[number], calibration, options[number]);
+    }
+    return results;
+  }
+  std::vector<std::exception_ptr> errors(count);
+  std::atomic<std::size_t> next{0};
+  const auto solve = [&](const boundary::Monitor& monitor) {
+    for (std::size_t number = 0; !monitor.cancel && (number = next++) < count;) {
+      try {
+        results[number] = mitigate(experiments[number], calibration, options[number]);
+      } catch (...) {
+        errors[number] = std::current_exception();
+        next = count;
+      }
+    }
+  };
+  const auto lanes = std::min<std::size_t>(
+      {static_cast<std::size_t>(platform::available_threads()), count / fewest_for_a_lane, most_lanes});
+  backend::run_in_lanes(static_cast<int>(lanes), solve, [&] { poll(0); });
+  for (const std::exception_ptr& error : errors) {
+    if (error) std::rethrow_exception(error);
+  }
+  if (next < count) throw boundary::Cancelled();
+  return results;
 }
 
 }  // namespace kibu

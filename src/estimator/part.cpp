@@ -192,6 +192,30 @@ boundary::Estimate Part::resolve_alone(std::mt19937_64& random, const boundary::
   return run(own, true);
 }
 
+/// A resample shows only the scatter, and strings that the full solve has left empty take no part in that.
+/// Where few remain, the reduced solver tracks them far faster.
+void Part::narrow_resamples(const Distribution& estimate) {
+  const bool plain = problem_.prior.size() == 0 && problem_.default_prior == 0 &&
+                     problem_.start.size() == 0 && problem_.iteration.keep_top == 0;
+  if (problem_.algorithm != boundary::Algorithm::full || problem_.observed.width() < 18 || !plain ||
+      !problem_.measurement.cores.empty())
+    return;
+  Distribution alive = estimate;
+  for (double& value : alive.values) value = value * problem_.shots > 1e-3 ? value : 0;
+  alive = from_all_ranks(holders(), without_zeros(alive));
+  const auto strings = static_cast<double>(alive.size() + problem_.observed.size());
+  if (strings > std::ldexp(1.0, problem_.observed.width() - 5) ||
+      holders().max_of(-total_of(alive.values)) > -0.999)
+    return;
+  session_.reset();
+  problem_.algorithm = boundary::Algorithm::screened;
+  problem_.history = false;
+  std::fill(alive.values.begin(), alive.values.end(), 0.0);
+  problem_.prior = std::move(alive);  // tracks them, and adds nothing
+  session_ = context_.module->open(problem_, context_.ranks, context_.monitor);
+  session_->solve();
+}
+
 boundary::Estimate Part::solve_in_module() {
   const auto open_and_solve = [&] {
     const Stopwatch clock;
@@ -285,7 +309,11 @@ boundary::Estimate Part::run(const boundary::Measurement& measurement, bool agai
     } catch (const boundary::UnexplainedString& error) {
       explain(error, again);
     }
-    if (resamples_of(context_.options) == 0) session_.reset();
+    if (resamples_of(context_.options) == 0) {
+      session_.reset();
+    } else if (!again) {
+      narrow_resamples(estimate.probabilities);
+    }
   }
   std::vector<double>& values = estimate.probabilities.values;
   const double total = holders().sum_of(total_of(values));

@@ -71,6 +71,7 @@ class Part {
   void add_prior_and_start(bool auxiliary);
   boundary::Estimate run(const boundary::Measurement& measurement, bool again);
   boundary::Estimate solve_in_module();
+  void narrow_resamples(const Distribution& estimate);
   void correct_shots(const Distribution& estimate);
   [[noreturn]] void explain(const boundary::UnexplainedString& error, bool resampled) const;
   bool is_plain() const;

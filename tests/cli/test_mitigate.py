@@ -124,3 +124,19 @@ def test_the_reference_page_lists_every_flag():
     page = (ROOT / "docs/reference.md").read_text()
     for command in ("mitigate", "run", "calibrate", "simulate", "backends"):
         assert kibu(command, "--help").stdout in page
+
+
+@pytest.mark.parametrize(("width", "slow"), [(18, ["--keep-top", 1 << 18]), (30, ["--exact"])])
+def test_short_cuts_in_resamples_leave_the_intervals_as_they_are(tmp_path, width, slow):
+    words = [
+        *simulated(tmp_path, "--width", width, "--shots", 2500),
+        "--bootstrap",
+        10,
+        "--top",
+        2,
+        "--max-iterations",
+        40,
+    ]
+    found, expected = (result_of(*words, *flags)["intervals"] for flags in ([], slow))
+    for key, (low, high) in expected.items():
+        assert found[key] == pytest.approx([low, high], abs=0.05 * (high - low))

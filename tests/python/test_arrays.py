@@ -129,3 +129,10 @@ def test_correlated_calibrations_are_learnt_saved_and_pickled():
         result = kibu.mitigate(circuits["000000"], calibration, observables=["Z_0 Z_1"])
         assert l1(kibu.mitigate(circuits["000000"], pickle.loads(pickle.dumps(calibration))), result) < 1e-12
         assert result.expval("Z_0 Z_1") == pytest.approx(result.observables[0]["value"])
+
+
+def test_a_large_batch_gives_what_single_calls_do():
+    batch = [random_shots(50, 6, seed) for seed in range(100)]
+    assert kibu.mitigate(batch, rates(6)) == [kibu.mitigate(shots, rates(6)) for shots in batch]
+    with pytest.raises(kibu.InputError, match="has 5 bits"):
+        kibu.mitigate([*batch[:70], batch[0][:, 1:], batch[0][:, 2:], *batch], rates(6))

@@ -27,7 +27,7 @@ double iterations_foretold(const std::vector<double>& steps, const IterationSett
   const double power = larger(std::log2(steps[pilot_iterations / 2] / steps[pilot_iterations]), 1.9);
   const double needed =
       pilot_iterations * std::pow(steps[pilot_iterations] / larger(settings.tolerance, 1e-30), 1 / power);
-  return smaller<double>(10 * std::ceil(larger<double>(needed, pilot_iterations) / 10),
+  return smaller<double>(10 * std::ceil(larger<double>(needed, typical_iterations) / 10),
                          settings.max_iterations);
 }
 
@@ -232,7 +232,7 @@ boundary::Estimate Screening::solve() {
   Screen screen = whole || abrupt() ? guess_screen() : pilot_screen(expected);
   double fine_enough = 0;
   // Where the solve is quick anyway, it may as well be more accurate than asked.
-  for (double margin = entries < 4e6 ? 0.2 : 1.0;; margin /= 3) {
+  for (double margin = entries < 4e6 ? 0.2 : (entries < 1e8 ? 0.8 : 1.0);; margin /= 3) {
     monitor_.check();
     if (!whole) choose_threshold(screen, margin * problem_.screening / amplification(expected, accelerated));
     screen.threshold = larger(screen.threshold, fine_enough);
