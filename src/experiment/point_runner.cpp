@@ -92,6 +92,8 @@ Record PointRunner::run(const StudyPoint& point, const Communicator& ranks) {
     const int resamples = std::exchange(options.bootstrap, 0);
     platform::reset_peak_memory();
     Result result = batch.mitigate(0, ranks);
+    // A short time may be mostly that of loading the module.
+    if (ranks.max_of(result.seconds.setup + result.seconds.solve) < 0.05) result = batch.mitigate(0, ranks);
     describe(result.backend, "", joined(result.warnings, "; "));
     record.numbers.push_back(
         {"distinct", static_cast<double>(batch.experiments.front().outcomes.size()), {}});

@@ -158,30 +158,68 @@ std::vector<std::pair<std::string, report::Plot>> plots_of(const Study& study,
   return plots;
 }
 
+/// A value and its interval share their last decimal, which the interval's width sets.
+std::string cell_for(const Quantity& quantity) {
+  const auto& [name, value, interval] = quantity;
+  if (name == "converged") return value != 0 ? "yes" : "no";
+  if (name == "threads" && value == 0) return "auto";
+  if (interval && interval->high - interval->low > 1e-6 && std::isfinite(interval->high - interval->low)) {
+    const int decimals =
+        std::clamp(1 - static_cast<int>(std::floor(std::log10(interval->high - interval->low))), 0, 7);
+    return fmt::format("{1:.{0}f} [{2:.{0}f}, {3:.{0}f}]", decimals, value, interval->low, interval->high);
+  }
+  return value == std::floor(value) && std::abs(value) < 1e15
+             ? fmt::format("{:.0f}", value + 0.0)
+             : report::plain_number(value, starts_with(name, "seconds") || contains(name, "memory") ? 3 : 4);
+}
+
+std::string heading_for(const std::string& column) {
+  static const std::map<std::string, std::string> known{{"width", "qubits"},
+                                                        {"backend", "back end"},
+                                                        {"distinct", "distinct strings"},
+                                                        {"tracked", "tracked strings"},
+                                                        {"seconds", "time (s)"},
+                                                        {"seconds_per_iteration", "time per iteration (s)"},
+                                                        {"peak_memory_mib", "peak memory (MiB)"},
+                                                        {"speedup", "speed-up"}};
+  return known.count(column) > 0
+             ? known.at(column)
+             : (starts_with(column, "observable ") ? column : joined(split(column, "_"), " "));
+}
+
+/// Settings that all points share are said once, above the table.
 std::string results_table(const std::vector<Record>& records) {
   std::vector<std::string> columns{"data", "method", "backend", "seed"};
-  const std::size_t texts = columns.size();
   for (const Record& record : records) {
     for (const Quantity& quantity : record.numbers) {
       if (std::find(columns.begin(), columns.end(), quantity.name) == columns.end())
         columns.push_back(quantity.name);
     }
   }
-  std::vector<std::vector<std::string>> rows;
-  for (const Record& record : records) {
-    std::vector<std::string>& row = rows.emplace_back();
-    for (const std::string& column : columns) {
+  std::vector<std::string> headings;
+  std::vector<std::string> shared;
+  std::vector<std::vector<std::string>> rows(records.size());
+  for (const std::string& column : columns) {
+    std::vector<std::string> cells(records.size());
+    std::transform(records.begin(), records.end(), cells.begin(), [&](const Record& record) {
       const Quantity* quantity = record.find(column);
-      if (row.size() < texts || quantity == nullptr) {
-        row.push_back(record.text(column));
-      } else {
-        const bool whole = !quantity->interval && quantity->value == std::floor(quantity->value);
-        row.push_back(whole ? fmt::format("{}", quantity->value)
-                            : report::with_interval(quantity->value, quantity->interval));
-      }
+      return quantity != nullptr
+                 ? cell_for(*quantity)
+                 : (column == "backend" && record.text(column) == "none" ? "" : record.text(column));
+    });
+    std::set<std::string> distinct(cells.begin(), cells.end());
+    distinct.erase("");
+    const bool is_setting =
+        std::set<std::string>{"data", "backend", "seed", "shots", "threads", "ranks"}.count(column) > 0;
+    if (is_setting && distinct.size() < 2) {
+      if (!distinct.empty()) shared.push_back(heading_for(column) + ": " + *distinct.begin());
+      continue;
     }
+    headings.push_back(heading_for(column));
+    for (std::size_t k = 0; k < rows.size(); ++k) rows[k].push_back(cells[k]);
   }
-  return report::table(columns, rows);
+  return (shared.empty() ? "" : report::paragraph("For all points, " + joined(shared, "; ") + '.')) +
+         report::table(headings, rows);
 }
 
 std::string remarks_table(const std::vector<Record>& records, const std::string& title,

@@ -1,5 +1,8 @@
 #include "report/html.hpp"
 
+#include <array>
+#include <cmath>
+
 #include <fmt/format.h>
 
 #include "io/decoding/encodings.hpp"
@@ -74,6 +77,18 @@ std::string page(std::string_view title, const std::string& body) {
       "content=\"width=device-width\">\n"
       "<title>{0}</title>\n<style>{1}</style>\n</head>\n<body>\n<h1>{0}</h1>\n{2}{3}{4}</body>\n</html>\n",
       escaped(title), style, body, heading("Hardware and versions"), machine_table());
+}
+
+std::string plain_number(double value, int digits) {
+  if (value == 0 || !std::isfinite(value)) return fmt::format("{}", value + 0.0);
+  const std::string scientific = fmt::format("{:.{}e}", value, digits - 1);
+  const int power = std::stoi(scientific.substr(scientific.find('e') + 1));
+  if (power >= -4 && power < 9) return fmt::format("{:.{}f}", value, std::max(digits - 1 - power, 0));
+  constexpr std::array<const char*, 10> raised{"⁰", "¹", "²", "³", "⁴", "⁵", "⁶", "⁷", "⁸", "⁹"};
+  const std::string mantissa = scientific.substr(0, scientific.find('e'));
+  std::string text = mantissa == "1" ? "10" : mantissa + " × 10";
+  for (const char digit : std::to_string(power)) text += digit == '-' ? "⁻" : raised[digit - '0'];
+  return text;
 }
 
 std::string with_interval(double value, const std::optional<Interval>& interval) {

@@ -22,6 +22,8 @@ std::string figure(const std::string& svg, std::string_view description);
 std::string page(std::string_view title, const std::string& body);
 
 /// "0.25", or "0.25 [0.24, 0.26]".
+/// To so many significant digits, as a paper would print it: 0.0123 or 4.9 × 10⁻⁵.
+std::string plain_number(double value, int digits);
 std::string with_interval(double value, const std::optional<Interval>& interval);
 
 }  // namespace kibu::report

@@ -78,6 +78,38 @@ std::string x_ticks(const Plot& plot, Labels& labels) {
   return ticks.size() < 8 ? fmt::format("set xtics ({})\n", joined(ticks, ",")) : "";
 }
 
+/// A logarithmic axis ends at round numbers next to the data, and has ticks at 1, 2 and 5 where the decades
+/// are few.
+std::string log_y_axis(const Plot& plot) {
+  double low = HUGE_VAL;
+  double high = 0;
+  for (const Series& series : plot.series) {
+    for (const auto& [x, y, interval] : series.points) {
+      if (!std::isfinite(y) || y <= 0) continue;
+      low = std::min(low, interval && interval->low > y / 10 ? std::min(interval->low, y) : y);
+      high = std::max(high, interval && std::isfinite(interval->high) ? std::max(interval->high, y) : y);
+    }
+  }
+  const double decades = std::log10(high / low);
+  const std::vector<int> digits =
+      decades < 1 ? std::vector{1, 2, 3, 4, 6, 8} : (decades < 3 ? std::vector{1, 2, 5} : std::vector{1});
+  const int step = 1 + static_cast<int>(std::min(decades, 600.0)) / 10;
+  std::vector<std::pair<double, std::string>> ticks;
+  for (auto power = static_cast<int>(std::floor(std::log10(low)));
+       ticks.size() < 2 || ticks.back().first < high * (1 - 1e-9); power += step) {
+    for (const int digit : digits) {
+      const double tick = digit * std::pow(10.0, power);
+      if (tick <= low * (1 + 1e-9)) ticks.clear();
+      if (ticks.size() < 2 || ticks.back().first < high * (1 - 1e-9))
+        ticks.emplace_back(tick, fmt::format("'{}' {}", plain_number(tick, 1), tick));
+    }
+  }
+  std::vector<std::string> listed(ticks.size());
+  std::transform(ticks.begin(), ticks.end(), listed.begin(), [](const auto& tick) { return tick.second; });
+  return fmt::format("set logscale y\nset ytics ({})\nset yrange [{}:{}]\n", joined(listed, ","),
+                     ticks.front().first / 1.05, ticks.back().first * 1.05);
+}
+
 }  // namespace
 
 std::optional<std::string> draw(const Plot& plot) {
@@ -103,22 +135,24 @@ std::optional<std::string> draw(const Plot& plot) {
                            marks == "lines" ? "" : fmt::format(" ps 0.7 pt {}", markers[k % markers.size()])),
         colour, labels.stand_in(plot.series[k].label)));
     if (!plot.series[k].points.front().interval) continue;
-    layers.push_back(fmt::format("$d{} using {}:2:3:4 with yerrorbars ps 0 lc rgb '{}' notitle", k, x,
-                                 bars ? "#000000" : colour));
+    layers.push_back(fmt::format("$d{} using {}:3:(0):($4-$3) with vectors nohead lw 1.2 lc rgb '{}' notitle",
+                                 k, x, bars ? "#000000" : colour));
   }
   if (layers.empty()) return std::nullopt;
   script += fmt::format(
       "set terminal svg size 760,{} dynamic noenhanced font 'sans-serif,13' background '#ffffff'\n"
       "set title {} font ',15'\nset xlabel {} offset 0,0.6\nset ylabel {}\nset key below center Left reverse "
       "samplen 2.5\n"
-      "set grid lc rgb '#cccccc'\nset pointintervalbox 0\nset border 3\nset tics nomirror\nset style fill "
+      "set grid lc rgb '#cccccc'\nset border 3\nset tics nomirror\nset style fill "
       "solid noborder\nset "
       "boxwidth {}\n",
       plot.categories.empty() ? 460 : 560, labels.stand_in(plot.title), labels.stand_in(plot.x_label),
       labels.stand_in(plot.y_label), bar_width);
   script += x_ticks(plot, labels);
   if (plot.log_x) script += "set logscale x\n";
-  if (plot.log_y) script += "set logscale y\nset format y '%g'\n";
+  if (plot.log_y) script += log_y_axis(plot);
+  if (plot.categories.empty() && !plot.log_x)
+    script += "set autoscale xfix\nset offsets graph 0.02, graph 0.02\n";
   if (!plot.categories.empty()) script += "set yrange [*<0:*]\n";
   script += "plot " + joined(layers, ", ") + '\n';
 
