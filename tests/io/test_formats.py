@@ -158,6 +158,7 @@ BAD = {
     "rate": (COUNTS, {**RATES, "prob_meas0_prep1": [0, 1.5, 0, 0]}, "qubit 1: prob_meas0_prep1 is 1.5"),
     "transposed": (COUNTS, [np.transpose(matrix).tolist() for matrix in MATRICES], "transposed"),
     "null": (COUNTS, [*MATRICES[:3], None], "qubit 3"),
+    "header alone": (COUNTS, "Qubit,Prob meas0 prep1,Prob meas1 prep0", "no qubits"),
     "newer": (COUNTS, {"format": 3, "blocks": []}, "format 3"),
 }
 

@@ -45,6 +45,7 @@ bool counts_up_from(const std::vector<int>& numbers, int first) {
 /// A column that is named for qubits comes first, the physical ones before others, and then any that labels
 /// the rows.
 void find_label_column(const Table& table, Header& header) {
+  if (header.row + 1 == table.rows()) return;
   int best = 0;
   for (std::size_t column = 0; column < table.cells_in(header.row); ++column) {
     const std::string_view heading = table.cell(header.row, column);
