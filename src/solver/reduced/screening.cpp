@@ -232,7 +232,7 @@ boundary::Estimate Screening::solve() {
   Screen screen = whole || abrupt() ? guess_screen() : pilot_screen(expected);
   double fine_enough = 0;
   // Where the solve is quick anyway, it may as well be more accurate than asked.
-  for (double margin = entries < 4e6 ? 0.2 : (entries < 1e8 ? 0.8 : 1.0);; margin /= 3) {
+  for (double margin = entries < 4e6 ? 0.2 : 1.0;; margin /= 3) {
     monitor_.check();
     if (!whole) choose_threshold(screen, margin * problem_.screening / amplification(expected, accelerated));
     screen.threshold = larger(screen.threshold, fine_enough);

@@ -168,6 +168,27 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* KIBU_HOISTED matrix
   }
 }
 
+/// A pair's matrix with 1 on its diagonal, on a CPU. It saves a quarter of the products.
+KOKKOS_FORCEINLINE_FUNCTION void apply_unit_pair(const double* KIBU_HOISTED matrix, double* KIBU_HOISTED data,
+                                                 Index count, int shift) {
+  const Index stride = Index{1} << shift;
+  PackValue factors[16];
+  KIBU_UNROLL for (int k = 0; k < 16; ++k) factors[k] = splat(matrix[k]);
+  for (double* group = data; group < data + count; group += 4 * stride) {
+    for (double* first = group; first < group + stride; first += 8) {
+      KIBU_UNROLL for (Index place = 0; place < 8; place += pack_size) {
+        PackValue x[4];
+        KIBU_UNROLL for (Index k = 0; k < 4; ++k) x[k] = load(first + k * stride + place);
+        KIBU_UNROLL for (Index row = 0; row < 4; ++row) {
+          PackValue sum = x[row];
+          KIBU_UNROLL for (Index k = 1; k < 4; ++k) sum += x[row ^ k] * factors[4 * row + (row ^ k)];
+          store(first + row * stride + place, sum);
+        }
+      }
+    }
+  }
+}
+
 template <int Bits>
 KOKKOS_FORCEINLINE_FUNCTION void apply_stage_of(const Stage& stage, const double* matrix, double* data,
                                                 Index count, Items items) {
@@ -197,6 +218,12 @@ KOKKOS_INLINE_FUNCTION void apply_stage(const Stage& stage, const double* coeffi
                                         double* data, Index count, Items items) {
   const double* matrix = coefficients + (transposed ? stage.backward : stage.forward);
   if (stage.kind == Stage::first_units) return apply_first_units(matrix, data, count, items);
+  if constexpr (pack_size > 1) {
+    const bool whole = items.first == 0 && items.step == 1 && items.end < 0;
+    if (stage.kind == Stage::dense && stage.bits == 2 && whole && matrix[0] == 1 && matrix[5] == 1 &&
+        matrix[10] == 1 && matrix[15] == 1)
+      return apply_unit_pair(matrix, data, count, stage.shift);
+  }
   switch (stage.bits) {
     case 1:
       return apply_stage_of<1>(stage, matrix, data, count, items);
