@@ -147,6 +147,7 @@ BAD = {
     "nan": ('{"0001": NaN}', RATES, "nan"),
     "all zero": ({"0001": 0}, RATES, "zero"),
     "scientific": ("state,count\n1.01E+15,3\n", RATES, "spreadsheet"),
+    "spreadsheet error": (CSV + "#NUM!,4\n", RATES, "line 5"),
     "short row": (CSV + "1111\n", RATES, "line 5"),
     "too wide": ({"1" * 4097: 1}, RATES, "4096"),
     "too deep": ("[" * 5000, RATES, "limit"),

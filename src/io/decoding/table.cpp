@@ -1,6 +1,7 @@
 #include "io/decoding/table.hpp"
 
 #include <algorithm>
+#include <array>
 #include <map>
 
 #include <fmt/format.h>
@@ -21,6 +22,13 @@ std::string_view unwrapped(std::string_view cell) {
   return trimmed(cell);
 }
 
+bool is_spreadsheet_error(std::string_view text) {
+  constexpr std::array<std::string_view, 7> errors{"#DIV/0!", "#N/A",  "#NAME?", "#NULL!",
+                                                   "#NUM!",   "#REF!", "#VALUE!"};
+  return std::any_of(errors.begin(), errors.end(),
+                     [&](std::string_view error) { return starts_with(text, error); });
+}
+
 /// Reads one row at a time.
 class Scanner {
  public:
@@ -34,7 +42,7 @@ class Scanner {
   /// Appends the row's cells, or nothing for a blank row or a comment. Stops once there are `limit` cells.
   void read_row(std::vector<std::string_view>& cells, std::size_t limit) {
     const std::size_t first = cells.size();
-    const bool comment = text_[at_] == '#';
+    const bool comment = text_[at_] == '#' && !is_spreadsheet_error(rest());
     bool filled = false;
     do {
       const std::string_view cell = unwrapped(read_cell(!comment));
