@@ -140,3 +140,11 @@ def test_short_cuts_in_resamples_leave_the_intervals_as_they_are(tmp_path, width
     found, expected = (result_of(*words, *flags)["intervals"] for flags in ([], slow))
     for key, (low, high) in expected.items():
         assert found[key] == pytest.approx([low, high], abs=0.05 * (high - low))
+
+
+def test_rows_far_rarer_than_the_screen_are_explained_in_resamples_too(tmp_path):
+    files = simulated(tmp_path, "--width", 30, "--shots", 3000)
+    counts = {key: count if count == 1 else 10**7 * count for key, count in load(files[0]).items()}
+    result = result_of(save(files[0], counts), *files[1:], "--bootstrap", 3, "--top", 1, "--max-iterations", 50)
+    assert l1(result["probabilities"], result_of(*files, "--exact", "--max-iterations", 50)["probabilities"]) < 4e-4
+    assert [0 < high - low < 1e-3 for low, high in result["intervals"].values()] == [True]

@@ -285,7 +285,7 @@ class ColumnFinder {
 
   /// A lone column of numbers is the counts, unless the rows are single shots.
   std::vector<std::size_t> unnamed_values() const {
-    const std::vector<std::size_t> numbers = free_where([&](std::size_t column) {
+    std::vector<std::size_t> numbers = free_where([&](std::size_t column) {
       return holds_numbers(column) && !names_metadata(heading(column)) && !is_row_number(column) &&
              !is_demoted(column);
     });

@@ -158,6 +158,13 @@ struct IsAwake {
   KOKKOS_INLINE_FUNCTION bool operator()(Index row) const { return awake(row) != 0; }
 };
 
+/// A row so rare that next to all of its entries are far.
+struct NeedsFar {
+  Vector q;
+  Vector far_q;
+  KOKKOS_INLINE_FUNCTION bool operator()(Index i) const { return far_q(i) > 0.99 * q(i); }
+};
+
 /// A row whose stored entries no longer explain it, so that the dropped ones could.
 struct Starved {
   Vector p;
@@ -238,8 +245,14 @@ void ScreenedOperator::evaluate() {
     evaluate_entries(part, columns, false, space_, log_factors);
 }
 
-void ScreenedOperator::coarsen() {
-  sleeps_below_ = 1e-3 / static_cast<double>(space_.rows().size());
+void ScreenedOperator::coarsen(const Vector& theta, double shots) {
+  sleeps_below_ = larger(sleeps_below_, 3e-3 / shots);
+  const Vector q("kibu::q", length(held_q_));
+  wake();
+  predict(theta, q);
+  const Vector far_q = copy_of("kibu::screen::far_q", held_q_);
+  for (const Vector& sums : {q, far_q}) sum_over_ranks(space_.ranks(), sums);
+  if (space_.ranks().max_of(static_cast<double>(length(select(length(q), NeedsFar{q, far_q})))) > 0) return;
   const SparseMatrix& far = matrix_.far;
   matrix_.far = {"kibu::matrix",
                  far.numRows(),

@@ -37,8 +37,9 @@ class ScreenedOperator final : public Operator {
   void allow_refinement(Prior lasting);
   /// Lets the far sums lag. The likelihood then no longer rises strictly from step to step.
   void allow_lag(bool allowed) { may_lag_ = allowed; }
-  /// For resamples: leaves out the far entries from now on, and lets strings sleep sooner.
-  void coarsen();
+  /// For resamples: lets strings sleep sooner, and leaves out the far entries unless a row needs them at
+  /// theta.
+  void coarsen(const Vector& theta, double shots);
 
   /// Recomputes the stored values from the subspace's current response.
   void evaluate();

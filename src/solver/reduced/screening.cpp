@@ -46,6 +46,15 @@ void raise(const Vector& values, double floor, const Vector& others = {}) {
       });
 }
 
+/// A row's whole flow is its frequency. One that is too rare for the threshold is weighted as if it were not.
+void raise_rare_rows(const Vector& weights, const Vector& p, double least_flow) {
+  Kokkos::parallel_for(
+      "kibu::screening::rare_rows", over(p), KOKKOS_LAMBDA(Index i) {
+        if (p(i) > 0 && p(i) < least_flow)
+          weights(i) = larger(weights(i), smaller(weights(i) * (least_flow / p(i)), 1.0));
+      });
+}
+
 /// The mean of p / q and theta over a run, from a few of its iterations.
 class Trajectory {
  public:
@@ -238,6 +247,7 @@ boundary::Estimate Screening::solve() {
     screen.threshold = larger(screen.threshold, fine_enough);
     // Even a dying column keeps the entries that could make it grow.
     raise(screen.columns, larger(30 * screen.threshold, 1e-300));
+    raise_rare_rows(screen.rows, space_.frequencies(), 1000 * screen.threshold);
     response_.reset();
     response_ = std::make_unique<ScreenedOperator>(
         space_,
@@ -279,7 +289,7 @@ boundary::Estimate Screening::solve() {
 /// A resample serves only to show the scatter, and what the far entries add is nearly the same in each.
 boundary::Estimate Screening::resolve(bool same_response) {
   if (abrupt()) return solve();
-  if (!std::exchange(resampling_, true)) response_->coarsen();
+  if (!std::exchange(resampling_, true)) response_->coarsen(unfolding_.theta(), problem_.shots);
   response_->allow_lag(false);
   if (!same_response) response_->evaluate();
   boundary::Estimate estimate = unfolding_.run_uncertified(*response_, space_.frequencies());
