@@ -8,6 +8,12 @@ set_target_properties(kibu_iteration PROPERTIES EXPORT_NAME iteration)
 target_include_directories(kibu_iteration INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
 target_compile_features(kibu_iteration INTERFACE cxx_std_17)
 
+# CMake would otherwise pad their library paths with empty entries, which the loader takes for the current folder.
+foreach(target kibu kibu_program kibu_module_tool kibu-mpi)
+  if(TARGET ${target})
+    set_target_properties(${target} PROPERTIES BUILD_WITH_INSTALL_RPATH ON)
+  endif()
+endforeach()
 install(TARGETS kibu kibu_iteration EXPORT kibu LIBRARY DESTINATION lib)
 install(TARGETS kibu_program DESTINATION bin)
 install(DIRECTORY include/kibu DESTINATION include)

@@ -157,3 +157,9 @@ def test_probing_leaves_a_process_free_to_fork(tmp_path):
     env = posing_as_gpu(tmp_path, next(MODULES.glob("kibu-openmp-*.so")))
     env |= {"MOCK_LOG": str(tmp_path / "log"), "PYTHONPATH": str(ROOT / "build/python")}
     subprocess.run([sys.executable, "-c", FORKING], check=True, env=os.environ | env)
+
+
+def test_libraries_in_the_current_folder_are_not_loaded(tmp_path):
+    for name in ("libc.so.6", "libz.so.1", "libstdc++.so.6"):
+        (tmp_path / name).write_text("not a library")
+    assert result_of(*GHZ, cwd=tmp_path)["backend"]
