@@ -33,7 +33,7 @@ target_link_libraries(kibu_program PRIVATE kibu)
 set_target_properties(kibu_program PROPERTIES OUTPUT_NAME kibu)
 
 add_executable(kibu_module_tool backend/tool/main.cpp backend/tool/drivers.cpp backend/module_file.cpp
-                                backend/private_copies.cpp)
+                                backend/private_copies.cpp platform/mapped_file.cpp)
 target_include_directories(kibu_module_tool PRIVATE . "${PROJECT_SOURCE_DIR}/include")
 set_target_properties(kibu_module_tool PROPERTIES UNITY_BUILD ON)
 target_link_libraries(kibu_module_tool PRIVATE ZLIB::ZLIB ${CMAKE_DL_LIBS})

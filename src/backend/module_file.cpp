@@ -1,7 +1,6 @@
 #include "backend/module_file.hpp"
 
 #include <cstring>
-#include <fstream>
 
 #include <dlfcn.h>
 #include <elf.h>
@@ -49,25 +48,17 @@ std::string dotted(const std::string& version) {
 
 }  // namespace
 
-std::string read_bytes(const std::string& path) {
-  std::ifstream file(path, std::ios::binary | std::ios::ate);
-  const std::streamoff size = file.tellg();
-  std::string bytes(size > 0 && size < (std::streamoff{1} << 32) ? size : 0, '\0');
-  if (!file.seekg(0).read(bytes.data(), static_cast<std::streamsize>(bytes.size())))
-    throw MachineError("cannot read " + path);
-  return bytes;
-}
-
 std::string sealed(std::string bytes) { return bytes += seal_of(bytes); }
 
 ModuleFile inspect_module(const std::string& path) {
-  ModuleFile file{path, read_bytes(path), "", ""};
-  if (!is_intact(file.bytes))
+  ModuleFile file{path, platform::MappedFile(path), "", ""};
+  const std::string_view bytes = file.contents.bytes();
+  if (!is_intact(bytes))
     throw MachineError("its module " + path + " is damaged; build or install kibu again");
   constexpr std::string_view mark = "kibu-module abi=";
-  const auto* found =
-      static_cast<const char*>(memmem(file.bytes.data(), file.bytes.size(), mark.data(), mark.size()));
-  const std::string_view description = found != nullptr ? found : "";
+  const auto* found = static_cast<const char*>(memmem(bytes.data(), bytes.size(), mark.data(), mark.size()));
+  const std::string_view rest = found != nullptr ? bytes.substr(found - bytes.data()) : "";
+  const std::string_view description = rest.substr(0, rest.find('\0'));
   const std::string abi = field_of(description, "abi");
   if (abi != KIBU_MODULE_ABI) {
     throw MachineError("its module " + path + " is from another version of kibu (" +
@@ -80,7 +71,7 @@ ModuleFile inspect_module(const std::string& path) {
 }
 
 const boundary::Module& load_module(const ModuleFile& file) {
-  void* library = open_privately(file.path, file.bytes);
+  void* library = open_privately(file.path, file.contents.bytes());
   void* entry = library != nullptr ? dlsym(library, "kibu_module") : nullptr;
   if (entry == nullptr) throw MachineError(std::string("its module cannot be loaded: ") + dlerror());
   return *reinterpret_cast<const boundary::Module* (*)()>(entry)();

@@ -5,12 +5,13 @@
 #include <string>
 
 #include "boundary/module.hpp"
+#include "platform/mapped_file.hpp"
 
 namespace kibu::backend {
 
 struct ModuleFile {
   std::string path;
-  std::string bytes;
+  platform::MappedFile contents;
   std::string kokkos_version;
   std::string target;
 };
@@ -23,7 +24,5 @@ std::string sealed(std::string bytes);
 
 /// Each call gives an independent copy with its own Kokkos, since Kokkos can be started only once.
 const boundary::Module& load_module(const ModuleFile& file);
-
-std::string read_bytes(const std::string& path);
 
 }  // namespace kibu::backend

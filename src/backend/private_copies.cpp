@@ -13,8 +13,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "backend/module_file.hpp"
 #include "kibu/error.hpp"
+#include "platform/mapped_file.hpp"
 
 namespace kibu::backend {
 namespace {
@@ -22,7 +22,7 @@ namespace {
 constexpr std::string_view kokkos_mark = "kokkos";
 
 template <class T>
-T record_at(const std::string& bytes, std::size_t offset) {
+T record_at(std::string_view bytes, std::size_t offset) {
   if (offset > bytes.size() || bytes.size() - offset < sizeof(T))
     throw MachineError("one of its libraries is damaged");
   T record{};
@@ -32,7 +32,7 @@ T record_at(const std::string& bytes, std::size_t offset) {
 
 /// Calls visit(offset of an entry, offset of its strings) for the sections of a type.
 template <class Entry, class Visit>
-void for_entries(const std::string& bytes, std::uint32_t type, Visit visit) {
+void for_entries(std::string_view bytes, std::uint32_t type, Visit visit) {
   const auto header = record_at<Elf64_Ehdr>(bytes, 0);
   const auto section_at = [&](std::size_t number) {
     return record_at<Elf64_Shdr>(bytes, header.e_shoff + number * header.e_shentsize);
@@ -45,7 +45,7 @@ void for_entries(const std::string& bytes, std::uint32_t type, Visit visit) {
 }
 
 /// Where the names with a tag of the dynamic section begin.
-std::vector<std::size_t> names_tagged(const std::string& bytes, std::int64_t tag) {
+std::vector<std::size_t> names_tagged(std::string_view bytes, std::int64_t tag) {
   std::vector<std::size_t> places;
   for_entries<Elf64_Dyn>(bytes, SHT_DYNAMIC, [&](std::size_t at, std::size_t strings) {
     const auto entry = record_at<Elf64_Dyn>(bytes, at);
@@ -66,7 +66,8 @@ void weaken_unique_symbols(std::string& bytes) {
 
 class PrivateLoad {
  public:
-  void* open(const std::string& path, std::string bytes, bool is_module) {
+  void* open(const std::string& path, std::string_view original, bool is_module) {
+    std::string bytes(original);
     for (const std::int64_t tag : {DT_RPATH, DT_RUNPATH}) {
       for (const std::size_t place : names_tagged(bytes, tag)) add_folders(&bytes[place], path);
     }
@@ -77,14 +78,11 @@ class PrivateLoad {
 
       if (libraries_.count(name) == 0) {
         const std::string found = locate(name);
-        libraries_[name] = found.empty() ? nullptr : open(found, read_bytes(found), false);
+        libraries_[name] = found.empty() ? nullptr : open(found, platform::MappedFile(found).bytes(), false);
       }
       if (libraries_[name] == nullptr) return nullptr;
       needed.push_back(libraries_[name]);
     }
-    if (is_module && needed.empty() && dlopen(path.c_str(), RTLD_NOW | RTLD_NOLOAD) == nullptr)
-      return dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
-
     for (const std::size_t place : names_tagged(bytes, DT_SONAME)) rename(bytes, place);
     weaken_unique_symbols(bytes);
     leave_variables_to(needed, bytes);
@@ -150,8 +148,15 @@ class PrivateLoad {
 
 }  // namespace
 
-void* open_privately(const std::string& path, std::string bytes) {
-  return PrivateLoad().open(path, std::move(bytes), true);
+void* open_privately(const std::string& path, std::string_view bytes) {
+  const auto names_kokkos = [&](std::size_t place) {
+    return bytes.substr(place, bytes.find('\0', place) - place).find(kokkos_mark) != std::string_view::npos;
+  };
+  const std::vector<std::size_t> needed = names_tagged(bytes, DT_NEEDED);
+  if (std::none_of(needed.begin(), needed.end(), names_kokkos) &&
+      dlopen(path.c_str(), RTLD_NOW | RTLD_NOLOAD) == nullptr)
+    return dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
+  return PrivateLoad().open(path, bytes, true);
 }
 
 }  // namespace kibu::backend

@@ -4,11 +4,12 @@
 #pragma once
 
 #include <string>
+#include <string_view>
 
 namespace kibu::backend {
 
 /// Loads a module with the given path and content, apart from all earlier loads. Returns its handle, or null
 /// with the reason in dlerror.
-void* open_privately(const std::string& path, std::string bytes);
+void* open_privately(const std::string& path, std::string_view bytes);
 
 }  // namespace kibu::backend

@@ -16,7 +16,7 @@ using namespace kibu;  // NOLINT(google-build-using-namespace)
 void seal(const std::string& built, const std::string& destination) {
   const std::string partial = destination + ".part";
   std::ofstream file(partial, std::ios::binary);
-  file << backend::sealed(backend::read_bytes(built));
+  file << backend::sealed(std::string(platform::MappedFile(built).bytes()));
   file.close();
   if (!file || std::rename(partial.c_str(), destination.c_str()) != 0)
     throw Error("cannot write " + destination);
