@@ -10,6 +10,7 @@
 #include "kibu/error.hpp"
 #include "kibu/version.hpp"
 #include "model/text.hpp"
+#include "platform/host.hpp"
 
 namespace kibu::cli {
 namespace {
@@ -107,6 +108,7 @@ void dispatch(int count, const char* const* words, const Communicator& ranks) {
 }  // namespace
 
 int main(int count, const char* const* words) {
+  platform::reuse_freed_memory();
   std::unique_ptr<boundary::Cluster> cluster;
   int status = 0;
   std::string message;

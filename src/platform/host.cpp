@@ -76,6 +76,15 @@ double available_memory() {
   return std::max(0.95 * bytes, 0.0);
 }
 
+void reuse_freed_memory() {
+#ifdef __GLIBC__
+  constexpr int largest_kept = 32 << 20;
+  mallopt(M_MMAP_THRESHOLD, largest_kept);
+  mallopt(M_TRIM_THRESHOLD, 2 * largest_kept);
+  mallopt(M_ARENA_MAX, 1);
+#endif
+}
+
 int available_threads(int sharers) {
   if (const char* wanted = std::getenv("OMP_NUM_THREADS")) {
     const std::vector<std::string> levels = split(wanted, ",");
