@@ -89,8 +89,7 @@ Part::Part(const Context& context, std::vector<int> bits, bool auxiliary, const 
   }
   if (auxiliary && method_ == Method::structured) method_ = resolved_method({}, width);
   const bool whole = closed_ == first_bits(outcomes.width());
-  problem_.observed = whole ? outcomes.strings
-                            : merged({cut_to(outcomes.strings, closed_), outcomes.values}, &places_).strings;
+  problem_.observed = whole ? outcomes.strings : distinct_on(outcomes.strings, closed_, places_);
   problem_.measurement = cut(context.measurement);
   problem_.algorithm = algorithm_of(method_, options.exact);
   problem_.distance = std::min(resolved_distance(options), width);

@@ -80,7 +80,7 @@ class Part {
   const Context& context_;
   std::vector<int> bits_;
   std::vector<int> closed_;
-  std::vector<std::size_t> places_;  // of the counts' strings among this part's; empty if they are the same
+  std::vector<std::uint32_t> places_;  // of the counts' strings among this part's; empty if they are the same
   Method method_;
   boundary::Problem problem_;
   std::unique_ptr<boundary::Session> session_;

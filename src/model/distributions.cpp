@@ -80,6 +80,36 @@ BitStrings cut_to(const BitStrings& strings, const std::vector<int>& bits) {
   return cut;
 }
 
+BitStrings distinct_on(const BitStrings& strings, const std::vector<int>& bits,
+                       std::vector<std::uint32_t>& places) {
+  BitStrings distinct(static_cast<int>(bits.size()));
+  const std::size_t count = strings.size();
+  places.resize(count);
+  if (!bits.empty() && bits.size() < 32 && std::size_t{1} << bits.size() <= count) {
+    // A table with a place for every value is then smaller than the hash table would be.
+    constexpr std::uint32_t unseen = UINT32_MAX;
+    std::vector<std::uint32_t> place_of(std::size_t{1} << bits.size(), unseen);
+    for (std::size_t i = 0; i < count; ++i) {
+      const std::size_t value = strings.value_of(i, bits);
+      if (place_of[value] == unseen) {
+        place_of[value] = static_cast<std::uint32_t>(distinct.append_zeros());
+        *distinct.words(place_of[value]) = value;
+      }
+      places[i] = place_of[value];
+    }
+    return distinct;
+  }
+  const BitStrings cut = cut_to(strings, bits);
+  StringIndex index(cut, 0);
+  for (std::size_t i = 0; i < cut.size(); ++i) {
+    if (i + 8 < count) index.prefetch(i + 8);
+    const std::size_t first = index.insert(i);
+    places[i] = first == i ? static_cast<std::uint32_t>(distinct.size()) : places[first];
+    if (first == i) distinct.append(cut, i);
+  }
+  return distinct;
+}
+
 Distribution marginal_of(const Distribution& distribution, const std::vector<int>& bits) {
   return merged({cut_to(distribution.strings, bits), distribution.values});
 }

@@ -34,6 +34,10 @@ class StringIndex {
 Distribution merged(Distribution distribution, std::vector<std::size_t>* places = nullptr);
 /// Bit k of each new string is bit bits[k] of the old one.
 BitStrings cut_to(const BitStrings& strings, const std::vector<int>& bits);
+/// The distinct strings among `cut_to`'s, in the order of first appearance. `places` receives where each
+/// went.
+BitStrings distinct_on(const BitStrings& strings, const std::vector<int>& bits,
+                       std::vector<std::uint32_t>& places);
 Distribution marginal_of(const Distribution& distribution, const std::vector<int>& bits);
 
 double total_of(const std::vector<double>& values);

@@ -26,14 +26,15 @@ void require_range(const char* flag, double value, double low, double high) {
 void check_values(const char* what, const Distribution& distribution, double low, double high) {
   if (distribution.strings.size() != distribution.size())
     throw InputError(fmt::format("{} must have one value for each string", what));
-  for (std::size_t i = 0; i < distribution.size(); ++i) {
-    const double value = distribution.values[i];
+  const std::vector<double>& values = distribution.values;
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const double value = values[i];
     if (value >= low && value <= high) continue;
     throw InputError(fmt::format("{} has {} for {}, but its values must be {}", what, value,
                                  spell(distribution.strings, i),
                                  low > 0 ? "positive and finite" : "finite and not negative"));
   }
-  if (distribution.size() > 0 && total_of(distribution.values) == 0)
+  if (!values.empty() && std::all_of(values.begin(), values.end(), [](double value) { return value == 0; }))
     throw InputError(fmt::format("{} is zero everywhere", what));
 }
 
