@@ -20,7 +20,7 @@
 #include "kibu/version.hpp"
 
 // Raise the suffix with any change to the types that this header uses.
-#define KIBU_MODULE_ABI KIBU_VERSION "-3"
+#define KIBU_MODULE_ABI KIBU_VERSION "-4"
 
 namespace kibu::boundary {
 
@@ -162,7 +162,8 @@ struct Module {
   void (*finalize)();
   /// The arguments outlive the session.
   std::unique_ptr<Session> (*open)(const Problem& problem, const Communicator& ranks, Monitor& monitor);
-  Moments (*moments)(const Distribution& frequencies, const TermSums& sums, Monitor& monitor);
+  Moments (*moments)(const BitStrings& observed, const std::vector<double>& frequencies, const TermSums& sums,
+                     Monitor& monitor);
   /// Found in the file before it is loaded: "kibu-module abi=... kokkos=... target=...".
   const char* description;
 };

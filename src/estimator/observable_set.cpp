@@ -42,6 +42,7 @@ class SharedWarning {
 
 ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& warnings)
     : context_(context), constants_(context.options.observables.size()), doubts_(constants_.size()) {
+  terms_.reserve(constants_.size());
   const boundary::Measurement& response = context.measurement;
   const bool unfolded = unfolds_terms(context.options) || !response.cores.empty();
   std::optional<LinkedTerms> linked;
@@ -168,9 +169,10 @@ void ObservableSet::estimate(Result& result) {
   }
   inverse.sums().wants_products = options.covariance;
   const boundary::Moments moments = context_.module->moments(
-      {context_.counts.outcomes.strings, context_.measurement.frequencies}, inverse.sums(), context_.monitor);
+      context_.counts.outcomes.strings, context_.measurement.frequencies, inverse.sums(), context_.monitor);
   const std::vector<double> values = values_from(moments, nullptr);
   const StandardErrors errors(inverse, moments, context_.counts.shots, result.options.qubits);
+  result.observables.reserve(values.size());
   for (std::size_t k = 0; k < values.size(); ++k) {
     Quantity& observable =
         result.observables.emplace_back(Quantity{options.observables[k].name, values[k], {}});
@@ -271,7 +273,7 @@ std::vector<double> ObservableSet::resolve(const boundary::Measurement& resample
   if (!inverts) return values_from({}, &resampled);
   InverseTerms inverse = inverse_terms(resampled.blocks);
   inverse.sums().sum_starts = {0};
-  return values_from(context_.module->moments({context_.counts.outcomes.strings, resampled.frequencies},
+  return values_from(context_.module->moments(context_.counts.outcomes.strings, resampled.frequencies,
                                               inverse.sums(), context_.monitor),
                      &resampled);
 }

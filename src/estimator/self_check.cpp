@@ -147,15 +147,17 @@ SelfCheck check_against_inverse(const Context& context, const boundary::Problem&
     inverse.add(product, 1);
     if (bits.size() <= light_weight) plain.add(product, 1);
   }
-  const boundary::Moments exact = context.module->moments({problem.observed, problem.measurement.frequencies},
+  const boundary::Moments exact = context.module->moments(problem.observed, problem.measurement.frequencies,
                                                           inverse.sums(), context.monitor);
-  const boundary::Moments listed = context.module->moments(estimate, plain.sums(), context.monitor);
+  const boundary::Moments listed =
+      context.module->moments(estimate.strings, estimate.values, plain.sums(), context.monitor);
 
   // Links bias the inverse. Readings of the estimate itself show by how much.
   const bool linked = !problem.measurement.links.empty();
   const Distribution readings = linked ? read_with_links(problem, estimate) : Distribution{};
   const boundary::Moments biased =
-      linked ? context.module->moments(readings, inverse.sums(), context.monitor) : boundary::Moments{};
+      linked ? context.module->moments(readings.strings, readings.values, inverse.sums(), context.monitor)
+             : boundary::Moments{};
   const double spread = 1 / problem.shots + (linked ? 1 / static_cast<double>(readings.size()) : 0);
   SelfCheck check;
   check.compared = static_cast<int>(checked.size());

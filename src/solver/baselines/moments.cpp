@@ -17,7 +17,7 @@ constexpr double almost_zero = 1e-100;
 struct DeviceTerms {
   DeviceTerms(const PlainStrings& strings, const std::vector<double>& frequencies, const TermSums& sums)
       : strings(strings),
-        frequencies(to_device("kibu::moments::frequencies", frequencies)),
+        frequencies(borrowed("kibu::moments::frequencies", frequencies.data(), frequencies.size())),
         factors(to_device("kibu::moments::factors", sums.factors)),
         bits(to_device("kibu::moments::bits", sums.bits)),
         values(to_device("kibu::moments::values", sums.values)),
@@ -206,13 +206,15 @@ std::vector<double> products_of(const DeviceTerms& data, const TermSums& sums, c
 
 }  // namespace
 
-Moments moments_of(const Distribution& frequencies, const TermSums& sums, boundary::Monitor& monitor) {
+Moments moments_of(const BitStrings& observed, const std::vector<double>& frequencies, const TermSums& sums,
+                   boundary::Monitor& monitor) {
   Moments moments{std::vector<double>(sums.terms()), std::vector<double>(sums.terms()), {}, {0}, {}};
   for (const int use : sums.uses)
     moments.slope_starts.push_back(moments.slope_starts.back() + (1 << sums.factors[use].bits));
   moments.slopes.resize(moments.slope_starts.back());
 
   std::vector<BitSet> sets;
+  sets.reserve(sums.terms());
   std::vector<int> narrow;
   std::vector<int> wide;
   for (int term = 0; term < sums.terms(); ++term) {
@@ -227,9 +229,9 @@ Moments moments_of(const Distribution& frequencies, const TermSums& sums, bounda
     (size <= max_counted_bits ? narrow : wide).push_back(term);
     if (size <= max_counted_bits) sets.push_back(set);
   }
-  const PlainStrings strings(frequencies.strings);
+  const auto strings = PlainStrings::borrowing(observed);
   if (!sets.empty()) {
-    const std::vector<double> tables = SlicedShots(strings, frequencies.values).marginals(sets);
+    const std::vector<double> tables = SlicedShots(strings, frequencies).marginals(sets);
     for (std::size_t k = 0; k < sets.size(); ++k)
       add_from_marginal(sums, narrow[k], &tables[sets[k].table], sets[k].size, moments);
   }
@@ -241,7 +243,7 @@ Moments moments_of(const Distribution& frequencies, const TermSums& sums, bounda
   }
   std::vector<double> products;
   if (!wide.empty() || !listed.empty()) {
-    const DeviceTerms data(strings, frequencies.values, sums);
+    const DeviceTerms data(strings, frequencies, sums);
     if (!wide.empty()) add_wide_terms(data, sums, wide, moments);
     if (!listed.empty()) products = products_of(data, sums, listed, monitor);
   }

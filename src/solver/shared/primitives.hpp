@@ -12,6 +12,15 @@ using Flags = Kokkos::View<std::uint8_t*, Space>;
 using DynamicRange = Kokkos::RangePolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, Kokkos::IndexType<Index>>;
 using DynamicTeams = Kokkos::TeamPolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, WarpBounds>;
 
+/// For reading only, while the values last: a CPU uses them where they are, and a GPU gets a copy.
+template <class T>
+Kokkos::View<T*, Space> borrowed(const std::string& label, const T* values, std::size_t count) {
+  if constexpr (on_host) return Kokkos::View<T*, Space>(const_cast<T*>(values), count);
+  auto copy = uninitialized<Kokkos::View<T*, Space>>(label, count);
+  Kokkos::deep_copy(copy, HostSpan<const T>(values, count));
+  return copy;
+}
+
 /// Replaces each count by the sum of those before it, and returns the total.
 template <class View>
 Index exclusive_scan(const View& counts) {

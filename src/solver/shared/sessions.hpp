@@ -20,7 +20,7 @@ SessionPointer open_posterior(const boundary::Problem& problem, boundary::Monito
 SessionPointer open_inverse(const boundary::Problem& problem);
 SessionPointer open_m3(const boundary::Problem& problem, boundary::Monitor& monitor);
 
-boundary::Moments moments_of(const Distribution& frequencies, const boundary::TermSums& sums,
-                             boundary::Monitor& monitor);
+boundary::Moments moments_of(const BitStrings& observed, const std::vector<double>& frequencies,
+                             const boundary::TermSums& sums, boundary::Monitor& monitor);
 
 }  // namespace kibu::solver

@@ -1,11 +1,28 @@
 #include "solver/shared/sliced_shots.hpp"
 
+#include <numeric>
 #include <unordered_map>
 
 #include "solver/shared/repeatable.hpp"
 
 namespace kibu::solver {
 namespace {
+
+/// One stage of a 64 x 64 transposition, and then the finer ones.
+template <int Half>
+KOKKOS_FORCEINLINE_FUNCTION void swap_corners(std::uint64_t* square) {
+  constexpr std::uint64_t mask = ~std::uint64_t{0} / ((std::uint64_t{1} << Half) + 1);
+  KIBU_ROLLED_ON_GPU
+  for (int block = 0; block < 64; block += 2 * Half) {
+    KIBU_ROLLED_ON_GPU
+    for (int k = 0; k < Half; ++k) {
+      const std::uint64_t swapped = ((square[block + k] >> Half) ^ square[block + k + Half]) & mask;
+      square[block + k] ^= swapped << Half;
+      square[block + k + Half] ^= swapped;
+    }
+  }
+  if constexpr (Half > 1) swap_corners<Half / 2>(square);
+}
 
 void transpose_words(const PlainStrings& strings, const Ordinals& order, const BitColumns& columns) {
   Kokkos::parallel_for(
@@ -16,22 +33,14 @@ void transpose_words(const PlainStrings& strings, const Ordinals& order, const B
         KIBU_ROLLED_ON_GPU
         for (Index k = 0; k < 64; ++k)
           square[k] = order(64 * word + k) < 0 ? 0 : strings.at(order(64 * word + k))[part];
-        std::uint64_t mask = 0xFFFFFFFFULL;
-        KIBU_ROLLED_ON_GPU
-        for (int half = 32; half > 0; half /= 2, mask ^= mask << half) {
-          KIBU_ROLLED_ON_GPU
-          for (int k = 0; k < 64; k = (k + half + 1) & ~half) {
-            const std::uint64_t swapped = ((square[k] >> half) ^ square[k + half]) & mask;
-            square[k] ^= swapped << half;
-            square[k + half] ^= swapped;
-          }
-        }
+        swap_corners<32>(square);
         for (Index bit = 64 * part; bit < smaller<Index>(strings.width, 64 * part + 64); ++bit)
           columns.words(bit * columns.stride + word) = square[bit % 64];
       });
 }
 
-/// For each subset of each set, the weight of the shots in which it has odd parity.
+/// For each subset of each set, the weight of the shots in which it has odd parity. The single bits of pairs
+/// and triples are left out, since they are most of the work and the same in many sets.
 struct OddWeights {
   BitColumns columns;
   Kokkos::View<SlicedShots::Run*, Space> runs;
@@ -63,7 +72,10 @@ struct OddWeights {
               parities[subset + known] = parities[subset] ^ columns.of(set.bits[k])[word];
           }
           KIBU_UNROLL
-          for (int subset = 0; subset < 1 << low; ++subset) counts[subset] += bit_count(parities[subset]);
+          for (int subset = 0; subset < 1 << low; ++subset) {
+            if (Size == 1 || Size > low || (subset & (subset - 1)) != 0)
+              counts[subset] += bit_count(parities[subset]);
+          }
         }
         KIBU_UNROLL
         for (int subset = 0; subset < 1 << low; ++subset)
@@ -108,60 +120,80 @@ void to_probabilities(double* table, Index size) {
 
 }  // namespace
 
-PlainStrings::PlainStrings(const BitStrings& strings)
-    : words(uninitialized<Words>("kibu::strings", strings.size() * strings.stride())),
-      stride(larger<Index>(1, static_cast<Index>(strings.stride()))),
-      width(strings.width()) {
-  if (!strings.empty())
-    Kokkos::deep_copy(words, HostSpan<const std::uint64_t>(strings.words(0), words.extent(0)));
+PlainStrings::PlainStrings(const BitStrings& strings) : PlainStrings(borrowing(strings)) {
+  if (on_host) words = copy_of("kibu::strings", words);
+}
+
+PlainStrings PlainStrings::borrowing(const BitStrings& strings) {
+  PlainStrings plain;
+  plain.words = borrowed("kibu::strings", strings.words(0), strings.size() * strings.stride());
+  plain.stride = larger<Index>(1, static_cast<Index>(strings.stride()));
+  plain.width = strings.width();
+  return plain;
 }
 
 BitColumns::BitColumns(const PlainStrings& strings, std::vector<int> order)
     : stride(static_cast<Index>(order.size() + 63) / 64) {
   order.resize(64 * stride, -1);
   words = uninitialized<Words>("kibu::shots::columns", stride * strings.width);
-  transpose_words(strings, to_device("kibu::shots::order", order), *this);
+  transpose_words(strings, borrowed("kibu::shots::order", order.data(), order.size()), *this);
 }
 
 SlicedShots::SlicedShots(const PlainStrings& strings, const std::vector<double>& frequencies) {
-  std::unordered_map<double, int> number_of;
-  std::vector<int> numbers(frequencies.size());
+  std::unordered_map<double, std::size_t> number_of;
+  const auto for_each_stretch = [&](auto visit) {
+    for (std::size_t begin = 0, end = 1; begin < frequencies.size(); begin = end++) {
+      while (end < frequencies.size() && frequencies[end] == frequencies[begin]) ++end;
+      if (frequencies[begin] > 0)
+        visit(number_of.try_emplace(frequencies[begin], number_of.size()).first->second, begin, end);
+    }
+  };
   std::vector<Run> runs;
-  for (std::size_t i = 0; i < numbers.size(); ++i) {
-    const bool as_before = i > 0 && frequencies[i] == frequencies[i - 1];
-    numbers[i] = as_before
-                     ? numbers[i - 1]
-                     : number_of.try_emplace(frequencies[i], static_cast<int>(runs.size())).first->second;
-    if (numbers[i] == static_cast<int>(runs.size())) runs.push_back({0, 0, frequencies[i]});
-    ++runs[numbers[i]].end;
-  }
+  for_each_stretch([&](std::size_t number, std::size_t begin, std::size_t end) {
+    if (number == runs.size()) runs.push_back({0, 0, frequencies[begin]});
+    runs[number].end += static_cast<Index>(end - begin);
+  });
   std::vector<Index> next;
   Index words = 0;
   for (Run& run : runs) {
     next.push_back(64 * words);
-    run = {words, words + (run.weight > 0 ? (run.end + 63) / 64 : 0), run.weight};
+    run = {words, words + (run.end + 63) / 64, run.weight};
     words = run.end;
   }
   std::vector<int> order(64 * words, -1);
-  for (std::size_t i = 0; i < numbers.size(); ++i) {
-    if (frequencies[i] > 0) order[next[numbers[i]]++] = static_cast<int>(i);
-  }
+  for_each_stretch([&](std::size_t number, std::size_t begin, std::size_t end) {
+    std::iota(order.begin() + next[number], order.begin() + next[number] + static_cast<Index>(end - begin),
+              static_cast<int>(begin));
+    next[number] += static_cast<Index>(end - begin);
+  });
   columns_ = BitColumns(strings, std::move(order));
   runs_ = to_device("kibu::shots::runs", runs);
+
+  std::vector<BitSet> singles(strings.width);
+  for (int bit = 0; bit < strings.width; ++bit) singles[bit].add(bit);
+  const std::vector<double> odd = odd_weights(singles);
+  for (const BitSet& single : singles) ones_.push_back(odd[single.table + 1]);
 }
 
-std::vector<double> SlicedShots::marginals(std::vector<BitSet>& sets) const {
+std::vector<double> SlicedShots::odd_weights(std::vector<BitSet>& sets) const {
   Index size = 0;
   for (BitSet& set : sets) {
     set.table = size;
     size += Index{1} << set.size;
   }
-  const OddWeights kernel{columns_, runs_, to_device("kibu::shots::sets", sets),
+  const OddWeights kernel{columns_, runs_, borrowed("kibu::shots::sets", sets.data(), sets.size()),
                           Vector("kibu::shots::odd", size)};
   Kokkos::parallel_for("kibu::shots::marginals", DynamicRange(0, length(kernel.sets) * OddWeights::lanes),
                        kernel);
-  std::vector<double> tables = to_host(kernel.odd);
-  for (const BitSet& set : sets) to_probabilities(&tables[set.table], Index{1} << set.size);
+  return to_host(kernel.odd);
+}
+
+std::vector<double> SlicedShots::marginals(std::vector<BitSet>& sets) const {
+  std::vector<double> tables = odd_weights(sets);
+  for (const BitSet& set : sets) {
+    for (int k = 0; k < set.size; ++k) tables[set.table + (Index{1} << k)] = ones_[set.bits[k]];
+    to_probabilities(&tables[set.table], Index{1} << set.size);
+  }
   return tables;
 }
 

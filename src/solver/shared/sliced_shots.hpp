@@ -10,6 +10,8 @@ namespace kibu::solver {
 struct PlainStrings {
   PlainStrings() = default;
   explicit PlainStrings(const BitStrings& strings);
+  /// The strings must outlive it.
+  static PlainStrings borrowing(const BitStrings& strings);
 
   Words words;
   Index stride = 1;
@@ -69,8 +71,12 @@ class SlicedShots {
   };
 
  private:
+  std::vector<double> odd_weights(std::vector<BitSet>& sets) const;
+
   BitColumns columns_;
   Kokkos::View<Run*, Space> runs_;
+  /// For each bit, the weight of the shots in which it is 1.
+  std::vector<double> ones_;
 };
 
 }  // namespace kibu::solver
