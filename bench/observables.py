@@ -24,9 +24,12 @@ def time_observables(program: Path, folder: Path, backend: str) -> list[dict[str
     spins = 1 - 2 * shots.astype(np.float32)
 
     def time_product() -> float:
+        spins.T @ spins  # wakes the threads of BLAS
         start = time.perf_counter()
         spins.T @ spins
-        return time.perf_counter() - start
+        seconds = time.perf_counter() - start
+        time.sleep(0.3)  # they go on spinning for a while, on cores that kibu's turn needs
+        return seconds
 
     def time_kibu(flags: list[str]) -> float:
         files = [folder / "zz.txt", "--calibration", folder / "zz.cal.json", "--observables", folder / "zz.json"]
