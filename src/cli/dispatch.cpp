@@ -109,6 +109,7 @@ void dispatch(int count, const char* const* words, const Communicator& ranks) {
 
 int main(int count, const char* const* words) {
   platform::reuse_freed_memory();
+  platform::spin_less();
   std::unique_ptr<boundary::Cluster> cluster;
   int status = 0;
   std::string message;

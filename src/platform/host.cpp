@@ -85,6 +85,10 @@ void reuse_freed_memory() {
 #endif
 }
 
+void spin_less() {
+  if (std::getenv("OMP_WAIT_POLICY") == nullptr) setenv("GOMP_SPINCOUNT", "10000", 0);
+}
+
 int available_threads(int sharers) {
   if (const char* wanted = std::getenv("OMP_NUM_THREADS")) {
     const std::vector<std::string> levels = split(wanted, ",");

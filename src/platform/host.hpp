@@ -28,4 +28,9 @@ std::string module_directory();
 /// most passes over it. For a program only: a library must not change this under its caller.
 void reuse_freed_memory();
 
+/// Has idle OpenMP threads sleep sooner, unless the user has chosen. A new thread often starts on its
+/// parent's core, and then waits out all of the parent's spinning. For a program only, before it starts any
+/// thread.
+void spin_less();
+
 }  // namespace kibu::platform
