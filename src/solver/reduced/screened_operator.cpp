@@ -69,39 +69,6 @@ Vector plus_log(const Vector& first, double sign, const Vector& weights) {
   return sum;
 }
 
-/// The entries of one tracked string, which the vector lanes of a thread share.
-struct Column {
-  const int* indices;
-  const float* values;
-  int groups;
-
-  KOKKOS_FORCEINLINE_FUNCTION Column(const SparseMatrix& matrix, Index row)
-      : indices(matrix.graph.entries.data() + matrix.graph.row_map(row)),
-        values(matrix.values.data() + matrix.graph.row_map(row)),
-        groups(static_cast<int>((matrix.graph.row_map(row + 1) - matrix.graph.row_map(row)) / entry_group)) {}
-
-  KOKKOS_FORCEINLINE_FUNCTION double dot(const Team& team, const double* ratio) const {
-    double total = 0;
-    Kokkos::parallel_reduce(
-        Kokkos::ThreadVectorRange(team, groups),
-        [&](Index group, double& sum) {
-          const int* i = indices + group * entry_group;
-          const float* r = values + group * entry_group;
-          sum += (r[0] * ratio[i[0]] + r[1] * ratio[i[1]]) + (r[2] * ratio[i[2]] + r[3] * ratio[i[3]]);
-        },
-        total);
-    return total;
-  }
-
-  KOKKOS_FORCEINLINE_FUNCTION void spread(const Team& team, double theta, double* q) const {
-    Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, groups), [&](Index group) {
-      KIBU_UNROLL
-      for (Index k = 0; k < entry_group; ++k)
-        add_to(q[indices[group * entry_group + k]], values[group * entry_group + k] * theta);
-    });
-  }
-};
-
 /// g, the update and the next q in one pass: a string's entries are still in cache when they are needed
 /// again.
 struct FusedKernel {
@@ -126,10 +93,11 @@ struct FusedKernel {
     for (Index turn = share.first; turn < share.end; turn += share.step) {
       const Index row = listed(turn);
       const Index j = order(row);
-      const Column near(matrix.near, row);
+      const SparseRow near(matrix.near, row);
       double theta = sweep.theta(j);
       if (projects) {
-        const double far_g = refreshes ? Column(matrix.far, row).dot(team, sweep.ratio.data()) : held_g(row);
+        const double far_g =
+            refreshes ? SparseRow(matrix.far, row).dot(team, sweep.ratio.data()) : held_g(row);
         const double before = theta;
         theta = sweep.next(tally, j, before, near.dot(team, sweep.ratio.data()) + far_g);
         Kokkos::single(Kokkos::PerThread(team), [&] {
@@ -140,7 +108,7 @@ struct FusedKernel {
       }
       if (!sweep.predicts || theta == 0) continue;
       near.spread(team, theta, near_sums);
-      if (refreshes) Column(matrix.far, row).spread(team, theta, far_sums);
+      if (refreshes) SparseRow(matrix.far, row).spread(team, theta, far_sums);
     }
     if (projects) sweep.report(team, tally);
   }
