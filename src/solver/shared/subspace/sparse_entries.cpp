@@ -5,7 +5,19 @@
 namespace kibu::solver {
 
 void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, const Vector& out) {
-  if (matrix.nnz() > 0) KokkosSparse::spmv(transposed ? "T" : "N", 1.0, matrix, in, 1.0, out);
+  if (matrix.nnz() == 0) return;
+  if (transposed || !on_host) return KokkosSparse::spmv(transposed ? "T" : "N", 1.0, matrix, in, 1.0, out);
+  // The library's loop for CPUs waits for each addition, which groups of entries need not.
+  const auto starts = matrix.graph.row_map;
+  DynamicTeams teams(fused_teams() * 16, tuning.team_threads, tuning.vector_length);
+  Kokkos::parallel_for(
+      "kibu::sparse::product", teams.set_chunk_size(1), KOKKOS_LAMBDA(const Team& team) {
+        const Share share = share_by_work(team, starts);
+        for (Index row = share.first; row < share.end; row += share.step) {
+          const double sum = SparseRow(matrix, row).dot(team, in.data());
+          Kokkos::single(Kokkos::PerThread(team), [&] { out(row) += sum; });
+        }
+      });
 }
 
 Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const SparseMatrix& second) {
