@@ -54,32 +54,58 @@ KOKKOS_FORCEINLINE_FUNCTION PackValue swap_lanes(PackValue pack, [[maybe_unused]
 
 /// Unsigned bytes: `saturating_add`, and `at_most`, which gives one bit for each lane within the limit.
 #if KIBU_SIMD_BYTES == 64
-using Bytes = __m512i;
-inline Bytes saturating_add(Bytes a, Bytes b) { return _mm512_adds_epu8(a, b); }
-inline std::uint64_t at_most(Bytes a, int limit) {
+using ByteRegister = __m512i;
+inline ByteRegister saturating_add(ByteRegister a, ByteRegister b) { return _mm512_adds_epu8(a, b); }
+inline std::uint64_t at_most(ByteRegister a, int limit) {
   return _mm512_cmple_epu8_mask(a, _mm512_set1_epi8(static_cast<char>(limit)));
 }
 #elif KIBU_SIMD_BYTES == 32
-using Bytes = __m256i;
-inline Bytes saturating_add(Bytes a, Bytes b) { return _mm256_adds_epu8(a, b); }
-inline std::uint64_t at_most(Bytes a, int limit) {
-  const Bytes excess = _mm256_subs_epu8(a, _mm256_set1_epi8(static_cast<char>(limit)));
-  return static_cast<std::uint32_t>(_mm256_movemask_epi8(_mm256_cmpeq_epi8(excess, Bytes{})));
+using ByteRegister = __m256i;
+inline ByteRegister saturating_add(ByteRegister a, ByteRegister b) { return _mm256_adds_epu8(a, b); }
+inline std::uint64_t at_most(ByteRegister a, int limit) {
+  const ByteRegister least = _mm256_min_epu8(a, _mm256_set1_epi8(static_cast<char>(limit)));
+  return static_cast<std::uint32_t>(_mm256_movemask_epi8(_mm256_cmpeq_epi8(least, a)));
 }
 #elif KIBU_SIMD_BYTES == 16 && defined(__SSE2__)
-using Bytes = __m128i;
-inline Bytes saturating_add(Bytes a, Bytes b) { return _mm_adds_epu8(a, b); }
-inline std::uint64_t at_most(Bytes a, int limit) {
-  const Bytes excess = _mm_subs_epu8(a, _mm_set1_epi8(static_cast<char>(limit)));
-  return static_cast<std::uint32_t>(_mm_movemask_epi8(_mm_cmpeq_epi8(excess, Bytes{})));
+using ByteRegister = __m128i;
+inline ByteRegister saturating_add(ByteRegister a, ByteRegister b) { return _mm_adds_epu8(a, b); }
+inline std::uint64_t at_most(ByteRegister a, int limit) {
+  const ByteRegister least = _mm_min_epu8(a, _mm_set1_epi8(static_cast<char>(limit)));
+  return static_cast<std::uint32_t>(_mm_movemask_epi8(_mm_cmpeq_epi8(least, a)));
 }
 #else
-using Bytes = std::uint8_t;
-KOKKOS_FORCEINLINE_FUNCTION Bytes saturating_add(Bytes a, Bytes b) {
-  return static_cast<Bytes>(smaller(a + b, 255));
+using ByteRegister = std::uint8_t;
+KOKKOS_FORCEINLINE_FUNCTION ByteRegister saturating_add(ByteRegister a, ByteRegister b) {
+  return static_cast<ByteRegister>(smaller(a + b, 255));
 }
-KOKKOS_FORCEINLINE_FUNCTION std::uint64_t at_most(Bytes a, int limit) { return a <= limit ? 1 : 0; }
+KOKKOS_FORCEINLINE_FUNCTION std::uint64_t at_most(ByteRegister a, int limit) { return a <= limit ? 1 : 0; }
 #endif
+
+/// All of a thread's lanes in a search. Taking them together, a CPU branches once for all.
+struct Bytes {
+  static constexpr int count = tuning.search_lanes / tuning.vector_length / sizeof(ByteRegister);
+  ByteRegister registers[count];
+};
+
+KOKKOS_FORCEINLINE_FUNCTION Bytes saturating_add(const Bytes& a, const Bytes& b) {
+  Bytes sum;
+  KIBU_UNROLL
+  for (int k = 0; k < Bytes::count; ++k) sum.registers[k] = saturating_add(a.registers[k], b.registers[k]);
+  return sum;
+}
+
+KOKKOS_FORCEINLINE_FUNCTION std::uint64_t at_most(const Bytes& a, int limit) {
+  std::uint64_t lanes = 0;
+  KIBU_UNROLL
+  for (int k = 0; k < Bytes::count; ++k)
+    lanes |= at_most(a.registers[k], limit) << (k * sizeof(ByteRegister));
+  return lanes;
+}
+
+KOKKOS_FORCEINLINE_FUNCTION void store(Bytes& to, const Bytes& value) {
+  KIBU_UNROLL
+  for (int k = 0; k < Bytes::count; ++k) to.registers[k] = value.registers[k];
+}
 
 inline constexpr int bytes_size = sizeof(Bytes);
 

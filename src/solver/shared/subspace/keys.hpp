@@ -35,6 +35,19 @@ struct Keys {
     return digits;
   }
 
+  template <class Visit>
+  KOKKOS_FORCEINLINE_FUNCTION void for_differing_digits(const std::uint64_t* a, const std::uint64_t* b,
+                                                        Visit visit) const {
+    const std::uint64_t mask = (std::uint64_t{1} << digit_bits) - 1;
+    for (int word = 0; word < stride; ++word) {
+      for (std::uint64_t differing = a[word] ^ b[word]; differing != 0;) {
+        const int shift = trailing_zeros(differing) & -digit_bits;
+        visit((64 * word + 63 - shift) >> (digit_bits == 4 ? 2 : 3));
+        differing &= ~(mask << shift);
+      }
+    }
+  }
+
   /// An uninitialised list of keys of the same shape.
   Keys blank(Index count) const {
     return {uninitialized<Words>("kibu::keys", count * stride), stride, digits, digit_bits};

@@ -24,17 +24,13 @@ struct Hits {
   /// Chunks wanted and entries found so far.
   Indices totals;
 
-  /// Calls visit(key, lane) for the hits of a batch that fall in one pack of lanes.
+  /// Calls visit(key, lanes) for the hits of a batch, with one pack's lanes as the lowest bits.
   template <class Visit>
   KOKKOS_INLINE_FUNCTION void replay(const Words& lanes, Index batch, int pack, Visit visit) const {
-    const std::uint64_t mine = (~std::uint64_t{0} >> (64 - bytes_size)) << (pack * bytes_size);
     int chunk = first_chunk(batch);
     for (Index left = count_of_batch(batch); left > 0; left -= chunk_hits, chunk = next_chunk(chunk)) {
-      for (Index hit = chunk * chunk_hits; hit < chunk * chunk_hits + smaller(left, Index{chunk_hits});
-           ++hit) {
-        for (std::uint64_t rest = lanes(hit) & mine; rest != 0; rest &= rest - 1)
-          visit(keys(hit), trailing_zeros(rest));
-      }
+      for (Index hit = chunk * chunk_hits; hit < chunk * chunk_hits + smaller(left, Index{chunk_hits}); ++hit)
+        visit(keys(hit), (lanes(hit) >> (pack * bytes_size)) & (~std::uint64_t{0} >> (64 - bytes_size)));
     }
   }
 };
@@ -54,23 +50,36 @@ struct WalkKernel {
     return (table_rows() + search.keys.digits + 1) * search_packs;
   }
 
+  /// Adjacent queries share most digits, so a pack takes its first query's costs and then mends the others.
   KOKKOS_INLINE_FUNCTION void fill_table(const Team& team, Index first, std::uint8_t* table) const {
-    const Keys& queries = search.queries;
+    const Keys queries = search.queries;
     const Index values = queries.digit_values();
-    Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, int{search_lanes}), [&](int lane) {
-      const bool live = first + lane < search.live_queries;
-      const std::uint64_t* query = queries.key(live ? first + lane : first);
-      for (int digit = 0; digit < queries.digits; ++digit) {
+    const Index last = search.live_queries - 1;
+    Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, int{search_packs}), [&](int pack) {
+      const int lead = pack * bytes_size;
+      const std::uint64_t* leader = queries.key(smaller(first + lead, last));
+      const auto fill = [&](const std::uint64_t* query, int digit, int lane, auto count) {
         const std::uint8_t* __restrict__ costs =
             &search.costs((digit * values + queries.digit(query, digit)) * values);
         std::uint8_t* __restrict__ column = table + digit * values * search_lanes + lane;
-        for (Index value = 0; value < values; ++value) column[value * search_lanes] = costs[value];
+        for (Index value = 0; value < values; ++value) {
+          for (int k = 0; k < decltype(count)::value; ++k) column[value * search_lanes + k] = costs[value];
+        }
+      };
+      for (int digit = 0; digit < queries.digits; ++digit)
+        fill(leader, digit, lead, std::integral_constant<int, bytes_size>());
+      for (int lane = lead; lane < lead + bytes_size; ++lane) {
+        const std::uint64_t* query = queries.key(smaller(first + lane, last));
+        queries.for_differing_digits(
+            query, leader, [&](int digit) { fill(query, digit, lane, std::integral_constant<int, 1>()); });
+        table[table_rows() * search_lanes + lane] =
+            first + lane <= last ? search.handicaps(first + lane) : 255;
       }
-      table[table_rows() * search_lanes + lane] = live ? search.handicaps(first + lane) : 255;
     });
   }
 
   /// Adds a node's digits to the running cost, and returns the lanes that are still within its limit.
+  template <int DigitBits>
   KOKKOS_FORCEINLINE_FUNCTION static std::uint64_t descend(const Team& team, const Keys& keys,
                                                            const TrieNode& node, const Bytes* table,
                                                            Bytes* running) {
@@ -83,12 +92,15 @@ struct WalkKernel {
                                       table[(node.slot_and_limit >> 8) * search_packs + pack]);
           std::uint64_t within = at_most(cost, limit);
           for (int digit = node.begin + 1; digit < node.end && within != 0; within = at_most(cost, limit)) {
-            for (const int stop = smaller<int>(node.end, digit + 8); digit < stop; ++digit) {
-              const int slot = (digit << keys.digit_bits) + keys.digit(keys.key(node.key), digit);
-              cost = saturating_add(cost, table[slot * search_packs + pack]);
-            }
+            // The rest of the key's word, up to a few digits.
+            const auto bit = static_cast<unsigned>(digit * DigitBits);
+            std::uint64_t rest = keys.key(node.key)[bit / 64] << (bit % 64);
+            const int stop = smaller<int>(node.end, digit + smaller<int>(12, (64 - bit % 64) / DigitBits));
+            const Bytes* rows = table + (digit << DigitBits) * search_packs + pack;
+            for (; digit < stop; ++digit, rest <<= DigitBits, rows += search_packs << DigitBits)
+              cost = saturating_add(cost, rows[(rest >> (64 - DigitBits)) * search_packs]);
           }
-          running[node.end * search_packs + pack] = cost;
+          store(running[node.end * search_packs + pack], cost);
           found += within << (pack * bytes_size);
         },
         lanes);
@@ -139,7 +151,9 @@ struct WalkKernel {
     Index chunk = capacity;
     for (Index at = 0; at < node_count;) {
       const TrieNode node = nodes[at];
-      const std::uint64_t lanes = descend(team, keys, node, table, running) & live;
+      const std::uint64_t lanes =
+          live & (keys.digit_bits == 4 ? descend<4>(team, keys, node, table, running)
+                                       : descend<8>(team, keys, node, table, running));
       if (lanes == 0) {
         at = node.skip;
         continue;
@@ -182,18 +196,40 @@ Hits walk(const NeighbourSearch& search, const Trie& trie, Index batches, Index 
   return kernel.hits;
 }
 
+/// How often each lane of a pack was hit. A byte for each lane counts without branches, and is emptied in
+/// time.
+class LaneCounts {
+ public:
+  KOKKOS_FORCEINLINE_FUNCTION void add(std::uint64_t lanes) {
+    KIBU_UNROLL
+    for (int k = 0; k < words; ++k) recent_[k] += (lanes >> k) & 0x0101010101010101ULL;
+    if (++added_ % 128 != 0) return;
+    for (int lane = 0; lane < bytes_size; ++lane) earlier_[lane] = of(lane);
+    for (std::uint64_t& word : recent_) word = 0;
+  }
+  KOKKOS_FORCEINLINE_FUNCTION int of(Index lane) const {
+    return earlier_[lane] + static_cast<int>((recent_[lane % 8] >> (lane / 8 * 8)) & 255);
+  }
+
+ private:
+  static constexpr int words = bytes_size > 1 ? 8 : 1;
+  std::uint64_t recent_[words] = {};
+  int earlier_[bytes_size] = {};
+  unsigned added_ = 0;
+};
+
 SparseMatrix assemble(const Hits& hits, const Words& lanes, Index queries, Index keys) {
   const auto packs = DynamicRange(0, length(hits.first_chunk) * search_packs).set_chunk_size(search_packs);
   const Offsets offsets("kibu::search::offsets", queries + 1);
   Kokkos::parallel_for(
       "kibu::search::count", packs, KOKKOS_LAMBDA(Index item) {
         const Index first = item * bytes_size;
-        int counts[bytes_size] = {};
+        LaneCounts counts;
         hits.replay(lanes, item / search_packs, static_cast<int>(item % search_packs),
-                    [&](int, int lane) { ++counts[lane % bytes_size]; });
+                    [&](int, std::uint64_t found) { counts.add(found); });
         for (Index k = 0; k < bytes_size && first + k < queries; ++k) {
           offsets(first + k) =
-              static_cast<std::size_t>(counts[k] + entry_group - 1) / entry_group * entry_group;
+              static_cast<std::size_t>(counts.of(k) + entry_group - 1) / entry_group * entry_group;
         }
       });
   const Index entries = exclusive_scan(offsets);
@@ -204,7 +240,10 @@ SparseMatrix assemble(const Hits& hits, const Words& lanes, Index queries, Index
         std::size_t next[bytes_size];
         for (Index k = 0; k < bytes_size; ++k) next[k] = offsets(smaller(first + k, queries));
         hits.replay(lanes, item / search_packs, static_cast<int>(item % search_packs),
-                    [&](int key, int lane) { indices(next[lane % bytes_size]++) = key; });
+                    [&](int key, std::uint64_t found) {
+                      for (; found != 0; found &= found - 1)
+                        indices(next[bytes_size > 1 ? trailing_zeros(found) : 0]++) = key;
+                    });
         for (Index k = 0; k < bytes_size; ++k) {
           for (; next[k] % entry_group != 0; ++next[k]) indices(next[k]) = indices(next[k] - 1);
         }
