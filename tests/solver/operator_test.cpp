@@ -5,6 +5,7 @@
 #include "kibu/kokkos/iteration.hpp"
 #include "solver/full/tiled_operator.hpp"
 #include "solver/reduced/screened_operator.hpp"
+#include "solver/shared/subspace/flip_response.hpp"
 #include "solver/shared/whole_space/dense_operator.hpp"
 
 namespace kibu::solver {
@@ -154,13 +155,21 @@ TEST_CASE("many strings are encoded as each alone is, and decoded again") {
 
 TEST_CASE("the matrix-free and the screened operators") {
   start_kokkos();
-  const auto [counts, calibration] = test::noisy_sample(GENERATE(9, 70, 200), 150, 0.01);
+  const int width = GENERATE(9, 33, 70, 130, 200);
+  const bool crosstalk = GENERATE(false, true);
+  std::vector<int> sizes(width - 1, 1);
+  sizes[0] = 2;
+  std::mt19937_64 random = random_stream(11, 0);
+  const auto [counts, calibration] = crosstalk
+                                         ? test::measured(test::random_blocks(sizes, random), 150, random)
+                                         : test::noisy_sample(width, 150, 0.01);
   boundary::Problem problem;
   problem.observed = counts.outcomes.strings;
   problem.measurement = {normalised(counts.outcomes.values), calibration.blocks};
   Subspace space(problem, Communicator::single(), MemoryBudget(1e9));
   space.set_response(problem.measurement);
   const BitStrings strings = space.encoding().decode(space.rows());
+  REQUIRE(FlipResponse::of(space.response(), space.rows().digits).has_value() == !crosstalk);
   MatrixFreeOperator exact(space);
   require_dense(exact, calibration.blocks, strings, strings, 1e-11);
 

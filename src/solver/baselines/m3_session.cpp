@@ -80,7 +80,7 @@ class M3Session final : public boundary::Session {
     }
     const Vector log_factors("kibu::m3::factors", rows.size());
     scatter_add(space_.log_diagonal(), -1, counting(rows.size()), log_factors);
-    evaluate_entries(matrix_, rows, true, space_, log_factors);
+    evaluate_entries({matrix_}, rows, true, space_, log_factors);
     const Vector log_diagonal = relative_diagonal(space_);
     const Vector ones("kibu::ones", rows.size());
     Kokkos::deep_copy(ones, 1.0);

@@ -209,8 +209,7 @@ void ScreenedOperator::evaluate() {
   const Vector log_factors = plus_log(Vector("kibu::zeros", length(screen_.rows)), 1, screen_.rows);
   scatter_add(space_.log_offsets(), -1, counting(length(log_factors)), log_factors);
   const Keys columns = pick(space_.columns(), order_);
-  for (const SparseMatrix& part : {matrix_.near, matrix_.far})
-    evaluate_entries(part, columns, false, space_, log_factors);
+  evaluate_entries({matrix_.near, matrix_.far}, columns, false, space_, log_factors);
 }
 
 void ScreenedOperator::coarsen(const Vector& theta, double shots) {

@@ -2,7 +2,89 @@
 
 #include <KokkosSparse_spmv.hpp>
 
+#include "solver/shared/subspace/flip_response.hpp"
+
 namespace kibu::solver {
+namespace {
+
+constexpr double largest_entry = 1e34;
+
+/// Which of an entry's two strings is the measured one.
+struct Sides {
+  Keys queries;
+  Keys keys;
+  bool queries_are_rows;
+
+  KOKKOS_FORCEINLINE_FUNCTION Index row(Index query, Index key) const {
+    return queries_are_rows ? query : key;
+  }
+  KOKKOS_FORCEINLINE_FUNCTION const std::uint64_t* measured(Index query, Index key) const {
+    return queries_are_rows ? queries.key(query) : keys.key(key);
+  }
+  KOKKOS_FORCEINLINE_FUNCTION const std::uint64_t* prepared(Index query, Index key) const {
+    return queries_are_rows ? keys.key(key) : queries.key(query);
+  }
+};
+
+struct ByLogarithms : Sides {
+  DigitResponse response;
+  Vector row_logs;
+
+  KOKKOS_FORCEINLINE_FUNCTION float operator()(Index query, Index key) const {
+    const double relative = response.log_relative(keys.stride, measured(query, key), prepared(query, key));
+    return kokkos::exp(static_cast<float>(smaller(row_logs(row(query, key)) + relative, 78.0)));
+  }
+};
+
+struct ByDigits : Sides {
+  DigitResponse response;
+  Vector row_factors;
+
+  KOKKOS_FORCEINLINE_FUNCTION float operator()(Index query, Index key) const {
+    const double product = response.nibble_product(keys.digits, measured(query, key), prepared(query, key));
+    return static_cast<float>(smaller(row_factors(row(query, key)) * product, double{largest_entry}));
+  }
+};
+
+struct ByFlips {
+  Keys queries;
+  Keys keys;
+  FlipResponse flips;
+  Vector query_factors;
+  Vector key_factors;
+
+  KOKKOS_FORCEINLINE_FUNCTION float operator()(Index query, Index key) const {
+    const double product =
+        query_factors(query) * key_factors(key) * flips.between(queries.key(query), keys.key(key));
+    return static_cast<float>(smaller(product, double{largest_entry}));
+  }
+};
+
+template <class Entry>
+void fill_values(const std::vector<SparseMatrix>& matrices, const Entry& entry) {
+  // Nothing is summed here, so a faster core may take more of the pieces without changing the result.
+  DynamicTeams teams(fused_teams() * (on_host ? 32 : 1), tuning.team_threads, tuning.vector_length);
+  for (const SparseMatrix& matrix : matrices) {
+    if (matrix.nnz() == 0) continue;
+    const auto starts = matrix.graph.row_map;
+    const int* all_indices = matrix.graph.entries.data();
+    float* all_values = matrix.values.data();
+    Kokkos::parallel_for(
+        "kibu::screen::evaluate", teams.set_chunk_size(1), KOKKOS_LAMBDA(const Team& team) {
+          const Share share = share_by_work(team, starts);
+          for (Index query = share.first; query < share.end; query += share.step) {
+            const int* indices = all_indices + starts(query);
+            float* values = all_values + starts(query);
+            const auto size = static_cast<int>(starts(query + 1) - starts(query));
+            Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, size), [&](int k) {
+              values[k] = k > 0 && indices[k] == indices[k - 1] ? 0 : entry(query, indices[k]);
+            });
+          }
+        });
+  }
+}
+
+}  // namespace
 
 void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, const Vector& out) {
   if (matrix.nnz() == 0) return;
@@ -34,43 +116,27 @@ Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const
   return work;
 }
 
-void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool queries_are_rows,
+void evaluate_entries(const std::vector<SparseMatrix>& matrices, const Keys& queries, bool queries_are_rows,
                       const Subspace& space, const Vector& log_factors) {
   const Keys& keys = space.rows();
   const DigitResponse& response = space.response();
+  const Vector ones = uninitialized<Vector>("kibu::screen::ones", larger(keys.size(), queries.size()));
+  Kokkos::deep_copy(ones, 1.0);
   // A product over every digit has no branches and needs no exp. Long strings differ in few digits, though.
-  const bool by_products = keys.digit_bits == 4 && keys.digits <= 48 && largest_of(log_factors) < 500;
-  const Vector row_terms = copy_of("kibu::screen::row_terms", log_factors);
-  const Vector& log_diagonal = space.log_diagonal();
-  Kokkos::parallel_for(
-      "kibu::screen::row_terms", over(row_terms), KOKKOS_LAMBDA(Index i) {
-        row_terms(i) = by_products ? kokkos::exp(row_terms(i)) : row_terms(i) + log_diagonal(i);
-      });
-  const Indices work = cumulative_work(counting(matrix.numRows()), matrix);
-  // Nothing is summed here, so a faster core may take more of the pieces without changing the result.
-  DynamicTeams teams(fused_teams() * (on_host ? 32 : 1), tuning.team_threads, tuning.vector_length);
-  Kokkos::parallel_for(
-      "kibu::screen::evaluate", teams.set_chunk_size(1), KOKKOS_LAMBDA(const Team& team) {
-        const Share share = share_by_work(team, work);
-        for (Index query = share.first; query < share.end; query += share.step) {
-          const std::size_t begin = matrix.graph.row_map(query);
-          const int* indices = matrix.graph.entries.data() + begin;
-          float* values = matrix.values.data() + begin;
-          const auto size = static_cast<int>(matrix.graph.row_map(query + 1) - begin);
-          Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, size), [&](int k) {
-            const int key = indices[k];
-            const std::uint64_t* row = queries_are_rows ? queries.key(query) : keys.key(key);
-            const std::uint64_t* column = queries_are_rows ? keys.key(key) : queries.key(query);
-            const double term = row_terms(queries_are_rows ? query : key);
-            const float value = by_products
-                                    ? static_cast<float>(smaller(
-                                          term * response.nibble_product(keys.digits, row, column), 1e34))
-                                    : kokkos::exp(static_cast<float>(smaller(
-                                          term + response.log_relative(keys.stride, row, column), 78.0)));
-            values[k] = k > 0 && key == indices[k - 1] ? 0 : value;
-          });
-        }
-      });
+  if (keys.digit_bits != 4 || keys.digits > 48 || largest_of(log_factors) >= 500) {
+    const Vector row_logs = copy_of("kibu::screen::row_logs", log_factors);
+    scatter_add(space.log_diagonal(), 1, counting(length(row_logs)), row_logs);
+    return fill_values(matrices, ByLogarithms{{queries, keys, queries_are_rows}, response, row_logs});
+  }
+  const Vector rows = times_exp(slice(ones, 0, keys.size()), 1, log_factors);
+  const std::optional<FlipResponse> flips = FlipResponse::of(response, keys.digits);
+  if (!flips) return fill_values(matrices, ByDigits{{queries, keys, queries_are_rows}, response, rows});
+  const Keys& column_keys = queries_are_rows ? keys : queries;
+  const Vector columns = slice(ones, 0, column_keys.size());
+  flips->scale_rows(keys, rows);
+  flips->scale_columns(column_keys, columns);
+  fill_values(matrices, ByFlips{queries, keys, *flips, queries_are_rows ? rows : columns,
+                                queries_are_rows ? columns : rows});
 }
 
 }  // namespace kibu::solver

@@ -67,8 +67,8 @@ Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const
 inline int fused_teams() { return resident_teams(tuning.team_threads, tuning.vector_length); }
 
 /// Sets each entry to the digit response's R[row][column] times exp(log_factors(row)), and padding to zero.
-/// The matrix's keys are the subspace's rows.
-void evaluate_entries(const SparseMatrix& matrix, const Keys& queries, bool queries_are_rows,
+/// The matrices' keys are the subspace's rows.
+void evaluate_entries(const std::vector<SparseMatrix>& matrices, const Keys& queries, bool queries_are_rows,
                       const Subspace& space, const Vector& log_factors);
 
 /// out += matrix * in, or with the matrix transposed.
