@@ -18,7 +18,9 @@ using Pack [[gnu::vector_size(KIBU_SIMD_BYTES), gnu::aligned(8), gnu::may_alias]
 using PackValue [[gnu::vector_size(KIBU_SIMD_BYTES)]] = double;
 KOKKOS_FORCEINLINE_FUNCTION double lane_of(PackValue pack, int lane) { return pack[lane]; }
 KOKKOS_FORCEINLINE_FUNCTION void prefetch(const void* address) { __builtin_prefetch(address, 1, 2); }
+KOKKOS_FORCEINLINE_FUNCTION void prefetch_near(const void* address) { __builtin_prefetch(address); }
 #else
+KOKKOS_FORCEINLINE_FUNCTION void prefetch_near(const void* /*address*/) {}
 using Pack = double;
 using PackValue = double;
 KOKKOS_FORCEINLINE_FUNCTION double lane_of(double pack, int /*lane*/) { return pack; }
