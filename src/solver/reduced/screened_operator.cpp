@@ -235,14 +235,18 @@ void ScreenedOperator::coarsen(const Vector& theta, double shots) {
 void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
   const WarpTeams teams(fused_teams(), tuning.team_threads, tuning.vector_length);
   const bool has_far = matrix_.far.nnz() > 0;
-  const bool refreshes = has_far && (!may_lag_ || !projects || iteration_ >= next_refresh_);
+  // Theta changes about as much from iteration t to 2t at any t, so the refreshes thin out at that rate.
+  const bool refreshes =
+      has_far &&
+      (!projects || last_refresh_ < 0 ||
+       iteration_ >= last_refresh_ + smaller(2 + last_refresh_, longest_lag_ + 1) || longest_lag_ == 0);
   Kokkos::parallel_for(
       "kibu::screen::iterate", teams,
       FusedKernel{sweep, projects, refreshes, matrix_, order_, listed_, refreshes ? all_work_ : near_work_,
                   awake_, near_q_, far_q_, held_g_, sleeps_below_});
-  lagged_ = space_.ranks().size() > 1 ? may_lag_ && projects : has_far && !refreshes;  // ranks must agree
-  // Theta changes about as much from iteration t to 3t/2 at any t, so the refreshes thin out at that rate.
-  if (refreshes) next_refresh_ = projects ? iteration_ + smaller(1 + iteration_ / 2, 32) : 0;
+  lagged_ =
+      space_.ranks().size() > 1 ? longest_lag_ > 0 && projects : has_far && !refreshes;  // ranks must agree
+  if (refreshes) last_refresh_ = projects ? iteration_ : -1;
   if (!sweep.predicts) return;
   if (refreshes) far_q_.collect(held_q_);
   near_q_.collect(sweep.q, held_q_);

@@ -35,8 +35,9 @@ class ScreenedOperator final : public Operator {
 
   /// Lets `refine` rebuild the matrix. Columns that are dead by then keep only their `lasting` weight.
   void allow_refinement(Prior lasting);
-  /// Lets the far sums lag. The likelihood then no longer rises strictly from step to step.
-  void allow_lag(bool allowed) { may_lag_ = allowed; }
+  /// Lets the far sums lag by up to so many iterations. The likelihood then no longer rises strictly from
+  /// step to step.
+  void allow_lag(int iterations) { longest_lag_ = iterations; }
   /// For resamples: lets strings sleep sooner, and leaves out the far entries unless a row needs them at
   /// theta.
   void coarsen(const Vector& theta, double shots);
@@ -82,10 +83,10 @@ class ScreenedOperator final : public Operator {
   Vector held_g_;
   /// A string below this that is shrinking fast sleeps. Its value is frozen, not zeroed.
   double sleeps_below_ = 1e-13;
-  bool may_lag_ = false;
+  int longest_lag_ = 0;
   bool lagged_ = false;
   int iteration_ = 0;
-  int next_refresh_ = 0;
+  int last_refresh_ = -1;
 };
 
 }  // namespace kibu::solver

@@ -8,6 +8,7 @@ namespace {
 
 constexpr int pilot_iterations = 16;
 constexpr int typical_iterations = 60;
+constexpr int longest_lag = 31;
 constexpr double sampled_rows = 128;
 /// The flow that is dropped grows about as this power of the threshold.
 constexpr double loss_exponent = 0.7;
@@ -186,7 +187,7 @@ Screen Screening::pilot_screen(int& expected) {
   guess.threshold = 6e-3 / static_cast<double>(space_.rows().size());
   raise(guess.columns, 30 * guess.threshold);
   ScreenedOperator coarse(space_, guess, limits_);
-  coarse.allow_lag(true);
+  coarse.allow_lag(1);  // any more would distort the steps that foretell the run
   Trajectory trajectory(coarse);
   std::vector<double> steps;
   unfolding_.try_steps(coarse, space_.frequencies(),
@@ -227,9 +228,9 @@ double Screening::dropped_flow(const Screen& actual) {
   return larger(0.0, space_.ranks().sum_of(weighted_total(flows, sample.weights)));
 }
 
-/// Lag makes a step look slightly smaller, so it ends before the steps near the tolerance.
+/// Lag makes a step look slightly smaller, so it is kept short once the steps near the tolerance.
 void Screening::steer(const Iteration& state) {
-  response_->allow_lag(may_lag_ && state.step() > 1.3 * problem_.iteration.tolerance);
+  if (may_lag_) response_->allow_lag(state.step() > 1.3 * problem_.iteration.tolerance ? longest_lag : 2);
 }
 
 boundary::Estimate Screening::solve() {
@@ -290,7 +291,7 @@ boundary::Estimate Screening::solve() {
 boundary::Estimate Screening::resolve(bool same_response) {
   if (abrupt()) return solve();
   if (!std::exchange(resampling_, true)) response_->coarsen(unfolding_.theta(), problem_.shots);
-  response_->allow_lag(false);
+  response_->allow_lag(0);
   if (!same_response) response_->evaluate();
   boundary::Estimate estimate = unfolding_.run_uncertified(*response_, space_.frequencies());
   estimate.response = "screened";
