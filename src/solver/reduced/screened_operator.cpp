@@ -114,24 +114,13 @@ struct FusedKernel {
   }
 };
 
-/// Nearly every column adds to the rows of the peaks. On a GPU, as many copies as stay in its cache spread
-/// those atomics.
-int copies_of_q(Index rows) {
-  return on_host ? fused_teams()
-                 : static_cast<int>(smaller<Index>(fused_teams(), larger<Index>(4, (Index{1} << 21) / rows)));
+/// Marks the rows so rare that most of their flow is far.
+Flags needing_far(const Vector& q, const Vector& far_q) {
+  auto needy = uninitialized<Flags>("kibu::screen::needy", length(q));
+  Kokkos::parallel_for(
+      "kibu::screen::needy", over(q), KOKKOS_LAMBDA(Index i) { needy(i) = far_q(i) > 0.5 * q(i) ? 1 : 0; });
+  return needy;
 }
-
-struct IsAwake {
-  Flags awake;
-  KOKKOS_INLINE_FUNCTION bool operator()(Index row) const { return awake(row) != 0; }
-};
-
-/// A row so rare that next to all of its entries are far.
-struct NeedsFar {
-  Vector q;
-  Vector far_q;
-  KOKKOS_INLINE_FUNCTION bool operator()(Index i) const { return far_q(i) > 0.99 * q(i); }
-};
 
 /// A row whose stored entries no longer explain it, so that the dropped ones could.
 struct Starved {
@@ -219,8 +208,8 @@ void ScreenedOperator::coarsen(const Vector& theta, double shots) {
   predict(theta, q);
   const Vector far_q = copy_of("kibu::screen::far_q", held_q_);
   for (const Vector& sums : {q, far_q}) sum_over_ranks(space_.ranks(), sums);
-  if (space_.ranks().max_of(static_cast<double>(length(select(length(q), NeedsFar{q, far_q})))) > 0) return;
   const SparseMatrix& far = matrix_.far;
+  matrix_.near = joined(matrix_.near, far, needing_far(q, far_q));
   matrix_.far = {"kibu::matrix",
                  far.numRows(),
                  static_cast<int>(space_.rows().size()),
@@ -230,6 +219,7 @@ void ScreenedOperator::coarsen(const Vector& theta, double shots) {
                  SparseMatrix::index_type("kibu::none", 0)};
   Kokkos::deep_copy(held_q_, 0.0);
   Kokkos::deep_copy(held_g_, 0.0);
+  evaluate();
 }
 
 void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
@@ -267,7 +257,7 @@ void ScreenedOperator::sweep(const Sweep& sweep) {
 }
 
 void ScreenedOperator::list_awake() {
-  listed_ = select(length(awake_), IsAwake{awake_});
+  listed_ = select(length(awake_), IsSet{awake_});
   near_work_ = cumulative_work(listed_, matrix_.near);
   if (matrix_.far.nnz() > 0) all_work_ = cumulative_work(listed_, matrix_.near, matrix_.far);
 }

@@ -38,13 +38,14 @@ class ScreenedOperator final : public Operator {
   /// Lets the far sums lag by up to so many iterations. The likelihood then no longer rises strictly from
   /// step to step.
   void allow_lag(int iterations) { longest_lag_ = iterations; }
-  /// For resamples: lets strings sleep sooner, and leaves out the far entries unless a row needs them at
-  /// theta.
+  /// For resamples: lets strings sleep sooner, and leaves out the far entries, except in rows that need them
+  /// at theta. All that are left are near.
   void coarsen(const Vector& theta, double shots);
 
   /// Recomputes the stored values from the subspace's current response.
   void evaluate();
 
+  double sleeps_below() const { return sleeps_below_; }
   const Screen& screen() const { return screen_; }
   double entries() const { return static_cast<double>(matrix_.near.nnz() + matrix_.far.nnz()); }
 

@@ -54,6 +54,11 @@ Indices select(Index count, const Predicate& holds) {
   return chosen;
 }
 
+struct IsSet {
+  Flags flags;
+  KOKKOS_INLINE_FUNCTION bool operator()(Index i) const { return flags(i) != 0; }
+};
+
 /// values(at(i)), and 0 where at(i) is negative.
 template <class View, class At>
 View gather(const View& values, const At& at) {
@@ -98,6 +103,8 @@ class PartialSums {
       : copies_(copies), stride_((rows + 7) / 8 * 8), sums_("kibu::partial_q", copies * stride_) {}
 
   KOKKOS_FORCEINLINE_FUNCTION double* of(int team) const { return sums_.data() + team % copies_ * stride_; }
+
+  KOKKOS_FORCEINLINE_FUNCTION int copies() const { return copies_; }
 
   /// Sets q to the sum of the copies and of `extra`, if given, and clears the copies.
   void collect(const Vector& q, const Vector& extra = {}) const;

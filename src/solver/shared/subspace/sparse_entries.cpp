@@ -84,6 +84,29 @@ void fill_values(const std::vector<SparseMatrix>& matrices, const Entry& entry) 
   }
 }
 
+struct Union {
+  SparseMatrix first;
+  SparseMatrix second;
+  Flags wanted;
+
+  /// Visits a row's keys, and then its padding.
+  template <class Visit>
+  KOKKOS_INLINE_FUNCTION void of(Index row, Visit visit) const {
+    int last = -1;
+    int count = 0;
+    const auto take = [&](const SparseRow& part, bool all) {
+      for (int k = 0; k < part.groups * entry_group; ++k) {
+        if (part.indices[k] == last || !(all || wanted(part.indices[k]) != 0)) continue;
+        visit(last = part.indices[k]);
+        ++count;
+      }
+    };
+    take(SparseRow(first, row), true);
+    take(SparseRow(second, row), false);
+    for (; count % entry_group != 0; ++count) visit(last);
+  }
+};
+
 }  // namespace
 
 void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, const Vector& out) {
@@ -100,6 +123,28 @@ void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, 
           Kokkos::single(Kokkos::PerThread(team), [&] { out(row) += sum; });
         }
       });
+}
+
+SparseMatrix joined(const SparseMatrix& first, const SparseMatrix& second, const Flags& wanted) {
+  const Union entries{first, second, wanted};
+  const SparseMatrix::row_map_type::non_const_type starts("kibu::sparse::starts", first.numRows() + 1);
+  Kokkos::parallel_for(
+      "kibu::sparse::count", DynamicRange(0, first.numRows()),
+      KOKKOS_LAMBDA(Index row) { entries.of(row, [&](int) { ++starts(row); }); });
+  const Index count = exclusive_scan(starts);
+  const auto indices = large_view<SparseMatrix::index_type>("kibu::sparse::indices", count);
+  Kokkos::parallel_for(
+      "kibu::sparse::fill", DynamicRange(0, first.numRows()), KOKKOS_LAMBDA(Index row) {
+        std::size_t next = starts(row);
+        entries.of(row, [&](int key) { indices(next++) = key; });
+      });
+  return {"kibu::matrix",
+          first.numRows(),
+          static_cast<int>(length(wanted)),
+          static_cast<std::size_t>(count),
+          large_view<SparseMatrix::values_type>("kibu::sparse::values", count),
+          starts,
+          indices};
 }
 
 Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const SparseMatrix& second) {

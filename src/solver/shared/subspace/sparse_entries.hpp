@@ -66,10 +66,20 @@ Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const
 
 inline int fused_teams() { return resident_teams(tuning.team_threads, tuning.vector_length); }
 
+/// Nearly every column adds to the rows of the peaks. On a GPU, as many copies as stay in its cache spread
+/// those atomics.
+inline int copies_of_q(Index rows) {
+  return on_host ? fused_teams()
+                 : static_cast<int>(smaller<Index>(fused_teams(), larger<Index>(4, (Index{1} << 21) / rows)));
+}
+
 /// Sets each entry to the digit response's R[row][column] times exp(log_factors(row)), and padding to zero.
 /// The matrices' keys are the subspace's rows.
 void evaluate_entries(const std::vector<SparseMatrix>& matrices, const Keys& queries, bool queries_are_rows,
                       const Subspace& space, const Vector& log_factors);
+
+/// The pattern of the first matrix with those entries of the second whose keys are wanted, and no values yet.
+SparseMatrix joined(const SparseMatrix& first, const SparseMatrix& second, const Flags& wanted);
 
 /// out += matrix * in, or with the matrix transposed.
 void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, const Vector& out);
