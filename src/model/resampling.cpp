@@ -7,6 +7,25 @@
 #include "model/distributions.hpp"
 
 namespace kibu {
+namespace {
+
+/// Most strings expect a shot or two. Inverting their distribution takes one random number and no set-up.
+long long draw_binomial(long long trials, double chance, std::mt19937_64& random) {
+  const auto count = static_cast<double>(trials);
+  if (chance >= 0.5 || count * chance > 16)
+    return std::binomial_distribution<long long>(trials, chance)(random);
+  const double odds = chance / (1 - chance);
+  double rest = static_cast<double>(random() >> 11) * 0x1p-53;
+  long long drawn = 0;
+  for (double mass = std::exp(count * std::log1p(-chance)); rest >= mass && mass > 1e-20 && drawn < trials;) {
+    rest -= mass;
+    mass *= odds * (count - static_cast<double>(drawn)) / static_cast<double>(drawn + 1);
+    ++drawn;
+  }
+  return drawn;
+}
+
+}  // namespace
 
 std::mt19937_64 random_stream(std::uint64_t seed, std::uint64_t stream) {
   std::seed_seq words{seed, seed >> 32, stream, stream >> 32};
@@ -20,8 +39,7 @@ std::vector<double> resampled(const std::vector<double>& probabilities, double s
   std::vector<double> drawn(probabilities.size());
   long long left = std::max(1LL, std::llround(shots));
   for (std::size_t i = 0; i < drawn.size() && left > 0; ++i) {
-    const long long count =
-        std::binomial_distribution<long long>(left, probabilities[i] / unassigned[i])(random);
+    const long long count = draw_binomial(left, probabilities[i] / unassigned[i], random);
     drawn[i] = static_cast<double>(count);
     left -= count;
   }

@@ -16,5 +16,26 @@ TEST_CASE("the distinct strings on some bits are those of the marginal", "[model
   for (std::size_t i = 0; i < plain.size(); ++i) REQUIRE(distinct.compare(i, plain, i) == 0);
 }
 
+TEST_CASE("resampled counts follow the binomial law", "[model]") {
+  constexpr int shots = 60;
+  constexpr int rounds = 20000;
+  const std::vector<double> chances{0.001, 0, 0.02, 0.2, 0.4, 0.379};
+  std::mt19937_64 random = random_stream(3, 0);
+  std::vector<std::vector<double>> seen(chances.size(), std::vector<double>(shots + 1));
+  for (int round = 0; round < rounds; ++round) {
+    const std::vector<double> drawn = resampled(chances, shots, random);
+    for (std::size_t k = 0; k < chances.size(); ++k) ++seen[k][std::lround(drawn[k] * shots)];
+  }
+  for (std::size_t k = 0; k < chances.size(); ++k) {
+    double ways = 1;
+    for (int count = 0; count <= shots; ++count) {
+      const double expected =
+          rounds * ways * std::pow(chances[k], count) * std::pow(1 - chances[k], shots - count);
+      REQUIRE(std::abs(seen[k][count] - expected) <= 4 * std::sqrt(expected) + (expected > 0 ? 1 : 0));
+      ways *= (shots - count) / (count + 1.0);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace kibu::test
