@@ -150,6 +150,15 @@ class Session {
   virtual Estimate solve() = 0;
   /// After `solve`: the same with other frequencies and matrices, for the same strings and block layout.
   virtual Estimate resolve(const Measurement& resampled) = 0;
+  /// How many resamples are best given to `resolve_all` together.
+  virtual std::size_t batch_size() const { return 1; }
+  /// Each estimate is as it would be in any other batch.
+  virtual std::vector<Estimate> resolve_all(const std::vector<Measurement>& resamples) {
+    std::vector<Estimate> estimates;
+    estimates.reserve(resamples.size());
+    for (const Measurement& resampled : resamples) estimates.push_back(resolve(resampled));
+    return estimates;
+  }
   /// Sources for `shots[i]` shots of each observed string i in turn. A structured session must have solved.
   virtual BitStrings correct(const std::vector<std::int64_t>& /*shots*/, Correction /*kind*/) {
     throw Error("this method corrects no single shots");

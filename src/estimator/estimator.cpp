@@ -169,26 +169,36 @@ void Estimator::estimate() {
                                    result_.overhead / selected.kept});
 }
 
-std::vector<double> Estimator::resample(std::size_t number, const Calibration& calibration,
-                                        const BitStrings& leading) {
-  std::mt19937_64 random = random_stream(context_.options.seed, number);
-  std::vector<std::string> repeated_warnings;
-  boundary::Measurement measurement;
-  if (result_.method != Method::raw)
-    measurement =
-        response_on_bits(resampled(calibration, random), context_.counts, result_.options, repeated_warnings);
-  const bool whole = observables_.needs_resamples();
-  if (whole)
-    measurement.frequencies = resampled(context_.measurement.frequencies, context_.counts.shots, random);
-  const Selected selected =
-      select((whole ? main_.resolve(measurement) : main_.resolve_alone(random, measurement)).probabilities,
-             main_.holders());
+std::vector<std::vector<double>> Estimator::resample(const std::vector<std::size_t>& numbers,
+                                                     const Calibration& calibration,
+                                                     const BitStrings& leading) {
+  std::vector<boundary::Measurement> whole(numbers.size());
+  std::vector<boundary::Measurement> own;
+  for (std::size_t k = 0; k < numbers.size(); ++k) {
+    std::mt19937_64 random = random_stream(context_.options.seed, numbers[k]);
+    std::vector<std::string> repeated_warnings;
+    if (result_.method != Method::raw)
+      whole[k] = response_on_bits(resampled(calibration, random), context_.counts, result_.options,
+                                  repeated_warnings);
+    if (observables_.needs_resamples())
+      whole[k].frequencies = resampled(context_.measurement.frequencies, context_.counts.shots, random);
+    own.push_back(main_.own_resample(whole[k], random));
+  }
+  std::vector<std::vector<double>> values;
+  for (boundary::Estimate& estimate : main_.resolve_all(own))
+    values.push_back(quantities_of(std::move(estimate.probabilities), whole[values.size()], leading));
+  return values;
+}
 
+std::vector<double> Estimator::quantities_of(Distribution estimate, const boundary::Measurement& resampled,
+                                             const BitStrings& leading) {
+  const Selected selected = select(std::move(estimate), main_.holders());
   std::vector<double> values = values_at(selected.probabilities, leading);
   main_.holders().sum(values.data(), values.size());
   for (const Quantity& metric : metrics_for(selected.probabilities)) values.push_back(metric.value);
   values.push_back(selected.kept);
-  for (const double value : whole ? observables_.resolve(measurement) : selected.observables)
+  for (const double value :
+       observables_.needs_resamples() ? observables_.resolve(resampled) : selected.observables)
     values.push_back(value);
   return values;
 }
@@ -214,11 +224,16 @@ void Estimator::bootstrap(const Calibration& calibration, const Communicator& wo
                                  (resamples_observables() ? result_.observables.size() : 0);
   const auto resamples = static_cast<std::size_t>(resamples_of(options));
   std::vector<double> table(quantities * resamples);
-  for (auto number = static_cast<std::size_t>(workers.rank()); number < resamples; number += workers.size()) {
+  for (auto next = static_cast<std::size_t>(workers.rank()); next < resamples;) {
     context_.monitor.check();
-    const std::vector<double> values = resample(number, calibration, leading);
-    for (std::size_t k = 0; k < quantities; ++k) table[k * resamples + number] = values[k];
-    context_.monitor.resample = static_cast<int>(number + 1);
+    std::vector<std::size_t> numbers;
+    for (; next < resamples && numbers.size() < main_.batch_size(); next += workers.size())
+      numbers.push_back(next);
+    auto number = numbers.begin();
+    for (const std::vector<double>& values : resample(numbers, calibration, leading)) {
+      for (std::size_t k = 0; k < quantities; ++k) table[k * resamples + *number] = values[k];
+      context_.monitor.resample = static_cast<int>(*number++ + 1);
+    }
   }
   workers.sum(table.data(), table.size());
   std::vector<std::vector<double>> samples;

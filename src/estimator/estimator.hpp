@@ -35,7 +35,10 @@ class Estimator {
   std::vector<Quantity> metrics_for(const Distribution& probabilities) const;
   bool resamples_observables() const { return !selection_.empty() || observables_.needs_resamples(); }
   /// The leading outcomes, the metrics, what is kept, and the observables if they need it.
-  std::vector<double> resample(std::size_t number, const Calibration& calibration, const BitStrings& leading);
+  std::vector<std::vector<double>> resample(const std::vector<std::size_t>& numbers,
+                                            const Calibration& calibration, const BitStrings& leading);
+  std::vector<double> quantities_of(Distribution estimate, const boundary::Measurement& resampled,
+                                    const BitStrings& leading);
   void take_errors_from(const std::vector<std::vector<double>>& samples);
 
   const Context& context_;

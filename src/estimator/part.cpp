@@ -181,16 +181,6 @@ bool Part::is_plain() const {
 
 const Communicator& Part::holders() const { return is_plain() ? context_.ranks : Communicator::single(); }
 
-boundary::Estimate Part::solve() { return run(problem_.measurement, false); }
-
-boundary::Estimate Part::resolve(const boundary::Measurement& resampled) { return run(cut(resampled), true); }
-
-boundary::Estimate Part::resolve_alone(std::mt19937_64& random, const boundary::Measurement& response) {
-  boundary::Measurement own = cut_response(response);
-  own.frequencies = resampled(problem_.measurement.frequencies, context_.counts.shots, random);
-  return run(own, true);
-}
-
 /// A resample shows only the scatter, and strings that the full solve has left empty take no part in that.
 /// Where few remain, the reduced solver tracks them far faster.
 void Part::narrow_resamples(const Distribution& estimate) {
@@ -293,27 +283,16 @@ void Part::explain(const boundary::UnexplainedString& error, bool resampled) con
                : "; check the rates of 0 or 1 and the bit order"));
 }
 
-boundary::Estimate Part::run(const boundary::Measurement& measurement, bool again) {
+boundary::Estimate Part::raw_estimate(const boundary::Measurement& measurement) const {
   boundary::Estimate estimate;
-  if (method_ == Method::raw) {
-    estimate.probabilities = without_zeros({problem_.observed, measurement.frequencies});
-    estimate.response = "none";
-    estimate.convergence.converged = true;
-    estimate.tracked = static_cast<double>(problem_.observed.size());
-  } else {
-    try {
-      estimate = again ? session_->resolve(measurement) : solve_in_module();
-      if (!again && !auxiliary_ && context_.options.correction != Correction::none)
-        correct_shots(estimate.probabilities);
-    } catch (const boundary::UnexplainedString& error) {
-      explain(error, again);
-    }
-    if (resamples_of(context_.options) == 0) {
-      session_.reset();
-    } else if (!again) {
-      narrow_resamples(estimate.probabilities);
-    }
-  }
+  estimate.probabilities = without_zeros({problem_.observed, measurement.frequencies});
+  estimate.response = "none";
+  estimate.convergence.converged = true;
+  estimate.tracked = static_cast<double>(problem_.observed.size());
+  return estimate;
+}
+
+void Part::normalise(boundary::Estimate& estimate) const {
   std::vector<double>& values = estimate.probabilities.values;
   const double total = holders().sum_of(total_of(values));
   if (unfolds(method_)) require_whole(total, estimate);
@@ -321,19 +300,67 @@ boundary::Estimate Part::run(const boundary::Measurement& measurement, bool agai
     throw InputError(
         fmt::format("--method {} overflows on this calibration; unfold instead", name_of(method_)));
   }
-  if (unfolds(method_)) {
-    for (double& value : values) value /= total;
-  }
-  if (maximises_likelihood(method_) && !again && !auxiliary_) {
-    correction_ = correction_made(problem_.observed, measurement.frequencies, estimate.probabilities,
-                                  measurement.blocks, holders());
-    for (CorrectionMade::WeakBit& weak : correction_.weak_bits) weak.bit = closed_[weak.bit];
-  }
+  if (!unfolds(method_)) return;
+  for (double& value : values) value /= total;
+}
+
+void Part::reduce_to_own_bits(boundary::Estimate& estimate) const {
   if (sums_out())
     estimate.probabilities = without_overlap(on_own_bits(std::move(estimate.probabilities)), holders());
   if (context_.options.project && !unfolds(method_))
     estimate.probabilities = nearest_probabilities(estimate.probabilities);
+}
+
+boundary::Estimate Part::solve() {
+  const boundary::Measurement& measurement = problem_.measurement;
+  boundary::Estimate estimate;
+  if (method_ == Method::raw) {
+    estimate = raw_estimate(measurement);
+  } else {
+    try {
+      estimate = solve_in_module();
+      if (!auxiliary_ && context_.options.correction != Correction::none)
+        correct_shots(estimate.probabilities);
+    } catch (const boundary::UnexplainedString& error) {
+      explain(error, false);
+    }
+    resamples_of(context_.options) == 0 ? session_.reset() : narrow_resamples(estimate.probabilities);
+  }
+  normalise(estimate);
+  if (maximises_likelihood(method_) && !auxiliary_) {
+    correction_ = correction_made(problem_.observed, measurement.frequencies, estimate.probabilities,
+                                  measurement.blocks, holders());
+    for (CorrectionMade::WeakBit& weak : correction_.weak_bits) weak.bit = closed_[weak.bit];
+  }
+  reduce_to_own_bits(estimate);
   return estimate;
+}
+
+boundary::Measurement Part::own_resample(const boundary::Measurement& resampled,
+                                         std::mt19937_64& random) const {
+  if (!resampled.frequencies.empty()) return cut(resampled);
+  boundary::Measurement own = cut_response(resampled);
+  own.frequencies = kibu::resampled(problem_.measurement.frequencies, context_.counts.shots, random);
+  return own;
+}
+
+std::vector<boundary::Estimate> Part::resolve_all(const std::vector<boundary::Measurement>& own) {
+  std::vector<boundary::Estimate> estimates;
+  try {
+    if (method_ != Method::raw) estimates = session_->resolve_all(own);
+  } catch (const boundary::UnexplainedString& error) {
+    explain(error, true);
+  }
+  while (estimates.size() < own.size()) estimates.push_back(raw_estimate(own[estimates.size()]));
+  for (boundary::Estimate& estimate : estimates) {
+    normalise(estimate);
+    reduce_to_own_bits(estimate);
+  }
+  return estimates;
+}
+
+boundary::Estimate Part::resolve(const boundary::Measurement& resampled) {
+  return std::move(resolve_all({cut(resampled)}).front());
 }
 
 }  // namespace kibu

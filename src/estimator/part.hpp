@@ -49,9 +49,12 @@ class Part {
   /// The estimate for the context's measurement. The operator is kept for resamples if there are any.
   boundary::Estimate solve();
   boundary::Estimate resolve(const boundary::Measurement& resampled);
-  /// A resample of the counts' bits in this part alone, which is far cheaper than one of all bits. The blocks
-  /// are on all of the counts' bits.
-  boundary::Estimate resolve_alone(std::mt19937_64& random, const boundary::Measurement& response);
+  /// A resample as this part sees it. If it has no frequencies, they are drawn for this part's bits alone,
+  /// which is far cheaper than for all bits.
+  boundary::Measurement own_resample(const boundary::Measurement& resampled, std::mt19937_64& random) const;
+  /// How many of those are best given to `resolve_all` together.
+  std::size_t batch_size() const { return session_ ? session_->batch_size() : 1; }
+  std::vector<boundary::Estimate> resolve_all(const std::vector<boundary::Measurement>& own);
 
   const std::vector<int>& bits() const { return bits_; }
   /// After `solve`, where the method unfolds. The bits that it names are the counts'.
@@ -69,7 +72,9 @@ class Part {
   boundary::Measurement cut(const boundary::Measurement& whole) const;
   boundary::Measurement cut_response(const boundary::Measurement& whole) const;
   void add_prior_and_start(bool auxiliary);
-  boundary::Estimate run(const boundary::Measurement& measurement, bool again);
+  boundary::Estimate raw_estimate(const boundary::Measurement& measurement) const;
+  void normalise(boundary::Estimate& estimate) const;
+  void reduce_to_own_bits(boundary::Estimate& estimate) const;
   boundary::Estimate solve_in_module();
   void narrow_resamples(const Distribution& estimate);
   void correct_shots(const Distribution& estimate);

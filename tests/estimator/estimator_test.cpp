@@ -102,6 +102,16 @@ TEST_CASE("a seed gives the same intervals at any thread count", "[estimator]") 
   REQUIRE(first_interval(1, 5) != first_interval(1, 6));
 }
 
+TEST_CASE("resamples stay whole where the tracked strings far outnumber the shots", "[estimator]") {
+  const Sample sample = noisy_sample(30, 60, 0.05);
+  Options options = solver_options(Method::reduced, 2);
+  options.bootstrap = 5;
+  options.iteration.max_iterations = GENERATE(1, 2, 1000);
+  options.iteration.accelerate = GENERATE(false, true);
+  const Result result = mitigate(sample.counts, sample.calibration, options);
+  REQUIRE(result.intervals.at(0).high > result.probabilities.values[0]);
+}
+
 TEST_CASE("projection and metrics on a quasi-distribution", "[estimator]") {
   Distribution quasi = make_counts({{"000", 1}, {"001", 1}, {"010", 1}, {"011", 1}, {"100", 1}}).outcomes;
   quasi.values = {0.6, 0.5, 0.35, 0.1, -0.55};

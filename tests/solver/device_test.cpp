@@ -26,6 +26,20 @@ TEST_CASE("the screened matrix", "[device]") {
   REQUIRE(require_reference(noisy_sample(width, shots, 3.0 / width), options).response == "screened");
 }
 
+TEST_CASE("resamples in lanes", "[device]") {
+  Sample sample = noisy_sample(30, 300, 0.05);
+  if (GENERATE(false, true)) {
+    for (Block& block : sample.calibration.blocks) block.shots = {2000, 2000};
+  }
+  Options options = few_steps(Method::reduced);
+  options.bootstrap = 5;
+  const Interval in_lanes = mitigate(sample.counts, sample.calibration, options).intervals.at(0);
+  options.iteration.stop = StopRule::gap;  // which takes them one at a time
+  const Interval alone = mitigate(sample.counts, sample.calibration, options).intervals.at(0);
+  REQUIRE(in_lanes.low == Approx(alone.low).margin(1e-4));
+  REQUIRE(in_lanes.high == Approx(alone.high).margin(1e-4));
+}
+
 TEST_CASE("matrix-free sums and the Hamming ball", "[device]") {
   require_reference(noisy_sample(GENERATE(20, 70), 8, 0.03), few_steps(Method::reduced, 1, true));
 }

@@ -5,6 +5,7 @@
 #include "kibu/kokkos/iteration.hpp"
 #include "solver/full/tiled_operator.hpp"
 #include "solver/reduced/screened_operator.hpp"
+#include "solver/shared/sessions.hpp"
 #include "solver/shared/subspace/flip_response.hpp"
 #include "solver/shared/whole_space/dense_operator.hpp"
 
@@ -192,6 +193,42 @@ TEST_CASE("the matrix-free and the screened operators") {
       if (entry >= threshold) REQUIRE(kept[i] == Approx(entry).epsilon(1e-5));
       if (entry < threshold / 10) REQUIRE(kept[i] == 0);
     }
+  }
+}
+
+TEST_CASE("resamples in lanes end where each does alone") {
+  start_kokkos();
+  auto [counts, calibration] = test::noisy_sample(30, 2000, 0.03);
+  if (GENERATE(false, true)) {
+    for (Block& block : calibration.blocks) block.shots = {2000, 2000};
+  }
+  boundary::Problem problem;
+  problem.algorithm = boundary::Algorithm::screened;
+  problem.observed = counts.outcomes.strings;
+  problem.measurement = {normalised(counts.outcomes.values), calibration.blocks};
+  problem.distance = GENERATE(0, 1);
+  problem.iteration.max_iterations = GENERATE(5, 1000);
+  problem.shots = counts.shots;
+  problem.host_memory = 1e9;
+  boundary::Monitor monitor;
+  const SessionPointer session = open_reduced(problem, Communicator::single(), monitor);
+  session->solve();
+  REQUIRE(session->batch_size() > 3);
+  std::mt19937_64 random = random_stream(12, 0);
+  std::vector<boundary::Measurement> resamples(3);
+  for (boundary::Measurement& each : resamples)
+    each = {resampled(problem.measurement.frequencies, counts.shots, random),
+            resampled(calibration, random).blocks};
+  const std::vector<boundary::Estimate> together = session->resolve_all(resamples);
+  for (std::size_t k = 0; k < resamples.size(); ++k) {
+    const boundary::Estimate alone = session->resolve(resamples[k]);
+    REQUIRE(std::abs(together[k].convergence.iterations - alone.convergence.iterations) <= 1);
+    // Alone, sleeping strings keep what they had, and the lanes clear it.
+    REQUIRE(reference::l1_distance(together[k].probabilities, alone.probabilities) < 1e-3);
+    REQUIRE(largest_first(together[k].probabilities).values[0] ==
+            Approx(largest_first(alone.probabilities).values[0]).margin(2e-4));
+    const boundary::Estimate in_other_lane = session->resolve_all({resamples[k]}).front();
+    REQUIRE(reference::l1_distance(together[k].probabilities, in_other_lane.probabilities) < 1e-12);
   }
 }
 

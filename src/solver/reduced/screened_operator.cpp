@@ -202,7 +202,8 @@ void ScreenedOperator::evaluate() {
 }
 
 void ScreenedOperator::coarsen(const Vector& theta, double shots) {
-  sleeps_below_ = larger(sleeps_below_, 3e-3 / shots);
+  // Far less than a shot each, and little in all even where the strings outnumber the shots.
+  sleeps_below_ = larger(sleeps_below_, 3e-3 / larger(shots, space_.all_columns()));
   const Vector q("kibu::q", length(held_q_));
   wake();
   predict(theta, q);

@@ -288,11 +288,18 @@ boundary::Estimate Screening::solve() {
 }
 
 /// A resample serves only to show the scatter, and what the far entries add is nearly the same in each.
+const ScreenedOperator& Screening::for_resamples(bool same_response) {
+  if (!std::exchange(resampling_, true)) {
+    response_->coarsen(unfolding_.theta(), problem_.shots);
+  } else if (!same_response) {
+    response_->evaluate();
+  }
+  return *response_;
+}
+
 boundary::Estimate Screening::resolve(bool same_response) {
   if (abrupt()) return solve();
-  if (!std::exchange(resampling_, true)) response_->coarsen(unfolding_.theta(), problem_.shots);
-  response_->allow_lag(0);
-  if (!same_response) response_->evaluate();
+  for_resamples(same_response);
   boundary::Estimate estimate = unfolding_.run_uncertified(*response_, space_.frequencies());
   estimate.response = "screened";
   return estimate;

@@ -18,11 +18,13 @@ class Screening {
   boundary::Estimate solve();
   /// Reuses the matrix's pattern with the subspace's current frequencies and response.
   boundary::Estimate resolve(bool same_response);
-
- private:
+  /// The matrix for resamples, with the subspace's current response. Unless `abrupt`, its pattern stays.
+  const ScreenedOperator& for_resamples(bool same_response);
   /// Whether strings can die abruptly or start far from the data, so that no single screen suits the whole
   /// run.
   bool abrupt() const;
+
+ private:
   Screen guess_screen() const;
   /// Also foretells the number of iterations.
   Screen pilot_screen(int& expected);

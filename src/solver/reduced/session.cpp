@@ -1,6 +1,7 @@
 #include "model/byte_size.hpp"
 #include "model/stopwatch.hpp"
 #include "solver/reduced/chain_operator.hpp"
+#include "solver/reduced/resample_lanes.hpp"
 #include "solver/reduced/screening.hpp"
 #include "solver/shared/sessions.hpp"
 #include "solver/shared/whole_space/dense_operator.hpp"
@@ -11,7 +12,7 @@ namespace {
 class ReducedSession final : public boundary::Session {
  public:
   ReducedSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
-      : problem_(problem), memory_(problem, ranks), space_(problem, ranks, memory_) {
+      : problem_(problem), monitor_(monitor), memory_(problem, ranks), space_(problem, ranks, memory_) {
     const double strings = space_.all_columns() / ranks.size() + static_cast<double>(space_.rows().size());
     const auto key_bytes = 8 * static_cast<double>(space_.rows().stride);
     memory_.require(strings * (key_bytes + 16.0 + 8 * Unfolding::vectors_for(problem)), "the reduced method",
@@ -26,16 +27,63 @@ class ReducedSession final : public boundary::Session {
     // Where the matrix has several entries for each of the 2^n strings, the Kronecker product is faster, and
     // exact.
     const double whole_space = std::ldexp(1.0, problem.observed.width());
-    const double spare = memory_.bytes() - strings * (2 * key_bytes + 128);
-    dense_fits_ = 16 * whole_space <= spare && problem.measurement.links.empty();
-    const MatrixLimits limits{dense_fits_ ? 3 * whole_space : 1e300, spare};
+    spare_bytes_ = memory_.bytes() - strings * (2 * key_bytes + 128);
+    dense_fits_ = 16 * whole_space <= spare_bytes_ && problem.measurement.links.empty();
+    const MatrixLimits limits{dense_fits_ ? 3 * whole_space : 1e300, spare_bytes_};
     screening_ = std::make_unique<Screening>(problem, space_, *unfolding_, limits, monitor);
   }
 
   boundary::Estimate solve() override { return run(problem_.measurement, false); }
   boundary::Estimate resolve(const boundary::Measurement& resampled) override { return run(resampled, true); }
 
+  std::size_t batch_size() const override {
+    const std::vector<double>& listed = problem_.prior.values;
+    const bool flat = problem_.default_prior == 0 &&
+                      std::all_of(listed.begin(), listed.end(), [](double value) { return value == 0; });
+    const bool plain = flat && !problem_.iteration.accelerate && problem_.iteration.stop == StopRule::step;
+    return screening_ && !screening_->abrupt() && plain && space_.ranks().size() == 1 ? ResampleLanes::lanes
+                                                                                      : 1;
+  }
+
+  std::vector<boundary::Estimate> resolve_all(const std::vector<boundary::Measurement>& resamples) override {
+    if (batch_size() == 1 || resamples.size() > batch_size() || !load_lanes(resamples))
+      return Session::resolve_all(resamples);
+    const auto count = static_cast<Index>(resamples.size());
+    const std::vector<std::optional<Convergence>> states = lanes_->run(count, problem_.iteration, monitor_);
+    std::vector<boundary::Estimate> estimates(count);
+    for (Index lane = 0; lane < count; ++lane) {
+      const std::optional<Convergence>& state = states[lane];
+      if (!state) {
+        estimates[lane] = resolve(resamples[lane]);
+        continue;
+      }
+      estimates[lane].convergence = *state;
+      estimates[lane].response = "screened";
+      lanes_->read(lane, unfolding_->theta());
+      unfolding_->read_out(estimates[lane]);
+    }
+    return estimates;
+  }
+
  private:
+  /// Returns whether they fit in memory.
+  bool load_lanes(const std::vector<boundary::Measurement>& resamples) {
+    const ScreenedOperator& response = screening_->for_resamples(true);
+    const bool same_response =
+        std::all_of(resamples.begin(), resamples.end(), [&](const auto& each) { return same_as_last(each); });
+    const Index rows = space_.rows().size();
+    if (8 * response.entries() + ResampleLanes::bytes_for(response, rows, !same_response) > spare_bytes_)
+      return false;
+    if (!lanes_ || lanes_->has_own_values() == same_response) lanes_.emplace(response, rows, !same_response);
+    for (std::size_t lane = 0; lane < resamples.size(); ++lane) {
+      same_response ? space_.set_frequencies(resamples[lane].frequencies)
+                    : space_.set_response(resamples[lane]);
+      screening_->for_resamples(same_response);
+      lanes_->load(static_cast<Index>(lane), space_.frequencies());
+    }
+    return true;
+  }
+
   boundary::Estimate run(const boundary::Measurement& measurement, bool again) {
     const Stopwatch clock;
     const bool same_response = again && same_as_last(measurement);
@@ -101,10 +149,13 @@ class ReducedSession final : public boundary::Session {
   }
 
   const boundary::Problem& problem_;
+  const boundary::Monitor& monitor_;
   MemoryBudget memory_;
   Subspace space_;
   std::unique_ptr<Unfolding> unfolding_;
   std::unique_ptr<Screening> screening_;
+  std::optional<ResampleLanes> lanes_;
+  double spare_bytes_ = 0;
   bool dense_fits_ = false;
   bool response_varies_ = false;
 };

@@ -35,6 +35,27 @@ KOKKOS_FORCEINLINE_FUNCTION PackValue load(const double* from) {
 KOKKOS_FORCEINLINE_FUNCTION void store(double* to, PackValue value) { *reinterpret_cast<Pack*>(to) = value; }
 KOKKOS_FORCEINLINE_FUNCTION PackValue splat(double value) { return value - PackValue{}; }
 
+KOKKOS_FORCEINLINE_FUNCTION PackValue load_singles(const float* from) {
+#if KIBU_SIMD_BYTES == 64
+  return _mm512_maskz_cvtps_pd(0xFF, _mm256_loadu_ps(from));
+#elif KIBU_SIMD_BYTES == 32
+  return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#elif KIBU_SIMD_BYTES > 0
+  return PackValue{from[0], from[1]};
+#else
+  return *from;
+#endif
+}
+
+/// Atomic where threads share what they write.
+KOKKOS_FORCEINLINE_FUNCTION void add_pack(double* to, PackValue value) {
+#if KIBU_SIMD_BYTES > 0
+  store(to, load(to) + value);
+#else
+  add_to(*to, value);
+#endif
+}
+
 /// Lane k of the result is lane k ^ distance.
 KOKKOS_FORCEINLINE_FUNCTION PackValue swap_lanes(PackValue pack, [[maybe_unused]] int distance) {
 #if KIBU_SIMD_BYTES > 0

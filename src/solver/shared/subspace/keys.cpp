@@ -32,7 +32,7 @@ void move_bytes(const Words& source, Index source_stride, const Ordinals& places
   const Index bits = length(places) / copies;
   const Index bytes = (bits + 7) / 8;
   const Index count = length(source) / source_stride;
-  if (count < 4096 || bytes > 32)
+  if (count < 1024 || bytes > 32)
     return move_bits(source, source_stride, places, copies, target, target_stride);
   const Words lone_bytes("kibu::keys::lone_bytes", 256 * bytes * source_stride);
   Kokkos::parallel_for(

@@ -1,0 +1,207 @@
+#include "solver/reduced/resample_lanes.hpp"
+
+#include "kibu/kokkos/steps.hpp"
+#include "model/distributions.hpp"
+#include "solver/shared/packs.hpp"
+
+namespace kibu::solver {
+namespace {
+
+constexpr Index resample_lanes = ResampleLanes::lanes;
+constexpr Index thread_packs = resample_lanes / pack_size / tuning.vector_length;
+
+/// As the screened operator's fused kernel, with lanes for resamples instead of entries. A string that would
+/// sleep is set to zero.
+template <bool OwnValues>
+struct LaneKernel {
+  static constexpr Index packs = thread_packs;
+
+  SparseMatrix matrix;
+  SparseMatrix::values_type own_values;
+  Indices listed;
+  Indices work;
+  Vector ratio;
+  Vector theta;
+  PartialSums q;
+  /// For each lane, 1 if it is to take this step, and the step's size.
+  Vector moving;
+  Vector steps;
+  double dies_below;
+
+  KOKKOS_FORCEINLINE_FUNCTION PackValue value(const float* values, Index entry, Index lane) const {
+    return OwnValues ? load_singles(values + entry * resample_lanes + lane) : splat(values[entry]);
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION void sweep(const Team& team, Index first_lane) const {
+    const int* indices = matrix.graph.entries.data();
+    const float* values = OwnValues ? own_values.data() : matrix.values.data();
+    const double* ratios = ratio.data() + first_lane;
+    double* sums = q.of(team.league_rank()) + first_lane;
+    PackValue step[packs] = {};
+    const Share share = share_by_work(team, work);
+    for (Index turn = share.first; turn < share.end; turn += share.step) {
+      const Index column = listed(turn);
+      const auto begin = static_cast<Index>(matrix.graph.row_map(column));
+      const auto end = static_cast<Index>(matrix.graph.row_map(column + 1));
+      PackValue g[2][packs] = {};
+      for (Index entry = begin; entry < end; entry += 2) {
+        KIBU_UNROLL
+        for (Index k = 0; k < 2 * packs; ++k) {
+          const Index lane = k % packs * pack_size;
+          g[k / packs][k % packs] += value(values, entry + k / packs, first_lane + lane) *
+                                     load(ratios + indices[entry + k / packs] * resample_lanes + lane);
+        }
+      }
+      PackValue next[packs];
+      KIBU_UNROLL
+      for (Index pack = 0; pack < packs; ++pack) {
+        const Index lane = first_lane + pack * pack_size;
+        const PackValue before = load(&theta(column * resample_lanes + lane));
+        const PackValue factor = load(&moving(lane)) > 0 ? g[0][pack] + g[1][pack] : splat(1);
+        next[pack] = before * factor;
+        step[pack] += magnitude<PackValue>(next[pack] - before);
+        next[pack] = (factor <= 0.9 ? next[pack] : splat(1)) < dies_below ? PackValue{} : next[pack];
+        store(&theta(column * resample_lanes + lane), next[pack]);
+      }
+      for (Index entry = begin; entry < end; ++entry) {
+        double* row = sums + indices[entry] * resample_lanes;
+        KIBU_UNROLL
+        for (Index pack = 0; pack < packs; ++pack)
+          add_pack(row + pack * pack_size, value(values, entry, first_lane + pack * pack_size) * next[pack]);
+      }
+    }
+    for (int k = 0; k < packs * pack_size; ++k)
+      Kokkos::atomic_add(&steps(first_lane + k), lane_of(step[k / pack_size], k % pack_size));
+  }
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
+    Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, int{tuning.vector_length}),
+                         [&](int lane) { sweep(team, lane * packs * pack_size); });
+  }
+};
+
+/// ratio = p / q, clearing q. Adds the frequency of a row that nothing explains to its lane's `lost`.
+void divide_lanes(const Vector& p, const PartialSums& q, const Vector& ratio, const Vector& lost) {
+  for_runs(
+      "kibu::lanes::ratio", length(p), KOKKOS_LAMBDA(Index begin, Index end) {
+        PackValue missing[thread_packs] = {};
+        for (Index at = begin; at < end; at += pack_size) {
+          PackValue sum{};
+          for (int copy = 0; copy < q.copies(); ++copy) {
+            sum += load(q.of(copy) + at);
+            store(q.of(copy) + at, PackValue{});
+          }
+          const PackValue explained = sum >= smallest_prediction ? load(&p(at)) : PackValue{};
+          missing[(at - begin) / pack_size % thread_packs] += load(&p(at)) - explained;
+          store(&ratio(at), explained / larger<PackValue>(sum, splat(smallest_prediction)));
+        }
+        for (int k = 0; k < thread_packs * pack_size; ++k) {
+          const double frequency = lane_of(missing[k / pack_size], k % pack_size);
+          if (frequency > 0) Kokkos::atomic_add(&lost((begin + k) % resample_lanes), frequency);
+        }
+      });
+}
+
+struct LivesInSomeLane {
+  Vector theta;
+  KOKKOS_INLINE_FUNCTION bool operator()(Index column) const {
+    double sum = 0;
+    for (Index lane = 0; lane < resample_lanes; ++lane) sum += theta(column * resample_lanes + lane);
+    return sum > 0;
+  }
+};
+
+void start_uniform(const Vector& theta, Index used_lanes, double value) {
+  Kokkos::parallel_for(
+      "kibu::lanes::start", over(theta),
+      KOKKOS_LAMBDA(Index at) { theta(at) = at % resample_lanes < used_lanes ? value : 0; });
+}
+
+template <class View>
+void put_in_lane(const View& values, Index lane, const View& interleaved) {
+  Kokkos::parallel_for(
+      "kibu::lanes::load", over(values),
+      KOKKOS_LAMBDA(Index i) { interleaved(i * resample_lanes + lane) = values(i); });
+}
+
+void take_from_lane(const Vector& interleaved, Index lane, const Indices& order, const Vector& theta) {
+  Kokkos::parallel_for(
+      "kibu::lanes::read", over(order),
+      KOKKOS_LAMBDA(Index column) { theta(order(column)) = interleaved(column * resample_lanes + lane); });
+}
+
+}  // namespace
+
+ResampleLanes::ResampleLanes(const ScreenedOperator& response, Index rows, bool own_values)
+    : response_(response),
+      values_(large_view<SparseMatrix::values_type>(
+          "kibu::lanes::values", own_values ? lanes * length(response.matrix().near.values) : 0)),
+      p_("kibu::lanes::p", lanes * rows),
+      ratio_("kibu::lanes::ratio", lanes * rows),
+      theta_(large_view<Vector>("kibu::lanes::theta", lanes * length(response.order()))),
+      q_(copies_of_q(lanes * rows), lanes * rows) {
+  Kokkos::deep_copy(values_, 0.0F);
+}
+
+double ResampleLanes::bytes_for(const ScreenedOperator& response, Index rows, bool own_values) {
+  const Index vectors = rows * (2 + copies_of_q(lanes * rows)) + length(response.order());
+  return lanes * (8 * static_cast<double>(vectors) + (own_values ? 4 * response.entries() : 0));
+}
+
+void ResampleLanes::load(Index lane, const Vector& p) {
+  put_in_lane(p, lane, p_);
+  if (has_own_values()) put_in_lane(response_.matrix().near.values, lane, values_);
+}
+
+void ResampleLanes::read(Index lane, const Vector& theta) const {
+  take_from_lane(theta_, lane, response_.order(), theta);
+}
+
+std::vector<std::optional<Convergence>> ResampleLanes::run(Index count, const IterationSettings& settings,
+                                                           const boundary::Monitor& monitor) {
+  const SparseMatrix& matrix = response_.matrix().near;
+  const Index columns = length(response_.order());
+  start_uniform(theta_, count, 1 / static_cast<double>(columns));
+  std::vector<std::optional<Convergence>> states(count, Convergence{});
+  // For each lane: whether it moves, its step, and the frequency that it lost. None moves in the first pass.
+  std::vector<double> moving(3 * lanes);
+  Indices listed;
+  Indices work;
+  for (int iteration = 0; iteration == 0 || kibu::total_of(moving) > 0; ++iteration) {
+    monitor.check();
+    if (iteration % 16 == 0 || iteration == 4) {
+      listed = select(columns, LivesInSomeLane{theta_});
+      work = cumulative_work(listed, matrix);
+    }
+    const Vector reports = to_device("kibu::lanes::reports", moving);
+    const auto launch = [&](auto kernel) {
+      kernel = {matrix,
+                values_,
+                listed,
+                work,
+                ratio_,
+                theta_,
+                q_,
+                slice(reports, 0, lanes),
+                slice(reports, lanes, 2 * lanes),
+                response_.sleeps_below()};
+      Kokkos::parallel_for("kibu::lanes::iterate",
+                           WarpTeams(fused_teams(), tuning.team_threads, tuning.vector_length), kernel);
+    };
+    has_own_values() ? launch(LaneKernel<true>{}) : launch(LaneKernel<false>{});
+    divide_lanes(p_, q_, ratio_, slice(reports, 2 * lanes, 3 * lanes));
+    const std::vector<double> reported = to_host(reports);
+    for (Index lane = 0; lane < count; ++lane) {
+      if (iteration > 0 && moving[lane] == 0) continue;
+      const double step = reported[lanes + lane];
+      states[lane] = Convergence{iteration, iteration > 0 && step <= settings.tolerance, step};
+      moving[lane] = states[lane]->converged || iteration >= settings.max_iterations ? 0 : 1;
+      if (reported[2 * lanes + lane] == 0) continue;
+      states[lane].reset();
+      moving[lane] = 0;
+    }
+  }
+  return states;
+}
+
+}  // namespace kibu::solver
