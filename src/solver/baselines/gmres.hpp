@@ -7,6 +7,9 @@
 
 namespace kibu::solver {
 
+/// The most vectors of its basis that are kept before a restart.
+inline constexpr int gmres_vectors = 80;
+
 /// multiply(x, y) sets y = A x.
 using Multiply = std::function<void(const Vector&, const Vector&)>;
 

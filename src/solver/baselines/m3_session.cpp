@@ -56,7 +56,7 @@ class M3Session final : public boundary::Session {
                            hamming_costs(rows, problem.distance >= problem.observed.width()),
                            0,
                            1e300,
-                           memory_.bytes() - 500 * static_cast<double>(rows.size())};
+                           memory_.bytes() - (180 + 8 * gmres_vectors) * static_cast<double>(rows.size())};
     Kokkos::deep_copy(search.limits, static_cast<std::uint8_t>(smaller(problem.distance, 255)));
     const std::optional<Neighbours> found = find_neighbours(search);
     if (!found) {
@@ -67,11 +67,16 @@ class M3Session final : public boundary::Session {
     matrix_ = found->near;
   }
 
-  boundary::Estimate solve() override { return resolve(problem_.measurement); }
+  boundary::Estimate solve() override { return run(problem_.measurement, 1e-13); }
+  /// A resample shows only the scatter, so its residual need only be far below the noise of the shots.
+  boundary::Estimate resolve(const boundary::Measurement& resampled) override {
+    return run(resampled, 1e-2 / std::sqrt(problem_.shots));
+  }
 
+ private:
   /// With D the diagonal of R, N its column sums and B = R / D by rows, the system (D B / N) x = p becomes
   /// B y = p / D with x = N y, and B has a unit diagonal.
-  boundary::Estimate resolve(const boundary::Measurement& measurement) override {
+  boundary::Estimate run(const boundary::Measurement& measurement, double least_residual) {
     const Stopwatch clock;
     space_.set_response(measurement);
     const Keys& rows = space_.rows();
@@ -98,7 +103,7 @@ class M3Session final : public boundary::Session {
     // The tolerance is meant for an l1 error, which is far larger than the relative residual.
     estimate.convergence =
         gmres(multiply, times_exp(space_.frequencies(), -1, log_diagonal), x,
-              larger(1e-3 * problem_.iteration.tolerance, 1e-13), problem_.iteration.max_iterations);
+              larger(1e-3 * problem_.iteration.tolerance, least_residual), problem_.iteration.max_iterations);
     multiply_by(column_sums, x);
     estimate.response = "sparse";
     estimate.tracked = static_cast<double>(rows.size());
@@ -108,7 +113,6 @@ class M3Session final : public boundary::Session {
     return estimate;
   }
 
- private:
   const boundary::Problem& problem_;
   boundary::Monitor& monitor_;
   MemoryBudget memory_;
