@@ -31,11 +31,13 @@ Range over(const View& view) {
   return Range(0, length(view));
 }
 
+inline constexpr Index run_length = on_host ? 1024 : 1;
+
 /// Calls body(begin, end) in parallel on runs that cover the indices below `count`. A CPU gets runs that it
 /// can vectorise, and does a lone one without a launch, which would cost more than the work.
 template <class Body>
 void for_runs(const char* label, Index count, const Body& body) {
-  constexpr Index run = on_host ? 1024 : 1;
+  constexpr Index run = run_length;
   if constexpr (on_host) {
     if (count <= run) return body(0, count);
   }

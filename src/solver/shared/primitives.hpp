@@ -36,9 +36,32 @@ Index exclusive_scan(const View& counts) {
   return total;
 }
 
+/// For a CPU, which can count a run in SIMD, and then pass over those that have nothing.
+template <class Predicate>
+Indices select_by_runs(Index count, const Predicate& holds) {
+  const Indices starts("kibu::select::starts", count / run_length + 2);
+  for_runs(
+      "kibu::select::count", count, KOKKOS_LAMBDA(Index begin, Index end) {
+        Index found = 0;
+        for (Index i = begin; i < end; ++i) found += holds(i) ? 1 : 0;
+        starts(begin / run_length) = found;
+      });
+  auto chosen = uninitialized<Indices>("kibu::selected", exclusive_scan(starts));
+  for_runs(
+      "kibu::select::fill", count, KOKKOS_LAMBDA(Index begin, Index /*end*/) {
+        const Index stop = starts(begin / run_length + 1);
+        for (Index i = begin, at = starts(begin / run_length); at < stop; ++i) {
+          chosen(at) = i;
+          at += holds(i) ? 1 : 0;
+        }
+      });
+  return chosen;
+}
+
 /// The indices below `count` for which the predicate holds, in order.
 template <class Predicate>
 Indices select(Index count, const Predicate& holds) {
+  if constexpr (on_host) return select_by_runs(count, holds);
   Index found = 0;
   Kokkos::parallel_reduce(
       "kibu::select::count", Range(0, count),
@@ -68,6 +91,13 @@ View gather(const View& values, const At& at) {
         for (Index i = begin; i < end; ++i) picked(i) = at(i) < 0 ? 0 : values(at(i));
       });
   return picked;
+}
+
+/// target(at(i)) = values(i)
+template <class View>
+void put(const View& values, const Indices& at, const View& target) {
+  Kokkos::parallel_for(
+      "kibu::put", over(at), KOKKOS_LAMBDA(Index i) { target(at(i)) = values(i); });
 }
 
 /// target(at(i)) += scale * values(i) where at(i) is not negative. The indices are distinct.
@@ -131,6 +161,10 @@ struct Dealer {
     return round * ranks + (rank + rotation(round)) % ranks;
   }
   KOKKOS_INLINE_FUNCTION bool owns(Index number) const { return item(number / ranks) == number; }
+  /// Where items of 2^bits elements are dealt, the index among all of an element of this rank's.
+  Index whole_index(Index local, int bits) const {
+    return (item(local >> bits) << bits) + (local & ((Index{1} << bits) - 1));
+  }
   Index share(Index items) const { return items / ranks + (item(items / ranks) < items ? 1 : 0); }
 };
 

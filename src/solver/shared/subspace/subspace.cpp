@@ -40,12 +40,6 @@ void sum_row_logs(const DigitResponse& response, const Keys& rows, const Vector&
       });
 }
 
-template <class View>
-void put(const View& values, const Indices& at, const View& target) {
-  Kokkos::parallel_for(
-      "kibu::subspace::put", over(at), KOKKOS_LAMBDA(Index i) { target(at(i)) = values(i); });
-}
-
 }  // namespace
 
 Subspace::Subspace(const boundary::Problem& problem, const Communicator& ranks, const MemoryBudget& memory)
