@@ -3,7 +3,7 @@
 #include "common/kokkos.hpp"
 #include "common/problems.hpp"
 #include "kibu/kokkos/iteration.hpp"
-#include "solver/full/tiled_operator.hpp"
+#include "solver/full/narrowing_operator.hpp"
 #include "solver/reduced/screened_operator.hpp"
 #include "solver/shared/sessions.hpp"
 #include "solver/shared/subspace/flip_response.hpp"
@@ -25,7 +25,8 @@ void require_dense(Operator& response, const std::vector<Block>& blocks, const B
   std::mt19937_64 random = random_stream(9, 0);
   const std::vector<double> theta = random_values(columns.size(), random);
   const std::vector<double> ratio = random_values(rows.size(), random);
-  const std::vector<double> log_scales = to_host(response.log_row_scales());
+  std::vector<double> log_scales = to_host(response.log_row_scales());
+  log_scales.resize(rows.size());
   std::vector<double> next(columns.size());
   std::vector<double> q(rows.size());
   std::vector<double> column(rows.size());
@@ -135,6 +136,55 @@ TEST_CASE("a whole solve on tiles, as chunks fall asleep, ends where the plain p
   for (Index j = 0; j < size; ++j) distance += std::abs(tiled.first[j] - plain.first[j]);
   REQUIRE(distance < 1e-11);
   REQUIRE(tiled.second == Approx(plain.second).margin(1e-9));
+}
+
+TEST_CASE("the split operator, at each boundary between blocks") {
+  start_kokkos();
+  using Sizes = std::vector<int>;
+  std::mt19937_64 random = random_stream(13, 0);
+  const Calibration calibration =
+      test::random_blocks(GENERATE(Sizes(20, 1), Sizes{3, 1, 2, 6, 2, 1, 4}), random);
+  const BitStrings observed = test::measured(calibration, 200, random).counts.outcomes.strings;
+  const BitStrings tracked = test::measured(calibration, 90, random).counts.outcomes.strings;
+  const IndexLayout layout(calibration.blocks, 9, observed, std::vector<double>(observed.size(), 0.01));
+  const std::vector<Block> blocks = layout.arranged(calibration.blocks);
+  int low_bits = 0;
+  for (const Block& block : blocks) {
+    SplitOperator split(blocks, layout.indices_of(observed), layout.indices_of(tracked), low_bits);
+    require_dense(split, calibration.blocks, observed, tracked, 1e-12);
+    low_bits += block.size();
+  }
+}
+
+TEST_CASE("a solve that narrows to its living strings ends where one on tiles does") {
+  start_kokkos();
+  std::mt19937_64 random = random_stream(14, 0);
+  const auto [counts, calibration] = test::measured(
+      GENERATE(false, true) ? test::uneven_rates(21, 0.02, random)
+                            : test::random_blocks({2, 2, 2, 2, 2, 3, 1, 1, 1, 1, 1, 1, 1, 1}, random),
+      60, random);
+  const std::vector<double> p = normalised(counts.outcomes.values);
+  const IndexLayout layout(calibration.blocks, 13, counts.outcomes.strings, p);
+  const std::vector<Index> rows = layout.indices_of(counts.outcomes.strings);
+  const ScaledResponse response(layout, calibration.blocks, rows);
+  const IterationSettings settings{0, 70, StopRule::step, GENERATE(false, true)};
+  const auto solve = [&](Operator& product) {
+    const Vector theta = to_device("theta", std::vector<double>(1 << 21, 0x1p-21));
+    const Convergence end = Iteration(product, to_device("p", p), theta, settings).run();
+    return std::pair(to_host(theta), end.likelihood_gap);
+  };
+  TiledOperator tiles(layout, response, rows, {}, {});
+  const auto plain = solve(tiles);
+  for (const double spare_bytes : {0.0, 1e9}) {
+    NarrowingOperator narrowing(layout, response, rows, {}, {}, spare_bytes);
+    const auto narrowed = solve(narrowing);
+    REQUIRE(narrowing.is_narrow() == (spare_bytes > 0));
+    double distance = 0;
+    for (std::size_t j = 0; j < plain.first.size(); ++j)
+      distance += std::abs(narrowed.first[j] - plain.first[j]);
+    REQUIRE(distance < 1e-9);
+    REQUIRE(narrowed.second == Approx(plain.second).margin(1e-8));
+  }
 }
 
 TEST_CASE("many strings are encoded as each alone is, and decoded again") {

@@ -1,5 +1,5 @@
 #include "model/stopwatch.hpp"
-#include "solver/full/tiled_operator.hpp"
+#include "solver/full/narrowing_operator.hpp"
 #include "solver/shared/memory.hpp"
 #include "solver/shared/sessions.hpp"
 #include "solver/shared/unfolding.hpp"
@@ -7,6 +7,10 @@
 
 namespace kibu::solver {
 namespace {
+
+/// Below this, listing the living strings costs more than it can save. The list has too little work to fill a
+/// GPU.
+constexpr int narrows_from_bits = 19;
 
 class FullSession final : public boundary::Session {
  public:
@@ -22,9 +26,11 @@ class FullSession final : public boundary::Session {
     const bool tiled = layout_.tile_bits() >= min_first_stage_bits;
     const double bytes = 8 * strings * (tiled ? vectors / ranks.size() : vectors + 5);
     const std::string what = "the full method on " + std::to_string(width) + " bits";
-    MemoryBudget(problem, ranks)
-        .require(bytes + ranks.max_of(TiledOperator::bytes_for(static_cast<double>(problem.observed.size()))),
-                 ranks.size() > 1 ? what + ", on each rank," : what, "use --method reduced");
+    const MemoryBudget memory(problem, ranks);
+    const double needed =
+        bytes + ranks.max_of(TiledOperator::bytes_for(static_cast<double>(problem.observed.size())));
+    memory.require(needed, ranks.size() > 1 ? what + ", on each rank," : what, "use --method reduced");
+    spare_bytes_ = memory.bytes() - needed;
 
     rows_ = layout_.indices_of(problem.observed);
     row_order_ = sort_for_tiles(rows_, layout_.tile_bits(), ranks);
@@ -64,6 +70,8 @@ class FullSession final : public boundary::Session {
       response.likeliest[row] = 0;
     }
     const Indices homes = locate(response.likeliest);
+    if (on_host && tile_bits_ > 0 && layout_.width() >= narrows_from_bits)
+      return std::make_unique<NarrowingOperator>(layout_, response, rows_, dealer_, homes, spare_bytes_);
     if (tile_bits_ > 0) return std::make_unique<TiledOperator>(layout_, response, rows_, dealer_, homes);
     const Indices columns =
         to_device("kibu::full::columns", whole_indices(counting(length(unfolding_->theta()))));
@@ -84,7 +92,7 @@ class FullSession final : public boundary::Session {
 
   std::vector<Index> whole_indices(const Indices& local) const {
     std::vector<Index> indices = to_host(local);
-    for (Index& index : indices) index = (dealer_.item(index >> tile_bits_) << tile_bits_) + low_bits(index);
+    for (Index& index : indices) index = dealer_.whole_index(index, tile_bits_);
     return indices;
   }
 
@@ -92,6 +100,7 @@ class FullSession final : public boundary::Session {
   IndexLayout layout_;
   Dealer dealer_;
   int tile_bits_ = 0;
+  double spare_bytes_ = 0;
   std::vector<Index> rows_;
   std::vector<std::size_t> row_order_;
   std::unique_ptr<Unfolding> unfolding_;

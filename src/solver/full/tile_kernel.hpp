@@ -21,15 +21,9 @@ struct TileRow {
   std::uint16_t upper_weight;
 };
 
-/// A block among the bits that number the tiles.
-struct HighBlock {
-  int shift;
-  int bits;
-  int offset;
-};
-
 /// A chunk holding less than this, all of it shrinking fast, sleeps. Its values are frozen, not zeroed.
 inline constexpr double sleeping_chunk_mass = 1e-14;
+inline constexpr double sleeping_growth = 0.9;
 
 /// A team of one CPU thread. Unlike Kokkos' handle, it can be had without a launch.
 struct SoloTeam {
@@ -55,7 +49,8 @@ struct TileKernel : TileShape {
 
   Kokkos::View<TileRow*, Space> rows;
   Kokkos::View<Stage*, Space> stages;
-  Kokkos::View<HighBlock*, Space> high_blocks;
+  /// Among the bits that number the tiles.
+  Kokkos::View<PlacedBlock*, Space> high_blocks;
   Vector coefficients;
   int lower_bits = 0;
   int upper_bits = 0;
@@ -87,11 +82,9 @@ struct TileKernel : TileShape {
       double weight = 1;
       KIBU_ROLLED_ON_GPU
       for (Index k = 0; k < length(high_blocks); ++k) {
-        const HighBlock block = high_blocks(k);
+        const PlacedBlock block = high_blocks(k);
         if ((block.shift >= lower_bits) != upper) continue;
-        const Index mask = (Index{1} << block.bits) - 1;
-        weight *= coefficients(block.offset + (((measured >> block.shift) & mask) << block.bits) +
-                               ((tile >> block.shift) & mask));
+        weight *= coefficients(block.entry(measured, tile));
       }
       weights[entry] = weight;
     }
@@ -235,7 +228,8 @@ struct TileKernel : TileShape {
                      lane_of(lanes.gradient, lane)});
       }
       reduce_over(team, tally);
-      if (sweep.updates && team.team_rank() == 0 && tally.mass < sleeping_chunk_mass && tally.growth < 0.9)
+      if (sweep.updates && team.team_rank() == 0 && tally.mass < sleeping_chunk_mass &&
+          tally.growth < sleeping_growth)
         awake(number) = 0;
       total.merge(tally);
     }

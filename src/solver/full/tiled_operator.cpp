@@ -94,7 +94,7 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   for (std::size_t i = 0; i < rows.size(); ++i) places[i] = rows[i] & ((Index{1} << tile_bits) - 1);
   static_cast<TileShape&>(kernel_) = shape_tiles(tile_bits, plan.stages, places);
 
-  std::vector<HighBlock> high;
+  std::vector<PlacedBlock> high;
   for (int shift = 0; block != response.blocks.end(); shift += (block++)->size()) {
     high.push_back({shift, block->size(), static_cast<int>(plan.coefficients.size())});
     plan.coefficients.insert(plan.coefficients.end(), block->matrix.begin(), block->matrix.end());
@@ -151,6 +151,10 @@ void TiledOperator::predict(const Vector& theta, const Vector& q) {
 }
 
 void TiledOperator::sweep(const Sweep& sweep) { launch(sweep, true, !sweep.updates); }
+
+double TiledOperator::visited_elements() const {
+  return static_cast<double>(to_host(slice(kernel_.visited, 0, 1)).front() << kernel_.tile_bits);
+}
 
 void TiledOperator::wake() { Kokkos::deep_copy(kernel_.awake, std::uint8_t{1}); }
 

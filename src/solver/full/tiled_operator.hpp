@@ -29,6 +29,12 @@ class TiledOperator final : public Operator {
   Vector log_row_scales() const override { return log_row_scales_; }
   Indices homes() const override { return homes_; }
 
+  const TileShape& shape() const { return kernel_; }
+  /// For each chunk of theta.
+  const Flags& awake() const { return kernel_.awake; }
+  /// How many elements the tiles of the last pass had.
+  double visited_elements() const;
+
  private:
   void launch(const Sweep& sweep, bool projects, bool every_tile);
 

@@ -40,6 +40,18 @@ struct Stage {
   KOKKOS_FORCEINLINE_FUNCTION bool is_first() const { return kind == first || kind == first_units; }
 };
 
+/// A block's bits in an index, and where its matrix begins among some coefficients.
+struct PlacedBlock {
+  int shift;
+  int bits;
+  int offset;
+
+  KOKKOS_FORCEINLINE_FUNCTION Index entry(Index measured, Index prepared) const {
+    const Index mask = (Index{1} << bits) - 1;
+    return offset + (((measured >> shift) & mask) << bits) + ((prepared >> shift) & mask);
+  }
+};
+
 struct StagePlan {
   std::vector<Stage> stages;
   std::vector<double> coefficients;
