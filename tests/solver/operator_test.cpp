@@ -56,7 +56,7 @@ void require_dense(Operator& response, const std::vector<Block>& blocks, const B
 TEST_CASE("the tiled and the plain Kronecker operators") {
   start_kokkos();
   using Sizes = std::vector<int>;
-  const Sizes sizes = GENERATE(Sizes(16, 1), Sizes{3, 1, 4, 2, 1, 1}, Sizes{2, 2, 5, 1});
+  const Sizes sizes = GENERATE(Sizes(16, 1), Sizes(8, 2), Sizes{3, 1, 4, 2, 1, 1}, Sizes{2, 2, 5, 1});
   std::mt19937_64 random = random_stream(10, 0);
   const auto [counts, calibration] = test::measured(test::random_blocks(sizes, random), 12, random);
   const BitStrings& observed = counts.outcomes.strings;

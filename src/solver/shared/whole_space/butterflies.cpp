@@ -43,6 +43,25 @@ int append_first_units(const Block* blocks, bool transposed, std::vector<double>
   return offset;
 }
 
+bool is_unit_pair(const Block& block) {
+  return block.size() == 2 && block.at(0, 0) == 1 && block.at(1, 1) == 1 && block.at(2, 2) == 1 &&
+         block.at(3, 3) == 1;
+}
+
+int append_first_pairs(const Block* blocks, bool transposed, std::vector<double>& coefficients) {
+  const auto offset = static_cast<int>(coefficients.size());
+  for (std::size_t pair = 0; pair < 2; ++pair) {
+    for (std::size_t flips = 1; flips < 4; ++flips) {
+      for (std::size_t place = 0; place < 16; ++place) {
+        const std::size_t own = (place >> (2 * pair)) & 3U;
+        coefficients.push_back(transposed ? blocks[pair].at(own ^ flips, own)
+                                          : blocks[pair].at(own, own ^ flips));
+      }
+    }
+  }
+  return offset;
+}
+
 }  // namespace
 
 StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
@@ -58,6 +77,11 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
       stage = {Stage::first_units, 0, 3, append_first_units(blocks.data(), false, plan.coefficients), 0};
       stage.backward = append_first_units(blocks.data(), true, plan.coefficients);
       next += 3;
+    } else if (pack_size > 1 && shift == 0 && blocks.size() > 1 && is_unit_pair(blocks[0]) &&
+               is_unit_pair(blocks[1])) {
+      stage = {Stage::first_pairs, 0, 4, append_first_pairs(blocks.data(), false, plan.coefficients), 0};
+      stage.backward = append_first_pairs(blocks.data(), true, plan.coefficients);
+      next += 2;
     } else if (shift > 0 && run > 0) {
       // The fewest passes, of about equal size.
       const int left = std::min(run, room);

@@ -27,6 +27,8 @@ struct Stage {
     first,        ///< a dense matrix on the lowest bits, stored by columns
     first_units,  ///< three matrices [[1, a], [b, 1]] on the lowest bits, with a factor for each of eight
                   ///< places
+    first_pairs,  ///< two pairs with 1 on their diagonals, with a factor for each other entry and each of 16
+                  ///< places
     dense,        ///< a dense matrix, stored by rows
     shears        ///< [[1, a], [b, 1 + ab]] for each bit: two multiply-adds in place, with no value to save
   };
@@ -37,7 +39,7 @@ struct Stage {
   int forward = 0;
   int backward = 0;
 
-  KOKKOS_FORCEINLINE_FUNCTION bool is_first() const { return kind == first || kind == first_units; }
+  KOKKOS_FORCEINLINE_FUNCTION bool is_first() const { return kind < dense; }
 };
 
 /// A block's bits in an index, and where its matrix begins among some coefficients.
@@ -123,6 +125,36 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* KIBU_HOISTED fa
     }
     KIBU_UNROLL
     for (Index pack = 0; pack < packs; ++pack) store(data + 8 * item + pack * pack_size, x[1][pack]);
+  }
+}
+
+KOKKOS_FORCEINLINE_FUNCTION void apply_first_pairs(const double* KIBU_HOISTED factors,
+                                                   double* KIBU_HOISTED data, Index count, Items items) {
+  constexpr Index packs = 16 / pack_size;
+  const Index end = items.end < 0 ? count / 16 : items.end;
+  KIBU_ROLLED_ON_GPU
+  for (Index item = items.first; item < end; item += items.step) {
+    PackValue x[2][packs];
+    KIBU_UNROLL
+    for (Index pack = 0; pack < packs; ++pack) x[0][pack] = load(data + 16 * item + pack * pack_size);
+    KIBU_UNROLL
+    for (int pair = 0; pair < 2; ++pair) {
+      KIBU_UNROLL
+      for (Index pack = 0; pack < packs; ++pack) {
+        PackValue sum = x[pair][pack];
+        KIBU_UNROLL
+        for (int flips = 1; flips < 4; ++flips) {
+          const int distance = flips << (2 * pair);
+          // The lower pair's factors repeat every four places, so a few registers hold them.
+          const Index place = pack * pack_size % (pair == 0 ? 4 : 16);
+          sum += load(factors + 16 * (3 * pair + flips - 1) + place) *
+                 swap_lanes(x[pair][pack ^ (distance / pack_size)], distance % pack_size);
+        }
+        x[1 - pair][pack] = sum;
+      }
+    }
+    KIBU_UNROLL
+    for (Index pack = 0; pack < packs; ++pack) store(data + 16 * item + pack * pack_size, x[0][pack]);
   }
 }
 
@@ -231,6 +263,7 @@ KOKKOS_INLINE_FUNCTION void apply_stage(const Stage& stage, const double* coeffi
   const double* matrix = coefficients + (transposed ? stage.backward : stage.forward);
   if (stage.kind == Stage::first_units) return apply_first_units(matrix, data, count, items);
   if constexpr (pack_size > 1) {
+    if (stage.kind == Stage::first_pairs) return apply_first_pairs(matrix, data, count, items);
     const bool whole = items.first == 0 && items.step == 1 && items.end < 0;
     if (stage.kind == Stage::dense && stage.bits == 2 && whole && matrix[0] == 1 && matrix[5] == 1 &&
         matrix[10] == 1 && matrix[15] == 1)
