@@ -65,12 +65,40 @@ struct Fields {
   Result result;
 };
 
-nb::dict to_python(Result result) {
-  nb::dict probabilities;
-  for (std::size_t i = 0; i < result.probabilities.size(); ++i) {
-    const std::string key = result.key(i);
-    probabilities[nb::str(key.data(), key.size())] = result.probabilities.values[i];
+/// The experiments of a batch of few qubits have the same keys, which Python then makes and hashes only once.
+class SharedKeys {
+ public:
+  nb::dict probabilities_of(const Result& result) {
+    const BitStrings& strings = result.probabilities.strings;
+    const bool shares = strings.width() <= 12;
+    if (shares &&
+        (keys_.size() != std::size_t{1} << strings.width() || result.spelling.order != spelling_.order ||
+         result.spelling.registers != spelling_.registers)) {
+      keys_.assign(std::size_t{1} << strings.width(), {});
+      spelling_ = result.spelling;
+    }
+    nb::dict probabilities;
+    for (std::size_t i = 0; i < strings.size(); ++i) {
+      nb::object own;
+      nb::object& key = shares ? keys_[*strings.words(i)] : own;
+      if (!key.is_valid()) {
+        const std::string text = result.key(i);
+        key = nb::str(text.data(), text.size());
+      }
+      if (PyDict_SetItem(probabilities.ptr(), key.ptr(), nb::float_(result.probabilities.values[i]).ptr()) !=
+          0)
+        throw nb::python_error();
+    }
+    return probabilities;
   }
+
+ private:
+  Spelling spelling_;
+  std::vector<nb::object> keys_;
+};
+
+nb::dict to_python(Result&& result, SharedKeys& keys) {
+  const nb::dict probabilities = keys.probabilities_of(result);
   for (std::string& warning : result.warnings) warning = io::as_utf8(warning);
   nb::dict fields;
   fields["probabilities"] = probabilities;
@@ -110,8 +138,9 @@ class Call {
       write_outputs(settings_, results);
     }
     nb::list solved;
+    SharedKeys keys;
     for (std::size_t number = 0; number < results.size(); ++number) {
-      nb::dict fields = to_python(std::move(results[number]));
+      nb::dict fields = to_python(std::move(results[number]), keys);
       fields["input_number"] = batch_.input_of[number];
       fields["counts"] =
           python::ReadCounts{std::make_shared<const Counts>(std::move(batch_.experiments[number]))};
@@ -210,5 +239,6 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
   module.def("mitigate", kibu::mitigate_for_python, nb::arg("counts"), nb::arg("calibration").none(),
              nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none(),
              nb::arg("only_observables"));
+  module.def("has_plain_entries", kibu::python::has_plain_entries);
   module.def("write_file", kibu::write_file);
 }

@@ -109,6 +109,15 @@ void restore(ReadCounts& read, const nb::dict& state) {
 
 }  // namespace
 
+bool has_plain_entries(const nb::dict& table) {
+  PyObject* key = nullptr;
+  PyObject* value = nullptr;
+  for (Py_ssize_t at = 0; PyDict_Next(table.ptr(), &at, &key, &value) != 0;) {
+    if (!PyUnicode_CheckExact(key) || !(PyLong_CheckExact(value) || PyFloat_CheckExact(value))) return false;
+  }
+  return true;
+}
+
 io::Input input_of(const nb::handle& item) {
   if (nb::isinstance<ReadCounts>(item)) {
     io::Input input(Source(""));

@@ -18,6 +18,9 @@ struct ReadCounts {
 /// describes; or ReadCounts. The items must outlive the inputs, which need no GIL.
 io::Input input_of(const nanobind::handle& item);
 
+/// Whether every key is a str and every value an int or a float.
+bool has_plain_entries(const nanobind::dict& table);
+
 void bind_read_counts(nanobind::module_& module);
 
 }  // namespace kibu::python

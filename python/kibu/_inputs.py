@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ._core import InputError
+from ._core import InputError, has_plain_entries
 from ._shots import Form
 
 NamedText = tuple[str, str | None]
@@ -19,6 +19,7 @@ Input = NamedText | tuple[str, Any, str]
 """Or a name, an object and its kind: a "table" is a dict from string to number, "arrays" and "executor" are lists of
 (name, array), and "bit arrays" is a list of (packed array, width)."""
 Qubits = Iterable[int | None] | Mapping[int, int]
+_COUNTS = Form("counts")
 
 
 def is_path(value: object) -> bool:
@@ -67,8 +68,9 @@ def _is_plain_table(counts: dict[Any, Any]) -> bool:
     first = next(iter(counts), None)
     if type(first) is not str or first[:1] not in ("0", "1") or hasattr(counts, "bit_order"):
         return False
-    kinds = set(map(type, counts.values()))
-    return set(map(type, counts)) == {str} and (kinds <= {int, float} or all(issubclass(kind, Real) for kind in kinds))
+    return has_plain_entries(counts) or (
+        set(map(type, counts)) == {str} and all(issubclass(kind, Real) for kind in set(map(type, counts.values())))
+    )
 
 
 def _is_bit_array(value: object) -> bool:
@@ -109,7 +111,7 @@ def _members(counts: Any, name: str) -> tuple[Input, Form]:
 def input_of(counts: Any, name: str = "the counts") -> tuple[Input, Form]:
     """The input, and the form in which its corrected shots go back."""
     if isinstance(counts, dict) and _is_plain_table(counts):
-        return (name, counts, "table"), Form("counts")
+        return (name, counts, "table"), _COUNTS
     if is_path(counts):
         return (os.fspath(counts), None), Form("strings")
     if _is_bit_array(counts):

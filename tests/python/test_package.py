@@ -169,3 +169,11 @@ def test_errors_selection_and_twirling():
     assert selected.kept == pytest.approx(0.8) and selected.expval("IZ") == pytest.approx(-0.5)
     lopsided = kibu.Calibration.from_rates([0.02], [0.10])
     assert kibu.mitigate({"0": 5000, "1": 5000}, lopsided, twirled=True).expval("Z") == pytest.approx(0, abs=1e-12)
+
+
+def test_experiments_of_a_batch_keep_their_own_spelling():
+    calibration = kibu.Calibration.from_rates([0.02] * 3, [0.05] * 3)
+    batch = [{"001": 90, "011": 10}, {"0 01": 90, "0 11": 10}, {"00 1": 9, "01 1": 1}, {"01": 9, "11": 1}] * 2
+    together = kibu.mitigate(batch, calibration, qubits=[list(range(3 - k % 4 // 3)) for k in range(8)])
+    for counts, result in zip(batch, together, strict=True):
+        assert next(iter(result)) == next(iter(counts))
