@@ -84,8 +84,14 @@ Block restricted(const Block& block, const std::vector<int>& positions) {
 
 std::optional<Block> inverse_of(const Block& block) {
   const std::size_t size = block.states();
-  Block left = block;
   Block right = block;
+  if (size == 2) {
+    const double determinant = block.at(0, 0) * block.at(1, 1) - block.at(0, 1) * block.at(1, 0);
+    right.matrix = {block.at(1, 1) / determinant, -block.at(0, 1) / determinant,
+                    -block.at(1, 0) / determinant, block.at(0, 0) / determinant};
+    if (std::abs(determinant) > 1e-6) return right;
+  }
+  Block left = block;
   for (std::size_t entry = 0; entry < size * size; ++entry)
     right.matrix[entry] = entry % (size + 1) == 0 ? 1 : 0;
   for (std::size_t column = 0; column < size; ++column) {

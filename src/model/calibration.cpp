@@ -81,13 +81,16 @@ std::vector<Block> Calibration::response(const std::vector<int>& physical,
   for (std::size_t bit = 0; bit < physical.size(); ++bit)
     bits_of[physical[bit]].push_back(static_cast<int>(bit));
   std::vector<Block> mapped;
+  mapped.reserve(physical.size());
+  std::vector<int> positions;
+  std::vector<int> bits;
   for (const int bit : bits_of[no_qubit]) mapped.push_back(single_qubit_block(bit, 0, 0));
   bits_of.erase(no_qubit);
   for (const Block& block : blocks) {
     // A qubit that is measured again starts another round of its block.
     for (std::size_t round = 0;; ++round) {
-      std::vector<int> positions;
-      std::vector<int> bits;
+      positions.clear();
+      bits.clear();
       for (int position = 0; position < block.size(); ++position) {
         const auto found = bits_of.find(block.qubits[position]);
         if (found == bits_of.end() || round >= found->second.size()) continue;

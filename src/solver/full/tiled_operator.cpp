@@ -23,6 +23,19 @@ void list_tiles(const Flags& awake, Index tile_chunks, bool every_tile, const In
       });
 }
 
+/// A copy that keeps no vector alive. On a few qubits, counting references takes a tenth of an iteration.
+Sweep unowned(const Sweep& sweep) {
+  const auto bare = [](const Vector& vector) { return Vector(vector.data(), vector.extent(0)); };
+  return {bare(sweep.theta),
+          bare(sweep.ratio),
+          bare(sweep.q),
+          bare(sweep.totals),
+          {bare(sweep.prior.values), sweep.prior.everywhere},
+          sweep.scale,
+          sweep.updates,
+          sweep.predicts};
+}
+
 /// Each team has its own copy of q, so a GPU runs fewer than it could hold.
 int tile_teams() { return smaller(resident_teams(tuning.tile_threads), 512); }
 
@@ -86,10 +99,9 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
       homes_(std::move(homes)) {
   const int tile_bits = layout.tile_bits();
   const int high_bits = layout.width() - tile_bits;
-  std::vector<Block> low;
   auto block = response.blocks.begin();
-  for (int bits = 0; bits < tile_bits; bits += (block++)->size()) low.push_back(*block);
-  StagePlan plan = plan_stages(low, tuning.chunk_bits);
+  for (int bits = 0; bits < tile_bits;) bits += (block++)->size();
+  StagePlan plan = plan_stages({response.blocks.begin(), block}, tuning.chunk_bits);
   std::vector<Index> places(rows.size());
   for (std::size_t i = 0; i < rows.size(); ++i) places[i] = rows[i] & ((Index{1} << tile_bits) - 1);
   static_cast<TileShape&>(kernel_) = shape_tiles(tile_bits, plan.stages, places);
@@ -136,14 +148,13 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
 }
 
 void TiledOperator::launch(const Sweep& sweep, bool projects, bool every_tile) {
-  kernel_.sweep = sweep;
+  kernel_.sweep = unowned(sweep);
   kernel_.projects = projects;
   kernel_.visits_sleepers = every_tile;
   if (length(kernel_.visited) > 2)
     list_tiles(kernel_.awake, kernel_.tile_chunks(), every_tile, kernel_.visited);
   if (!run_in_place(kernel_)) Kokkos::parallel_for("kibu::full::tiles", teams_, kernel_);
   if (sweep.predicts && teams_.league_size() > 1) kernel_.partial_q.collect(sweep.q);
-  kernel_.sweep = {};  // lets go of theta
 }
 
 void TiledOperator::predict(const Vector& theta, const Vector& q) {

@@ -110,10 +110,10 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
   return plan;
 }
 
-void order_for_stages(std::vector<Block>& blocks) {
-  const auto rank = [](const Block& block) { return block.size() > max_stage_bits ? 0 : block.size(); };
+void order_for_stages(std::vector<const Block*>& blocks) {
+  const auto rank = [](const Block* block) { return block->size() > max_stage_bits ? 0 : block->size(); };
   std::stable_sort(blocks.begin(), blocks.end(),
-                   [&](const Block& a, const Block& b) { return rank(a) > rank(b); });
+                   [&](const Block* a, const Block* b) { return rank(a) > rank(b); });
 }
 
 std::vector<double> scale_for_stages(Block& block, int shift) {

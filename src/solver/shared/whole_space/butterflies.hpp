@@ -64,7 +64,7 @@ struct StagePlan {
 StagePlan plan_stages(const std::vector<Block>& blocks, int boundary);
 
 /// Puts larger blocks first, which guarantees a first stage of three or four bits, and those too large last.
-void order_for_stages(std::vector<Block>& blocks);
+void order_for_stages(std::vector<const Block*>& blocks);
 
 /// Divides the rows of the block at index bit `shift` so that a fast stage can take it, and returns the
 /// divisors. Each is about the row's diagonal entry; a row is left alone where that is small.

@@ -33,30 +33,32 @@ IndexLayout::IndexLayout(const std::vector<Block>& blocks, int tile_bits, const 
     variability[block.qubits.front()] = share / block.size() + block.error_per_qubit();
   }
   variability = from_rank(ranks, 0, std::move(variability));
-  std::vector<Block> sorted = blocks;
-  std::stable_sort(sorted.begin(), sorted.end(), [&](const Block& a, const Block& b) {
-    return variability[a.qubits.front()] > variability[b.qubits.front()];
+  std::vector<const Block*> sorted(blocks.size());
+  std::transform(blocks.begin(), blocks.end(), sorted.begin(), [](const Block& block) { return &block; });
+  std::stable_sort(sorted.begin(), sorted.end(), [&](const Block* a, const Block* b) {
+    return variability[a->qubits.front()] > variability[b->qubits.front()];
   });
-  std::vector<Block> low;
-  std::vector<Block> high;
-  for (Block& block : sorted) {
-    const bool fits = block.size() <= max_stage_bits && tile_bits_ + block.size() <= tile_bits;
-    if (fits) tile_bits_ += block.size();
-    (fits ? low : high).push_back(std::move(block));
+  std::vector<const Block*> low;
+  std::vector<const Block*> high;
+  for (const Block* block : sorted) {
+    const bool fits = block->size() <= max_stage_bits && tile_bits_ + block->size() <= tile_bits;
+    if (fits) tile_bits_ += block->size();
+    (fits ? low : high).push_back(block);
   }
   order_for_stages(low);
   order_for_stages(high);
   // After the first stage the quietest come first, so that few of a chunk's columns hold an observed string.
   auto later = low.begin();
-  for (int bits = 0; later != low.end() && bits < min_first_stage_bits;) bits += (later++)->size();
+  for (int bits = 0; later != low.end() && bits < min_first_stage_bits;) bits += (*later++)->size();
   std::reverse(later, low.end());
-  for (const std::vector<Block>* part : {&low, &high}) {
-    for (const Block& block : *part) bit_at_.insert(bit_at_.end(), block.qubits.begin(), block.qubits.end());
-  }
+  low.insert(low.end(), high.begin(), high.end());
+  bit_at_.reserve(shares.size());
+  for (const Block* block : low) bit_at_.insert(bit_at_.end(), block->qubits.begin(), block->qubits.end());
 }
 
 std::vector<Block> IndexLayout::arranged(const std::vector<Block>& blocks) const {
   std::vector<Block> result;
+  result.reserve(blocks.size());
   for (const int bit : bit_at_) {
     for (const Block& block : blocks) {
       if (block.qubits.front() == bit) result.push_back(block);
