@@ -231,7 +231,7 @@ std::string remarks_table(const std::vector<Record>& records, const std::string&
                     fmt::format("{}", record.number("shots")), record.text(field)});
   }
   return rows.empty() ? ""
-                      : report::heading(title) + report::table({"method", "width", "shots", field}, rows);
+                      : report::heading(title) + report::table({"method", "qubits", "shots", field}, rows);
 }
 
 }  // namespace

@@ -22,11 +22,14 @@ img { width: 610px; max-width: 100%; vertical-align: top }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .8em; text-align: left; border-bottom: 1px solid #ddd; white-space: nowrap }
 th { position: sticky; top: 0; background: #f3f3f3 }
+.prose { white-space: normal; min-width: 24em }
+@media print { .table { overflow: visible; max-height: none } table { font-size: 8px } }
 )";
 
 std::string row_of(const std::vector<std::string>& cells, const char* tag) {
   std::string html = "<tr>";
-  for (const std::string& cell : cells) html += fmt::format("<{0}>{1}</{0}>", tag, escaped(cell));
+  for (const std::string& cell : cells)
+    html += fmt::format("<{0}{1}>{2}</{0}>", tag, cell.size() > 60 ? " class=\"prose\"" : "", escaped(cell));
   return html + "</tr>\n";
 }
 

@@ -110,6 +110,21 @@ std::string log_y_axis(const Plot& plot) {
                      ticks.front().first / 1.05, ticks.back().first * 1.05);
 }
 
+/// Left to itself, gnuplot may add an empty decade.
+std::string log_x_axis(const Plot& plot) {
+  double least = HUGE_VAL;
+  double most = 0;
+  for (const Series& series : plot.series) {
+    for (const Point& point : series.points) {
+      if (point.x > 0) least = std::min(least, point.x);
+      most = std::max(most, point.x);
+    }
+  }
+  if (most <= 0) return "";
+  const double margin = std::pow(std::max(most / least, 2.0), 0.03);
+  return fmt::format("set logscale x\nset xrange [{}:{}]\n", least / margin, most * margin);
+}
+
 }  // namespace
 
 std::optional<std::string> draw(const Plot& plot) {
@@ -149,7 +164,7 @@ std::optional<std::string> draw(const Plot& plot) {
       plot.categories.empty() ? 460 : 560, labels.stand_in(plot.title), labels.stand_in(plot.x_label),
       labels.stand_in(plot.y_label), bar_width);
   script += x_ticks(plot, labels);
-  if (plot.log_x) script += "set logscale x\n";
+  if (plot.log_x) script += log_x_axis(plot);
   if (plot.log_y) script += log_y_axis(plot);
   if (plot.categories.empty() && !plot.log_x)
     script += "set autoscale xfix\nset offsets graph 0.02, graph 0.02\n";
