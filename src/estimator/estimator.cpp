@@ -242,13 +242,15 @@ void Estimator::bootstrap(const Calibration& calibration, const Communicator& wo
   if (!selection_.empty()) take_errors_from(samples);
   if (options.bootstrap == 0) return;
 
+  const Bounds shares = Bounds::of_shares();
   auto next = samples.begin();
   for (std::size_t i = 0; i < leading.size(); ++i)
-    result_.intervals.push_back(interval_around(result_.probabilities.values[i], *next++));
-  for (Quantity& metric : result_.metrics) metric.interval = interval_around(metric.value, *next++);
-  if (result_.kept) result_.kept->interval = interval_around(result_.kept->value, *next);
+    result_.intervals.push_back(interval_around(result_.probabilities.values[i], *next++, shares));
+  for (Quantity& metric : result_.metrics) metric.interval = interval_around(metric.value, *next++, shares);
+  if (result_.kept) result_.kept->interval = interval_around(result_.kept->value, *next, shares);
   for (std::size_t k = 0; ++next != samples.end(); ++k)
-    result_.observables[k].interval = interval_around(result_.observables[k].value, *next);
+    result_.observables[k].interval =
+        interval_around(result_.observables[k].value, *next, Bounds::of_observables());
 }
 
 }  // namespace kibu

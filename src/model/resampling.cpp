@@ -78,7 +78,7 @@ double sample_covariance(const std::vector<double>& a, const std::vector<double>
   return sum / (count - 1);
 }
 
-Interval interval_around(double estimate, std::vector<double> samples) {
+Interval interval_around(double estimate, std::vector<double> samples, const Bounds& bounds) {
   std::sort(samples.begin(), samples.end());
   const auto count = static_cast<double>(samples.size());
   const auto quantile = [&](double share) {
@@ -91,8 +91,10 @@ Interval interval_around(double estimate, std::vector<double> samples) {
   const auto end_at = [&](double share) {
     double value = estimate + quantile(share) - quantile(0.5);
     // Moving must not cross a bound of probabilities or parities that no sample crossed.
-    for (const double bound : {-1.0, 0.0, 1.0}) {
+    for (const double bound : bounds.lower) {
       if (std::min(estimate, samples.front()) >= bound) value = std::max(value, bound);
+    }
+    for (const double bound : bounds.upper) {
       if (std::max(estimate, samples.back()) <= bound) value = std::min(value, bound);
     }
     if (std::abs(value) < 1e-200) return 0.0;
@@ -103,8 +105,10 @@ Interval interval_around(double estimate, std::vector<double> samples) {
   // Unfolding nears a bound without reaching it, which squeezes the samples on that side. The other side then
   // shows their true reach.
   const double reach = std::max(interval.high - estimate, estimate - interval.low);
-  for (const double bound : {-1.0, 0.0, 1.0}) {
+  for (const double bound : bounds.lower) {
     if (samples.front() >= bound && estimate >= bound && estimate - reach <= bound) interval.low = bound;
+  }
+  for (const double bound : bounds.upper) {
     if (samples.back() <= bound && estimate <= bound && estimate + reach >= bound) interval.high = bound;
   }
   return interval;

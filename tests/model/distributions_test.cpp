@@ -16,6 +16,14 @@ TEST_CASE("the distinct strings on some bits are those of the marginal", "[model
   for (std::size_t i = 0; i < plain.size(); ++i) REQUIRE(distinct.compare(i, plain, i) == 0);
 }
 
+TEST_CASE("an interval reaches out only to a bound that its quantity has", "[model]") {
+  // M3's l1 score can be negative, and its negative mass above 1.
+  REQUIRE(interval_around(-1, {-2.5, -1, -0.9}, Bounds::of_shares()).high == Approx(-0.9));
+  REQUIRE(interval_around(1.4, {1.3, 1.4, 2}, Bounds::of_shares()).low == Approx(1.3));
+  REQUIRE(interval_around(0.99, {0.95, 0.99, 0.995}, Bounds::of_shares()).high == 1);
+  REQUIRE(interval_around(-0.99, {-0.995, -0.99, -0.95}, Bounds::of_observables()).low == -1);
+}
+
 TEST_CASE("resampled counts follow the binomial law", "[model]") {
   constexpr int shots = 60;
   constexpr int rounds = 20000;
