@@ -25,7 +25,12 @@ METHODS = ("reduced", "structured")
 
 
 def output_of(*command: str | Path) -> str:
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    """Shows what the command says only if it fails, since its warnings would repeat in every round."""
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode != 0:
+        print(done.stderr, end="", file=sys.stderr)
+    done.check_returncode()
+    return done.stdout
 
 
 def write_random_shots(prefix: Path, width: int, shots: int) -> None:
@@ -49,9 +54,9 @@ def own_inputs(kibu: Path, folder: Path, widths: list[int]) -> list[str]:
 
 
 def waits_for(kibu: Path, folder: Path, inputs: list[str] | None) -> list[tuple[str, list[str]]]:
-    prefixes = inputs or [simulated(kibu, folder, *recipe) for recipe in (("bv", 26), ("ghz", 42), ("ghz", 81))]
-    works = [(prefix, ["--method=full"] if width_of(prefix) <= 30 else []) for prefix in prefixes]
-    return works + [(prefix, ["--bootstrap=100"]) for prefix in prefixes if 30 < width_of(prefix) <= 50]
+    own = [simulated(kibu, folder, *recipe) for recipe in (("bv", 26), ("ghz", 42), ("ghz", 81))]
+    works = [(prefix, ["--method=full"] if width_of(prefix) <= 30 else []) for prefix in own + (inputs or [])]
+    return works + [(prefix, ["--bootstrap=100"]) for prefix in inputs or own if 30 < width_of(prefix) <= 50]
 
 
 def width_of(prefix: str) -> int:

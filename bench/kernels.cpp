@@ -85,6 +85,17 @@ void full_iteration(benchmark::State& state, const std::function<bench::Workload
   });
 }
 
+void full_solve(benchmark::State& state) {
+  const auto [counts, calibration] = bench::circuit("bv", 26, 32000);
+  boundary::Problem problem;
+  problem.observed = counts.outcomes.strings;
+  problem.measurement = {normalised(counts.outcomes.values), calibration.blocks};
+  problem.host_memory = platform::available_memory();
+  boundary::Monitor monitor;
+  time_against_floor(state, uniform_vector(Index{1} << counts.width()),
+                     [&] { kibu_module()->open(problem, Communicator::single(), monitor)->solve(); });
+}
+
 void reduced_iteration(benchmark::State& state, bool screened) {
   const auto [counts, calibration] = bench::circuit("ghz", 42, 100000);
   boundary::Problem problem;
@@ -128,6 +139,7 @@ BENCHMARK_CAPTURE(full_iteration, bv26_crosstalk, [] { return bench::circuit("bv
 BENCHMARK_CAPTURE(full_iteration, random26, [] { return bench::independent(26, 100000, 0.5, 0.02); })
     ->UseManualTime()
     ->Iterations(8);
+BENCHMARK(full_solve)->UseManualTime()->Iterations(8);
 BENCHMARK_CAPTURE(reduced_iteration, ghz42_screened, true)->UseRealTime();
 BENCHMARK_CAPTURE(reduced_iteration, ghz42_exact, false)->UseRealTime();
 
