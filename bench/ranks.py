@@ -64,5 +64,7 @@ def scaling(name: str, command: list[str], folder: Path) -> list[dict[str, Any]]
 
 
 if __name__ == "__main__":  # one rank, which reports its peak memory
-    subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+    done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    if done.returncode != 0:  # otherwise its warnings would repeat in every round
+        sys.exit(done.stderr or done.returncode)
     sys.stdout.write(f"{resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024}\n")
