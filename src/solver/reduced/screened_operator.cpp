@@ -226,17 +226,15 @@ void ScreenedOperator::coarsen(const Vector& theta, double shots) {
 void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
   const WarpTeams teams(fused_teams(), tuning.team_threads, tuning.vector_length);
   const bool has_far = matrix_.far.nnz() > 0;
-  // Theta changes about as much from iteration t to 2t at any t, so the refreshes thin out at that rate.
+  const int wait = smaller(lag_.first + static_cast<int>(lag_.growth * last_refresh_), lag_.longest);
   const bool refreshes =
-      has_far &&
-      (!projects || last_refresh_ < 0 ||
-       iteration_ >= last_refresh_ + smaller(2 + last_refresh_, longest_lag_ + 1) || longest_lag_ == 0);
+      has_far && (!projects || last_refresh_ < 0 || lag_.longest == 1 || iteration_ >= last_refresh_ + wait);
   Kokkos::parallel_for(
       "kibu::screen::iterate", teams,
       FusedKernel{sweep, projects, refreshes, matrix_, order_, listed_, refreshes ? all_work_ : near_work_,
                   awake_, near_q_, far_q_, held_g_, sleeps_below_});
   lagged_ =
-      space_.ranks().size() > 1 ? longest_lag_ > 0 && projects : has_far && !refreshes;  // ranks must agree
+      space_.ranks().size() > 1 ? lag_.longest > 1 && projects : has_far && !refreshes;  // ranks must agree
   if (refreshes) last_refresh_ = projects ? iteration_ : -1;
   if (!sweep.predicts) return;
   if (refreshes) far_q_.collect(held_q_);

@@ -17,6 +17,14 @@ struct MatrixLimits {
   double bytes = 0;
 };
 
+/// After a refresh at iteration t, the far sums wait `first + growth * t` iterations for the next, up to
+/// `longest`.
+struct Lag {
+  int first = 1;
+  double growth = 0;
+  int longest = 1;
+};
+
 class MatrixTooLarge : public Error {
  public:
   MatrixTooLarge() : Error("the screened matrix is too large") {}
@@ -35,9 +43,8 @@ class ScreenedOperator final : public Operator {
 
   /// Lets `refine` rebuild the matrix. Columns that are dead by then keep only their `lasting` weight.
   void allow_refinement(Prior lasting);
-  /// Lets the far sums lag by up to so many iterations. The likelihood then no longer rises strictly from
-  /// step to step.
-  void allow_lag(int iterations) { longest_lag_ = iterations; }
+  /// Lets the far sums lag. The likelihood then no longer rises strictly from step to step.
+  void allow_lag(Lag lag) { lag_ = lag; }
   /// For resamples: lets strings sleep sooner, and leaves out the far entries, except in rows that need them
   /// at theta. All that are left are near.
   void coarsen(const Vector& theta, double shots);
@@ -84,7 +91,7 @@ class ScreenedOperator final : public Operator {
   Vector held_g_;
   /// A string below this that is shrinking fast sleeps. Its value is frozen, not zeroed.
   double sleeps_below_ = 1e-13;
-  int longest_lag_ = 0;
+  Lag lag_;
   bool lagged_ = false;
   int iteration_ = 0;
   int last_refresh_ = -1;

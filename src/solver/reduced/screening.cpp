@@ -8,8 +8,12 @@ namespace {
 
 constexpr int pilot_iterations = 16;
 constexpr int typical_iterations = 60;
-constexpr int longest_lag = 31;
 constexpr double sampled_rows = 128;
+/// Theta changes about as much from iteration t to 2t at any t, so the refreshes thin out at that rate.
+constexpr Lag long_lag{2, 1, 32};
+constexpr Lag short_lag{2, 1, 3};
+/// Lag changes the steps by which the pilot foretells a run, and `iterations_foretold` is fitted to this one.
+constexpr Lag pilot_lag{1, 0.5, 32};
 /// The flow that is dropped grows about as this power of the threshold.
 constexpr double loss_exponent = 0.7;
 /// A matrix this small is kept whole.
@@ -187,7 +191,7 @@ Screen Screening::pilot_screen(int& expected) {
   guess.threshold = 6e-3 / static_cast<double>(space_.rows().size());
   raise(guess.columns, 30 * guess.threshold);
   ScreenedOperator coarse(space_, guess, limits_);
-  coarse.allow_lag(1);  // any more would distort the steps that foretell the run
+  coarse.allow_lag(pilot_lag);
   Trajectory trajectory(coarse);
   std::vector<double> steps;
   unfolding_.try_steps(coarse, space_.frequencies(),
@@ -230,7 +234,8 @@ double Screening::dropped_flow(const Screen& actual) {
 
 /// Lag makes a step look slightly smaller, so it is kept short once the steps near the tolerance.
 void Screening::steer(const Iteration& state) {
-  if (may_lag_) response_->allow_lag(state.step() > 1.3 * problem_.iteration.tolerance ? longest_lag : 2);
+  if (may_lag_)
+    response_->allow_lag(state.step() > 1.3 * problem_.iteration.tolerance ? long_lag : short_lag);
 }
 
 boundary::Estimate Screening::solve() {
