@@ -86,15 +86,15 @@ inline std::uint64_t at_most(ByteRegister a, int limit) {
 using ByteRegister = __m256i;
 inline ByteRegister saturating_add(ByteRegister a, ByteRegister b) { return _mm256_adds_epu8(a, b); }
 inline std::uint64_t at_most(ByteRegister a, int limit) {
-  const ByteRegister least = _mm256_min_epu8(a, _mm256_set1_epi8(static_cast<char>(limit)));
-  return static_cast<std::uint32_t>(_mm256_movemask_epi8(_mm256_cmpeq_epi8(least, a)));
+  const ByteRegister excess = _mm256_subs_epu8(a, _mm256_set1_epi8(static_cast<char>(limit)));
+  return static_cast<std::uint32_t>(_mm256_movemask_epi8(_mm256_cmpeq_epi8(excess, ByteRegister{})));
 }
 #elif KIBU_SIMD_BYTES == 16 && defined(__SSE2__)
 using ByteRegister = __m128i;
 inline ByteRegister saturating_add(ByteRegister a, ByteRegister b) { return _mm_adds_epu8(a, b); }
 inline std::uint64_t at_most(ByteRegister a, int limit) {
-  const ByteRegister least = _mm_min_epu8(a, _mm_set1_epi8(static_cast<char>(limit)));
-  return static_cast<std::uint32_t>(_mm_movemask_epi8(_mm_cmpeq_epi8(least, a)));
+  const ByteRegister excess = _mm_subs_epu8(a, _mm_set1_epi8(static_cast<char>(limit)));
+  return static_cast<std::uint32_t>(_mm_movemask_epi8(_mm_cmpeq_epi8(excess, ByteRegister{})));
 }
 #else
 using ByteRegister = std::uint8_t;
