@@ -5,7 +5,7 @@ find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_core NB_SUPPRESS_WARNINGS binding.cpp inputs.cpp)
 set_target_properties(_core PROPERTIES UNITY_BUILD ON)
-target_link_libraries(_core PRIVATE kibu)
+target_link_libraries(_core PRIVATE kibu fmt::fmt)
 set(package "${CMAKE_BINARY_DIR}/python/kibu")
 set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${package}" INSTALL_RPATH "$ORIGIN/lib")
 
