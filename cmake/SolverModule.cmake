@@ -2,6 +2,7 @@
 # the object library kibu-NAME-objects for tests and benchmarks. The target is a CPU level or a GPU architecture.
 # The library stands in for Kokkos.
 include_guard()
+include("${CMAKE_CURRENT_LIST_DIR}/Linking.cmake")
 
 function(kibu_add_solver name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "BACKEND;TARGET;ON" "")
@@ -72,5 +73,6 @@ function(kibu_add_solver name)
     endif()
   endif()
   target_link_options(kibu-${name} PRIVATE "LINKER:--version-script=${root}/src/solver/${exports}")
+  kibu_require_all_symbols(kibu-${name})
   set_target_properties(kibu-${name} PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY "${CMAKE_BINARY_DIR}")
 endfunction()

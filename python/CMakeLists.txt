@@ -6,6 +6,8 @@ find_package(nanobind CONFIG REQUIRED)
 nanobind_add_module(_core NB_SUPPRESS_WARNINGS binding.cpp inputs.cpp)
 set_target_properties(_core PROPERTIES UNITY_BUILD ON)
 target_link_libraries(_core PRIVATE kibu fmt::fmt)
+target_link_options(_core PRIVATE LINKER:--exclude-libs,ALL)
+kibu_require_all_but_python_symbols(_core)
 set(package "${CMAKE_BINARY_DIR}/python/kibu")
 set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${package}" INSTALL_RPATH "$ORIGIN/lib")
 

@@ -27,6 +27,7 @@ target_include_directories(kibu PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/i
 target_compile_features(kibu PUBLIC cxx_std_17)
 # Binding its own functions at link time shortens every start.
 target_link_options(kibu PRIVATE LINKER:-Bsymbolic-functions LINKER:--exclude-libs,ALL)
+kibu_require_all_symbols(kibu)
 
 add_executable(kibu_program cli/main.cpp)
 target_link_libraries(kibu_program PRIVATE kibu)
@@ -48,6 +49,7 @@ if(MPI_CXX_FOUND)
   add_library(kibu-mpi MODULE mpi/mpi_cluster.cpp)
   target_include_directories(kibu-mpi PRIVATE . "${PROJECT_SOURCE_DIR}/include")
   target_link_libraries(kibu-mpi PRIVATE MPI::MPI_CXX)
+  kibu_require_all_symbols(kibu-mpi)
   set_target_properties(kibu-mpi PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY "${KIBU_MODULE_DIR}")
   install(TARGETS kibu-mpi DESTINATION lib/kibu)
 else()
