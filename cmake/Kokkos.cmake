@@ -77,7 +77,7 @@ the GPU, and build again with -DKIBU_NVCC=THAT/bin/nvcc.")
   scripts/build --backends openmp,${backend} --${backend}-arch ${architecture} \
 \"-DKIBU_${upper}_KOKKOS=$(spack location -i kokkos)\;$(spack location -i kokkos-kernels)\"")
   endif()
-  if(problem AND KIBU_BACKENDS STREQUAL "auto") # the CPU module is still worth having
+  if(problem AND KIBU_BACKENDS MATCHES "^(auto|usable)$") # the CPU module is still worth having
     message(WARNING "The ${backend} module is not built. " ${problem})
   elseif(problem)
     message(FATAL_ERROR ${problem})

@@ -21,6 +21,7 @@ endfunction()
 add_library(kibu_steering OBJECT)
 kibu_add_part(kibu_steering -O1 platform backend config report experiment cli)
 kibu_add_part(kibu -O2 model io estimator simulation)
+target_compile_definitions(kibu_steering PRIVATE KIBU_BUILT_BY_PIP=$<BOOL:${SKBUILD}>)
 target_sources(kibu PRIVATE $<TARGET_OBJECTS:kibu_steering>)
 target_include_directories(kibu PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
                                        $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)

@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 #include <fmt/format.h>
 
+#include "backend/build_advice.hpp"
 #include "boundary/module.hpp"
 #include "model/text.hpp"
 #include "platform/host.hpp"
@@ -32,8 +33,8 @@ std::unique_ptr<boundary::Cluster> join_cluster() {
   if (entry == nullptr) {
     throw MachineError(
         fmt::format("{} processes were launched, but kibu's MPI module is not usable ({}); install MPI and "
-                    "build kibu again",
-                    launched, dlerror()));
+                    "build kibu again with {}",
+                    launched, dlerror(), command_to_build_with("KIBU_MPI=ON")));
   }
   std::unique_ptr<boundary::Cluster> cluster(
       reinterpret_cast<boundary::Cluster* (*)(const char*)>(entry)(KIBU_MODULE_ABI));

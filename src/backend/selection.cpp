@@ -7,6 +7,7 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include "backend/build_advice.hpp"
 #include "backend/device_sharing.hpp"
 #include "backend/probe.hpp"
 #include "kibu/backends.hpp"
@@ -32,13 +33,13 @@ std::string module_path(const std::string& name) {
     if (std::string path = fmt::format("{}-{}.so", stem, level); exists(path)) return path;
   }
   if (exists(stem + "-avx512.so") || exists(stem + "-avx2.so")) {
-    throw MachineError(
-        "it was built for a newer CPU than this one; build with -DKIBU_CPU_LEVELS=base,avx2,avx512");
+    throw MachineError("it was built for a newer CPU than this one; build for all with " +
+                       command_to_build_with("KIBU_CPU_LEVELS=base,avx2,avx512"));
   }
   const std::string absence = name == "openmp" ? "" : probe_gpus(name).problem;
-  if (!absence.empty()) throw Absent("it is not built, and there is no device: " + absence);
-  throw Absent("it is not built; build it with `scripts/build --backends " +
-               (name == "openmp" ? name : "openmp," + name) + "`");
+  throw Absent(fmt::format(
+      "it is not built{}; build it with {}", absence.empty() ? "" : ", and there is no device: " + absence,
+      command_to_build_with("KIBU_BACKENDS=" + (name == "openmp" ? name : "openmp," + name))));
 }
 
 /// Why the module cannot use the device, or nothing. The trial runs in a child process, once.
