@@ -3,11 +3,14 @@ include(Bootstrap)
 
 option(KIBU_BUNDLE_DEPENDENCIES "Link the front end's libraries statically, as a wheel needs" OFF)
 
+set(kibu_uses_system_libraries TRUE)
+if(KIBU_BUNDLE_DEPENDENCIES AND EXISTS /usr/bin/apt-get) # without apt there is nothing to bundle from
+  set(kibu_uses_system_libraries FALSE)
+endif()
+
 macro(kibu_dependency name source_package)
-  if(NOT KIBU_BUNDLE_DEPENDENCIES)
+  if(kibu_uses_system_libraries)
     find_package(${name} CONFIG QUIET)
-  elseif(NOT EXISTS /usr/bin/apt-get)
-    find_package(${name} CONFIG QUIET) # nothing to bundle from
   endif()
   if(NOT ${name}_FOUND)
     kibu_fetch_source(${source_package} "Install ${name} and add it to CMAKE_PREFIX_PATH.")
@@ -28,7 +31,9 @@ if(NOT TARGET yaml-cpp::yaml-cpp) # named so from 0.8
 endif()
 
 find_package(Threads REQUIRED)
-find_package(ZLIB QUIET)
+if(kibu_uses_system_libraries)
+  find_package(ZLIB QUIET)
+endif()
 if(NOT ZLIB_FOUND)
   # zlib's own build always makes a shared library too; its few C files are simpler to compile here.
   enable_language(C)

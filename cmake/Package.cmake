@@ -20,3 +20,12 @@ install(DIRECTORY include/kibu DESTINATION include)
 install(EXPORT kibu NAMESPACE kibu:: FILE kibuConfig.cmake DESTINATION lib/cmake/kibu)
 write_basic_package_version_file(kibuConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES "${CMAKE_BINARY_DIR}/kibuConfigVersion.cmake" DESTINATION lib/cmake/kibu)
+
+# Libraries that were built here are linked statically, so their licences travel with kibu.
+file(GLOB licences RELATIVE "${KIBU_DEPS_DIR}/source" "${KIBU_DEPS_DIR}/source/*/LICENSE*"
+     "${KIBU_DEPS_DIR}/source/trilinos/packages/*/LICENSE" "${KIBU_DEPS_DIR}/source/zlib/README")
+foreach(licence IN LISTS licences)
+  string(REGEX MATCH "[^/]+/[^/]+$" short "${licence}")
+  get_filename_component(library "${short}" DIRECTORY)
+  install(FILES "${KIBU_DEPS_DIR}/source/${licence}" DESTINATION share/doc/kibu/${library})
+endforeach()

@@ -49,3 +49,11 @@ prepare_venv() {
   alive "$venv/bin/pip" install --quiet -r "$root/scripts/requirements.txt"
   cp "$root/scripts/requirements.txt" "$venv/"
 }
+
+# conda_environment FOLDER PACKAGE...: made once, from conda-forge.
+conda_environment() {
+  [ ! -f "$1/ready" ] || return 0
+  rm -rf "$1"
+  alive micromamba create --quiet --yes --override-channels --channel conda-forge --prefix "$@"
+  touch "$1/ready"
+}
