@@ -9,6 +9,7 @@ import sys
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -138,7 +139,8 @@ def test_ctrl_c_interrupts_while_other_threads_run():
 
 def test_the_interpreter_exits_cleanly():
     code = "import kibu; kibu.mitigate({'0': 1}, kibu.Calibration.from_rates([0.1], [0.1]), threads=2)"
-    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT / "build/python", capture_output=True, timeout=60)
+    package = Path(kibu.__file__).parent
+    done = subprocess.run([sys.executable, "-c", code], cwd=package.parent, capture_output=True, timeout=60)
     assert (done.returncode, done.stderr) == (0, b"")
 
 
@@ -146,6 +148,12 @@ def test_the_documented_example():
     example = ROOT / "examples/python/counts.py"
     assert len(runpy.run_path(str(example))["samples"]) == 10
     assert example.read_text() in (ROOT / "docs/python.md").read_text()
+
+
+def test_the_readmes_example():
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1], names)
+    assert names["result"].expval("ZZ") == pytest.approx(1, abs=0.01)
 
 
 def test_structured_unfolding_and_corrected_shots(tmp_path):
