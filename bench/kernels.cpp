@@ -2,15 +2,15 @@
 
 #include <benchmark/benchmark.h>
 
+#include "distributions/distributions.hpp"
 #include "kibu/io.hpp"
 #include "kibu/kokkos/iteration.hpp"
-#include "model/distributions.hpp"
-#include "model/stopwatch.hpp"
-#include "model/text.hpp"
 #include "platform/host.hpp"
+#include "platform/stopwatch.hpp"
 #include "solver/full/tiled_operator.hpp"
+#include "solver/kronecker/kronecker.hpp"
 #include "solver/reduced/screened_operator.hpp"
-#include "solver/shared/whole_space/kronecker.hpp"
+#include "text/text.hpp"
 #include "workloads.hpp"
 
 extern "C" const kibu::boundary::Module* kibu_module();

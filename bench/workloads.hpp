@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "model/resampling.hpp"
+#include "distributions/resampling.hpp"
 #include "simulation/simulate.hpp"
 
 namespace kibu::bench {

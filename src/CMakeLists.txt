@@ -2,14 +2,16 @@
 add_library(kibu SHARED)
 add_library(kibu::kibu ALIAS kibu)
 
-# A folder is compiled as one unit, which more than halves the time of a first build. Folders that only
-# steer the work are optimised less, which saves a third of their time.
+# A folder, or a few joined by +, is compiled as one unit, which more than halves the time of a first build. Those
+# that only steer the work are optimised less, which saves a third of their time.
 function(kibu_add_part target level)
   foreach(part IN LISTS ARGN)
-    file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${part}/*.cpp)
+    string(REPLACE "+" "/*.cpp;" patterns "${part}/*.cpp")
+    string(REGEX MATCH "^[a-z]+" unit "${part}")
+    file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${patterns})
     list(FILTER sources EXCLUDE REGEX "/(main\\.cpp$|backend/tool/)")
     target_sources(${target} PRIVATE ${sources})
-    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${part})
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${unit})
   endforeach()
   target_include_directories(${target} PRIVATE . "${PROJECT_SOURCE_DIR}/include")
   target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:${level}> -fno-semantic-interposition
@@ -20,7 +22,7 @@ function(kibu_add_part target level)
 endfunction()
 add_library(kibu_steering OBJECT)
 kibu_add_part(kibu_steering -O1 platform backend config report experiment cli)
-kibu_add_part(kibu -O2 model io estimator simulation)
+kibu_add_part(kibu -O2 distributions+text+ranks+observables+options response+tomography io estimator simulation)
 target_compile_definitions(kibu_steering PRIVATE KIBU_BUILT_BY_PIP=$<BOOL:${SKBUILD}>)
 target_sources(kibu PRIVATE $<TARGET_OBJECTS:kibu_steering>)
 target_include_directories(kibu PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>

@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "backend/probe.hpp"
-#include "model/text.hpp"
 #include "platform/host.hpp"
+#include "text/text.hpp"
 
 namespace kibu::backend {
 namespace {

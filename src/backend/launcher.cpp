@@ -5,8 +5,8 @@
 
 #include "backend/build_advice.hpp"
 #include "boundary/module.hpp"
-#include "model/text.hpp"
 #include "platform/host.hpp"
+#include "text/text.hpp"
 
 namespace kibu::backend {
 namespace {

@@ -3,9 +3,9 @@
 #include <dlfcn.h>
 #include <unistd.h>
 
-#include "model/text.hpp"
 #include "platform/host.hpp"
 #include "platform/process.hpp"
+#include "text/text.hpp"
 
 namespace kibu::backend {
 namespace {

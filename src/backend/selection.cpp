@@ -11,10 +11,10 @@
 #include "backend/device_sharing.hpp"
 #include "backend/probe.hpp"
 #include "kibu/backends.hpp"
-#include "model/text.hpp"
-#include "model/validation.hpp"
+#include "options/validation.hpp"
 #include "platform/host.hpp"
 #include "platform/process.hpp"
+#include "text/text.hpp"
 
 namespace kibu::backend {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <fmt/format.h>
 
+#include "distributions/distributions.hpp"
 #include "estimator/reference.hpp"
-#include "model/distributions.hpp"
 #include "simulation/simulate.hpp"
 
 namespace kibu::cli {

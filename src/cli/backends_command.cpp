@@ -9,8 +9,8 @@
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"
 #include "kibu/version.hpp"
-#include "model/rank_work.hpp"
-#include "model/text.hpp"
+#include "ranks/rank_work.hpp"
+#include "text/text.hpp"
 
 namespace kibu::cli {
 namespace {

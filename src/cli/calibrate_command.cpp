@@ -7,9 +7,9 @@
 #include "io/calibration/formats.hpp"
 #include "io/writing/output.hpp"
 #include "kibu/error.hpp"
-#include "model/blocks.hpp"
-#include "model/rank_work.hpp"
-#include "model/text.hpp"
+#include "ranks/rank_work.hpp"
+#include "response/blocks.hpp"
+#include "text/text.hpp"
 
 namespace kibu::cli {
 namespace {

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "config/fetch.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::cli {
 

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "config/mitigation_settings.hpp"
-#include "model/stopwatch.hpp"
+#include "platform/stopwatch.hpp"
 
 namespace kibu::cli {
 

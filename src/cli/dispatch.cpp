@@ -9,8 +9,8 @@
 #include "cli/console.hpp"
 #include "kibu/error.hpp"
 #include "kibu/version.hpp"
-#include "model/text.hpp"
 #include "platform/host.hpp"
+#include "text/text.hpp"
 
 namespace kibu::cli {
 namespace {

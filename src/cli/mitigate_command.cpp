@@ -9,10 +9,10 @@
 #include "io/writing/result_format.hpp"
 #include "io/writing/write_shots.hpp"
 #include "kibu/error.hpp"
-#include "model/rank_work.hpp"
-#include "model/text.hpp"
+#include "ranks/rank_work.hpp"
 #include "report/html.hpp"
 #include "report/run_report.hpp"
+#include "text/text.hpp"
 
 namespace kibu::cli {
 namespace {

@@ -9,8 +9,8 @@
 #include "cli/console.hpp"
 #include "config/fetch.hpp"
 #include "experiment/study_runner.hpp"
-#include "model/byte_size.hpp"
-#include "model/text.hpp"
+#include "text/byte_size.hpp"
+#include "text/text.hpp"
 
 namespace kibu::cli {
 namespace {

@@ -3,9 +3,9 @@
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "io/writing/output.hpp"
-#include "model/rank_work.hpp"
-#include "model/text.hpp"
+#include "ranks/rank_work.hpp"
 #include "simulation/simulate.hpp"
+#include "text/text.hpp"
 
 namespace kibu::cli {
 namespace {

@@ -9,7 +9,7 @@
 
 #include "io/decoding/input.hpp"
 #include "kibu/error.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::config {
 namespace {

@@ -1,7 +1,7 @@
 #include "config/fetch.hpp"
 
 #include "io/decoding/input.hpp"
-#include "model/rank_work.hpp"
+#include "ranks/rank_work.hpp"
 
 namespace kibu::config {
 

@@ -10,10 +10,10 @@
 #include "io/observables/observables_file.hpp"
 #include "io/writing/output.hpp"
 #include "kibu/mitigate.hpp"
-#include "model/observables.hpp"
-#include "model/stopwatch.hpp"
-#include "model/text.hpp"
-#include "model/validation.hpp"
+#include "observables/observables.hpp"
+#include "options/validation.hpp"
+#include "platform/stopwatch.hpp"
+#include "text/text.hpp"
 
 namespace kibu::config {
 namespace {

@@ -4,7 +4,7 @@
 #include <array>
 #include <cmath>
 
-#include "model/blocks.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu {
 namespace {

@@ -6,14 +6,14 @@
 
 #include <fmt/format.h>
 
+#include "distributions/distributions.hpp"
+#include "distributions/resampling.hpp"
 #include "estimator/verdicts.hpp"
-#include "model/blocks.hpp"
-#include "model/distributions.hpp"
-#include "model/metrics.hpp"
-#include "model/resampling.hpp"
-#include "model/response.hpp"
-#include "model/spread_outcomes.hpp"
-#include "model/validation.hpp"
+#include "observables/metrics.hpp"
+#include "options/validation.hpp"
+#include "ranks/spread_outcomes.hpp"
+#include "response/blocks.hpp"
+#include "response/mapping.hpp"
 
 namespace kibu {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "estimator/observable_set.hpp"
-#include "model/post_selection.hpp"
+#include "observables/post_selection.hpp"
 
 namespace kibu {
 

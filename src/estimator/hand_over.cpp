@@ -2,10 +2,10 @@
 
 #include <fmt/format.h>
 
-#include "model/all_ranks.hpp"
-#include "model/allotment.hpp"
-#include "model/distributions.hpp"
-#include "model/resampling.hpp"
+#include "distributions/allotment.hpp"
+#include "distributions/distributions.hpp"
+#include "distributions/resampling.hpp"
+#include "ranks/all_ranks.hpp"
 
 namespace kibu {
 namespace {

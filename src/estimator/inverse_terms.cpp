@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "kibu/calibration.hpp"
-#include "model/blocks.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu {
 

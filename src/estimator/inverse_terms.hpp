@@ -3,7 +3,7 @@
 #include <map>
 
 #include "boundary/moments.hpp"
-#include "model/observables.hpp"
+#include "observables/observables.hpp"
 
 namespace kibu {
 

@@ -5,7 +5,7 @@
 #include <iterator>
 #include <set>
 
-#include "model/blocks.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu {
 namespace {

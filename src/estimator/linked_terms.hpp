@@ -7,8 +7,8 @@
 #include <map>
 #include <vector>
 
-#include "model/links.hpp"
-#include "model/observables.hpp"
+#include "observables/observables.hpp"
+#include "response/links.hpp"
 
 namespace kibu {
 

@@ -3,12 +3,12 @@
 #include <cmath>
 
 #include "backend/selection.hpp"
+#include "distributions/distributions.hpp"
 #include "estimator/estimator.hpp"
-#include "model/distributions.hpp"
-#include "model/response.hpp"
-#include "model/stopwatch.hpp"
-#include "model/validation.hpp"
+#include "options/validation.hpp"
 #include "platform/host.hpp"
+#include "platform/stopwatch.hpp"
+#include "response/mapping.hpp"
 
 namespace kibu {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <set>
 
+#include "distributions/distributions.hpp"
 #include "estimator/estimator.hpp"
-#include "model/blocks.hpp"
-#include "model/distributions.hpp"
-#include "model/response.hpp"
+#include "response/blocks.hpp"
+#include "response/mapping.hpp"
 
 namespace kibu {
 namespace {

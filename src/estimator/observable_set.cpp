@@ -7,9 +7,9 @@
 #include <fmt/format.h>
 
 #include "estimator/standard_errors.hpp"
-#include "model/blocks.hpp"
-#include "model/text.hpp"
-#include "model/validation.hpp"
+#include "options/validation.hpp"
+#include "response/blocks.hpp"
+#include "text/text.hpp"
 
 namespace kibu {
 namespace {

@@ -7,17 +7,17 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "distributions/distributions.hpp"
+#include "distributions/resampling.hpp"
 #include "estimator/hand_over.hpp"
 #include "estimator/self_check.hpp"
-#include "model/all_ranks.hpp"
-#include "model/blocks.hpp"
-#include "model/byte_size.hpp"
-#include "model/distributions.hpp"
-#include "model/links.hpp"
-#include "model/resampling.hpp"
-#include "model/spread_outcomes.hpp"
-#include "model/stopwatch.hpp"
-#include "model/validation.hpp"
+#include "options/validation.hpp"
+#include "platform/stopwatch.hpp"
+#include "ranks/all_ranks.hpp"
+#include "ranks/spread_outcomes.hpp"
+#include "response/blocks.hpp"
+#include "response/links.hpp"
+#include "text/byte_size.hpp"
 
 namespace kibu {
 namespace {

@@ -6,7 +6,7 @@
 #include "boundary/module.hpp"
 #include "estimator/correction_made.hpp"
 #include "kibu/mitigate.hpp"
-#include "model/observables.hpp"
+#include "observables/observables.hpp"
 
 namespace kibu {
 

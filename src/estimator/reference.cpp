@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/distributions.hpp"
-#include "model/validation.hpp"
+#include "distributions/distributions.hpp"
+#include "options/validation.hpp"
 
 namespace kibu::reference {
 namespace {

@@ -6,11 +6,11 @@
 #include <numeric>
 #include <set>
 
+#include "distributions/allotment.hpp"
+#include "distributions/resampling.hpp"
 #include "estimator/inverse_terms.hpp"
-#include "model/allotment.hpp"
-#include "model/blocks.hpp"
-#include "model/links.hpp"
-#include "model/resampling.hpp"
+#include "response/blocks.hpp"
+#include "response/links.hpp"
 
 namespace kibu {
 namespace {

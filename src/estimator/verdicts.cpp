@@ -5,9 +5,9 @@
 
 #include <fmt/format.h>
 
-#include "model/blocks.hpp"
-#include "model/text.hpp"
-#include "model/validation.hpp"
+#include "options/validation.hpp"
+#include "response/blocks.hpp"
+#include "text/text.hpp"
 
 namespace kibu {
 namespace {

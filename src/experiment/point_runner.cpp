@@ -4,12 +4,12 @@
 
 #include <fmt/format.h>
 
-#include "model/distributions.hpp"
-#include "model/metrics.hpp"
-#include "model/text.hpp"
-#include "model/validation.hpp"
+#include "distributions/distributions.hpp"
+#include "observables/metrics.hpp"
+#include "options/validation.hpp"
 #include "platform/host.hpp"
 #include "simulation/simulate.hpp"
+#include "text/text.hpp"
 
 namespace kibu::experiment {
 namespace {

@@ -7,8 +7,8 @@
 
 #include "io/decoding/json.hpp"
 #include "kibu/version.hpp"
-#include "model/text.hpp"
 #include "platform/host.hpp"
+#include "text/text.hpp"
 
 namespace kibu::experiment {
 namespace {

@@ -11,10 +11,10 @@
 #include "experiment/study_report.hpp"
 #include "io/decoding/input.hpp"
 #include "kibu/backends.hpp"
-#include "model/response.hpp"
-#include "model/text.hpp"
-#include "model/validation.hpp"
+#include "options/validation.hpp"
+#include "response/mapping.hpp"
 #include "simulation/simulate.hpp"
+#include "text/text.hpp"
 
 namespace kibu::experiment {
 namespace {

@@ -8,8 +8,8 @@
 #include <fmt/format.h>
 
 #include "kibu/error.hpp"
-#include "model/text.hpp"
 #include "report/html.hpp"
+#include "text/text.hpp"
 
 namespace kibu::experiment {
 namespace {

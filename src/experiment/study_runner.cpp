@@ -8,10 +8,10 @@
 #include "experiment/study_report.hpp"
 #include "io/writing/output.hpp"
 #include "kibu/error.hpp"
-#include "model/byte_size.hpp"
-#include "model/rank_work.hpp"
-#include "model/text.hpp"
 #include "platform/host.hpp"
+#include "ranks/rank_work.hpp"
+#include "text/byte_size.hpp"
+#include "text/text.hpp"
 
 namespace kibu::experiment {
 namespace {

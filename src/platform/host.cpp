@@ -11,7 +11,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::platform {
 namespace {

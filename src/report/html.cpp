@@ -8,9 +8,9 @@
 #include "io/decoding/encodings.hpp"
 #include "kibu/backends.hpp"
 #include "kibu/version.hpp"
-#include "model/byte_size.hpp"
-#include "model/text.hpp"
 #include "platform/host.hpp"
+#include "text/byte_size.hpp"
+#include "text/text.hpp"
 
 namespace kibu::report {
 namespace {

@@ -7,9 +7,9 @@
 #include <fmt/format.h>
 
 #include "kibu/error.hpp"
-#include "model/text.hpp"
 #include "platform/process.hpp"
 #include "report/html.hpp"
+#include "text/text.hpp"
 
 namespace kibu::report {
 namespace {

@@ -5,10 +5,10 @@
 
 #include <fmt/format.h>
 
-#include "model/blocks.hpp"
-#include "model/text.hpp"
-#include "model/validation.hpp"
+#include "options/validation.hpp"
 #include "report/html.hpp"
+#include "response/blocks.hpp"
+#include "text/text.hpp"
 
 namespace kibu::report {
 namespace {

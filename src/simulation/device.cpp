@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "distributions/distributions.hpp"
+#include "distributions/resampling.hpp"
 #include "io/calibration/formats.hpp"
 #include "kibu/error.hpp"
-#include "model/distributions.hpp"
-#include "model/resampling.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::simulation {
 namespace {

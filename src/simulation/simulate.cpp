@@ -5,14 +5,14 @@
 
 #include <fmt/format.h>
 
+#include "distributions/distributions.hpp"
+#include "distributions/resampling.hpp"
 #include "io/writing/json_writer.hpp"
 #include "kibu/error.hpp"
-#include "model/byte_size.hpp"
-#include "model/distributions.hpp"
-#include "model/links.hpp"
-#include "model/resampling.hpp"
-#include "model/text.hpp"
 #include "platform/host.hpp"
+#include "response/links.hpp"
+#include "text/byte_size.hpp"
+#include "text/text.hpp"
 
 namespace kibu::simulation {
 namespace {

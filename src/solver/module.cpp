@@ -1,7 +1,7 @@
 #include "boundary/module.hpp"
 
-#include "solver/shared/sessions.hpp"
-#include "solver/shared/tuning.hpp"
+#include "solver/device/tuning.hpp"
+#include "solver/session/sessions.hpp"
 
 #ifdef __SSE2__
 #include <xmmintrin.h>

@@ -56,7 +56,7 @@ def test_not_built_and_no_device_are_told_apart(name, modules):
 
 
 # Bytes of stack on NVIDIA: some kernels keep a table there, and the tile kernel spills a little.
-FRAMES = {"radix_pass": 1024, "transpose_words": 512, "ChainEntries": 520, "TileKernel": 128}
+FRAMES = {"radix_pass": 1024, "transpose_words": 512, "MatrixProductEntries": 520, "TileKernel": 128}
 
 
 @pytest.mark.parametrize("name", ["cuda", "hip"])

@@ -4,9 +4,9 @@
 #include <numeric>
 
 #include "common/catch.hpp"
+#include "distributions/distributions.hpp"
+#include "distributions/resampling.hpp"
 #include "estimator/reference.hpp"
-#include "model/distributions.hpp"
-#include "model/resampling.hpp"
 #include "simulation/simulate.hpp"
 
 namespace kibu::test {

@@ -1,5 +1,5 @@
 #include "common/problems.hpp"
-#include "model/metrics.hpp"
+#include "observables/metrics.hpp"
 
 namespace kibu::test {
 namespace {

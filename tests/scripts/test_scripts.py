@@ -10,9 +10,9 @@ def test_the_include_check_finds_a_reach_sideways_or_upwards(tmp_path):
     shutil.copytree(ROOT / "docs", tmp_path / "docs")
     for name, header in [
         ("solver/full/a.cpp", "solver/reduced/b.hpp"),
-        ("solver/full/fine.cpp", "solver/shared/b.hpp"),
+        ("solver/full/fine.cpp", "solver/device/b.hpp"),
         ("io/counts/a.cpp", "estimator/b.hpp"),
-        ("new/a.cpp", "model/b.hpp"),
+        ("new/a.cpp", "text/b.hpp"),
     ]:
         (tmp_path / "src" / name).parent.mkdir(parents=True, exist_ok=True)
         save(tmp_path / "src" / name, f'#include "{header}"\n')

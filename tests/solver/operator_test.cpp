@@ -4,10 +4,10 @@
 #include "common/problems.hpp"
 #include "kibu/kokkos/iteration.hpp"
 #include "solver/full/narrowing_operator.hpp"
+#include "solver/kronecker/dense_operator.hpp"
 #include "solver/reduced/screened_operator.hpp"
-#include "solver/shared/sessions.hpp"
-#include "solver/shared/subspace/flip_response.hpp"
-#include "solver/shared/whole_space/dense_operator.hpp"
+#include "solver/session/sessions.hpp"
+#include "solver/subspace/flip_response.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -7,7 +7,7 @@
 
 #include "io/calibration/formats.hpp"
 #include "io/counts/names.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -11,8 +11,8 @@
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
 #include "kibu/error.hpp"
-#include "model/links.hpp"
-#include "model/text.hpp"
+#include "response/links.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

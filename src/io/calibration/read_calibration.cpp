@@ -7,7 +7,7 @@
 #include "io/decoding/python_literal.hpp"
 #include "io/decoding/table.hpp"
 #include "kibu/error.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu {
 namespace {

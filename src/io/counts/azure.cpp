@@ -1,7 +1,7 @@
 // Azure Quantum's histograms, whose outcomes are printed lists of bits with bit 0 first.
 
 #include "io/counts/experiment.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -9,7 +9,7 @@
 #include "io/counts/experiment.hpp"
 #include "io/decoding/compression.hpp"
 #include "kibu/error.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -7,9 +7,9 @@
 
 #include <fmt/format.h>
 
+#include "distributions/distributions.hpp"
 #include "io/counts/names.hpp"
-#include "model/distributions.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

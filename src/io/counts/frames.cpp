@@ -5,7 +5,7 @@
 
 #include "io/counts/names.hpp"
 #include "io/counts/table_layout.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

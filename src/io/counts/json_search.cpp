@@ -8,12 +8,12 @@
 
 #include <fmt/format.h>
 
+#include "distributions/distributions.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
 #include "io/decoding/python_literal.hpp"
 #include "kibu/error.hpp"
-#include "model/distributions.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

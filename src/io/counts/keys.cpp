@@ -6,7 +6,7 @@
 #include <fmt/format.h>
 
 #include "io/decoding/compression.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

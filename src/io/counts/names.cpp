@@ -5,7 +5,7 @@
 
 #include <fmt/format.h>
 
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 

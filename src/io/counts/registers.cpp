@@ -5,7 +5,7 @@
 
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -7,10 +7,10 @@
 
 #include <fmt/format.h>
 
+#include "distributions/distributions.hpp"
 #include "io/counts/names.hpp"
 #include "io/counts/table_layout.hpp"
-#include "model/distributions.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -9,7 +9,7 @@
 #include <fmt/format.h>
 
 #include "kibu/error.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -3,7 +3,7 @@
 #include <cstdint>
 
 #include "io/decoding/json.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -14,8 +14,8 @@
 #include "io/decoding/encodings.hpp"
 #include "io/decoding/npy.hpp"
 #include "kibu/error.hpp"
-#include "model/byte_size.hpp"
-#include "model/text.hpp"
+#include "text/byte_size.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

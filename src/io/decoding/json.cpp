@@ -6,7 +6,7 @@
 #include <simdjson.h>
 
 #include "io/decoding/python_literal.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 

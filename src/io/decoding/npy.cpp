@@ -6,8 +6,8 @@
 #include "io/decoding/compression.hpp"
 #include "io/decoding/json.hpp"
 #include "kibu/error.hpp"
-#include "model/byte_size.hpp"
-#include "model/text.hpp"
+#include "text/byte_size.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -7,7 +7,7 @@
 #include <fmt/format.h>
 
 #include "io/decoding/json.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

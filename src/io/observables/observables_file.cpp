@@ -7,8 +7,8 @@
 
 #include "io/decoding/json.hpp"
 #include "io/decoding/python_literal.hpp"
-#include "model/observables.hpp"
-#include "model/text.hpp"
+#include "observables/observables.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -13,7 +13,7 @@
 
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "io/writing/json_writer.hpp"
 #include "kibu/io.hpp"
-#include "model/blocks.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu {
 namespace {

@@ -7,9 +7,9 @@
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"
 #include "kibu/version.hpp"
-#include "model/spread_outcomes.hpp"
-#include "model/text.hpp"
-#include "model/validation.hpp"
+#include "options/validation.hpp"
+#include "ranks/spread_outcomes.hpp"
+#include "text/text.hpp"
 
 namespace kibu {
 namespace {

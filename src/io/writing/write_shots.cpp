@@ -1,6 +1,6 @@
 #include "io/writing/write_shots.hpp"
 
-#include "model/text.hpp"
+#include "text/text.hpp"
 
 namespace kibu::io {
 

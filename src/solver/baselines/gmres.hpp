@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "kibu/iteration_settings.hpp"
-#include "solver/shared/tuning.hpp"
+#include "solver/device/tuning.hpp"
 
 namespace kibu::solver {
 

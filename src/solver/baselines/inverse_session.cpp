@@ -1,9 +1,9 @@
-#include "solver/shared/memory.hpp"
-#include "solver/shared/sessions.hpp"
-#include "solver/shared/subspace/running_sums.hpp"
-#include "solver/shared/unfolding.hpp"
-#include "solver/shared/whole_space/index_layout.hpp"
-#include "solver/shared/whole_space/kronecker.hpp"
+#include "solver/device/memory.hpp"
+#include "solver/kronecker/index_layout.hpp"
+#include "solver/kronecker/kronecker.hpp"
+#include "solver/session/sessions.hpp"
+#include "solver/session/unfolding.hpp"
+#include "solver/subspace/running_sums.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -2,12 +2,12 @@
 // Hamming distance, with its columns renormalised, and solved as a linear system.
 
 #include "kibu/kokkos/steps.hpp"
-#include "model/byte_size.hpp"
-#include "model/stopwatch.hpp"
+#include "platform/stopwatch.hpp"
 #include "solver/baselines/gmres.hpp"
-#include "solver/shared/sessions.hpp"
-#include "solver/shared/subspace/sparse_entries.hpp"
-#include "solver/shared/unfolding.hpp"
+#include "solver/session/sessions.hpp"
+#include "solver/session/unfolding.hpp"
+#include "solver/subspace/sparse_entries.hpp"
+#include "text/byte_size.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -2,8 +2,8 @@
 // strings.
 #include <numeric>
 
-#include "solver/shared/sessions.hpp"
-#include "solver/shared/sliced_shots.hpp"
+#include "solver/session/sessions.hpp"
+#include "solver/shots/sliced_shots.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,6 +1,6 @@
 #include "solver/full/narrowing_operator.hpp"
 
-#include "solver/shared/memory.hpp"
+#include "solver/device/memory.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -4,7 +4,7 @@
 // five passes with every stride known, where the general route of tile_kernel.hpp takes eight.
 
 #include "kibu/kokkos/operator.hpp"
-#include "solver/shared/whole_space/butterflies.hpp"
+#include "solver/kronecker/butterflies.hpp"
 
 namespace kibu::solver {
 

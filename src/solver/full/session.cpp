@@ -1,9 +1,9 @@
-#include "model/stopwatch.hpp"
+#include "platform/stopwatch.hpp"
+#include "solver/device/memory.hpp"
 #include "solver/full/narrowing_operator.hpp"
-#include "solver/shared/memory.hpp"
-#include "solver/shared/sessions.hpp"
-#include "solver/shared/unfolding.hpp"
-#include "solver/shared/whole_space/dense_operator.hpp"
+#include "solver/kronecker/dense_operator.hpp"
+#include "solver/session/sessions.hpp"
+#include "solver/session/unfolding.hpp"
 
 namespace kibu::solver {
 namespace {

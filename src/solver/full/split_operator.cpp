@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <numeric>
 
-#include "model/blocks.hpp"
-#include "solver/shared/memory.hpp"
-#include "solver/shared/whole_space/butterflies.hpp"
+#include "response/blocks.hpp"
+#include "solver/device/memory.hpp"
+#include "solver/kronecker/butterflies.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "kibu/block.hpp"
 #include "kibu/kokkos/operator.hpp"
-#include "solver/shared/primitives.hpp"
+#include "solver/device/primitives.hpp"
 
 namespace kibu::solver {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "model/all_ranks.hpp"
+#include "ranks/all_ranks.hpp"
 
 namespace kibu::solver {
 namespace {

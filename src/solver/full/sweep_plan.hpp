@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "boundary/module.hpp"
-#include "model/factors.hpp"
+#include "response/factors.hpp"
 
 namespace kibu::solver {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "solver/shared/memory.hpp"
+#include "solver/device/memory.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "kibu/kokkos/operator.hpp"
+#include "solver/device/primitives.hpp"
 #include "solver/full/sweep_plan.hpp"
-#include "solver/shared/primitives.hpp"
 
 namespace kibu::solver {
 

@@ -1,10 +1,10 @@
 #include <cmath>
 
-#include "model/stopwatch.hpp"
+#include "platform/stopwatch.hpp"
+#include "solver/device/memory.hpp"
 #include "solver/full/swept_operator.hpp"
-#include "solver/shared/memory.hpp"
-#include "solver/shared/sessions.hpp"
-#include "solver/shared/unfolding.hpp"
+#include "solver/session/sessions.hpp"
+#include "solver/session/unfolding.hpp"
 
 namespace kibu::solver {
 namespace {

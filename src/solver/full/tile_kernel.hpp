@@ -8,9 +8,9 @@
 //   3. applies R_low to the new values, and adds w_i times the value at low(i) to the next q_i.
 
 #include "kibu/kokkos/operator.hpp"
+#include "solver/device/scratch.hpp"
 #include "solver/full/plain_chunk.hpp"
 #include "solver/full/tile_shape.hpp"
-#include "solver/shared/scratch.hpp"
 
 namespace kibu::solver {
 

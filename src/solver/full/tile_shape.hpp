@@ -5,8 +5,8 @@
 // columns, so they run on just those columns that hold an observed string, packed together. Only the stages
 // between them see every element, a chunk at a time.
 
-#include "solver/shared/primitives.hpp"
-#include "solver/shared/whole_space/butterflies.hpp"
+#include "solver/device/primitives.hpp"
+#include "solver/kronecker/butterflies.hpp"
 
 namespace kibu::solver {
 

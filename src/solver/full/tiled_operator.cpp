@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "kibu/error.hpp"
-#include "model/all_ranks.hpp"
+#include "ranks/all_ranks.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -3,10 +3,10 @@
 #include <numeric>
 
 #include "kibu/kokkos/steps.hpp"
-#include "model/byte_size.hpp"
+#include "solver/device/repeatable.hpp"
 #include "solver/reduced/screened_operator.hpp"
-#include "solver/shared/repeatable.hpp"
-#include "solver/shared/sessions.hpp"
+#include "solver/session/sessions.hpp"
+#include "text/byte_size.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,8 +1,8 @@
 #include "solver/reduced/resample_lanes.hpp"
 
+#include "distributions/distributions.hpp"
 #include "kibu/kokkos/steps.hpp"
-#include "model/distributions.hpp"
-#include "solver/shared/packs.hpp"
+#include "solver/device/packs.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/shared/subspace/sparse_entries.hpp"
+#include "solver/subspace/sparse_entries.hpp"
 
 namespace kibu::solver {
 

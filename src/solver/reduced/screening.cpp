@@ -1,7 +1,7 @@
 #include "solver/reduced/screening.hpp"
 
-#include "model/all_ranks.hpp"
-#include "model/stopwatch.hpp"
+#include "platform/stopwatch.hpp"
+#include "ranks/all_ranks.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "solver/reduced/screened_operator.hpp"
-#include "solver/shared/unfolding.hpp"
+#include "solver/session/unfolding.hpp"
 
 namespace kibu::solver {
 

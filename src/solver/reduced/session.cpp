@@ -1,10 +1,10 @@
-#include "model/byte_size.hpp"
-#include "model/stopwatch.hpp"
-#include "solver/reduced/chain_operator.hpp"
+#include "platform/stopwatch.hpp"
+#include "solver/kronecker/dense_operator.hpp"
+#include "solver/reduced/matrix_product_operator.hpp"
 #include "solver/reduced/resample_lanes.hpp"
 #include "solver/reduced/screening.hpp"
-#include "solver/shared/sessions.hpp"
-#include "solver/shared/whole_space/dense_operator.hpp"
+#include "solver/session/sessions.hpp"
+#include "text/byte_size.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -121,7 +121,7 @@ class ReducedSession final : public boundary::Session {
       const double entries = space_.ranks().max_of(static_cast<double>(space_.rows().size()) *
                                                    static_cast<double>(space_.columns().size()));
       const bool stores = problem_.algorithm != boundary::Algorithm::exact && memory_.fits(16 * entries);
-      ChainOperator response(space_, measurement.cores, stores);
+      MatrixProductOperator response(space_, measurement.cores, stores);
       boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
       estimate.response = stores ? "dense" : "matrix-free";
       return estimate;

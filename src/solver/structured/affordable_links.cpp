@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/all_ranks.hpp"
-#include "model/distributions.hpp"
+#include "distributions/distributions.hpp"
+#include "ranks/all_ranks.hpp"
 #include "solver/structured/elimination.hpp"
 #include "solver/structured/learning.hpp"
 

@@ -4,7 +4,7 @@
 #include <set>
 
 #include "boundary/module.hpp"
-#include "model/factors.hpp"
+#include "response/factors.hpp"
 #include "solver/structured/mixture.hpp"
 
 namespace kibu::solver {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/distributions.hpp"
-#include "solver/shared/sliced_shots.hpp"
+#include "distributions/distributions.hpp"
+#include "solver/shots/sliced_shots.hpp"
 
 namespace kibu::solver {
 namespace {

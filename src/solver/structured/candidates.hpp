@@ -1,7 +1,7 @@
 // Strings that may be peaks, each with a guess at its weight.
 #pragma once
 
-#include "model/factors.hpp"
+#include "response/factors.hpp"
 #include "solver/structured/mixture.hpp"
 
 namespace kibu::solver {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "model/distributions.hpp"
+#include "distributions/distributions.hpp"
 
 namespace kibu::solver {
 namespace {

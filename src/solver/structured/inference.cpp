@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "model/all_ranks.hpp"
+#include "ranks/all_ranks.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/shared/memory.hpp"
+#include "solver/device/memory.hpp"
 #include "solver/structured/shot_kernel.hpp"
 
 namespace kibu::solver {

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "solver/shared/sliced_shots.hpp"
+#include "solver/shots/sliced_shots.hpp"
 
 namespace kibu::solver {
 

@@ -1,9 +1,9 @@
 // Exact inference in the network, given a reading. Every shot takes the same steps, so shots fill the lanes.
 #pragma once
 
-#include "model/factors.hpp"
-#include "solver/shared/repeatable.hpp"
-#include "solver/shared/sliced_shots.hpp"
+#include "response/factors.hpp"
+#include "solver/device/repeatable.hpp"
+#include "solver/shots/sliced_shots.hpp"
 #include "solver/structured/lanes.hpp"
 #include "solver/structured/mixture.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <cstring>
 
-#include "solver/shared/tuning.hpp"
+#include "solver/device/tuning.hpp"
 
 namespace kibu::solver {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "model/distributions.hpp"
+#include "distributions/distributions.hpp"
 
 namespace kibu::solver {
 namespace {

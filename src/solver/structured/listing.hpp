@@ -2,8 +2,8 @@
 #pragma once
 
 #include "boundary/module.hpp"
-#include "solver/shared/subspace/running_sums.hpp"
 #include "solver/structured/mixture.hpp"
+#include "solver/subspace/running_sums.hpp"
 
 namespace kibu::solver {
 

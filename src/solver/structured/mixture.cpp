@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/distributions.hpp"
-#include "solver/shared/tuning.hpp"
+#include "distributions/distributions.hpp"
+#include "solver/device/tuning.hpp"
 
 namespace kibu::solver {
 

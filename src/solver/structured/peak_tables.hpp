@@ -2,9 +2,9 @@
 // cell is an entry of a factor's table: its reading, and the state of its prepared bits in the peak.
 #pragma once
 
-#include "model/factors.hpp"
-#include "solver/shared/repeatable.hpp"
-#include "solver/shared/sliced_shots.hpp"
+#include "response/factors.hpp"
+#include "solver/device/repeatable.hpp"
+#include "solver/shots/sliced_shots.hpp"
 #include "solver/structured/mixture.hpp"
 
 namespace kibu::solver {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "model/all_ranks.hpp"
-#include "model/allotment.hpp"
-#include "model/distributions.hpp"
+#include "distributions/allotment.hpp"
+#include "distributions/distributions.hpp"
+#include "ranks/all_ranks.hpp"
 #include "solver/structured/affordable_links.hpp"
 #include "solver/structured/candidates.hpp"
 #include "solver/structured/learning.hpp"

@@ -1,10 +1,10 @@
 #include <algorithm>
 
-#include "model/all_ranks.hpp"
-#include "model/allotment.hpp"
-#include "model/distributions.hpp"
-#include "model/stopwatch.hpp"
-#include "solver/shared/sessions.hpp"
+#include "distributions/allotment.hpp"
+#include "distributions/distributions.hpp"
+#include "platform/stopwatch.hpp"
+#include "ranks/all_ranks.hpp"
+#include "solver/session/sessions.hpp"
 #include "solver/structured/affordable_links.hpp"
 #include "solver/structured/listing.hpp"
 #include "solver/structured/search.hpp"

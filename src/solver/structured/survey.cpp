@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "model/allotment.hpp"
-#include "solver/shared/repeatable.hpp"
+#include "distributions/allotment.hpp"
+#include "solver/device/repeatable.hpp"
 
 namespace kibu::solver {
 namespace {

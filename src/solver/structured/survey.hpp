@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/shared/sliced_shots.hpp"
+#include "solver/shots/sliced_shots.hpp"
 #include "solver/structured/elimination.hpp"
 
 namespace kibu::solver {

@@ -1,0 +1,123 @@
+#include "kibu/calibration.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include <fmt/format.h>
+
+#include "kibu/error.hpp"
+#include "response/blocks.hpp"
+
+namespace kibu {
+namespace {
+
+void judge(const Block& block, const std::string& source, std::vector<std::string>& warnings) {
+  const std::string fault = fault_of(block);
+  if (!fault.empty()) throw InputError(fmt::format("{}: {}: {}", source, name_of(block), fault));
+  if (!block.warning.empty()) warnings.push_back(name_of(block) + ": " + block.warning);
+  for (int position = 0; position < block.size(); ++position) {
+    const Block alone = restricted(block, {position});
+    const double both = alone.at(1, 0) + alone.at(0, 1);
+    if (both < 1 - weak_contrast) continue;
+    if (both < 1 - 1e-12) {
+      warnings.push_back(
+          fmt::format("{}: its two error rates sum to {:.4g}, so its readings carry almost no information",
+                      name_of(alone), both));
+      continue;
+    }
+    warnings.push_back(
+        fmt::format("{}: its two error rates sum to {:.4g}, so it is read no better than by a coin toss",
+                    name_of(alone), both));
+  }
+}
+
+}  // namespace
+
+Block single_qubit_block(int qubit, double prob_meas1_prep0, double prob_meas0_prep1) {
+  Block block;
+  block.qubits = {qubit};
+  block.matrix = {1 - prob_meas1_prep0, prob_meas0_prep1, prob_meas1_prep0, 1 - prob_meas0_prep1};
+  for (const auto& [name, rate] :
+       {std::pair("prob_meas0_prep1", prob_meas0_prep1), std::pair("prob_meas1_prep0", prob_meas1_prep0)}) {
+    if (!(rate >= 0 && rate <= 1))
+      block.defect = fmt::format("{} is {}, but a rate lies between 0 and 1", name, rate);
+  }
+  return block;
+}
+
+Calibration Calibration::from_rates(const std::vector<double>& prob_meas1_prep0,
+                                    const std::vector<double>& prob_meas0_prep1, double shots) {
+  if (prob_meas1_prep0.size() != prob_meas0_prep1.size()) {
+    throw InputError(fmt::format(
+        "prob_meas1_prep0 has {} rates but prob_meas0_prep1 has {}; each needs one for every qubit",
+        prob_meas1_prep0.size(), prob_meas0_prep1.size()));
+  }
+  std::vector<Block> blocks;
+  for (std::size_t k = 0; k < prob_meas1_prep0.size(); ++k) {
+    blocks.push_back(single_qubit_block(static_cast<int>(k), prob_meas1_prep0[k], prob_meas0_prep1[k]));
+    if (shots != 0) blocks.back().shots = {shots, shots};
+  }
+  return from_blocks(std::move(blocks));
+}
+
+Calibration Calibration::from_blocks(std::vector<Block> blocks, std::string source) {
+  Calibration calibration{std::move(blocks), {}, false, false, std::move(source)};
+  std::vector<int>& qubits = calibration.qubits;
+  for (const Block& block : calibration.blocks)
+    qubits.insert(qubits.end(), block.qubits.begin(), block.qubits.end());
+  if (qubits.empty()) throw InputError(calibration.source + ": it holds no qubits");
+  std::sort(qubits.begin(), qubits.end());
+  if (const auto twice = std::adjacent_find(qubits.begin(), qubits.end()); twice != qubits.end()) {
+    throw InputError(fmt::format("{}: qubit {} is listed twice; each qubit belongs to one block",
+                                 calibration.source, *twice));
+  }
+  return calibration;
+}
+
+std::vector<Block> Calibration::response(const std::vector<int>& physical,
+                                         std::vector<std::string>& warnings) const {
+  for (const std::string& doubt : this->warnings) warnings.push_back(source + ": " + doubt);
+  std::map<int, std::vector<int>> bits_of;
+  for (std::size_t bit = 0; bit < physical.size(); ++bit)
+    bits_of[physical[bit]].push_back(static_cast<int>(bit));
+  std::vector<Block> mapped;
+  mapped.reserve(physical.size());
+  std::vector<int> positions;
+  std::vector<int> bits;
+  for (const int bit : bits_of[no_qubit]) mapped.push_back(single_qubit_block(bit, 0, 0));
+  bits_of.erase(no_qubit);
+  for (const Block& block : blocks) {
+    // A qubit that is measured again starts another round of its block.
+    for (std::size_t round = 0;; ++round) {
+      positions.clear();
+      bits.clear();
+      for (int position = 0; position < block.size(); ++position) {
+        const auto found = bits_of.find(block.qubits[position]);
+        if (found == bits_of.end() || round >= found->second.size()) continue;
+        positions.push_back(position);
+        bits.push_back(found->second[round]);
+      }
+      if (bits.empty()) break;
+      if (round == 0) judge(block, source, warnings);
+      mapped.push_back(restricted(block, positions));
+      if (mapped.back().size() < block.size()) {
+        warnings.push_back(
+            fmt::format("only {} of the block of {} is measured; the rest is taken to be in state 0",
+                        name_of(mapped.back()), name_of(block)));
+      }
+      mapped.back().qubits = bits;
+    }
+    for (const int qubit : block.qubits) bits_of.erase(qubit);
+  }
+  if (!bits_of.empty()) {
+    const auto [lowest, highest] = std::minmax_element(qubits.begin(), qubits.end());
+    throw InputError(fmt::format("{}: it has no qubit {}, which bit {} was read from{}; check --qubits",
+                                 source, bits_of.begin()->first, bits_of.begin()->second.front(),
+                                 qubits.empty() ? ""
+                                                : fmt::format(" (its {} qubits run from {} to {})",
+                                                              qubits.size(), *lowest, *highest)));
+  }
+  return mapped;
+}
+
+}  // namespace kibu

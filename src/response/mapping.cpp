@@ -1,0 +1,194 @@
+#include "response/mapping.hpp"
+
+#include <algorithm>
+#include <map>
+#include <numeric>
+#include <set>
+
+#include <fmt/format.h>
+
+#include "distributions/resampling.hpp"
+#include "kibu/error.hpp"
+#include "options/validation.hpp"
+#include "response/blocks.hpp"
+#include "response/links.hpp"
+#include "response/matrix_product.hpp"
+#include "text/text.hpp"
+
+namespace kibu {
+namespace {
+
+bool includes(const std::vector<int>& all, const std::vector<int>& some) {
+  const std::set<int> known(all.begin(), all.end());
+  return std::all_of(some.begin(), some.end(),
+                     [&](int qubit) { return qubit == no_qubit || known.count(qubit) > 0; });
+}
+
+std::vector<int> given_mapping(const Counts& counts, const Calibration& calibration, std::vector<int> qubits,
+                               std::vector<std::string>& warnings) {
+  const std::vector<int>& own = calibration.qubits;
+  if (static_cast<int>(qubits.size()) != counts.width()) {
+    throw InputError(fmt::format("--qubits lists {} qubits, but {} has {} bits", qubits.size(), counts.source,
+                                 counts.width()));
+  }
+  const bool are_places = std::all_of(qubits.begin(), qubits.end(),
+                                      [&](int k) { return k >= 0 && k < static_cast<int>(own.size()); });
+  if (calibration.per_bit && are_places && !includes(own, qubits)) {
+    warnings.push_back("--qubits lists qubits that are not among the physical_qubits of " +
+                       calibration.source + ", so it is read as places in that file's lists");
+    for (int& qubit : qubits) qubit = own[qubit];
+  }
+  if (qubits != counts.qubits && counts.qubits_doubt.empty() &&
+      std::is_permutation(qubits.begin(), qubits.end(), counts.qubits.begin(), counts.qubits.end())) {
+    warnings.push_back(fmt::format("{} has these qubits in another order ({}); --qubits was followed",
+                                   counts.source, fmt::join(counts.qubits, ",")));
+  }
+  return qubits;
+}
+
+/// The bits that each instruction measured. One that the calibration has no rates for counts as the usual
+/// one, "".
+std::map<std::string, std::vector<int>> bits_by_instruction(const Calibration& calibration,
+                                                            const Options& options,
+                                                            std::vector<std::string>& warnings) {
+  std::map<std::string, std::vector<int>> bits_of;
+  std::map<std::string, std::vector<int>> unknown;
+  for (std::size_t bit = 0; bit < options.qubits.size(); ++bit) {
+    const std::string& name = options.measured_by[options.measured_by.size() > 1 ? bit : 0];
+    const auto own = calibration.by_instruction.find(name);
+    const auto has_qubit = [&](const Block& block) {
+      return std::count(block.qubits.begin(), block.qubits.end(), options.qubits[bit]) > 0;
+    };
+    const bool known = own != calibration.by_instruction.end() &&
+                       std::any_of(own->second.begin(), own->second.end(), has_qubit);
+    if (!known && name != "measure" && options.qubits[bit] != no_qubit)
+      unknown[name].push_back(static_cast<int>(bit));
+    bits_of[known ? name : ""].push_back(static_cast<int>(bit));
+  }
+  for (const auto& [name, bits] : unknown) {
+    warnings.push_back(fmt::format("{} has no rates for {}, so those of \"measure\" are used for bit {}",
+                                   calibration.source, in_quotes(name), as_ranges(bits)));
+  }
+  return bits_of;
+}
+
+std::vector<Block> blocks_by_instruction(const Calibration& calibration, const Options& options,
+                                         std::vector<std::string>& warnings) {
+  std::vector<Block> blocks;
+  for (const auto& [name, bits] : bits_by_instruction(calibration, options, warnings)) {
+    std::vector<int> qubits;
+    for (const int bit : bits) qubits.push_back(options.qubits[bit]);
+    for (Block& block : name.empty() ? calibration.response(qubits, warnings)
+                                     : Calibration::from_blocks(calibration.by_instruction.at(name),
+                                                                calibration.source + ", " + name)
+                                           .response(qubits, warnings)) {
+      for (int& place : block.qubits) place = bits[place];
+      blocks.push_back(std::move(block));
+    }
+  }
+  return blocks;
+}
+
+}  // namespace
+
+Mapping mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
+                   std::vector<std::string>& warnings) {
+  const auto width = static_cast<std::size_t>(counts.width());
+  const std::vector<int>& own = calibration.qubits;
+  if (calibration.blocks.empty())
+    throw InputError("this method needs --calibration; only --method raw does not");
+  if (!options.qubits.empty())
+    return {given_mapping(counts, calibration, options.qubits, warnings), "--qubits"};
+  if (!counts.qubits.empty()) {
+    if (own.size() != width || calibration.whole_device || includes(own, counts.qubits)) {
+      if (!counts.qubits_doubt.empty()) warnings.push_back(counts.source + ": " + counts.qubits_doubt);
+      return {counts.qubits, counts.qubits_from.empty() ? "the counts" : counts.qubits_from};
+    }
+    warnings.push_back(
+        fmt::format("{} records qubits that {} does not have, so its entry k is used for bit k",
+                    counts.source, calibration.source));
+  }
+  if (own.size() == width || (calibration.any_width && own.size() > width))
+    return {{own.begin(), own.begin() + counts.width()}, "the calibration's order"};
+  throw InputError(fmt::format(
+      "{} has {} bits, but {} covers {} qubits; give the physical qubit of each bit with --qubits",
+      counts.source, width, calibration.source, own.size()));
+}
+
+std::vector<Block> blocks_on_bits(const Calibration& calibration, const Counts& counts,
+                                  const Options& options, std::vector<std::string>& warnings) {
+  std::vector<Block> blocks = options.measured_by.empty()
+                                  ? calibration.response(options.qubits, warnings)
+                                  : blocks_by_instruction(calibration, options, warnings);
+  for (Block& block : blocks) {
+    if (!counts.flip_shares.empty()) {
+      block = twirled(block, counts.flip_shares);
+    } else if (options.twirled) {
+      block = twirled(block);
+    }
+  }
+  return blocks;
+}
+
+std::vector<LinkedReadout> links_on_bits(const Calibration& calibration, const Counts& counts,
+                                         const Options& options, std::vector<std::string>& warnings) {
+  if (calibration.links.empty()) return {};
+  std::vector<int> physical = options.qubits;
+  std::vector<std::string> said_before;
+  for (const auto& [name, bits] : options.measured_by.empty()
+                                      ? std::map<std::string, std::vector<int>>{}
+                                      : bits_by_instruction(calibration, options, said_before)) {
+    for (const int bit : bits) physical[bit] = name.empty() ? physical[bit] : no_qubit;
+  }
+  Links links = links_on_bits(calibration, physical, warnings);
+  if (links.empty() || (counts.flip_shares.empty() && !options.twirled)) return links;
+  const std::vector<double> shares =
+      counts.flip_shares.empty() ? std::vector(physical.size(), 0.5) : counts.flip_shares;
+  for (LinkedReadout& link : links) link = twirled(std::move(link), shares);
+  warnings.emplace_back(
+      "each bit's links are twirled on their own, which leaves out that bits with a common neighbour share "
+      "its flips");
+  return links;
+}
+
+std::vector<ResponseCore> cores_on_bits(const Calibration& calibration, const Counts& counts,
+                                        const Options& options, std::vector<std::string>& warnings) {
+  if (calibration.cores.empty()) return {};
+  const auto refuse_if = [&](bool asked, const std::string& what) {
+    if (asked)
+      throw InputError(
+          fmt::format("{}: {} cannot use a matrix product operator, which serves --method full and reduced; "
+                      "`kibu calibrate --correlated` learns links, which serve all",
+                      calibration.source, what));
+  };
+  refuse_if(!unfolds(options.method), "--method " + name_of(options.method));
+  refuse_if(options.correction != Correction::none, "--corrected");
+  refuse_if(options.twirled || !counts.flip_shares.empty(), "twirled counts");
+  refuse_if(options.estimator == TermEstimator::inverse, "--estimator inverse");
+  return cores_on_bits(calibration, options.qubits, warnings);
+}
+
+Calibration resampled(Calibration calibration, std::mt19937_64& random) {
+  for (auto& [name, blocks] : calibration.by_instruction)
+    blocks = resampled(Calibration{blocks, {}}, random).blocks;
+  for (LinkedReadout& link : calibration.links) {
+    for (std::size_t cell = 0; cell < link.shots.size(); ++cell) {
+      if (link.shots[cell] >= 1)
+        link.rates[cell] = resampled({link.rates[cell], 1 - link.rates[cell]}, link.shots[cell], random)[0];
+    }
+  }
+  for (Block& block : calibration.blocks) {
+    if (block.shots.empty() || !fault_of(block).empty()) continue;
+    for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
+      std::vector<double> column(block.states());
+      for (std::size_t measured = 0; measured < column.size(); ++measured)
+        column[measured] = block.at(measured, prepared);
+      column = resampled(column, block.shots[prepared], random);
+      for (std::size_t measured = 0; measured < column.size(); ++measured)
+        block.at(measured, prepared) = column[measured];
+    }
+  }
+  return calibration;
+}
+
+}  // namespace kibu

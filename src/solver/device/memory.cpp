@@ -1,0 +1,50 @@
+#include "solver/device/memory.hpp"
+
+#include <sys/mman.h>
+
+#include "solver/device/scratch.hpp"
+#include "text/byte_size.hpp"
+
+namespace kibu::solver {
+namespace {
+
+double free_memory(const boundary::Problem& problem) {
+  if (on_host) return problem.host_memory;
+  std::size_t free = 0;
+#if defined(KOKKOS_ENABLE_CUDA)
+  std::size_t total = 0;
+  if (cudaMemGetInfo(&free, &total) != cudaSuccess)
+    throw MachineError("the GPU does not report its free memory");
+#elif defined(KOKKOS_ENABLE_HIP)
+  std::size_t total = 0;
+  if (hipMemGetInfo(&free, &total) != hipSuccess)
+    throw MachineError("the GPU does not report its free memory");
+#endif
+  return larger(0.0, 0.95 * static_cast<double>(free) / problem.ranks_per_device - overflow_bytes);
+}
+
+}  // namespace
+
+MemoryBudget::MemoryBudget(const boundary::Problem& problem, const Communicator& ranks)
+    : bytes_(free_memory(problem)) {
+  if (problem.memory_limit > 0) bytes_ = smaller(bytes_, problem.memory_limit);
+  bytes_ = -ranks.max_of(-bytes_);
+}
+
+void MemoryBudget::require(double needed, const std::string& what, const std::string& advice) const {
+  if (fits(needed)) return;
+  throw MachineError(what + " needs " + describe_bytes(needed) + " of " +
+                     (on_host ? "memory" : "GPU memory") + ", but " + describe_bytes(bytes_) +
+                     " is available; " + advice);
+}
+
+void prefer_huge_pages(void* data, std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t page = 4096;
+  if (!on_host || bytes < (std::size_t{4} << 20)) return;
+  const std::size_t skipped = (0 - reinterpret_cast<std::uintptr_t>(data)) % page;
+  madvise(static_cast<char*>(data) + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
+#endif
+}
+
+}  // namespace kibu::solver

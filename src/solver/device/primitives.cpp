@@ -1,0 +1,52 @@
+#include "solver/device/primitives.hpp"
+
+namespace kibu::solver {
+
+void scatter_add(const Vector& values, double scale, const Indices& at, const Vector& target) {
+  Kokkos::parallel_for(
+      "kibu::scatter", over(at), KOKKOS_LAMBDA(Index i) {
+        if (at(i) >= 0) target(at(i)) += scale * values(i);
+      });
+}
+
+Indices counting(Index count) {
+  auto indices = uninitialized<Indices>("kibu::counting", count);
+  Kokkos::parallel_for(
+      "kibu::counting", over(indices), KOKKOS_LAMBDA(Index i) { indices(i) = i; });
+  return indices;
+}
+
+Vector times_exp(const Vector& values, double sign, const Vector& logs) {
+  auto scaled = uninitialized<Vector>("kibu::scaled", length(values));
+  Kokkos::parallel_for(
+      "kibu::scale", over(values),
+      KOKKOS_LAMBDA(Index i) { scaled(i) = values(i) * kokkos::exp(sign * logs(i)); });
+  return scaled;
+}
+
+double largest_of(const Vector& values) {
+  double largest = 0;
+  Kokkos::parallel_reduce(
+      "kibu::largest", over(values), KOKKOS_LAMBDA(Index i, double& most) { most = larger(most, values(i)); },
+      Kokkos::Max<double>(largest));
+  return largest;
+}
+
+void PartialSums::collect(const Vector& q, const Vector& extra) const {
+  const PartialSums partial = *this;
+  for_runs(
+      "kibu::collect", length(q), KOKKOS_LAMBDA(Index begin, Index end) {
+        double* __restrict__ sum = q.data();
+        const double* start = length(extra) > 0 ? extra.data() : nullptr;
+        for (Index i = begin; i < end; ++i) sum[i] = start != nullptr ? start[i] : 0;
+        for (int copy = 0; copy < partial.copies_; ++copy) {
+          double* __restrict__ part = partial.of(copy);
+          for (Index i = begin; i < end; ++i) {
+            sum[i] += part[i];
+            part[i] = 0;
+          }
+        }
+      });
+}
+
+}  // namespace kibu::solver

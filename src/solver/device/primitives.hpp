@@ -1,0 +1,171 @@
+#pragma once
+
+// Small parallel building blocks.
+
+#include "solver/device/tuning.hpp"
+
+namespace kibu::solver {
+
+using Ordinals = Kokkos::View<int*, Space>;
+using Words = Kokkos::View<std::uint64_t*, Space>;
+using Flags = Kokkos::View<std::uint8_t*, Space>;
+using DynamicRange = Kokkos::RangePolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, Kokkos::IndexType<Index>>;
+using DynamicTeams = Kokkos::TeamPolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, WarpBounds>;
+
+/// For reading only, while the values last: a CPU uses them where they are, and a GPU gets a copy.
+template <class T>
+Kokkos::View<T*, Space> borrowed(const std::string& label, const T* values, std::size_t count) {
+  if constexpr (on_host) return Kokkos::View<T*, Space>(const_cast<T*>(values), count);
+  auto copy = uninitialized<Kokkos::View<T*, Space>>(label, count);
+  Kokkos::deep_copy(copy, HostSpan<const T>(values, count));
+  return copy;
+}
+
+/// Replaces each count by the sum of those before it, and returns the total.
+template <class View>
+Index exclusive_scan(const View& counts) {
+  Index total = 0;
+  Kokkos::parallel_scan(
+      "kibu::scan", over(counts),
+      KOKKOS_LAMBDA(Index i, Index & sum, bool last_pass) {
+        const Index count = counts(i);
+        if (last_pass) counts(i) = static_cast<typename View::value_type>(sum);
+        sum += count;
+      },
+      total);
+  return total;
+}
+
+/// For a CPU, which can count a run in SIMD, and then pass over those that have nothing.
+template <class Predicate>
+Indices select_by_runs(Index count, const Predicate& holds) {
+  const Indices starts("kibu::select::starts", count / run_length + 2);
+  for_runs(
+      "kibu::select::count", count, KOKKOS_LAMBDA(Index begin, Index end) {
+        Index found = 0;
+        for (Index i = begin; i < end; ++i) found += holds(i) ? 1 : 0;
+        starts(begin / run_length) = found;
+      });
+  auto chosen = uninitialized<Indices>("kibu::selected", exclusive_scan(starts));
+  for_runs(
+      "kibu::select::fill", count, KOKKOS_LAMBDA(Index begin, Index /*end*/) {
+        const Index stop = starts(begin / run_length + 1);
+        for (Index i = begin, at = starts(begin / run_length); at < stop; ++i) {
+          chosen(at) = i;
+          at += holds(i) ? 1 : 0;
+        }
+      });
+  return chosen;
+}
+
+/// The indices below `count` for which the predicate holds, in order.
+template <class Predicate>
+Indices select(Index count, const Predicate& holds) {
+  if constexpr (on_host) return select_by_runs(count, holds);
+  Index found = 0;
+  Kokkos::parallel_reduce(
+      "kibu::select::count", Range(0, count),
+      KOKKOS_LAMBDA(Index i, Index & sum) { sum += holds(i) ? 1 : 0; }, found);
+  auto chosen = uninitialized<Indices>("kibu::selected", found);
+  if (found == 0) return chosen;
+  Kokkos::parallel_scan(
+      "kibu::select::fill", Range(0, count), KOKKOS_LAMBDA(Index i, Index & at, bool last_pass) {
+        if (!holds(i)) return;
+        if (last_pass) chosen(at) = i;
+        ++at;
+      });
+  return chosen;
+}
+
+struct IsSet {
+  Flags flags;
+  KOKKOS_INLINE_FUNCTION bool operator()(Index i) const { return flags(i) != 0; }
+};
+
+/// values(at(i)), and 0 where at(i) is negative.
+template <class View, class At>
+View gather(const View& values, const At& at) {
+  auto picked = uninitialized<View>("kibu::gathered", length(at));
+  for_runs(
+      "kibu::gather", length(at), KOKKOS_LAMBDA(Index begin, Index end) {
+        for (Index i = begin; i < end; ++i) picked(i) = at(i) < 0 ? 0 : values(at(i));
+      });
+  return picked;
+}
+
+/// target(at(i)) = values(i)
+template <class View>
+void put(const View& values, const Indices& at, const View& target) {
+  Kokkos::parallel_for(
+      "kibu::put", over(at), KOKKOS_LAMBDA(Index i) { target(at(i)) = values(i); });
+}
+
+/// target(at(i)) += scale * values(i) where at(i) is not negative. The indices are distinct.
+void scatter_add(const Vector& values, double scale, const Indices& at, const Vector& target);
+
+Indices counting(Index count);
+
+/// values * exp(sign * logs)
+Vector times_exp(const Vector& values, double sign, const Vector& logs);
+
+double largest_of(const Vector& values);
+
+/// The first index below `count` at which the ascending values reach the target, or `count`.
+template <class View>
+KOKKOS_INLINE_FUNCTION Index lower_bound(const View& values, Index count, typename View::value_type target) {
+  Index low = 0;
+  while (low < count) {
+    const Index middle = (low + count) / 2;
+    if (values(middle) < target) {
+      low = middle + 1;
+    } else {
+      count = middle;
+    }
+  }
+  return low;
+}
+
+/// Copies of q for teams to add into, so that CPU threads need no atomics.
+class PartialSums {
+ public:
+  PartialSums() = default;
+  PartialSums(int copies, Index rows)
+      : copies_(copies), stride_((rows + 7) / 8 * 8), sums_("kibu::partial_q", copies * stride_) {}
+
+  KOKKOS_FORCEINLINE_FUNCTION double* of(int team) const { return sums_.data() + team % copies_ * stride_; }
+
+  KOKKOS_FORCEINLINE_FUNCTION int copies() const { return copies_; }
+
+  /// Sets q to the sum of the copies and of `extra`, if given, and clears the copies.
+  void collect(const Vector& q, const Vector& extra = {}) const;
+
+ private:
+  int copies_ = 0;
+  Index stride_ = 0;
+  Vector sums_;
+};
+
+/// Deals numbered items to ranks. Each round of dealing is rotated by a hash, because the items that stay
+/// alive follow bit patterns that plain round robin would hand to a few ranks.
+struct Dealer {
+  Index rank = 0;
+  Index ranks = 1;
+
+  KOKKOS_INLINE_FUNCTION Index rotation(Index round) const {
+    std::uint64_t mixed = static_cast<std::uint64_t>(round) * 0x9E3779B97F4A7C15ULL;
+    mixed = (mixed ^ (mixed >> 31)) * 0xBF58476D1CE4E5B9ULL;
+    return static_cast<Index>((mixed >> 33) % static_cast<std::uint64_t>(ranks));
+  }
+  /// The item that this rank gets in a round.
+  KOKKOS_INLINE_FUNCTION Index item(Index round) const {
+    return round * ranks + (rank + rotation(round)) % ranks;
+  }
+  KOKKOS_INLINE_FUNCTION bool owns(Index number) const { return item(number / ranks) == number; }
+  /// Where items of 2^bits elements are dealt, the index among all of an element of this rank's.
+  Index whole_index(Index local, int bits) const {
+    return (item(local >> bits) << bits) + (local & ((Index{1} << bits) - 1));
+  }
+  Index share(Index items) const { return items / ranks + (item(items / ranks) < items ? 1 : 0); }
+};
+
+}  // namespace kibu::solver

@@ -1,0 +1,80 @@
+#include "solver/kronecker/kronecker.hpp"
+
+namespace kibu::solver {
+namespace {
+
+constexpr int cached_bits = smaller(tuning.max_tile_bits, 15);
+
+/// The first `count` stages, a cache-sized piece at a time.
+void apply_low_stages(const Kokkos::View<Stage*, Space>& stages, int count, int bits,
+                      const Vector& coefficients, bool transposed, const Vector& x) {
+  const Index piece = Index{1} << bits;
+  const Kokkos::TeamPolicy<Space, QuarterFull<tuning.tile_threads>> teams(static_cast<int>(length(x) / piece),
+                                                                          tuning.tile_threads);
+  Kokkos::parallel_for(
+      "kibu::kronecker::low", teams, KOKKOS_LAMBDA(const Team& team) {
+        for (int stage = 0; stage < count; ++stage) {
+          apply_stage(stages(stage), coefficients.data(), transposed, x.data() + team.league_rank() * piece,
+                      piece, {team.team_rank(), team.team_size()});
+          team.team_barrier();
+        }
+      });
+}
+
+void apply_high_stage(const Stage& stage, const Vector& coefficients, bool transposed, const Vector& x) {
+  Kokkos::parallel_for(
+      "kibu::kronecker::high", filling_teams(), KOKKOS_LAMBDA(const Team& team) {
+        const Share share = share_of(team, items_of(stage, length(x)));
+        apply_stage(stage, coefficients.data(), transposed, x.data(), length(x),
+                    {share.first, share.step, share.end});
+      });
+}
+
+/// Any dense stage, one output element at a time.
+void apply_any_stage(const Stage& stage, const Vector& coefficients, bool transposed, const Vector& x,
+                     const Vector& y) {
+  Kokkos::parallel_for(
+      "kibu::kronecker::any", over(x), KOKKOS_LAMBDA(Index i) {
+        const Index size = Index{1} << stage.bits;
+        const Index row = (i >> stage.shift) & (size - 1);
+        const double* matrix =
+            coefficients.data() + (transposed ? stage.backward : stage.forward) + row * size;
+        double sum = 0;
+        for (Index column = 0; column < size; ++column)
+          sum += matrix[column] * x(i ^ ((row ^ column) << stage.shift));
+        y(i) = sum;
+      });
+}
+
+bool fits_registers(const Stage& stage) {
+  return stage.is_first() || (stage.bits <= max_stage_bits && stage.shift >= min_first_stage_bits);
+}
+
+}  // namespace
+
+KroneckerProduct::KroneckerProduct(const std::vector<Block>& blocks) {
+  const StagePlan plan = plan_stages(blocks, cached_bits);
+  stages_ = plan.stages;
+  device_stages_ = to_device("kibu::kronecker::stages", plan.stages);
+  coefficients_ = to_device("kibu::kronecker::coefficients", plan.coefficients);
+}
+
+void KroneckerProduct::apply(const Vector& x, bool transposed) {
+  std::size_t low = 0;
+  int bits = 0;
+  while (low < stages_.size() && fits_registers(stages_[low]) && bits + stages_[low].bits <= cached_bits) {
+    bits += stages_[low++].bits;
+  }
+  if (low > 0) apply_low_stages(device_stages_, static_cast<int>(low), bits, coefficients_, transposed, x);
+  for (std::size_t stage = low; stage < stages_.size(); ++stage) {
+    if (fits_registers(stages_[stage])) {
+      apply_high_stage(stages_[stage], coefficients_, transposed, x);
+    } else {
+      if (length(spare_) != length(x)) spare_ = uninitialized<Vector>("kibu::kronecker::spare", length(x));
+      apply_any_stage(stages_[stage], coefficients_, transposed, x, spare_);
+      Kokkos::deep_copy(x, spare_);
+    }
+  }
+}
+
+}  // namespace kibu::solver

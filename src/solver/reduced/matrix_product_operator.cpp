@@ -1,0 +1,61 @@
+#include "solver/reduced/matrix_product_operator.hpp"
+
+namespace kibu::solver {
+namespace {
+
+Words plain_words(const BitStrings& strings) {
+  return to_device("kibu::matrix_product::strings",
+                   std::vector<std::uint64_t>(strings.words(0), strings.words(strings.size())));
+}
+
+Vector every_entry(const MatrixProductEntries& entries, Index rows, Index columns) {
+  auto stored = large_view<Vector>("kibu::matrix_product::matrix", rows * columns);
+  Kokkos::parallel_for(
+      "kibu::matrix_product::store", over(stored),
+      KOKKOS_LAMBDA(Index at) { stored(at) = entries(at / columns, at % columns); });
+  return stored;
+}
+
+void sum_entries(const MatrixProductEntries& entries, bool transposed, const Vector& weights,
+                 const Vector& sums) {
+  Kokkos::parallel_for(
+      "kibu::matrix_product::sums", over(sums), KOKKOS_LAMBDA(Index target) {
+        double total = 0;
+        for (Index source = 0; source < length(weights); ++source) {
+          if (weights(source) != 0)
+            total += weights(source) * entries(transposed ? source : target, transposed ? target : source);
+        }
+        sums(target) = total;
+      });
+}
+
+}  // namespace
+
+MatrixProductOperator::MatrixProductOperator(const Subspace& space, const std::vector<ResponseCore>& cores,
+                                             bool stores)
+    : space_(space) {
+  std::vector<MatrixProductEntries::Core> places;
+  std::vector<double> values;
+  for (const ResponseCore& core : cores) {
+    places.push_back({core.qubit, core.left, core.right, static_cast<int>(values.size())});
+    values.insert(values.end(), core.values.begin(), core.values.end());
+  }
+  const BitStrings rows = space.encoding().decode(space.rows());
+  entries_ = {to_device("kibu::matrix_product::cores", places),
+              to_device("kibu::matrix_product::values", values),
+              plain_words(rows),
+              plain_words(space.encoding().decode(space.columns())),
+              static_cast<Index>(rows.stride()),
+              Vector()};
+  if (stores) entries_.stored = every_entry(entries_, space.rows().size(), space.columns().size());
+}
+
+void MatrixProductOperator::predict(const Vector& theta, const Vector& q) {
+  sum_entries(entries_, false, theta, q);
+}
+
+void MatrixProductOperator::back_project(const Vector& ratio, const Vector& g) {
+  sum_entries(entries_, true, ratio, g);
+}
+
+}  // namespace kibu::solver

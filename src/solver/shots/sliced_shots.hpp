@@ -1,0 +1,82 @@
+// Shots stored bit by bit: a word holds one bit of 64 shots, so that counting is XOR and popcount.
+#pragma once
+
+#include "kibu/bit_strings.hpp"
+#include "solver/device/primitives.hpp"
+
+namespace kibu::solver {
+
+/// Strings one after another, as BitStrings has them.
+struct PlainStrings {
+  PlainStrings() = default;
+  explicit PlainStrings(const BitStrings& strings);
+  /// The strings must outlive it.
+  static PlainStrings borrowing(const BitStrings& strings);
+
+  Words words;
+  Index stride = 1;
+  int width = 0;
+
+  KOKKOS_FORCEINLINE_FUNCTION Index size() const { return length(words) / stride; }
+  KOKKOS_FORCEINLINE_FUNCTION const std::uint64_t* at(Index i) const { return words.data() + i * stride; }
+};
+
+KOKKOS_FORCEINLINE_FUNCTION int bit_of(const std::uint64_t* string, int bit) {
+  return static_cast<int>((string[bit >> 6] >> (bit & 63)) & 1U);
+}
+
+/// The number formed by some bits of a string, the first being least significant.
+KOKKOS_FORCEINLINE_FUNCTION int value_of(const std::uint64_t* string, const int* bits, int count) {
+  int value = 0;
+  for (int k = 0; k < count; ++k) value |= bit_of(string, bits[k]) << k;
+  return value;
+}
+
+struct BitColumns {
+  BitColumns() = default;
+  /// Shot k is string `order[k]`, or all zeros where that is negative. The last word is filled with zeros.
+  BitColumns(const PlainStrings& strings, std::vector<int> order);
+
+  Words words;
+  Index stride = 0;
+
+  KOKKOS_FORCEINLINE_FUNCTION const std::uint64_t* of(Index bit) const { return words.data() + bit * stride; }
+};
+
+inline constexpr int max_counted_bits = 6;
+
+/// Bits whose joint table is wanted; the first is the least significant bit of its index.
+struct BitSet {
+  int size = 0;
+  int bits[max_counted_bits] = {};
+  /// Where its table starts.
+  Index table = 0;
+
+  void add(int bit) { bits[size++] = bit; }
+};
+
+/// Weighted strings, with those of equal weight in the same words.
+class SlicedShots {
+ public:
+  /// The frequencies sum to 1.
+  SlicedShots(const PlainStrings& strings, const std::vector<double>& frequencies);
+
+  /// The marginal on each set, from one launch. Fills in where each table starts.
+  std::vector<double> marginals(std::vector<BitSet>& sets) const;
+
+  struct Run {
+    Index begin;
+    Index end;
+    double weight;
+  };
+
+ private:
+  std::vector<double> odd_weights(std::vector<BitSet>& sets) const;
+
+  BitColumns columns_;
+  Kokkos::View<Run*, Space> runs_;
+  /// For each bit, the weight of the shots in which it is 1.
+  std::vector<double> ones_;
+};
+
+}  // namespace kibu::solver

@@ -1,0 +1,213 @@
+#include "solver/subspace/keys.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "response/factors.hpp"
+
+namespace kibu::solver {
+namespace {
+
+/// Moves bit b of each source string to the places of its `copies` in its target.
+void move_bits(const Words& source, Index source_stride, const Ordinals& places, int copies,
+               const Words& target, Index target_stride) {
+  Kokkos::parallel_for(
+      "kibu::keys::move_bits", Range(0, length(source) / source_stride), KOKKOS_LAMBDA(Index i) {
+        for (Index out = 0; out < target_stride; ++out) target(i * target_stride + out) = 0;
+        for (Index word = 0; word < source_stride; ++word) {
+          for (std::uint64_t rest = source(i * source_stride + word); rest != 0; rest &= rest - 1) {
+            const int* own = &places((64 * word + trailing_zeros(rest)) * copies);
+            for (int copy = 0; copy < copies && own[copy] >= 0; ++copy) {
+              const auto place = static_cast<unsigned>(own[copy]);
+              target(i * target_stride + place / 64) |= std::uint64_t{1} << (place % 64);
+            }
+          }
+        }
+      });
+}
+
+/// The same for many short strings: a table gives the moved bits for each value of each byte.
+void move_bytes(const Words& source, Index source_stride, const Ordinals& places, int copies,
+                const Words& target, Index target_stride) {
+  const Index bits = length(places) / copies;
+  const Index bytes = (bits + 7) / 8;
+  const Index count = length(source) / source_stride;
+  if (count < 1024 || bytes > 32)
+    return move_bits(source, source_stride, places, copies, target, target_stride);
+  const Words lone_bytes("kibu::keys::lone_bytes", 256 * bytes * source_stride);
+  Kokkos::parallel_for(
+      "kibu::keys::lone_bytes", Range(0, 256 * bytes), KOKKOS_LAMBDA(Index entry) {
+        const Index byte = entry / 256;
+        const Index used = (Index{1} << smaller<Index>(8, bits - 8 * byte)) - 1;
+        lone_bytes(entry * source_stride + byte / 8) = static_cast<std::uint64_t>(entry & used)
+                                                       << (8 * (byte % 8));
+      });
+  const auto table = uninitialized<Words>("kibu::keys::table", 256 * bytes * target_stride);
+  move_bits(lone_bytes, source_stride, places, copies, table, target_stride);
+  Kokkos::parallel_for(
+      "kibu::keys::move_bytes", Range(0, count), KOKKOS_LAMBDA(Index i) {
+        for (Index out = 0; out < target_stride; ++out) {
+          std::uint64_t word = 0;
+          for (Index byte = 0; byte < bytes; ++byte) {
+            const auto value =
+                static_cast<Index>((source(i * source_stride + (byte >> 3)) >> (8 * (byte & 7))) & 255);
+            word |= table((256 * byte + value) * target_stride + out);
+          }
+          target(i * target_stride + out) = word;
+        }
+      });
+}
+
+}  // namespace
+
+Encoding::Encoding(const std::vector<Block>& blocks, int width, const std::vector<LinkedReadout>& links)
+    : width_(width) {
+  const std::vector<Factor> factors = factors_of(blocks, links);
+  std::vector<std::size_t> order(blocks.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [&](std::size_t a, std::size_t b) {
+    return blocks[a].error_per_qubit() < blocks[b].error_per_qubit();
+  });
+  if (std::any_of(factors.begin(), factors.end(),
+                  [](const Factor& factor) { return factor.prepared.size() > 4; }))
+    shape_.digit_bits = 8;
+  const auto room = static_cast<std::size_t>(shape_.digit_bits);
+
+  std::vector<std::vector<std::size_t>> digits_with(width);
+  std::size_t first_open = 0;
+  for (const std::size_t block : order) {
+    const std::vector<int>& bits = factors[block].prepared;
+    const auto lacking_in = [&](std::size_t digit) {
+      return static_cast<std::size_t>(std::count_if(bits.begin(), bits.end(), [&](int bit) {
+        return std::count(digits_with[bit].begin(), digits_with[bit].end(), digit) == 0;
+      }));
+    };
+    const auto fits = [&](std::size_t digit) {
+      return bits_of_digit_[digit].size() + lacking_in(digit) <= room;
+    };
+    std::size_t digit = first_open;
+    while (digit < bits_of_digit_.size() && !fits(digit)) ++digit;
+    for (const int bit : bits) {
+      for (const std::size_t other : digits_with[bit])
+        digit = fits(other) && lacking_in(other) < lacking_in(digit) ? other : digit;
+    }
+    bits_of_digit_.resize(std::max(bits_of_digit_.size(), digit + 1));
+    blocks_of_digit_.resize(bits_of_digit_.size());
+    blocks_of_digit_[digit].push_back(block);
+    for (const int bit : bits) {
+      if (std::count(digits_with[bit].begin(), digits_with[bit].end(), digit) > 0) continue;
+      bits_of_digit_[digit].push_back(bit);
+      digits_with[bit].push_back(digit);
+      copies_ = std::max(copies_, static_cast<int>(digits_with[bit].size()));
+    }
+    while (first_open < bits_of_digit_.size() && bits_of_digit_[first_open].size() == room) ++first_open;
+  }
+  place_bits();
+}
+
+void Encoding::place_bits() {
+  shape_.digits = static_cast<int>(bits_of_digit_.size());
+  shape_.stride = (shape_.digits * shape_.digit_bits + 63) / 64;
+  std::vector<int> key_bits(static_cast<std::size_t>(width_) * copies_, -1);
+  std::vector<int> string_bits(64 * shape_.stride);
+  for (int digit = 0; digit < shape_.digits; ++digit) {
+    const int top = digit * shape_.digit_bits;
+    int place = top / 64 * 64 + (64 - top % 64 - shape_.digit_bits);
+    for (const int bit : bits_of_digit_[digit]) {
+      *std::find(key_bits.begin() + Index{bit} * copies_, key_bits.end(), -1) = place;
+      string_bits[place++] = bit;
+    }
+  }
+  key_bits_ = to_device("kibu::keys::key_bits", key_bits);
+  string_bits_ = to_device("kibu::keys::string_bits", string_bits);
+}
+
+Keys Encoding::single_bits() const {
+  BitStrings strings(width_, width_);
+  for (int bit = 0; bit < width_; ++bit) strings.flip(bit, bit);
+  return encode(strings);
+}
+
+Keys Encoding::encode(const BitStrings& strings) const {
+  Keys keys = shape_.blank(static_cast<Index>(strings.size()));
+  if (strings.empty()) return keys;
+  const auto plain = uninitialized<Words>("kibu::keys::plain", strings.size() * strings.stride());
+  Kokkos::deep_copy(plain, HostSpan<const std::uint64_t>(strings.words(0), plain.extent(0)));
+  move_bytes(plain, static_cast<Index>(strings.stride()), key_bits_, copies_, keys.words, keys.stride);
+  return keys;
+}
+
+BitStrings Encoding::decode(const Keys& keys) const {
+  BitStrings strings(width_, keys.size());
+  const auto plain = uninitialized<Words>("kibu::keys::plain", strings.size() * strings.stride());
+  move_bytes(keys.words, keys.stride, string_bits_, 1, plain, static_cast<Index>(strings.stride()));
+  Kokkos::deep_copy(HostSpan<std::uint64_t>(strings.words(0), plain.extent(0)), plain);
+  return strings;
+}
+
+std::vector<double> Encoding::digit_matrices(const std::vector<Block>& blocks,
+                                             const std::vector<LinkedReadout>& links) const {
+  const std::vector<Factor> factors = factors_of(blocks, links);
+  const auto values = static_cast<std::size_t>(shape_.digit_values());
+  std::vector<double> matrices(blocks_of_digit_.size() * values * values);
+  for (std::size_t digit = 0; digit < blocks_of_digit_.size(); ++digit) {
+    const std::vector<int>& bits = bits_of_digit_[digit];
+    std::vector<std::size_t> states(std::size_t{1} << bits.size());
+    double* matrix = &matrices[digit * values * values];
+    for (std::size_t measured = 0; measured < states.size(); ++measured)
+      std::fill_n(matrix + measured * values, states.size(), 1.0);
+    for (const std::size_t block : blocks_of_digit_[digit]) {
+      const Factor& factor = factors[block];
+      for (std::size_t value = 0; value < states.size(); ++value)
+        states[value] = value_among(value, bits, factor.prepared);
+      for (std::size_t measured = 0; measured < states.size(); ++measured) {
+        const std::size_t reading = value_among(measured, bits, factor.read);
+        for (std::size_t value = 0; value < states.size(); ++value)
+          matrix[measured * values + value] *= factor.at(reading, states[value]);
+      }
+    }
+  }
+  return matrices;
+}
+
+Keys pick(const Keys& keys, const Indices& at) {
+  Keys picked = keys.blank(length(at));
+  Kokkos::parallel_for(
+      "kibu::keys::pick", over(at), KOKKOS_LAMBDA(Index i) {
+        for (Index word = 0; word < keys.stride; ++word) picked.key(i)[word] = keys.key(at(i))[word];
+      });
+  return picked;
+}
+
+Keys concatenate(const Keys& first, const Keys& second) {
+  Keys both = first.blank(first.size() + second.size());
+  Kokkos::deep_copy(slice(both.words, 0, length(first.words)), first.words);
+  Kokkos::deep_copy(slice(both.words, length(first.words), length(both.words)), second.words);
+  return both;
+}
+
+Indices find(const Keys& sorted, const Keys& wanted) {
+  auto found = uninitialized<Indices>("kibu::keys::found", wanted.size());
+  const Index count = sorted.size();
+  Kokkos::parallel_for(
+      "kibu::keys::find", over(found), KOKKOS_LAMBDA(Index i) {
+        const std::uint64_t* key = wanted.key(i);
+        found(i) = -1;
+        for (Index low = 0, high = count; low < high;) {
+          const Index middle = (low + high) / 2;
+          const std::uint64_t* other = sorted.key(middle);
+          Index word = 0;
+          while (word < sorted.stride && other[word] == key[word]) ++word;
+          if (word == sorted.stride) {
+            found(i) = middle;
+            return;
+          }
+          const bool below = other[word] < key[word];
+          low = below ? middle + 1 : low;
+          high = below ? high : middle;
+        }
+      });
+  return found;
+}
+
+}  // namespace kibu::solver

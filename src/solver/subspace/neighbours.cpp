@@ -1,0 +1,294 @@
+#include "solver/subspace/neighbours.hpp"
+
+#include "solver/device/memory.hpp"
+#include "solver/device/packs.hpp"
+#include "solver/device/scratch.hpp"
+
+namespace kibu::solver {
+namespace {
+
+constexpr int search_lanes = tuning.search_lanes;
+constexpr int search_packs = search_lanes / bytes_size;
+constexpr Index chunk_hits = 128;
+
+using Offsets = SparseMatrix::row_map_type::non_const_type;
+
+/// What the walks find: a key and the lanes that it is close to. A batch's hits fill a chain of chunks.
+struct Hits {
+  Ordinals keys;
+  Words near_lanes;
+  Words far_lanes;
+  Ordinals next_chunk;
+  Ordinals first_chunk;
+  Indices count_of_batch;
+  /// Chunks wanted and entries found so far.
+  Indices totals;
+
+  /// Calls visit(key, lanes) for the hits of a batch, with one pack's lanes as the lowest bits.
+  template <class Visit>
+  KOKKOS_INLINE_FUNCTION void replay(const Words& lanes, Index batch, int pack, Visit visit) const {
+    int chunk = first_chunk(batch);
+    for (Index left = count_of_batch(batch); left > 0; left -= chunk_hits, chunk = next_chunk(chunk)) {
+      for (Index hit = chunk * chunk_hits; hit < chunk * chunk_hits + smaller(left, Index{chunk_hits}); ++hit)
+        visit(keys(hit), (lanes(hit) >> (pack * bytes_size)) & (~std::uint64_t{0} >> (64 - bytes_size)));
+    }
+  }
+};
+
+/// One thread walks the trie for a batch of queries, one in each vector lane. It leaves a subtree as soon as
+/// every lane is over the subtree's limit.
+struct WalkKernel {
+  NeighbourSearch search;
+  Trie trie;
+  Hits hits;
+
+  KOKKOS_INLINE_FUNCTION Index table_rows() const {
+    return Index{search.keys.digits} << search.keys.digit_bits;
+  }
+  /// The cost table, then the running cost at each depth.
+  KOKKOS_INLINE_FUNCTION std::size_t scratch_packs() const {
+    return (table_rows() + search.keys.digits + 1) * search_packs;
+  }
+
+  /// Adjacent queries share most digits, so a pack takes its first query's costs and then mends the others.
+  KOKKOS_INLINE_FUNCTION void fill_table(const Team& team, Index first, std::uint8_t* table) const {
+    const Keys queries = search.queries;
+    const Index values = queries.digit_values();
+    const Index last = search.live_queries - 1;
+    Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, int{search_packs}), [&](int pack) {
+      const int lead = pack * bytes_size;
+      const std::uint64_t* leader = queries.key(smaller(first + lead, last));
+      const auto fill = [&](const std::uint64_t* query, int digit, int lane, auto count) {
+        const std::uint8_t* __restrict__ costs =
+            &search.costs((digit * values + queries.digit(query, digit)) * values);
+        std::uint8_t* __restrict__ column = table + digit * values * search_lanes + lane;
+        for (Index value = 0; value < values; ++value) {
+          for (int k = 0; k < decltype(count)::value; ++k) column[value * search_lanes + k] = costs[value];
+        }
+      };
+      for (int digit = 0; digit < queries.digits; ++digit)
+        fill(leader, digit, lead, std::integral_constant<int, bytes_size>());
+      for (int lane = lead; lane < lead + bytes_size; ++lane) {
+        const std::uint64_t* query = queries.key(smaller(first + lane, last));
+        queries.for_differing_digits(
+            query, leader, [&](int digit) { fill(query, digit, lane, std::integral_constant<int, 1>()); });
+        table[table_rows() * search_lanes + lane] =
+            first + lane <= last ? search.handicaps(first + lane) : 255;
+      }
+    });
+  }
+
+  /// Adds a node's digits to the running cost, and returns the lanes that are still within its limit.
+  template <int DigitBits>
+  KOKKOS_FORCEINLINE_FUNCTION static std::uint64_t descend(const Team& team, const Keys& keys,
+                                                           const TrieNode& node, const Bytes* table,
+                                                           Bytes* running) {
+    const int limit = static_cast<int>(node.slot_and_limit & 255);
+    std::uint64_t lanes = 0;
+    Kokkos::parallel_reduce(
+        Kokkos::ThreadVectorRange(team, int{search_packs}),
+        [&](int pack, std::uint64_t& found) {
+          Bytes cost = saturating_add(running[node.begin * search_packs + pack],
+                                      table[(node.slot_and_limit >> 8) * search_packs + pack]);
+          std::uint64_t within = at_most(cost, limit);
+          for (int digit = node.begin + 1; digit < node.end && within != 0; within = at_most(cost, limit)) {
+            // The rest of the key's word, up to a few digits.
+            const auto bit = static_cast<unsigned>(digit * DigitBits);
+            std::uint64_t rest = keys.key(node.key)[bit / 64] << (bit % 64);
+            const int stop = smaller<int>(node.end, digit + smaller<int>(12, (64 - bit % 64) / DigitBits));
+            const Bytes* rows = table + (digit << DigitBits) * search_packs + pack;
+            for (; digit < stop; ++digit, rest <<= DigitBits, rows += search_packs << DigitBits)
+              cost = saturating_add(cost, rows[(rest >> (64 - DigitBits)) * search_packs]);
+          }
+          store(running[node.end * search_packs + pack], cost);
+          found += within << (pack * bytes_size);
+        },
+        lanes);
+    return lanes;
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION std::uint64_t near_lanes(const Team& team, const TrieNode& leaf,
+                                                       const Bytes* running) const {
+    const int limit = static_cast<int>(leaf.slot_and_limit & 255);
+    const int near_limit = limit == 255 ? limit : limit - search.far_margin;
+    std::uint64_t lanes = 0;
+    if (near_limit < 0) return lanes;
+    Kokkos::parallel_reduce(
+        Kokkos::ThreadVectorRange(team, int{search_packs}),
+        [&](int pack, std::uint64_t& found) {
+          found += at_most(running[leaf.end * search_packs + pack], near_limit) << (pack * bytes_size);
+        },
+        lanes);
+    return lanes;
+  }
+
+  KOKKOS_INLINE_FUNCTION static Index claim(const Team& team, Index& counter, Index amount) {
+    Index before = 0;
+    Kokkos::single(
+        Kokkos::PerThread(team), [&](Index& value) { value = Kokkos::atomic_fetch_add(&counter, amount); },
+        before);
+    return before;
+  }
+
+  KOKKOS_INLINE_FUNCTION void run(const Team& team, int item, double* memory) const {
+    const Index batch = Index{item} * team.team_size() + team.team_rank();
+    const Index first = batch * search_lanes;
+    if (first >= search.live_queries ||
+        static_cast<double>(claim(team, hits.totals(1), 0)) > search.max_entries)
+      return;
+    auto* table = reinterpret_cast<Bytes*>(memory) + team.team_rank() * scratch_packs();
+    Bytes* running = table + table_rows() * search_packs;
+    fill_table(team, first, reinterpret_cast<std::uint8_t*>(table));
+
+    const std::uint64_t live =
+        ~std::uint64_t{0} >> (64 - smaller<Index>(search_lanes, search.live_queries - first));
+    const Keys keys = search.keys;
+    const TrieNode* nodes = trie.data();
+    const Index node_count = length(trie);
+    const Index capacity = length(hits.next_chunk);
+    Index found = 0;
+    Index entries = 0;
+    Index chunk = capacity;
+    for (Index at = 0; at < node_count;) {
+      const TrieNode node = nodes[at];
+      prefetch_near(nodes + node.skip);
+      prefetch_near(keys.key(node.key));
+      const std::uint64_t lanes =
+          live & (keys.digit_bits == 4 ? descend<4>(team, keys, node, table, running)
+                                       : descend<8>(team, keys, node, table, running));
+      if (lanes == 0) {
+        at = node.skip;
+        continue;
+      }
+      ++at;
+      if (node.end < keys.digits) continue;
+      const Index previous = chunk;
+      const Index place = found++ % chunk_hits;
+      if (place == 0) chunk = claim(team, hits.totals(0), 1);
+      entries += bit_count(lanes);
+      if (chunk >= capacity) continue;  // keep counting, to learn the size that is needed
+      const std::uint64_t near = near_lanes(team, node, running);
+      Kokkos::single(Kokkos::PerThread(team), [&] {
+        if (place == 0)
+          (found == 1 ? hits.first_chunk(batch) : hits.next_chunk(previous)) = static_cast<int>(chunk);
+        hits.keys(chunk * chunk_hits + place) = node.key;
+        hits.near_lanes(chunk * chunk_hits + place) = lanes & near;
+        hits.far_lanes(chunk * chunk_hits + place) = lanes & ~near;
+      });
+    }
+    claim(team, hits.totals(1), entries);
+    Kokkos::single(Kokkos::PerThread(team), [&] { hits.count_of_batch(batch) = found; });
+  }
+};
+
+Hits walk(const NeighbourSearch& search, const Trie& trie, Index batches, Index chunks) {
+  WalkKernel kernel{search, trie,
+                    Hits{large_view<Ordinals>("kibu::search::keys", chunks * chunk_hits),
+                         large_view<Words>("kibu::search::near", chunks * chunk_hits),
+                         large_view<Words>("kibu::search::far", chunks * chunk_hits),
+                         Ordinals("kibu::search::next", chunks), Ordinals("kibu::search::first", batches),
+                         Indices("kibu::search::counts", batches), Indices("kibu::search::totals", 2)}};
+  if (batches == 0) return kernel.hits;
+  const std::size_t bytes = kernel.scratch_packs() * sizeof(Bytes);
+  // Fewer walks to a team, if their tables then fit.
+  int threads = tuning.team_threads;
+  while (fits_scratch(bytes) && !fits_scratch(threads * bytes)) --threads;
+  run_with_memory<DynamicTeams>("kibu::search::walk", static_cast<int>((batches + threads - 1) / threads),
+                                threads, threads * bytes, kernel);
+  return kernel.hits;
+}
+
+/// How often each lane of a pack was hit. A byte for each lane counts without branches, and is emptied in
+/// time.
+class LaneCounts {
+ public:
+  KOKKOS_FORCEINLINE_FUNCTION void add(std::uint64_t lanes) {
+    KIBU_UNROLL
+    for (int k = 0; k < words; ++k) recent_[k] += (lanes >> k) & 0x0101010101010101ULL;
+    if (++added_ % 128 != 0) return;
+    for (int lane = 0; lane < bytes_size; ++lane) earlier_[lane] = of(lane);
+    for (std::uint64_t& word : recent_) word = 0;
+  }
+  KOKKOS_FORCEINLINE_FUNCTION int of(Index lane) const {
+    return earlier_[lane] + static_cast<int>((recent_[lane % 8] >> (lane / 8 * 8)) & 255);
+  }
+
+ private:
+  static constexpr int words = bytes_size > 1 ? 8 : 1;
+  std::uint64_t recent_[words] = {};
+  int earlier_[bytes_size] = {};
+  unsigned added_ = 0;
+};
+
+SparseMatrix assemble(const Hits& hits, const Words& lanes, Index queries, Index keys) {
+  const auto packs = DynamicRange(0, length(hits.first_chunk) * search_packs).set_chunk_size(search_packs);
+  const Offsets offsets("kibu::search::offsets", queries + 1);
+  Kokkos::parallel_for(
+      "kibu::search::count", packs, KOKKOS_LAMBDA(Index item) {
+        const Index first = item * bytes_size;
+        LaneCounts counts;
+        hits.replay(lanes, item / search_packs, static_cast<int>(item % search_packs),
+                    [&](int, std::uint64_t found) { counts.add(found); });
+        for (Index k = 0; k < bytes_size && first + k < queries; ++k) {
+          offsets(first + k) =
+              static_cast<std::size_t>(counts.of(k) + entry_group - 1) / entry_group * entry_group;
+        }
+      });
+  const Index entries = exclusive_scan(offsets);
+  const auto indices = large_view<SparseMatrix::index_type>("kibu::search::indices", entries);
+  Kokkos::parallel_for(
+      "kibu::search::fill", packs, KOKKOS_LAMBDA(Index item) {
+        const Index first = item * bytes_size;
+        std::size_t next[bytes_size];
+        for (Index k = 0; k < bytes_size; ++k) next[k] = offsets(smaller(first + k, queries));
+        hits.replay(lanes, item / search_packs, static_cast<int>(item % search_packs),
+                    [&](int key, std::uint64_t found) {
+                      for (; found != 0; found &= found - 1)
+                        indices(next[bytes_size > 1 ? trailing_zeros(found) : 0]++) = key;
+                    });
+        for (Index k = 0; k < bytes_size; ++k) {
+          for (; next[k] % entry_group != 0; ++next[k]) indices(next[k]) = indices(next[k] - 1);
+        }
+      });
+  return {"kibu::matrix",
+          static_cast<int>(queries),
+          static_cast<int>(keys),
+          static_cast<std::size_t>(entries),
+          large_view<SparseMatrix::values_type>("kibu::search::values", entries),
+          offsets,
+          indices};
+}
+
+}  // namespace
+
+std::optional<Neighbours> find_neighbours(const NeighbourSearch& wanted) {
+  constexpr double entry_bytes = 8;
+  constexpr double chunk_bytes = 20 * chunk_hits;
+  NeighbourSearch search = wanted;
+  search.max_entries = smaller(search.max_entries, search.max_bytes / entry_bytes);
+  const Trie trie = build_trie(search.keys, search.limits);
+  const Index batches = (search.live_queries + search_lanes - 1) / search_lanes;
+  // Pages that are never touched cost nothing, so the first guess is generous.
+  const Index most = batches * (search.keys.size() / chunk_hits + 1);
+  const auto affordable = static_cast<Index>(larger(0.0, search.max_bytes) / chunk_bytes / 2);
+  Index chunks = smaller(smaller(most, affordable),
+                         batches + search.keys.size() * (1 + search.keys.size() / 200000) + 4096);
+  for (;;) {
+    const Hits hits = walk(search, trie, batches, chunks);
+    const std::vector<Index> totals = to_host(hits.totals);
+    const auto entries = static_cast<double>(totals[1]);
+    const double padding = entry_group * static_cast<double>(search.queries.size());
+    const auto held = static_cast<double>(on_host ? totals[0] : larger(totals[0], chunks));
+    if (entries > search.max_entries ||
+        (entries + padding) * entry_bytes + held * chunk_bytes > search.max_bytes) {
+      return std::nullopt;
+    }
+    if (totals[0] <= chunks) {
+      return Neighbours{assemble(hits, hits.near_lanes, search.queries.size(), search.keys.size()),
+                        assemble(hits, hits.far_lanes, search.queries.size(), search.keys.size())};
+    }
+    chunks = totals[0];
+  }
+}
+
+}  // namespace kibu::solver

@@ -1,0 +1,187 @@
+#include "solver/subspace/sparse_entries.hpp"
+
+#include <KokkosSparse_spmv.hpp>
+
+#include "solver/subspace/flip_response.hpp"
+
+namespace kibu::solver {
+namespace {
+
+constexpr double largest_entry = 1e34;
+
+/// Which of an entry's two strings is the measured one.
+struct Sides {
+  Keys queries;
+  Keys keys;
+  bool queries_are_rows;
+
+  KOKKOS_FORCEINLINE_FUNCTION Index row(Index query, Index key) const {
+    return queries_are_rows ? query : key;
+  }
+  KOKKOS_FORCEINLINE_FUNCTION const std::uint64_t* measured(Index query, Index key) const {
+    return queries_are_rows ? queries.key(query) : keys.key(key);
+  }
+  KOKKOS_FORCEINLINE_FUNCTION const std::uint64_t* prepared(Index query, Index key) const {
+    return queries_are_rows ? keys.key(key) : queries.key(query);
+  }
+};
+
+struct ByLogarithms : Sides {
+  DigitResponse response;
+  Vector row_logs;
+
+  KOKKOS_FORCEINLINE_FUNCTION float operator()(Index query, Index key) const {
+    const double relative = response.log_relative(keys.stride, measured(query, key), prepared(query, key));
+    return kokkos::exp(static_cast<float>(smaller(row_logs(row(query, key)) + relative, 78.0)));
+  }
+};
+
+struct ByDigits : Sides {
+  DigitResponse response;
+  Vector row_factors;
+
+  KOKKOS_FORCEINLINE_FUNCTION float operator()(Index query, Index key) const {
+    const double product = response.nibble_product(keys.digits, measured(query, key), prepared(query, key));
+    return static_cast<float>(smaller(row_factors(row(query, key)) * product, double{largest_entry}));
+  }
+};
+
+struct ByFlips {
+  Keys queries;
+  Keys keys;
+  FlipResponse flips;
+  Vector query_factors;
+  Vector key_factors;
+
+  KOKKOS_FORCEINLINE_FUNCTION float operator()(Index query, Index key) const {
+    const double product =
+        query_factors(query) * key_factors(key) * flips.between(queries.key(query), keys.key(key));
+    return static_cast<float>(smaller(product, double{largest_entry}));
+  }
+};
+
+template <class Entry>
+void fill_values(const std::vector<SparseMatrix>& matrices, const Entry& entry) {
+  // Nothing is summed here, so a faster core may take more of the pieces without changing the result.
+  DynamicTeams teams(fused_teams() * (on_host ? 32 : 1), tuning.team_threads, tuning.vector_length);
+  for (const SparseMatrix& matrix : matrices) {
+    if (matrix.nnz() == 0) continue;
+    const auto starts = matrix.graph.row_map;
+    const int* all_indices = matrix.graph.entries.data();
+    float* all_values = matrix.values.data();
+    Kokkos::parallel_for(
+        "kibu::screen::evaluate", teams.set_chunk_size(1), KOKKOS_LAMBDA(const Team& team) {
+          const Share share = share_by_work(team, starts);
+          for (Index query = share.first; query < share.end; query += share.step) {
+            const int* indices = all_indices + starts(query);
+            float* values = all_values + starts(query);
+            const auto size = static_cast<int>(starts(query + 1) - starts(query));
+            Kokkos::parallel_for(Kokkos::ThreadVectorRange(team, size), [&](int k) {
+              values[k] = k > 0 && indices[k] == indices[k - 1] ? 0 : entry(query, indices[k]);
+            });
+          }
+        });
+  }
+}
+
+struct Union {
+  SparseMatrix first;
+  SparseMatrix second;
+  Flags wanted;
+
+  /// Visits a row's keys, and then its padding.
+  template <class Visit>
+  KOKKOS_INLINE_FUNCTION void of(Index row, Visit visit) const {
+    int last = -1;
+    int count = 0;
+    const auto take = [&](const SparseRow& part, bool all) {
+      for (int k = 0; k < part.groups * entry_group; ++k) {
+        if (part.indices[k] == last || !(all || wanted(part.indices[k]) != 0)) continue;
+        visit(last = part.indices[k]);
+        ++count;
+      }
+    };
+    take(SparseRow(first, row), true);
+    take(SparseRow(second, row), false);
+    for (; count % entry_group != 0; ++count) visit(last);
+  }
+};
+
+}  // namespace
+
+void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, const Vector& out) {
+  if (matrix.nnz() == 0) return;
+  if (transposed || !on_host) return KokkosSparse::spmv(transposed ? "T" : "N", 1.0, matrix, in, 1.0, out);
+  // The library's loop for CPUs waits for each addition, which groups of entries need not.
+  const auto starts = matrix.graph.row_map;
+  DynamicTeams teams(fused_teams() * 16, tuning.team_threads, tuning.vector_length);
+  Kokkos::parallel_for(
+      "kibu::sparse::product", teams.set_chunk_size(1), KOKKOS_LAMBDA(const Team& team) {
+        const Share share = share_by_work(team, starts);
+        for (Index row = share.first; row < share.end; row += share.step) {
+          const double sum = SparseRow(matrix, row).dot(team, in.data());
+          Kokkos::single(Kokkos::PerThread(team), [&] { out(row) += sum; });
+        }
+      });
+}
+
+SparseMatrix joined(const SparseMatrix& first, const SparseMatrix& second, const Flags& wanted) {
+  const Union entries{first, second, wanted};
+  const SparseMatrix::row_map_type::non_const_type starts("kibu::sparse::starts", first.numRows() + 1);
+  Kokkos::parallel_for(
+      "kibu::sparse::count", DynamicRange(0, first.numRows()),
+      KOKKOS_LAMBDA(Index row) { entries.of(row, [&](int) { ++starts(row); }); });
+  const Index count = exclusive_scan(starts);
+  const auto indices = large_view<SparseMatrix::index_type>("kibu::sparse::indices", count);
+  Kokkos::parallel_for(
+      "kibu::sparse::fill", DynamicRange(0, first.numRows()), KOKKOS_LAMBDA(Index row) {
+        std::size_t next = starts(row);
+        entries.of(row, [&](int key) { indices(next++) = key; });
+      });
+  return {"kibu::matrix",
+          first.numRows(),
+          static_cast<int>(length(wanted)),
+          static_cast<std::size_t>(count),
+          large_view<SparseMatrix::values_type>("kibu::sparse::values", count),
+          starts,
+          indices};
+}
+
+Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const SparseMatrix& second) {
+  Indices work("kibu::screen::work", length(listed) + 1);
+  const auto offsets = matrix.graph.row_map;
+  const auto more = second.graph.row_map;
+  Kokkos::parallel_for(
+      "kibu::screen::work", over(listed), KOKKOS_LAMBDA(Index turn) {
+        const Index row = listed(turn);
+        work(turn) = 16 + static_cast<Index>(offsets(row + 1) - offsets(row) +
+                                             (length(more) > 0 ? more(row + 1) - more(row) : 0));
+      });
+  exclusive_scan(work);
+  return work;
+}
+
+void evaluate_entries(const std::vector<SparseMatrix>& matrices, const Keys& queries, bool queries_are_rows,
+                      const Subspace& space, const Vector& log_factors) {
+  const Keys& keys = space.rows();
+  const DigitResponse& response = space.response();
+  const Vector ones = uninitialized<Vector>("kibu::screen::ones", larger(keys.size(), queries.size()));
+  Kokkos::deep_copy(ones, 1.0);
+  // A product over every digit has no branches and needs no exp. Long strings differ in few digits, though.
+  if (keys.digit_bits != 4 || keys.digits > 48 || largest_of(log_factors) >= 500) {
+    const Vector row_logs = copy_of("kibu::screen::row_logs", log_factors);
+    scatter_add(space.log_diagonal(), 1, counting(length(row_logs)), row_logs);
+    return fill_values(matrices, ByLogarithms{{queries, keys, queries_are_rows}, response, row_logs});
+  }
+  const Vector rows = times_exp(slice(ones, 0, keys.size()), 1, log_factors);
+  const std::optional<FlipResponse> flips = FlipResponse::of(response, keys.digits);
+  if (!flips) return fill_values(matrices, ByDigits{{queries, keys, queries_are_rows}, response, rows});
+  const Keys& column_keys = queries_are_rows ? keys : queries;
+  const Vector columns = slice(ones, 0, column_keys.size());
+  flips->scale_rows(keys, rows);
+  flips->scale_columns(column_keys, columns);
+  fill_values(matrices, ByFlips{queries, keys, *flips, queries_are_rows ? rows : columns,
+                                queries_are_rows ? columns : rows});
+}
+
+}  // namespace kibu::solver

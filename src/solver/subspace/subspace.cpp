@@ -1,0 +1,168 @@
+#include "solver/subspace/subspace.hpp"
+
+#include "kibu/kokkos/steps.hpp"
+#include "solver/subspace/column_shares.hpp"
+#include "solver/subspace/hamming_ball.hpp"
+#include "solver/subspace/sort.hpp"
+
+namespace kibu::solver {
+namespace {
+
+/// Products of factors are exact down to here, with room left for theta.
+constexpr double smallest_log_product = -100;
+
+struct Stray {
+  Vector tracked;
+  Vector log_diagonal;
+  KOKKOS_INLINE_FUNCTION bool operator()(Index i) const { return tracked(i) == 0 || log_diagonal(i) < -30; }
+};
+
+Vector is_found(const Indices& places) {
+  auto found = uninitialized<Vector>("kibu::subspace::found", length(places));
+  Kokkos::parallel_for(
+      "kibu::subspace::found", over(places), KOKKOS_LAMBDA(Index i) { found(i) = places(i) >= 0 ? 1 : 0; });
+  return found;
+}
+
+void sum_row_logs(const DigitResponse& response, const Keys& rows, const Vector& diagonal,
+                  const Vector& divisors) {
+  Kokkos::parallel_for(
+      "kibu::subspace::row_logs", over(diagonal), KOKKOS_LAMBDA(Index i) {
+        double own = 0;
+        double divisor = 0;
+        for (int d = 0; d < rows.digits; ++d) {
+          const int digit = rows.digit(rows.key(i), d);
+          own += response.logs(response.slot(d, digit, digit));
+          divisor += response.log_divisors((d << rows.digit_bits) + digit);
+        }
+        diagonal(i) = own;
+        divisors(i) = divisor;
+      });
+}
+
+}  // namespace
+
+Subspace::Subspace(const boundary::Problem& problem, const Communicator& ranks, const MemoryBudget& memory)
+    : ranks_(ranks),
+      encoding_(problem.measurement.blocks, problem.observed.width(), problem.measurement.links) {
+  const Keys none = encoding_.encode(BitStrings(problem.observed.width()));
+  memory.require(std::ldexp(32.0, 2 * none.digit_bits) * none.digits, "the response's tables",
+                 "use smaller blocks, or up to three neighbours a bit");
+  const Keys observed = encoding_.encode(problem.observed);
+  row_order_ = sorted_order(observed);
+  rows_ = pick(observed, row_order_);
+
+  const bool confined = problem.start.size() > 0 && problem.smoothing == 0 && problem.default_prior <= 0;
+  const int distance = problem.algorithm == boundary::Algorithm::m3 ? 0 : problem.distance;
+  columns_ = confined ? rows_.blank(0) : hamming_ball(rows_, encoding_, distance, memory);
+  const Keys listed =
+      concatenate(encoding_.encode(problem.prior.strings), encoding_.encode(problem.start.strings));
+  if (listed.size() > 0) columns_ = sorted_unique(concatenate(columns_, listed));
+  all_columns_ = static_cast<double>(columns_.size());
+  const Indices share = ranks.size() == 1 ? Indices()
+                                          : own_share(columns_, observed, problem.measurement.frequencies,
+                                                      {ranks.rank(), ranks.size()});
+  if (ranks.size() > 1) columns_ = pick(columns_, share);
+  if (distance > 0 || listed.size() > 0) {
+    own_columns_ = find(columns_, rows_);
+  } else if (ranks.size() == 1) {
+    own_columns_ = counting(rows_.size());
+  } else {
+    own_columns_ = uninitialized<Indices>("kibu::subspace::own", rows_.size());
+    Kokkos::deep_copy(own_columns_, Index{-1});
+    put(counting(length(share)), share, own_columns_);
+  }
+}
+
+void Subspace::set_frequencies(const std::vector<double>& frequencies) {
+  frequencies_ = gather(to_device("kibu::p", frequencies), row_order_);
+}
+
+void Subspace::set_response(const boundary::Measurement& measurement) {
+  set_frequencies(measurement.frequencies);
+  response_ =
+      DigitResponse(encoding_.digit_matrices(measurement.blocks, measurement.links), rows_.digit_bits);
+  log_diagonal_ = uninitialized<Vector>("kibu::subspace::diagonal", rows_.size());
+  log_row_scales_ = uninitialized<Vector>("kibu::subspace::scales", rows_.size());
+  sum_row_logs(response_, rows_, log_diagonal_, log_row_scales_);
+  log_offsets_ = copy_of("kibu::subspace::offsets", log_diagonal_);
+
+  const Vector tracked = is_found(own_columns_);
+  sum_over_ranks(ranks_, tracked);
+  strays_ = select(rows_.size(), Stray{tracked, log_diagonal_});
+  if (length(strays_) > 0) scale_strays();
+  scatter_add(log_offsets_, 1, counting(rows_.size()), log_row_scales_);
+  needs_logarithms_ = smallest_of(log_offsets_) < smallest_log_product;
+}
+
+/// A stray row is divided by its sum, or where that underflows by its largest entry, which is slower to find.
+void Subspace::scale_strays() {
+  const Vector ones("kibu::ones", columns_.size());
+  Kokkos::deep_copy(ones, 1.0);
+  const Keys strays = pick(rows_, strays_);
+  const Vector sums("kibu::subspace::row_sums", length(strays_));
+  sum_products(response_.factors, {strays, columns_, ones, false, {}}, sums);
+  sum_over_ranks(ranks_, sums);
+
+  std::vector<double> offsets = to_host(sums);
+  std::vector<Index> faint;
+  for (std::size_t k = 0; k < offsets.size(); ++k) {
+    offsets[k] = offsets[k] > 1e-280 ? std::log(offsets[k]) : log_of_zero;
+    if (offsets[k] == log_of_zero) faint.push_back(static_cast<Index>(k));
+  }
+  const Indices faint_strays = to_device("kibu::subspace::faint", faint);
+  const Vector largest("kibu::subspace::largest", faint.size());
+  find_largest_entries(response_, pick(strays, faint_strays), columns_, largest,
+                       Indices("kibu::unused", faint.size()));
+  std::vector<double> logs = to_host(largest);
+  ranks_.max(logs.data(), logs.size());
+  const Indices faint_rows = gather(strays_, faint_strays);
+  const std::vector<double> frequencies = to_host(gather(frequencies_, faint_rows));
+  for (std::size_t k = 0; k < faint.size(); ++k) {
+    const bool impossible = logs[k] < log_of_zero / 2;
+    if (impossible && frequencies[k] > 0)
+      throw boundary::UnexplainedString(to_host(gather(row_order_, faint_rows))[k]);
+    offsets[faint[k]] = impossible ? 0 : logs[k];
+  }
+  put(to_device("kibu::subspace::offsets", offsets), strays_, log_offsets_);
+}
+
+Indices Subspace::homes() const {
+  if (length(strays_) == 0) return own_columns_;
+  const Vector logs("kibu::subspace::largest", length(strays_));
+  const Indices places("kibu::subspace::places", length(strays_));
+  find_largest_entries(response_, pick(rows_, strays_), columns_, logs, places);
+
+  // Of the ranks that hold an equally good column, the last one keeps it.
+  const std::vector<double> own = to_host(logs);
+  std::vector<double> best = own;
+  ranks_.max(best.data(), best.size());
+  for (std::size_t k = 0; k < own.size(); ++k) best[k] = own[k] == best[k] ? ranks_.rank() : -1;
+  ranks_.max(best.data(), best.size());
+  std::vector<Index> kept = to_host(places);
+  for (std::size_t k = 0; k < own.size(); ++k) kept[k] = best[k] == ranks_.rank() ? kept[k] : -1;
+
+  Indices homes = copy_of("kibu::homes", own_columns_);
+  put(to_device("kibu::subspace::places", kept), strays_, homes);
+  return homes;
+}
+
+Vector Subspace::predict(const Vector& theta, const Indices& at, const Vector& cutoffs) const {
+  const Vector offsets = gather(log_offsets_, at);
+  auto q = uninitialized<Vector>("kibu::subspace::q", length(at));
+  if (needs_logarithms_) {
+    sum_exponentials(response_, offsets, {pick(rows_, at), columns_, theta, false, cutoffs}, q);
+    return q;
+  }
+  sum_products(response_.factors, {pick(rows_, at), columns_, theta, false, times_exp(cutoffs, 1, offsets)},
+               q);
+  return times_exp(q, -1, offsets);
+}
+
+void Subspace::back_project(const Vector& ratio, const Vector& g) const {
+  if (needs_logarithms_)
+    return sum_exponentials(response_, log_offsets_, {columns_, rows_, ratio, true, {}}, g);
+  sum_products(response_.factors, {columns_, rows_, times_exp(ratio, -1, log_offsets_), true, {}}, g);
+}
+
+}  // namespace kibu::solver
