@@ -54,19 +54,19 @@ function(kibu_add_gpu_module backend)
       -DKIBU_ONE_UNIT=${KIBU_ONE_UNIT}
     BUILD_COMMAND ${cmake} --build <BINARY_DIR>
     BUILD_ALWAYS ON BUILD_BYPRODUCTS "${work}/kibu-${backend}.so" INSTALL_COMMAND "")
-  kibu_seal_module(${backend} "${work}/kibu-${backend}.so" "${KIBU_MODULE_DIR}" kibu_${backend}_build)
+  kibu_checksum_module(${backend} "${work}/kibu-${backend}.so" "${KIBU_MODULE_DIR}" kibu_${backend}_build)
 endfunction()
 
 # Copies a module to where the front end looks for it, with a checksum appended.
-function(kibu_seal_module name built directory target)
-  set(sealed "${directory}/kibu-${name}.so")
-  add_custom_command(OUTPUT "${sealed}" COMMAND ${CMAKE_COMMAND} -E make_directory "${directory}"
-                     COMMAND kibu_module_tool seal "${built}" "${sealed}" DEPENDS "${built}" kibu_module_tool)
-  add_custom_target(${target}_sealed ALL DEPENDS "${sealed}")
-  add_dependencies(${target}_sealed ${target})
-  add_dependencies(kibu_modules ${target}_sealed)
+function(kibu_checksum_module name built directory target)
+  set(copy "${directory}/kibu-${name}.so")
+  add_custom_command(OUTPUT "${copy}" COMMAND ${CMAKE_COMMAND} -E make_directory "${directory}"
+                     COMMAND kibu_module_tool checksum "${built}" "${copy}" DEPENDS "${built}" kibu_module_tool)
+  add_custom_target(${target}_checksummed ALL DEPENDS "${copy}")
+  add_dependencies(${target}_checksummed ${target})
+  add_dependencies(kibu_modules ${target}_checksummed)
   if(directory STREQUAL KIBU_MODULE_DIR)
-    install(FILES "${sealed}" DESTINATION lib/kibu)
+    install(FILES "${copy}" DESTINATION lib/kibu)
   endif()
 endfunction()
 
@@ -152,7 +152,7 @@ if("openmp" IN_LIST kibu_backends)
   endif()
   foreach(level IN LISTS levels)
     kibu_add_solver(openmp-${level} BACKEND openmp TARGET ${level})
-    kibu_seal_module(openmp-${level} "${CMAKE_BINARY_DIR}/kibu-openmp-${level}.so" "${KIBU_MODULE_DIR}"
+    kibu_checksum_module(openmp-${level} "${CMAKE_BINARY_DIR}/kibu-openmp-${level}.so" "${KIBU_MODULE_DIR}"
                      kibu-openmp-${level})
     set(KIBU_SOLVER_OBJECTS kibu-openmp-${level}-objects)
   endforeach()

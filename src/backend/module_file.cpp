@@ -12,22 +12,22 @@
 namespace kibu::backend {
 namespace {
 
-constexpr std::string_view seal_mark = "kibu-seal";
-constexpr std::size_t seal_size = seal_mark.size() + sizeof(std::uint32_t);
+constexpr std::string_view checksum_mark = "kibu-crc32";
+constexpr std::size_t checksum_size = checksum_mark.size() + sizeof(std::uint32_t);
 
-std::string seal_of(std::string_view bytes) {
+std::string checksum_of(std::string_view bytes) {
   const auto sum =
       static_cast<std::uint32_t>(crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
-  return std::string(seal_mark).append(reinterpret_cast<const char*>(&sum), sizeof sum);
+  return std::string(checksum_mark).append(reinterpret_cast<const char*>(&sum), sizeof sum);
 }
 
-/// Packagers' tools drop the seal. Truncation shows even so, because the section headers come last.
+/// Packagers' tools drop the checksum. Truncation shows even so, because the section headers come last.
 bool is_intact(std::string_view bytes) {
   Elf64_Ehdr header{};
   if (bytes.size() < sizeof header || bytes.substr(0, SELFMAG) != ELFMAG) return false;
-  const std::string_view seal = bytes.substr(bytes.size() - seal_size);
-  if (seal.substr(0, seal_mark.size()) == seal_mark)
-    return seal == seal_of(bytes.substr(0, bytes.size() - seal_size));
+  const std::string_view checksum = bytes.substr(bytes.size() - checksum_size);
+  if (checksum.substr(0, checksum_mark.size()) == checksum_mark)
+    return checksum == checksum_of(bytes.substr(0, bytes.size() - checksum_size));
   std::memcpy(&header, bytes.data(), sizeof header);
   return header.e_shoff <= bytes.size() &&
          std::size_t{header.e_shnum} * header.e_shentsize <= bytes.size() - header.e_shoff;
@@ -48,7 +48,7 @@ std::string dotted(const std::string& version) {
 
 }  // namespace
 
-std::string sealed(std::string bytes) { return bytes += seal_of(bytes); }
+std::string with_checksum(std::string bytes) { return bytes += checksum_of(bytes); }
 
 ModuleFile inspect_module(const std::string& path) {
   ModuleFile file{path, platform::MappedFile(path), "", ""};

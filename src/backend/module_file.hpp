@@ -20,7 +20,7 @@ struct ModuleFile {
 ModuleFile inspect_module(const std::string& path);
 
 /// The bytes with the checksum that `inspect_module` verifies.
-std::string sealed(std::string bytes);
+std::string with_checksum(std::string bytes);
 
 /// Each call gives an independent copy with its own Kokkos, since Kokkos can be started only once.
 const boundary::Module& load_module(const ModuleFile& file);

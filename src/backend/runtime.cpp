@@ -39,9 +39,9 @@ Registry& registry() {
 
 }  // namespace
 
-Runtime& Runtime::shared(const std::string& path, int threads, int device, int lane) {
+Runtime& Runtime::shared(const std::string& path, int threads, int device, int worker) {
   const std::lock_guard lock(registry().mutex);
-  Runtime*& runtime = registry().runtimes[{getpid(), path, threads, device, lane}];
+  Runtime*& runtime = registry().runtimes[{getpid(), path, threads, device, worker}];
   if (runtime != nullptr) return *runtime;
   runtime = new Runtime(inspect_module(path), threads, device);
   // Registered after the module has started, so that it runs before the module's own destructors.

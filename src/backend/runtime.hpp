@@ -17,8 +17,8 @@ class Runtime {
   using Job = std::function<void(const boundary::Module&)>;
 
   /// The runtime for these settings, started on first use and stopped at exit. A forked child starts its own.
-  /// Each `lane` has a copy of its own.
-  static Runtime& shared(const std::string& path, int threads, int device, int lane = 0);
+  /// Each `worker` has a copy of its own.
+  static Runtime& shared(const std::string& path, int threads, int device, int worker = 0);
   /// The runtime whose job is calling, if any. Further jobs that this gives it run at once.
   static Runtime* current();
 

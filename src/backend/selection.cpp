@@ -106,18 +106,18 @@ const std::vector<std::string>& present_backends() {
 
 }  // namespace
 
-void run_in_lanes(int lanes, const std::function<void(const boundary::Monitor&)>& job,
-                  const std::function<void()>& poll) {
+void run_on_workers(int workers, const std::function<void(const boundary::Monitor&)>& job,
+                    const std::function<void()>& poll) {
   const std::string path = module_path("openmp");
-  std::vector<Runtime*> runtimes(lanes);
-  for (int lane = 0; lane < lanes; ++lane) runtimes[lane] = &Runtime::shared(path, 1, 0, lane);
+  std::vector<Runtime*> runtimes(workers);
+  for (int worker = 0; worker < workers; ++worker) runtimes[worker] = &Runtime::shared(path, 1, 0, worker);
   boundary::Monitor monitor;
-  const auto run = [&](int lane, const std::function<void()>& own_poll) {
-    runtimes[lane]->run([&](const boundary::Module&) { job(monitor); }, monitor, own_poll);
+  const auto run = [&](int worker, const std::function<void()>& own_poll) {
+    runtimes[worker]->run([&](const boundary::Module&) { job(monitor); }, monitor, own_poll);
   };
-  std::vector<std::future<void>> others(lanes - 1);
-  for (int lane = 1; lane < lanes; ++lane)
-    others[lane - 1] = std::async(std::launch::async, [&, lane] { run(lane, [] {}); });
+  std::vector<std::future<void>> others(workers - 1);
+  for (int worker = 1; worker < workers; ++worker)
+    others[worker - 1] = std::async(std::launch::async, [&, worker] { run(worker, [] {}); });
   run(0, poll);
   for (std::future<void>& other : others) other.get();
 }

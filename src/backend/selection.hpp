@@ -20,8 +20,8 @@ enum class Size { tiny, small, large };
 
 /// Runs a job at once on so many one-thread copies of the CPU's module. Solves that it starts stay on its
 /// thread.
-void run_in_lanes(int lanes, const std::function<void(const boundary::Monitor&)>& job,
-                  const std::function<void()>& poll);
+void run_on_workers(int workers, const std::function<void(const boundary::Monitor&)>& job,
+                    const std::function<void()>& poll);
 
 /// The first of the options' back ends that works, without those that have `failed`. A fallback adds a
 /// warning; if none works, MachineError says why for each.

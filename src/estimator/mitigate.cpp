@@ -24,12 +24,12 @@ bool is_small(const Counts& counts, const Options& options) {
   return (width <= 10 && !many_draws) || few_strings;
 }
 
-/// Each lane loads a copy of the module, once in a process.
-constexpr std::size_t fewest_for_a_lane = 32;
-constexpr std::size_t most_lanes = 16;
+/// Each worker loads a copy of the module, once in a process.
+constexpr std::size_t fewest_for_a_worker = 32;
+constexpr std::size_t most_workers = 16;
 
-/// A lane is interrupted only between experiments, so each must be short.
-bool suits_a_lane(const Counts& counts, const Options& options) {
+/// A worker is interrupted only between experiments, so each must be short.
+bool suits_a_worker(const Counts& counts, const Options& options) {
   const bool on_the_cpu = !options.device && !options.backends.empty() &&
                           (options.backends[0] == "auto" || options.backends[0] == "openmp");
   return on_the_cpu && options.threads == 0 && options.ranks->size() == 1 && options.method != Method::raw &&
@@ -200,8 +200,8 @@ std::vector<Result> mitigate_batch(const std::vector<Counts>& experiments, const
   const auto poll = [&](std::size_t number) {
     if (options[number].progress) options[number].progress({});
   };
-  if (count < fewest_for_a_lane ||
-      !std::equal(experiments.begin(), experiments.end(), options.begin(), suits_a_lane)) {
+  if (count < fewest_for_a_worker ||
+      !std::equal(experiments.begin(), experiments.end(), options.begin(), suits_a_worker)) {
     for (std::size_t number = 0; number < count; ++number) {
       if (number > 0) poll(number);
       results[number] = mitigate(experiments[number], calibration, options[number]);
@@ -220,9 +220,9 @@ std::vector<Result> mitigate_batch(const std::vector<Counts>& experiments, const
       }
     }
   };
-  const auto lanes = std::min<std::size_t>(
-      {static_cast<std::size_t>(platform::available_threads()), count / fewest_for_a_lane, most_lanes});
-  backend::run_in_lanes(static_cast<int>(lanes), solve, [&] { poll(0); });
+  const auto workers = std::min<std::size_t>(
+      {static_cast<std::size_t>(platform::available_threads()), count / fewest_for_a_worker, most_workers});
+  backend::run_on_workers(static_cast<int>(workers), solve, [&] { poll(0); });
   for (const std::exception_ptr& error : errors) {
     if (error) std::rethrow_exception(error);
   }

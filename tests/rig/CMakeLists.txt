@@ -1,4 +1,4 @@
-# The solver on a played GPU: with NVIDIA's warps under ThreadSanitizer, or in the sanitize build with AMD's under
+# The solver on a GPU emulator: with NVIDIA's warps under ThreadSanitizer, or in the sanitize build with AMD's under
 # AddressSanitizer. It is loaded in place of the CPU's module, from the folder rig.
 find_package(Boost 1.65 REQUIRED COMPONENTS context)
 
@@ -12,7 +12,7 @@ endforeach()
 
 kibu_add_solver(rig BACKEND rig TARGET rig ON kibu_rig)
 set(folder "${CMAKE_BINARY_DIR}/rig")
-kibu_seal_module(openmp-base "${CMAKE_BINARY_DIR}/kibu-rig.so" "${folder}" kibu-rig)
+kibu_checksum_module(openmp-base "${CMAKE_BINARY_DIR}/kibu-rig.so" "${folder}" kibu-rig)
 if(KIBU_SANITIZE)
   target_compile_definitions(kibu_rig INTERFACE KOKKOS_ENABLE_HIP)
   add_test(NAME device COMMAND kibu_tests "[device]")

@@ -1,4 +1,4 @@
-"""The solver on the played GPU, under ThreadSanitizer."""
+"""The solver on the GPU emulator, under ThreadSanitizer."""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-// Every kernel once, on problems small enough for the played GPU of tests/rig under a race detector.
+// Every kernel once, on problems small enough for the GPU emulator of tests/rig under a race detector.
 
 #include "common/problems.hpp"
 

@@ -1,4 +1,4 @@
-// kibu-module-tool seal BUILT SEALED   appends the checksum to a module, at build time
+// kibu-module-tool checksum BUILT COPY   appends the checksum to a module, at build time
 // kibu-module-tool probe BACKEND       lists the GPUs; a process that has started a driver cannot fork
 // kibu-module-tool try MODULE DEVICE   solves a tiny problem; Kokkos aborts on a GPU that it cannot use
 
@@ -13,10 +13,10 @@ namespace {
 
 using namespace kibu;  // NOLINT(google-build-using-namespace)
 
-void seal(const std::string& built, const std::string& destination) {
+void add_checksum(const std::string& built, const std::string& destination) {
   const std::string partial = destination + ".part";
   std::ofstream file(partial, std::ios::binary);
-  file << backend::sealed(std::string(platform::MappedFile(built).bytes()));
+  file << backend::with_checksum(std::string(platform::MappedFile(built).bytes()));
   file.close();
   if (!file || std::rename(partial.c_str(), destination.c_str()) != 0)
     throw Error("cannot write " + destination);
@@ -41,14 +41,14 @@ void try_device(const std::string& path, int device) {
 int main(int count, char** words) {
   try {
     const std::string action = count > 1 ? words[1] : "";
-    if (action == "seal" && count == 4) {
-      seal(words[2], words[3]);
+    if (action == "checksum" && count == 4) {
+      add_checksum(words[2], words[3]);
     } else if (action == "probe" && count == 3) {
       std::cout << kibu::backend::describe_devices(words[2]);
     } else if (action == "try" && count == 4) {
       try_device(words[2], std::stoi(words[3]));
     } else {
-      throw Error("usage: kibu-module-tool seal BUILT SEALED | probe BACKEND | try MODULE DEVICE");
+      throw Error("usage: kibu-module-tool checksum BUILT COPY | probe BACKEND | try MODULE DEVICE");
     }
     return 0;
   } catch (const std::exception& error) {

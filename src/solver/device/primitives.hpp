@@ -147,7 +147,7 @@ class PartialSums {
 
 /// Deals numbered items to ranks. Each round of dealing is rotated by a hash, because the items that stay
 /// alive follow bit patterns that plain round robin would hand to a few ranks.
-struct Dealer {
+struct CyclicPartition {
   Index rank = 0;
   Index ranks = 1;
 

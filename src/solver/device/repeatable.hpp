@@ -10,16 +10,16 @@ namespace kibu::solver {
 KOKKOS_FORCEINLINE_FUNCTION double on_grid(double value) { return (value + 4.0) - 4.0; }
 
 /// Random numbers that depend only on a seed and on whose they are.
-class Dice {
+class RandomStream {
  public:
-  KOKKOS_INLINE_FUNCTION Dice(std::uint64_t seed, std::uint64_t stream)
+  KOKKOS_INLINE_FUNCTION RandomStream(std::uint64_t seed, std::uint64_t stream)
       : state_(mixed(mixed(seed) + stream)) {}
 
   /// From 0 up to, but not including, 1.
-  KOKKOS_FORCEINLINE_FUNCTION float roll() {
+  KOKKOS_FORCEINLINE_FUNCTION float uniform_float() {
     return static_cast<float>(static_cast<int>(next() >> 40)) * 0x1p-24F;
   }
-  KOKKOS_FORCEINLINE_FUNCTION double roll_finely() {
+  KOKKOS_FORCEINLINE_FUNCTION double uniform() {
     return static_cast<double>(static_cast<Index>(next() >> 11)) * 0x1p-53;
   }
 

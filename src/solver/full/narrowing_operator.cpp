@@ -46,12 +46,12 @@ Indices places_of(const Indices& chosen, const Chunks& chunks) {
 }  // namespace
 
 NarrowingOperator::NarrowingOperator(const IndexLayout& layout, const ScaledResponse& response,
-                                     const std::vector<Index>& rows, Dealer dealer, Indices homes,
+                                     const std::vector<Index>& rows, CyclicPartition partition, Indices homes,
                                      double spare_bytes)
-    : tiles_(layout, response, rows, dealer, std::move(homes)),
+    : tiles_(layout, response, rows, partition, std::move(homes)),
       blocks_(response.blocks),
       rows_(rows),
-      dealer_(dealer),
+      partition_(partition),
       elements_(static_cast<double>(length(tiles_.awake()) * tiles_.shape().chunk_size())),
       room_(smaller(spare_bytes / 8, larger(elements_ / 8, 6e6))),
       next_listing_(first_listing) {}
@@ -93,7 +93,7 @@ void NarrowingOperator::narrow_to(const Indices& living) {
   if (count == 0 || count * static_cast<double>(rows_.size()) / 10 > affordable) return;
   const int tile_bits = tiles_.shape().tile_bits;
   std::vector<Index> columns = to_host(living);
-  for (Index& index : columns) index = dealer_.whole_index(index, tile_bits);
+  for (Index& index : columns) index = partition_.whole_index(index, tile_bits);
   const Split split = SplitOperator::best_split(blocks_, rows_, columns);
   if (split.work > affordable || split.size > room_) return;
   split_ = std::make_unique<SplitOperator>(blocks_, rows_, columns, split.low_bits);

@@ -13,7 +13,7 @@ class NarrowingOperator final : public Operator {
  public:
   /// It takes at most `spare_bytes` beyond the tiles' memory.
   NarrowingOperator(const IndexLayout& layout, const ScaledResponse& response, const std::vector<Index>& rows,
-                    Dealer dealer, Indices homes, double spare_bytes);
+                    CyclicPartition partition, Indices homes, double spare_bytes);
 
   bool is_narrow() const { return split_ != nullptr; }
 
@@ -30,7 +30,7 @@ class NarrowingOperator final : public Operator {
   TiledOperator tiles_;
   std::vector<Block> blocks_;
   std::vector<Index> rows_;
-  Dealer dealer_;
+  CyclicPartition partition_;
   double elements_;
   /// The most doubles that listing may copy, and that the split may hold.
   double room_;

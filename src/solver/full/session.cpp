@@ -19,7 +19,7 @@ class FullSession final : public boundary::Session {
         layout_(problem.measurement.blocks,
                 tile_bits_for(problem.observed.width(), problem.observed.size(), ranks), problem.observed,
                 problem.measurement.frequencies, ranks),
-        dealer_{ranks.rank(), ranks.size()} {
+        partition_{ranks.rank(), ranks.size()} {
     const int width = layout_.width();
     const double strings = std::ldexp(1.0, width);
     const double vectors = Unfolding::vectors_for(problem);
@@ -35,7 +35,7 @@ class FullSession final : public boundary::Session {
     rows_ = layout_.indices_of(problem.observed);
     row_order_ = sort_for_tiles(rows_, layout_.tile_bits(), ranks);
     tile_bits_ = TiledOperator::supports(layout_) ? layout_.tile_bits() : 0;
-    Tracked tracked{dealer_.share(Index{1} << (width - tile_bits_)) << tile_bits_, strings,
+    Tracked tracked{partition_.share(Index{1} << (width - tile_bits_)) << tile_bits_, strings,
                     [this](const BitStrings& wanted) { return locate(layout_.indices_of(wanted)); },
                     [this](const Indices& at) { return layout_.strings_at(whole_indices(at)); }};
     unfolding_ = std::make_unique<Unfolding>(problem, std::move(tracked), ranks, monitor);
@@ -71,8 +71,8 @@ class FullSession final : public boundary::Session {
     }
     const Indices homes = locate(response.likeliest);
     if (on_host && tile_bits_ > 0 && layout_.width() >= narrows_from_bits)
-      return std::make_unique<NarrowingOperator>(layout_, response, rows_, dealer_, homes, spare_bytes_);
-    if (tile_bits_ > 0) return std::make_unique<TiledOperator>(layout_, response, rows_, dealer_, homes);
+      return std::make_unique<NarrowingOperator>(layout_, response, rows_, partition_, homes, spare_bytes_);
+    if (tile_bits_ > 0) return std::make_unique<TiledOperator>(layout_, response, rows_, partition_, homes);
     const Indices columns =
         to_device("kibu::full::columns", whole_indices(counting(length(unfolding_->theta()))));
     return std::make_unique<DenseOperator>(response, layout_.width(), to_device("kibu::full::rows", rows_),
@@ -85,20 +85,20 @@ class FullSession final : public boundary::Session {
   Indices locate(std::vector<Index> indices) const {
     for (Index& index : indices) {
       const Index tile = index >> tile_bits_;
-      index = dealer_.owns(tile) ? (tile / dealer_.ranks << tile_bits_) + low_bits(index) : -1;
+      index = partition_.owns(tile) ? (tile / partition_.ranks << tile_bits_) + low_bits(index) : -1;
     }
     return to_device("kibu::full::places", indices);
   }
 
   std::vector<Index> whole_indices(const Indices& local) const {
     std::vector<Index> indices = to_host(local);
-    for (Index& index : indices) index = dealer_.whole_index(index, tile_bits_);
+    for (Index& index : indices) index = partition_.whole_index(index, tile_bits_);
     return indices;
   }
 
   const boundary::Problem& problem_;
   IndexLayout layout_;
-  Dealer dealer_;
+  CyclicPartition partition_;
   int tile_bits_ = 0;
   double spare_bytes_ = 0;
   std::vector<Index> rows_;

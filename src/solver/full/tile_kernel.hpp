@@ -54,7 +54,7 @@ struct TileKernel : TileShape {
   Vector coefficients;
   int lower_bits = 0;
   int upper_bits = 0;
-  Dealer dealer;
+  CyclicPartition partition;
   /// The tiles to visit, after their count in element 0.
   Indices visited;
   /// For each chunk.
@@ -245,7 +245,7 @@ struct TileKernel : TileShape {
     Tally<double> total;
     for (Index turn = team.league_rank(); turn < visited(0); turn += team.league_size()) {
       const Index local = visited(turn + 1);
-      fill_weights(team, dealer.item(local), weights);
+      fill_weights(team, partition.item(local), weights);
       if (projects) {
         clear(team, rows_home, packs_columns() ? packed_size() : chunk_size());
         scatter(team, weights, rows_home);

@@ -93,7 +93,7 @@ bool TiledOperator::supports(const IndexLayout& layout) {
 double TiledOperator::bytes_for(double rows) { return rows * (8.0 * tile_teams() + 64); }
 
 TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& response,
-                             const std::vector<Index>& rows, Dealer dealer, Indices homes)
+                             const std::vector<Index>& rows, CyclicPartition partition, Indices homes)
     : teams_(1, 1),
       log_row_scales_(to_device("kibu::full::scales", response.log_row_scales)),
       homes_(std::move(homes)) {
@@ -125,7 +125,7 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
                          static_cast<std::uint16_t>(tile >> kernel_.lower_bits)});
   }
 
-  const Index tiles = dealer.share(Index{1} << high_bits);
+  const Index tiles = partition.share(Index{1} << high_bits);
   auto teams = static_cast<int>(smaller<Index>(tile_teams(), larger<Index>(tiles, 1)));
   if (!fits_scratch(kernel_.scratch_count() * sizeof(double))) {
     teams = teams_with_overflow(teams, kernel_.weight_count() * sizeof(double));
@@ -135,7 +135,7 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   kernel_.stages = to_device("kibu::full::stages", plan.stages);
   kernel_.high_blocks = to_device("kibu::full::high_blocks", high);
   kernel_.coefficients = to_device("kibu::full::coefficients", plan.coefficients);
-  kernel_.dealer = dealer;
+  kernel_.partition = partition;
   kernel_.visited = Indices("kibu::full::visited", tiles + 1);
   kernel_.awake = Flags("kibu::full::awake", tiles * kernel_.tile_chunks());
   kernel_.partial_q = PartialSums(teams, static_cast<Index>(rows.size()));

@@ -16,7 +16,7 @@ std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits,
 class TiledOperator final : public Operator {
  public:
   TiledOperator(const IndexLayout& layout, const ScaledResponse& response, const std::vector<Index>& rows,
-                Dealer dealer, Indices homes);
+                CyclicPartition partition, Indices homes);
 
   /// Whether the layout's blocks form a tile and tables of w that the kernel can hold.
   static bool supports(const IndexLayout& layout);

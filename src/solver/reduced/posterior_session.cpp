@@ -83,10 +83,10 @@ class PosteriorSession final : public boundary::Session {
         if (entries[k].second > entries[best].second) best = k;
       }
       if (reached.empty()) throw boundary::UnexplainedString(row_order[row]);
-      Dice dice(problem_.seed, static_cast<std::uint64_t>(row_order[row]));
+      RandomStream random(problem_.seed, static_cast<std::uint64_t>(row_order[row]));
       for (Index shot = firsts[row_order[row]]; shot < firsts[row_order[row] + 1]; ++shot) {
         const auto drawn =
-            std::upper_bound(reached.begin(), reached.end() - 1, dice.roll_finely() * reached.back()) -
+            std::upper_bound(reached.begin(), reached.end() - 1, random.uniform() * reached.back()) -
             reached.begin();
         const int column = entries[kind == Correction::likeliest ? best : drawn].first;
         std::copy_n(columns.words(column), columns.stride(), corrected.words(shot));

@@ -7,8 +7,8 @@
 namespace kibu::solver {
 namespace {
 
-/// Ranks are dealt rows in runs of this many, which is a whole number of slabs on any back end.
-constexpr std::size_t rows_in_deal = 512;
+/// Ranks take rows in runs of this many, which is a whole number of slabs on any back end.
+constexpr std::size_t rows_in_run = 512;
 /// A frequent reading is drawn from in several rows, so that no thread has much more to do than the others.
 constexpr Index draws_in_row = 128;
 
@@ -42,7 +42,7 @@ void make_room(View& view, const char* label, Index count) {
 ShotShare::ShotShare(const Distribution& all, const Communicator& ranks) : all_rows(all.size()) {
   Distribution own{BitStrings(all.width()), {}};
   for (std::size_t i = 0; i < all.size(); ++i) {
-    if (static_cast<int>(i / rows_in_deal % ranks.size()) != ranks.rank()) continue;
+    if (static_cast<int>(i / rows_in_run % ranks.size()) != ranks.rank()) continue;
     places.push_back(static_cast<int>(i));
     own.strings.append(all.strings, i);
     own.values.push_back(all.values[i]);

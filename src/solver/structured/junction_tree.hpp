@@ -158,13 +158,14 @@ struct TreeKernel {
 
   /// After `collect`: sets the bits of one source of a lane's reading. `next_link` has an item for each step.
   template <bool Likeliest>
-  KOKKOS_INLINE_FUNCTION void draw(const Slots& slot, int lane, Dice& dice, const WorkerItems<int>& next_link,
-                                   std::uint64_t* string) const {
+  KOKKOS_INLINE_FUNCTION void draw(const Slots& slot, int lane, RandomStream& random,
+                                   const WorkerItems<int>& next_link, std::uint64_t* string) const {
     for (Index number = length(steps); number-- > 0;) {
       const TreeStep& step = steps(number);
       const int state =
           step.parent < 0 ? step.first_state : links(next_link[step.parent] + 2 * step.input_of_parent);
-      const int value = (Likeliest ? 0.5F : dice.roll()) < slot[chance_slots() + state][lane] ? 1 : 0;
+      const int value =
+          (Likeliest ? 0.5F : random.uniform_float()) < slot[chance_slots() + state][lane] ? 1 : 0;
       next_link[number] = step.first_link + 2 * step.inputs * (state - step.first_state) + value;
       string[step.bit >> 6] |= static_cast<std::uint64_t>(value) << (step.bit & 63);
     }

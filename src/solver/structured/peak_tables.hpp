@@ -112,7 +112,7 @@ struct PeakKernel {
 
   /// Turns a copy of the peak into a source of the reading from its cloud.
   template <bool Likeliest>
-  KOKKOS_INLINE_FUNCTION void draw_cloud(const std::uint64_t* reading, Index peak, Dice& dice,
+  KOKKOS_INLINE_FUNCTION void draw_cloud(const std::uint64_t* reading, Index peak, RandomStream& random,
                                          std::uint64_t* string) const {
     for (Index number = 0; number < length(factors); ++number) {
       const PeakFactor& factor = factors(number);
@@ -131,7 +131,7 @@ struct PeakKernel {
         if (Likeliest && chance(other) > chance(flips)) flips = other;
       }
       if (!Likeliest) {
-        for (double left = total * dice.roll_finely();
+        for (double left = total * random.uniform();
              flips + 1 < 1 << factor.own && (left -= chance(flips)) >= 0;)
           ++flips;
       }

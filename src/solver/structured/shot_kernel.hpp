@@ -154,9 +154,9 @@ struct DrawKernel : ShotKernel {
 
   /// -1 for the network, or twice the place of a near peak, plus one for its cloud.
   KOKKOS_INLINE_FUNCTION static Index choose(const Posterior& posterior, const WorkerItems<Near>& near,
-                                             Dice& dice) {
+                                             RandomStream& random) {
     Index chosen = -1;
-    double left = Likeliest ? posterior.network : dice.roll_finely() - posterior.network;
+    double left = Likeliest ? posterior.network : random.uniform() - posterior.network;
     for (Index k = 0; k < 2 * posterior.near && (Likeliest || left >= 0); ++k) {
       const double chance = k % 2 == 0 ? near[k / 2].peak : near[k / 2].cloud;
       if (Likeliest ? chance > left : chance > 0) chosen = k;
@@ -177,14 +177,14 @@ struct DrawKernel : ShotKernel {
       for (int lane = 0; lane < shot_lanes && first + lane < count; ++lane) {
         const Index row = first + lane;
         const Posterior posterior = weigh(rows.at(row), logs[lane], near);
-        Dice dice(seed, static_cast<std::uint64_t>(streams(row)));
+        RandomStream random(seed, static_cast<std::uint64_t>(streams(row)));
         for (Index draw = starts(row); draw < starts(row + 1); ++draw) {
           std::uint64_t* string = &drawn(draw * rows.stride);
-          const Index part = choose(posterior, near, dice);
+          const Index part = choose(posterior, near, random);
           for (Index word = 0; word < rows.stride; ++word)
             string[word] = part < 0 ? 0 : peaks.peaks.at(near[part / 2].number)[word];
-          if (part < 0) tree.draw<Likeliest>(slot, lane, dice, link, string);
-          if (part % 2 == 1) peaks.draw_cloud<Likeliest>(rows.at(row), near[part / 2].number, dice, string);
+          if (part < 0) tree.draw<Likeliest>(slot, lane, random, link, string);
+          if (part % 2 == 1) peaks.draw_cloud<Likeliest>(rows.at(row), near[part / 2].number, random, string);
         }
       }
     }

@@ -103,9 +103,9 @@ Survey::Survey(const PlainStrings& strings, const std::vector<double>& frequenci
   std::vector<int> order;
   const std::vector<Index> copies = allotted(frequencies, std::clamp(std::round(shots), 1.0, surveyed_shots));
   for (std::size_t i = 0; i < copies.size(); ++i) order.insert(order.end(), copies[i], static_cast<int>(i));
-  Dice dice(0, 0);
+  RandomStream random(0, 0);
   for (std::size_t k = order.size(); k > 1; --k)
-    std::swap(order[k - 1], order[static_cast<std::size_t>(dice.roll_finely() * static_cast<double>(k))]);
+    std::swap(order[k - 1], order[static_cast<std::size_t>(random.uniform() * static_cast<double>(k))]);
   shots_ = static_cast<Index>(order.size());
   columns_ = BitColumns(strings, std::move(order));
   moments_ = uninitialized<Floats32>("kibu::survey::moments", Index{width_} * width_);

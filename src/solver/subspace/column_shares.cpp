@@ -29,19 +29,19 @@ Indices heaviest_first(const std::vector<double>& frequencies) {
 }  // namespace
 
 Indices own_share(const Keys& columns, const Keys& observed, const std::vector<double>& frequencies,
-                  Dealer dealer) {
+                  CyclicPartition partition) {
   const auto owned = uninitialized<Flags>("kibu::shares::owned", columns.size());
   Kokkos::parallel_for(
       "kibu::shares::runs", Range(0, (length(owned) + columns_in_run - 1) / columns_in_run),
       KOKKOS_LAMBDA(Index run) {
-        const std::uint8_t own = dealer.owns(run) ? 1 : 0;
+        const std::uint8_t own = partition.owns(run) ? 1 : 0;
         for (Index j = run * columns_in_run; j < smaller(length(owned), (run + 1) * columns_in_run); ++j)
           owned(j) = own;
       });
   const Indices heavy = find(columns, pick(observed, heaviest_first(frequencies)));
   Kokkos::parallel_for(
       "kibu::shares::heavy", over(heavy), KOKKOS_LAMBDA(Index turn) {
-        if (heavy(turn) >= 0) owned(heavy(turn)) = dealer.owns(turn) ? 1 : 0;
+        if (heavy(turn) >= 0) owned(heavy(turn)) = partition.owns(turn) ? 1 : 0;
       });
   return select(columns.size(), Owned{owned});
 }
