@@ -9,6 +9,14 @@ function(kibu_replace_in file old new)
   file(WRITE "${file}" "${text}")
 endfunction()
 
+# Kokkos 3.4 counts on <string> to bring <cstdint>, which ended with g++ 13.
+function(kibu_adapt_kokkos_to_new_compilers kokkos)
+  if(NOT EXISTS "${kokkos}/includes-cstdint")
+    kibu_replace_in("${kokkos}/core/src/impl/Kokkos_Error.hpp" "#include <string>" "#include <cstdint>\n#include <string>")
+    file(TOUCH "${kokkos}/includes-cstdint")
+  endif()
+endfunction()
+
 # Kokkos 3.4 predates CUDA 12's removal of sm_35 and CUDA 13's new signatures.
 function(kibu_adapt_kokkos_to_cuda kokkos)
   if(EXISTS "${kokkos}/adapted" OR NOT EXISTS "${kokkos}/core/src/Cuda/Kokkos_Cuda_Half.hpp")
@@ -118,6 +126,7 @@ function(kibu_bootstrap_kokkos backend architecture)
   set(prefix "${KIBU_DEPS_DIR}/kokkos-${backend}${architecture}")
   set(options "")
   set(takes "10 s")
+  kibu_adapt_kokkos_to_new_compilers("${packages}/kokkos")
   if(architecture)
     kibu_open_kokkos_to_new_gpus("${packages}/kokkos")
     kibu_architecture_options("${packages}/kokkos" ${backend} ${architecture} options)
