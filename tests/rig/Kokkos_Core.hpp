@@ -26,6 +26,12 @@ inline void initialize(const InitializationSettings& /*settings*/) {}
 inline void finalize() {}
 inline void fence() {}
 
+namespace Profiling {
+inline bool profileLibraryLoaded() { return false; }
+inline void pushRegion(const char* /*name*/) {}
+inline void popRegion() {}
+}  // namespace Profiling
+
 namespace Impl {
 struct HIPTraits {
   static constexpr int WarpSize = 64;

@@ -32,6 +32,23 @@ inline void initialize(int threads, int device) {
 #endif
 }
 
+/// Names a phase for Kokkos's profiling tools until the end of the scope. Kokkos has its own only from 4.1.
+class Region {
+ public:
+  explicit Region(const char* name) {
+    // The name is passed as a std::string, which is not worth making unless a tool is listening.
+    if (listening_) Kokkos::Profiling::pushRegion(name);
+  }
+  Region(const Region&) = delete;
+  Region& operator=(const Region&) = delete;
+  ~Region() {
+    if (listening_) Kokkos::Profiling::popRegion();
+  }
+
+ private:
+  bool listening_ = Kokkos::Profiling::profileLibraryLoaded();
+};
+
 /// The lanes of a warp: 32 on NVIDIA's GPUs and on Radeons, and 64 on Instincts.
 #if defined(KOKKOS_ENABLE_HIP) && KOKKOS_VERSION >= 40000
 inline constexpr int warp_lanes = Kokkos::Impl::HIPTraits::WarpSize;
