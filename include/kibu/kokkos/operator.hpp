@@ -21,7 +21,7 @@ template <class T>
 struct Tally {
   T step{};
   T mass{};
-  /// The largest factor by which a living entry grew, and the largest g of any entry.
+  /// The largest factor by which a positive entry grew, and the largest g of any entry.
   T growth{};
   T gradient{};
 
@@ -58,6 +58,9 @@ KOKKOS_INLINE_FUNCTION void reduce_over(const Team& team, Tally<double>& tally) 
   team_reduce(team, Kokkos::Max<double>(tally.gradient));
 }
 
+/// The doubles that a Tally takes in `Sweep::totals`.
+inline constexpr Index tally_length = sizeof(Tally<double>) / sizeof(double);
+
 /// One pass of an operator over the tracked strings.
 struct Sweep {
   Vector theta;
@@ -69,7 +72,7 @@ struct Sweep {
   Vector totals;
   Prior prior;
   double scale = 1;
-  /// Without `updates` the sweep only tallies, and must visit every string.
+  /// Without `updates` the sweep only tallies, and must visit every string, in the active set or not.
   bool updates = true;
   bool predicts = true;
 
@@ -100,19 +103,32 @@ struct Sweep {
 
 /// A response matrix R, with a row for each observed string and a column for each string that this rank
 /// tracks. Rows may be scaled by any positive factors, which change neither g nor theta.
+///
+/// Before that scaling, all columns must have the same sum over every outcome, observed or not. A response
+/// that loses more events of one source than of another must be a ProductOperator that says so. The rows
+/// alone cannot show it, and the iteration would converge to the shares of the detected events instead.
 class Operator {
  public:
+  static constexpr Index unknown_size = -1;
+
+  /// Without sizes, nothing checks the lengths of p and theta.
   Operator() = default;
+  Operator(Index rows, Index columns) : row_count_(rows), column_count_(columns) {}
   Operator(const Operator&) = delete;
   Operator& operator=(const Operator&) = delete;
   virtual ~Operator() = default;
+
+  /// The lengths of p and of this rank's theta. They are not virtual, so that a subclass may have its own.
+  Index rows() const { return row_count_; }
+  Index columns() const { return column_count_; }
 
   /// q = R theta
   virtual void predict(const Vector& theta, const Vector& q) = 0;
   /// g = R^T ratio; theta = sweep.next(g); q = R theta. An operator is free to fuse these.
   virtual void sweep(const Sweep& sweep) = 0;
 
-  /// Called after each iteration. An operator may put negligible strings to sleep until `wake`.
+  /// Called after each iteration. An operator may drop negligible strings from its active set, which is
+  /// what a sweep updates, until `wake` restores them all.
   virtual void review(int /*iteration*/) {}
   virtual void wake() {}
   /// Whether the last sweep took a short cut with q that `predict` would not.
@@ -124,6 +140,10 @@ class Operator {
   virtual Vector log_row_scales() const { return {}; }
   /// For each row, a column that explains it well, or -1 if another rank has it; empty if not known.
   virtual Indices homes() const { return {}; }
+
+ private:
+  Index row_count_ = unknown_size;
+  Index column_count_ = unknown_size;
 };
 
 /// The elementwise part of a sweep, for a gradient that is stored.
@@ -140,11 +160,27 @@ inline void update_from_gradient(const Sweep& sweep, const Vector& g) {
       });
 }
 
+/// Which outcomes an operator has rows for.
+enum class Outcomes {
+  all,      ///< every one that can occur, so the column sums tell how many events are lost
+  observed  ///< only some, so no events are lost unless `efficiencies` says so
+};
+
 /// An operator given by its two products. Derive from this to unfold with a response of your own.
 class ProductOperator : public Operator {
  public:
+  ProductOperator() = default;
+  ProductOperator(Index rows, Index columns, Outcomes outcomes)
+      : Operator(rows, columns), outcomes_(outcomes) {}
+
   /// g = R^T ratio
   virtual void back_project(const Vector& ratio, const Vector& g) = 0;
+
+  /// For each of this rank's columns, the chance that its event is detected at all: the column's sum over
+  /// every outcome, which must be positive. If empty, they are measured for `Outcomes::all`, and otherwise
+  /// taken to be equal.
+  virtual Vector efficiencies() const { return {}; }
+  Outcomes outcomes() const { return outcomes_; }
 
   void sweep(const Sweep& sweep) final {
     if (g_.extent(0) != sweep.theta.extent(0)) g_ = Vector("kibu::gradient", sweep.theta.extent(0));
@@ -154,6 +190,7 @@ class ProductOperator : public Operator {
   }
 
  private:
+  Outcomes outcomes_ = Outcomes::observed;
   Vector g_;
 };
 

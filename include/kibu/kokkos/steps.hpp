@@ -64,6 +64,7 @@ inline void normalise(const Communicator& ranks, const Vector& theta) {
       "kibu::iteration::normalise", over(theta), KOKKOS_LAMBDA(Index j) { theta(j) *= scale; });
 }
 
+/// The sum of p log q, with the scaling of rows undone.
 inline double mean_log_likelihood(const Vector& p, const Vector& q, const Vector& log_row_scales) {
   double total = 0;
   Kokkos::parallel_reduce(
@@ -96,6 +97,9 @@ inline double smallest_of(const Vector& values) {
   return smallest;
 }
 
+/// theta <- theta * (1 + momentum * min(theta / previous - 1, 1))  where it grew
+/// theta <- theta / (1 + momentum * (previous / theta - 1))        where it shrank
+///
 /// Carries theta further along its change since `previous`, and leaves there the value that it had. An entry
 /// whose last step, taken from `departure`, went the other way has overshot and gets no momentum. Shrinking
 /// is extrapolated by division, so that no entry reaches zero.
@@ -108,10 +112,10 @@ inline void extrapolate(const Vector& theta, const Vector& previous, const Vecto
         previous(j) = now;
         if ((now > before) != (now > departure(j))) return;
         // Far below any result, yet high enough to recover from if the string turns out to be needed.
-        constexpr double dormant = 1e-30;
+        constexpr double floor = 1e-30;
         if (now > before && before > 0) {
           theta(j) = now * (1 + momentum * smaller(now / before - 1, 1.0));
-        } else if (now > dormant) {
+        } else if (now > floor) {
           theta(j) = now / (1 + momentum * larger(before / now - 1, 0.0));
         }
       });
