@@ -1,9 +1,12 @@
 // What a Kokkos program sees: sizes, lost events and the public operators.
 
 #include <numeric>
+#include <random>
 
 #include "common/kokkos.hpp"
 #include "kibu/kokkos/iteration.hpp"
+#include "kibu/kokkos/kronecker_operator.hpp"
+#include "kibu/kokkos/subspace_operator.hpp"
 
 namespace kibu::public_operators {
 namespace {
@@ -137,6 +140,172 @@ TEST_CASE("lost events work with a prior, pruning and several ranks") {
     Iteration(response, p, theta, {1e-12}, {}, ranks).run();
     require_close(theta, {0.3 / 2.2, 0.8 / 2.2}, 1e-12);
   }
+}
+
+constexpr int mixed_width = 10;
+constexpr Index mixed_size = 1 << mixed_width;
+
+/// Single qubits, and crosstalk between qubits that are neither adjacent nor in order.
+std::vector<Block> mixed_blocks(bool lossy) {
+  std::mt19937_64 random(7);  // NOLINT(cert-msc32-c,cert-msc51-cpp): the test is repeatable
+  std::vector<Block> blocks;
+  for (const std::vector<int>& qubits : {std::vector<int>{3}, {7, 0}, {9}, {8, 2, 5, 1, 6}, {4}}) {
+    Block& block = blocks.emplace_back();
+    block.qubits = qubits;
+    block.matrix.resize(block.states() * block.states());
+    for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
+      const auto draw = [&] { return static_cast<double>(random() % 100) / 100; };
+      double correct = lossy ? 1 - 0.3 * draw() : 1;
+      for (std::size_t measured = 0; measured < block.states(); ++measured) {
+        if (measured == prepared) continue;
+        block.at(measured, prepared) = 0.2 * draw() / static_cast<double>(block.states());
+        correct -= block.at(measured, prepared);
+      }
+      block.at(prepared, prepared) = correct;
+    }
+  }
+  return blocks;
+}
+
+BitStrings strings_of(const std::vector<Index>& indices, int width = mixed_width) {
+  BitStrings strings(width, indices.size());
+  for (std::size_t i = 0; i < indices.size(); ++i) *strings.words(i) = indices[i];
+  return strings;
+}
+
+/// Distinct indices in no order.
+std::vector<Index> scattered(Index count, Index step) {
+  std::vector<Index> indices(count);
+  for (Index i = 0; i < count; ++i) indices[i] = i * step % mixed_size;
+  return indices;
+}
+
+Values uneven(Index count) {
+  Values values(count);
+  for (Index i = 0; i < count; ++i) values[i] = static_cast<double>(1 + i * 7 % 11);
+  const double total = std::accumulate(values.begin(), values.end(), 0.0);
+  for (double& value : values) value /= total;
+  return values;
+}
+
+/// R by its definition, with the rows scaled.
+std::vector<Values> dense_matrix(const std::vector<Block>& blocks, const BitStrings& rows,
+                                 const BitStrings& columns, Values log_scales = {}) {
+  log_scales.resize(rows.size());
+  std::vector<Values> matrix;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    Values& row = matrix.emplace_back(columns.size(), std::exp(-log_scales[i]));
+    for (const Block& block : blocks) {
+      const std::size_t measured = rows.value_of(i, block.qubits);
+      for (std::size_t j = 0; j < row.size(); ++j)
+        row[j] *= block.at(measured, columns.value_of(j, block.qubits));
+    }
+  }
+  return matrix;
+}
+
+void require_products(ProductOperator& response, const std::vector<Block>& blocks, const BitStrings& rows,
+                      const BitStrings& columns) {
+  const std::vector<Values> matrix = dense_matrix(blocks, rows, columns, to_host(response.log_row_scales()));
+  Stored dense(matrix, Outcomes::observed);
+  const Vector q = flat(dense.rows());
+  const Vector g = flat(dense.columns());
+  dense.predict(view_of(uneven(dense.columns())), q);
+  dense.back_project(view_of(uneven(dense.rows())), g);
+  const Values expected_q = to_host(q);
+  const Values expected_g = to_host(g);
+  Kokkos::deep_copy(q, -1.0);
+  Kokkos::deep_copy(g, -1.0);
+  response.predict(view_of(uneven(dense.columns())), q);
+  response.back_project(view_of(uneven(dense.rows())), g);
+  require_close(q, expected_q, 1e-14);
+  require_close(g, expected_g, 1e-14);
+  const std::vector<Index> homes = to_host(response.homes());
+  for (std::size_t i = 0; i < matrix.size(); ++i)
+    REQUIRE(matrix[i][homes[i]] == Approx(*std::max_element(matrix[i].begin(), matrix[i].end())));
+  REQUIRE_THROWS_AS(response.predict(flat(dense.columns() + 1), q), InputError);
+  REQUIRE_THROWS_AS(response.back_project(flat(dense.rows() + 1), g), InputError);
+}
+
+/// `response` has a row for every string.
+void require_truth(ProductOperator& response, const std::vector<Block>& blocks, const BitStrings& columns) {
+  const Values truth = uneven(response.columns());
+  const Vector p = flat(mixed_size);
+  Stored(dense_matrix(blocks, strings_of(scattered(mixed_size, 1)), columns), Outcomes::all)
+      .predict(view_of(truth), p);
+  normalise(Communicator::single(), p);
+  const Vector theta = flat(response.columns());
+  REQUIRE(Iteration(response, p, theta, {1e-11}).run().converged);
+  require_close(theta, truth, 1e-9);
+}
+
+TEST_CASE("the Kronecker operator is its dense matrix, and finds the truth") {
+  test::start_kokkos();
+  const std::vector<Block> blocks = mixed_blocks(GENERATE(false, true));
+  const BitStrings all = strings_of(scattered(mixed_size, 1));
+  KroneckerOperator whole(blocks);
+  require_products(whole, blocks, all, all);
+  require_truth(whole, blocks, all);
+  KroneckerOperator listed(blocks, to_device("rows", scattered(50, 37)));
+  require_products(listed, blocks, strings_of(scattered(50, 37)), all);
+  require_close(listed.efficiencies(), to_host(whole.efficiencies()), 0);
+}
+
+TEST_CASE("the subspace operator is its dense matrix, and finds the truth") {
+  test::start_kokkos();
+  const std::vector<Block> blocks = mixed_blocks(GENERATE(false, true));
+  const BitStrings tracked = strings_of(scattered(30, 101));
+  SubspaceOperator listed(blocks, strings_of(scattered(50, 37)), tracked);
+  require_products(listed, blocks, strings_of(scattered(50, 37)), tracked);
+  SubspaceOperator whole(blocks, strings_of(scattered(mixed_size, 1)), tracked);
+  require_truth(whole, blocks, tracked);
+}
+
+TEST_CASE("the subspace operator does not underflow on the widest strings") {
+  test::start_kokkos();
+  std::vector<Block> blocks(max_width);
+  BitStrings strings(max_width, 2);
+  for (int bit = 0; bit < max_width; ++bit) {
+    blocks[bit] = qubit_block(bit, 0.3, 0.3);
+    strings.flip(1, bit);
+  }
+  SubspaceOperator response(blocks, strings, strings);
+  const Vector theta = flat(2);
+  const Convergence end = Iteration(response, view_of({0.3, 0.7}), theta).run();
+  require_close(theta, {0.3, 0.7}, 1e-12);
+  REQUIRE(end.log_likelihood ==
+          Approx(max_width * std::log(0.7) + 0.3 * std::log(0.3) + 0.7 * std::log(0.7)));
+}
+
+TEST_CASE("the Hamming ball lists each string once, in order") {
+  const BitStrings ball = hamming_ball(strings_of({3, 0, 3}, 3), 1);
+  REQUIRE(ball.size() == 6);
+  const std::vector<Index> expected{0, 1, 2, 3, 4, 7};
+  for (std::size_t i = 0; i < ball.size(); ++i) REQUIRE(ball.compare(i, strings_of(expected, 3), i) == 0);
+  REQUIRE(hamming_ball(BitStrings(70, 1), 2).size() == 1 + 70 + 70 * 69 / 2);
+  REQUIRE(hamming_ball(BitStrings(3, 1), 1000).size() == 8);
+  REQUIRE_THROWS_AS(hamming_ball(ball, -1), InputError);
+}
+
+TEST_CASE("the public operators refuse what they cannot use") {
+  test::start_kokkos();
+  const std::vector<Block> perfect{qubit_block(0, 0, 0)};
+  Block short_matrix = perfect[0];
+  short_matrix.matrix.pop_back();
+  for (const std::vector<Block>& blocks : {std::vector<Block>{},
+                                           {Block{}},
+                                           {short_matrix},
+                                           {qubit_block(1, 0, 0)},
+                                           {perfect[0], perfect[0]},
+                                           {qubit_block(0, 1.5, 0)}}) {
+    REQUIRE_THROWS_AS(KroneckerOperator(blocks), InputError);
+  }
+  REQUIRE_THROWS_WITH(KroneckerOperator(perfect, to_device<Index>("rows", {2})),
+                      KIBU_CONTAINS("from 0 to 1"));
+  REQUIRE_THROWS_WITH(KroneckerOperator(perfect, to_device<Index>("rows", {1, 1})), KIBU_CONTAINS("twice"));
+  REQUIRE_THROWS_WITH(SubspaceOperator(perfect, BitStrings(2, 1), BitStrings(1, 1)), KIBU_CONTAINS("2 bits"));
+  SubspaceOperator unexplained(perfect, strings_of({1}, 1), strings_of({0}, 1));
+  REQUIRE_THROWS_WITH(Iteration(unexplained, flat(1), flat(1)).run(), KIBU_CONTAINS("no string"));
 }
 
 }  // namespace

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <string>
+
+#include "kibu/error.hpp"
 #include "kibu/kokkos/views.hpp"
 
 namespace kibu::kokkos {
@@ -140,6 +143,17 @@ class Operator {
   virtual Vector log_row_scales() const { return {}; }
   /// For each row, a column that explains it well, or -1 if another rank has it; empty if not known.
   virtual Indices homes() const { return {}; }
+
+ protected:
+  /// For products that a caller may use without an Iteration.
+  void check_lengths(const Vector& by_row, const Vector& by_column) const {
+    if (row_count_ == unknown_size || (length(by_row) == row_count_ && length(by_column) == column_count_))
+      return;
+    throw InputError("the operator has " + std::to_string(row_count_) + " rows and " +
+                     std::to_string(column_count_) + " columns, but its vectors have " +
+                     std::to_string(length(by_row)) + " and " + std::to_string(length(by_column)) +
+                     " entries");
+  }
 
  private:
   Index row_count_ = unknown_size;

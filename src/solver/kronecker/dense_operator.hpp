@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kibu/kokkos/operator.hpp"
+#include "kibu/kokkos/kronecker_operator.hpp"
 #include "solver/kronecker/index_layout.hpp"
 #include "solver/kronecker/kronecker.hpp"
 
@@ -8,25 +8,22 @@ namespace kibu::solver {
 
 /// Any rows and columns of R, through the plain Kronecker product on a whole vector. It serves subspaces that
 /// nearly fill the space, and full problems whose blocks form no tile.
-class DenseOperator final : public ProductOperator {
+/// It is the public KroneckerOperator with the SIMD stages in place of one portable pass for each block.
+class DenseOperator final : public kokkos::detail::WholeVectorOperator {
  public:
   /// `rows` and `columns` are indices of the response's layout.
-  DenseOperator(const ScaledResponse& response, int width, Indices rows, Indices columns, Indices homes);
+  DenseOperator(const ScaledResponse& response, int width, const Indices& rows, const Indices& columns,
+                Indices homes);
 
-  void predict(const Vector& theta, const Vector& q) override;
-  void back_project(const Vector& ratio, const Vector& g) override;
   Vector log_row_scales() const override { return log_row_scales_; }
   Indices homes() const override { return homes_; }
 
  private:
-  void multiply(const Vector& x, const Indices& from, bool transposed, const Indices& to, const Vector& y);
+  void apply(Vector& x, bool transposed) override { product_.apply(x, transposed); }
 
   KroneckerProduct product_;
-  Indices rows_;
-  Indices columns_;
   Indices homes_;
   Vector log_row_scales_;
-  Vector whole_;
 };
 
 }  // namespace kibu::solver

@@ -1,5 +1,7 @@
 #include "solver/kronecker/kronecker.hpp"
 
+#include "kibu/kokkos/kronecker_operator.hpp"
+
 namespace kibu::solver {
 namespace {
 
@@ -33,17 +35,10 @@ void apply_high_stage(const Stage& stage, const Vector& coefficients, bool trans
 /// Any dense stage, one output element at a time.
 void apply_any_stage(const Stage& stage, const Vector& coefficients, bool transposed, const Vector& x,
                      const Vector& y) {
-  Kokkos::parallel_for(
-      "kibu::kronecker::any", over(x), KOKKOS_LAMBDA(Index i) {
-        const Index size = Index{1} << stage.bits;
-        const Index row = (i >> stage.shift) & (size - 1);
-        const double* matrix =
-            coefficients.data() + (transposed ? stage.backward : stage.forward) + row * size;
-        double sum = 0;
-        for (Index column = 0; column < size; ++column)
-          sum += matrix[column] * x(i ^ ((row ^ column) << stage.shift));
-        y(i) = sum;
-      });
+  const Index states = Index{1} << stage.bits;
+  const Index first = transposed ? stage.backward : stage.forward;
+  kokkos::detail::apply_block((states - 1) << stage.shift,
+                              slice(coefficients, first, first + states * states), x, y);
 }
 
 bool fits_registers(const Stage& stage) {
