@@ -26,6 +26,7 @@ add_subdirectory(rig)
 
 if(NOT KIBU_SANITIZE)
 # The tests build these against an installed tree; they are listed here so that the linter sees them.
-  add_library(kibu_examples OBJECT EXCLUDE_FROM_ALL ../examples/cpp/mitigate.cpp ../examples/cpp/own_operator.cpp)
+  file(GLOB examples CONFIGURE_DEPENDS ../examples/cpp/*.cpp)
+  add_library(kibu_examples OBJECT EXCLUDE_FROM_ALL ${examples})
   target_link_libraries(kibu_examples PRIVATE kibu Kokkos::kokkos)
 endif()

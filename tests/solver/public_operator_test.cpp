@@ -277,6 +277,21 @@ TEST_CASE("the subspace operator does not underflow on the widest strings") {
           Approx(max_width * std::log(0.7) + 0.3 * std::log(0.3) + 0.7 * std::log(0.7)));
 }
 
+TEST_CASE("ranks that share a subspace agree on the scale of each row") {
+  /// The other rank has a column with an entry of 0.5 in each row.
+  struct WithOther final : Communicator {
+    void max(double* values, std::size_t count) const override {
+      for (std::size_t k = 0; k < count; ++k) values[k] = std::max(values[k], std::log(0.5));
+    }
+  };
+  WithOther ranks;
+  test::start_kokkos();
+  const SubspaceOperator response({qubit_block(0, 0.1, 0.5)}, strings_of({0, 1}, 1), strings_of({0}, 1),
+                                  ranks);
+  require_close(response.log_row_scales(), {std::log(0.9), std::log(0.5)}, 1e-15);
+  REQUIRE(to_host(response.homes()) == std::vector<Index>{0, -1});
+}
+
 TEST_CASE("the Hamming ball lists each string once, in order") {
   const BitStrings ball = hamming_ball(strings_of({3, 0, 3}, 3), 1);
   REQUIRE(ball.size() == 6);
