@@ -87,21 +87,22 @@ void full_iteration(benchmark::State& state, const std::function<bench::Workload
 
 void full_solve(benchmark::State& state) {
   const auto [counts, calibration] = bench::circuit("bv", 26, 32000);
-  boundary::Problem problem;
+  boundary::UnfoldingProblem problem;
   problem.observed = counts.outcomes.strings;
-  problem.measurement = {normalised(counts.outcomes.values), calibration.blocks};
-  problem.host_memory = platform::available_memory();
+  problem.measurement = {normalised(counts.outcomes.values), {calibration.blocks}};
+  problem.memory.host = platform::available_memory();
   boundary::Monitor monitor;
-  time_against_floor(state, uniform_vector(Index{1} << counts.width()),
-                     [&] { kibu_module()->open(problem, Communicator::single(), monitor)->solve(); });
+  time_against_floor(state, uniform_vector(Index{1} << counts.width()), [&] {
+    kibu_module()->open_unfolding(problem, Communicator::single(), monitor)->solve();
+  });
 }
 
 void reduced_iteration(benchmark::State& state, bool screened) {
   const auto [counts, calibration] = bench::circuit("ghz", 42, 100000);
-  boundary::Problem problem;
+  boundary::UnfoldingProblem problem;
   problem.observed = counts.outcomes.strings;
-  problem.measurement = {normalised(counts.outcomes.values), calibration.blocks};
-  Subspace space(problem, Communicator::single(), MemoryBudget(4e9));
+  problem.measurement = {normalised(counts.outcomes.values), {calibration.blocks}};
+  Subspace space(problem, {}, Communicator::single(), MemoryBudget(4e9));
   space.set_response(problem.measurement);
   const Sweep sweep = sweep_over(copy_of("theta", space.frequencies()), space.rows().size());
   std::unique_ptr<Operator> response = std::make_unique<MatrixFreeOperator>(space);

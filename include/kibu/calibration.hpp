@@ -7,6 +7,7 @@
 #include "kibu/block.hpp"
 #include "kibu/counts.hpp"
 #include "kibu/links.hpp"
+#include "kibu/response_model.hpp"
 
 namespace kibu {
 
@@ -37,6 +38,8 @@ struct Calibration {
   /// Correlated readout, as links or as a matrix product operator. `blocks` then has each qubit's mean rates.
   std::vector<LinkedReadout> links = {};
   std::vector<ResponseCore> cores = {};
+  /// A response of your own, in place of all the above.
+  std::shared_ptr<const ResponseModel> model = {};
 
   /// Index k is qubit k. `shots` is the number behind each rate, or 0 if unknown.
   static Calibration from_rates(const std::vector<double>& prob_meas1_prep0,
@@ -46,6 +49,9 @@ struct Calibration {
 
   /// Checks that every column of the operator sums to 1.
   static Calibration from_cores(std::vector<ResponseCore> cores, std::string source = "the calibration");
+
+  /// It serves the methods full and reduced, and cannot be written to a file.
+  static Calibration from_model(std::shared_ptr<const ResponseModel> model, std::string source = "the model");
 
   /// The blocks for counts whose bit k was read from `physical[k]`, with bits in place of qubits. Only the
   /// blocks in use are judged: a bad one throws InputError, and a doubtful one adds a warning.

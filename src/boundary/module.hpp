@@ -4,76 +4,23 @@
 
 #include <atomic>
 #include <memory>
-#include <optional>
 #include <string>
 #include <vector>
 
 #include "boundary/moments.hpp"
-#include "kibu/bit_strings.hpp"
-#include "kibu/block.hpp"
+#include "boundary/problems.hpp"
 #include "kibu/communicator.hpp"
 #include "kibu/error.hpp"
-#include "kibu/iteration_settings.hpp"
-#include "kibu/links.hpp"
-#include "kibu/options.hpp"
 #include "kibu/structure.hpp"
 #include "kibu/version.hpp"
 
 // Raise the suffix with any change to the types that this header uses.
-#define KIBU_MODULE_ABI KIBU_VERSION "-4"
+#define KIBU_MODULE_ABI KIBU_VERSION "-5"
 
 namespace kibu::boundary {
 
 /// Probabilities smaller than this in magnitude are left out of a result.
 inline constexpr double smallest_reported = 1e-12;
-
-/// `posterior` takes the start as the finished estimate, to score the observed strings or correct them.
-enum class Algorithm { full, screened, exact, inverse, m3, structured, posterior };
-
-/// The data of one solve. A block's `qubits` are bits of the strings here, each used once.
-struct Measurement {
-  std::vector<double> frequencies;
-  std::vector<Block> blocks;
-  /// With either, the blocks are single bits with their mean rates. A link replaces its bit's block, and
-  /// cores replace all.
-  std::vector<LinkedReadout> links = {};
-  std::vector<ResponseCore> cores = {};
-};
-
-struct Problem {
-  Algorithm algorithm = Algorithm::full;
-  /// Distinct.
-  BitStrings observed;
-  Measurement measurement;
-  int distance = 0;
-  IterationSettings iteration;
-  /// The l1 error that screening may cause.
-  double screening = 4e-4;
-
-  /// (alpha - 1) / shots for the listed strings, and for all others.
-  Distribution prior;
-  double default_prior = 0;
-  /// Normalised and positive, or empty for a uniform start; `smoothing` is the share spread uniformly.
-  Distribution start;
-  double smoothing = 0;
-
-  bool history = false;
-  /// Strings whose probabilities the history records.
-  BitStrings watched;
-
-  /// Bytes that this process may use on the host, and the user's limit for any memory (0 for none).
-  double host_memory = 0;
-  double memory_limit = 0;
-  int ranks_per_device = 1;
-
-  /// For the structured method: the shots behind the frequencies, how many outcomes must be exact, and
-  /// frequencies that are only scored.
-  double shots = 0;
-  StructureSettings structure;
-  int leading = 0;
-  Distribution left_out;
-  std::uint64_t seed = 0;
-};
 
 struct Snapshot {
   int iteration = 0;
@@ -82,26 +29,33 @@ struct Snapshot {
   std::vector<double> watched;
 };
 
+/// How a solver applied the response matrix.
+struct MatrixUse {
+  /// As `Result::response`.
+  std::string kind;
+  double tracked = 0;
+  double entries = 0;
+  /// The estimated share of each step's flow that was left out, and the l1 error that this may cause.
+  double dropped_flow = 0;
+  double screening_error = 0;
+};
+
 struct Estimate {
   /// This rank's strings, in no particular order.
   Distribution probabilities;
   Convergence convergence;
   std::vector<Snapshot> history;
-  /// How the response was applied: "kronecker", "screened", "matrix-free" or "sparse".
-  std::string response;
-  double tracked = 0;
-  double entries = 0;
-  /// The estimated share of each step's flow that screening left out, and the l1 error that this may cause.
-  double dropped_flow = 0;
-  double screening_error = 0;
+  MatrixUse matrix;
   /// The part of the solve that went into building operators.
   double setup_seconds = 0;
   std::vector<std::string> warnings;
+};
 
-  std::optional<Structure> model;
-  /// In log-likelihood for each shot: the model's on `Problem::left_out`, its lead over the uniform
-  /// distribution, and what it would gain from knowing the other shots by heart.
-  double left_out_likelihood = 0;
+/// What the structured method learnt, and how well that fits.
+struct ModelFit {
+  Structure model;
+  /// In log-likelihood for each shot: the model's lead over the uniform distribution, and what it would gain
+  /// from knowing the other shots by heart.
   double lead_over_uniform = 0;
   double missed = 0;
 };
@@ -159,18 +113,42 @@ class Session {
     for (const Measurement& resampled : resamples) estimates.push_back(resolve(resampled));
     return estimates;
   }
-  /// Sources for `shots[i]` shots of each observed string i in turn. A structured session must have solved.
-  virtual BitStrings correct(const std::vector<std::int64_t>& /*shots*/, Correction /*kind*/) {
-    throw Error("this method corrects no single shots");
-  }
+};
+
+/// What an estimate says about single readings.
+class Posterior {
+ public:
+  virtual ~Posterior() = default;
+  /// Sources for `shots[i]` shots of each observed string i in turn.
+  virtual BitStrings correct(const std::vector<std::int64_t>& shots, Correction kind) = 0;
+};
+
+class PosteriorSession : public Posterior {
+ public:
+  /// The mean over the problem's shots.
+  virtual double log_likelihood() = 0;
+};
+
+/// `correct` and `fit` come after `solve`.
+class StructuredSession : public Session, public Posterior {
+ public:
+  virtual ModelFit fit() const = 0;
+  /// In place of `solve`: fits the model, and gives the mean log-likelihood of other frequencies.
+  virtual double score(const Distribution& left_out) = 0;
 };
 
 /// All calls come from one thread.
 struct Module {
   void (*initialize)(int threads, int device);
   void (*finalize)();
-  /// The arguments outlive the session.
-  std::unique_ptr<Session> (*open)(const Problem& problem, const Communicator& ranks, Monitor& monitor);
+  /// The arguments outlive each session.
+  std::unique_ptr<Session> (*open_unfolding)(const UnfoldingProblem&, const Communicator&, Monitor&);
+  std::unique_ptr<StructuredSession> (*open_structured)(const StructuredProblem&, const Communicator&,
+                                                        Monitor&);
+  std::unique_ptr<PosteriorSession> (*open_posterior)(const PosteriorProblem&, Monitor&);
+  /// For the inverse, the blocks hold the inverted matrices.
+  std::unique_ptr<Session> (*open_inverse)(const Problem&);
+  std::unique_ptr<Session> (*open_m3)(const M3Problem&, Monitor&);
   Moments (*moments)(const BitStrings& observed, const std::vector<double>& frequencies, const TermSums& sums,
                      Monitor& monitor);
   /// Found in the file before it is loaded: "kibu-module abi=... kokkos=... target=...".

@@ -70,6 +70,12 @@ Distribution merged(Distribution distribution, std::vector<std::size_t>* places)
   return distribution;
 }
 
+std::vector<int> first_bits(std::size_t count) {
+  std::vector<int> bits(count);
+  std::iota(bits.begin(), bits.end(), 0);
+  return bits;
+}
+
 BitStrings cut_to(const BitStrings& strings, const std::vector<int>& bits) {
   BitStrings cut(static_cast<int>(bits.size()), strings.size());
   for (std::size_t i = 0; i < strings.size(); ++i) {

@@ -32,6 +32,8 @@ class StringIndex {
 
 /// Adds up equal strings, keeping the order of first appearance. `places` receives where each string went.
 Distribution merged(Distribution distribution, std::vector<std::size_t>* places = nullptr);
+/// 0, 1, 2 and so on.
+std::vector<int> first_bits(std::size_t count);
 /// Bit k of each new string is bit bits[k] of the old one.
 BitStrings cut_to(const BitStrings& strings, const std::vector<int>& bits);
 /// The distinct strings among `cut_to`'s, in the order of first appearance. `places` receives where each

@@ -8,21 +8,16 @@
 
 #include "distributions/distributions.hpp"
 #include "distributions/resampling.hpp"
-#include "estimator/verdicts.hpp"
+#include "estimator/verdicts/distribution.hpp"
 #include "observables/metrics.hpp"
 #include "options/validation.hpp"
 #include "ranks/spread_outcomes.hpp"
-#include "response/blocks.hpp"
-#include "response/mapping.hpp"
 
 namespace kibu {
 namespace {
 
 std::vector<int> result_bits(const Context& context) {
-  if (!context.options.marginal.empty()) return context.options.marginal;
-  std::vector<int> bits(context.counts.width());
-  std::iota(bits.begin(), bits.end(), 0);
-  return bits;
+  return context.options.marginal.empty() ? first_bits(context.counts.width()) : context.options.marginal;
 }
 
 Distribution ideal_on(const std::vector<int>& bits, const Options& options) {
@@ -34,12 +29,14 @@ Distribution ideal_on(const std::vector<int>& bits, const Options& options) {
 
 }  // namespace
 
-boundary::Measurement response_on_bits(const Calibration& calibration, const Counts& counts,
-                                       const Options& options, std::vector<std::string>& warnings) {
-  return {{},
-          blocks_on_bits(calibration, counts, options, warnings),
-          links_on_bits(calibration, counts, options, warnings),
-          cores_on_bits(calibration, counts, options, warnings)};
+bool has_resampled_errors(const Options& options, const Response& response) {
+  return !options.observables.empty() && (!options.post_select.empty() || !response.has_mean_blocks());
+}
+
+int resamples_of(const Options& options, const Response& response) {
+  constexpr int for_standard_errors = 32;
+  return options.bootstrap == 0 && has_resampled_errors(options, response) ? for_standard_errors
+                                                                           : options.bootstrap;
 }
 
 Estimator::Estimator(const Context& context, Result& result)
@@ -49,10 +46,11 @@ Estimator::Estimator(const Context& context, Result& result)
       ideal_(ideal_on(bits_, context.options)),
       selection_(context.options.post_select, context.counts.width()),
       observables_(context, result.warnings),
-      main_(context, solved_bits(), false,
-            selection_.empty() && (context.options.history || context.options.method == Method::structured)
-                ? ideal_.strings
-                : BitStrings()) {}
+      main_(context, solved_bits(),
+            {false,
+             selection_.empty() && (context.options.history || context.options.method == Method::structured)
+                 ? ideal_.strings
+                 : BitStrings()}) {}
 
 /// The result's bits, and then the others that post-selection and its observables need.
 std::vector<int> Estimator::solved_bits() const {
@@ -71,15 +69,13 @@ std::vector<int> Estimator::solved_bits() const {
 
 Estimator::Selected Estimator::select(Distribution estimate, const Communicator& holders) const {
   if (selection_.empty()) return {std::move(estimate), 1, {}};
-  Selected selected{selection_.select(estimate, main_.bits()), 0, {}};
+  Selected selected{selection_.select(estimate, main_.marginal().bits()), 0, {}};
   Distribution& passed = selected.probabilities;
   selected.kept = holders.sum_of(total_of(passed.values));
   for (double& value : passed.values) value = selected.kept > 0 ? value / selected.kept : 0;
-  selected.observables = observables_.summed_over(passed, main_.bits(), holders);
-  if (main_.bits().size() == bits_.size()) return selected;
-  std::vector<int> first(bits_.size());
-  std::iota(first.begin(), first.end(), 0);
-  passed = without_overlap(marginal_of(passed, first), holders);
+  selected.observables = observables_.summed_over(passed, main_.marginal().bits(), holders);
+  if (main_.marginal().bits().size() == bits_.size()) return selected;
+  passed = without_overlap(marginal_of(passed, first_bits(bits_.size())), holders);
   return selected;
 }
 
@@ -91,8 +87,10 @@ std::vector<Quantity> Estimator::metrics_for(const Distribution& probabilities) 
 
 void Estimator::list_outcomes(Distribution own) {
   own = largest_first(own);
+  const Marginal& marginal = main_.marginal();
+  Distribution observed = marginal.summed_out({marginal.strings(), marginal.measured().frequencies});
   std::vector<double> raw =
-      values_at(select(main_.observed(), Communicator::single()).probabilities, own.strings);
+      values_at(select(std::move(observed), Communicator::single()).probabilities, own.strings);
   Outcomes listed{std::move(own), std::move(raw)};
   const Communicator& holders = main_.holders();
   if (holders.size() > 1) {
@@ -115,20 +113,17 @@ void Estimator::record(const boundary::Estimate& estimate) {
   result_.convergence = estimate.convergence;
   if (!maximises_likelihood(result_.method)) result_.convergence.log_likelihood = std::nan("");
   if (!unfolds(result_.method)) result_.convergence.likelihood_gap = std::nan("");
-  result_.model = estimate.model;
-  result_.check = main_.check();
+  result_.model = main_.model();
   result_.corrected = main_.take_corrected();
   if (result_.corrected.width() > static_cast<int>(bits_.size())) {
-    std::vector<int> first(bits_.size());
-    std::iota(first.begin(), first.end(), 0);
-    result_.corrected = cut_to(result_.corrected, first);
+    result_.corrected = cut_to(result_.corrected, first_bits(bits_.size()));
   }
   result_.warnings.insert(result_.warnings.end(), estimate.warnings.begin(), estimate.warnings.end());
-  result_.response = estimate.response;
-  result_.tracked = estimate.tracked;
-  result_.entries = estimate.entries;
-  result_.dropped_flow = estimate.dropped_flow;
-  result_.screening_error = estimate.screening_error;
+  result_.response = estimate.matrix.kind;
+  result_.tracked = estimate.matrix.tracked;
+  result_.entries = estimate.matrix.entries;
+  result_.dropped_flow = estimate.matrix.dropped_flow;
+  result_.screening_error = estimate.matrix.screening_error;
   result_.seconds.setup += estimate.setup_seconds;
 
   for (const boundary::Snapshot& snapshot : estimate.history) {
@@ -143,13 +138,13 @@ void Estimator::estimate() {
   const Options& options = context_.options;
   boundary::Estimate estimate = main_.solve();
   record(estimate);
-  judge_distribution(context_, main_, result_);
-  Selected selected = select(std::move(estimate.probabilities), main_.holders());
+  judge_distribution(context_, main_, estimate.probabilities, result_);
+  Selected selected = select(main_.finish(std::move(estimate.probabilities)), main_.holders());
   if (selected.kept <= 0)
     throw InputError("--post-select keeps nothing: no string of the estimate meets its conditions");
   result_.metrics = metrics_for(selected.probabilities);
   list_outcomes(std::move(selected.probabilities));
-  if (options.history && ideal_.size() > 0 && (main_.sums_out() || !selection_.empty())) {
+  if (options.history && ideal_.size() > 0 && (main_.marginal().sums_out() || !selection_.empty())) {
     result_.warnings.push_back(std::string(selection_.empty() ? "--marginal splits a crosstalk block"
                                                               : "--post-select acts after unfolding") +
                                ", so the history has no metrics");
@@ -172,16 +167,19 @@ void Estimator::estimate() {
 std::vector<std::vector<double>> Estimator::resample(const std::vector<std::size_t>& numbers,
                                                      const Calibration& calibration,
                                                      const BitStrings& leading) {
-  std::vector<boundary::Measurement> whole(numbers.size());
-  std::vector<boundary::Measurement> own;
+  std::vector<Sample> whole(numbers.size());
+  std::vector<Sample> own;
   for (std::size_t k = 0; k < numbers.size(); ++k) {
     std::mt19937_64 random = random_stream(context_.options.seed, numbers[k]);
-    std::vector<std::string> repeated_warnings;
-    if (result_.method != Method::raw)
-      whole[k] = response_on_bits(resampled(calibration, random), context_.counts, result_.options,
-                                  repeated_warnings);
+    whole[k].response = context_.measured.response;
+    if (result_.method != Method::raw) {
+      Calibration redrawn = calibration;
+      context_.response().resample(redrawn, random);
+      std::vector<std::string> said_before;
+      whole[k].response = response_of(redrawn, context_.counts, result_.options, said_before);
+    }
     if (observables_.needs_resamples())
-      whole[k].frequencies = resampled(context_.measurement.frequencies, context_.counts.shots, random);
+      whole[k].frequencies = resampled(context_.measured.frequencies, context_.counts.shots, random);
     own.push_back(main_.own_resample(whole[k], random));
   }
   std::vector<std::vector<double>> values;
@@ -190,7 +188,7 @@ std::vector<std::vector<double>> Estimator::resample(const std::vector<std::size
   return values;
 }
 
-std::vector<double> Estimator::quantities_of(Distribution estimate, const boundary::Measurement& resampled,
+std::vector<double> Estimator::quantities_of(Distribution estimate, const Sample& resample,
                                              const BitStrings& leading) {
   const Selected selected = select(std::move(estimate), main_.holders());
   std::vector<double> values = values_at(selected.probabilities, leading);
@@ -198,7 +196,7 @@ std::vector<double> Estimator::quantities_of(Distribution estimate, const bounda
   for (const Quantity& metric : metrics_for(selected.probabilities)) values.push_back(metric.value);
   values.push_back(selected.kept);
   for (const double value :
-       observables_.needs_resamples() ? observables_.resolve(resampled) : selected.observables)
+       observables_.needs_resamples() ? observables_.resolve(resample) : selected.observables)
     values.push_back(value);
   return values;
 }
@@ -222,7 +220,7 @@ void Estimator::bootstrap(const Calibration& calibration, const Communicator& wo
     leading.append(result_.probabilities.strings, i);
   const std::size_t quantities = leading.size() + result_.metrics.size() + 1 +
                                  (resamples_observables() ? result_.observables.size() : 0);
-  const auto resamples = static_cast<std::size_t>(resamples_of(options));
+  const auto resamples = static_cast<std::size_t>(context_.resamples);
   std::vector<double> table(quantities * resamples);
   for (auto next = static_cast<std::size_t>(workers.rank()); next < resamples;) {
     context_.monitor.check();
@@ -239,7 +237,7 @@ void Estimator::bootstrap(const Calibration& calibration, const Communicator& wo
   std::vector<std::vector<double>> samples;
   for (const double* row = table.data(); samples.size() < quantities; row += resamples)
     samples.emplace_back(row, row + resamples);
-  if (!selection_.empty()) take_errors_from(samples);
+  if (has_resampled_errors(options, context_.response())) take_errors_from(samples);
   if (options.bootstrap == 0) return;
 
   const Bounds shares = Bounds::of_shares();

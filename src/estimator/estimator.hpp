@@ -5,9 +5,9 @@
 
 namespace kibu {
 
-/// A calibration on the bits that `options.qubits` maps, twirled if the options say so; without frequencies.
-boundary::Measurement response_on_bits(const Calibration& calibration, const Counts& counts,
-                                       const Options& options, std::vector<std::string>& warnings);
+/// Whether the observables take their standard errors from resamples, even without a bootstrap.
+bool has_resampled_errors(const Options& options, const Response& response);
+int resamples_of(const Options& options, const Response& response);
 
 /// Fills a result: the distribution, then its observables, metrics and intervals. It runs on the solver's
 /// thread.
@@ -37,8 +37,7 @@ class Estimator {
   /// The leading outcomes, the metrics, what is kept, and the observables if they need it.
   std::vector<std::vector<double>> resample(const std::vector<std::size_t>& numbers,
                                             const Calibration& calibration, const BitStrings& leading);
-  std::vector<double> quantities_of(Distribution estimate, const boundary::Measurement& resampled,
-                                    const BitStrings& leading);
+  std::vector<double> quantities_of(Distribution estimate, const Sample& resample, const BitStrings& leading);
   void take_errors_from(const std::vector<std::vector<double>>& samples);
 
   const Context& context_;
@@ -47,7 +46,7 @@ class Estimator {
   Distribution ideal_;
   PostSelection selection_;
   ObservableSet observables_;
-  Part main_;
+  MarginalEstimator main_;
 };
 
 }  // namespace kibu

@@ -33,12 +33,12 @@ bool suits_a_worker(const Counts& counts, const Options& options) {
   const bool on_the_cpu = !options.device && !options.backends.empty() &&
                           (options.backends[0] == "auto" || options.backends[0] == "openmp");
   return on_the_cpu && options.threads == 0 && options.ranks->size() == 1 && options.method != Method::raw &&
-         resamples_of(options) == 0 && options.iteration.max_iterations <= 100000 &&
-         is_small(counts, options);
+         options.bootstrap == 0 && (options.post_select.empty() || options.observables.empty()) &&
+         options.iteration.max_iterations <= 100000 && is_small(counts, options);
 }
 
 /// Starting a GPU takes a second or two, in which a CPU finishes a problem up to about these sizes.
-backend::Size size_of(const Counts& counts, const Options& options) {
+backend::Size size_of(const Counts& counts, const Options& options, int resamples) {
   const int width = options.marginal.empty() ? counts.width() : static_cast<int>(options.marginal.size());
   const double strings = std::min(static_cast<double>(counts.outcomes.size()), std::ldexp(1.0, width));
   const Method method = resolved_method(options, width);
@@ -46,7 +46,7 @@ backend::Size size_of(const Counts& counts, const Options& options) {
   if (method == Method::full) work = std::ldexp(1.0, width - 23);
   if (method == Method::reduced)
     work *= std::pow(width, resolved_distance(options)) * (options.exact ? strings / 300 : 1);
-  work = work * (1 + resamples_of(options) / 3.0) +
+  work = work * (1 + resamples / 3.0) +
          static_cast<double>(counts.outcomes.size() * options.observables.size()) / 1e10;
   if (is_small(counts, options)) return backend::Size::tiny;
   return work < 1 ? backend::Size::small : backend::Size::large;
@@ -62,8 +62,8 @@ double host_memory_for(const Counts& counts, const Options& options) {
 /// With a bootstrap, ranks gain most by taking whole resamples. That needs the problem to fit on each of
 /// them.
 bool estimate_rank_by_rank(const Context& joint, const Calibration& calibration, Result& result) {
-  const Context alone{joint.counts,           joint.options, joint.measurement, joint.module,
-                      Communicator::single(), joint.monitor, joint.host_memory, joint.ranks_per_device};
+  Context alone = joint;
+  alone.ranks = &Communicator::single();
   Result own = result;
   std::unique_ptr<Estimator> estimator;
   try {
@@ -72,25 +72,25 @@ bool estimate_rank_by_rank(const Context& joint, const Calibration& calibration,
   } catch (const MachineError&) {
     estimator.reset();
   }
-  if (joint.ranks.max_of(estimator ? 0 : 1) > 0) return false;
+  if (joint.ranks->max_of(estimator ? 0 : 1) > 0) return false;
   // Every rank must follow the same outcomes, and rounding could order near ties differently on each.
   BitStrings& strings = own.probabilities.strings;
   const std::size_t leading = std::min<std::size_t>(joint.options.top, strings.size());
   std::string bytes(reinterpret_cast<const char*>(strings.words(0)), 8 * leading * strings.stride());
-  joint.ranks.broadcast(bytes, 0);
-  if (joint.ranks.rank() > 0) {
+  joint.ranks->broadcast(bytes, 0);
+  if (joint.ranks->rank() > 0) {
     own.probabilities.values.resize(bytes.size() / 8 / strings.stride());
     strings = BitStrings(strings.width(), own.probabilities.size());
     bytes.copy(reinterpret_cast<char*>(strings.words(0)), bytes.size());
   }
-  estimator->bootstrap(calibration, joint.ranks);
+  estimator->bootstrap(calibration, *joint.ranks);
   result = std::move(own);
   return true;
 }
 
 void estimate(const Context& context, const Calibration& calibration, Result& result) {
-  const bool resamples = resamples_of(context.options) > 0 && context.counts.shots > 0;
-  if (resamples && context.ranks.size() > 1 && estimate_rank_by_rank(context, calibration, result)) return;
+  const bool resamples = context.resamples > 0 && context.counts.shots > 0;
+  if (resamples && context.ranks->size() > 1 && estimate_rank_by_rank(context, calibration, result)) return;
   Estimator estimator(context, result);
   estimator.estimate();
   if (resamples) estimator.bootstrap(calibration, Communicator::single());
@@ -148,25 +148,28 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
   result.options.ranks = &Communicator::single();
 
   const Stopwatch clock;
-  boundary::Measurement measurement;
+  Sample measured{normalised(counts.outcomes.values), perfect_response()};
   if (options.method != Method::raw) {
     Mapping mapping = mapping_of(counts, calibration, options, result.warnings);
     result.options.qubits = std::move(mapping.qubits);
     result.reading.qubits_from = std::move(mapping.source);
-    measurement = response_on_bits(calibration, counts, result.options, result.warnings);
-    result.blocks = measurement.blocks;
-    result.links = measurement.links;
+    measured.response = response_of(calibration, counts, result.options, result.warnings);
+    result.blocks = measured.response->mean_blocks();
+    result.links = measured.response->for_solver().links();
     result.origin = calibration.origin;
   } else if (options.qubits.empty()) {
     result.options.qubits = counts.qubits;
     result.reading.qubits_from = counts.qubits_from;
   }
-  measurement.frequencies = normalised(counts.outcomes.values);
+  std::vector<int> qubits = result.options.qubits;
+  qubits.resize(counts.width(), no_qubit);
+  const int resamples = resamples_of(options, *measured.response);
   std::vector<std::string> failed;
   for (bool solved = false; !solved;) {
     backend::Selection selection;
     if (options.method != Method::raw || !options.observables.empty()) {
-      selection = backend::select_backend(options, size_of(counts, options), result.warnings, failed);
+      selection =
+          backend::select_backend(options, size_of(counts, options, resamples), result.warnings, failed);
       if (options.method != Method::raw) result.backend = selection.name;
       result.threads = selection.threads;
     }
@@ -177,8 +180,15 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
     try {
       boundary::Monitor monitor;
       run_on(selection.runtime,
-             {counts, options, measurement, nullptr, *options.ranks, monitor, host_memory,
-              selection.ranks_per_device},
+             {counts,
+              options,
+              measured,
+              qubits,
+              nullptr,
+              options.ranks,
+              monitor,
+              {host_memory, options.memory_limit, selection.ranks_per_device},
+              resamples},
              calibration, result);
       solved = true;
     } catch (const boundary::SolverFailure& failure) {

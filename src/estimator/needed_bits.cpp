@@ -4,7 +4,6 @@
 
 #include "distributions/distributions.hpp"
 #include "estimator/estimator.hpp"
-#include "response/blocks.hpp"
 #include "response/mapping.hpp"
 
 namespace kibu {
@@ -14,18 +13,19 @@ constexpr std::size_t most_tabulated_bits = 12;
 
 std::vector<int> needed_bits(const Counts& counts, const Calibration& calibration, Options options) {
   std::vector<std::string> said_later;
-  boundary::Measurement response;
+  Sample measured{{}, perfect_response()};
   if (options.method != Method::raw) {
     options.qubits = mapping_of(counts, calibration, options, said_later).qubits;
-    response = response_on_bits(calibration, counts, options, said_later);
+    measured.response = response_of(calibration, counts, options, said_later);
   }
+  options.qubits.resize(counts.width(), no_qubit);
   boundary::Monitor monitor;
-  const Context context{counts, options, response, nullptr, Communicator::single(), monitor, 0, 1};
+  const Context context{counts, options, measured, options.qubits, nullptr, &Communicator::single(), monitor};
   std::set<int> bits(options.marginal.begin(), options.marginal.end());
   for (const std::vector<int>& more :
        {ObservableSet(context, said_later).bits(), PostSelection(options.post_select, counts.width()).bits()})
     bits.insert(more.begin(), more.end());
-  return closed_under(response, {bits.begin(), bits.end()});
+  return measured.response->closure({bits.begin(), bits.end()});
 }
 
 /// The total of each value of the bits. Four tallies keep one addition from waiting for the last.

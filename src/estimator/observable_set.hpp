@@ -2,9 +2,8 @@
 
 #include <map>
 
-#include "estimator/inverse_terms.hpp"
-#include "estimator/linked_terms.hpp"
-#include "estimator/part.hpp"
+#include "estimator/marginal_estimator.hpp"
+#include "estimator/verdicts/observables.hpp"
 
 namespace kibu {
 
@@ -25,7 +24,7 @@ class ObservableSet {
 
   /// Whether the intervals need resamples. Otherwise all values are plain means, and `estimate` gives them.
   bool needs_resamples() const { return !groups_.empty(); }
-  std::vector<double> resolve(const boundary::Measurement& resampled);
+  std::vector<double> resolve(const Sample& resample);
 
  private:
   struct Term {
@@ -35,27 +34,29 @@ class ObservableSet {
     bool unfolded = false;
   };
   struct Group {
-    std::unique_ptr<Part> part;
+    std::unique_ptr<MarginalEstimator> estimator;
     std::vector<std::size_t> terms;
   };
 
-  /// False if the links could not be corrected for.
-  bool add_corrected(std::size_t observable, double weight, const LinkedTerms::Corrected& corrected);
+  void add_expanded(std::size_t observable, double weight, Expansion expansion);
   Product product_of(const std::string& letters, std::optional<BitOrder> order,
                      std::vector<std::string>& warnings) const;
-  /// Every term that has an inverse, in order.
-  InverseTerms inverse_terms(const std::vector<Block>& blocks);
-  std::vector<double> values_from(const boundary::Moments& moments, const boundary::Measurement* resampled);
-  void describe(const boundary::Moments& moments, Result& result) const;
+  /// Adds every term that has an inverse, in order.
+  void add_terms_to(UnbiasedWeights& weights);
+  std::vector<double> values_from(const boundary::Moments& moments, const Sample* resample);
+  void set_errors(const boundary::Moments& moments, Result& result) const;
+  /// Also names each observable's estimators.
+  std::vector<ObservableEvidence> gather_evidence(const boundary::Moments& moments, Result& result) const;
 
   const Context& context_;
+  std::unique_ptr<UnbiasedWeights> weights_;
   std::vector<Term> terms_;
   /// Each term's place among those with an inverse, or -1.
   std::vector<int> inverted_;
   std::map<std::vector<int>, Group> groups_;
   std::vector<double> constants_;
-  /// For each observable, the bias that correcting for links may have left.
-  std::vector<double> doubts_;
+  /// For each observable, the bias that correcting for correlations may have left.
+  std::vector<double> truncation_errors_;
   bool converged_ = true;
 };
 

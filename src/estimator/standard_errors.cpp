@@ -7,51 +7,15 @@
 
 namespace kibu {
 
-StandardErrors::StandardErrors(const InverseTerms& terms, const boundary::Moments& moments, double shots,
-                               const std::vector<int>& qubits)
-    : terms_(terms), sums_(terms.sums()), moments_(moments), shots_(shots), means_(sums_.sums()) {
+StandardErrors::StandardErrors(const UnbiasedWeights& weights, const boundary::Moments& moments, double shots)
+    : sums_(weights.sums()), moments_(moments), shots_(shots), means_(sums_.sums()) {
   for (int sum = 0; sum < sums_.sums(); ++sum) {
     for (int term = sums_.sum_starts[sum]; term < sums_.sum_starts[sum + 1]; ++term)
       means_[sum] += sums_.weights[term] * moments.means[term];
-    effects_.push_back(effects_on(sum, qubits));
+    effects_.push_back(weights.effects_on(sum, moments));
   }
   for (std::size_t factor = 0; factor < sums_.factors.size(); ++factor)
-    magnifications_.push_back(magnification_of(terms.block_of(static_cast<int>(factor))));
-}
-
-StandardErrors::Effects StandardErrors::effects_on(int sum, const std::vector<int>& qubits) const {
-  Effects effects;
-  for (int term = sums_.sum_starts[sum]; term < sums_.sum_starts[sum + 1]; ++term) {
-    for (int use = sums_.term_starts[term]; use < sums_.term_starts[term + 1]; ++use) {
-      const Block& block = terms_.block_of(sums_.uses[use]);
-      if (block.shots.empty()) continue;
-      // A factor is u = o R^-1, so a change of R changes it by -u dR R^-1.
-      const Block& inverse = terms_.inverse_of_block(sums_.uses[use]);
-      const double* values = &sums_.values[sums_.factors[sums_.uses[use]].first_value];
-      const std::size_t first = static_cast<std::size_t>(qubits[block.qubits.front()])
-                                << (2 * max_block_qubits);
-      for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
-        double reach = 0;
-        double mean = 0;
-        for (std::size_t read = 0; read < block.states(); ++read) {
-          reach += inverse.at(prepared, read) * moments_.slopes[moments_.slope_starts[use] + read];
-          mean += block.at(read, prepared) * values[read];
-        }
-        for (std::size_t read = 0; read < block.states(); ++read) {
-          effects.emplace_back(first + prepared * block.states() + read,
-                               sums_.weights[term] * reach * (values[read] - mean) *
-                                   std::sqrt(block.at(read, prepared) / block.shots[prepared]));
-        }
-      }
-    }
-  }
-  std::sort(effects.begin(), effects.end());
-  Effects totals;
-  for (const auto& [number, effect] : effects) {
-    if (totals.empty() || totals.back().first != number) totals.emplace_back(number, 0);
-    totals.back().second += effect;
-  }
-  return totals;
+    magnifications_.push_back(magnification_of(weights.block_of(static_cast<int>(factor))));
 }
 
 double StandardErrors::shot_covariance(int a, int b) const {

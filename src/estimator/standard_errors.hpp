@@ -1,7 +1,7 @@
 #pragma once
 
-#include "estimator/inverse_terms.hpp"
 #include "kibu/result.hpp"
+#include "response/unbiased_weights.hpp"
 
 namespace kibu {
 
@@ -9,9 +9,7 @@ namespace kibu {
 /// the calibration.
 class StandardErrors {
  public:
-  /// `qubits` has the physical qubit of each bit, since two bits of one qubit share its calibration's noise.
-  StandardErrors(const InverseTerms& terms, const boundary::Moments& moments, double shots,
-                 const std::vector<int>& qubits);
+  StandardErrors(const UnbiasedWeights& weights, const boundary::Moments& moments, double shots);
 
   double of(int sum) const;
   /// The moments must hold all products.
@@ -21,19 +19,14 @@ class StandardErrors {
   double overhead(int sum) const;
 
  private:
-  /// Independent standard normal errors of the calibration, by number, each with its effect on a sum.
-  using Effects = std::vector<std::pair<std::size_t, double>>;
-
-  Effects effects_on(int sum, const std::vector<int>& qubits) const;
   double shot_covariance(int a, int b) const;
   double calibration_covariance(int a, int b) const;
 
-  const InverseTerms& terms_;
   const boundary::TermSums& sums_;
   const boundary::Moments& moments_;
   double shots_;
   std::vector<double> means_;
-  std::vector<Effects> effects_;
+  std::vector<CalibrationEffects> effects_;
   std::vector<double> magnifications_;
 };
 

@@ -31,12 +31,6 @@ inline bool unfolds(Method method) {
 }
 /// Whether the result is a true distribution with a likelihood.
 inline bool maximises_likelihood(Method method) { return unfolds(method) || method == Method::structured; }
-/// Post-selected observables take their standard errors from resamples, even without a bootstrap.
-inline int resamples_of(const Options& options) {
-  return options.bootstrap == 0 && !options.post_select.empty() && !options.observables.empty()
-             ? 32
-             : options.bootstrap;
-}
 inline bool has_prior(const Options& options) {
   return options.prior.size() > 0 || options.prior_default != 1;
 }

@@ -8,6 +8,8 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "distributions/resampling.hpp"
+
 namespace kibu {
 namespace {
 
@@ -123,25 +125,32 @@ double contrast_of(const Block& block, int position) {
   return block.at(1, 1) - block.at(1, 0);
 }
 
-Block twirled(const Block& block) {
-  Block even = block;
-  for (std::size_t flips = 0; flips < block.states(); ++flips) {
-    double chance = 0;
-    for (std::size_t state = 0; state < block.states(); ++state) chance += block.at(state ^ flips, state);
-    for (std::size_t state = 0; state < block.states(); ++state)
-      even.at(state ^ flips, state) = chance / static_cast<double>(block.states());
+std::vector<Block> twirled(std::vector<Block> blocks, const std::vector<double>& share_of_bit) {
+  for (Block& block : blocks) {
+    for (int position = 0; position < block.size(); ++position) {
+      const double share = share_of_bit[block.qubits[position]];
+      const std::size_t both = (block.states() + 1)
+                               << position;  // flips the bit in the row and in the column
+      const std::vector<double> plain = block.matrix;
+      for (std::size_t k = 0; k < plain.size(); ++k) block.matrix[k] += share * (plain[k ^ both] - plain[k]);
+    }
   }
-  return even;
+  return blocks;
 }
 
-Block twirled(Block block, const std::vector<double>& share_of_bit) {
-  for (int position = 0; position < block.size(); ++position) {
-    const double share = share_of_bit[block.qubits[position]];
-    const std::size_t both = (block.states() + 1) << position;  // flips the bit in the row and in the column
-    const std::vector<double> plain = block.matrix;
-    for (std::size_t k = 0; k < plain.size(); ++k) block.matrix[k] += share * (plain[k ^ both] - plain[k]);
+std::vector<Block> resampled(std::vector<Block> blocks, std::mt19937_64& random) {
+  for (Block& block : blocks) {
+    if (block.shots.empty() || !fault_of(block).empty()) continue;
+    for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
+      std::vector<double> column(block.states());
+      for (std::size_t measured = 0; measured < column.size(); ++measured)
+        column[measured] = block.at(measured, prepared);
+      column = resampled(column, block.shots[prepared], random);
+      for (std::size_t measured = 0; measured < column.size(); ++measured)
+        block.at(measured, prepared) = column[measured];
+    }
   }
-  return block;
+  return blocks;
 }
 
 double magnification_of(const Block& block) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <random>
 #include <string>
 #include <vector>
 
@@ -23,10 +24,11 @@ inline constexpr double weak_contrast = 0.1 + 1e-9;
 /// P(1 | 1) - P(1 | 0) at one position of a block.
 double contrast_of(const Block& block, int position);
 
-/// The readout under random X flips that are undone afterwards.
-Block twirled(const Block& block);
-/// The same where each bit was flipped in its own share of the shots.
-Block twirled(Block block, const std::vector<double>& share_of_bit);
+/// The readout when each bit is flipped before it, and flipped back after, in its own share of the shots.
+std::vector<Block> twirled(std::vector<Block> blocks, const std::vector<double>& share_of_bit);
+
+/// Redraws every sound block whose shots are known.
+std::vector<Block> resampled(std::vector<Block> blocks, std::mt19937_64& random);
 
 /// The 1-norm of the inverse, which bounds how it magnifies noise; infinite if there is none.
 double magnification_of(const Block& block);

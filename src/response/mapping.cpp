@@ -7,12 +7,7 @@
 
 #include <fmt/format.h>
 
-#include "distributions/resampling.hpp"
 #include "kibu/error.hpp"
-#include "options/validation.hpp"
-#include "response/blocks.hpp"
-#include "response/links.hpp"
-#include "response/matrix_product.hpp"
 #include "text/text.hpp"
 
 namespace kibu {
@@ -95,7 +90,7 @@ Mapping mapping_of(const Counts& counts, const Calibration& calibration, const O
                    std::vector<std::string>& warnings) {
   const auto width = static_cast<std::size_t>(counts.width());
   const std::vector<int>& own = calibration.qubits;
-  if (calibration.blocks.empty())
+  if (calibration.blocks.empty() && !calibration.model)
     throw InputError("this method needs --calibration; only --method raw does not");
   if (!options.qubits.empty())
     return {given_mapping(counts, calibration, options.qubits, warnings), "--qubits"};
@@ -115,80 +110,20 @@ Mapping mapping_of(const Counts& counts, const Calibration& calibration, const O
       counts.source, width, calibration.source, own.size()));
 }
 
-std::vector<Block> blocks_on_bits(const Calibration& calibration, const Counts& counts,
-                                  const Options& options, std::vector<std::string>& warnings) {
-  std::vector<Block> blocks = options.measured_by.empty()
-                                  ? calibration.response(options.qubits, warnings)
-                                  : blocks_by_instruction(calibration, options, warnings);
-  for (Block& block : blocks) {
-    if (!counts.flip_shares.empty()) {
-      block = twirled(block, counts.flip_shares);
-    } else if (options.twirled) {
-      block = twirled(block);
-    }
-  }
-  return blocks;
+std::vector<Block> blocks_on_bits(const Calibration& calibration, const Options& options,
+                                  std::vector<std::string>& warnings) {
+  return options.measured_by.empty() ? calibration.response(options.qubits, warnings)
+                                     : blocks_by_instruction(calibration, options, warnings);
 }
 
-std::vector<LinkedReadout> links_on_bits(const Calibration& calibration, const Counts& counts,
-                                         const Options& options, std::vector<std::string>& warnings) {
-  if (calibration.links.empty()) return {};
-  std::vector<int> physical = options.qubits;
+std::vector<int> qubits_of_usual_readings(const Calibration& calibration, const Options& options) {
+  std::vector<int> qubits = options.qubits;
+  if (options.measured_by.empty()) return qubits;
   std::vector<std::string> said_before;
-  for (const auto& [name, bits] : options.measured_by.empty()
-                                      ? std::map<std::string, std::vector<int>>{}
-                                      : bits_by_instruction(calibration, options, said_before)) {
-    for (const int bit : bits) physical[bit] = name.empty() ? physical[bit] : no_qubit;
+  for (const auto& [name, bits] : bits_by_instruction(calibration, options, said_before)) {
+    for (const int bit : bits) qubits[bit] = name.empty() ? qubits[bit] : no_qubit;
   }
-  Links links = links_on_bits(calibration, physical, warnings);
-  if (links.empty() || (counts.flip_shares.empty() && !options.twirled)) return links;
-  const std::vector<double> shares =
-      counts.flip_shares.empty() ? std::vector(physical.size(), 0.5) : counts.flip_shares;
-  for (LinkedReadout& link : links) link = twirled(std::move(link), shares);
-  warnings.emplace_back(
-      "each bit's links are twirled on their own, which leaves out that bits with a common neighbour share "
-      "its flips");
-  return links;
-}
-
-std::vector<ResponseCore> cores_on_bits(const Calibration& calibration, const Counts& counts,
-                                        const Options& options, std::vector<std::string>& warnings) {
-  if (calibration.cores.empty()) return {};
-  const auto refuse_if = [&](bool asked, const std::string& what) {
-    if (asked)
-      throw InputError(
-          fmt::format("{}: {} cannot use a matrix product operator, which serves --method full and reduced; "
-                      "`kibu calibrate --correlated` learns links, which serve all",
-                      calibration.source, what));
-  };
-  refuse_if(!unfolds(options.method), "--method " + name_of(options.method));
-  refuse_if(options.correction != Correction::none, "--corrected");
-  refuse_if(options.twirled || !counts.flip_shares.empty(), "twirled counts");
-  refuse_if(options.estimator == TermEstimator::inverse, "--estimator inverse");
-  return cores_on_bits(calibration, options.qubits, warnings);
-}
-
-Calibration resampled(Calibration calibration, std::mt19937_64& random) {
-  for (auto& [name, blocks] : calibration.by_instruction)
-    blocks = resampled(Calibration{blocks, {}}, random).blocks;
-  for (LinkedReadout& link : calibration.links) {
-    for (std::size_t cell = 0; cell < link.shots.size(); ++cell) {
-      if (link.shots[cell] >= 1)
-        link.rates[cell] = resampled({link.rates[cell], 1 - link.rates[cell]}, link.shots[cell], random)[0];
-    }
-  }
-  for (Block& block : calibration.blocks) {
-    if (block.shots.empty() || !fault_of(block).empty()) continue;
-    for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
-      std::vector<double> column(block.states());
-      for (std::size_t measured = 0; measured < column.size(); ++measured)
-        column[measured] = block.at(measured, prepared);
-      column = resampled(column, block.shots[prepared], random);
-      for (std::size_t measured = 0; measured < column.size(); ++measured)
-        block.at(measured, prepared) = column[measured];
-    }
-  }
-  return calibration;
+  return qubits;
 }
 
 }  // namespace kibu

@@ -1,8 +1,6 @@
 #pragma once
 
-// From a calibration of qubits to the response on the bits of some counts.
-
-#include <random>
+// Which qubit, and which of its readouts, gave each bit of some counts.
 
 #include "kibu/calibration.hpp"
 #include "kibu/options.hpp"
@@ -20,18 +18,11 @@ struct Mapping {
 Mapping mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
                    std::vector<std::string>& warnings);
 
-/// The blocks on the bits that `options.qubits` maps, for the instructions that measured them, and twirled if
-/// the counts or the options say so.
-std::vector<Block> blocks_on_bits(const Calibration& calibration, const Counts& counts,
-                                  const Options& options, std::vector<std::string>& warnings);
+/// The blocks on the bits that `options.qubits` maps, for the instructions that measured them.
+std::vector<Block> blocks_on_bits(const Calibration& calibration, const Options& options,
+                                  std::vector<std::string>& warnings);
 
-/// The same for correlated readout. Throws InputError for options that cannot use a matrix product operator.
-std::vector<LinkedReadout> links_on_bits(const Calibration& calibration, const Counts& counts,
-                                         const Options& options, std::vector<std::string>& warnings);
-std::vector<ResponseCore> cores_on_bits(const Calibration& calibration, const Counts& counts,
-                                        const Options& options, std::vector<std::string>& warnings);
-
-/// Redraws every sound block whose shots are known.
-Calibration resampled(Calibration calibration, std::mt19937_64& random);
+/// `options.qubits`, with `no_qubit` for the bits that an instruction with rates of its own measured.
+std::vector<int> qubits_of_usual_readings(const Calibration& calibration, const Options& options);
 
 }  // namespace kibu

@@ -23,33 +23,28 @@ void start(int threads, int device) {
   kokkos::initialize(threads, device);
 }
 
-SessionPointer open_session(const boundary::Problem& problem, const Communicator& ranks,
-                            boundary::Monitor& monitor) {
-  switch (problem.algorithm) {
-    case boundary::Algorithm::full:
-      if (!problem.measurement.links.empty() || !problem.measurement.cores.empty())
-        return open_swept(problem, ranks, monitor);
-      return open_full(problem, ranks, monitor);
-    case boundary::Algorithm::inverse:
-      return open_inverse(problem);
-    case boundary::Algorithm::m3:
-      return open_m3(problem, monitor);
-    case boundary::Algorithm::structured:
-      return open_structured(problem, ranks, monitor);
-    case boundary::Algorithm::posterior:
-      return open_posterior(problem, monitor);
-    default:
-      return open_reduced(problem, ranks, monitor);
-  }
+SessionPointer open_unfolding(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
+                              boundary::Monitor& monitor) {
+  const boundary::Readout& readout = problem.measurement.readout;
+  // A table has no faster product on the whole space than on any other list of strings.
+  if (problem.algorithm != boundary::Algorithm::full || readout.tabulate())
+    return open_reduced(problem, ranks, monitor);
+  return readout.is_product() ? open_full(problem, ranks, monitor) : open_swept(problem, ranks, monitor);
 }
 
 }  // namespace
 }  // namespace kibu::solver
 
 extern "C" const kibu::boundary::Module* kibu_module() {
-  static const kibu::boundary::Module module{
-      kibu::solver::start, [] { Kokkos::finalize(); }, kibu::solver::open_session, kibu::solver::moments_of,
-      "kibu-module abi=" KIBU_MODULE_ABI
-      " kokkos=" KIBU_TEXT_OF(KOKKOS_VERSION) " target=" KIBU_TEXT_OF(KIBU_TARGET)};
+  static const kibu::boundary::Module module{kibu::solver::start,
+                                             [] { Kokkos::finalize(); },
+                                             kibu::solver::open_unfolding,
+                                             kibu::solver::open_structured,
+                                             kibu::solver::open_posterior,
+                                             kibu::solver::open_inverse,
+                                             kibu::solver::open_m3,
+                                             kibu::solver::moments_of,
+                                             "kibu-module abi=" KIBU_MODULE_ABI " kokkos=" KIBU_TEXT_OF(
+                                                 KOKKOS_VERSION) " target=" KIBU_TEXT_OF(KIBU_TARGET)};
   return &module;
 }

@@ -3,6 +3,7 @@
 #include "common/kokkos.hpp"
 #include "common/problems.hpp"
 #include "kibu/kokkos/iteration.hpp"
+#include "response/blocks.hpp"
 #include "solver/full/narrowing_operator.hpp"
 #include "solver/kronecker/dense_operator.hpp"
 #include "solver/reduced/screened_operator.hpp"
@@ -214,10 +215,10 @@ TEST_CASE("the matrix-free and the screened operators") {
   const auto [counts, calibration] = crosstalk
                                          ? test::measured(test::random_blocks(sizes, random), 150, random)
                                          : test::noisy_sample(width, 150, 0.01);
-  boundary::Problem problem;
+  boundary::UnfoldingProblem problem;
   problem.observed = counts.outcomes.strings;
-  problem.measurement = {normalised(counts.outcomes.values), calibration.blocks};
-  Subspace space(problem, Communicator::single(), MemoryBudget(1e9));
+  problem.measurement = {normalised(counts.outcomes.values), {calibration.blocks}};
+  Subspace space(problem, {}, Communicator::single(), MemoryBudget(1e9));
   space.set_response(problem.measurement);
   const BitStrings strings = space.encoding().decode(space.rows());
   REQUIRE(FlipResponse::of(space.response(), space.rows().digits).has_value() == !crosstalk);
@@ -252,14 +253,14 @@ TEST_CASE("resamples in lanes end where each does alone") {
   if (GENERATE(false, true)) {
     for (Block& block : calibration.blocks) block.shots = {2000, 2000};
   }
-  boundary::Problem problem;
+  boundary::UnfoldingProblem problem;
   problem.algorithm = boundary::Algorithm::screened;
   problem.observed = counts.outcomes.strings;
-  problem.measurement = {normalised(counts.outcomes.values), calibration.blocks};
+  problem.measurement = {normalised(counts.outcomes.values), {calibration.blocks}};
   problem.distance = GENERATE(0, 1);
   problem.iteration.max_iterations = GENERATE(5, 1000);
   problem.shots = counts.shots;
-  problem.host_memory = 1e9;
+  problem.memory.host = 1e9;
   boundary::Monitor monitor;
   const SessionPointer session = open_reduced(problem, Communicator::single(), monitor);
   session->solve();
@@ -268,7 +269,7 @@ TEST_CASE("resamples in lanes end where each does alone") {
   std::vector<boundary::Measurement> resamples(3);
   for (boundary::Measurement& each : resamples)
     each = {resampled(problem.measurement.frequencies, counts.shots, random),
-            resampled(calibration, random).blocks};
+            {resampled(calibration.blocks, random)}};
   const std::vector<boundary::Estimate> together = session->resolve_all(resamples);
   for (std::size_t k = 0; k < resamples.size(); ++k) {
     const boundary::Estimate alone = session->resolve(resamples[k]);

@@ -1,6 +1,6 @@
 // kibu-module-tool checksum BUILT COPY   appends the checksum to a module, at build time
-// kibu-module-tool probe BACKEND       lists the GPUs; a process that has started a driver cannot fork
-// kibu-module-tool try MODULE DEVICE   solves a tiny problem; Kokkos aborts on a GPU that it cannot use
+// kibu-module-tool probe BACKEND         lists the GPUs; a process that has started a driver cannot fork
+// kibu-module-tool try MODULE DEVICE     solves a tiny problem; Kokkos aborts on a GPU that it cannot use
 
 #include <cstdio>
 #include <fstream>
@@ -25,12 +25,13 @@ void add_checksum(const std::string& built, const std::string& destination) {
 void try_device(const std::string& path, int device) {
   const boundary::Module& module = backend::load_module(backend::inspect_module(path));
   module.initialize(1, device);
-  boundary::Problem problem;
+  boundary::UnfoldingProblem problem;
   problem.observed = BitStrings(1, 1);
-  problem.measurement = {{1}, {{{0}, {1, 0, 0, 1}, {}, "", "", ""}}};
-  problem.host_memory = 1e9;
+  problem.measurement = {{1}, {{Block{{0}, {1, 0, 0, 1}, {}, "", "", ""}}}};
+  problem.memory.host = 1e9;
   boundary::Monitor monitor;
-  const boundary::Estimate estimate = module.open(problem, Communicator::single(), monitor)->solve();
+  const boundary::Estimate estimate =
+      module.open_unfolding(problem, Communicator::single(), monitor)->solve();
   module.finalize();
   if (estimate.probabilities.values != std::vector<double>{1})
     throw Error("a trivial problem gave a wrong result");

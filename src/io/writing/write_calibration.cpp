@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "io/writing/json_writer.hpp"
+#include "kibu/error.hpp"
 #include "kibu/io.hpp"
 #include "response/blocks.hpp"
 
@@ -71,6 +72,8 @@ void io::write_origin(JsonWriter& json, const Origin& origin) {
 }
 
 std::string to_json(const Calibration& calibration) {
+  if (calibration.model)
+    throw InputError(calibration.source + " is a response model, which has no file format");
   io::JsonWriter json;
   json.begin_object().key("format").number(calibration.links.empty() && calibration.cores.empty() ? 1 : 2);
   io::write_origin(json, calibration.origin);

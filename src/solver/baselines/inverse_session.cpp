@@ -26,30 +26,30 @@ class InverseSession final : public boundary::Session {
 
  private:
   boundary::Estimate whole(const boundary::Measurement& measurement) const {
-    const IndexLayout layout(measurement.blocks, 0, problem_.observed, measurement.frequencies);
+    const IndexLayout layout(measurement.readout.blocks, 0, problem_.observed, measurement.frequencies);
     boundary::Estimate estimate;
-    estimate.response = "kronecker";
-    estimate.tracked = std::ldexp(1.0, layout.width());
+    estimate.matrix.kind = "kronecker";
+    estimate.matrix.tracked = std::ldexp(1.0, layout.width());
     MemoryBudget(problem_, Communicator::single())
-        .require(40 * estimate.tracked, "the inverse", "use fewer bits with --marginal");
+        .require(40 * estimate.matrix.tracked, "the inverse", "use fewer bits with --marginal");
     const Vector values("kibu::inverse", Index{1} << layout.width());
     scatter_add(to_device("kibu::p", measurement.frequencies), 1,
                 to_device("kibu::rows", layout.indices_of(problem_.observed)), values);
-    KroneckerProduct(layout.arranged(measurement.blocks)).apply(values);
+    KroneckerProduct(layout.arranged(measurement.readout.blocks)).apply(values);
     estimate.probabilities =
         reportable(values, [&](const Indices& at) { return layout.strings_at(to_host(at)); });
     return estimate;
   }
 
   boundary::Estimate at_observed(const boundary::Measurement& measurement) const {
-    const Encoding encoding(problem_.measurement.blocks, problem_.observed.width());
+    const Encoding encoding(problem_.measurement.readout.blocks, problem_.observed.width());
     const Keys keys = encoding.encode(problem_.observed);
     const Vector values("kibu::inverse", keys.size());
-    sum_products(to_device("kibu::inverse::factors", encoding.digit_matrices(measurement.blocks)),
+    sum_products(to_device("kibu::inverse::factors", encoding.digit_matrices(measurement.readout.blocks)),
                  {keys, keys, to_device("kibu::p", measurement.frequencies), false, {}}, values);
     boundary::Estimate estimate;
-    estimate.response = "matrix-free";
-    estimate.tracked = static_cast<double>(keys.size());
+    estimate.matrix.kind = "matrix-free";
+    estimate.matrix.tracked = static_cast<double>(keys.size());
     estimate.probabilities =
         reportable(values, [&](const Indices& at) { return encoding.decode(pick(keys, at)); });
     estimate.warnings.push_back(

@@ -42,11 +42,11 @@ void multiply_by(const Vector& factors, const Vector& values) {
 
 class M3Session final : public boundary::Session {
  public:
-  M3Session(const boundary::Problem& problem, boundary::Monitor& monitor)
+  M3Session(const boundary::M3Problem& problem, boundary::Monitor& monitor)
       : problem_(problem),
         monitor_(monitor),
         memory_(problem, Communicator::single()),
-        space_(problem, Communicator::single(), memory_) {
+        space_(problem, {}, Communicator::single(), memory_) {
     const Keys& rows = space_.rows();
     NeighbourSearch search{rows,
                            Costs("kibu::m3::handicaps", rows.size()),
@@ -105,15 +105,15 @@ class M3Session final : public boundary::Session {
         gmres(multiply, times_exp(space_.frequencies(), -1, log_diagonal), x,
               larger(1e-3 * problem_.iteration.tolerance, least_residual), problem_.iteration.max_iterations);
     multiply_by(column_sums, x);
-    estimate.response = "sparse";
-    estimate.tracked = static_cast<double>(rows.size());
-    estimate.entries = static_cast<double>(matrix_.nnz());
+    estimate.matrix.kind = "sparse";
+    estimate.matrix.tracked = static_cast<double>(rows.size());
+    estimate.matrix.entries = static_cast<double>(matrix_.nnz());
     estimate.probabilities =
         reportable(x, [&](const Indices& at) { return space_.encoding().decode(pick(rows, at)); });
     return estimate;
   }
 
-  const boundary::Problem& problem_;
+  const boundary::M3Problem& problem_;
   boundary::Monitor& monitor_;
   MemoryBudget memory_;
   Subspace space_;
@@ -122,7 +122,7 @@ class M3Session final : public boundary::Session {
 
 }  // namespace
 
-SessionPointer open_m3(const boundary::Problem& problem, boundary::Monitor& monitor) {
+SessionPointer open_m3(const boundary::M3Problem& problem, boundary::Monitor& monitor) {
   return std::make_unique<M3Session>(problem, monitor);
 }
 

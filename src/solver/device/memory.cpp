@@ -9,7 +9,7 @@ namespace kibu::solver {
 namespace {
 
 double free_memory(const boundary::Problem& problem) {
-  if (on_host) return problem.host_memory;
+  if (on_host) return problem.memory.host;
   std::size_t free = 0;
 #if defined(KOKKOS_ENABLE_CUDA)
   std::size_t total = 0;
@@ -20,14 +20,14 @@ double free_memory(const boundary::Problem& problem) {
   if (hipMemGetInfo(&free, &total) != hipSuccess)
     throw MachineError("the GPU does not report its free memory");
 #endif
-  return larger(0.0, 0.95 * static_cast<double>(free) / problem.ranks_per_device - overflow_bytes);
+  return larger(0.0, 0.95 * static_cast<double>(free) / problem.memory.ranks_per_device - overflow_bytes);
 }
 
 }  // namespace
 
 MemoryBudget::MemoryBudget(const boundary::Problem& problem, const Communicator& ranks)
     : bytes_(free_memory(problem)) {
-  if (problem.memory_limit > 0) bytes_ = smaller(bytes_, problem.memory_limit);
+  if (problem.memory.given > 0) bytes_ = smaller(bytes_, problem.memory.given);
   bytes_ = -ranks.max_of(-bytes_);
 }
 

@@ -14,9 +14,10 @@ constexpr int narrows_from_bits = 19;
 
 class FullSession final : public boundary::Session {
  public:
-  FullSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
+  FullSession(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
+              boundary::Monitor& monitor)
       : problem_(problem),
-        layout_(problem.measurement.blocks,
+        layout_(problem.measurement.readout.blocks,
                 tile_bits_for(problem.observed.width(), problem.observed.size(), ranks), problem.observed,
                 problem.measurement.frequencies, ranks),
         partition_{ranks.rank(), ranks.size()} {
@@ -56,14 +57,14 @@ class FullSession final : public boundary::Session {
                to_device("kibu::full::order", std::vector<Index>(row_order_.begin(), row_order_.end())));
     boundary::Estimate estimate =
         certifies ? unfolding_->run(*response, p) : unfolding_->run_uncertified(*response, p);
-    estimate.response = "kronecker";
+    estimate.matrix.kind = "kronecker";
     estimate.setup_seconds = setup_seconds;
     unfolding_->read_out(estimate);
     return estimate;
   }
 
   std::unique_ptr<Operator> make_operator(const boundary::Measurement& measurement) const {
-    ScaledResponse response(layout_, measurement.blocks, rows_);
+    ScaledResponse response(layout_, measurement.readout.blocks, rows_);
     for (std::size_t row = 0; row < rows_.size(); ++row) {
       if (response.likeliest[row] >= 0) continue;
       if (measurement.frequencies[row_order_[row]] > 0) throw boundary::UnexplainedString(row_order_[row]);
@@ -96,7 +97,7 @@ class FullSession final : public boundary::Session {
     return indices;
   }
 
-  const boundary::Problem& problem_;
+  const boundary::UnfoldingProblem& problem_;
   IndexLayout layout_;
   CyclicPartition partition_;
   int tile_bits_ = 0;
@@ -108,7 +109,7 @@ class FullSession final : public boundary::Session {
 
 }  // namespace
 
-SessionPointer open_full(const boundary::Problem& problem, const Communicator& ranks,
+SessionPointer open_full(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
                          boundary::Monitor& monitor) {
   return std::make_unique<FullSession>(problem, ranks, monitor);
 }

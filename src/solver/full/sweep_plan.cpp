@@ -43,9 +43,10 @@ std::vector<int> cheapest_order(const std::vector<std::uint64_t>& needs, double 
 SweepPlan::SweepPlan(const boundary::Measurement& measurement, const BitStrings& observed,
                      const Communicator& ranks)
     : steps(observed.width()) {
-  const std::vector<ResponseCore>& cores = measurement.cores;
+  const std::vector<ResponseCore>& cores = measurement.readout.cores();
   const std::vector<Factor> factors =
-      cores.empty() ? factors_of(measurement.blocks, measurement.links) : std::vector<Factor>{};
+      cores.empty() ? factors_of(measurement.readout.blocks, measurement.readout.links())
+                    : std::vector<Factor>{};
   std::vector<std::uint64_t> needs(width());
   for (int bit = 0; bit < width(); ++bit) needs[bit] = mask_of({bit});
   for (const Factor& factor : factors) {

@@ -127,10 +127,11 @@ SweepStep make_step(const SweepPlan& plan, int turn, const std::vector<Factor>& 
 SweptOperator::SweptOperator(const SweepPlan& plan, const boundary::Measurement& measurement,
                              const BitStrings& observed, Index first_column, Indices homes)
     : first_column_(first_column), homes_(std::move(homes)) {
-  const std::vector<Factor> factors = factors_of(measurement.blocks, measurement.links);
+  const std::vector<Factor> factors = factors_of(measurement.readout.blocks, measurement.readout.links());
   for (int turn = 0; turn < plan.width(); ++turn)
     steps_.push_back(make_step(
-        plan, turn, factors, measurement.cores.empty() ? std::vector(4, 1.0) : measurement.cores[turn].values,
+        plan, turn, factors,
+        measurement.readout.cores().empty() ? std::vector(4, 1.0) : measurement.readout.cores()[turn].values,
         observed));
   for (Vector& buffer : buffers_)
     buffer = large_view<Vector>("kibu::swept::values",

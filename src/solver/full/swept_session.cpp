@@ -11,7 +11,8 @@ namespace {
 
 class SweptSession final : public boundary::Session {
  public:
-  SweptSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
+  SweptSession(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
+               boundary::Monitor& monitor)
       : problem_(problem), plan_(problem.measurement, problem.observed, ranks), bit_at_(plan_.bit_at()) {
     const double strings = std::ldexp(1.0, plan_.width());
     MemoryBudget(problem, ranks)
@@ -39,7 +40,7 @@ class SweptSession final : public boundary::Session {
     const double setup_seconds = clock.seconds();
     boundary::Estimate estimate =
         unfolding_->run(response, gather(to_device("kibu::p", measurement.frequencies), order));
-    estimate.response = "network";
+    estimate.matrix.kind = "network";
     estimate.setup_seconds = setup_seconds;
     unfolding_->read_out(estimate);
     return estimate;
@@ -64,7 +65,7 @@ class SweptSession final : public boundary::Session {
     return strings;
   }
 
-  const boundary::Problem& problem_;
+  const boundary::UnfoldingProblem& problem_;
   SweepPlan plan_;
   std::vector<int> bit_at_;
   Index first_ = 0;
@@ -74,7 +75,7 @@ class SweptSession final : public boundary::Session {
 
 }  // namespace
 
-SessionPointer open_swept(const boundary::Problem& problem, const Communicator& ranks,
+SessionPointer open_swept(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
                           boundary::Monitor& monitor) {
   return std::make_unique<SweptSession>(problem, ranks, monitor);
 }

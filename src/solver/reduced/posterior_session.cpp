@@ -43,27 +43,22 @@ Sources sources_in(const ScreenedOperator& response, const Vector& theta, std::s
   return sources;
 }
 
-class PosteriorSession final : public boundary::Session {
+class PosteriorSession final : public boundary::PosteriorSession {
  public:
-  PosteriorSession(const boundary::Problem& problem, boundary::Monitor& monitor)
+  PosteriorSession(const boundary::PosteriorProblem& problem, boundary::Monitor& monitor)
       : problem_(problem),
         monitor_(monitor),
         memory_(problem, Communicator::single()),
-        space_(problem, Communicator::single(), memory_),
+        space_(problem, {std::nullopt, problem.estimate.strings}, Communicator::single(), memory_),
         theta_("kibu::theta", space_.columns().size()) {
-    scatter_add(to_device("kibu::start", problem.start.values), 1,
-                find(space_.columns(), space_.encoding().encode(problem.start.strings)), theta_);
+    scatter_add(to_device("kibu::start", problem.estimate.values), 1,
+                find(space_.columns(), space_.encoding().encode(problem.estimate.strings)), theta_);
   }
 
-  boundary::Estimate solve() override { return resolve(problem_.measurement); }
-
-  boundary::Estimate resolve(const boundary::Measurement& measurement) override {
-    space_.set_response(measurement);
+  double log_likelihood() override {
+    space_.set_response(problem_.measurement);
     const Vector q = space_.predict(theta_, counting(space_.rows().size()));
-    boundary::Estimate estimate;
-    estimate.convergence.log_likelihood =
-        mean_log_likelihood(space_.frequencies(), q, space_.log_row_scales());
-    return estimate;
+    return mean_log_likelihood(space_.frequencies(), q, space_.log_row_scales());
   }
 
   BitStrings correct(const std::vector<Index>& shots, Correction kind) override {
@@ -118,7 +113,7 @@ class PosteriorSession final : public boundary::Session {
     }
   }
 
-  const boundary::Problem& problem_;
+  const boundary::PosteriorProblem& problem_;
   boundary::Monitor& monitor_;
   MemoryBudget memory_;
   Subspace space_;
@@ -127,7 +122,8 @@ class PosteriorSession final : public boundary::Session {
 
 }  // namespace
 
-SessionPointer open_posterior(const boundary::Problem& problem, boundary::Monitor& monitor) {
+std::unique_ptr<boundary::PosteriorSession> open_posterior(const boundary::PosteriorProblem& problem,
+                                                           boundary::Monitor& monitor) {
   return std::make_unique<PosteriorSession>(problem, monitor);
 }
 

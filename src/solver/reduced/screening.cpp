@@ -162,7 +162,7 @@ Vector quotients(double numerator, const Vector& values) {
 
 }  // namespace
 
-Screening::Screening(const boundary::Problem& problem, const Subspace& space, Unfolding& unfolding,
+Screening::Screening(const boundary::UnfoldingProblem& problem, const Subspace& space, Unfolding& unfolding,
                      MatrixLimits limits, boundary::Monitor& monitor)
     : problem_(problem), space_(space), unfolding_(unfolding), limits_(limits), monitor_(monitor) {}
 
@@ -272,21 +272,23 @@ boundary::Estimate Screening::solve() {
     });
     const int iterations = estimate.convergence.iterations;
     const Screen actual = abrupt() ? trajectory.last() : trajectory.mean_over(iterations + 1);
-    estimate.response = "screened";
+    estimate.matrix.kind = "screened";
     estimate.setup_seconds = setup_seconds;
-    estimate.entries = space_.ranks().sum_of(response_->entries());
-    estimate.dropped_flow = whole ? 0 : dropped_flow(actual);
-    estimate.screening_error = estimate.dropped_flow * amplification(iterations, accelerated);
+    estimate.matrix.entries = space_.ranks().sum_of(response_->entries());
+    estimate.matrix.dropped_flow = whole ? 0 : dropped_flow(actual);
+    estimate.matrix.screening_error = estimate.matrix.dropped_flow * amplification(iterations, accelerated);
     // Each q lacks its dropped entries, which to first order lowers the mean of log q by the dropped flow.
-    estimate.convergence.log_likelihood += estimate.dropped_flow;
-    for (boundary::Snapshot& snapshot : estimate.history) snapshot.log_likelihood += estimate.dropped_flow;
+    estimate.convergence.log_likelihood += estimate.matrix.dropped_flow;
+    for (boundary::Snapshot& snapshot : estimate.history)
+      snapshot.log_likelihood += estimate.matrix.dropped_flow;
     // Below this the measure is the rounding of single precision, which more entries do not reduce.
-    if (estimate.screening_error <= problem_.screening || estimate.dropped_flow < 3e-8 || margin < 1e-3)
+    if (estimate.matrix.screening_error <= problem_.screening || estimate.matrix.dropped_flow < 3e-8 ||
+        margin < 1e-3)
       return estimate;
     expected = larger(expected, iterations);
     // A near miss needs only a few more entries.
-    fine_enough =
-        screen.threshold * std::pow(0.7 * problem_.screening / estimate.screening_error, 1 / loss_exponent);
+    fine_enough = screen.threshold *
+                  std::pow(0.7 * problem_.screening / estimate.matrix.screening_error, 1 / loss_exponent);
     raise(screen.columns, 0, actual.columns);
     if (!abrupt()) raise(screen.rows, 0, actual.rows);
   }
@@ -306,7 +308,7 @@ boundary::Estimate Screening::resolve(bool same_response) {
   if (abrupt()) return solve();
   for_resamples(same_response);
   boundary::Estimate estimate = unfolding_.run_uncertified(*response_, space_.frequencies());
-  estimate.response = "screened";
+  estimate.matrix.kind = "screened";
   return estimate;
 }
 

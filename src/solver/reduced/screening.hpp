@@ -11,7 +11,7 @@ namespace kibu::solver {
 /// more.
 class Screening {
  public:
-  Screening(const boundary::Problem& problem, const Subspace& space, Unfolding& unfolding,
+  Screening(const boundary::UnfoldingProblem& problem, const Subspace& space, Unfolding& unfolding,
             MatrixLimits limits, boundary::Monitor& monitor);
 
   /// Both throw MatrixTooLarge.
@@ -32,7 +32,7 @@ class Screening {
   double dropped_flow(const Screen& actual);
   void steer(const Iteration& state);
 
-  const boundary::Problem& problem_;
+  const boundary::UnfoldingProblem& problem_;
   const Subspace& space_;
   Unfolding& unfolding_;
   MatrixLimits limits_;

@@ -3,16 +3,33 @@
 #include "solver/reduced/matrix_product_operator.hpp"
 #include "solver/reduced/resample_lanes.hpp"
 #include "solver/reduced/screening.hpp"
+#include "solver/reduced/tabulated_operator.hpp"
 #include "solver/session/sessions.hpp"
 #include "text/byte_size.hpp"
 
 namespace kibu::solver {
 namespace {
 
+TrackedStrings tracked_strings(const boundary::UnfoldingProblem& problem) {
+  const bool whole = problem.algorithm == boundary::Algorithm::full;
+  TrackedStrings tracked{whole ? problem.observed.width() : problem.distance,
+                         BitStrings(problem.observed.width())};
+  // A start without smoothing stays zero elsewhere.
+  if (problem.start.size() > 0 && problem.smoothing == 0 && problem.default_prior <= 0)
+    tracked.distance.reset();
+  for (const BitStrings* strings : {&problem.prior.strings, &problem.start.strings, &problem.also_tracked})
+    tracked.listed.append(*strings);
+  return tracked;
+}
+
 class ReducedSession final : public boundary::Session {
  public:
-  ReducedSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
-      : problem_(problem), monitor_(monitor), memory_(problem, ranks), space_(problem, ranks, memory_) {
+  ReducedSession(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
+                 boundary::Monitor& monitor)
+      : problem_(problem),
+        monitor_(monitor),
+        memory_(problem, ranks),
+        space_(problem, tracked_strings(problem), ranks, memory_) {
     const double strings = space_.all_columns() / ranks.size() + static_cast<double>(space_.rows().size());
     const auto key_bytes = 8 * static_cast<double>(space_.rows().stride);
     memory_.require(strings * (key_bytes + 16.0 + 8 * Unfolding::vectors_for(problem)), "the reduced method",
@@ -22,13 +39,13 @@ class ReducedSession final : public boundary::Session {
         [this](const BitStrings& wanted) { return find(space_.columns(), space_.encoding().encode(wanted)); },
         [this](const Indices& at) { return space_.encoding().decode(pick(space_.columns(), at)); }};
     unfolding_ = std::make_unique<Unfolding>(problem, std::move(tracked), ranks, monitor);
-    if (problem.algorithm == boundary::Algorithm::exact || !problem.measurement.cores.empty()) return;
+    if (problem.algorithm == boundary::Algorithm::exact || !problem.measurement.readout.factorises()) return;
 
     // Where the matrix has several entries for each of the 2^n strings, the Kronecker product is faster, and
     // exact.
     const double whole_space = std::ldexp(1.0, problem.observed.width());
     spare_bytes_ = memory_.bytes() - strings * (2 * key_bytes + 128);
-    dense_fits_ = 16 * whole_space <= spare_bytes_ && problem.measurement.links.empty();
+    dense_fits_ = 16 * whole_space <= spare_bytes_ && problem.measurement.readout.is_product();
     const MatrixLimits limits{dense_fits_ ? 3 * whole_space : 1e300, spare_bytes_};
     screening_ = std::make_unique<Screening>(problem, space_, *unfolding_, limits, monitor);
   }
@@ -58,7 +75,7 @@ class ReducedSession final : public boundary::Session {
         continue;
       }
       estimates[lane].convergence = *state;
-      estimates[lane].response = "screened";
+      estimates[lane].matrix.kind = "screened";
       lanes_->read(lane, unfolding_->theta());
       unfolding_->read_out(estimates[lane]);
     }
@@ -109,38 +126,45 @@ class ReducedSession final : public boundary::Session {
     const auto same_block = [](const Block& a, const Block& b) { return a.matrix == b.matrix; };
     const auto same_link = [](const LinkedReadout& a, const LinkedReadout& b) { return a.rates == b.rates; };
     const boundary::Measurement& first = problem_.measurement;
-    response_varies_ =
-        response_varies_ ||
-        !std::equal(first.blocks.begin(), first.blocks.end(), resampled.blocks.begin(), same_block) ||
-        !std::equal(first.links.begin(), first.links.end(), resampled.links.begin(), same_link);
+    response_varies_ = response_varies_ ||
+                       !std::equal(first.readout.blocks.begin(), first.readout.blocks.end(),
+                                   resampled.readout.blocks.begin(), same_block) ||
+                       !std::equal(first.readout.links().begin(), first.readout.links().end(),
+                                   resampled.readout.links().begin(), same_link);
     return !response_varies_;
   }
 
   boundary::Estimate run_unscreened(const boundary::Measurement& measurement) {
-    if (!measurement.cores.empty()) {
+    if (const boundary::Tabulate& tabulate = measurement.readout.tabulate()) {
+      TabulatedOperator response(space_, tabulate, memory_);
+      boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
+      estimate.matrix.kind = "dense";
+      return estimate;
+    }
+    if (!measurement.readout.cores().empty()) {
       const double entries = space_.ranks().max_of(static_cast<double>(space_.rows().size()) *
                                                    static_cast<double>(space_.columns().size()));
       const bool stores = problem_.algorithm != boundary::Algorithm::exact && memory_.fits(16 * entries);
-      MatrixProductOperator response(space_, measurement.cores, stores);
+      MatrixProductOperator response(space_, measurement.readout.cores(), stores);
       boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
-      estimate.response = stores ? "dense" : "matrix-free";
+      estimate.matrix.kind = stores ? "dense" : "matrix-free";
       return estimate;
     }
     if (dense_fits_) {
-      const IndexLayout layout(measurement.blocks, 0, problem_.observed, measurement.frequencies,
+      const IndexLayout layout(measurement.readout.blocks, 0, problem_.observed, measurement.frequencies,
                                space_.ranks());
       const std::vector<Index> rows = layout.indices_of(space_.encoding().decode(space_.rows()));
       const std::vector<Index> columns = layout.indices_of(space_.encoding().decode(space_.columns()));
-      DenseOperator response(ScaledResponse(layout, measurement.blocks, rows), layout.width(),
+      DenseOperator response(ScaledResponse(layout, measurement.readout.blocks, rows), layout.width(),
                              to_device("kibu::dense::rows", rows), to_device("kibu::dense::columns", columns),
                              space_.homes());
       boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
-      estimate.response = "kronecker";
+      estimate.matrix.kind = "kronecker";
       return estimate;
     }
     MatrixFreeOperator response(space_);
     boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
-    estimate.response = "matrix-free";
+    estimate.matrix.kind = "matrix-free";
     if (problem_.algorithm != boundary::Algorithm::exact) {
       estimate.warnings.push_back("the screened matrix does not fit in " + describe_bytes(memory_.bytes()) +
                                   " of memory, so the slower matrix-free sums were used");
@@ -148,7 +172,7 @@ class ReducedSession final : public boundary::Session {
     return estimate;
   }
 
-  const boundary::Problem& problem_;
+  const boundary::UnfoldingProblem& problem_;
   const boundary::Monitor& monitor_;
   MemoryBudget memory_;
   Subspace space_;
@@ -162,7 +186,7 @@ class ReducedSession final : public boundary::Session {
 
 }  // namespace
 
-SessionPointer open_reduced(const boundary::Problem& problem, const Communicator& ranks,
+SessionPointer open_reduced(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
                             boundary::Monitor& monitor) {
   return std::make_unique<ReducedSession>(problem, ranks, monitor);
 }

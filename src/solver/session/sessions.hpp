@@ -6,19 +6,20 @@ namespace kibu::solver {
 
 using SessionPointer = std::unique_ptr<boundary::Session>;
 
-SessionPointer open_full(const boundary::Problem& problem, const Communicator& ranks,
+SessionPointer open_full(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
                          boundary::Monitor& monitor);
 /// The full method under links or a matrix product operator.
-SessionPointer open_swept(const boundary::Problem& problem, const Communicator& ranks,
+SessionPointer open_swept(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
                           boundary::Monitor& monitor);
-SessionPointer open_reduced(const boundary::Problem& problem, const Communicator& ranks,
+SessionPointer open_reduced(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
                             boundary::Monitor& monitor);
-SessionPointer open_structured(const boundary::Problem& problem, const Communicator& ranks,
-                               boundary::Monitor& monitor);
-SessionPointer open_posterior(const boundary::Problem& problem, boundary::Monitor& monitor);
-/// For the inverse, the measurement's blocks hold the inverted matrices.
+std::unique_ptr<boundary::StructuredSession> open_structured(const boundary::StructuredProblem& problem,
+                                                             const Communicator& ranks,
+                                                             boundary::Monitor& monitor);
+std::unique_ptr<boundary::PosteriorSession> open_posterior(const boundary::PosteriorProblem& problem,
+                                                           boundary::Monitor& monitor);
 SessionPointer open_inverse(const boundary::Problem& problem);
-SessionPointer open_m3(const boundary::Problem& problem, boundary::Monitor& monitor);
+SessionPointer open_m3(const boundary::M3Problem& problem, boundary::Monitor& monitor);
 
 boundary::Moments moments_of(const BitStrings& observed, const std::vector<double>& frequencies,
                              const boundary::TermSums& sums, boundary::Monitor& monitor);

@@ -20,7 +20,7 @@ Distribution reportable(const Vector& values, const std::function<BitStrings(con
   return {strings_at(kept), to_host(gather(values, kept))};
 }
 
-Unfolding::Unfolding(const boundary::Problem& problem, Tracked tracked, const Communicator& ranks,
+Unfolding::Unfolding(const boundary::UnfoldingProblem& problem, Tracked tracked, const Communicator& ranks,
                      boundary::Monitor& monitor)
     : problem_(problem),
       tracked_(std::move(tracked)),
@@ -39,7 +39,7 @@ Unfolding::Unfolding(const boundary::Problem& problem, Tracked tracked, const Co
   if (!problem.watched.empty()) watched_ = tracked_.locate(problem.watched);
 }
 
-int Unfolding::vectors_for(const boundary::Problem& problem) {
+int Unfolding::vectors_for(const boundary::UnfoldingProblem& problem) {
   return 1 + (problem.prior.size() > 0 ? 1 : 0) + (problem.iteration.accelerate ? 2 : 0);
 }
 
@@ -53,7 +53,7 @@ void Unfolding::restart() {
 
 boundary::Estimate Unfolding::run(Operator& response, const Vector& p, const Iteration::Observer& observer) {
   boundary::Estimate estimate;
-  estimate.tracked = tracked_.on_all_ranks;
+  estimate.matrix.tracked = tracked_.on_all_ranks;
   restart();
   estimate.convergence =
       Iteration(response, p, theta_, problem_.iteration, prior_, ranks_).run([&](Iteration& state) {
@@ -72,7 +72,7 @@ boundary::Estimate Unfolding::run(Operator& response, const Vector& p, const Ite
 
 boundary::Estimate Unfolding::run_uncertified(Operator& response, const Vector& p) {
   boundary::Estimate estimate;
-  estimate.tracked = tracked_.on_all_ranks;
+  estimate.matrix.tracked = tracked_.on_all_ranks;
   restart();
   Iteration iteration(response, p, theta_, problem_.iteration, prior_, ranks_);
   iteration.advance([&](Iteration&) { monitor_.check(); });
@@ -90,7 +90,7 @@ void Unfolding::try_steps(Operator& response, const Vector& p, int steps,
 void Unfolding::read_out(boundary::Estimate& estimate) const {
   // A string, its value and its observed frequency, with room to sort them.
   const double each = 40 + 16 * static_cast<double>(problem_.observed.stride());
-  const double room = -ranks_.max_of(-problem_.host_memory);
+  const double room = -ranks_.max_of(-problem_.memory.host);
   if (each * tracked_.on_all_ranks > room) {
     const double listed = ranks_.max_of(count_above(theta_, boundary::smallest_reported));
     if (each * listed > room) {

@@ -21,11 +21,11 @@ struct Tracked {
 /// iteration.
 class Unfolding {
  public:
-  Unfolding(const boundary::Problem& problem, Tracked tracked, const Communicator& ranks,
+  Unfolding(const boundary::UnfoldingProblem& problem, Tracked tracked, const Communicator& ranks,
             boundary::Monitor& monitor);
 
   /// How many vectors of the tracked strings' length a problem needs.
-  static int vectors_for(const boundary::Problem& problem);
+  static int vectors_for(const boundary::UnfoldingProblem& problem);
 
   /// Puts the start into theta.
   void restart();
@@ -41,7 +41,7 @@ class Unfolding {
   void try_steps(Operator& response, const Vector& p, int steps, const Iteration::Observer& observer);
 
  private:
-  const boundary::Problem& problem_;
+  const boundary::UnfoldingProblem& problem_;
   Tracked tracked_;
   const Communicator& ranks_;
   boundary::Monitor& monitor_;

@@ -12,8 +12,8 @@ namespace kibu::solver {
 namespace {
 
 std::vector<const Block*> block_of_each_bit(const boundary::Measurement& measurement) {
-  std::vector<const Block*> blocks(measurement.blocks.size());
-  for (const Block& block : measurement.blocks) blocks[block.qubits.front()] = &block;
+  std::vector<const Block*> blocks(measurement.readout.blocks.size());
+  for (const Block& block : measurement.readout.blocks) blocks[block.qubits.front()] = &block;
   return blocks;
 }
 
@@ -28,7 +28,7 @@ struct RankedLink {
 std::vector<RankedLink> ranked_links(const boundary::Measurement& measurement) {
   const std::vector<const Block*> blocks = block_of_each_bit(measurement);
   std::vector<RankedLink> ranked;
-  for (const LinkedReadout& link : measurement.links) {
+  for (const LinkedReadout& link : measurement.readout.links()) {
     for (int place = 0; place < link.neighbours(); ++place) {
       const auto [without, with] = rates_by(link, place);
       ranked.push_back({std::abs(with - without) * blocks[link.neighbour(place)]->error_per_qubit(),
@@ -51,9 +51,9 @@ LinkedReadout by_reading(const LinkedReadout& link, int place) {
 
 }  // namespace
 
-AffordableLinks::AffordableLinks(const boundary::Problem& problem, const Communicator& ranks,
+AffordableLinks::AffordableLinks(const boundary::StructuredProblem& problem, const Communicator& ranks,
                                  const boundary::Monitor& monitor) {
-  if (problem.measurement.links.empty()) return;
+  if (problem.measurement.readout.links().empty()) return;
   const int width = problem.observed.width();
   Network network = learn_network(without_zeros({problem.observed, problem.measurement.frequencies}),
                                   problem.shots, {}, problem.structure.max_cells, ranks, monitor);
@@ -105,7 +105,7 @@ AffordableLinks::AffordableLinks(const boundary::Problem& problem, const Communi
 boundary::Measurement AffordableLinks::simplified(boundary::Measurement measurement) const {
   if (inexact_.empty()) return measurement;
   const std::vector<const Block*> blocks = block_of_each_bit(measurement);
-  for (LinkedReadout& link : measurement.links) {
+  for (LinkedReadout& link : std::get<std::vector<LinkedReadout>>(measurement.readout.correlations)) {
     for (int place = link.neighbours(); place-- > 0;) {
       if (inexact_.count({link.qubit, place}) == 0) continue;
       link = link.is_misread(place)

@@ -14,7 +14,7 @@ namespace kibu::solver {
 /// and a misread one is averaged out.
 class AffordableLinks {
  public:
-  AffordableLinks(const boundary::Problem& problem, const Communicator& ranks,
+  AffordableLinks(const boundary::StructuredProblem& problem, const Communicator& ranks,
                   const boundary::Monitor& monitor);
 
   /// The network that was learnt on the way, in an order that suits the links; nothing without links.

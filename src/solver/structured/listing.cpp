@@ -23,9 +23,10 @@ Vector log_divisors_of(const DigitResponse& response, const Keys& rows) {
 }  // namespace
 
 ExactPosterior::ExactPosterior(const Distribution& frequencies, const boundary::Measurement& measurement)
-    : encoding_(measurement.blocks, frequencies.width(), measurement.links),
+    : encoding_(measurement.readout.blocks, frequencies.width(), measurement.readout.links()),
       rows_(encoding_.encode(frequencies.strings)),
-      response_(encoding_.digit_matrices(measurement.blocks, measurement.links), rows_.digit_bits),
+      response_(encoding_.digit_matrices(measurement.readout.blocks, measurement.readout.links()),
+                rows_.digit_bits),
       frequencies_(to_device("kibu::p", frequencies.values)),
       log_divisors_(log_divisors_of(response_, rows_)) {}
 

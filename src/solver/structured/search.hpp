@@ -8,7 +8,7 @@ namespace kibu::solver {
 
 /// What all steps of one structured solve share.
 struct Setting {
-  const boundary::Problem& problem;
+  const boundary::StructuredProblem& problem;
   std::vector<Factor> factors;
   const MemoryBudget& memory;
   const Communicator& ranks;

@@ -13,7 +13,7 @@ namespace kibu::solver {
 namespace {
 
 std::vector<Factor> factors_by_first_bit(const boundary::Measurement& measurement) {
-  std::vector<Factor> factors = factors_of(measurement.blocks, measurement.links);
+  std::vector<Factor> factors = factors_of(measurement.readout.blocks, measurement.readout.links());
   std::sort(factors.begin(), factors.end(),
             [](const Factor& a, const Factor& b) { return a.read.front() < b.read.front(); });
   return factors;
@@ -54,9 +54,10 @@ double gain_from_memory(const Distribution& frequencies, const std::vector<doubl
   return best;
 }
 
-class StructuredSession final : public boundary::Session {
+class StructuredSession final : public boundary::StructuredSession {
  public:
-  StructuredSession(const boundary::Problem& problem, const Communicator& ranks, boundary::Monitor& monitor)
+  StructuredSession(const boundary::StructuredProblem& problem, const Communicator& ranks,
+                    boundary::Monitor& monitor)
       : problem_(problem),
         memory_(problem, ranks),
         links_(problem, ranks, monitor),
@@ -78,7 +79,7 @@ class StructuredSession final : public boundary::Session {
     boundary::Estimate estimate = finish(setting_, measurement, mixture_, true);
     estimate.setup_seconds = setup_seconds;
     if (!links_.warning().empty()) estimate.warnings.push_back(links_.warning());
-    estimate.lead_over_uniform =
+    fit_.lead_over_uniform =
         problem_.observed.width() <= 64 ? estimate.convergence.log_likelihood - uniform : HUGE_VAL;
     return estimate;
   }
@@ -97,7 +98,23 @@ class StructuredSession final : public boundary::Session {
         .draw(mixture_, problem_.observed, shots, ~problem_.seed, kind == Correction::likeliest);
   }
 
+  boundary::ModelFit fit() const override { return fit_; }
+
+  double score(const Distribution& left_out) override {
+    const Distribution frequencies = without_zeros({problem_.observed, measurement_.frequencies});
+    Mixture mixture = search_mixture(setting_, frequencies, links_.network());
+    Inference inference = setting_.inference_for(mixture.network);
+    const Fit fit = fit_by_em(inference, ShotShare(frequencies, setting_.ranks), std::move(mixture),
+                              tolerance(), problem_.iteration.max_iterations, setting_.monitor);
+    return inference.expect(fit.mixture, ShotShare(left_out, setting_.ranks)).log_likelihood;
+  }
+
  private:
+  /// Gains add up over the bits, so the tolerance is for each fifty of them.
+  double tolerance() const {
+    return problem_.iteration.tolerance * std::max(1.0, problem_.observed.width() / 50.0);
+  }
+
   /// Fits the parameters to all shots, and lists their mean posterior.
   boundary::Estimate finish(const Setting& setting, const boundary::Measurement& measurement,
                             Mixture& mixture, bool first) {
@@ -113,19 +130,11 @@ class StructuredSession final : public boundary::Session {
       if (!problem_.watched.empty())
         estimate.history.back().watched = exact.at(problem_.watched, fit.mixture, inference.row_logs(shots));
     };
-    // Gains add up over the bits, so the tolerance is for each fifty of them.
-    const double tolerance = problem_.iteration.tolerance * std::max(1.0, frequencies.width() / 50.0);
-    const Fit fit = fit_by_em(inference, shots, mixture, tolerance, problem_.iteration.max_iterations,
+    const Fit fit = fit_by_em(inference, shots, mixture, tolerance(), problem_.iteration.max_iterations,
                               setting.monitor, observe);
     mixture = fit.mixture;
     estimate.convergence = fit.convergence;
-    estimate.response = "junction-tree";
-    if (problem_.left_out.size() > 0) {
-      estimate.left_out_likelihood =
-          inference.expect(mixture, ShotShare(problem_.left_out, setting.ranks)).log_likelihood;
-      return estimate;
-    }
-
+    estimate.matrix.kind = "junction-tree";
     inference.expect(mixture, shots);
     const std::vector<double> row_logs = inference.row_logs(shots);
     const double draws = problem_.structure.draws > 0
@@ -144,31 +153,34 @@ class StructuredSession final : public boundary::Session {
     setting.monitor.check();
     estimate.probabilities =
         listing_of({leading_, from_rank(setting.ranks, 0, exact.at(leading_, mixture, row_logs))}, drawn);
-    estimate.tracked = static_cast<double>(estimate.probabilities.size());
-    estimate.missed = setting.ranks.max_of(gain_from_memory(frequencies, row_logs, problem_.shots));
-    estimate.model = {static_cast<int>(mixture.peaks.size()),
-                      kibu::total_of(mixture.peak_weights),
-                      kibu::total_of(mixture.cloud_weights),
-                      mixture.network.parents,
-                      inference.table_cells(),
-                      draws,
-                      ""};
+    estimate.matrix.tracked = static_cast<double>(estimate.probabilities.size());
+    if (!first) return estimate;
+    fit_.missed = setting.ranks.max_of(gain_from_memory(frequencies, row_logs, problem_.shots));
+    fit_.model = {static_cast<int>(mixture.peaks.size()),
+                  kibu::total_of(mixture.peak_weights),
+                  kibu::total_of(mixture.cloud_weights),
+                  mixture.network.parents,
+                  inference.table_cells(),
+                  draws,
+                  ""};
     return estimate;
   }
 
-  const boundary::Problem& problem_;
+  const boundary::StructuredProblem& problem_;
   MemoryBudget memory_;
   AffordableLinks links_;
   boundary::Measurement measurement_;
   Setting setting_;
   Mixture mixture_;
   BitStrings leading_;
+  boundary::ModelFit fit_;
 };
 
 }  // namespace
 
-SessionPointer open_structured(const boundary::Problem& problem, const Communicator& ranks,
-                               boundary::Monitor& monitor) {
+std::unique_ptr<boundary::StructuredSession> open_structured(const boundary::StructuredProblem& problem,
+                                                             const Communicator& ranks,
+                                                             boundary::Monitor& monitor) {
   return std::make_unique<StructuredSession>(problem, ranks, monitor);
 }
 

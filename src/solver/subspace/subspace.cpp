@@ -42,9 +42,11 @@ void sum_row_logs(const DigitResponse& response, const Keys& rows, const Vector&
 
 }  // namespace
 
-Subspace::Subspace(const boundary::Problem& problem, const Communicator& ranks, const MemoryBudget& memory)
+Subspace::Subspace(const boundary::Problem& problem, const TrackedStrings& tracked, const Communicator& ranks,
+                   const MemoryBudget& memory)
     : ranks_(ranks),
-      encoding_(problem.measurement.blocks, problem.observed.width(), problem.measurement.links) {
+      encoding_(problem.measurement.readout.blocks, problem.observed.width(),
+                problem.measurement.readout.links()) {
   const Keys none = encoding_.encode(BitStrings(problem.observed.width()));
   memory.require(std::ldexp(32.0, 2 * none.digit_bits) * none.digits, "the response's tables",
                  "use smaller blocks, or up to three neighbours a bit");
@@ -52,11 +54,9 @@ Subspace::Subspace(const boundary::Problem& problem, const Communicator& ranks, 
   row_order_ = sorted_order(observed);
   rows_ = pick(observed, row_order_);
 
-  const bool confined = problem.start.size() > 0 && problem.smoothing == 0 && problem.default_prior <= 0;
-  const int distance = problem.algorithm == boundary::Algorithm::m3 ? 0 : problem.distance;
-  columns_ = confined ? rows_.blank(0) : hamming_ball(rows_, encoding_, distance, memory);
-  const Keys listed =
-      concatenate(encoding_.encode(problem.prior.strings), encoding_.encode(problem.start.strings));
+  const int distance = tracked.distance.value_or(0);
+  columns_ = tracked.distance ? hamming_ball(rows_, encoding_, distance, memory) : rows_.blank(0);
+  const Keys listed = encoding_.encode(tracked.listed);
   if (listed.size() > 0) columns_ = sorted_unique(concatenate(columns_, listed));
   all_columns_ = static_cast<double>(columns_.size());
   const Indices share = ranks.size() == 1 ? Indices()
@@ -80,8 +80,8 @@ void Subspace::set_frequencies(const std::vector<double>& frequencies) {
 
 void Subspace::set_response(const boundary::Measurement& measurement) {
   set_frequencies(measurement.frequencies);
-  response_ =
-      DigitResponse(encoding_.digit_matrices(measurement.blocks, measurement.links), rows_.digit_bits);
+  response_ = DigitResponse(encoding_.digit_matrices(measurement.readout.blocks, measurement.readout.links()),
+                            rows_.digit_bits);
   log_diagonal_ = uninitialized<Vector>("kibu::subspace::diagonal", rows_.size());
   log_row_scales_ = uninitialized<Vector>("kibu::subspace::scales", rows_.size());
   sum_row_logs(response_, rows_, log_diagonal_, log_row_scales_);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "boundary/module.hpp"
 #include "kibu/kokkos/operator.hpp"
 #include "solver/device/memory.hpp"
@@ -7,13 +9,19 @@
 
 namespace kibu::solver {
 
+/// The columns of a subspace: the strings within a distance of an observed one, if one is given, and listed
+/// ones.
+struct TrackedStrings {
+  std::optional<int> distance = 0;
+  BitStrings listed = {};
+};
+
 /// The rows and columns of a reduced problem, with its response. Each row is divided by about its largest
 /// entry, so that thousands of bits do not underflow.
 class Subspace {
  public:
-  /// The columns are the Hamming ball and the strings that the prior and the start list. A start without
-  /// smoothing stays zero elsewhere, so then the ball is left out.
-  Subspace(const boundary::Problem& problem, const Communicator& ranks, const MemoryBudget& memory);
+  Subspace(const boundary::Problem& problem, const TrackedStrings& tracked, const Communicator& ranks,
+           const MemoryBudget& memory);
 
   /// Throws boundary::UnexplainedString if a row with any frequency has no column.
   void set_response(const boundary::Measurement& measurement);

@@ -1,12 +1,12 @@
 #pragma once
 
-#include "estimator/part.hpp"
+#include "estimator/marginal.hpp"
 
 namespace kibu {
 
 /// Compares a structured estimate with the exact inverse: on single bits, pairs, parities that are in none of
-/// the model's tables, and the parity of all bits. The bits that it names are the problem's own.
-SelfCheck check_against_inverse(const Context& context, const boundary::Problem& problem,
+/// the model's tables, and the parity of all bits. The bits that it names are the counts'.
+SelfCheck check_against_inverse(const Context& context, const Marginal& marginal,
                                 const Distribution& estimate, const Structure& model);
 
 }  // namespace kibu

@@ -1,4 +1,4 @@
-#include "estimator/self_check.hpp"
+#include "estimator/verdicts/self_check.hpp"
 
 #include <algorithm>
 #include <array>
@@ -8,9 +8,8 @@
 
 #include "distributions/allotment.hpp"
 #include "distributions/resampling.hpp"
-#include "estimator/inverse_terms.hpp"
+#include "options/validation.hpp"
 #include "response/blocks.hpp"
-#include "response/links.hpp"
 
 namespace kibu {
 namespace {
@@ -75,20 +74,20 @@ double parity_of(const std::vector<int>& bits, const Distribution& distribution)
 }
 
 /// Readings of the estimate, about as many as there were shots.
-Distribution read_with_links(const boundary::Problem& problem, const Distribution& estimate) {
-  const std::vector<std::int64_t> copies = allotted(estimate.values, std::clamp(problem.shots, 2e4, 1e5));
+Distribution readings_of(const Response& response, double shots, const Distribution& estimate) {
+  const std::vector<std::int64_t> copies = allotted(estimate.values, std::clamp(shots, 2e4, 1e5));
   BitStrings strings(estimate.width());
   for (std::size_t i = 0; i < copies.size(); ++i) {
     for (std::int64_t copy = 0; copy < copies[i]; ++copy) strings.append(estimate.strings, i);
   }
   std::mt19937_64 random = random_stream(0, 2);
-  misread_with_links(strings, problem.measurement.blocks, problem.measurement.links, random);
+  response.misread(strings, random);
   std::vector<double> values(strings.size(), 1 / static_cast<double>(strings.size()));
   return {std::move(strings), std::move(values)};
 }
 
 /// All pairs together: each can be right within its error while a fixed number of ones is lost.
-void check_ones(const boundary::Problem& problem, const Distribution& estimate, SelfCheck& check) {
+void check_ones(const Marginal& marginal, double shots, const Distribution& estimate, SelfCheck& check) {
   double mean = 0;
   double square = 0;
   for (std::size_t i = 0; i < estimate.size(); ++i) {
@@ -101,8 +100,8 @@ void check_ones(const boundary::Problem& problem, const Distribution& estimate, 
   check.ones_variance = std::max(square - mean * mean, 0.0);
 
   // For each reading, unbiased estimates of its number of ones and of what the readout adds to their square.
-  std::vector<std::array<double, 2>> of_rows(problem.observed.size());
-  for (const Block& block : problem.measurement.blocks) {
+  std::vector<std::array<double, 2>> of_rows(marginal.strings().size());
+  for (const Block& block : marginal.measured().response->mean_blocks()) {
     const std::optional<Block> inverse = inverse_of(block);
     if (!inverse) return;
     std::vector<std::array<double, 2>> table(block.states());
@@ -115,7 +114,7 @@ void check_ones(const boundary::Problem& problem, const Distribution& estimate, 
       table[read][1] += table[read][0] * table[read][0];
     }
     for (std::size_t i = 0; i < of_rows.size(); ++i) {
-      const auto& [ones, excess] = table[problem.observed.value_of(i, block.qubits)];
+      const auto& [ones, excess] = table[marginal.strings().value_of(i, block.qubits)];
       of_rows[i] = {of_rows[i][0] + ones, of_rows[i][1] + excess};
     }
   }
@@ -123,22 +122,24 @@ void check_ones(const boundary::Problem& problem, const Distribution& estimate, 
   double scatter = 0;
   for (std::size_t i = 0; i < of_rows.size(); ++i) {
     const double term = std::pow(of_rows[i][0] - mean, 2) - of_rows[i][1];
-    variance += problem.measurement.frequencies[i] * term;
-    scatter += problem.measurement.frequencies[i] * term * term;
+    variance += marginal.measured().frequencies[i] * term;
+    scatter += marginal.measured().frequencies[i] * term * term;
   }
-  const double error = std::sqrt(std::max(scatter - variance * variance, 1.0) / problem.shots);
+  const double error = std::sqrt(std::max(scatter - variance * variance, 1.0) / shots);
   if (std::abs(std::max(variance, 0.0) - check.ones_variance) > std::max({4 * error, 0.15, 0.15 * variance}))
     check.inverse_ones_variance = variance;
 }
 
 }  // namespace
 
-SelfCheck check_against_inverse(const Context& context, const boundary::Problem& problem,
+SelfCheck check_against_inverse(const Context& context, const Marginal& marginal,
                                 const Distribution& estimate, const Structure& model) {
-  const int width = problem.observed.width();
+  const int width = marginal.width();
+  const double shots = likely_shots(context.counts);
+  const Response& response = *marginal.measured().response;
 
-  InverseTerms inverse(problem.measurement.blocks, width);
-  InverseTerms plain({}, width);
+  UnbiasedWeights inverse(response.mean_blocks(), width);
+  UnbiasedWeights plain({}, width);
   std::vector<std::vector<int>> checked;
   for (const std::vector<int>& bits : parities_to_check(width, model.parents)) {
     const Product product{bits, std::string(bits.size(), 'z')};
@@ -147,18 +148,18 @@ SelfCheck check_against_inverse(const Context& context, const boundary::Problem&
     inverse.add(product, 1);
     if (bits.size() <= light_weight) plain.add(product, 1);
   }
-  const boundary::Moments exact = context.module->moments(problem.observed, problem.measurement.frequencies,
+  const boundary::Moments exact = context.module->moments(marginal.strings(), marginal.measured().frequencies,
                                                           inverse.sums(), context.monitor);
   const boundary::Moments listed =
       context.module->moments(estimate.strings, estimate.values, plain.sums(), context.monitor);
 
-  // Links bias the inverse. Readings of the estimate itself show by how much.
-  const bool linked = !problem.measurement.links.empty();
-  const Distribution readings = linked ? read_with_links(problem, estimate) : Distribution{};
+  // Correlations bias the inverse of the mean rates. Readings of the estimate itself show by how much.
+  const bool correlated = !response.is_product();
+  const Distribution readings = correlated ? readings_of(response, shots, estimate) : Distribution{};
   const boundary::Moments biased =
-      linked ? context.module->moments(readings.strings, readings.values, inverse.sums(), context.monitor)
-             : boundary::Moments{};
-  const double spread = 1 / problem.shots + (linked ? 1 / static_cast<double>(readings.size()) : 0);
+      correlated ? context.module->moments(readings.strings, readings.values, inverse.sums(), context.monitor)
+                 : boundary::Moments{};
+  const double spread = 1 / shots + (correlated ? 1 / static_cast<double>(readings.size()) : 0);
   SelfCheck check;
   check.compared = static_cast<int>(checked.size());
   // By chance, the worst of them passes this in about one run of a thousand.
@@ -166,17 +167,19 @@ SelfCheck check_against_inverse(const Context& context, const boundary::Problem&
   for (std::size_t k = 0, light = 0; k < checked.size(); ++k) {
     const double value =
         checked[k].size() <= light_weight ? listed.means[light++] : parity_of(checked[k], estimate);
-    const double mean = exact.means[k] - (linked ? biased.means[k] - value : 0);
+    const double mean = exact.means[k] - (correlated ? biased.means[k] - value : 0);
     // A parity near 1 has few shots against it, and their number is as uncertain as the larger estimate says.
     const double nearest = std::clamp(mean, -1.0, 1.0);
     const double variance =
         std::max(exact.squares[k] - exact.means[k] * exact.means[k], 1 - value * value) * spread +
-        (model.draws > 0 ? (1 - value * value) / model.draws : 0) + 4 / (problem.shots * problem.shots);
+        (model.draws > 0 ? (1 - value * value) / model.draws : 0) + 4 / (shots * shots);
     const double errors = std::abs(value - nearest) / std::sqrt(variance);
     if (!std::isfinite(errors) || (errors <= check.standard_errors && !check.bits.empty())) continue;
     check = {check.compared, checked[k], value, mean, errors, check.limit};
   }
-  if (!linked) check_ones(problem, estimate, check);
+  if (!correlated) check_ones(marginal, shots, estimate, check);
+  for (int& bit : check.bits) bit = marginal.closure()[bit];
+  std::sort(check.bits.begin(), check.bits.end());
   return check;
 }
 

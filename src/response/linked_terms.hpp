@@ -22,7 +22,7 @@ class LinkedTerms {
     /// The product's own parity, if it is one, has the largest weight.
     Sum sum;
     /// The likely size of what was too small to keep; infinite if the product could not be corrected.
-    double doubt = 0;
+    double truncation_error = 0;
   };
 
   /// The blocks are single bits. Terms below a small part of the shots' standard error are left out.

@@ -1,4 +1,4 @@
-#include "estimator/correction_made.hpp"
+#include "estimator/verdicts/correction_made.hpp"
 
 #include <algorithm>
 #include <array>

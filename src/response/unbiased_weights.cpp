@@ -1,14 +1,15 @@
-#include "estimator/inverse_terms.hpp"
+#include "response/unbiased_weights.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "kibu/calibration.hpp"
 #include "response/blocks.hpp"
 
 namespace kibu {
 
-InverseTerms::InverseTerms(std::vector<Block> blocks, int width)
-    : blocks_(std::move(blocks)), block_of_bit_(width, -1) {
+UnbiasedWeights::UnbiasedWeights(std::vector<Block> blocks, int width, std::vector<int> qubits)
+    : blocks_(std::move(blocks)), qubits_(std::move(qubits)), block_of_bit_(width, -1) {
   for (std::size_t block = 0; block < blocks_.size(); ++block) {
     for (const int bit : blocks_[block].qubits) block_of_bit_[bit] = static_cast<int>(block);
   }
@@ -21,7 +22,7 @@ InverseTerms::InverseTerms(std::vector<Block> blocks, int width)
   known_factors_.resize(blocks_.size());
 }
 
-const Block& InverseTerms::inverse_at(int block) {
+const Block& UnbiasedWeights::inverse_at(int block) {
   Block& inverse = inverses_[block];
   if (inverse.qubits.empty()) {
     inverse = inverse_of(blocks_[block]).value_or(Block{});
@@ -30,14 +31,14 @@ const Block& InverseTerms::inverse_at(int block) {
   return inverse;
 }
 
-int InverseTerms::singular_bit(const Product& product) {
+int UnbiasedWeights::singular_bit(const Product& product) {
   for (const int bit : product.bits) {
     if (inverse_at(block_of_bit_[bit]).matrix.empty()) return bit;
   }
   return -1;
 }
 
-int InverseTerms::factor_for(int block, const std::string& letters) {
+int UnbiasedWeights::factor_for(int block, const std::string& letters) {
   const auto [known, is_new] =
       known_factors_[block].try_emplace(letters, static_cast<int>(sums_.factors.size()));
   if (!is_new) return known->second;
@@ -57,7 +58,7 @@ int InverseTerms::factor_for(int block, const std::string& letters) {
   return known->second;
 }
 
-void InverseTerms::add(const Product& product, double weight) {
+void UnbiasedWeights::add(const Product& product, double weight) {
   for (std::size_t k = 0; k < product.bits.size(); ++k) {
     const int block = block_of_bit_[product.bits[k]];
     const std::vector<int>& bits = blocks_[block].qubits;
@@ -73,6 +74,41 @@ void InverseTerms::add(const Product& product, double weight) {
   }
   sums_.term_starts.push_back(static_cast<int>(sums_.uses.size()));
   sums_.weights.push_back(weight);
+}
+
+CalibrationEffects UnbiasedWeights::effects_on(int sum, const boundary::Moments& moments) const {
+  CalibrationEffects effects;
+  for (int term = sums_.sum_starts[sum]; term < sums_.sum_starts[sum + 1]; ++term) {
+    for (int use = sums_.term_starts[term]; use < sums_.term_starts[term + 1]; ++use) {
+      const Block& block = block_of(sums_.uses[use]);
+      if (block.shots.empty()) continue;
+      // A factor is u = o R^-1, so a change of R changes it by -u dR R^-1.
+      const Block& inverse = inverses_[factor_blocks_[sums_.uses[use]]];
+      const double* values = &sums_.values[sums_.factors[sums_.uses[use]].first_value];
+      const std::size_t first = static_cast<std::size_t>(qubits_[block.qubits.front()])
+                                << (2 * max_block_qubits);
+      for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
+        double reach = 0;
+        double mean = 0;
+        for (std::size_t read = 0; read < block.states(); ++read) {
+          reach += inverse.at(prepared, read) * moments.slopes[moments.slope_starts[use] + read];
+          mean += block.at(read, prepared) * values[read];
+        }
+        for (std::size_t read = 0; read < block.states(); ++read) {
+          effects.emplace_back(first + prepared * block.states() + read,
+                               sums_.weights[term] * reach * (values[read] - mean) *
+                                   std::sqrt(block.at(read, prepared) / block.shots[prepared]));
+        }
+      }
+    }
+  }
+  std::sort(effects.begin(), effects.end());
+  CalibrationEffects totals;
+  for (const auto& [number, effect] : effects) {
+    if (totals.empty() || totals.back().first != number) totals.emplace_back(number, 0);
+    totals.back().second += effect;
+  }
+  return totals;
 }
 
 }  // namespace kibu

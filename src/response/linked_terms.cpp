@@ -1,4 +1,4 @@
-#include "estimator/linked_terms.hpp"
+#include "response/linked_terms.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,0 +1,58 @@
+#include "estimator/marginal.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "distributions/distributions.hpp"
+
+namespace kibu {
+
+std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits,
+                                     const Options& options, double base) {
+  std::vector<int> places = bits;
+  if (given.width() == static_cast<int>(options.marginal.size())) {
+    for (int& bit : places)
+      bit = static_cast<int>(std::find(options.marginal.begin(), options.marginal.end(), bit) -
+                             options.marginal.begin());
+    if (*std::max_element(places.begin(), places.end()) >= given.width()) return std::nullopt;
+  }
+  Distribution excess = given;
+  for (double& value : excess.values) value -= base;
+  excess = marginal_of(excess, places);
+  for (double& value : excess.values) value += base;
+  return excess;
+}
+
+Marginal::Marginal(const Context& context, std::vector<int> bits)
+    : counts_(context.counts), bits_(std::move(bits)), closure_(context.response().closure(bits_)) {
+  if (closure_ != first_bits(counts_.width()))
+    strings_ = distinct_on(counts_.outcomes.strings, closure_, rows_);
+  measured_ = cut(context.measured);
+}
+
+Sample Marginal::cut(const Sample& whole) const {
+  if (is_whole()) return whole;
+  Sample own{{}, whole.response->restricted(closure_)};
+  if (whole.frequencies.empty()) return own;
+  own.frequencies.resize(strings_.size());
+  for (std::size_t i = 0; i < rows_.size(); ++i) own.frequencies[rows_[i]] += whole.frequencies[i];
+  return own;
+}
+
+Distribution Marginal::summed_out(Distribution distribution) const {
+  return sums_out() ? marginal_of(distribution, first_bits(bits_.size())) : std::move(distribution);
+}
+
+double Marginal::unique_share() const {
+  // Without the number of shots, the rarest reading counts as a single one unless it is more frequent than
+  // this.
+  constexpr double largest_single_shot = 0.01;
+  const std::vector<double>& frequencies = measured_.frequencies;
+  const double once = counts_.shots > 0 ? 1 / counts_.shots
+                                        : std::min(*std::min_element(frequencies.begin(), frequencies.end()),
+                                                   largest_single_shot);
+  return std::accumulate(frequencies.begin(), frequencies.end(), 0.0,
+                         [&](double sum, double value) { return value < 1.5 * once ? sum + value : sum; });
+}
+
+}  // namespace kibu

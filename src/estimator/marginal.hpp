@@ -1,0 +1,46 @@
+#pragma once
+
+#include "estimator/context.hpp"
+
+namespace kibu {
+
+/// A distribution of the options on some bits of the counts, or nothing if it does not cover them all.
+/// Values that fall together add up their excess over `base`.
+std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits,
+                                     const Options& options, double base = 0);
+
+/// The counts and their response on some bits. Those that their readout depends on are unfolded with them,
+/// and summed out afterwards.
+class Marginal {
+ public:
+  Marginal(const Context& context, std::vector<int> bits);
+
+  const std::vector<int>& bits() const { return bits_; }
+  /// `bits`, and then the others. The strings and the response are on these.
+  const std::vector<int>& closure() const { return closure_; }
+  int width() const { return static_cast<int>(closure_.size()); }
+  bool sums_out() const { return closure_.size() > bits_.size(); }
+  bool is_whole() const { return rows_.empty(); }
+
+  const BitStrings& strings() const { return is_whole() ? counts_.outcomes.strings : strings_; }
+  const Sample& measured() const { return measured_; }
+  /// The place of one of the counts' outcomes among the strings.
+  std::size_t row_of(std::size_t outcome) const { return is_whole() ? outcome : rows_[outcome]; }
+  /// The share of the shots whose reading no other shot has.
+  double unique_share() const;
+
+  /// A sample of all bits, on the closure. One without frequencies stays so.
+  Sample cut(const Sample& whole) const;
+  /// From the closure to `bits`.
+  Distribution summed_out(Distribution distribution) const;
+
+ private:
+  const Counts& counts_;
+  std::vector<int> bits_;
+  std::vector<int> closure_;
+  BitStrings strings_;
+  std::vector<std::uint32_t> rows_;
+  Sample measured_;
+};
+
+}  // namespace kibu

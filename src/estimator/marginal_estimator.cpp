@@ -1,0 +1,119 @@
+#include "estimator/marginal_estimator.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include <fmt/format.h>
+
+#include "distributions/distributions.hpp"
+#include "distributions/resampling.hpp"
+#include "estimator/verdicts/wording.hpp"
+#include "options/validation.hpp"
+#include "ranks/spread_outcomes.hpp"
+#include "text/byte_size.hpp"
+
+namespace kibu {
+namespace {
+
+/// A sum may lack what is too small to list, and what the weakest screened entries have yet to catch up with.
+void require_whole(double total, const boundary::Estimate& estimate) {
+  const double slack = (estimate.matrix.kind == "screened" ? 0.01 : 1e-6) +
+                       std::min(estimate.matrix.tracked * boundary::smallest_reported, 0.01);
+  if (std::abs(total - 1) <= slack) return;
+  throw boundary::SolverFailure(
+      fmt::format("the probabilities sum to {:.6g}, not 1. That is kibu's fault, not your input's; please "
+                  "report it with the file from `kibu backends --check -o FILE`",
+                  total));
+}
+
+Method method_for(const Options& options, int width, bool is_auxiliary) {
+  return resolved_method(is_auxiliary && options.method == Method::structured ? Options() : options, width);
+}
+
+}  // namespace
+
+MarginalEstimator::MarginalEstimator(const Context& context, std::vector<int> bits, const Purpose& purpose)
+    : context_(context),
+      marginal_(context, std::move(bits)),
+      is_auxiliary_(purpose.is_auxiliary),
+      method_(method_for(context.options, marginal_.width(), is_auxiliary_)),
+      solver_(solver_for(method_, context, marginal_, purpose)) {}
+
+boundary::Estimate MarginalEstimator::solve() {
+  boundary::Estimate estimate;
+  try {
+    estimate = solver_->solve();
+    if (!is_auxiliary_ && context_.options.correction != Correction::none)
+      correct_shots(estimate.probabilities);
+  } catch (const boundary::UnexplainedString& error) {
+    throw InputError(wording::impossible_string(context_, marginal_, method_, error.row(), false));
+  }
+  context_.resamples == 0 ? solver_->release() : solver_->prepare_resamples(estimate.probabilities);
+  normalise(estimate);
+  return estimate;
+}
+
+void MarginalEstimator::normalise(boundary::Estimate& estimate) const {
+  std::vector<double>& values = estimate.probabilities.values;
+  const double total = holders().sum_of(total_of(values));
+  if (unfolds(method_)) require_whole(total, estimate);
+  if (!std::isfinite(total)) {
+    throw InputError(
+        fmt::format("--method {} overflows on this calibration; unfold instead", name_of(method_)));
+  }
+  if (!unfolds(method_)) return;
+  for (double& value : values) value /= total;
+}
+
+Distribution MarginalEstimator::finish(Distribution on_closure) const {
+  Distribution own = marginal_.summed_out(std::move(on_closure));
+  if (marginal_.sums_out()) own = without_overlap(std::move(own), holders());
+  return context_.options.project && !unfolds(method_) ? nearest_probabilities(own) : std::move(own);
+}
+
+void MarginalEstimator::correct_shots(const Distribution& estimate) {
+  const Counts& counts = context_.counts;
+  const std::vector<std::int64_t> of_outcomes = shots_of_outcomes(counts);
+  const double bytes = counts.shots * (24.0 * static_cast<double>(marginal_.strings().stride()) + 16);
+  if (context_.ranks->max_of(bytes > context_.memory.host ? 1 : 0) > 0)
+    throw MachineError("correcting so many shots needs " + describe_bytes(bytes) +
+                       " of memory; correct them in parts");
+  std::vector<std::int64_t> shots(marginal_.strings().size());
+  for (std::size_t i = 0; i < of_outcomes.size(); ++i) shots[marginal_.row_of(i)] += of_outcomes[i];
+
+  BitStrings sources = solver_->correct(estimate, shots);
+  if (marginal_.sums_out()) sources = cut_to(sources, first_bits(marginal_.bits().size()));
+
+  std::vector<std::int64_t> next(shots.size());
+  std::exclusive_scan(shots.begin(), shots.end(), next.begin(), std::int64_t{0});
+  corrected_ = BitStrings(sources.width());
+  for (const std::uint32_t outcome : counts.sequence)
+    corrected_.append(sources, next[marginal_.row_of(outcome)]++);
+  for (std::size_t i = 0; i < of_outcomes.size() && counts.sequence.empty(); ++i) {
+    for (std::int64_t shot = 0; shot < of_outcomes[i]; ++shot)
+      corrected_.append(sources, next[marginal_.row_of(i)]++);
+  }
+}
+
+Sample MarginalEstimator::own_resample(const Sample& whole, std::mt19937_64& random) const {
+  Sample own = marginal_.cut(whole);
+  if (own.frequencies.empty())
+    own.frequencies = resampled(marginal_.measured().frequencies, context_.counts.shots, random);
+  return own;
+}
+
+std::vector<boundary::Estimate> MarginalEstimator::resolve_all(const std::vector<Sample>& own) {
+  std::vector<boundary::Estimate> estimates;
+  try {
+    estimates = solver_->resolve_all(own);
+  } catch (const boundary::UnexplainedString& error) {
+    throw InputError(wording::impossible_string(context_, marginal_, method_, error.row(), true));
+  }
+  for (boundary::Estimate& estimate : estimates) {
+    normalise(estimate);
+    estimate.probabilities = finish(std::move(estimate.probabilities));
+  }
+  return estimates;
+}
+
+}  // namespace kibu

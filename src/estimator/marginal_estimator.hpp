@@ -1,0 +1,44 @@
+#pragma once
+
+#include "estimator/solvers/solver.hpp"
+
+namespace kibu {
+
+/// The distribution of some of the counts' bits: the result's own, or those that an observable touches.
+class MarginalEstimator {
+ public:
+  MarginalEstimator(const Context& context, std::vector<int> bits, const Purpose& purpose);
+
+  const Marginal& marginal() const { return marginal_; }
+  Method method() const { return method_; }
+  const Communicator& holders() const { return solver_->holders(); }
+
+  /// On the marginal's closure, where it can be judged; `finish` takes it to the bits that were asked for.
+  boundary::Estimate solve();
+  Distribution finish(Distribution on_closure) const;
+
+  // The rest come after `solve`.
+  std::optional<Structure> model() const { return solver_->model(); }
+  /// The shots' corrections, if the options ask for them.
+  BitStrings take_corrected() { return std::move(corrected_); }
+  /// A resample on the marginal. If it has no frequencies, they are drawn for these bits alone, which is far
+  /// cheaper than for all bits.
+  Sample own_resample(const Sample& whole, std::mt19937_64& random) const;
+  /// How many of those are best given to `resolve_all` together.
+  std::size_t batch_size() const { return solver_->batch_size(); }
+  /// Finished estimates.
+  std::vector<boundary::Estimate> resolve_all(const std::vector<Sample>& own);
+
+ private:
+  void normalise(boundary::Estimate& estimate) const;
+  void correct_shots(const Distribution& estimate);
+
+  const Context& context_;
+  Marginal marginal_;
+  bool is_auxiliary_;
+  Method method_;
+  std::unique_ptr<Solver> solver_;
+  BitStrings corrected_;
+};
+
+}  // namespace kibu

@@ -1,0 +1,34 @@
+#include "estimator/solvers/structured_solver.hpp"
+
+#include <fmt/format.h>
+
+#include "estimator/solvers/hand_over.hpp"
+#include "options/validation.hpp"
+
+namespace kibu {
+
+boundary::Estimate StructuredSolver::solve() {
+  const Options& options = context_.options;
+  problem_ = {problem_for(purpose_), options.structure, options.top, options.seed};
+  boundary::Estimate estimate = solve_with([&] {
+    auto session = context_.module->open_structured(problem_, *context_.ranks, context_.monitor);
+    structured_ = session.get();
+    return session;
+  });
+  const boundary::ModelFit fit = structured_->fit();
+  model_ = fit.model;
+  const std::string reason = reason_to_hand_over(context_, problem_, fit);
+  if (reason.empty()) return estimate;
+
+  session_.reset();
+  const Method plain = resolved_method({}, marginal_.width());
+  model_.draws = 0;
+  model_.handed_over_to = name_of(plain);
+  plain_ = solver_for(plain, context_, marginal_, purpose_);
+  estimate = plain_->solve();
+  estimate.warnings.push_back(
+      fmt::format("handed over to plain IBU ({}): {}", model_.handed_over_to, reason));
+  return estimate;
+}
+
+}  // namespace kibu

@@ -1,0 +1,102 @@
+#include "estimator/verdicts/distribution.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "estimator/verdicts/correction_made.hpp"
+#include "estimator/verdicts/self_check.hpp"
+#include "estimator/verdicts/wording.hpp"
+#include "options/validation.hpp"
+#include "ranks/all_ranks.hpp"
+#include "response/blocks.hpp"
+
+namespace kibu {
+namespace {
+
+void judge_convergence(const Options& options, const CorrectionMade& made, Result& result) {
+  // A smaller gap certifies the maximum. A weak bit's chance of 1 may be this far from its own readings'.
+  constexpr double certain_gap = 1e-6;
+  constexpr double weak_bit_tolerance = 0.005;
+
+  Convergence& convergence = result.convergence;
+  if (!convergence.converged) return result.warnings.push_back(wording::not_converged(options, result));
+  // A step moves a bit by about its contrast squared times the way that is left.
+  const bool seeks_maximum =
+      !has_prior(options) && options.start != Start::given && options.iteration.keep_top == 0;
+  if (!seeks_maximum || result.undercorrected || !(convergence.likelihood_gap > certain_gap)) return;
+  for (const CorrectionMade::WeakBit& weak : made.weak_bits) {
+    if (std::abs(weak.estimated - weak.likeliest) < weak_bit_tolerance) continue;
+    convergence.converged = false;
+    return result.warnings.push_back(wording::held_up_by(weak));
+  }
+}
+
+void judge_correction(const Context& context, const Marginal& marginal, const CorrectionMade& made,
+                      Result& result) {
+  constexpr double fewest_shots = 10;
+  constexpr double many_unique = 0.5;
+  constexpr double some_unique = 0.1;
+  // In a shot; with fewer there is little to correct.
+  constexpr double least_misreads = 0.05;
+
+  result.corrected_share = made.share;
+  const double share = made.share.value_or(1);
+  if (!unfolds(result.method) || share >= 0.5 || !result.convergence.converged) return;
+  // Without unique shots, what is left is the part of the inverse that no distribution can reach.
+  const double unique = marginal.unique_share();
+  const double shots = likely_shots(context.counts);
+  result.undercorrected =
+      shots >= fewest_shots && (unique >= many_unique ? made.misreads >= least_misreads
+                                                      : unique >= some_unique && made.left * shots > 1);
+  if (result.undercorrected) result.warnings.push_back(wording::hardly_corrected(share, unique));
+}
+
+void judge_model(const Context& context, const Marginal& marginal, const Distribution& estimate,
+                 const Structure& model, Result& result) {
+  const SelfCheck& check = result.check.emplace(check_against_inverse(context, marginal, estimate, model));
+  if (context.counts.shots == 0)
+    result.warnings.push_back(wording::shots_guessed(likely_shots(context.counts)));
+  if (check.inverse_ones_variance) result.warnings.push_back(wording::number_of_ones_missed(check));
+  if (check.standard_errors > check.limit) result.warnings.push_back(wording::parity_missed(check));
+}
+
+double overhead_of(const Context& context) {
+  const Response& response = context.response();
+  if (!response.has_mean_blocks()) return std::nan("");
+  const std::vector<int>& marginal = context.options.marginal;
+  double overhead = 1;
+  for (const Block& block : response.mean_blocks()) {
+    if (marginal.empty() || std::find_first_of(block.qubits.begin(), block.qubits.end(), marginal.begin(),
+                                               marginal.end()) != block.qubits.end())
+      overhead *= std::pow(magnification_of(block), 2);
+  }
+  return overhead;
+}
+
+}  // namespace
+
+void judge_distribution(const Context& context, const MarginalEstimator& estimator,
+                        const Distribution& estimate, Result& result) {
+  const Options& options = context.options;
+  const Marginal& marginal = estimator.marginal();
+  CorrectionMade made;
+  if (maximises_likelihood(result.method)) {
+    made = correction_made(marginal.strings(), marginal.measured().frequencies, estimate,
+                           marginal.measured().response->mean_blocks(), estimator.holders());
+    for (CorrectionMade::WeakBit& weak : made.weak_bits) weak.bit = marginal.closure()[weak.bit];
+  }
+  judge_correction(context, marginal, made, result);
+  judge_convergence(options, made, result);
+  if (result.model)
+    judge_model(context, marginal, from_all_ranks(estimator.holders(), estimate), *result.model, result);
+  if (options.screening > 0 && result.screening_error > options.screening)
+    result.warnings.push_back(wording::screened_too_much(result.screening_error));
+  if (!context.response().is_product() && !maximises_likelihood(result.method)) {
+    result.warnings.push_back(wording::correlations_ignored(result.method));
+  } else if (!context.response().is_self_contained(marginal.closure())) {
+    result.warnings.push_back(wording::neighbours_averaged());
+  }
+  result.overhead = overhead_of(context);
+}
+
+}  // namespace kibu

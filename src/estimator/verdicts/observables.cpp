@@ -1,0 +1,73 @@
+#include "estimator/verdicts/observables.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "estimator/verdicts/wording.hpp"
+#include "options/validation.hpp"
+
+namespace kibu {
+namespace {
+
+/// In parts of an observable's scale: a bias too small to mention, and an error too large to be of use.
+constexpr double negligible_truncation = 0.002;
+constexpr double negligible_bias = 0.005;
+constexpr double useless_error = 0.25;
+/// Below this, the noise is that of the shots and not of correcting them.
+constexpr double notable_overhead = 2;
+
+/// One warning for all observables with a flaw.
+class SharedWarning {
+ public:
+  template <class Describe>
+  void add(Describe describe) {
+    if (count_++ == 0) first_ = describe();
+  }
+  void give(std::vector<std::string>& warnings) const {
+    if (count_ > 0) warnings.push_back(wording::and_so_for_more(first_, count_ - 1));
+  }
+
+ private:
+  std::string first_;
+  int count_ = 0;
+};
+
+}  // namespace
+
+void judge_observables(const Context& context, const std::vector<ObservableEvidence>& evidence,
+                       Result& result) {
+  SharedWarning undetermined;
+  SharedWarning noisy;
+  SharedWarning beyond;
+  SharedWarning biased;
+  SharedWarning truncated;
+  const double shots = likely_shots(context.counts);
+  const bool should_match_inverse = !has_prior(context.options) && context.response().is_product();
+  for (std::size_t k = 0; k < evidence.size(); ++k) {
+    const Quantity& observable = result.observables[k];
+    const ObservableEvidence& known = evidence[k];
+    if (known.undetermined > 0) {
+      undetermined.add([&] { return wording::undetermined(observable); });
+      continue;
+    }
+    const double error =
+        observable.standard_error.value_or(known.scale * std::sqrt(observable.overhead / shots));
+    const double in_range =
+        std::clamp(known.unbiased, known.constant - known.scale, known.constant + known.scale);
+    if (known.truncation_error > std::max(error, negligible_truncation * known.scale))
+      truncated.add([&] { return wording::truncated(observable, known.truncation_error); });
+    if (!(error < useless_error * known.scale) && observable.overhead > notable_overhead) {
+      noisy.add([&] { return wording::too_noisy(observable, error); });
+    } else if (std::abs(observable.value - known.constant) >
+               (1 + negligible_bias) * known.scale + 4 * error) {
+      beyond.add([&] { return wording::out_of_range(observable); });
+    } else if (should_match_inverse &&
+               std::abs(observable.value - in_range) > 3 * error + negligible_bias * known.scale) {
+      biased.add([&] { return wording::biased(observable, known.unbiased); });
+    }
+  }
+  for (const SharedWarning* warning : {&undetermined, &noisy, &beyond, &biased, &truncated})
+    warning->give(result.warnings);
+}
+
+}  // namespace kibu

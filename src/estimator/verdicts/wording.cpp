@@ -1,0 +1,137 @@
+#include "estimator/verdicts/wording.hpp"
+
+#include <cmath>
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "options/validation.hpp"
+#include "text/text.hpp"
+
+namespace kibu::wording {
+namespace {
+
+std::string named(const Quantity& observable) { return "the observable " + in_quotes(observable.name); }
+
+}  // namespace
+
+std::string impossible_string(const Context& context, const Marginal& marginal, Method method,
+                              std::size_t row, bool is_resample) {
+  const bool whole = marginal.is_whole();
+  const Spelling spelling = whole ? context.counts.spelling : Spelling{context.counts.spelling.order, {}};
+  const bool confined = context.options.start == Start::given && context.options.smoothing == 0;
+  return fmt::format(
+      "{}: the observed string \"{}\"{} is impossible: under {} calibration no {} can be read so{}",
+      context.counts.source, spell(marginal.strings(), row, spelling),
+      whole ? "" : fmt::format(" (on bits {})", fmt::join(marginal.closure(), ",")),
+      is_resample ? "a resampled" : "this",
+      method == Method::full || method == Method::structured ? "string" : "tracked string",
+      confined ? "; add it to the start or give --smoothing"
+               : "; check the rates of 0 or 1 and the bit order");
+}
+
+std::string not_converged(const Options& options, const Result& result) {
+  const Convergence& convergence = result.convergence;
+  const bool by_gap = options.iteration.stop == StopRule::gap;
+  return fmt::format("not converged after {} iterations: the {} is {:.3g}; raise --max-iterations{}",
+                     convergence.iterations, by_gap ? "likelihood gap" : "last step",
+                     by_gap ? convergence.likelihood_gap : convergence.step,
+                     options.iteration.accelerate || !unfolds(result.method) ? "" : " or use --accelerate");
+}
+
+std::string held_up_by(const CorrectionMade::WeakBit& weak) {
+  return fmt::format(
+      "not converged: the steps are small only because bit {} is read so badly; it is 1 with probability "
+      "{:.4f}, where its own readings give {:.4f}; use --accelerate --tolerance 1e-9, or leave it out with "
+      "--marginal",
+      weak.bit, weak.estimated, weak.likeliest);
+}
+
+std::string hardly_corrected(double corrected_share, double unique_share) {
+  return fmt::format(
+      "the distribution is hardly corrected: unfolding removed {:.0f} % of the readout error, since {:.0f} % "
+      "of the shots are unique; use --method structured for the distribution, or --observable for "
+      "expectation values",
+      100 * std::max(corrected_share, 0.0), 100 * unique_share);
+}
+
+std::string shots_guessed(double shots) {
+  return fmt::format("the number of shots is unknown, so the model was sized for {:.0f}; give --shots",
+                     shots);
+}
+
+std::string number_of_ones_missed(const SelfCheck& check) {
+  return fmt::format(
+      "the result misses some structure: the number of ones has a variance of {:.3g} in it, but {:.3g} by "
+      "the exact inverse; do not rely on it for that number, as --post-select does",
+      check.ones_variance, std::max(check.inverse_ones_variance.value_or(0), 0.0));
+}
+
+std::string parity_missed(const SelfCheck& check) {
+  return fmt::format(
+      "the result misses some structure: {} {} is {:.3f} in it, but {:.3f} by the exact inverse, {:.1f} "
+      "standard errors away; estimate such quantities with --observable",
+      check.bits.size() == 1 ? "<Z> of bit" : "the parity of bits", as_ranges(check.bits), check.value,
+      check.inverse, check.standard_errors);
+}
+
+std::string screened_too_much(double error) {
+  return fmt::format(
+      "screening may have caused an l1 error of {:.2g}, more than --screening allows; --exact has none",
+      error);
+}
+
+std::string correlations_ignored(Method method) {
+  return "--method " + name_of(method) +
+         " takes each qubit's mean rates for its distribution, without the links; unfolding uses them";
+}
+
+std::string neighbours_averaged() {
+  return "the marginal was unfolded with its neighbours, but their own links to further bits were averaged";
+}
+
+std::string undetermined(const Quantity& observable) {
+  return named(observable) + " touches a bit whose readout is singular, so the counts do not determine it";
+}
+
+std::string truncated(const Quantity& observable, double truncation_error) {
+  if (std::isinf(truncation_error))
+    return named(observable) +
+           " is too wide to correct for the links, so it uses each qubit's mean rates, and may be biased "
+           "beyond its error";
+  return fmt::format("{} is corrected for the links only to about {:.1g}, which its error leaves out",
+                     named(observable), truncation_error);
+}
+
+std::string too_noisy(const Quantity& observable, double error) {
+  return fmt::format(
+      "{} is too noisy to use: {:.3g} with a standard error of {:.2g}, since correcting so many bits takes "
+      "up to {:.2g} times the shots",
+      named(observable), observable.value, error, observable.overhead);
+}
+
+std::string out_of_range(const Quantity& observable) {
+  return fmt::format(
+      "{} is {:.4g}, beyond its range by more than chance; the calibration overstates the errors of its bits",
+      named(observable), observable.value);
+}
+
+std::string biased(const Quantity& observable, double unbiased) {
+  return fmt::format("{} is {:.4g} by {}, but {:.4g} by the unbiased --estimator inverse", named(observable),
+                     observable.value, observable.estimator, unbiased);
+}
+
+std::string observables_rough() {
+  return "some observables were unfolded among too many correlated bits to be exact, and may be biased "
+         "beyond their errors";
+}
+
+std::string observables_not_converged() {
+  return "some observables did not converge; raise --max-iterations";
+}
+
+std::string and_so_for_more(const std::string& first, int more) {
+  return more == 0 ? first : fmt::format("{} (and so for {} more)", first, more);
+}
+
+}  // namespace kibu::wording

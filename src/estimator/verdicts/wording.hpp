@@ -1,0 +1,32 @@
+// What the estimator says to the user. Nothing here decides whether it is said.
+#pragma once
+
+#include "estimator/marginal.hpp"
+#include "estimator/verdicts/correction_made.hpp"
+
+namespace kibu::wording {
+
+std::string impossible_string(const Context& context, const Marginal& marginal, Method method,
+                              std::size_t row, bool is_resample);
+
+std::string not_converged(const Options& options, const Result& result);
+std::string held_up_by(const CorrectionMade::WeakBit& weak);
+std::string hardly_corrected(double corrected_share, double unique_share);
+std::string shots_guessed(double shots);
+std::string number_of_ones_missed(const SelfCheck& check);
+std::string parity_missed(const SelfCheck& check);
+std::string screened_too_much(double error);
+std::string correlations_ignored(Method method);
+std::string neighbours_averaged();
+
+std::string undetermined(const Quantity& observable);
+std::string truncated(const Quantity& observable, double truncation_error);
+std::string too_noisy(const Quantity& observable, double error);
+std::string out_of_range(const Quantity& observable);
+std::string biased(const Quantity& observable, double unbiased);
+std::string observables_rough();
+std::string observables_not_converged();
+/// One warning for several observables, with the first as its example.
+std::string and_so_for_more(const std::string& first, int more);
+
+}  // namespace kibu::wording

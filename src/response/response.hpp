@@ -1,0 +1,66 @@
+// How the bits of some counts were misread. There is a class for each kind of calibration, and the estimator
+// knows only this interface.
+#pragma once
+
+#include <memory>
+#include <random>
+
+#include "boundary/readout.hpp"
+#include "response/mapping.hpp"
+#include "response/unbiased_weights.hpp"
+
+namespace kibu {
+
+class Response;
+using ResponsePointer = std::shared_ptr<const Response>;
+
+/// What a kind of response may be unable to serve. Every kind serves plain unfolding.
+enum class Use { other_methods, corrected_shots, twirling, unbiased_weights };
+
+class Response {
+ public:
+  /// The blocks are on the bits, or empty if the kind has no rates for single qubits.
+  explicit Response(std::vector<Block> mean_blocks) : mean_blocks_(std::move(mean_blocks)) {}
+  virtual ~Response() = default;
+
+  /// The nearest product of blocks.
+  const std::vector<Block>& mean_blocks() const { return mean_blocks_; }
+  bool has_mean_blocks() const { return is_product() || !mean_blocks_.empty(); }
+  /// Whether that product is the whole response.
+  virtual bool is_product() const { return false; }
+  /// Why it cannot serve a use, as the end of "... cannot use"; empty if it can.
+  virtual std::string refusal(Use /*use*/) const { return ""; }
+
+  /// The listed bits, then the others that must be unfolded with them.
+  virtual std::vector<int> closure(std::vector<int> bits) const = 0;
+  /// The response on a closure, with each bit renumbered by its place in that list.
+  virtual ResponsePointer restricted(const std::vector<int>& closed) const = 0;
+  /// Whether `restricted` loses nothing.
+  virtual bool is_self_contained(const std::vector<int>& /*closed*/) const { return true; }
+
+  /// The response when each bit is flipped before its readout in its own share of the shots.
+  virtual ResponsePointer twirled(const std::vector<double>& shares,
+                                  std::vector<std::string>& warnings) const;
+  /// Redraws what this kind takes from a calibration, as a repeat of its circuits might give it.
+  virtual void resample(Calibration& calibration, std::mt19937_64& random) const;
+  /// `qubits` has the physical qubit of each bit. A kind that refuses these gives those of its mean blocks.
+  virtual std::unique_ptr<UnbiasedWeights> unbiased_weights(const std::vector<int>& qubits,
+                                                            double shots) const;
+  /// Draws a reading of each string in its place, for the kinds that are no product and serve other methods.
+  virtual void misread(BitStrings& strings, std::mt19937_64& random) const;
+
+  virtual boundary::Readout for_solver() const = 0;
+
+ private:
+  std::vector<Block> mean_blocks_;
+};
+
+/// For the raw method, which takes every bit as it was read.
+ResponsePointer perfect_response();
+
+/// The calibration on the bits that `options.qubits` maps, twirled if the counts or the options say so.
+/// Throws InputError for options that its kind cannot serve.
+ResponsePointer response_of(const Calibration& calibration, const Counts& counts, const Options& options,
+                            std::vector<std::string>& warnings);
+
+}  // namespace kibu
