@@ -12,8 +12,8 @@ target_include_directories(kibu_test_main PUBLIC .)
 target_link_libraries(kibu_test_main PUBLIC Catch2::Catch2)
 target_compile_options(kibu_test_main PRIVATE -O0)
 
-kibu_add_test_program(kibu_tests solver/solver_test.cpp solver/device_test.cpp estimator/estimator_test.cpp distributions/ranks_test.cpp
-                      distributions/distributions_test.cpp io/fuzz_test.cpp)
+kibu_add_test_program(kibu_tests solver/solver_test.cpp solver/device_test.cpp estimator/estimator_test.cpp
+                      estimator/response_test.cpp distributions/ranks_test.cpp distributions/distributions_test.cpp io/fuzz_test.cpp)
 foreach(group solver estimator model ranks fuzz)
   add_test(NAME ${group} COMMAND kibu_tests "[${group}]")
 endforeach()

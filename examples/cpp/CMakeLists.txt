@@ -3,8 +3,10 @@ project(kibu_examples LANGUAGES CXX)
 set(CMAKE_CXX_EXTENSIONS OFF)
 
 find_package(kibu REQUIRED)
-add_executable(mitigate mitigate.cpp)
-target_link_libraries(mitigate PRIVATE kibu::kibu)
+foreach(example mitigate own_response)
+  add_executable(${example} ${example}.cpp)
+  target_link_libraries(${example} PRIVATE kibu::kibu)
+endforeach()
 
 find_package(Kokkos QUIET)
 if(Kokkos_FOUND)

@@ -16,6 +16,6 @@ def test_an_outside_project_builds_against_a_moved_installation(tmp_path):
     paths = [f"-DCMAKE_PREFIX_PATH={prefix}", f"-DKokkos_DIR={kokkos}"]
     run("cmake", "-S", ROOT / "examples/cpp", "-B", tmp_path / "build", "-GNinja", *paths)
     run("cmake", "--build", tmp_path / "build")
-    for example in ("mitigate", "own_operator", "lost_events", "kronecker", "subspace"):
+    for example in ("mitigate", "own_response", "own_operator", "lost_events", "kronecker", "subspace"):
         run(tmp_path / "build" / example)
         assert (ROOT / f"examples/cpp/{example}.cpp").read_text() in (ROOT / "docs/cpp.md").read_text()
