@@ -9,6 +9,7 @@
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "kibu/error.hpp"
@@ -80,7 +81,7 @@ io::OutputFile::OutputFile(std::string path) : path_(std::move(path)) {
 void io::OutputFile::open_draft() {
   const fs::path target = target_of(path_);
   target_ = target;
-  draft_ = target.parent_path() / fmt::format(".kibu-{}.part", gettid());
+  draft_ = target.parent_path() / fmt::format(".kibu-{}.part", syscall(SYS_gettid));
   unlink(draft_.c_str());
   descriptor_ = open(target.parent_path().c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
   nameless_ = descriptor_ >= 0 && access(handle_of(descriptor_).c_str(), F_OK) == 0;
