@@ -101,7 +101,7 @@ TEMPLATE_TEST_CASE("a plain chunk's passes for each kind of CPU", "", PlainChunk
     for (int i = 0; i < columns; ++i) predicted[places[i] + j % 8] += entry(i, j / 8) * next[j];
   }
   std::vector<double> chunk(size);
-  Tally<PackValue> tally;
+  Tally<Pack> tally;
   TestType(&factors[0], &factors[8], places.data(), places.data())(packed.data(), chunk.data(), theta.data(),
                                                                    tally);
   REQUIRE_THAT(theta, Catch::Matchers::Approx(next).epsilon(1e-12));

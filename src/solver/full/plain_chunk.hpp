@@ -29,7 +29,7 @@ class PlainChunkFor {
   }
 
   KOKKOS_INLINE_FUNCTION void operator()(double* packed, double* chunk, double* theta,
-                                         Tally<PackValue>& tally) const {
+                                         Tally<Pack>& tally) const {
     const double* ahead = theta + size;
     outer_pass<true>(packed, chunk, ahead);
     if constexpr (middle_bits > 0) middle_pass<true>(chunk, ahead);
@@ -69,7 +69,7 @@ class PlainChunkFor {
       KIBU_UNROLL
       for (Index place = 0; place < column; place += pack_size) {
         const auto in_strip = [&](Index k) { return packed + places[k * stride / column] + place; };
-        PackValue x[radix];
+        Pack x[radix];
         KIBU_UNROLL
         for (Index k = 0; k < radix; ++k) x[k] = load(IntoChunk ? in_strip(k) : first + k * stride + place);
         butterflies.template apply<IntoChunk>(x);
@@ -89,7 +89,7 @@ class PlainChunkFor {
         fetch<middle_bits, middle_share>(ahead);
         KIBU_UNROLL
         for (Index place = 0; place < column; place += pack_size) {
-          PackValue x[radix];
+          Pack x[radix];
           KIBU_UNROLL
           for (Index k = 0; k < radix; ++k) x[k] = load(first + k * stride + place);
           butterflies.template apply<Transposed>(x);
@@ -101,14 +101,14 @@ class PlainChunkFor {
   }
 
   KOKKOS_FORCEINLINE_FUNCTION void update(double* __restrict__ chunk, double* __restrict__ theta,
-                                          Tally<PackValue>& so_far, const double*& ahead) const {
+                                          Tally<Pack>& so_far, const double*& ahead) const {
     constexpr Index radix = 1 << inner_bits;
     const Shears<inner_bits> butterflies(coefficients_);
-    Tally<PackValue> tally = so_far;
+    Tally<Pack> tally = so_far;
     for (Index group = 0; group < size; group += radix * column) {
       fetch<inner_bits, inner_share>(ahead);
       for (Index place = group; place < group + column; place += pack_size) {
-        PackValue x[radix];
+        Pack x[radix];
         KIBU_UNROLL
         for (Index k = 0; k < radix; ++k) x[k] = load(chunk + place + k * column);
         butterflies.template apply<true>(x);

@@ -135,7 +135,7 @@ struct SplitProduct {
     const Index groups = source.group_count();
     const double* table = source.table.data() + first;
     for (Index group = 0, k = 0; group < groups; ++group) {
-      PackValue parts[strip_packs] = {};
+      Pack parts[strip_packs] = {};
       for (; k < source.starts(group + 1); ++k) {
         const double* ahead = table + source.lines(smaller(k + 12, length(in) - 1));
         KIBU_UNROLL
@@ -151,7 +151,7 @@ struct SplitProduct {
   }
 
   KOKKOS_FORCEINLINE_FUNCTION static double dot(const double* a, const double* b, Index count) {
-    PackValue parts[strip_packs] = {};
+    Pack parts[strip_packs] = {};
     for (Index first = 0; first < count; first += strip_size) {
       KIBU_UNROLL
       for (Index pack = 0; pack < strip_packs; ++pack)

@@ -109,8 +109,7 @@ struct TileKernel : TileShape {
   KOKKOS_INLINE_FUNCTION static void clear(const Crew& team, double* data, Index count) {
     const Items mine = items(team);
     KIBU_ROLLED_ON_GPU
-    for (Index k = mine.first * pack_size; k < count; k += mine.step * pack_size)
-      store(data + k, PackValue{});
+    for (Index k = mine.first * pack_size; k < count; k += mine.step * pack_size) store(data + k, Pack{});
     team.team_barrier();
   }
 
@@ -164,18 +163,18 @@ struct TileKernel : TileShape {
 
   /// Turns a chunk of g into the new theta, in the tile and in place.
   KOKKOS_INLINE_FUNCTION void update(const Crew& team, Index offset, double* chunk,
-                                     Tally<PackValue>& so_far) const {
+                                     Tally<Pack>& so_far) const {
     const Index size = Index{1} << chunk_bits;
     double* theta = sweep.theta.data() + offset;
     const double* listed = length(sweep.prior.values) > 0 ? sweep.prior.values.data() + offset : nullptr;
     const bool flat = sweep.prior.flat();
     const bool updates = sweep.updates;
     const Items mine = items(team);
-    Tally<PackValue> tally = so_far;
+    Tally<Pack> tally = so_far;
     KIBU_ROLLED_ON_GPU
     for (Index k = mine.first * pack_size; k < size; k += mine.step * pack_size) {
       prefetch(theta + k + size);
-      PackValue next = load(theta + k);
+      Pack next = load(theta + k);
       if (projects) {
         next = flat ? tally.update(next, load(chunk + k))
                     : tally.update(next, load(chunk + k),
@@ -191,7 +190,7 @@ struct TileKernel : TileShape {
 
   /// From the packed stages' part of g to the new theta, and back to their part of R theta.
   KOKKOS_INLINE_FUNCTION void sweep_chunk(const Crew& team, Index offset, double* packed, double* chunk,
-                                          Tally<PackValue>& tally) const {
+                                          Tally<Pack>& tally) const {
     if constexpr (!shared_writes) {
       if (length(plain_places) > 0 && projects && sweep.updates && sweep.predicts && sweep.prior.flat()) {
         const PlainChunk plain{&coefficients(stages(packed_stages).forward),
@@ -217,10 +216,10 @@ struct TileKernel : TileShape {
                                            Tally<double>& total) const {
     for (Index number = first; number < first + tile_chunks(); ++number, packed += Index{1} << column_bits) {
       if (packs_columns() && !visits_sleepers && awake(number) == 0) {
-        for_columns(team, [=](Index place, Index) { store(packed + place, PackValue{}); });
+        for_columns(team, [=](Index place, Index) { store(packed + place, Pack{}); });
         continue;
       }
-      Tally<PackValue> lanes;
+      Tally<Pack> lanes;
       sweep_chunk(team, number << chunk_bits, packed, chunk, lanes);
       Tally<double> tally;
       for (int lane = 0; lane < pack_size; ++lane) {

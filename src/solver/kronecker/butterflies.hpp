@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "kibu/block.hpp"
-#include "solver/device/packs.hpp"
+#include "solver/device/simd.hpp"
 
 // A CPU keeps a stage's coefficients in registers. A GPU compiler that is allowed to would spill all 256 of
 // them.
@@ -86,7 +86,7 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first(const double* KIBU_HOISTED columns,
   KIBU_ROLLED_ON_GPU
   for (Index item = items.first; item < end; item += items.step) {
     double* values = data + item * size;
-    PackValue result[packs];
+    Pack result[packs];
     KIBU_UNROLL
     for (Index pack = 0; pack < packs; ++pack) result[pack] = load(columns + pack * pack_size) * values[0];
     KIBU_UNROLL_ON_CPU
@@ -105,20 +105,20 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first_units(const double* KIBU_HOISTED fa
                                                    double* KIBU_HOISTED data, Index count, Items items) {
   constexpr Index packs = 8 / pack_size;
   const Index end = items.end < 0 ? count / 8 : items.end;
-  PackValue factor[3][packs];
+  Pack factor[3][packs];
   KIBU_UNROLL
   for (Index k = 0; k < 3 * packs; ++k) factor[k / packs][k % packs] = load(factors + k * pack_size);
   KIBU_UNROLL_ON_CPU
   for (Index item = items.first; item < end; item += items.step) {
-    PackValue x[2][packs];
+    Pack x[2][packs];
     KIBU_UNROLL
     for (Index pack = 0; pack < packs; ++pack) x[0][pack] = load(data + 8 * item + pack * pack_size);
     KIBU_UNROLL
     for (int bit = 0; bit < 3; ++bit) {
-      const PackValue* from = x[bit % 2];
+      const Pack* from = x[bit % 2];
       KIBU_UNROLL
       for (Index pack = 0; pack < packs; ++pack) {
-        const PackValue partner =
+        const Pack partner =
             (1 << bit) < pack_size ? swap_lanes(from[pack], 1 << bit) : from[pack ^ ((1 << bit) / pack_size)];
         x[1 - bit % 2][pack] = from[pack] + factor[bit][pack] * partner;
       }
@@ -134,14 +134,14 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first_pairs(const double* KIBU_HOISTED fa
   const Index end = items.end < 0 ? count / 16 : items.end;
   KIBU_ROLLED_ON_GPU
   for (Index item = items.first; item < end; item += items.step) {
-    PackValue x[2][packs];
+    Pack x[2][packs];
     KIBU_UNROLL
     for (Index pack = 0; pack < packs; ++pack) x[0][pack] = load(data + 16 * item + pack * pack_size);
     KIBU_UNROLL
     for (int pair = 0; pair < 2; ++pair) {
       KIBU_UNROLL
       for (Index pack = 0; pack < packs; ++pack) {
-        PackValue sum = x[pair][pack];
+        Pack sum = x[pair][pack];
         KIBU_UNROLL
         for (int flips = 1; flips < 4; ++flips) {
           const int distance = flips << (2 * pair);
@@ -161,7 +161,7 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_first_pairs(const double* KIBU_HOISTED fa
 /// The matrices of a stage of shears, applied to 2^Bits packs in registers.
 template <int Bits>
 struct Shears {
-  PackValue factors[2 * Bits];
+  Pack factors[2 * Bits];
 
   KOKKOS_FORCEINLINE_FUNCTION explicit Shears(const double* coefficients) {
     KIBU_UNROLL
@@ -169,7 +169,7 @@ struct Shears {
   }
 
   template <bool Transposed>
-  KOKKOS_FORCEINLINE_FUNCTION void apply(PackValue* x) const {
+  KOKKOS_FORCEINLINE_FUNCTION void apply(Pack* x) const {
     KIBU_UNROLL
     for (Index bit = 0; bit < Bits; ++bit) {
       KIBU_UNROLL
@@ -193,7 +193,7 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* KIBU_HOISTED matrix
   for (Index item = items.first; item < end; item += items.step) {
     const Index rest = item * pack_size;
     double* values = data + ((rest >> shift) << (shift + Bits)) + (rest & (stride - 1));
-    PackValue x[size];
+    Pack x[size];
     KIBU_UNROLL
     for (Index k = 0; k < size; ++k) x[k] = load(values + k * stride);
     if constexpr (Sheared) {
@@ -203,7 +203,7 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* KIBU_HOISTED matrix
     } else {
       KIBU_ROLLED_ON_GPU
       for (Index row = 0; row < size; ++row) {
-        PackValue sum = x[0] * matrix[row * size];
+        Pack sum = x[0] * matrix[row * size];
         KIBU_UNROLL
         for (Index k = 1; k < size; ++k) sum += x[k] * matrix[row * size + k];
         store(values + row * stride, sum);
@@ -216,15 +216,15 @@ KOKKOS_FORCEINLINE_FUNCTION void apply_strided(const double* KIBU_HOISTED matrix
 KOKKOS_FORCEINLINE_FUNCTION void apply_unit_pair(const double* KIBU_HOISTED matrix, double* KIBU_HOISTED data,
                                                  Index count, int shift) {
   const Index stride = Index{1} << shift;
-  PackValue factors[16];
+  Pack factors[16];
   KIBU_UNROLL for (int k = 0; k < 16; ++k) factors[k] = splat(matrix[k]);
   for (double* group = data; group < data + count; group += 4 * stride) {
     for (double* first = group; first < group + stride; first += 8) {
       KIBU_UNROLL for (Index place = 0; place < 8; place += pack_size) {
-        PackValue x[4];
+        Pack x[4];
         KIBU_UNROLL for (Index k = 0; k < 4; ++k) x[k] = load(first + k * stride + place);
         KIBU_UNROLL for (Index row = 0; row < 4; ++row) {
-          PackValue sum = x[row];
+          Pack sum = x[row];
           KIBU_UNROLL for (Index k = 1; k < 4; ++k) sum += x[row ^ k] * factors[4 * row + (row ^ k)];
           store(first + row * stride + place, sum);
         }

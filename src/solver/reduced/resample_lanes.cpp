@@ -2,7 +2,7 @@
 
 #include "distributions/distributions.hpp"
 #include "kibu/kokkos/steps.hpp"
-#include "solver/device/packs.hpp"
+#include "solver/device/simd.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -28,7 +28,7 @@ struct LaneKernel {
   Vector steps;
   double dies_below;
 
-  KOKKOS_FORCEINLINE_FUNCTION PackValue value(const float* values, Index entry, Index lane) const {
+  KOKKOS_FORCEINLINE_FUNCTION Pack value(const float* values, Index entry, Index lane) const {
     return OwnValues ? load_singles(values + entry * resample_lanes + lane) : splat(values[entry]);
   }
 
@@ -37,13 +37,13 @@ struct LaneKernel {
     const float* values = OwnValues ? own_values.data() : matrix.values.data();
     const double* ratios = ratio.data() + first_lane;
     double* sums = q.of(team.league_rank()) + first_lane;
-    PackValue step[packs] = {};
+    Pack step[packs] = {};
     const Share share = share_by_work(team, work);
     for (Index turn = share.first; turn < share.end; turn += share.step) {
       const Index column = listed(turn);
       const auto begin = static_cast<Index>(matrix.graph.row_map(column));
       const auto end = static_cast<Index>(matrix.graph.row_map(column + 1));
-      PackValue g[2][packs] = {};
+      Pack g[2][packs] = {};
       for (Index entry = begin; entry < end; entry += 2) {
         KIBU_UNROLL
         for (Index k = 0; k < 2 * packs; ++k) {
@@ -52,15 +52,15 @@ struct LaneKernel {
                                      load(ratios + indices[entry + k / packs] * resample_lanes + lane);
         }
       }
-      PackValue next[packs];
+      Pack next[packs];
       KIBU_UNROLL
       for (Index pack = 0; pack < packs; ++pack) {
         const Index lane = first_lane + pack * pack_size;
-        const PackValue before = load(&theta(column * resample_lanes + lane));
-        const PackValue factor = load(&moving(lane)) > 0 ? g[0][pack] + g[1][pack] : splat(1);
+        const Pack before = load(&theta(column * resample_lanes + lane));
+        const Pack factor = load(&moving(lane)) > 0 ? g[0][pack] + g[1][pack] : splat(1);
         next[pack] = before * factor;
-        step[pack] += magnitude<PackValue>(next[pack] - before);
-        next[pack] = (factor <= 0.9 ? next[pack] : splat(1)) < dies_below ? PackValue{} : next[pack];
+        step[pack] += magnitude<Pack>(next[pack] - before);
+        next[pack] = (factor <= 0.9 ? next[pack] : splat(1)) < dies_below ? Pack{} : next[pack];
         store(&theta(column * resample_lanes + lane), next[pack]);
       }
       for (Index entry = begin; entry < end; ++entry) {
@@ -84,16 +84,16 @@ struct LaneKernel {
 void divide_lanes(const Vector& p, const PartialSums& q, const Vector& ratio, const Vector& lost) {
   for_runs(
       "kibu::lanes::ratio", length(p), KOKKOS_LAMBDA(Index begin, Index end) {
-        PackValue missing[thread_packs] = {};
+        Pack missing[thread_packs] = {};
         for (Index at = begin; at < end; at += pack_size) {
-          PackValue sum{};
+          Pack sum{};
           for (int copy = 0; copy < q.copies(); ++copy) {
             sum += load(q.of(copy) + at);
-            store(q.of(copy) + at, PackValue{});
+            store(q.of(copy) + at, Pack{});
           }
-          const PackValue explained = sum >= smallest_prediction ? load(&p(at)) : PackValue{};
+          const Pack explained = sum >= smallest_prediction ? load(&p(at)) : Pack{};
           missing[(at - begin) / pack_size % thread_packs] += load(&p(at)) - explained;
-          store(&ratio(at), explained / larger<PackValue>(sum, splat(smallest_prediction)));
+          store(&ratio(at), explained / larger<Pack>(sum, splat(smallest_prediction)));
         }
         for (int k = 0; k < thread_packs * pack_size; ++k) {
           const double frequency = lane_of(missing[k / pack_size], k % pack_size);

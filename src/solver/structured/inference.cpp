@@ -68,14 +68,15 @@ void Inference::prepare(ShotKernel& kernel, const Mixture& mixture, Index pieces
   const auto each =
       static_cast<double>(64 * Index{kernel.tree.slots} + 8 * (tree_.cells() + peaks_.cells()) + 48 * peaks);
   memory_.require(2 * each, "the structured model", "lower --max-cells");
-  const double room = smaller(memory_.bytes() / 2, 2e9) / (each - (64.0 - sizeof(Lanes)) * kernel.tree.slots);
+  const double room =
+      smaller(memory_.bytes() / 2, 2e9) / (each - (64.0 - sizeof(Floats)) * kernel.tree.slots);
   kernel.workers =
       larger<Index>(1, smaller(smaller<Index>(Space().concurrency(), pieces), static_cast<Index>(room)));
 
-  const Index needed = kernel.workers * kernel.tree.slots * Index{sizeof(Lanes)} / 8 + 9;
+  const Index needed = kernel.workers * kernel.tree.slots * Index{sizeof(Floats)} / 8 + 9;
   if (length(slot_memory_) < needed) slot_memory_ = large_view<Vector>("kibu::structured::slots", needed);
   auto* aligned = slot_memory_.data() + (0 - reinterpret_cast<std::uintptr_t>(slot_memory_.data())) % 64 / 8;
-  kernel.slots = reinterpret_cast<Lanes*>(aligned);
+  kernel.slots = reinterpret_cast<Floats*>(aligned);
   make_room(kernel.near_peaks, "kibu::structured::near", kernel.workers * (peaks + 4));
 }
 

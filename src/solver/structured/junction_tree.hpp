@@ -4,8 +4,8 @@
 #include "response/factors.hpp"
 #include "solver/device/repeatable.hpp"
 #include "solver/shots/sliced_shots.hpp"
-#include "solver/structured/lanes.hpp"
 #include "solver/structured/mixture.hpp"
+#include "solver/structured/shot_vectors.hpp"
 
 namespace kibu::solver {
 
@@ -39,7 +39,7 @@ struct TreeEvidence {
 };
 
 struct TreeKernel {
-  using Slots = WorkerItems<Lanes>;
+  using Slots = WorkerItems<Floats>;
 
   Kokkos::View<TreeStep*, Space> steps;
   Kokkos::View<TreeEvidence*, Space> evidence;
@@ -80,9 +80,9 @@ struct TreeKernel {
       for (int reading = 0; reading < 1 << factor.reads; ++reading, table += factor.states) {
         int matching = -1;
         for (int k = 0; k < factor.reads; ++k) matching &= bits_of(bits[k]) ^ (((reading >> k) & 1) - 1);
-        const Lanes match = Lanes::from_bits(matching);
+        const Floats match = ones_at(matching);
         for (int state = 0; state < factor.states; ++state) {
-          Lanes& value = slot[factor.slot + state];
+          Floats& value = slot[factor.slot + state];
           value = reading == 0 ? match * table[state] : value + match * table[state];
         }
       }
@@ -94,58 +94,56 @@ struct TreeKernel {
   template <bool Likeliest>
   KOKKOS_INLINE_FUNCTION void collect(const Slots& slot, double* logs) const {
     // Keeps a cell that has underflowed from dividing zero by zero.
-    const Lanes floor = Lanes::all(1e-36F);
-    IntPart exponents[lane_parts] = {};
-    Lanes total = floor;
-    Lanes scale = floor;
+    const Floats floor = Floats::all(1e-36F);
+    Exponents exponents{};
+    Floats total = floor;
+    Floats scale = floor;
     for (Index number = 0; number < length(steps); ++number) {
       const TreeStep step = steps(number);
-      Lanes common = Lanes::all(1);
+      Floats common = Floats::all(1);
       for (int k = 0; k < step.children; ++k)
         common = common * slot[scale_slots() + children(step.first_child + k)];
-      const Lanes if_zero = step.evidence < 0 ? common : common * slot[step.evidence];
-      const Lanes if_one = step.evidence < 0 ? common : common * slot[step.evidence + 1];
+      const Floats if_zero = step.evidence < 0 ? common : common * slot[step.evidence];
+      const Floats if_one = step.evidence < 0 ? common : common * slot[step.evidence + 1];
       const int* link = links.data() + step.first_link;
       const float* potential = &potentials(2 * step.first_state);
-      total = Lanes::all(0);
+      total = Floats::all(0);
       for (int state = step.first_state; state < step.first_state + step.states; ++state, potential += 2) {
-        Lanes zero = if_zero * potential[0];
-        Lanes one = if_one * potential[1];
+        Floats zero = if_zero * potential[0];
+        Floats one = if_one * potential[1];
         for (int k = 0; k < step.inputs; ++k, link += 2) {
           zero = zero * slot[link[0]];
           one = one * slot[link[1]];
         }
-        const Lanes both = zero + one + floor;
-        const Lanes message = Likeliest ? zero.at_least(one) + floor : both;
+        const Floats both = zero + one + floor;
+        const Floats message = Likeliest ? zero.at_least(one) + floor : both;
         slot[state] = message;
         slot[chance_slots() + state] = one / both;
         total = total + message;
       }
-      slot[scale_slots() + number] = scale = total.rescaling(exponents);
+      slot[scale_slots() + number] = scale = rescaling(total, exponents);
     }
-    const Lanes mantissa = total * scale;
-    int powers[shot_lanes];
-    memcpy(powers, exponents, sizeof powers);
+    const Floats mantissa = total * scale;
     for (int lane = 0; lane < shot_lanes; ++lane)
-      logs[lane] = 0.6931471805599453 * powers[lane] + ::logf(mantissa[lane]);
+      logs[lane] = 0.6931471805599453 * exponents[lane] + ::logf(mantissa[lane]);
   }
 
   /// After `collect`: adds each cell's posterior, times the lane's weight, to the cell's weight.
-  KOKKOS_INLINE_FUNCTION void distribute(const Slots& slot, const Lanes& weights) const {
+  KOKKOS_INLINE_FUNCTION void distribute(const Slots& slot, const Floats& weights) const {
     slot[all_states - 1] = weights;
     for (Index number = length(steps); number-- > 0;) {
       const TreeStep step = steps(number);
       for (int k = 0; k < step.children; ++k) {
         const TreeStep& child = steps(children(step.first_child + k));
         const int end = child.first_state + child.states;
-        for (int state = child.first_state; state < end; ++state) slot[state] = Lanes::all(0);
+        for (int state = child.first_state; state < end; ++state) slot[state] = Floats::all(0);
       }
       const int* link = links.data() + step.first_link;
       for (int state = step.first_state; state < step.first_state + step.states;
            ++state, link += 2 * step.inputs) {
-        const Lanes both = slot[state];
-        const Lanes one = both * slot[chance_slots() + state];
-        const Lanes zero = both - one;
+        const Floats both = slot[state];
+        const Floats one = both * slot[chance_slots() + state];
+        const Floats zero = both - one;
         slot[weight_slots() + 2 * state] = slot[weight_slots() + 2 * state] + zero;
         slot[weight_slots() + 2 * state + 1] = slot[weight_slots() + 2 * state + 1] + one;
         for (int k = 0; k < step.children; ++k) {

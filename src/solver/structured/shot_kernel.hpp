@@ -33,7 +33,7 @@ struct ShotKernel {
   PlainStrings rows;
   BitColumns columns;
   Index workers = 1;
-  Lanes* slots = nullptr;
+  Floats* slots = nullptr;
   Kokkos::View<Near*, Space> near_peaks;
 
   KOKKOS_INLINE_FUNCTION TreeKernel::Slots slots_of(Index worker) const {
@@ -114,12 +114,12 @@ struct ExpectKernel : ShotKernel {
     const Index cells = 2 * Index{tree.all_states};
     for (Index k = 0; k < sum_count(); ++k) sum[k] = 0;
     for (Index begin = worker * slab; begin < count; begin += workers * slab) {
-      for (Index cell = 0; cell < cells; ++cell) slot[tree.weight_slots() + cell] = Lanes::all(0);
+      for (Index cell = 0; cell < cells; ++cell) slot[tree.weight_slots() + cell] = Floats::all(0);
       for (Index first = begin; first < smaller(begin + slab, count); first += shot_lanes) {
         double logs[shot_lanes];
         tree.read(columns, first, slot);
         tree.collect<false>(slot, logs);
-        Lanes weights = Lanes::all(0);
+        Floats weights = Floats::all(0);
         for (int lane = 0; lane < shot_lanes && first + lane < count; ++lane) {
           const Index row = first + lane;
           const Posterior posterior = weigh(rows.at(row), logs[lane], near);

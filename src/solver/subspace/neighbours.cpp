@@ -1,13 +1,16 @@
 #include "solver/subspace/neighbours.hpp"
 
 #include "solver/device/memory.hpp"
-#include "solver/device/packs.hpp"
 #include "solver/device/scratch.hpp"
+#include "solver/device/simd.hpp"
 
 namespace kibu::solver {
 namespace {
 
 constexpr int search_lanes = tuning.search_lanes;
+/// All of a thread's lanes in a search.
+using Bytes = SimdArray<std::uint8_t, search_lanes / tuning.vector_length / simd_lanes<std::uint8_t>>;
+constexpr int bytes_size = Bytes::lanes;
 constexpr int search_packs = search_lanes / bytes_size;
 constexpr Index chunk_hits = 128;
 

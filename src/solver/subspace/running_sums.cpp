@@ -1,7 +1,7 @@
 #include "solver/subspace/running_sums.hpp"
 
-#include "solver/device/packs.hpp"
 #include "solver/device/scratch.hpp"
+#include "solver/device/simd.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -45,10 +45,10 @@ struct ProductKernel {
     for (Index lane = 0; lane < packs * pack_size; ++lane) {
       buffer[lane] = first + lane < length(sum.cutoffs) ? sum.cutoffs(first + lane) : 1e308;
     }
-    PackValue totals[packs] = {};
+    Pack totals[packs] = {};
     for (Index source = share.first; source < share.end; source += share.step) {
       if (sum.weights(source) == 0) continue;
-      PackValue terms[packs];
+      Pack terms[packs];
       KIBU_UNROLL
       for (Index pack = 0; pack < packs; ++pack) terms[pack] = splat(sum.weights(source));
       const double* rows = table;
@@ -63,7 +63,7 @@ struct ProductKernel {
       }
       KIBU_UNROLL
       for (Index pack = 0; pack < packs; ++pack) {
-        totals[pack] += terms[pack] < load(buffer + pack * pack_size) ? terms[pack] : PackValue{};
+        totals[pack] += terms[pack] < load(buffer + pack * pack_size) ? terms[pack] : Pack{};
       }
     }
     KIBU_UNROLL
