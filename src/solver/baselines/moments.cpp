@@ -2,6 +2,7 @@
 // strings.
 #include <numeric>
 
+#include "solver/device/simd.hpp"
 #include "solver/session/sessions.hpp"
 #include "solver/shots/sliced_shots.hpp"
 
@@ -63,17 +64,23 @@ void add_from_marginal(const TermSums& sums, int term, const double* marginal, i
   }
 }
 
-/// Each slice of each term has a row of `partial`: the mean, the square, and the mean by each factor's
-/// reading.
+/// Where a wide term's sums lie, from its start.
+struct WideSums {
+  static constexpr Index mean = 0;
+  static constexpr Index square = 1;
+  /// The mean by each reading of each factor.
+  static constexpr Index by_reading = 2;
+};
+
+/// Each slice of the strings adds to its own copy of the sums.
 void sum_wide_terms(const DeviceTerms& data, const Ordinals& wide, const Indices& starts,
-                    const Vector& partial) {
+                    const PartialSums& partial) {
   Kokkos::parallel_for(
       "kibu::moments::wide", DynamicRange(0, length(wide) * string_slices).set_chunk_size(1),
       KOKKOS_LAMBDA(Index item) {
         const Index number = item / string_slices;
         const int term = wide(number);
-        double* row = partial.data() + starts(number) * string_slices +
-                      item % string_slices * (starts(number + 1) - starts(number));
+        double* row = partial.of(static_cast<int>(item % string_slices)) + starts(number);
         for (Index i = item % string_slices; i < length(data.frequencies); i += string_slices) {
           double product = 1;
           for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
@@ -82,9 +89,9 @@ void sum_wide_terms(const DeviceTerms& data, const Ordinals& wide, const Indices
             product *= value == 0 ? almost_zero : value;
           }
           const double weighted = data.frequencies(i) * product;
-          row[0] += weighted;
-          row[1] += weighted * product;
-          double* by_reading = row + 2;
+          row[WideSums::mean] += weighted;
+          row[WideSums::square] += weighted * product;
+          double* by_reading = row + WideSums::by_reading;
           for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
             const TermSums::Factor factor = data.factors(data.uses(use));
             by_reading[data.reading(factor, i)] += weighted;
@@ -98,25 +105,26 @@ void add_wide_terms(const DeviceTerms& data, const TermSums& sums, const std::ve
                     Moments& moments) {
   const auto first_slope = [&](int term) { return moments.slope_starts[sums.term_starts[term]]; };
   std::vector<Index> starts{0};
-  for (const int term : wide) starts.push_back(starts.back() + 2 + first_slope(term + 1) - first_slope(term));
-  const Vector on_device("kibu::moments::partial", starts.back() * string_slices);
+  for (const int term : wide)
+    starts.push_back(starts.back() + WideSums::by_reading + first_slope(term + 1) - first_slope(term));
+  const PartialSums partial(string_slices, starts.back());
   sum_wide_terms(data, to_device("kibu::moments::wide", wide), to_device("kibu::moments::starts", starts),
-                 on_device);
-  const std::vector<double> partial = to_host(on_device);
+                 partial);
+  const auto collected = uninitialized<Vector>("kibu::moments::wide_sums", starts.back());
+  partial.collect(collected);
+  const std::vector<double> totals = to_host(collected);
   for (std::size_t number = 0; number < wide.size(); ++number) {
     const int term = wide[number];
-    const Index size = starts[number + 1] - starts[number];
-    std::vector<double> row(size);
-    for (Index k = 0; k < size * string_slices; ++k)
-      row[k % size] += partial[starts[number] * string_slices + k];
-    moments.means[term] = std::abs(row[0]) < 1e-80 ? 0 : row[0];
-    moments.squares[term] = row[1];
+    const double* row = &totals[starts[number]];
+    moments.means[term] = std::abs(row[WideSums::mean]) < 1e-80 ? 0 : row[WideSums::mean];
+    moments.squares[term] = row[WideSums::square];
     for (int use = sums.term_starts[term]; use < sums.term_starts[term + 1]; ++use) {
       const TermSums::Factor& factor = sums.factors[sums.uses[use]];
       for (int reading = 0; reading < 1 << factor.bits; ++reading) {
         const double value = sums.values[factor.first_value + reading];
         const int slope = moments.slope_starts[use] + reading;
-        moments.slopes[slope] = row[2 + slope - first_slope(term)] / (value == 0 ? almost_zero : value);
+        moments.slopes[slope] =
+            row[WideSums::by_reading + slope - first_slope(term)] / (value == 0 ? almost_zero : value);
       }
     }
   }
@@ -169,13 +177,10 @@ void add_dot_products(const Vector& rows, Index count, Index used, bool all_pair
       "kibu::moments::products", DynamicRange(0, length(products)), KOKKOS_LAMBDA(Index item) {
         const Index a = all_pairs ? item / count : item;
         const Index b = all_pairs ? item % count : item;
-        double sums[8] = {};
-        for (Index k = 0; k < used && b <= a; k += 8) {
-          KIBU_UNROLL
-          for (Index lane = 0; lane < 8; ++lane)
-            sums[lane] += rows(a * SumValues::piece + k + lane) * rows(b * SumValues::piece + k + lane);
-        }
-        for (const double sum : sums) products(item) += sum;
+        if (b > a) return;
+        constexpr int lanes = 8;
+        products(item) = plus_dot<lanes>(products(item), &rows(a * SumValues::piece),
+                                         &rows(b * SumValues::piece), (used + lanes - 1) / lanes * lanes);
       });
 }
 

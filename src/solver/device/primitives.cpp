@@ -3,6 +3,7 @@
 namespace kibu::solver {
 
 void scatter_add(const Vector& values, double scale, const Indices& at, const Vector& target) {
+  assert(length(at) <= length(values));
   Kokkos::parallel_for(
       "kibu::scatter", over(at), KOKKOS_LAMBDA(Index i) {
         if (at(i) >= 0) target(at(i)) += scale * values(i);
@@ -32,11 +33,12 @@ double largest_of(const Vector& values) {
   return largest;
 }
 
-void PartialSums::collect(const Vector& q, const Vector& extra) const {
+void PartialSums::collect(const Vector& total, const Vector& extra) const {
+  assert(length(total) <= stride_ && (length(extra) == 0 || length(extra) == length(total)));
   const PartialSums partial = *this;
   for_runs(
-      "kibu::collect", length(q), KOKKOS_LAMBDA(Index begin, Index end) {
-        double* __restrict__ sum = q.data();
+      "kibu::collect", length(total), KOKKOS_LAMBDA(Index begin, Index end) {
+        double* __restrict__ sum = total.data();
         const double* start = length(extra) > 0 ? extra.data() : nullptr;
         for (Index i = begin; i < end; ++i) sum[i] = start != nullptr ? start[i] : 0;
         for (int copy = 0; copy < partial.copies_; ++copy) {

@@ -125,28 +125,33 @@ KOKKOS_INLINE_FUNCTION Index lower_bound(const View& values, Index count, typena
   return low;
 }
 
-/// Copies of q for teams to add into, so that CPU threads need no atomics.
+/// Copies of a vector of sums for teams to add into. CPU threads then need no atomics, and the order of the
+/// additions is fixed. Each copy takes whole cache lines.
 class PartialSums {
  public:
   PartialSums() = default;
-  PartialSums(int copies, Index rows)
-      : copies_(copies), stride_((rows + 7) / 8 * 8), sums_("kibu::partial_q", copies * stride_) {}
+  PartialSums(int copies, Index size)
+      : copies_(copies),
+        stride_((size + line_doubles - 1) / line_doubles * line_doubles),
+        sums_("kibu::partial_sums", copies * stride_) {}
 
   KOKKOS_FORCEINLINE_FUNCTION double* of(int team) const { return sums_.data() + team % copies_ * stride_; }
 
   KOKKOS_FORCEINLINE_FUNCTION int copies() const { return copies_; }
 
-  /// Sets q to the sum of the copies and of `extra`, if given, and clears the copies.
-  void collect(const Vector& q, const Vector& extra = {}) const;
+  /// Sets `total` to the sum of the copies and of `extra`, if given, and clears the copies.
+  void collect(const Vector& total, const Vector& extra = {}) const;
 
  private:
+  static constexpr Index line_doubles = 8;
+
   int copies_ = 0;
   Index stride_ = 0;
   Vector sums_;
 };
 
 /// Deals numbered items to ranks. Each round of dealing is rotated by a hash, because the items that stay
-/// alive follow bit patterns that plain round robin would hand to a few ranks.
+/// active follow bit patterns that plain round robin would hand to a few ranks.
 struct CyclicPartition {
   Index rank = 0;
   Index ranks = 1;

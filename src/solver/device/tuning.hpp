@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cassert>
+
 #include "kibu/kokkos/views.hpp"
 
 #if defined(KOKKOS_ENABLE_CUDA) || defined(KOKKOS_ENABLE_HIP)

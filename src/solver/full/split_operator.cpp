@@ -150,28 +150,14 @@ struct SplitProduct {
     }
   }
 
-  KOKKOS_FORCEINLINE_FUNCTION static double dot(const double* a, const double* b, Index count) {
-    Pack parts[strip_packs] = {};
-    for (Index first = 0; first < count; first += strip_size) {
-      KIBU_UNROLL
-      for (Index pack = 0; pack < strip_packs; ++pack)
-        parts[pack] += load(a + first + pack * pack_size) * load(b + first + pack * pack_size);
-    }
-    double total = 0;
-    KIBU_UNROLL
-    for (Index place = 0; place < strip_size; ++place)
-      total += lane_of(parts[place / pack_size], place % pack_size);
-    return total;
-  }
-
   KOKKOS_INLINE_FUNCTION void operator()(Index worker) const {
     const Index groups = source.group_count();
     double* sums = &pairs(worker * strip_size * groups);
     for (Index first = worker * strip_size; first < target.group_count(); first += workers * strip_size) {
       sum_groups(first, sums);
       for (Index k = target.starts(first); k < target.starts(first + strip_size); ++k)
-        out(target.members(k)) =
-            dot(&target.table(target.lines(k)), sums + (target.groups(k) - first) * groups, groups);
+        out(target.members(k)) = plus_dot<strip_size>(0, &target.table(target.lines(k)),
+                                                      sums + (target.groups(k) - first) * groups, groups);
     }
   }
 };
