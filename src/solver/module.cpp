@@ -15,7 +15,7 @@ namespace {
 
 void start(int threads, int device) {
 #if defined(__SSE2__) && !defined(__HIP_DEVICE_COMPILE__)
-  // Dying probabilities pass through the denormal range, where arithmetic is a hundred times slower. This
+  // Vanishing probabilities pass through the denormal range, where arithmetic is a hundred times slower. This
   // thread is the solver's own, and OpenMP's threads inherit the setting from it.
   constexpr unsigned flush_denormals = 0x8040;
   _mm_setcsr(_mm_getcsr() | flush_denormals);
@@ -29,7 +29,8 @@ SessionPointer open_unfolding(const boundary::UnfoldingProblem& problem, const C
   // A table has no faster product on the whole space than on any other list of strings.
   if (problem.algorithm != boundary::Algorithm::full || readout.tabulate())
     return open_reduced(problem, ranks, monitor);
-  return readout.is_product() ? open_full(problem, ranks, monitor) : open_swept(problem, ranks, monitor);
+  return readout.is_product() ? open_full(problem, ranks, monitor)
+                              : open_elimination(problem, ranks, monitor);
 }
 
 }  // namespace

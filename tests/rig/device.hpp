@@ -1,5 +1,5 @@
-// A GPU played by one CPU thread. Each lane is a fibre that runs until it must wait, and ThreadSanitizer sees
-// each as a thread that only barriers order. This part is compiled without sanitizers.
+// A GPU emulated by one CPU thread. Each lane is a fibre that runs until it must wait, and ThreadSanitizer
+// sees each as a thread that only barriers order. This part is compiled without sanitizers.
 #pragma once
 
 #include <cstddef>

@@ -111,7 +111,7 @@ TEMPLATE_TEST_CASE("a plain chunk's passes for each kind of CPU", "", PlainChunk
   REQUIRE(mass == Approx(kibu::total_of(next)).epsilon(1e-12));
 }
 
-TEST_CASE("a whole solve on tiles, as chunks fall asleep, ends where the plain product does") {
+TEST_CASE("a whole solve on tiles, as chunks leave the active set, ends where the plain product does") {
   start_kokkos();
   // Few columns of a chunk hold an observed string, and then all of them.
   const auto [shots, error] = GENERATE(table<int, double>({{300, 0.01}, {8000, 0.18}}));
@@ -247,7 +247,7 @@ TEST_CASE("the matrix-free and the screened operators") {
   }
 }
 
-TEST_CASE("resamples in lanes end where each does alone") {
+TEST_CASE("resamples in a batch end where each does alone") {
   start_kokkos();
   auto [counts, calibration] = test::noisy_sample(30, 2000, 0.03);
   if (GENERATE(false, true)) {
@@ -274,7 +274,7 @@ TEST_CASE("resamples in lanes end where each does alone") {
   for (std::size_t k = 0; k < resamples.size(); ++k) {
     const boundary::Estimate alone = session->resolve(resamples[k]);
     REQUIRE(std::abs(together[k].convergence.iterations - alone.convergence.iterations) <= 1);
-    // Alone, sleeping strings keep what they had, and the lanes clear it.
+    // Alone, inactive strings keep what they had, and a batch clears it.
     REQUIRE(reference::l1_distance(together[k].probabilities, alone.probabilities) < 1e-3);
     REQUIRE(largest_first(together[k].probabilities).values[0] ==
             Approx(largest_first(alone.probabilities).values[0]).margin(2e-4));

@@ -25,14 +25,14 @@ Vector values_in(const Chunks& chunks, const Vector& theta) {
   return values;
 }
 
-struct StaysAwake {
+struct StaysActive {
   Chunks chunks;
   Vector before;
   Vector theta;
 
   KOKKOS_INLINE_FUNCTION bool operator()(Index k) const {
     const double now = theta(chunks.place(k));
-    return now >= sleeping_chunk_mass || now > sleeping_growth * before(k);
+    return now >= inactive_chunk_mass || now > inactive_growth * before(k);
   }
 };
 
@@ -46,13 +46,13 @@ Indices places_of(const Indices& chosen, const Chunks& chunks) {
 }  // namespace
 
 NarrowingOperator::NarrowingOperator(const IndexLayout& layout, const ScaledResponse& response,
-                                     const std::vector<Index>& rows, CyclicPartition partition, Indices homes,
-                                     double spare_bytes)
-    : tiles_(layout, response, rows, partition, std::move(homes)),
+                                     const std::vector<Index>& rows, CyclicPartition partition,
+                                     Indices likeliest_columns, double spare_bytes)
+    : tiles_(layout, response, rows, partition, std::move(likeliest_columns)),
       blocks_(response.blocks),
       rows_(rows),
       partition_(partition),
-      elements_(static_cast<double>(length(tiles_.awake()) * tiles_.shape().chunk_size())),
+      elements_(static_cast<double>(length(tiles_.active()) * tiles_.shape().chunk_size())),
       room_(smaller(spare_bytes / 8, larger(elements_ / 8, 6e6))),
       next_listing_(first_listing) {}
 
@@ -72,32 +72,32 @@ void NarrowingOperator::sweep(const Sweep& sweep) {
 
 void NarrowingOperator::sweep_and_list(const Sweep& sweep) {
   split_.reset();
-  const Chunks chunks{select(length(tiles_.awake()), IsSet{tiles_.awake()}), tiles_.shape().chunk_bits};
+  const Chunks chunks{select(length(tiles_.active()), IsSet{tiles_.active()}), tiles_.shape().chunk_bits};
   if (static_cast<double>(chunks.size()) > smaller(room_, elements_ / 3)) {
     next_listing_ = steps_ + steps_ / 8;
     return tiles_.sweep(sweep);
   }
   Vector before = values_in(chunks, sweep.theta);
   tiles_.sweep(sweep);
-  const Indices living = places_of(select(chunks.size(), StaysAwake{chunks, before, sweep.theta}), chunks);
+  const Indices active = places_of(select(chunks.size(), StaysActive{chunks, before, sweep.theta}), chunks);
   before = {};
-  narrow_to(living);
+  narrow_to(active);
   next_listing_ = split_ ? 3 * steps_ : steps_ + steps_ / 2;
 }
 
-void NarrowingOperator::narrow_to(const Indices& living) {
+void NarrowingOperator::narrow_to(const Indices& active) {
   // An element of a tile costs about as much as this many of the split's multiply-adds.
   const double affordable = 2 * tiles_.visited_elements();
-  const auto count = static_cast<double>(length(living));
+  const auto count = static_cast<double>(length(active));
   // Splitting saves up to about nine tenths of the entries, and finding the best cut takes a while.
   if (count == 0 || count * static_cast<double>(rows_.size()) / 10 > affordable) return;
   const int tile_bits = tiles_.shape().tile_bits;
-  std::vector<Index> columns = to_host(living);
+  std::vector<Index> columns = to_host(active);
   for (Index& index : columns) index = partition_.whole_index(index, tile_bits);
   const Split split = SplitOperator::best_split(blocks_, rows_, columns);
   if (split.work > affordable || split.size > room_) return;
   split_ = std::make_unique<SplitOperator>(blocks_, rows_, columns, split.low_bits);
-  listed_ = living;
+  listed_ = active;
 }
 
 void NarrowingOperator::wake() {

@@ -7,13 +7,13 @@
 
 namespace kibu::solver {
 
-/// Tiles until few strings are alive, and then the exact product on a list of those. Each string sleeps by
-/// the rule for chunks. Now and then a pass over the tiles draws up the list again.
+/// Tiles until few strings are active, and then the exact product on a list of those. Each string leaves the
+/// active set by the rule for chunks. Now and then a pass over the tiles draws up the list again.
 class NarrowingOperator final : public Operator {
  public:
   /// It takes at most `spare_bytes` beyond the tiles' memory.
   NarrowingOperator(const IndexLayout& layout, const ScaledResponse& response, const std::vector<Index>& rows,
-                    CyclicPartition partition, Indices homes, double spare_bytes);
+                    CyclicPartition partition, Indices likeliest_columns, double spare_bytes);
 
   bool is_narrow() const { return split_ != nullptr; }
 
@@ -25,7 +25,7 @@ class NarrowingOperator final : public Operator {
 
  private:
   void sweep_and_list(const Sweep& sweep);
-  void narrow_to(const Indices& living);
+  void narrow_to(const Indices& active);
 
   TiledOperator tiles_;
   std::vector<Block> blocks_;

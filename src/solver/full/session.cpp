@@ -70,14 +70,16 @@ class FullSession final : public boundary::Session {
       if (measurement.frequencies[row_order_[row]] > 0) throw boundary::UnexplainedString(row_order_[row]);
       response.likeliest[row] = 0;
     }
-    const Indices homes = locate(response.likeliest);
+    const Indices likeliest_columns = locate(response.likeliest);
     if (on_host && tile_bits_ > 0 && layout_.width() >= narrows_from_bits)
-      return std::make_unique<NarrowingOperator>(layout_, response, rows_, partition_, homes, spare_bytes_);
-    if (tile_bits_ > 0) return std::make_unique<TiledOperator>(layout_, response, rows_, partition_, homes);
+      return std::make_unique<NarrowingOperator>(layout_, response, rows_, partition_, likeliest_columns,
+                                                 spare_bytes_);
+    if (tile_bits_ > 0)
+      return std::make_unique<TiledOperator>(layout_, response, rows_, partition_, likeliest_columns);
     const Indices columns =
         to_device("kibu::full::columns", whole_indices(counting(length(unfolding_->theta()))));
     return std::make_unique<DenseOperator>(response, layout_.width(), to_device("kibu::full::rows", rows_),
-                                           columns, homes);
+                                           columns, likeliest_columns);
   }
 
   Index low_bits(Index index) const { return index & ((Index{1} << tile_bits_) - 1); }

@@ -8,6 +8,7 @@
 //   3. applies R_low to the new values, and adds w_i times the value at low(i) to the next q_i.
 
 #include "kibu/kokkos/operator.hpp"
+#include "solver/device/active_set.hpp"
 #include "solver/device/scratch.hpp"
 #include "solver/full/plain_chunk.hpp"
 #include "solver/full/tile_shape.hpp"
@@ -20,10 +21,6 @@ struct TileRow {
   std::uint16_t lower_weight;
   std::uint16_t upper_weight;
 };
-
-/// A chunk holding less than this, all of it shrinking fast, sleeps. Its values are frozen, not zeroed.
-inline constexpr double sleeping_chunk_mass = 1e-14;
-inline constexpr double sleeping_growth = 0.9;
 
 /// A team of one CPU thread. Unlike Kokkos' handle, it can be had without a launch.
 struct SoloTeam {
@@ -45,7 +42,7 @@ struct TileKernel : TileShape {
   Sweep sweep;
   /// Without `projects` only step 3 runs.
   bool projects = true;
-  bool visits_sleepers = false;
+  bool visits_inactive = false;
 
   Kokkos::View<TileRow*, Space> rows;
   Kokkos::View<Stage*, Space> stages;
@@ -57,8 +54,8 @@ struct TileKernel : TileShape {
   CyclicPartition partition;
   /// The tiles to visit, after their count in element 0.
   Indices visited;
-  /// For each chunk.
-  Flags awake;
+  /// Whether each chunk is in the active set.
+  Flags active;
   PartialSums partial_q;
   /// The teams' tables of w, if they do not fit in scratch memory.
   Vector overflow;
@@ -215,7 +212,7 @@ struct TileKernel : TileShape {
   KOKKOS_INLINE_FUNCTION void sweep_chunks(const Crew& team, Index first, double* packed, double* chunk,
                                            Tally<double>& total) const {
     for (Index number = first; number < first + tile_chunks(); ++number, packed += Index{1} << column_bits) {
-      if (packs_columns() && !visits_sleepers && awake(number) == 0) {
+      if (packs_columns() && !visits_inactive && active(number) == 0) {
         for_columns(team, [=](Index place, Index) { store(packed + place, Pack{}); });
         continue;
       }
@@ -227,9 +224,9 @@ struct TileKernel : TileShape {
                      lane_of(lanes.gradient, lane)});
       }
       reduce_over(team, tally);
-      if (sweep.updates && team.team_rank() == 0 && tally.mass < sleeping_chunk_mass &&
-          tally.growth < sleeping_growth)
-        awake(number) = 0;
+      if (sweep.updates && team.team_rank() == 0 && tally.mass < inactive_chunk_mass &&
+          tally.growth < inactive_growth)
+        active(number) = 0;
       total.merge(tally);
     }
   }

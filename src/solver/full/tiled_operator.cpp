@@ -10,13 +10,13 @@ namespace kibu::solver {
 namespace {
 
 /// Lists the tiles that have a chunk to visit. The count stays on the device.
-void list_tiles(const Flags& awake, Index tile_chunks, bool every_tile, const Indices& visited) {
+void list_tiles(const Flags& active, Index tile_chunks, bool every_tile, const Indices& visited) {
   const Index tiles = length(visited) - 1;
   Kokkos::parallel_scan(
       "kibu::full::list", Range(0, tiles), KOKKOS_LAMBDA(Index tile, Index & count, bool last_pass) {
-        std::uint8_t any_awake = 0;
-        for (Index chunk = 0; chunk < tile_chunks; ++chunk) any_awake |= awake(tile * tile_chunks + chunk);
-        const bool listed = every_tile || any_awake != 0;
+        std::uint8_t any_active = 0;
+        for (Index chunk = 0; chunk < tile_chunks; ++chunk) any_active |= active(tile * tile_chunks + chunk);
+        const bool listed = every_tile || any_active != 0;
         count += listed ? 1 : 0;
         if (last_pass && listed) visited(count) = tile;
         if (last_pass && tile + 1 == tiles) visited(0) = count;
@@ -93,10 +93,11 @@ bool TiledOperator::supports(const IndexLayout& layout) {
 double TiledOperator::bytes_for(double rows) { return rows * (8.0 * tile_teams() + 64); }
 
 TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& response,
-                             const std::vector<Index>& rows, CyclicPartition partition, Indices homes)
+                             const std::vector<Index>& rows, CyclicPartition partition,
+                             Indices likeliest_columns)
     : teams_(1, 1),
       log_row_scales_(to_device("kibu::full::scales", response.log_row_scales)),
-      homes_(std::move(homes)) {
+      likeliest_columns_(std::move(likeliest_columns)) {
   const int tile_bits = layout.tile_bits();
   const int high_bits = layout.width() - tile_bits;
   auto block = response.blocks.begin();
@@ -137,22 +138,22 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   kernel_.coefficients = to_device("kibu::full::coefficients", plan.coefficients);
   kernel_.partition = partition;
   kernel_.visited = Indices("kibu::full::visited", tiles + 1);
-  kernel_.awake = Flags("kibu::full::awake", tiles * kernel_.tile_chunks());
+  kernel_.active = Flags("kibu::full::active", tiles * kernel_.tile_chunks());
   kernel_.partial_q = PartialSums(teams, static_cast<Index>(rows.size()));
   const std::size_t scratch = kernel_.scratch_count() * sizeof(double) + scratch_padding;
 
   teams_ = TileTeams(teams, tuning.tile_threads);
   teams_.set_scratch_size(scratch_level, Kokkos::PerTeam(scratch));
   wake();
-  list_tiles(kernel_.awake, kernel_.tile_chunks(), true, kernel_.visited);
+  list_tiles(kernel_.active, kernel_.tile_chunks(), true, kernel_.visited);
 }
 
 void TiledOperator::launch(const Sweep& sweep, bool projects, bool every_tile) {
   kernel_.sweep = unowned(sweep);
   kernel_.projects = projects;
-  kernel_.visits_sleepers = every_tile;
+  kernel_.visits_inactive = every_tile;
   if (length(kernel_.visited) > 2)
-    list_tiles(kernel_.awake, kernel_.tile_chunks(), every_tile, kernel_.visited);
+    list_tiles(kernel_.active, kernel_.tile_chunks(), every_tile, kernel_.visited);
   if (!run_in_place(kernel_)) Kokkos::parallel_for("kibu::full::tiles", teams_, kernel_);
   if (sweep.predicts && teams_.league_size() > 1) kernel_.partial_q.collect(sweep.q);
 }
@@ -167,6 +168,6 @@ double TiledOperator::visited_elements() const {
   return static_cast<double>(to_host(slice(kernel_.visited, 0, 1)).front() << kernel_.tile_bits);
 }
 
-void TiledOperator::wake() { Kokkos::deep_copy(kernel_.awake, std::uint8_t{1}); }
+void TiledOperator::wake() { Kokkos::deep_copy(kernel_.active, std::uint8_t{1}); }
 
 }  // namespace kibu::solver

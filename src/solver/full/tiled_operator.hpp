@@ -16,7 +16,7 @@ std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits,
 class TiledOperator final : public Operator {
  public:
   TiledOperator(const IndexLayout& layout, const ScaledResponse& response, const std::vector<Index>& rows,
-                CyclicPartition partition, Indices homes);
+                CyclicPartition partition, Indices likeliest_columns);
 
   /// Whether the layout's blocks form a tile and tables of w that the kernel can hold.
   static bool supports(const IndexLayout& layout);
@@ -27,11 +27,11 @@ class TiledOperator final : public Operator {
   void sweep(const Sweep& sweep) override;
   void wake() override;
   Vector log_row_scales() const override { return log_row_scales_; }
-  Indices homes() const override { return homes_; }
+  Indices homes() const override { return likeliest_columns_; }
 
   const TileShape& shape() const { return kernel_; }
   /// For each chunk of theta.
-  const Flags& awake() const { return kernel_.awake; }
+  const Flags& active() const { return kernel_.active; }
   /// How many elements the tiles of the last pass had.
   double visited_elements() const;
 
@@ -43,7 +43,7 @@ class TiledOperator final : public Operator {
   TileKernel kernel_;
   TileTeams teams_;
   Vector log_row_scales_;
-  Indices homes_;
+  Indices likeliest_columns_;
 };
 
 }  // namespace kibu::solver

@@ -13,16 +13,16 @@ class DenseOperator final : public kokkos::detail::WholeVectorOperator {
  public:
   /// `rows` and `columns` are indices of the response's layout.
   DenseOperator(const ScaledResponse& response, int width, const Indices& rows, const Indices& columns,
-                Indices homes);
+                Indices likeliest_columns);
 
   Vector log_row_scales() const override { return log_row_scales_; }
-  Indices homes() const override { return homes_; }
+  Indices homes() const override { return likeliest_columns_; }
 
  private:
   void apply(Vector& x, bool transposed) override { product_.apply(x, transposed); }
 
   KroneckerProduct product_;
-  Indices homes_;
+  Indices likeliest_columns_;
   Vector log_row_scales_;
 };
 

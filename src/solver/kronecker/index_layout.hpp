@@ -14,7 +14,7 @@ namespace kibu::solver {
 class IndexLayout {
  public:
   /// Up to `tile_bits` of the lowest bits go to the most variable blocks. The quiet ones then number the
-  /// tiles, and most tiles die early.
+  /// tiles, and most tiles leave the active set early.
   IndexLayout(const std::vector<Block>& blocks, int tile_bits, const BitStrings& observed,
               const std::vector<double>& frequencies, const Communicator& ranks = Communicator::single());
 

@@ -79,11 +79,11 @@ struct FusedKernel {
   Indices order;
   Indices listed;
   Indices work;
-  Flags awake;
+  Flags active;
   PartialSums near_q;
   PartialSums far_q;
   Vector held_g;
-  double sleeps_below;
+  double inactive_below;
 
   KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
     double* near_sums = near_q.of(team.league_rank());
@@ -103,7 +103,7 @@ struct FusedKernel {
         Kokkos::single(Kokkos::PerThread(team), [&] {
           sweep.theta(j) = theta;
           if (refreshes) held_g(row) = far_g;
-          if (theta < sleeps_below && theta <= 0.9 * before) awake(row) = 0;
+          if (theta < inactive_below && theta <= inactive_growth * before) active(row) = 0;
         });
       }
       if (!sweep.predicts || theta == 0) continue;
@@ -185,7 +185,7 @@ void ScreenedOperator::build() {
     matrix_ = *found;
     Kokkos::deep_copy(held_q_, 0.0);
     Kokkos::deep_copy(held_g_, 0.0);
-    awake_ = Flags("kibu::screen::awake", length(order_));
+    active_ = Flags("kibu::screen::active", length(order_));
     evaluate();
     wake();
   }
@@ -203,7 +203,7 @@ void ScreenedOperator::evaluate() {
 
 void ScreenedOperator::coarsen(const Vector& theta, double shots) {
   // Far less than a shot each, and little in all even where the strings outnumber the shots.
-  sleeps_below_ = larger(sleeps_below_, 3e-3 / larger(shots, space_.all_columns()));
+  inactive_below_ = larger(inactive_below_, 3e-3 / larger(shots, space_.all_columns()));
   const Vector q("kibu::q", length(held_q_));
   wake();
   predict(theta, q);
@@ -232,7 +232,7 @@ void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
   Kokkos::parallel_for(
       "kibu::screen::iterate", teams,
       FusedKernel{sweep, projects, refreshes, matrix_, order_, listed_, refreshes ? all_work_ : near_work_,
-                  awake_, near_q_, far_q_, held_g_, sleeps_below_});
+                  active_, near_q_, far_q_, held_g_, inactive_below_});
   lagged_ =
       space_.ranks().size() > 1 ? lag_.longest > 1 && projects : has_far && !refreshes;  // ranks must agree
   if (refreshes) last_refresh_ = projects ? iteration_ : -1;
@@ -255,21 +255,21 @@ void ScreenedOperator::sweep(const Sweep& sweep) {
   update_from_gradient(sweep, g);
 }
 
-void ScreenedOperator::list_awake() {
-  listed_ = select(length(awake_), IsSet{awake_});
+void ScreenedOperator::list_active() {
+  listed_ = select(length(active_), IsSet{active_});
   near_work_ = cumulative_work(listed_, matrix_.near);
   if (matrix_.far.nnz() > 0) all_work_ = cumulative_work(listed_, matrix_.near, matrix_.far);
 }
 
 void ScreenedOperator::review(int iteration) {
   iteration_ = iteration;
-  if (iteration % (iteration < 12 ? 3 : 12) == 0) list_awake();
+  if (iteration % (iteration < 12 ? 3 : 12) == 0) list_active();
 }
 
 void ScreenedOperator::wake() {
   iteration_ = 0;
-  Kokkos::deep_copy(awake_, std::uint8_t{1});
-  list_awake();
+  Kokkos::deep_copy(active_, std::uint8_t{1});
+  list_active();
 }
 
 bool ScreenedOperator::refine(const Vector& theta, const Vector& p, const Vector& q) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "solver/device/active_set.hpp"
 #include "solver/subspace/sparse_entries.hpp"
 
 namespace kibu::solver {
@@ -41,18 +42,18 @@ class ScreenedOperator final : public Operator {
   /// Throws MatrixTooLarge on all ranks if any rank's matrix is.
   ScreenedOperator(const Subspace& space, Screen screen, MatrixLimits limits);
 
-  /// Lets `refine` rebuild the matrix. Columns that are dead by then keep only their `lasting` weight.
+  /// Lets `refine` rebuild the matrix. Columns that are zero by then keep only their `lasting` weight.
   void allow_refinement(Prior lasting);
   /// Lets the far sums lag. The likelihood then no longer rises strictly from step to step.
   void allow_lag(Lag lag) { lag_ = lag; }
-  /// For resamples: lets strings sleep sooner, and leaves out the far entries, except in rows that need them
-  /// at theta. All that are left are near.
+  /// For resamples: shrinks the active set sooner, and leaves out the far entries, except in rows that need
+  /// them at theta. All that are left are near.
   void coarsen(const Vector& theta, double shots);
 
   /// Recomputes the stored values from the subspace's current response.
   void evaluate();
 
-  double sleeps_below() const { return sleeps_below_; }
+  double inactive_below() const { return inactive_below_; }
   const Screen& screen() const { return screen_; }
   double entries() const { return static_cast<double>(matrix_.near.nnz() + matrix_.far.nnz()); }
 
@@ -67,11 +68,11 @@ class ScreenedOperator final : public Operator {
   bool lags() const override { return lagged_; }
   bool refine(const Vector& theta, const Vector& p, const Vector& q) override;
   Vector log_row_scales() const override { return log_row_scales_; }
-  Indices homes() const override { return space_.homes(); }
+  Indices homes() const override { return space_.likeliest_columns(); }
 
  private:
   void build();
-  void list_awake();
+  void list_active();
   void launch(const Sweep& sweep, bool projects);
 
   const Subspace& space_;
@@ -81,16 +82,16 @@ class ScreenedOperator final : public Operator {
   Neighbours matrix_;
   Indices order_;
   Vector log_row_scales_;
-  Flags awake_;
-  Indices listed_;     // the matrix rows that were awake when last listed
+  Flags active_;
+  Indices listed_;     // the matrix rows that were active when last listed
   Indices near_work_;  // the cost of the listed rows before each
   Indices all_work_;
   PartialSums near_q_;
   PartialSums far_q_;
   Vector held_q_;  // the far entries' part of q and of g, as of the last refresh
   Vector held_g_;
-  /// A string below this that is shrinking fast sleeps. Its value is frozen, not zeroed.
-  double sleeps_below_ = 1e-13;
+  /// A string below this that is shrinking fast leaves the active set.
+  double inactive_below_ = inactive_string_mass;
   Lag lag_;
   bool lagged_ = false;
   int iteration_ = 0;

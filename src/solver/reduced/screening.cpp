@@ -6,14 +6,15 @@
 namespace kibu::solver {
 namespace {
 
-constexpr int pilot_iterations = 16;
+constexpr int trial_iterations = 16;
 constexpr int typical_iterations = 60;
 constexpr double sampled_rows = 128;
 /// Theta changes about as much from iteration t to 2t at any t, so the refreshes thin out at that rate.
 constexpr Lag long_lag{2, 1, 32};
 constexpr Lag short_lag{2, 1, 3};
-/// Lag changes the steps by which the pilot foretells a run, and `iterations_foretold` is fitted to this one.
-constexpr Lag pilot_lag{1, 0.5, 32};
+/// Lag changes the steps by which the trial predicts a run, and `extrapolated_iterations` is fitted to this
+/// one.
+constexpr Lag trial_lag{1, 0.5, 32};
 /// The flow that is dropped grows about as this power of the threshold.
 constexpr double loss_exponent = 0.7;
 /// A matrix this small is kept whole.
@@ -28,10 +29,10 @@ double amplification(int iterations, bool accelerated) {
 
 /// Steps shrink about as a power of the iteration, and in the end at least as fast as its square. Whole tens
 /// keep rounding from choosing another threshold on another machine.
-double iterations_foretold(const std::vector<double>& steps, const IterationSettings& settings) {
-  const double power = larger(std::log2(steps[pilot_iterations / 2] / steps[pilot_iterations]), 1.9);
+double extrapolated_iterations(const std::vector<double>& steps, const IterationSettings& settings) {
+  const double power = larger(std::log2(steps[trial_iterations / 2] / steps[trial_iterations]), 1.9);
   const double needed =
-      pilot_iterations * std::pow(steps[pilot_iterations] / larger(settings.tolerance, 1e-30), 1 / power);
+      trial_iterations * std::pow(steps[trial_iterations] / larger(settings.tolerance, 1e-30), 1 / power);
   return smaller<double>(10 * std::ceil(larger<double>(needed, typical_iterations) / 10),
                          settings.max_iterations);
 }
@@ -186,22 +187,22 @@ Screen Screening::guess_screen() const {
 }
 
 /// A few iterations on a coarse matrix show which rows and columns carry flow far better than the counts do.
-Screen Screening::pilot_screen(int& expected) {
+Screen Screening::trial_screen(int& expected) {
   Screen guess = guess_screen();
   guess.threshold = 6e-3 / static_cast<double>(space_.rows().size());
   raise(guess.columns, 30 * guess.threshold);
   ScreenedOperator coarse(space_, guess, limits_);
-  coarse.allow_lag(pilot_lag);
+  coarse.allow_lag(trial_lag);
   Trajectory trajectory(coarse);
   std::vector<double> steps;
   unfolding_.try_steps(coarse, space_.frequencies(),
-                       smaller(pilot_iterations, problem_.iteration.max_iterations), [&](Iteration& state) {
+                       smaller(trial_iterations, problem_.iteration.max_iterations), [&](Iteration& state) {
                          trajectory.observe(state);
                          steps.push_back(state.step());
                        });
-  if (steps.size() > pilot_iterations && !problem_.iteration.accelerate &&
+  if (steps.size() > trial_iterations && !problem_.iteration.accelerate &&
       problem_.iteration.stop == StopRule::step) {
-    expected = static_cast<int>(space_.ranks().max_of(iterations_foretold(steps, problem_.iteration)));
+    expected = static_cast<int>(space_.ranks().max_of(extrapolated_iterations(steps, problem_.iteration)));
   }
   return trajectory.mean_over(smaller(expected, 3 * typical_iterations));
 }
@@ -244,14 +245,14 @@ boundary::Estimate Screening::solve() {
   const bool whole = problem_.screening == 0 || entries <= whole_matrix_entries;
   const bool accelerated = problem_.iteration.accelerate;
   int expected = smaller(typical_iterations, problem_.iteration.max_iterations);
-  Screen screen = whole || abrupt() ? guess_screen() : pilot_screen(expected);
+  Screen screen = whole || abrupt() ? guess_screen() : trial_screen(expected);
   double fine_enough = 0;
   // Where the solve is quick anyway, it may as well be more accurate than asked.
   for (double margin = entries < 4e6 ? 0.2 : 1.0;; margin /= 3) {
     monitor_.check();
     if (!whole) choose_threshold(screen, margin * problem_.screening / amplification(expected, accelerated));
     screen.threshold = larger(screen.threshold, fine_enough);
-    // Even a dying column keeps the entries that could make it grow.
+    // Even a vanishing column keeps the entries that could make it grow.
     raise(screen.columns, larger(30 * screen.threshold, 1e-300));
     raise_rare_rows(screen.rows, space_.frequencies(), 1000 * screen.threshold);
     response_.reset();

@@ -20,14 +20,14 @@ class Screening {
   boundary::Estimate resolve(bool same_response);
   /// The matrix for resamples, with the subspace's current response. Unless `abrupt`, its pattern stays.
   const ScreenedOperator& for_resamples(bool same_response);
-  /// Whether strings can die abruptly or start far from the data, so that no single screen suits the whole
-  /// run.
+  /// Whether strings can drop to zero abruptly or start far from the data, so that no single screen suits the
+  /// whole run.
   bool abrupt() const;
 
  private:
   Screen guess_screen() const;
-  /// Also foretells the number of iterations.
-  Screen pilot_screen(int& expected);
+  /// From a short trial run. Also estimates the number of iterations.
+  Screen trial_screen(int& expected);
   void choose_threshold(Screen& screen, double allowed_flow) const;
   double dropped_flow(const Screen& actual);
   void steer(const Iteration& state);

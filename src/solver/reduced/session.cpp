@@ -1,7 +1,7 @@
 #include "platform/stopwatch.hpp"
 #include "solver/kronecker/dense_operator.hpp"
 #include "solver/reduced/matrix_product_operator.hpp"
-#include "solver/reduced/resample_lanes.hpp"
+#include "solver/reduced/resample_batch.hpp"
 #include "solver/reduced/screening.hpp"
 #include "solver/reduced/tabulated_operator.hpp"
 #include "solver/session/sessions.hpp"
@@ -58,15 +58,15 @@ class ReducedSession final : public boundary::Session {
     const bool flat = problem_.default_prior == 0 &&
                       std::all_of(listed.begin(), listed.end(), [](double value) { return value == 0; });
     const bool plain = flat && !problem_.iteration.accelerate && problem_.iteration.stop == StopRule::step;
-    return screening_ && !screening_->abrupt() && plain && space_.ranks().size() == 1 ? ResampleLanes::lanes
+    return screening_ && !screening_->abrupt() && plain && space_.ranks().size() == 1 ? ResampleBatch::lanes
                                                                                       : 1;
   }
 
   std::vector<boundary::Estimate> resolve_all(const std::vector<boundary::Measurement>& resamples) override {
-    if (batch_size() == 1 || resamples.size() > batch_size() || !load_lanes(resamples))
+    if (batch_size() == 1 || resamples.size() > batch_size() || !load_batch(resamples))
       return Session::resolve_all(resamples);
     const auto count = static_cast<Index>(resamples.size());
-    const std::vector<std::optional<Convergence>> states = lanes_->run(count, problem_.iteration, monitor_);
+    const std::vector<std::optional<Convergence>> states = batch_->run(count, problem_.iteration, monitor_);
     std::vector<boundary::Estimate> estimates(count);
     for (Index lane = 0; lane < count; ++lane) {
       const std::optional<Convergence>& state = states[lane];
@@ -76,7 +76,7 @@ class ReducedSession final : public boundary::Session {
       }
       estimates[lane].convergence = *state;
       estimates[lane].matrix.kind = "screened";
-      lanes_->read(lane, unfolding_->theta());
+      batch_->read(lane, unfolding_->theta());
       unfolding_->read_out(estimates[lane]);
     }
     return estimates;
@@ -84,19 +84,19 @@ class ReducedSession final : public boundary::Session {
 
  private:
   /// Returns whether they fit in memory.
-  bool load_lanes(const std::vector<boundary::Measurement>& resamples) {
+  bool load_batch(const std::vector<boundary::Measurement>& resamples) {
     const ScreenedOperator& response = screening_->for_resamples(true);
     const bool same_response =
         std::all_of(resamples.begin(), resamples.end(), [&](const auto& each) { return same_as_last(each); });
     const Index rows = space_.rows().size();
-    if (8 * response.entries() + ResampleLanes::bytes_for(response, rows, !same_response) > spare_bytes_)
+    if (8 * response.entries() + ResampleBatch::bytes_for(response, rows, !same_response) > spare_bytes_)
       return false;
-    if (!lanes_ || lanes_->has_own_values() == same_response) lanes_.emplace(response, rows, !same_response);
+    if (!batch_ || batch_->has_own_values() == same_response) batch_.emplace(response, rows, !same_response);
     for (std::size_t lane = 0; lane < resamples.size(); ++lane) {
       same_response ? space_.set_frequencies(resamples[lane].frequencies)
                     : space_.set_response(resamples[lane]);
       screening_->for_resamples(same_response);
-      lanes_->load(static_cast<Index>(lane), space_.frequencies());
+      batch_->load(static_cast<Index>(lane), space_.frequencies());
     }
     return true;
   }
@@ -157,7 +157,7 @@ class ReducedSession final : public boundary::Session {
       const std::vector<Index> columns = layout.indices_of(space_.encoding().decode(space_.columns()));
       DenseOperator response(ScaledResponse(layout, measurement.readout.blocks, rows), layout.width(),
                              to_device("kibu::dense::rows", rows), to_device("kibu::dense::columns", columns),
-                             space_.homes());
+                             space_.likeliest_columns());
       boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
       estimate.matrix.kind = "kronecker";
       return estimate;
@@ -178,7 +178,7 @@ class ReducedSession final : public boundary::Session {
   Subspace space_;
   std::unique_ptr<Unfolding> unfolding_;
   std::unique_ptr<Screening> screening_;
-  std::optional<ResampleLanes> lanes_;
+  std::optional<ResampleBatch> batch_;
   double spare_bytes_ = 0;
   bool dense_fits_ = false;
   bool response_varies_ = false;

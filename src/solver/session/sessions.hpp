@@ -9,8 +9,8 @@ using SessionPointer = std::unique_ptr<boundary::Session>;
 SessionPointer open_full(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
                          boundary::Monitor& monitor);
 /// The full method under links or a matrix product operator.
-SessionPointer open_swept(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
-                          boundary::Monitor& monitor);
+SessionPointer open_elimination(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
+                                boundary::Monitor& monitor);
 SessionPointer open_reduced(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
                             boundary::Monitor& monitor);
 std::unique_ptr<boundary::StructuredSession> open_structured(const boundary::StructuredProblem& problem,

@@ -127,7 +127,7 @@ void Subspace::scale_strays() {
   put(to_device("kibu::subspace::offsets", offsets), strays_, log_offsets_);
 }
 
-Indices Subspace::homes() const {
+Indices Subspace::likeliest_columns() const {
   if (length(strays_) == 0) return own_columns_;
   const Vector logs("kibu::subspace::largest", length(strays_));
   const Indices places("kibu::subspace::places", length(strays_));
@@ -142,9 +142,9 @@ Indices Subspace::homes() const {
   std::vector<Index> kept = to_host(places);
   for (std::size_t k = 0; k < own.size(); ++k) kept[k] = best[k] == ranks_.rank() ? kept[k] : -1;
 
-  Indices homes = copy_of("kibu::homes", own_columns_);
-  put(to_device("kibu::subspace::places", kept), strays_, homes);
-  return homes;
+  Indices likeliest_columns = copy_of("kibu::likeliest_columns", own_columns_);
+  put(to_device("kibu::subspace::places", kept), strays_, likeliest_columns);
+  return likeliest_columns;
 }
 
 Vector Subspace::predict(const Vector& theta, const Indices& at, const Vector& cutoffs) const {

@@ -41,7 +41,7 @@ class Subspace {
   /// For each row, the column of the same string, or -1.
   const Indices& own_columns() const { return own_columns_; }
   /// The same, with the likeliest column for rows whose own is missing or improbable.
-  Indices homes() const;
+  Indices likeliest_columns() const;
 
   const DigitResponse& response() const { return response_; }
   /// The logarithms of the digit response's R[i][i], and of what row i is further divided by.
@@ -84,7 +84,7 @@ class MatrixFreeOperator final : public ProductOperator {
   }
   void back_project(const Vector& ratio, const Vector& g) override { space_.back_project(ratio, g); }
   Vector log_row_scales() const override { return space_.log_row_scales(); }
-  Indices homes() const override { return space_.homes(); }
+  Indices homes() const override { return space_.likeliest_columns(); }
 
  private:
   const Subspace& space_;

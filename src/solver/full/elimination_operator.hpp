@@ -2,12 +2,12 @@
 
 #include "kibu/kokkos/operator.hpp"
 #include "solver/device/primitives.hpp"
-#include "solver/full/sweep_plan.hpp"
+#include "solver/full/elimination_plan.hpp"
 
 namespace kibu::solver {
 
-/// One step of a SweepPlan. Values are `[node][bond][index of the bits left]`.
-struct SweepStep {
+/// One step of an EliminationPlan. Values are `[node][bond][index of the bits left]`.
+struct BitElimination {
   /// A CPU thread takes a run of indices, over which most factors are constant.
   static constexpr int longest_run_bits = on_host ? 6 : 0;
   static constexpr Index longest_run = Index{1} << longest_run_bits;
@@ -36,23 +36,23 @@ struct SweepStep {
 };
 
 /// Links or a matrix product operator on all 2^n strings. A rank tracks a range of them, but works on all.
-class SweptOperator final : public ProductOperator {
+class EliminationOperator final : public ProductOperator {
  public:
   /// Its rows are those of the plan's last step.
-  SweptOperator(const SweepPlan& plan, const boundary::Measurement& measurement, const BitStrings& observed,
-                Index first_column, Indices homes);
+  EliminationOperator(const EliminationPlan& plan, const boundary::Measurement& measurement,
+                      const BitStrings& observed, Index first_column, Indices likeliest_columns);
 
   void predict(const Vector& theta, const Vector& q) override;
   void back_project(const Vector& ratio, const Vector& g) override;
-  Indices homes() const override { return homes_; }
+  Indices homes() const override { return likeliest_columns_; }
 
  private:
   bool holds_all(const Vector& columns) const { return length(columns) == Index{1} << steps_.size(); }
 
-  std::vector<SweepStep> steps_;
+  std::vector<BitElimination> steps_;
   std::array<Vector, 2> buffers_;
   Index first_column_;
-  Indices homes_;
+  Indices likeliest_columns_;
 };
 
 }  // namespace kibu::solver

@@ -1,4 +1,4 @@
-#include "solver/full/sweep_plan.hpp"
+#include "solver/full/elimination_plan.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -40,8 +40,8 @@ std::vector<int> cheapest_order(const std::vector<std::uint64_t>& needs, double 
 
 }  // namespace
 
-SweepPlan::SweepPlan(const boundary::Measurement& measurement, const BitStrings& observed,
-                     const Communicator& ranks)
+EliminationPlan::EliminationPlan(const boundary::Measurement& measurement, const BitStrings& observed,
+                                 const Communicator& ranks)
     : steps(observed.width()) {
   const std::vector<ResponseCore>& cores = measurement.readout.cores();
   const std::vector<Factor> factors =
@@ -86,7 +86,7 @@ SweepPlan::SweepPlan(const boundary::Measurement& measurement, const BitStrings&
   }
 }
 
-std::vector<int> SweepPlan::bit_at() const {
+std::vector<int> EliminationPlan::bit_at() const {
   std::vector<int> bits(steps.size());
   std::transform(steps.rbegin(), steps.rend(), bits.begin(),
                  [](const PlannedStep& step) { return step.bit; });

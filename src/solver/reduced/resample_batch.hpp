@@ -5,14 +5,14 @@
 
 namespace kibu::solver {
 
-/// Plain steps for several resamples at once. They share a matrix's pattern, so each index that is read
-/// serves a whole cache line of them. No lane affects another.
-class ResampleLanes {
+/// Plain steps for several resamples at once, one in each SIMD lane. They share a matrix's pattern, so each
+/// index that is read serves a whole cache line of them. No lane affects another.
+class ResampleBatch {
  public:
   static constexpr Index lanes = on_host ? 8 : tuning.vector_length;
 
   /// The response has been coarsened. With `own_values`, each lane has a copy of its values.
-  ResampleLanes(const ScreenedOperator& response, Index rows, bool own_values);
+  ResampleBatch(const ScreenedOperator& response, Index rows, bool own_values);
   static double bytes_for(const ScreenedOperator& response, Index rows, bool own_values);
 
   bool has_own_values() const { return length(values_) > 0; }

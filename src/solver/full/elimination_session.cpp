@@ -2,17 +2,17 @@
 
 #include "platform/stopwatch.hpp"
 #include "solver/device/memory.hpp"
-#include "solver/full/swept_operator.hpp"
+#include "solver/full/elimination_operator.hpp"
 #include "solver/session/sessions.hpp"
 #include "solver/session/unfolding.hpp"
 
 namespace kibu::solver {
 namespace {
 
-class SweptSession final : public boundary::Session {
+class EliminationSession final : public boundary::Session {
  public:
-  SweptSession(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
-               boundary::Monitor& monitor)
+  EliminationSession(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
+                     boundary::Monitor& monitor)
       : problem_(problem), plan_(problem.measurement, problem.observed, ranks), bit_at_(plan_.bit_at()) {
     const double strings = std::ldexp(1.0, plan_.width());
     MemoryBudget(problem, ranks)
@@ -33,10 +33,10 @@ class SweptSession final : public boundary::Session {
   boundary::Estimate resolve(const boundary::Measurement& measurement) override {
     const Stopwatch clock;
     const std::vector<std::size_t>& rows = plan_.steps.back().rows;
-    const Indices order = to_device("kibu::swept::order", std::vector<Index>(rows.begin(), rows.end()));
+    const Indices order = to_device("kibu::elimination::order", std::vector<Index>(rows.begin(), rows.end()));
 
-    SweptOperator response(plan_, measurement, problem_.observed, first_,
-                           gather(locate(problem_.observed), order));
+    EliminationOperator response(plan_, measurement, problem_.observed, first_,
+                                 gather(locate(problem_.observed), order));
     const double setup_seconds = clock.seconds();
     boundary::Estimate estimate =
         unfolding_->run(response, gather(to_device("kibu::p", measurement.frequencies), order));
@@ -53,7 +53,7 @@ class SweptSession final : public boundary::Session {
       const auto index = static_cast<Index>(strings.value_of(i, bit_at_));
       places[i] = index >= first_ && index < end_ ? index - first_ : -1;
     }
-    return to_device("kibu::swept::places", places);
+    return to_device("kibu::elimination::places", places);
   }
 
   BitStrings strings_at(const std::vector<Index>& places) const {
@@ -66,7 +66,7 @@ class SweptSession final : public boundary::Session {
   }
 
   const boundary::UnfoldingProblem& problem_;
-  SweepPlan plan_;
+  EliminationPlan plan_;
   std::vector<int> bit_at_;
   Index first_ = 0;
   Index end_ = 0;
@@ -75,9 +75,9 @@ class SweptSession final : public boundary::Session {
 
 }  // namespace
 
-SessionPointer open_swept(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
-                          boundary::Monitor& monitor) {
-  return std::make_unique<SweptSession>(problem, ranks, monitor);
+SessionPointer open_elimination(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
+                                boundary::Monitor& monitor) {
+  return std::make_unique<EliminationSession>(problem, ranks, monitor);
 }
 
 }  // namespace kibu::solver

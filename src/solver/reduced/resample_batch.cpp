@@ -1,4 +1,4 @@
-#include "solver/reduced/resample_lanes.hpp"
+#include "solver/reduced/resample_batch.hpp"
 
 #include "distributions/distributions.hpp"
 #include "kibu/kokkos/steps.hpp"
@@ -7,13 +7,13 @@
 namespace kibu::solver {
 namespace {
 
-constexpr Index resample_lanes = ResampleLanes::lanes;
+constexpr Index resample_lanes = ResampleBatch::lanes;
 constexpr Index thread_packs = resample_lanes / pack_size / tuning.vector_length;
 
 /// As the screened operator's fused kernel, with lanes for resamples instead of entries. A string that would
-/// sleep is set to zero.
+/// leave the active set is set to zero.
 template <bool OwnValues>
-struct LaneKernel {
+struct BatchKernel {
   static constexpr Index packs = thread_packs;
 
   SparseMatrix matrix;
@@ -26,7 +26,7 @@ struct LaneKernel {
   /// For each lane, 1 if it is to take this step, and the step's size.
   Vector moving;
   Vector steps;
-  double dies_below;
+  double inactive_below;
 
   KOKKOS_FORCEINLINE_FUNCTION Pack value(const float* values, Index entry, Index lane) const {
     return OwnValues ? load_singles(values + entry * resample_lanes + lane) : splat(values[entry]);
@@ -60,7 +60,8 @@ struct LaneKernel {
         const Pack factor = load(&moving(lane)) > 0 ? g[0][pack] + g[1][pack] : splat(1);
         next[pack] = before * factor;
         step[pack] += magnitude<Pack>(next[pack] - before);
-        next[pack] = (factor <= 0.9 ? next[pack] : splat(1)) < dies_below ? Pack{} : next[pack];
+        next[pack] =
+            (factor <= inactive_growth ? next[pack] : splat(1)) < inactive_below ? Pack{} : next[pack];
         store(&theta(column * resample_lanes + lane), next[pack]);
       }
       for (Index entry = begin; entry < end; ++entry) {
@@ -81,9 +82,9 @@ struct LaneKernel {
 };
 
 /// ratio = p / q, clearing q. Adds the frequency of a row that nothing explains to its lane's `lost`.
-void divide_lanes(const Vector& p, const PartialSums& q, const Vector& ratio, const Vector& lost) {
+void divide_batch(const Vector& p, const PartialSums& q, const Vector& ratio, const Vector& lost) {
   for_runs(
-      "kibu::lanes::ratio", length(p), KOKKOS_LAMBDA(Index begin, Index end) {
+      "kibu::batch::ratio", length(p), KOKKOS_LAMBDA(Index begin, Index end) {
         Pack missing[thread_packs] = {};
         for (Index at = begin; at < end; at += pack_size) {
           Pack sum{};
@@ -102,7 +103,7 @@ void divide_lanes(const Vector& p, const PartialSums& q, const Vector& ratio, co
       });
 }
 
-struct LivesInSomeLane {
+struct ActiveInSomeLane {
   Vector theta;
   KOKKOS_INLINE_FUNCTION bool operator()(Index column) const {
     double sum = 0;
@@ -113,51 +114,51 @@ struct LivesInSomeLane {
 
 void start_uniform(const Vector& theta, Index used_lanes, double value) {
   Kokkos::parallel_for(
-      "kibu::lanes::start", over(theta),
+      "kibu::batch::start", over(theta),
       KOKKOS_LAMBDA(Index at) { theta(at) = at % resample_lanes < used_lanes ? value : 0; });
 }
 
 template <class View>
 void put_in_lane(const View& values, Index lane, const View& interleaved) {
   Kokkos::parallel_for(
-      "kibu::lanes::load", over(values),
+      "kibu::batch::load", over(values),
       KOKKOS_LAMBDA(Index i) { interleaved(i * resample_lanes + lane) = values(i); });
 }
 
 void take_from_lane(const Vector& interleaved, Index lane, const Indices& order, const Vector& theta) {
   Kokkos::parallel_for(
-      "kibu::lanes::read", over(order),
+      "kibu::batch::read", over(order),
       KOKKOS_LAMBDA(Index column) { theta(order(column)) = interleaved(column * resample_lanes + lane); });
 }
 
 }  // namespace
 
-ResampleLanes::ResampleLanes(const ScreenedOperator& response, Index rows, bool own_values)
+ResampleBatch::ResampleBatch(const ScreenedOperator& response, Index rows, bool own_values)
     : response_(response),
       values_(large_view<SparseMatrix::values_type>(
-          "kibu::lanes::values", own_values ? lanes * length(response.matrix().near.values) : 0)),
-      p_("kibu::lanes::p", lanes * rows),
-      ratio_("kibu::lanes::ratio", lanes * rows),
-      theta_(large_view<Vector>("kibu::lanes::theta", lanes * length(response.order()))),
+          "kibu::batch::values", own_values ? lanes * length(response.matrix().near.values) : 0)),
+      p_("kibu::batch::p", lanes * rows),
+      ratio_("kibu::batch::ratio", lanes * rows),
+      theta_(large_view<Vector>("kibu::batch::theta", lanes * length(response.order()))),
       q_(copies_of_q(lanes * rows), lanes * rows) {
   Kokkos::deep_copy(values_, 0.0F);
 }
 
-double ResampleLanes::bytes_for(const ScreenedOperator& response, Index rows, bool own_values) {
+double ResampleBatch::bytes_for(const ScreenedOperator& response, Index rows, bool own_values) {
   const Index vectors = rows * (2 + copies_of_q(lanes * rows)) + length(response.order());
   return lanes * (8 * static_cast<double>(vectors) + (own_values ? 4 * response.entries() : 0));
 }
 
-void ResampleLanes::load(Index lane, const Vector& p) {
+void ResampleBatch::load(Index lane, const Vector& p) {
   put_in_lane(p, lane, p_);
   if (has_own_values()) put_in_lane(response_.matrix().near.values, lane, values_);
 }
 
-void ResampleLanes::read(Index lane, const Vector& theta) const {
+void ResampleBatch::read(Index lane, const Vector& theta) const {
   take_from_lane(theta_, lane, response_.order(), theta);
 }
 
-std::vector<std::optional<Convergence>> ResampleLanes::run(Index count, const IterationSettings& settings,
+std::vector<std::optional<Convergence>> ResampleBatch::run(Index count, const IterationSettings& settings,
                                                            const boundary::Monitor& monitor) {
   const SparseMatrix& matrix = response_.matrix().near;
   const Index columns = length(response_.order());
@@ -170,10 +171,10 @@ std::vector<std::optional<Convergence>> ResampleLanes::run(Index count, const It
   for (int iteration = 0; iteration == 0 || kibu::total_of(moving) > 0; ++iteration) {
     monitor.check();
     if (iteration % 16 == 0 || iteration == 4) {
-      listed = select(columns, LivesInSomeLane{theta_});
+      listed = select(columns, ActiveInSomeLane{theta_});
       work = cumulative_work(listed, matrix);
     }
-    const Vector reports = to_device("kibu::lanes::reports", moving);
+    const Vector reports = to_device("kibu::batch::reports", moving);
     const auto launch = [&](auto kernel) {
       kernel = {matrix,
                 values_,
@@ -184,12 +185,12 @@ std::vector<std::optional<Convergence>> ResampleLanes::run(Index count, const It
                 q_,
                 slice(reports, 0, lanes),
                 slice(reports, lanes, 2 * lanes),
-                response_.sleeps_below()};
-      Kokkos::parallel_for("kibu::lanes::iterate",
+                response_.inactive_below()};
+      Kokkos::parallel_for("kibu::batch::iterate",
                            WarpTeams(fused_teams(), tuning.team_threads, tuning.vector_length), kernel);
     };
-    has_own_values() ? launch(LaneKernel<true>{}) : launch(LaneKernel<false>{});
-    divide_lanes(p_, q_, ratio_, slice(reports, 2 * lanes, 3 * lanes));
+    has_own_values() ? launch(BatchKernel<true>{}) : launch(BatchKernel<false>{});
+    divide_batch(p_, q_, ratio_, slice(reports, 2 * lanes, 3 * lanes));
     const std::vector<double> reported = to_host(reports);
     for (Index lane = 0; lane < count; ++lane) {
       if (iteration > 0 && moving[lane] == 0) continue;

@@ -1,8 +1,8 @@
 #pragma once
 
-// A correlated response on all 2^n strings, one prepared bit at a time. Each step sums out a bit and fixes
-// the readings that its factors need. Only readings that begin an observed string are kept, as the nodes of a
-// trie, so a step holds nodes * bond * 2^(bits left) values.
+// A correlated response on all 2^n strings, by variable elimination. Each step sums out a prepared bit and
+// fixes the readings that its factors need. Only readings that begin an observed string are kept, as the
+// nodes of a trie, so a step holds nodes * bond * 2^(bits left) values.
 
 #include <cstdint>
 #include <vector>
@@ -22,8 +22,9 @@ struct PlannedStep {
   std::vector<std::size_t> rows;
 };
 
-struct SweepPlan {
-  SweepPlan(const boundary::Measurement& measurement, const BitStrings& observed, const Communicator& ranks);
+struct EliminationPlan {
+  EliminationPlan(const boundary::Measurement& measurement, const BitStrings& observed,
+                  const Communicator& ranks);
 
   /// The first step sums out the highest bit of an index.
   std::vector<PlannedStep> steps;
