@@ -54,21 +54,13 @@ struct DigitResponse {
   }
 
   /// log R[row][column] - log R[row][row], from the few digits that differ.
-  KOKKOS_FORCEINLINE_FUNCTION double log_relative(Index stride, const std::uint64_t* row,
+  KOKKOS_FORCEINLINE_FUNCTION double log_relative(const Keys& shape, const std::uint64_t* row,
                                                   const std::uint64_t* column) const {
-    const std::uint64_t mask = (std::uint64_t{1} << digit_bits) - 1;
-    const int log_digit_bits = digit_bits == 4 ? 2 : 3;
     double sum = 0;
-    for (Index word = 0; word < stride; ++word) {
-      for (std::uint64_t differing = row[word] ^ column[word]; differing != 0;) {
-        const int shift = trailing_zeros(differing) & -digit_bits;
-        const Index digit = (64 * word + 63 - shift) >> log_digit_bits;
-        const auto measured = static_cast<Index>((row[word] >> shift) & mask);
-        const double* entries = logs.data() + slot(digit, measured, 0);
-        sum += entries[(column[word] >> shift) & mask] - entries[measured];
-        differing &= ~(mask << shift);
-      }
-    }
+    shape.for_differing_digits(row, column, [&](int digit, Index measured, Index prepared) {
+      const double* entries = logs.data() + slot(digit, measured, 0);
+      sum += entries[prepared] - entries[measured];
+    });
     return sum;
   }
 };

@@ -131,8 +131,7 @@ Keys Encoding::single_bits() const {
 Keys Encoding::encode(const BitStrings& strings) const {
   Keys keys = shape_.blank(static_cast<Index>(strings.size()));
   if (strings.empty()) return keys;
-  const auto plain = uninitialized<Words>("kibu::keys::plain", strings.size() * strings.stride());
-  Kokkos::deep_copy(plain, HostSpan<const std::uint64_t>(strings.words(0), plain.extent(0)));
+  const Words plain = borrowed("kibu::keys::plain", strings.words(0), strings.size() * strings.stride());
   move_bytes(plain, static_cast<Index>(strings.stride()), key_bits_, copies_, keys.words, keys.stride);
   return keys;
 }

@@ -35,6 +35,7 @@ struct Keys {
     return digits;
   }
 
+  /// Calls visit(position, value in a, value in b).
   template <class Visit>
   KOKKOS_FORCEINLINE_FUNCTION void for_differing_digits(const std::uint64_t* a, const std::uint64_t* b,
                                                         Visit visit) const {
@@ -42,7 +43,8 @@ struct Keys {
     for (int word = 0; word < stride; ++word) {
       for (std::uint64_t differing = a[word] ^ b[word]; differing != 0;) {
         const int shift = trailing_zeros(differing) & -digit_bits;
-        visit((64 * word + 63 - shift) >> (digit_bits == 4 ? 2 : 3));
+        visit((64 * word + 63 - shift) >> (digit_bits == 4 ? 2 : 3),
+              static_cast<Index>((a[word] >> shift) & mask), static_cast<Index>((b[word] >> shift) & mask));
         differing &= ~(mask << shift);
       }
     }

@@ -73,8 +73,9 @@ struct WalkKernel {
         fill(leader, digit, lead, std::integral_constant<int, bytes_size>());
       for (int lane = lead; lane < lead + bytes_size; ++lane) {
         const std::uint64_t* query = queries.key(smaller(first + lane, last));
-        queries.for_differing_digits(
-            query, leader, [&](int digit) { fill(query, digit, lane, std::integral_constant<int, 1>()); });
+        queries.for_differing_digits(query, leader, [&](int digit, Index, Index) {
+          fill(query, digit, lane, std::integral_constant<int, 1>());
+        });
         table[table_rows() * search_lanes + lane] =
             first + lane <= last ? search.handicaps(first + lane) : 255;
       }

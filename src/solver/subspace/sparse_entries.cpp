@@ -31,7 +31,7 @@ struct ByLogarithms : Sides {
   Vector row_logs;
 
   KOKKOS_FORCEINLINE_FUNCTION float operator()(Index query, Index key) const {
-    const double relative = response.log_relative(keys.stride, measured(query, key), prepared(query, key));
+    const double relative = response.log_relative(keys, measured(query, key), prepared(query, key));
     return kokkos::exp(static_cast<float>(smaller(row_logs(row(query, key)) + relative, 78.0)));
   }
 };
@@ -165,14 +165,15 @@ void evaluate_entries(const std::vector<SparseMatrix>& matrices, const Keys& que
                       const Subspace& space, const Vector& log_factors) {
   const Keys& keys = space.rows();
   const DigitResponse& response = space.response();
-  const Vector ones = uninitialized<Vector>("kibu::screen::ones", larger(keys.size(), queries.size()));
-  Kokkos::deep_copy(ones, 1.0);
+  assert(length(log_factors) == keys.size());
   // A product over every digit has no branches and needs no exp. Long strings differ in few digits, though.
   if (keys.digit_bits != 4 || keys.digits > 48 || largest_of(log_factors) >= 500) {
     const Vector row_logs = copy_of("kibu::screen::row_logs", log_factors);
     scatter_add(space.log_diagonal(), 1, counting(length(row_logs)), row_logs);
     return fill_values(matrices, ByLogarithms{{queries, keys, queries_are_rows}, response, row_logs});
   }
+  const Vector ones = uninitialized<Vector>("kibu::screen::ones", larger(keys.size(), queries.size()));
+  Kokkos::deep_copy(ones, 1.0);
   const Vector rows = times_exp(slice(ones, 0, keys.size()), 1, log_factors);
   const std::optional<FlipResponse> flips = FlipResponse::of(response, keys.digits);
   if (!flips) return fill_values(matrices, ByDigits{{queries, keys, queries_are_rows}, response, rows});
