@@ -75,10 +75,13 @@ class Projection {
 
 Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, double tolerance,
                   int max_iterations) {
+  const Region region("kibu::m3::gmres");
+  assert(length(x) == length(b));
   Convergence state;
   const double goal = tolerance * norm(b);
   Kokkos::deep_copy(x, 0.0);
   for (;;) {
+    // r = b - A x
     Vector next("kibu::gmres::basis", length(b));
     if (state.iterations > 0) multiply(x, next);
     KokkosBlas::axpby(1.0, b, -1.0, next);
@@ -90,6 +93,7 @@ Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, do
     std::vector<Vector> basis;
     while (state.step > goal && size > 0 && basis.size() < restart_length &&
            state.iterations < max_iterations) {
+      // Arnoldi, by modified Gram-Schmidt: v_k = next / |next|, next = A v_k - sum_i (A v_k . v_i) v_i.
       KokkosBlas::scal(next, 1 / size, next);
       basis.push_back(next);
       next = Vector("kibu::gmres::basis", length(b));
@@ -103,6 +107,7 @@ Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, do
       state.step = projection.add(std::move(column));
       ++state.iterations;
     }
+    // x += V y, where y minimises the residual over the basis V.
     const std::vector<double> y = projection.solution();
     for (std::size_t k = 0; k < y.size(); ++k) KokkosBlas::axpy(y[k], basis[k], x);
   }

@@ -213,6 +213,7 @@ std::vector<double> products_of(const DeviceTerms& data, const TermSums& sums, c
 
 Moments moments_of(const BitStrings& observed, const std::vector<double>& frequencies, const TermSums& sums,
                    boundary::Monitor& monitor) {
+  const Region region("kibu::moments");
   Moments moments{std::vector<double>(sums.terms()), std::vector<double>(sums.terms()), {}, {0}, {}};
   for (const int use : sums.uses)
     moments.slope_starts.push_back(moments.slope_starts.back() + (1 << sums.factors[use].bits));

@@ -5,7 +5,19 @@
 namespace kibu::solver {
 namespace {
 
+// These constants are empirical, and decide only the speed and the memory.
+
+/// Before this step nearly all strings are still active.
 constexpr int first_listing = 4;
+/// The list may take an eighth of theta's memory, or 48 MB if that is more.
+constexpr double list_share = 1.0 / 8;
+constexpr double least_list_doubles = 6e6;
+/// Listing copies the active chunks, which pays only once they are under a third of all.
+constexpr double fewest_chunks_per_active = 3;
+/// An element of a tile costs about as much as this many of the split's multiply-adds.
+constexpr double tile_element_cost = 2;
+/// Splitting divides the entries by up to about this.
+constexpr double best_split_gain = 10;
 
 /// Some chunks of theta, numbered as one vector.
 struct Chunks {
@@ -53,7 +65,7 @@ NarrowingOperator::NarrowingOperator(const IndexLayout& layout, const ScaledResp
       rows_(rows),
       partition_(partition),
       elements_(static_cast<double>(length(tiles_.active()) * tiles_.shape().chunk_size())),
-      room_(smaller(spare_bytes / 8, larger(elements_ / 8, 6e6))),
+      room_(smaller(spare_bytes / sizeof(double), larger(elements_ * list_share, least_list_doubles))),
       next_listing_(first_listing) {}
 
 void NarrowingOperator::predict(const Vector& theta, const Vector& q) {
@@ -64,6 +76,7 @@ void NarrowingOperator::sweep(const Sweep& sweep) {
   if (!sweep.updates || !sweep.prior.flat()) return tiles_.sweep(sweep);
   if (steps_++ == next_listing_) return sweep_and_list(sweep);
   if (!split_) return tiles_.sweep(sweep);
+  assert(length(listed_) > 0);
   Sweep narrow = sweep;
   narrow.theta = gather(sweep.theta, listed_);
   split_->sweep(narrow);
@@ -73,7 +86,7 @@ void NarrowingOperator::sweep(const Sweep& sweep) {
 void NarrowingOperator::sweep_and_list(const Sweep& sweep) {
   split_.reset();
   const Chunks chunks{select(length(tiles_.active()), IsSet{tiles_.active()}), tiles_.shape().chunk_bits};
-  if (static_cast<double>(chunks.size()) > smaller(room_, elements_ / 3)) {
+  if (static_cast<double>(chunks.size()) > smaller(room_, elements_ / fewest_chunks_per_active)) {
     next_listing_ = steps_ + steps_ / 8;
     return tiles_.sweep(sweep);
   }
@@ -82,15 +95,16 @@ void NarrowingOperator::sweep_and_list(const Sweep& sweep) {
   const Indices active = places_of(select(chunks.size(), StaysActive{chunks, before, sweep.theta}), chunks);
   before = {};
   narrow_to(active);
+  // Listings thin out geometrically, so their share of the time is bounded.
   next_listing_ = split_ ? 3 * steps_ : steps_ + steps_ / 2;
 }
 
 void NarrowingOperator::narrow_to(const Indices& active) {
-  // An element of a tile costs about as much as this many of the split's multiply-adds.
-  const double affordable = 2 * tiles_.visited_elements();
+  const Region region("kibu::full::narrow");
+  const double affordable = tile_element_cost * tiles_.visited_elements();
   const auto count = static_cast<double>(length(active));
-  // Splitting saves up to about nine tenths of the entries, and finding the best cut takes a while.
-  if (count == 0 || count * static_cast<double>(rows_.size()) / 10 > affordable) return;
+  // Finding the best cut takes a while, so a hopeless case is left first.
+  if (count == 0 || count * static_cast<double>(rows_.size()) / best_split_gain > affordable) return;
   const int tile_bits = tiles_.shape().tile_bits;
   std::vector<Index> columns = to_host(active);
   for (Index& index : columns) index = partition_.whole_index(index, tile_bits);

@@ -13,6 +13,8 @@ namespace {
 /// The values that a thread keeps in registers.
 constexpr Index strip_size = 16;
 constexpr Index strip_packs = strip_size / pack_size;
+/// Blocks are merged up to this size, whose matrix of 8 kB stays in the fastest cache.
+constexpr int most_merged_bits = 5;
 
 /// An odd number of strips, so that the lines of a table spread over a cache's sets.
 Index in_whole_strips(std::size_t count) {
@@ -61,7 +63,7 @@ struct MaskedResponse {
     int shift = 0;
     for (auto next = blocks.begin(); next != blocks.end();) {
       Block merged = *next++;
-      while (next != blocks.end() && merged.size() + next->size() <= 5 &&
+      while (next != blocks.end() && merged.size() + next->size() <= most_merged_bits &&
              is_masked(shift) == is_masked(shift + merged.size()))
         merged = kronecker_product(merged, *next++);
       if (is_masked(shift)) {
@@ -166,6 +168,7 @@ Index split_workers() { return smaller(Space().concurrency(), 64); }
 
 void multiply(const SplitOperator::Side& source, const SplitOperator::Side& target, const Vector& in,
               const Vector& out, const Vector& pairs) {
+  assert(length(in) == length(source.members) && length(out) == length(target.members));
   Kokkos::parallel_for("kibu::split::product", Range(0, split_workers()),
                        SplitProduct{source, target, gather(in, source.members), out, pairs, split_workers()});
 }

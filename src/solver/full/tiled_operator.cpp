@@ -9,6 +9,16 @@
 namespace kibu::solver {
 namespace {
 
+/// A tile has at least this many elements for each row, so that scattering and gathering the rows cost less
+/// than its butterflies.
+constexpr std::size_t tile_elements_per_row = 12;
+/// A tile of fewer bits is not worth a team's while.
+constexpr int least_shared_tile_bits = 10;
+/// Each team has its own copy of q, so a GPU runs fewer than it could hold.
+constexpr int most_tile_teams = 512;
+/// `TileRow` indexes each half of the table of w with this many bits.
+constexpr int weight_index_bits = 16;
+
 /// Lists the tiles that have a chunk to visit. The count stays on the device.
 void list_tiles(const Flags& active, Index tile_chunks, bool every_tile, const Indices& visited) {
   const Index tiles = length(visited) - 1;
@@ -36,14 +46,13 @@ Sweep unowned(const Sweep& sweep) {
           sweep.predicts};
 }
 
-/// Each team has its own copy of q, so a GPU runs fewer than it could hold.
-int tile_teams() { return smaller(resident_teams(tuning.tile_threads), 512); }
+int tile_teams() { return smaller(resident_teams(tuning.tile_threads), most_tile_teams); }
 
 /// On a few qubits a launch costs several times as much as the work, so a CPU does that without one.
 template <class Kernel>
 bool run_in_place(const Kernel& kernel) {
   if constexpr (!shared_writes) {
-    constexpr std::size_t room = 1100;
+    constexpr std::size_t room = 1100;  // a tile of ten bits and its table of w
     if (length(kernel.visited) > 2 || kernel.scratch_count() > room) return false;
     alignas(scratch_padding) double scratch[room];
     kernel.run({}, scratch);
@@ -55,9 +64,10 @@ bool run_in_place(const Kernel& kernel) {
 
 int tile_bits_for(int width, std::size_t rows, const Communicator& ranks) {
   int bits = tuning.min_tile_bits;
-  while (bits < tuning.max_tile_bits && (std::size_t{1} << bits) < 12 * rows) ++bits;
-  // Leave a tile for every team, while tiles stay large enough to be worth a team's while.
-  while (bits > 10 && std::ldexp(1.0, width - bits) < static_cast<double>(tile_teams()) * ranks.size())
+  while (bits < tuning.max_tile_bits && (std::size_t{1} << bits) < tile_elements_per_row * rows) ++bits;
+  // Leave a tile for every team.
+  while (bits > least_shared_tile_bits &&
+         std::ldexp(1.0, width - bits) < static_cast<double>(tile_teams()) * ranks.size())
     --bits;
   return static_cast<int>(-ranks.max_of(-bits));
 }
@@ -86,8 +96,9 @@ std::vector<std::size_t> sort_for_tiles(std::vector<Index>& rows, int tile_bits,
 }
 
 bool TiledOperator::supports(const IndexLayout& layout) {
-  // Each half of the table of w has a 16-bit index, and a block may tip the halves out of balance.
-  return layout.tile_bits() >= min_first_stage_bits && layout.width() - layout.tile_bits() <= 30;
+  // A block may tip the halves of the table of w out of balance.
+  return layout.tile_bits() >= min_first_stage_bits &&
+         layout.width() - layout.tile_bits() <= 2 * (weight_index_bits - 1);
 }
 
 double TiledOperator::bytes_for(double rows) { return rows * (8.0 * tile_teams() + 64); }
@@ -114,7 +125,7 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
     if (2 * shift + block->size() <= high_bits) kernel_.lower_bits = shift + block->size();
   }
   kernel_.upper_bits = high_bits - kernel_.lower_bits;
-  if (larger(kernel_.lower_bits, kernel_.upper_bits) > 16)
+  if (larger(kernel_.lower_bits, kernel_.upper_bits) > weight_index_bits)
     throw MachineError("the full solver cannot tile these blocks");
 
   std::vector<TileRow> tile_rows;
@@ -149,6 +160,8 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
 }
 
 void TiledOperator::launch(const Sweep& sweep, bool projects, bool every_tile) {
+  assert(length(sweep.theta) == length(kernel_.active) * kernel_.chunk_size());
+  assert(!projects || length(sweep.ratio) == length(kernel_.rows));
   kernel_.sweep = unowned(sweep);
   kernel_.projects = projects;
   kernel_.visits_inactive = every_tile;

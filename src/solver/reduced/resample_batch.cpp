@@ -1,6 +1,7 @@
 #include "solver/reduced/resample_batch.hpp"
 
-#include "distributions/distributions.hpp"
+#include <algorithm>
+
 #include "kibu/kokkos/steps.hpp"
 #include "solver/device/simd.hpp"
 
@@ -9,6 +10,20 @@ namespace {
 
 constexpr Index resample_lanes = ResampleBatch::lanes;
 constexpr Index thread_packs = resample_lanes / pack_size / tuning.vector_length;
+
+/// The active set is listed once early, when most strings have just left it, and then at this period.
+constexpr int first_batch_listing = 4;
+constexpr int batch_listing_period = 16;
+
+/// What host and device exchange in each pass, in one buffer so that it takes one copy each way.
+struct BatchReport {
+  /// 1 for each lane that is to take this step.
+  double moving[resample_lanes];
+  /// The l1 size of the step, and the frequency of the rows that nothing explains.
+  double steps[resample_lanes];
+  double lost[resample_lanes];
+};
+using BatchReports = Kokkos::View<BatchReport*, Space>;
 
 /// As the screened operator's fused kernel, with lanes for resamples instead of entries. A string that would
 /// leave the active set is set to zero.
@@ -23,9 +38,7 @@ struct BatchKernel {
   Vector ratio;
   Vector theta;
   PartialSums q;
-  /// For each lane, 1 if it is to take this step, and the step's size.
-  Vector moving;
-  Vector steps;
+  BatchReports report;
   double inactive_below;
 
   KOKKOS_FORCEINLINE_FUNCTION Pack value(const float* values, Index entry, Index lane) const {
@@ -57,7 +70,7 @@ struct BatchKernel {
       for (Index pack = 0; pack < packs; ++pack) {
         const Index lane = first_lane + pack * pack_size;
         const Pack before = load(&theta(column * resample_lanes + lane));
-        const Pack factor = load(&moving(lane)) > 0 ? g[0][pack] + g[1][pack] : splat(1);
+        const Pack factor = load(report(0).moving + lane) > 0 ? g[0][pack] + g[1][pack] : splat(1);
         next[pack] = before * factor;
         step[pack] += magnitude<Pack>(next[pack] - before);
         next[pack] =
@@ -72,7 +85,7 @@ struct BatchKernel {
       }
     }
     for (int k = 0; k < packs * pack_size; ++k)
-      Kokkos::atomic_add(&steps(first_lane + k), lane_of(step[k / pack_size], k % pack_size));
+      Kokkos::atomic_add(report(0).steps + first_lane + k, lane_of(step[k / pack_size], k % pack_size));
   }
 
   KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
@@ -82,7 +95,7 @@ struct BatchKernel {
 };
 
 /// ratio = p / q, clearing q. Adds the frequency of a row that nothing explains to its lane's `lost`.
-void divide_batch(const Vector& p, const PartialSums& q, const Vector& ratio, const Vector& lost) {
+void divide_batch(const Vector& p, const PartialSums& q, const Vector& ratio, const BatchReports& report) {
   for_runs(
       "kibu::batch::ratio", length(p), KOKKOS_LAMBDA(Index begin, Index end) {
         Pack missing[thread_packs] = {};
@@ -98,7 +111,7 @@ void divide_batch(const Vector& p, const PartialSums& q, const Vector& ratio, co
         }
         for (int k = 0; k < thread_packs * pack_size; ++k) {
           const double frequency = lane_of(missing[k / pack_size], k % pack_size);
-          if (frequency > 0) Kokkos::atomic_add(&lost((begin + k) % resample_lanes), frequency);
+          if (frequency > 0) Kokkos::atomic_add(report(0).lost + (begin + k) % resample_lanes, frequency);
         }
       });
 }
@@ -141,7 +154,7 @@ ResampleBatch::ResampleBatch(const ScreenedOperator& response, Index rows, bool 
       ratio_("kibu::batch::ratio", lanes * rows),
       theta_(large_view<Vector>("kibu::batch::theta", lanes * length(response.order()))),
       q_(copies_of_q(lanes * rows), lanes * rows) {
-  Kokkos::deep_copy(values_, 0.0F);
+  assert(response.matrix().far.nnz() == 0);
 }
 
 double ResampleBatch::bytes_for(const ScreenedOperator& response, Index rows, bool own_values) {
@@ -150,6 +163,7 @@ double ResampleBatch::bytes_for(const ScreenedOperator& response, Index rows, bo
 }
 
 void ResampleBatch::load(Index lane, const Vector& p) {
+  assert(lane < lanes && lanes * length(p) == length(p_));
   put_in_lane(p, lane, p_);
   if (has_own_values()) put_in_lane(response_.matrix().near.values, lane, values_);
 }
@@ -160,46 +174,39 @@ void ResampleBatch::read(Index lane, const Vector& theta) const {
 
 std::vector<std::optional<Convergence>> ResampleBatch::run(Index count, const IterationSettings& settings,
                                                            const boundary::Monitor& monitor) {
+  const Region region("kibu::reduced::batch");
   const SparseMatrix& matrix = response_.matrix().near;
   const Index columns = length(response_.order());
   start_uniform(theta_, count, 1 / static_cast<double>(columns));
   std::vector<std::optional<Convergence>> states(count, Convergence{});
-  // For each lane: whether it moves, its step, and the frequency that it lost. None moves in the first pass.
-  std::vector<double> moving(3 * lanes);
+  // No lane moves in the first pass, which only predicts q.
+  BatchReport next{};
+  const auto any_moves = [&] { return std::count(next.moving, next.moving + lanes, 1.0) > 0; };
   Indices listed;
   Indices work;
-  for (int iteration = 0; iteration == 0 || kibu::total_of(moving) > 0; ++iteration) {
+  for (int iteration = 0; iteration == 0 || any_moves(); ++iteration) {
     monitor.check();
-    if (iteration % 16 == 0 || iteration == 4) {
+    if (iteration % batch_listing_period == 0 || iteration == first_batch_listing) {
       listed = select(columns, ActiveInSomeLane{theta_});
       work = cumulative_work(listed, matrix);
     }
-    const Vector reports = to_device("kibu::batch::reports", moving);
+    const BatchReports report = to_device("kibu::batch::report", std::vector<BatchReport>{next});
     const auto launch = [&](auto kernel) {
-      kernel = {matrix,
-                values_,
-                listed,
-                work,
-                ratio_,
-                theta_,
-                q_,
-                slice(reports, 0, lanes),
-                slice(reports, lanes, 2 * lanes),
-                response_.inactive_below()};
+      kernel = {matrix, values_, listed, work, ratio_, theta_, q_, report, response_.inactive_below()};
       Kokkos::parallel_for("kibu::batch::iterate",
                            WarpTeams(fused_teams(), tuning.team_threads, tuning.vector_length), kernel);
     };
     has_own_values() ? launch(BatchKernel<true>{}) : launch(BatchKernel<false>{});
-    divide_batch(p_, q_, ratio_, slice(reports, 2 * lanes, 3 * lanes));
-    const std::vector<double> reported = to_host(reports);
+    divide_batch(p_, q_, ratio_, report);
+    const BatchReport reported = to_host(report).front();
     for (Index lane = 0; lane < count; ++lane) {
-      if (iteration > 0 && moving[lane] == 0) continue;
-      const double step = reported[lanes + lane];
+      if (iteration > 0 && next.moving[lane] == 0) continue;
+      const double step = reported.steps[lane];
       states[lane] = Convergence{iteration, iteration > 0 && step <= settings.tolerance, step};
-      moving[lane] = states[lane]->converged || iteration >= settings.max_iterations ? 0 : 1;
-      if (reported[2 * lanes + lane] == 0) continue;
+      next.moving[lane] = states[lane]->converged || iteration >= settings.max_iterations ? 0 : 1;
+      if (reported.lost[lane] == 0) continue;
       states[lane].reset();
-      moving[lane] = 0;
+      next.moving[lane] = 0;
     }
   }
   return states;

@@ -6,7 +6,8 @@
 namespace kibu::solver {
 
 /// Plain steps for several resamples at once, one in each SIMD lane. They share a matrix's pattern, so each
-/// index that is read serves a whole cache line of them. No lane affects another.
+/// index that is read serves a whole cache line of them. No lane affects another, so one that is not loaded
+/// may hold anything.
 class ResampleBatch {
  public:
   static constexpr Index lanes = on_host ? 8 : tuning.vector_length;

@@ -10,6 +10,16 @@ namespace {
 constexpr double cost_unit = 1.0 / 6;
 /// Entries within a factor of about 150 of the threshold are far.
 constexpr int far_margin = 30;
+/// Columns are sorted into classes whose weights differ by e^3, about 20. The typical weight lies in the
+/// middle of `typical_class`, which leaves room for heavier ones, and the last class is for no weight.
+constexpr double class_width = 3;
+constexpr double typical_class = 20;
+constexpr double weightless_class = 255;
+/// A resample's strings leave the active set below this share of a shot, far less than its noise.
+constexpr double negligible_shots = 3e-3;
+/// Most strings leave the active set in the first iterations, so it is listed more often then.
+constexpr int early_listing_period = 3;
+constexpr int listing_period = 12;
 
 KOKKOS_INLINE_FUNCTION std::uint8_t as_cost(double logarithm) {
   return static_cast<std::uint8_t>(smaller(larger(logarithm / cost_unit, 0.0), 255.0));
@@ -44,14 +54,16 @@ void order_by_weight(const Vector& weights, double heaviest, double typical, Nei
                      Indices& order) {
   const auto handicaps = uninitialized<Costs>("kibu::screen::handicaps", length(weights));
   auto classes = uninitialized<Words>("kibu::screen::classes", length(weights));
-  const double class_offset = std::log(typical / heaviest) + 1.5;
+  const double class_offset = std::log(typical / heaviest) + class_width / 2;
   Kokkos::parallel_reduce(
       "kibu::screen::handicaps", over(weights),
       KOKKOS_LAMBDA(Index j, Index & live) {
         const double lightness = weights(j) > 0 ? kokkos::log(heaviest / weights(j)) : 1e9;
         handicaps(j) = as_cost(lightness);
         classes(j) = static_cast<std::uint64_t>(
-            weights(j) > 0 ? smaller(20 + (lightness + class_offset) / 3, 254.0) : 255);
+            weights(j) > 0
+                ? smaller(typical_class + (lightness + class_offset) / class_width, weightless_class - 1)
+                : weightless_class);
         live += weights(j) > 0 ? 1 : 0;
       },
       search.live_queries);
@@ -96,6 +108,7 @@ struct FusedKernel {
       const SparseRow near(matrix.near, row);
       double theta = sweep.theta(j);
       if (projects) {
+        // g_j = sum_i R_ij p_i / q_i, and theta_j <- theta_j g_j.
         const double far_g =
             refreshes ? SparseRow(matrix.far, row).dot(team, sweep.ratio.data()) : held_g(row);
         const double before = theta;
@@ -107,6 +120,7 @@ struct FusedKernel {
         });
       }
       if (!sweep.predicts || theta == 0) continue;
+      // q_i += R_ij theta_j
       near.spread(team, theta, near_sums);
       if (refreshes) SparseRow(matrix.far, row).spread(team, theta, far_sums);
     }
@@ -124,11 +138,17 @@ Flags needing_far(const Vector& q, const Vector& far_q) {
 
 /// A row whose stored entries no longer explain it, so that the dropped ones could.
 struct Starved {
+  /// Near a maximum q is about p or more. Far below that, and within this many thresholds of nothing, the
+  /// dropped entries may outweigh the stored ones.
+  static constexpr double shortfall = 100;
+  static constexpr double thresholds = 1e4;
+  static constexpr double underflow = 1e-25;
+
   Vector p;
   Vector q;
   double threshold;
   KOKKOS_INLINE_FUNCTION bool operator()(Index i) const {
-    return q(i) < smaller(p(i) / 100, 1e4 * threshold + 1e-25);
+    return q(i) < smaller(p(i) / shortfall, thresholds * threshold + underflow);
   }
 };
 
@@ -163,12 +183,14 @@ ScreenedOperator::ScreenedOperator(const Subspace& space, Screen screen, MatrixL
       far_q_(copies_of_q(space.rows().size()), space.rows().size()),
       held_q_("kibu::screen::held_q", space.rows().size()),
       held_g_("kibu::screen::held_g", space.columns().size()) {
+  assert(length(screen_.rows) == space.rows().size() && length(screen_.columns) == space.columns().size());
   build();
 }
 
 void ScreenedOperator::allow_refinement(Prior lasting) { lasting_ = std::move(lasting); }
 
 void ScreenedOperator::build() {
+  const Region region("kibu::reduced::build");
   matrix_ = {};
   const double heaviest = larger(space_.ranks().max_of(largest_of(screen_.columns)), 1e-300);
   NeighbourSearch search;
@@ -202,8 +224,9 @@ void ScreenedOperator::evaluate() {
 }
 
 void ScreenedOperator::coarsen(const Vector& theta, double shots) {
+  const Region region("kibu::reduced::coarsen");
   // Far less than a shot each, and little in all even where the strings outnumber the shots.
-  inactive_below_ = larger(inactive_below_, 3e-3 / larger(shots, space_.all_columns()));
+  inactive_below_ = larger(inactive_below_, negligible_shots / larger(shots, space_.all_columns()));
   const Vector q("kibu::q", length(held_q_));
   wake();
   predict(theta, q);
@@ -224,6 +247,7 @@ void ScreenedOperator::coarsen(const Vector& theta, double shots) {
 }
 
 void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
+  assert(length(sweep.theta) == length(order_) && length(near_work_) == length(listed_) + 1);
   const WarpTeams teams(fused_teams(), tuning.team_threads, tuning.vector_length);
   const bool has_far = matrix_.far.nnz() > 0;
   const int wait = smaller(lag_.first + static_cast<int>(lag_.growth * last_refresh_), lag_.longest);
@@ -263,7 +287,7 @@ void ScreenedOperator::list_active() {
 
 void ScreenedOperator::review(int iteration) {
   iteration_ = iteration;
-  if (iteration % (iteration < 12 ? 3 : 12) == 0) list_active();
+  if (iteration % (iteration < listing_period ? early_listing_period : listing_period) == 0) list_active();
 }
 
 void ScreenedOperator::wake() {

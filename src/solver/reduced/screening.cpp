@@ -6,12 +6,31 @@
 namespace kibu::solver {
 namespace {
 
+// These constants are empirical. They decide the speed, and the check in `solve` guards the accuracy.
+
+/// The trial run is long enough to show how fast the steps shrink.
 constexpr int trial_iterations = 16;
+/// The flow that its matrix keeps, as a share of an average row's.
+constexpr double trial_threshold = 6e-3;
+/// The length that is assumed for a run where the trial cannot tell, and the least that it predicts.
 constexpr int typical_iterations = 60;
+/// The exact rows behind each estimate of the dropped flow. Each costs a pass over all columns.
 constexpr double sampled_rows = 128;
+/// How much a row's frequency, relative to the mean, adds to its chance of being sampled.
+constexpr double frequency_importance = 0.3;
+/// The first guess of the flow that a row drops, in thresholds, and the most that a measurement may raise
+/// the threshold from that guess.
+constexpr double thresholds_lost_in_row = 25;
+constexpr double largest_correction = 3;
+/// The least weight of a column and the least flow of a row, in thresholds, so that each keeps its leading
+/// entries.
+constexpr double column_floor = 30;
+constexpr double row_floor = 1000;
 /// Theta changes about as much from iteration t to 2t at any t, so the refreshes thin out at that rate.
 constexpr Lag long_lag{2, 1, 32};
 constexpr Lag short_lag{2, 1, 3};
+/// The short lag begins at a step of this many tolerances, a few iterations before the end.
+constexpr double short_lag_from = 1.3;
 /// Lag changes the steps by which the trial predicts a run, and `extrapolated_iterations` is fitted to this
 /// one.
 constexpr Lag trial_lag{1, 0.5, 32};
@@ -19,18 +38,34 @@ constexpr Lag trial_lag{1, 0.5, 32};
 constexpr double loss_exponent = 0.7;
 /// A matrix this small is kept whole.
 constexpr double whole_matrix_entries = 1e5;
+/// A solve with fewer entries is quick anyway, so it aims at this share of the allowed error.
+constexpr double quick_matrix_entries = 4e6;
+constexpr double quick_margin = 0.2;
+/// After a failed check the margin shrinks by this factor, down to the last margin. A near miss aims only
+/// at `retry_margin` of the allowed error.
+constexpr double margin_divisor = 3;
+constexpr double last_margin = 1e-3;
+constexpr double retry_margin = 0.7;
+/// A dropped flow below this is the rounding of single precision (2^-25), which more entries do not reduce.
+constexpr double rounding_flow = 3e-8;
 
 /// The l1 error of a run for each unit of flow dropped in every step. Errors in slow modes add up from step
 /// to step, and the rest are forgotten. The factor is an upper envelope of measurements; see docs/method.md.
 double amplification(int iterations, bool accelerated) {
-  const double plain_steps = accelerated ? 0.1 * iterations * iterations + iterations : iterations;
-  return larger(4.6, 0.045 * smaller(plain_steps, 3000.0));
+  constexpr double least = 4.6;
+  constexpr double per_step = 0.045;
+  constexpr double most_steps = 3000;
+  // With momentum, t iterations go as far as a number of plain steps that is quadratic in t.
+  constexpr double momentum_gain = 0.1;
+  const double plain_steps = accelerated ? momentum_gain * iterations * iterations + iterations : iterations;
+  return larger(least, per_step * smaller(plain_steps, most_steps));
 }
 
 /// Steps shrink about as a power of the iteration, and in the end at least as fast as its square. Whole tens
 /// keep rounding from choosing another threshold on another machine.
 double extrapolated_iterations(const std::vector<double>& steps, const IterationSettings& settings) {
-  const double power = larger(std::log2(steps[trial_iterations / 2] / steps[trial_iterations]), 1.9);
+  constexpr double least_power = 1.9;
+  const double power = larger(std::log2(steps[trial_iterations / 2] / steps[trial_iterations]), least_power);
   const double needed =
       trial_iterations * std::pow(steps[trial_iterations] / larger(settings.tolerance, 1e-30), 1 / power);
   return smaller<double>(10 * std::ceil(larger<double>(needed, typical_iterations) / 10),
@@ -72,6 +107,7 @@ class Trajectory {
   void observe(const Iteration& state) {
     ratio_ = state.ratio();
     theta_ = state.theta();
+    // Each sample comes about a quarter later than the one before.
     if (4 * state.iterations() >= 5 * counted_ - 4) add(state.iterations() + 1);
   }
 
@@ -127,8 +163,8 @@ Sample sample_rows(const Communicator& ranks, const Vector& p, const Vector& act
   const auto importance = uninitialized<Vector>("kibu::screening::importance", length(p));
   Kokkos::parallel_for(
       "kibu::screening::importance", over(p), KOKKOS_LAMBDA(Index i) {
-        importance(i) =
-            (1 + 0.3 * p(i) * static_cast<double>(length(p))) * larger(1.0, actual(i) / planned(i));
+        importance(i) = (1 + frequency_importance * p(i) * static_cast<double>(length(p))) *
+                        larger(1.0, actual(i) / planned(i));
       });
   // Whole numbers add up the same in any order, so every thread count draws the same rows.
   constexpr Index spacing = 1 << 20;
@@ -188,9 +224,10 @@ Screen Screening::guess_screen() const {
 
 /// A few iterations on a coarse matrix show which rows and columns carry flow far better than the counts do.
 Screen Screening::trial_screen(int& expected) {
+  const Region region("kibu::reduced::trial");
   Screen guess = guess_screen();
-  guess.threshold = 6e-3 / static_cast<double>(space_.rows().size());
-  raise(guess.columns, 30 * guess.threshold);
+  guess.threshold = trial_threshold / static_cast<double>(space_.rows().size());
+  raise(guess.columns, column_floor * guess.threshold);
   ScreenedOperator coarse(space_, guess, limits_);
   coarse.allow_lag(trial_lag);
   Trajectory trajectory(coarse);
@@ -209,18 +246,21 @@ Screen Screening::trial_screen(int& expected) {
 
 /// Measures on exact rows what a first guess would drop, and corrects it.
 void Screening::choose_threshold(Screen& screen, double allowed_flow) const {
+  const Region region("kibu::reduced::threshold");
   const Sample sample = sample_rows(space_.ranks(), space_.frequencies(), screen.rows, screen.rows);
   const Vector row_weights = gather(screen.rows, sample.rows);
-  screen.threshold = allowed_flow / (25 * static_cast<double>(space_.rows().size()));
+  screen.threshold = allowed_flow / (thresholds_lost_in_row * static_cast<double>(space_.rows().size()));
   const Vector flows("kibu::screening::flows", length(sample.rows));
   accumulate(flows, 1, space_.predict(screen.columns, sample.rows, quotients(screen.threshold, row_weights)),
              row_weights);
   const double dropped = space_.ranks().sum_of(weighted_total(flows, sample.weights));
-  screen.threshold *= smaller(std::pow(allowed_flow / (dropped + 1e-300), 1 / loss_exponent), 3.0);
+  screen.threshold *=
+      smaller(std::pow(allowed_flow / (dropped + 1e-300), 1 / loss_exponent), largest_correction);
 }
 
 /// The flow through the entries that are missing, estimated from exact rows.
 double Screening::dropped_flow(const Screen& actual) {
+  const Region region("kibu::reduced::check");
   const Vector& planned = response_->screen().rows;
   const Sample sample = sample_rows(space_.ranks(), space_.frequencies(), actual.rows, planned);
   const auto stored = uninitialized<Vector>("kibu::screening::q", space_.rows().size());
@@ -236,7 +276,7 @@ double Screening::dropped_flow(const Screen& actual) {
 /// Lag makes a step look slightly smaller, so it is kept short once the steps near the tolerance.
 void Screening::steer(const Iteration& state) {
   if (may_lag_)
-    response_->allow_lag(state.step() > 1.3 * problem_.iteration.tolerance ? long_lag : short_lag);
+    response_->allow_lag(state.step() > short_lag_from * problem_.iteration.tolerance ? long_lag : short_lag);
 }
 
 boundary::Estimate Screening::solve() {
@@ -247,14 +287,15 @@ boundary::Estimate Screening::solve() {
   int expected = smaller(typical_iterations, problem_.iteration.max_iterations);
   Screen screen = whole || abrupt() ? guess_screen() : trial_screen(expected);
   double fine_enough = 0;
-  // Where the solve is quick anyway, it may as well be more accurate than asked.
-  for (double margin = entries < 4e6 ? 0.2 : 1.0;; margin /= 3) {
+  for (double margin = entries < quick_matrix_entries ? quick_margin : 1.0;; margin /= margin_divisor) {
     monitor_.check();
+    // Choose the threshold so that dropped flow * amplification <= margin * allowed error.
     if (!whole) choose_threshold(screen, margin * problem_.screening / amplification(expected, accelerated));
     screen.threshold = larger(screen.threshold, fine_enough);
     // Even a vanishing column keeps the entries that could make it grow.
-    raise(screen.columns, larger(30 * screen.threshold, 1e-300));
-    raise_rare_rows(screen.rows, space_.frequencies(), 1000 * screen.threshold);
+    raise(screen.columns, larger(column_floor * screen.threshold, 1e-300));
+    raise_rare_rows(screen.rows, space_.frequencies(), row_floor * screen.threshold);
+    // Keep the entries with flow = (p_i / q_i) R_ij theta_j >= threshold.
     response_.reset();
     response_ = std::make_unique<ScreenedOperator>(
         space_,
@@ -266,12 +307,14 @@ boundary::Estimate Screening::solve() {
         !whole && !abrupt() && !accelerated && !problem_.history && problem_.iteration.stop == StopRule::step;
     const double setup_seconds = clock.seconds();
 
+    // theta_j <- theta_j sum_i R_ij p_i / q_i, with q = R theta, over the kept entries.
     Trajectory trajectory(*response_);
     boundary::Estimate estimate = unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) {
       trajectory.observe(state);
       steer(state);
     });
     const int iterations = estimate.convergence.iterations;
+    // error = amplification * sum_i (p_i / q_i) (exact q_i - kept q_i), from a sample of rows.
     const Screen actual = abrupt() ? trajectory.last() : trajectory.mean_over(iterations + 1);
     estimate.matrix.kind = "screened";
     estimate.setup_seconds = setup_seconds;
@@ -282,14 +325,14 @@ boundary::Estimate Screening::solve() {
     estimate.convergence.log_likelihood += estimate.matrix.dropped_flow;
     for (boundary::Snapshot& snapshot : estimate.history)
       snapshot.log_likelihood += estimate.matrix.dropped_flow;
-    // Below this the measure is the rounding of single precision, which more entries do not reduce.
-    if (estimate.matrix.screening_error <= problem_.screening || estimate.matrix.dropped_flow < 3e-8 ||
-        margin < 1e-3)
+    if (estimate.matrix.screening_error <= problem_.screening ||
+        estimate.matrix.dropped_flow < rounding_flow || margin < last_margin)
       return estimate;
     expected = larger(expected, iterations);
     // A near miss needs only a few more entries.
-    fine_enough = screen.threshold *
-                  std::pow(0.7 * problem_.screening / estimate.matrix.screening_error, 1 / loss_exponent);
+    fine_enough =
+        screen.threshold *
+        std::pow(retry_margin * problem_.screening / estimate.matrix.screening_error, 1 / loss_exponent);
     raise(screen.columns, 0, actual.columns);
     if (!abrupt()) raise(screen.rows, 0, actual.rows);
   }

@@ -38,6 +38,7 @@ double fewest_within(double centres, int width, int radius) {
 }  // namespace
 
 Keys hamming_ball(const Keys& centres, const Encoding& encoding, int distance, const MemoryBudget& memory) {
+  const Region region("kibu::subspace::hamming_ball");
   if (distance == 0) return centres;
   const Keys flips = encoding.single_bits();
   const auto width = static_cast<int>(flips.size());

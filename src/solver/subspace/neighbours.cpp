@@ -12,9 +12,16 @@ constexpr int search_lanes = tuning.search_lanes;
 using Bytes = SimdArray<std::uint8_t, search_lanes / tuning.vector_length / simd_lanes<std::uint8_t>>;
 constexpr int bytes_size = Bytes::lanes;
 constexpr int search_packs = search_lanes / bytes_size;
+/// A walk claims room for this many hits at a time, which keeps the shared counter quiet.
 constexpr Index chunk_hits = 128;
 
 using Offsets = SparseMatrix::row_map_type::non_const_type;
+
+/// Summed over all walks so far.
+struct WalkTotals {
+  Index chunks;
+  Index entries;
+};
 
 /// What the walks find: a key and the lanes that it is close to. A batch's hits fill a chain of chunks.
 struct Hits {
@@ -24,8 +31,7 @@ struct Hits {
   Ordinals next_chunk;
   Ordinals first_chunk;
   Indices count_of_batch;
-  /// Chunks wanted and entries found so far.
-  Indices totals;
+  Kokkos::View<WalkTotals*, Space> totals;
 
   /// Calls visit(key, lanes) for the hits of a batch, with one pack's lanes as the lowest bits.
   template <class Visit>
@@ -87,13 +93,13 @@ struct WalkKernel {
   KOKKOS_FORCEINLINE_FUNCTION static std::uint64_t descend(const Team& team, const Keys& keys,
                                                            const TrieNode& node, const Bytes* table,
                                                            Bytes* running) {
-    const int limit = static_cast<int>(node.slot_and_limit & 255);
+    const int limit = node.limit();
     std::uint64_t lanes = 0;
     Kokkos::parallel_reduce(
         Kokkos::ThreadVectorRange(team, int{search_packs}),
         [&](int pack, std::uint64_t& found) {
           Bytes cost = saturating_add(running[node.begin * search_packs + pack],
-                                      table[(node.slot_and_limit >> 8) * search_packs + pack]);
+                                      table[node.slot() * search_packs + pack]);
           std::uint64_t within = at_most(cost, limit);
           for (int digit = node.begin + 1; digit < node.end && within != 0; within = at_most(cost, limit)) {
             // The rest of the key's word, up to a few digits.
@@ -113,7 +119,7 @@ struct WalkKernel {
 
   KOKKOS_FORCEINLINE_FUNCTION std::uint64_t near_lanes(const Team& team, const TrieNode& leaf,
                                                        const Bytes* running) const {
-    const int limit = static_cast<int>(leaf.slot_and_limit & 255);
+    const int limit = leaf.limit();
     const int near_limit = limit == 255 ? limit : limit - search.far_margin;
     std::uint64_t lanes = 0;
     if (near_limit < 0) return lanes;
@@ -138,7 +144,7 @@ struct WalkKernel {
     const Index batch = Index{item} * team.team_size() + team.team_rank();
     const Index first = batch * search_lanes;
     if (first >= search.live_queries ||
-        static_cast<double>(claim(team, hits.totals(1), 0)) > search.max_entries)
+        static_cast<double>(claim(team, hits.totals(0).entries, 0)) > search.max_entries)
       return;
     auto* table = reinterpret_cast<Bytes*>(memory) + team.team_rank() * scratch_packs();
     Bytes* running = table + table_rows() * search_packs;
@@ -168,7 +174,7 @@ struct WalkKernel {
       if (node.end < keys.digits) continue;
       const Index previous = chunk;
       const Index place = found++ % chunk_hits;
-      if (place == 0) chunk = claim(team, hits.totals(0), 1);
+      if (place == 0) chunk = claim(team, hits.totals(0).chunks, 1);
       entries += bit_count(lanes);
       if (chunk >= capacity) continue;  // keep counting, to learn the size that is needed
       const std::uint64_t near = near_lanes(team, node, running);
@@ -180,7 +186,7 @@ struct WalkKernel {
         hits.far_lanes(chunk * chunk_hits + place) = lanes & ~near;
       });
     }
-    claim(team, hits.totals(1), entries);
+    claim(team, hits.totals(0).entries, entries);
     Kokkos::single(Kokkos::PerThread(team), [&] { hits.count_of_batch(batch) = found; });
   }
 };
@@ -191,7 +197,8 @@ Hits walk(const NeighbourSearch& search, const Trie& trie, Index batches, Index 
                          large_view<Words>("kibu::search::near", chunks * chunk_hits),
                          large_view<Words>("kibu::search::far", chunks * chunk_hits),
                          Ordinals("kibu::search::next", chunks), Ordinals("kibu::search::first", batches),
-                         Indices("kibu::search::counts", batches), Indices("kibu::search::totals", 2)}};
+                         Indices("kibu::search::counts", batches),
+                         Kokkos::View<WalkTotals*, Space>("kibu::search::totals", 1)}};
   if (batches == 0) return kernel.hits;
   const std::size_t bytes = kernel.scratch_packs() * sizeof(Bytes);
   // Fewer walks to a team, if their tables then fit.
@@ -266,8 +273,10 @@ SparseMatrix assemble(const Hits& hits, const Words& lanes, Index queries, Index
 }  // namespace
 
 std::optional<Neighbours> find_neighbours(const NeighbourSearch& wanted) {
-  constexpr double entry_bytes = 8;
-  constexpr double chunk_bytes = 20 * chunk_hits;
+  const Region region("kibu::subspace::search");
+  constexpr double entry_bytes = sizeof(int) + sizeof(float);
+  constexpr double chunk_bytes = (sizeof(int) + 2 * sizeof(std::uint64_t)) * chunk_hits;
+  assert(length(wanted.limits) == wanted.keys.size() && wanted.live_queries <= wanted.queries.size());
   NeighbourSearch search = wanted;
   search.max_entries = smaller(search.max_entries, search.max_bytes / entry_bytes);
   const Trie trie = build_trie(search.keys, search.limits);
@@ -279,19 +288,19 @@ std::optional<Neighbours> find_neighbours(const NeighbourSearch& wanted) {
                          batches + search.keys.size() * (1 + search.keys.size() / 200000) + 4096);
   for (;;) {
     const Hits hits = walk(search, trie, batches, chunks);
-    const std::vector<Index> totals = to_host(hits.totals);
-    const auto entries = static_cast<double>(totals[1]);
+    const WalkTotals totals = to_host(hits.totals).front();
+    const auto entries = static_cast<double>(totals.entries);
     const double padding = entry_group * static_cast<double>(search.queries.size());
-    const auto held = static_cast<double>(on_host ? totals[0] : larger(totals[0], chunks));
+    const auto held = static_cast<double>(on_host ? totals.chunks : larger(totals.chunks, chunks));
     if (entries > search.max_entries ||
         (entries + padding) * entry_bytes + held * chunk_bytes > search.max_bytes) {
       return std::nullopt;
     }
-    if (totals[0] <= chunks) {
+    if (totals.chunks <= chunks) {
       return Neighbours{assemble(hits, hits.near_lanes, search.queries.size(), search.keys.size()),
                         assemble(hits, hits.far_lanes, search.queries.size(), search.keys.size())};
     }
-    chunks = totals[0];
+    chunks = totals.chunks;
   }
 }
 

@@ -86,6 +86,11 @@ struct ProductKernel {
   }
 };
 
+/// Below Kokkos' limit of about 20 MB on a team's second level of scratch memory.
+constexpr std::size_t largest_tables = std::size_t{16} << 20;
+/// Each slice fills the tables again, which this many sources repay.
+constexpr Index fewest_sources_in_slice = 1024;
+
 /// For tables beyond Kokkos' limit on scratch memory: thousands of bits with blocks of more than four qubits.
 void sum_products_without_tables(const Vector& factors, const RunningSum& sum, const Vector& sums) {
   Kokkos::parallel_for(
@@ -112,11 +117,11 @@ void sum_products(const Vector& factors, const RunningSum& sum, const Vector& su
   if (length(sums) == 0) return;
   ProductKernel kernel{sum, factors, sums};
   const std::size_t scratch = kernel.table_rows() * ProductKernel::lanes * sizeof(double);
-  if (scratch > (std::size_t{16} << 20)) return sum_products_without_tables(factors, sum, sums);
+  if (scratch > largest_tables) return sum_products_without_tables(factors, sum, sums);
   const int threads = tuning.team_threads;
   const Index groups = (length(sums) + ProductKernel::lanes - 1) / ProductKernel::lanes;
-  kernel.slices = larger<Index>(
-      1, smaller(resident_teams(threads, tuning.vector_length) / groups, length(sum.weights) / 1024));
+  kernel.slices = larger<Index>(1, smaller(resident_teams(threads, tuning.vector_length) / groups,
+                                           length(sum.weights) / fewest_sources_in_slice));
   if (sum.repeatable && on_host) kernel.slices = 1;
   Kokkos::deep_copy(sums, 0.0);
   run_with_memory<WarpTeams>("kibu::sums::products", static_cast<int>(groups * kernel.slices), threads,

@@ -7,7 +7,15 @@
 namespace kibu::solver {
 namespace {
 
+/// Leaves a factor of 1e4 below the largest float.
 constexpr double largest_entry = 1e34;
+constexpr double log_largest_entry = 78;
+/// Beyond this many digits, the few that differ cost less than a product over all.
+constexpr int most_multiplied_digits = 48;
+/// A row's factor must stay well within a double, whose range ends at e^709.
+constexpr double largest_log_factor = 500;
+/// What starting a row costs, in entries.
+constexpr Index row_overhead = 16;
 
 /// Which of an entry's two strings is the measured one.
 struct Sides {
@@ -32,7 +40,8 @@ struct ByLogarithms : Sides {
 
   KOKKOS_FORCEINLINE_FUNCTION float operator()(Index query, Index key) const {
     const double relative = response.log_relative(keys, measured(query, key), prepared(query, key));
-    return kokkos::exp(static_cast<float>(smaller(row_logs(row(query, key)) + relative, 78.0)));
+    return kokkos::exp(
+        static_cast<float>(smaller(row_logs(row(query, key)) + relative, double{log_largest_entry})));
   }
 };
 
@@ -110,6 +119,7 @@ struct Union {
 }  // namespace
 
 void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, const Vector& out) {
+  assert(matrix.nnz() % entry_group == 0);
   if (matrix.nnz() == 0) return;
   if (transposed || !on_host) return KokkosSparse::spmv(transposed ? "T" : "N", 1.0, matrix, in, 1.0, out);
   // The library's loop for CPUs waits for each addition, which groups of entries need not.
@@ -154,8 +164,8 @@ Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const
   Kokkos::parallel_for(
       "kibu::screen::work", over(listed), KOKKOS_LAMBDA(Index turn) {
         const Index row = listed(turn);
-        work(turn) = 16 + static_cast<Index>(offsets(row + 1) - offsets(row) +
-                                             (length(more) > 0 ? more(row + 1) - more(row) : 0));
+        work(turn) = row_overhead + static_cast<Index>(offsets(row + 1) - offsets(row) +
+                                                       (length(more) > 0 ? more(row + 1) - more(row) : 0));
       });
   exclusive_scan(work);
   return work;
@@ -163,11 +173,13 @@ Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const
 
 void evaluate_entries(const std::vector<SparseMatrix>& matrices, const Keys& queries, bool queries_are_rows,
                       const Subspace& space, const Vector& log_factors) {
+  const Region region("kibu::subspace::evaluate");
   const Keys& keys = space.rows();
   const DigitResponse& response = space.response();
   assert(length(log_factors) == keys.size());
   // A product over every digit has no branches and needs no exp. Long strings differ in few digits, though.
-  if (keys.digit_bits != 4 || keys.digits > 48 || largest_of(log_factors) >= 500) {
+  if (keys.digit_bits != 4 || keys.digits > most_multiplied_digits ||
+      largest_of(log_factors) >= largest_log_factor) {
     const Vector row_logs = copy_of("kibu::screen::row_logs", log_factors);
     scatter_add(space.log_diagonal(), 1, counting(length(row_logs)), row_logs);
     return fill_values(matrices, ByLogarithms{{queries, keys, queries_are_rows}, response, row_logs});

@@ -17,6 +17,9 @@ struct TrieNode {
   int key;
   std::uint16_t begin;
   std::uint16_t end;
+
+  KOKKOS_FORCEINLINE_FUNCTION std::uint32_t slot() const { return slot_and_limit >> 8; }
+  KOKKOS_FORCEINLINE_FUNCTION int limit() const { return static_cast<int>(slot_and_limit & 255); }
 };
 
 using Trie = Kokkos::View<TrieNode*, Space>;
