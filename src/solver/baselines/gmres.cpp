@@ -9,26 +9,7 @@ namespace {
 
 constexpr std::size_t restart_length = gmres_vectors;
 
-double dot(const Vector& x, const Vector& y) {
-  // The library's loop for CPUs waits for each addition, and takes five times as long.
-  constexpr Index run = 512;
-  constexpr Index strands = 16;
-  const Index whole = on_host ? length(x) / run * run : 0;
-  double total = 0;
-  Kokkos::parallel_reduce(
-      "kibu::gmres::dot", Range(0, whole / run),
-      KOKKOS_LAMBDA(Index number, double& sum) {
-        double sums[strands] = {};
-        for (Index i = number * run; i < (number + 1) * run; i += strands) {
-          for (Index k = 0; k < strands; ++k) sums[k] += x(i + k) * y(i + k);
-        }
-        for (const double part : sums) sum += part;
-      },
-      total);
-  return total + KokkosBlas::dot(slice(x, whole, length(x)), slice(y, whole, length(y)));
-}
-
-double norm(const Vector& v) { return std::sqrt(dot(v, v)); }
+double norm(const Vector& v) { return std::sqrt(KokkosBlas::dot(v, v)); }
 
 /// The small least-squares problem of one cycle, kept triangular by Givens rotations.
 class Projection {
@@ -100,7 +81,7 @@ Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, do
       multiply(basis.back(), next);
       std::vector<double> column;
       for (const Vector& earlier : basis) {
-        column.push_back(dot(next, earlier));
+        column.push_back(KokkosBlas::dot(next, earlier));
         KokkosBlas::axpy(-column.back(), earlier, next);
       }
       column.push_back(size = norm(next));

@@ -88,13 +88,9 @@ inline constexpr int pack_size = simd_lanes<double>;
 #if KIBU_SIMD_BYTES > 0
 using UnalignedPack [[gnu::vector_size(KIBU_SIMD_BYTES), gnu::aligned(8), gnu::may_alias]] = double;
 KOKKOS_FORCEINLINE_FUNCTION double lane_of(Pack pack, int lane) { return pack[lane]; }
-KOKKOS_FORCEINLINE_FUNCTION void prefetch(const void* address) { __builtin_prefetch(address, 1, 2); }
-KOKKOS_FORCEINLINE_FUNCTION void prefetch_near(const void* address) { __builtin_prefetch(address); }
 #else
 using UnalignedPack = double;
 KOKKOS_FORCEINLINE_FUNCTION double lane_of(Pack pack, int /*lane*/) { return pack; }
-KOKKOS_FORCEINLINE_FUNCTION void prefetch(const void* /*address*/) {}
-KOKKOS_FORCEINLINE_FUNCTION void prefetch_near(const void* /*address*/) {}
 #endif
 
 KOKKOS_FORCEINLINE_FUNCTION Pack load(const double* from) {

@@ -30,12 +30,11 @@ class PlainChunkFor {
 
   KOKKOS_INLINE_FUNCTION void operator()(double* packed, double* chunk, double* theta,
                                          Tally<Pack>& tally) const {
-    const double* ahead = theta + size;
-    outer_pass<true>(packed, chunk, ahead);
-    if constexpr (middle_bits > 0) middle_pass<true>(chunk, ahead);
-    update(chunk, theta, tally, ahead);
-    if constexpr (middle_bits > 0) middle_pass<false>(chunk, ahead);
-    outer_pass<false>(packed, chunk, ahead);
+    outer_pass<true>(packed, chunk);
+    if constexpr (middle_bits > 0) middle_pass<true>(chunk);
+    update(chunk, theta, tally);
+    if constexpr (middle_bits > 0) middle_pass<false>(chunk);
+    outer_pass<false>(packed, chunk);
   }
 
  private:
@@ -44,28 +43,13 @@ class PlainChunkFor {
   static constexpr int inner_bits = many_registers ? 4 : 2;
   static constexpr int middle_bits = sheared_bits - outer_bits - inner_bits;
 
-  /// Each pass fetches some sixteenths of the next chunk of theta, so that memory is busy all the time.
-  static constexpr Index outer_share = many_registers ? 5 : 4;
-  static constexpr Index middle_share = many_registers ? 0 : 2;
-  static constexpr Index inner_share = 16 - 2 * (outer_share + middle_share);
-
-  /// Fetches the part that falls to one column of each of a pass's 2^Bits rows. A column is a cache line.
-  template <int Bits, Index Share>
-  KOKKOS_FORCEINLINE_FUNCTION static void fetch(const double*& ahead) {
-    static_assert((Share << Bits) % 16 == 0);
-    KIBU_UNROLL
-    for (Index k = 0; k < (Share << Bits) / 16; ++k, ahead += column) prefetch(ahead);
-  }
-
   template <bool IntoChunk>
-  KOKKOS_FORCEINLINE_FUNCTION void outer_pass(double* __restrict__ packed, double* __restrict__ chunk,
-                                              const double*& ahead) const {
+  KOKKOS_FORCEINLINE_FUNCTION void outer_pass(double* __restrict__ packed, double* __restrict__ chunk) const {
     constexpr Index radix = 1 << outer_bits;
     constexpr Index stride = size / radix;
     const Shears<outer_bits> butterflies(&coefficients_[2 * (inner_bits + middle_bits)]);
     const int* places = IntoChunk ? sources_ : targets_;
     for (double* first = chunk; first < chunk + stride; first += column, ++places) {
-      fetch<outer_bits, outer_share>(ahead);
       KIBU_UNROLL
       for (Index place = 0; place < column; place += pack_size) {
         const auto in_strip = [&](Index k) { return packed + places[k * stride / column] + place; };
@@ -80,13 +64,12 @@ class PlainChunkFor {
   }
 
   template <bool Transposed>
-  KOKKOS_FORCEINLINE_FUNCTION void middle_pass(double* __restrict__ chunk, const double*& ahead) const {
+  KOKKOS_FORCEINLINE_FUNCTION void middle_pass(double* __restrict__ chunk) const {
     constexpr Index radix = 1 << middle_bits;
     constexpr Index stride = column << inner_bits;
     const Shears<middle_bits> butterflies(&coefficients_[2 * inner_bits]);
     for (double* group = chunk; group < chunk + size; group += radix * stride) {
       for (double* first = group; first < group + stride; first += column) {
-        fetch<middle_bits, middle_share>(ahead);
         KIBU_UNROLL
         for (Index place = 0; place < column; place += pack_size) {
           Pack x[radix];
@@ -101,12 +84,11 @@ class PlainChunkFor {
   }
 
   KOKKOS_FORCEINLINE_FUNCTION void update(double* __restrict__ chunk, double* __restrict__ theta,
-                                          Tally<Pack>& so_far, const double*& ahead) const {
+                                          Tally<Pack>& so_far) const {
     constexpr Index radix = 1 << inner_bits;
     const Shears<inner_bits> butterflies(coefficients_);
     Tally<Pack> tally = so_far;
     for (Index group = 0; group < size; group += radix * column) {
-      fetch<inner_bits, inner_share>(ahead);
       for (Index place = group; place < group + column; place += pack_size) {
         Pack x[radix];
         KIBU_UNROLL

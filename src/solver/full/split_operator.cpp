@@ -139,9 +139,6 @@ struct SplitProduct {
     for (Index group = 0, k = 0; group < groups; ++group) {
       Pack parts[strip_packs] = {};
       for (; k < source.starts(group + 1); ++k) {
-        const double* ahead = table + source.lines(smaller(k + 12, length(in) - 1));
-        KIBU_UNROLL
-        for (Index place = 0; place < strip_size; place += 8) prefetch_near(ahead + place);
         KIBU_UNROLL
         for (Index pack = 0; pack < strip_packs; ++pack)
           parts[pack] += in(k)*load(table + source.lines(k) + pack * pack_size);

@@ -170,7 +170,6 @@ struct TileKernel : TileShape {
     Tally<Pack> tally = so_far;
     KIBU_ROLLED_ON_GPU
     for (Index k = mine.first * pack_size; k < size; k += mine.step * pack_size) {
-      prefetch(theta + k + size);
       Pack next = load(theta + k);
       if (projects) {
         next = flat ? tally.update(next, load(chunk + k))

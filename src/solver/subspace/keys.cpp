@@ -26,38 +26,6 @@ void move_bits(const Words& source, Index source_stride, const Ordinals& places,
       });
 }
 
-/// The same for many short strings: a table gives the moved bits for each value of each byte.
-void move_bytes(const Words& source, Index source_stride, const Ordinals& places, int copies,
-                const Words& target, Index target_stride) {
-  const Index bits = length(places) / copies;
-  const Index bytes = (bits + 7) / 8;
-  const Index count = length(source) / source_stride;
-  if (count < 1024 || bytes > 32)
-    return move_bits(source, source_stride, places, copies, target, target_stride);
-  const Words lone_bytes("kibu::keys::lone_bytes", 256 * bytes * source_stride);
-  Kokkos::parallel_for(
-      "kibu::keys::lone_bytes", Range(0, 256 * bytes), KOKKOS_LAMBDA(Index entry) {
-        const Index byte = entry / 256;
-        const Index used = (Index{1} << smaller<Index>(8, bits - 8 * byte)) - 1;
-        lone_bytes(entry * source_stride + byte / 8) = static_cast<std::uint64_t>(entry & used)
-                                                       << (8 * (byte % 8));
-      });
-  const auto table = uninitialized<Words>("kibu::keys::table", 256 * bytes * target_stride);
-  move_bits(lone_bytes, source_stride, places, copies, table, target_stride);
-  Kokkos::parallel_for(
-      "kibu::keys::move_bytes", Range(0, count), KOKKOS_LAMBDA(Index i) {
-        for (Index out = 0; out < target_stride; ++out) {
-          std::uint64_t word = 0;
-          for (Index byte = 0; byte < bytes; ++byte) {
-            const auto value =
-                static_cast<Index>((source(i * source_stride + (byte >> 3)) >> (8 * (byte & 7))) & 255);
-            word |= table((256 * byte + value) * target_stride + out);
-          }
-          target(i * target_stride + out) = word;
-        }
-      });
-}
-
 }  // namespace
 
 Encoding::Encoding(const std::vector<Block>& blocks, int width, const std::vector<LinkedReadout>& links)
@@ -132,14 +100,14 @@ Keys Encoding::encode(const BitStrings& strings) const {
   Keys keys = shape_.blank(static_cast<Index>(strings.size()));
   if (strings.empty()) return keys;
   const Words plain = borrowed("kibu::keys::plain", strings.words(0), strings.size() * strings.stride());
-  move_bytes(plain, static_cast<Index>(strings.stride()), key_bits_, copies_, keys.words, keys.stride);
+  move_bits(plain, static_cast<Index>(strings.stride()), key_bits_, copies_, keys.words, keys.stride);
   return keys;
 }
 
 BitStrings Encoding::decode(const Keys& keys) const {
   BitStrings strings(width_, keys.size());
   const auto plain = uninitialized<Words>("kibu::keys::plain", strings.size() * strings.stride());
-  move_bytes(keys.words, keys.stride, string_bits_, 1, plain, static_cast<Index>(strings.stride()));
+  move_bits(keys.words, keys.stride, string_bits_, 1, plain, static_cast<Index>(strings.stride()));
   Kokkos::deep_copy(HostSpan<std::uint64_t>(strings.words(0), plain.extent(0)), plain);
   return strings;
 }

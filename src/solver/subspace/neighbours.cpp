@@ -161,8 +161,6 @@ struct WalkKernel {
     Index chunk = capacity;
     for (Index at = 0; at < node_count;) {
       const TrieNode node = nodes[at];
-      prefetch_near(nodes + node.skip);
-      prefetch_near(keys.key(node.key));
       const std::uint64_t lanes =
           live & (keys.digit_bits == 4 ? descend<4>(team, keys, node, table, running)
                                        : descend<8>(team, keys, node, table, running));
