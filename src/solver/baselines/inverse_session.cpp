@@ -1,3 +1,6 @@
+// The plain inverse, x = R^-1 p. The inverse of a Kronecker product is the product of the inverted blocks,
+// which the measurement holds. A few bits take it on the whole vector, and more at the observed strings only.
+
 #include "solver/device/memory.hpp"
 #include "solver/kronecker/index_layout.hpp"
 #include "solver/kronecker/kronecker.hpp"
@@ -10,6 +13,8 @@ namespace {
 
 /// Above this the 2^n values of the inverse are too many to report.
 constexpr int widest_whole_inverse = 22;
+/// The vector, and for the listing an index, a string and two copies of the value.
+constexpr double inverse_bytes_per_string = 40;
 
 class InverseSession final : public boundary::Session {
  public:
@@ -18,6 +23,7 @@ class InverseSession final : public boundary::Session {
   boundary::Estimate solve() override { return resolve(problem_.measurement); }
 
   boundary::Estimate resolve(const boundary::Measurement& measurement) override {
+    const Region region("kibu::inverse");
     boundary::Estimate estimate =
         problem_.observed.width() <= widest_whole_inverse ? whole(measurement) : at_observed(measurement);
     estimate.convergence.converged = true;
@@ -31,10 +37,12 @@ class InverseSession final : public boundary::Session {
     estimate.matrix.kind = "kronecker";
     estimate.matrix.tracked = std::ldexp(1.0, layout.width());
     MemoryBudget(problem_, Communicator::single())
-        .require(40 * estimate.matrix.tracked, "the inverse", "use fewer bits with --marginal");
+        .require(inverse_bytes_per_string * estimate.matrix.tracked, "the inverse",
+                 "use fewer bits with --marginal");
     const Vector values("kibu::inverse", Index{1} << layout.width());
     scatter_add(to_device("kibu::p", measurement.frequencies), 1,
                 to_device("kibu::rows", layout.indices_of(problem_.observed)), values);
+    // x = kron(B_1^-1, B_2^-1, ...) p, a few blocks in each pass.
     KroneckerProduct(layout.arranged(measurement.readout.blocks)).apply(values);
     estimate.probabilities =
         reportable(values, [&](const Indices& at) { return layout.strings_at(to_host(at)); });
@@ -45,6 +53,7 @@ class InverseSession final : public boundary::Session {
     const Encoding encoding(problem_.measurement.readout.blocks, problem_.observed.width());
     const Keys keys = encoding.encode(problem_.observed);
     const Vector values("kibu::inverse", keys.size());
+    // x_j = sum_i p_i prod_d B_d^-1[j_d][i_d], over the digits d.
     sum_products(to_device("kibu::inverse::factors", encoding.digit_matrices(measurement.readout.blocks)),
                  {keys, keys, to_device("kibu::p", measurement.frequencies), false, {}}, values);
     boundary::Estimate estimate;

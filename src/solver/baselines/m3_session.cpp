@@ -1,5 +1,10 @@
 // M3 (Nation, Kang, Sundaresan and Gambetta, 2021): the response among the observed strings, cut off at a
 // Hamming distance, with its columns renormalised, and solved as a linear system.
+//
+// 1. Find the pairs of observed strings within the distance.
+// 2. With D the diagonal of R, store B = R / D by rows, which has a unit diagonal (Jacobi preconditioning).
+// 3. With N the column sums of R, the system (D B / N) x = p becomes B y = p / D. Solve it by GMRES.
+// 4. x = N y.
 
 #include "kibu/kokkos/steps.hpp"
 #include "platform/stopwatch.hpp"
@@ -11,6 +16,15 @@
 
 namespace kibu::solver {
 namespace {
+
+/// An allowance for a string's keys and vectors, beside the basis of GMRES.
+constexpr double m3_bytes_per_string = 180;
+/// The tolerance is meant for an l1 error, which is far larger than the relative residual.
+constexpr double residual_per_tolerance = 1e-3;
+/// Rounding keeps a residual from falling much below this.
+constexpr double rounding_residual = 1e-13;
+/// A resample shows only the scatter, so its residual need only be this share of the noise of the shots.
+constexpr double residual_per_noise = 1e-2;
 
 Costs hamming_costs(const Keys& shape, bool free) {
   auto costs = uninitialized<Costs>("kibu::m3::costs", Index{shape.digits} << (2 * shape.digit_bits));
@@ -48,15 +62,16 @@ class M3Session final : public boundary::Session {
         memory_(problem, Communicator::single()),
         space_(problem, {}, Communicator::single(), memory_) {
     const Keys& rows = space_.rows();
-    NeighbourSearch search{rows,
-                           Costs("kibu::m3::handicaps", rows.size()),
-                           rows.size(),
-                           rows,
-                           Costs("kibu::m3::limits", rows.size()),
-                           hamming_costs(rows, problem.distance >= problem.observed.width()),
-                           0,
-                           1e300,
-                           memory_.bytes() - (180 + 8 * gmres_vectors) * static_cast<double>(rows.size())};
+    NeighbourSearch search{
+        rows,
+        Costs("kibu::m3::handicaps", rows.size()),
+        rows.size(),
+        rows,
+        Costs("kibu::m3::limits", rows.size()),
+        hamming_costs(rows, problem.distance >= problem.observed.width()),
+        0,
+        1e300,
+        memory_.bytes() - (m3_bytes_per_string + 8 * gmres_vectors) * static_cast<double>(rows.size())};
     Kokkos::deep_copy(search.limits, static_cast<std::uint8_t>(smaller(problem.distance, 255)));
     const std::optional<Neighbours> found = find_neighbours(search);
     if (!found) {
@@ -67,25 +82,25 @@ class M3Session final : public boundary::Session {
     matrix_ = found->near;
   }
 
-  boundary::Estimate solve() override { return run(problem_.measurement, 1e-13); }
-  /// A resample shows only the scatter, so its residual need only be far below the noise of the shots.
+  boundary::Estimate solve() override { return run(problem_.measurement, rounding_residual); }
   boundary::Estimate resolve(const boundary::Measurement& resampled) override {
-    return run(resampled, 1e-2 / std::sqrt(problem_.shots));
+    return run(resampled, residual_per_noise / std::sqrt(problem_.shots));
   }
 
  private:
-  /// With D the diagonal of R, N its column sums and B = R / D by rows, the system (D B / N) x = p becomes
-  /// B y = p / D with x = N y, and B has a unit diagonal.
   boundary::Estimate run(const boundary::Measurement& measurement, double least_residual) {
+    const Region region("kibu::m3");
     const Stopwatch clock;
     space_.set_response(measurement);
     const Keys& rows = space_.rows();
     if (smallest_of(space_.log_diagonal()) < log_of_zero / 2) {
       throw InputError("m3 cannot use a calibration in which an observed string is never read correctly");
     }
+    // B_ij = R_ij / R_ii
     const Vector log_factors("kibu::m3::factors", rows.size());
     scatter_add(space_.log_diagonal(), -1, counting(rows.size()), log_factors);
     evaluate_entries({matrix_}, rows, true, space_, log_factors);
+    // N_j = sum_i D_i B_ij
     const Vector log_diagonal = relative_diagonal(space_);
     const Vector ones("kibu::ones", rows.size());
     Kokkos::deep_copy(ones, 1.0);
@@ -100,10 +115,12 @@ class M3Session final : public boundary::Session {
       Kokkos::deep_copy(out, 0.0);
       add_product(matrix_, false, in, out);
     };
-    // The tolerance is meant for an l1 error, which is far larger than the relative residual.
+    // B y = p / D
     estimate.convergence =
         gmres(multiply, times_exp(space_.frequencies(), -1, log_diagonal), x,
-              larger(1e-3 * problem_.iteration.tolerance, least_residual), problem_.iteration.max_iterations);
+              larger(residual_per_tolerance * problem_.iteration.tolerance, least_residual),
+              problem_.iteration.max_iterations);
+    // x = N y
     multiply_by(column_sums, x);
     estimate.matrix.kind = "sparse";
     estimate.matrix.tracked = static_cast<double>(rows.size());

@@ -31,6 +31,7 @@ class EliminationSession final : public boundary::Session {
   boundary::Estimate solve() override { return resolve(problem_.measurement); }
 
   boundary::Estimate resolve(const boundary::Measurement& measurement) override {
+    const Region region("kibu::full::elimination");
     const Stopwatch clock;
     const std::vector<std::size_t>& rows = plan_.steps.back().rows;
     const Indices order = to_device("kibu::elimination::order", std::vector<Index>(rows.begin(), rows.end()));

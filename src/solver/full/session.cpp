@@ -1,3 +1,14 @@
+// Iterative Bayesian unfolding on all 2^n strings j, with the observed strings i as rows and R a Kronecker
+// product of blocks.
+//
+//     q = R theta,    theta_j <- theta_j sum_i R_ij p_i / q_i
+//
+// 1. `IndexLayout` orders the bits so that the quietest ones number the tiles of theta.
+// 2. `TiledOperator` does both products and the update in one pass over the active tiles.
+// 3. Once few strings are active, `NarrowingOperator` moves to a list of them.
+//
+// Blocks that form no tile go to `DenseOperator`, and correlated readout to elimination_session.cpp.
+
 #include "platform/stopwatch.hpp"
 #include "solver/device/memory.hpp"
 #include "solver/full/narrowing_operator.hpp"
@@ -8,9 +19,11 @@
 namespace kibu::solver {
 namespace {
 
-/// Below this, listing the living strings costs more than it can save. The list has too little work to fill a
+/// Below this, listing the active strings costs more than it can save. The list has too little work to fill a
 /// GPU.
 constexpr int narrows_from_bits = 19;
+/// An allowance for the whole vectors that `DenseOperator` needs on every rank, beside the iteration's.
+constexpr double dense_vectors = 5;
 
 class FullSession final : public boundary::Session {
  public:
@@ -25,7 +38,7 @@ class FullSession final : public boundary::Session {
     const double strings = std::ldexp(1.0, width);
     const double vectors = Unfolding::vectors_for(problem);
     const bool tiled = layout_.tile_bits() >= min_first_stage_bits;
-    const double bytes = 8 * strings * (tiled ? vectors / ranks.size() : vectors + 5);
+    const double bytes = 8 * strings * (tiled ? vectors / ranks.size() : vectors + dense_vectors);
     const std::string what = "the full method on " + std::to_string(width) + " bits";
     const MemoryBudget memory(problem, ranks);
     const double needed =
@@ -49,12 +62,15 @@ class FullSession final : public boundary::Session {
 
  private:
   boundary::Estimate run(const boundary::Measurement& measurement, bool certifies) {
+    const Region region("kibu::full");
     const Stopwatch clock;
     const std::unique_ptr<Operator> response = make_operator(measurement);
     const double setup_seconds = clock.seconds();
+    // p, in the order in which a tile meets the rows.
     const Vector p =
         gather(to_device("kibu::p", measurement.frequencies),
                to_device("kibu::full::order", std::vector<Index>(row_order_.begin(), row_order_.end())));
+    // theta_j <- theta_j sum_i R_ij p_i / q_i, until the stopping rule holds.
     boundary::Estimate estimate =
         certifies ? unfolding_->run(*response, p) : unfolding_->run_uncertified(*response, p);
     estimate.matrix.kind = "kronecker";
@@ -64,6 +80,7 @@ class FullSession final : public boundary::Session {
   }
 
   std::unique_ptr<Operator> make_operator(const boundary::Measurement& measurement) const {
+    const Region region("kibu::full::build");
     ScaledResponse response(layout_, measurement.readout.blocks, rows_);
     for (std::size_t row = 0; row < rows_.size(); ++row) {
       if (response.likeliest[row] >= 0) continue;

@@ -93,11 +93,13 @@ class PosteriorSession final : public boundary::PosteriorSession {
  private:
   /// Keeps each source with a few millionths or more of a single shot's posterior.
   Sources find_sources() {
+    const Region region("kibu::posterior::sources");
     space_.set_response(problem_.measurement);
     const Vector& p = space_.frequencies();
     // Near a maximum p / q is at most 1, and `refine` mends the rows where it is far more.
+    constexpr double least_share = 2e-5;
     Screen screen{Vector("kibu::posterior::rows", length(p)), copy_of("kibu::posterior::columns", theta_),
-                  2e-5 * smallest_of(p)};
+                  least_share * smallest_of(p)};
     Kokkos::deep_copy(screen.rows, 1.0);
     try {
       ScreenedOperator response(space_, screen, {1e300, memory_.bytes() / 3});

@@ -1,3 +1,13 @@
+// Iterative Bayesian unfolding on a subspace: the rows i are the observed strings, and the columns j those
+// within a Hamming distance of them.
+//
+//     q = R theta,    theta_j <- theta_j sum_i R_ij p_i / q_i
+//
+// 1. `Subspace` lists the columns.
+// 2. `Screening` stores the entries of R that carry flow, iterates on them, and checks what it dropped.
+// 3. Where that does not apply or does not fit, `run_unscreened` iterates with an exact operator.
+// 4. Resamples reuse the matrix's pattern, several at a time in a `ResampleBatch`.
+
 #include "platform/stopwatch.hpp"
 #include "solver/kronecker/dense_operator.hpp"
 #include "solver/reduced/matrix_product_operator.hpp"
@@ -9,6 +19,14 @@
 
 namespace kibu::solver {
 namespace {
+
+/// Where the matrix has more entries than this for each of the 2^n strings, the Kronecker product is faster,
+/// and exact.
+constexpr double most_entries_per_string = 3;
+/// Memory for each string beside its keys: the subspace's own vectors, and an allowance for all the vectors
+/// of a screened solve.
+constexpr double subspace_bytes_per_string = 16;
+constexpr double screening_bytes_per_string = 128;
 
 TrackedStrings tracked_strings(const boundary::UnfoldingProblem& problem) {
   const bool whole = problem.algorithm == boundary::Algorithm::full;
@@ -32,8 +50,8 @@ class ReducedSession final : public boundary::Session {
         space_(problem, tracked_strings(problem), ranks, memory_) {
     const double strings = space_.all_columns() / ranks.size() + static_cast<double>(space_.rows().size());
     const auto key_bytes = 8 * static_cast<double>(space_.rows().stride);
-    memory_.require(strings * (key_bytes + 16.0 + 8 * Unfolding::vectors_for(problem)), "the reduced method",
-                    "use a smaller --distance, or fewer bits with --marginal");
+    memory_.require(strings * (key_bytes + subspace_bytes_per_string + 8 * Unfolding::vectors_for(problem)),
+                    "the reduced method", "use a smaller --distance, or fewer bits with --marginal");
     Tracked tracked{
         space_.columns().size(), space_.all_columns(),
         [this](const BitStrings& wanted) { return find(space_.columns(), space_.encoding().encode(wanted)); },
@@ -41,12 +59,10 @@ class ReducedSession final : public boundary::Session {
     unfolding_ = std::make_unique<Unfolding>(problem, std::move(tracked), ranks, monitor);
     if (problem.algorithm == boundary::Algorithm::exact || !problem.measurement.readout.factorises()) return;
 
-    // Where the matrix has several entries for each of the 2^n strings, the Kronecker product is faster, and
-    // exact.
     const double whole_space = std::ldexp(1.0, problem.observed.width());
-    spare_bytes_ = memory_.bytes() - strings * (2 * key_bytes + 128);
+    spare_bytes_ = memory_.bytes() - strings * (2 * key_bytes + screening_bytes_per_string);
     dense_fits_ = 16 * whole_space <= spare_bytes_ && problem.measurement.readout.is_product();
-    const MatrixLimits limits{dense_fits_ ? 3 * whole_space : 1e300, spare_bytes_};
+    const MatrixLimits limits{dense_fits_ ? most_entries_per_string * whole_space : 1e300, spare_bytes_};
     screening_ = std::make_unique<Screening>(problem, space_, *unfolding_, limits, monitor);
   }
 
@@ -83,6 +99,14 @@ class ReducedSession final : public boundary::Session {
   }
 
  private:
+  void set_measurement(const boundary::Measurement& measurement, bool same_response) {
+    if (same_response) {
+      space_.set_frequencies(measurement.frequencies);
+    } else {
+      space_.set_response(measurement);
+    }
+  }
+
   /// Returns whether they fit in memory.
   bool load_batch(const std::vector<boundary::Measurement>& resamples) {
     const ScreenedOperator& response = screening_->for_resamples(true);
@@ -93,8 +117,7 @@ class ReducedSession final : public boundary::Session {
       return false;
     if (!batch_ || batch_->has_own_values() == same_response) batch_.emplace(response, rows, !same_response);
     for (std::size_t lane = 0; lane < resamples.size(); ++lane) {
-      same_response ? space_.set_frequencies(resamples[lane].frequencies)
-                    : space_.set_response(resamples[lane]);
+      set_measurement(resamples[lane], same_response);
       screening_->for_resamples(same_response);
       batch_->load(static_cast<Index>(lane), space_.frequencies());
     }
@@ -102,9 +125,10 @@ class ReducedSession final : public boundary::Session {
   }
 
   boundary::Estimate run(const boundary::Measurement& measurement, bool again) {
+    const Region region("kibu::reduced");
     const Stopwatch clock;
     const bool same_response = again && same_as_last(measurement);
-    same_response ? space_.set_frequencies(measurement.frequencies) : space_.set_response(measurement);
+    set_measurement(measurement, same_response);
     double setup_seconds = clock.seconds();
     boundary::Estimate estimate;
     if (screening_) {
