@@ -7,7 +7,7 @@ namespace kk = kibu::kokkos;
 // Two detectors, the second of which loses half of its source's hits.
 class Lossy : public kk::ProductOperator {
  public:
-  Lossy() : ProductOperator(2, 2, kk::Outcomes::all) {}
+  Lossy() : ProductOperator(2, 2, kk::RowsFor::all_outcomes) {}
 
   void predict(const kk::Vector& theta, const kk::Vector& q) override { detect(theta, q); }
   void back_project(const kk::Vector& ratio, const kk::Vector& g) override { detect(ratio, g); }

@@ -26,7 +26,7 @@ void require_close(const Vector& view, const Values& expected, double margin) {
 /// A stored matrix, row by row.
 class Stored final : public ProductOperator {
  public:
-  Stored(std::vector<Values> matrix, Outcomes outcomes, Values efficiencies = {})
+  Stored(std::vector<Values> matrix, RowsFor outcomes, Values efficiencies = {})
       : ProductOperator(static_cast<Index>(matrix.size()), static_cast<Index>(matrix[0].size()), outcomes),
         matrix_(std::move(matrix)),
         efficiencies_(std::move(efficiencies)) {}
@@ -67,13 +67,13 @@ class TwinRanks final : public Communicator {
 
 TEST_CASE("lengths that do not fit the operator are refused") {
   test::start_kokkos();
-  Stored response(lossy_matrix(), Outcomes::all);
+  Stored response(lossy_matrix(), RowsFor::all_outcomes);
   REQUIRE_THROWS_WITH(Iteration(response, flat(3), flat(2)), "p has 3 entries, but the operator has 2 rows");
   REQUIRE_THROWS_WITH(Iteration(response, flat(2), flat(3)), KIBU_CONTAINS("theta has 3 entries"));
   REQUIRE_THROWS_WITH(Iteration(response, flat(2), flat(2), {}, {flat(5)}),
                       KIBU_CONTAINS("prior has 5 entries"));
   for (const Values& efficiencies : {Values{1}, Values{1, 0}, Values{-1, 1}, Values{1, std::nan("")}}) {
-    Stored faulty(lossy_matrix(), Outcomes::observed, efficiencies);
+    Stored faulty(lossy_matrix(), RowsFor::observed_outcomes, efficiencies);
     REQUIRE_THROWS_AS(Iteration(faulty, flat(2), flat(2)), InputError);
   }
 }
@@ -97,7 +97,7 @@ TEST_CASE("lost events are unfolded to the truth") {
   IterationSettings settings{1e-12};
   settings.accelerate = GENERATE(false, true);
   settings.stop = GENERATE(StopRule::step, StopRule::gap);
-  Stored response(lossy_matrix(), declared ? Outcomes::observed : Outcomes::all,
+  Stored response(lossy_matrix(), declared ? RowsFor::observed_outcomes : RowsFor::all_outcomes,
                   declared ? Values{1, 0.5} : Values{});
   const Values p = lossy_frequencies();
   const double best = p[0] * std::log(p[0]) + p[1] * std::log(p[1]);
@@ -119,7 +119,7 @@ TEST_CASE("lost events are unfolded to the truth") {
 
 TEST_CASE("lost events work with a prior, pruning and several ranks") {
   test::start_kokkos();
-  Stored response({{1, 0}, {0, 0.25}}, Outcomes::all);
+  Stored response({{1, 0}, {0, 0.25}}, RowsFor::all_outcomes);
   const Vector p = view_of({0.6, 0.4});
   Vector theta = flat(2);
   SECTION("pseudo-counts are detected events") {
@@ -127,7 +127,7 @@ TEST_CASE("lost events work with a prior, pruning and several ranks") {
     require_close(theta, {1.0 / 3, 2.0 / 3}, 1e-12);
   }
   SECTION("pruning keeps the largest source, not the most detected") {
-    Stored mixing(lossy_matrix(), Outcomes::all);
+    Stored mixing(lossy_matrix(), RowsFor::all_outcomes);
     IterationSettings settings{1e-12};
     settings.keep_top = 1;
     settings.keep_after = 500;
@@ -207,7 +207,7 @@ std::vector<Values> dense_matrix(const std::vector<Block>& blocks, const BitStri
 void require_products(ProductOperator& response, const std::vector<Block>& blocks, const BitStrings& rows,
                       const BitStrings& columns) {
   const std::vector<Values> matrix = dense_matrix(blocks, rows, columns, to_host(response.log_row_scales()));
-  Stored dense(matrix, Outcomes::observed);
+  Stored dense(matrix, RowsFor::observed_outcomes);
   const Vector q = flat(dense.rows());
   const Vector g = flat(dense.columns());
   dense.predict(view_of(uneven(dense.columns())), q);
@@ -231,7 +231,7 @@ void require_products(ProductOperator& response, const std::vector<Block>& block
 void require_truth(ProductOperator& response, const std::vector<Block>& blocks, const BitStrings& columns) {
   const Values truth = uneven(response.columns());
   const Vector p = flat(mixed_size);
-  Stored(dense_matrix(blocks, strings_of(scattered(mixed_size, 1)), columns), Outcomes::all)
+  Stored(dense_matrix(blocks, strings_of(scattered(mixed_size, 1)), columns), RowsFor::all_outcomes)
       .predict(view_of(truth), p);
   normalise(Communicator::single(), p);
   const Vector theta = flat(response.columns());

@@ -96,7 +96,7 @@ class WholeVectorOperator : public ProductOperator {
   /// `whole` is the workspace.
   WholeVectorOperator(const Vector& whole, const Listed& rows, const Listed& columns)
       : ProductOperator(rows ? length(*rows) : length(whole), columns ? length(*columns) : length(whole),
-                        Outcomes::observed),
+                        RowsFor::observed_outcomes),
         whole_(whole),
         listed_rows_(rows),
         listed_columns_(columns) {}

@@ -65,7 +65,7 @@ class DetectedResponse final : public ProductOperator {
   static std::shared_ptr<DetectedResponse> of(Operator& response, Index columns, const Communicator& ranks) {
     auto* products = dynamic_cast<ProductOperator*>(&response);
     Vector efficiencies = products != nullptr ? products->efficiencies() : Vector();
-    if (products != nullptr && length(efficiencies) == 0 && products->outcomes() == Outcomes::all)
+    if (products != nullptr && length(efficiencies) == 0 && products->outcomes() == RowsFor::all_outcomes)
       efficiencies = column_sums(*products);
     // A rank that tracks nothing has no efficiencies, and must still take part.
     if (ranks.max_of(length(efficiencies) > 0 ? 1 : 0) == 0) return nullptr;

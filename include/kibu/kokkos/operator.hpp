@@ -175,26 +175,26 @@ inline void update_from_gradient(const Sweep& sweep, const Vector& g) {
 }
 
 /// Which outcomes an operator has rows for.
-enum class Outcomes {
-  all,      ///< every one that can occur, so the column sums tell how many events are lost
-  observed  ///< only some, so no events are lost unless `efficiencies` says so
+enum class RowsFor {
+  all_outcomes,      ///< every one that can occur, so the column sums tell how many events are lost
+  observed_outcomes  ///< only some, so no events are lost unless `efficiencies` says so
 };
 
 /// An operator given by its two products. Derive from this to unfold with a response of your own.
 class ProductOperator : public Operator {
  public:
   ProductOperator() = default;
-  ProductOperator(Index rows, Index columns, Outcomes outcomes)
+  ProductOperator(Index rows, Index columns, RowsFor outcomes)
       : Operator(rows, columns), outcomes_(outcomes) {}
 
   /// g = R^T ratio
   virtual void back_project(const Vector& ratio, const Vector& g) = 0;
 
   /// For each of this rank's columns, the chance that its event is detected at all: the column's sum over
-  /// every outcome, which must be positive. If empty, they are measured for `Outcomes::all`, and otherwise
-  /// taken to be equal.
+  /// every outcome, which must be positive. If empty, they are measured for `RowsFor::all_outcomes`, and
+  /// otherwise taken to be equal.
   virtual Vector efficiencies() const { return {}; }
-  Outcomes outcomes() const { return outcomes_; }
+  RowsFor outcomes() const { return outcomes_; }
 
   void sweep(const Sweep& sweep) final {
     if (g_.extent(0) != sweep.theta.extent(0)) g_ = Vector("kibu::gradient", sweep.theta.extent(0));
@@ -204,7 +204,7 @@ class ProductOperator : public Operator {
   }
 
  private:
-  Outcomes outcomes_ = Outcomes::observed;
+  RowsFor outcomes_ = RowsFor::observed_outcomes;
   Vector g_;
 };
 

@@ -120,7 +120,7 @@ class SubspaceOperator final : public ProductOperator {
   SubspaceOperator(const std::vector<Block>& blocks, const BitStrings& observed, const BitStrings& tracked,
                    const Communicator& ranks = Communicator::single())
       : ProductOperator(static_cast<Index>(observed.size()), static_cast<Index>(tracked.size()),
-                        Outcomes::observed) {
+                        RowsFor::observed_outcomes) {
     const int width = detail::checked_width(blocks);
     for (const BitStrings* strings : {&observed, &tracked}) {
       if (strings->empty() || strings->width() == width) continue;

@@ -21,7 +21,7 @@ void strided_product(const Vector& matrix, Index target_stride, Index source_str
 
 TabulatedOperator::TabulatedOperator(const Subspace& space, const boundary::Tabulate& tabulate,
                                      const MemoryBudget& memory)
-    : ProductOperator(space.rows().size(), space.columns().size(), kokkos::Outcomes::observed),
+    : ProductOperator(space.rows().size(), space.columns().size(), kokkos::RowsFor::observed_outcomes),
       space_(space) {
   const Index rows = space.rows().size();
   const Index columns = space.columns().size();
