@@ -51,6 +51,8 @@ function(kibu_add_solver name)
     target_compile_options(${objects} PRIVATE $<$<BOOL:${KIBU_RESOURCE_REPORT}>:-Xptxas=-v>)
   elseif(arg_BACKEND STREQUAL "openmp")
     target_compile_options(${objects} PUBLIC -ffp-contract=fast -fno-math-errno)
+    # Otherwise the matrix-free sums are a sixth faster or slower by where the linker happens to put them.
+    target_compile_options(${objects} PRIVATE -falign-loops=64)
     set(avx2 -mavx2 -mfma -mbmi -mbmi2 -mpopcnt -mlzcnt)
     if(arg_TARGET STREQUAL "avx2")
       target_compile_options(${objects} PUBLIC ${avx2})
