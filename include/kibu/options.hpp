@@ -49,11 +49,15 @@ enum class Correction { none, draw, likeliest };
 
 /// The limits of the structured method.
 struct StructureSettings {
-  /// Table cells for each bit, on average.
-  int max_cells = 32;
-  int max_peaks = 512;
+  /// Table cells for each bit, on average; 0 chooses by what the input can afford.
+  int max_cells = 0;
+  /// By default the evidence alone decides.
+  int max_peaks = 1000000;
   /// In all; 0 chooses by the size of the input.
   std::int64_t draws = 0;
+  /// Groups of bits whose number of ones or parity may be conserved, such as "ones[0-15]" or "parity[2,5,7]".
+  /// They are tried before those that the method finds itself, and never forced.
+  std::vector<std::string> conserved = {};
 };
 
 /// How the terms of observables are estimated. `automatic` is the exact inverse, unless the method is a

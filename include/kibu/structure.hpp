@@ -4,7 +4,24 @@
 #include <string>
 #include <vector>
 
+#include "kibu/bit_strings.hpp"
+
 namespace kibu {
+
+/// The number of ones among some bits, or its parity.
+struct BitGroup {
+  /// Ascending.
+  std::vector<int> bits;
+  bool is_parity = false;
+};
+
+/// A number or parity that most outcomes share.
+struct Law {
+  BitGroup group;
+  int value = 0;
+  /// The probability of the outcomes that have this value.
+  double share = 0;
+};
 
 /// What the structured method learnt.
 struct Structure {
@@ -19,6 +36,9 @@ struct Structure {
   double draws = 0;
   /// The plain method whose result was given instead, if any.
   std::string handed_over_to;
+  /// The heaviest peaks, heaviest first, each with the weight of its cloud included.
+  Distribution leading_peaks = {};
+  std::vector<Law> laws = {};
 
   int links() const {
     std::size_t count = 0;

@@ -15,7 +15,7 @@
 #include "kibu/version.hpp"
 
 // Raise the suffix with any change to the types that this header uses.
-#define KIBU_MODULE_ABI KIBU_VERSION "-5"
+#define KIBU_MODULE_ABI KIBU_VERSION "-6"
 
 namespace kibu::boundary {
 
@@ -58,6 +58,8 @@ struct ModelFit {
   /// from knowing the other shots by heart.
   double lead_over_uniform = 0;
   double missed = 0;
+  /// Sets of bits whose parity is strongly biased in the shots, whether or not the model could hold it.
+  std::vector<std::vector<int>> strong_parities = {};
 };
 
 /// No tracked string can be read as `Problem::observed[row]`.

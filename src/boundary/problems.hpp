@@ -4,6 +4,7 @@
 #include "boundary/readout.hpp"
 #include "kibu/iteration_settings.hpp"
 #include "kibu/options.hpp"
+#include "kibu/structure.hpp"
 
 namespace kibu::boundary {
 
@@ -62,6 +63,9 @@ struct StructuredProblem : IterativeProblem {
   /// How many outcomes must be exact.
   int leading = 0;
   std::uint64_t seed = 0;
+  /// Groups that may obey a law: those that the user names, and those that the input suggests.
+  std::vector<BitGroup> named_groups = {};
+  std::vector<BitGroup> hinted_groups = {};
 };
 
 struct M3Problem : IterativeProblem {

@@ -289,7 +289,7 @@ Options options_from(const Settings& settings) {
   options.prior_default = settings.number("prior_default", 1, 1e-300, 1e15);
   options.smoothing = settings.number("smoothing", 0, 0, 1);
   options.structure.draws = settings.integer("draws", 0, 1);
-  options.structure.max_cells = settings.integer("max_cells", options.structure.max_cells, 2);
+  options.structure.max_cells = settings.integer("max_cells", options.structure.max_cells);
   options.structure.max_peaks = settings.integer("max_peaks", options.structure.max_peaks);
   if (settings.has("corrected") || settings.has("corrected_as"))
     options.correction = settings.choice("corrected_as", {"draw", "likeliest"}) == 0 ? Correction::draw

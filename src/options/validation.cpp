@@ -74,8 +74,8 @@ void check_options(const Options& options) {
   check_backend_names(options.backends);
 
   const Method method = options.method;
-  require_range("--max-cells", options.structure.max_cells, 2, 4096);
-  require_range("--max-peaks", options.structure.max_peaks, 0, 65536);
+  require_range("--max-cells", options.structure.max_cells == 0 ? 2 : options.structure.max_cells, 2, 4096);
+  require_range("--max-peaks", options.structure.max_peaks, 0, StructureSettings().max_peaks);
   require_range("--draws", static_cast<double>(options.structure.draws), 0, 2e9);
   const StructureSettings usual;
   require(

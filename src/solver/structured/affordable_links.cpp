@@ -62,8 +62,9 @@ AffordableLinks::AffordableLinks(const boundary::StructuredProblem& problem, con
   Elimination best(network.order, families);
   // Few distinct shots can afford larger tables.
   const double budget =
-      best.cells() + std::max(1.0 * problem.structure.max_cells * width,
-                              std::min(1e8 / static_cast<double>(problem.observed.size()), 65536.0));
+      best.cells() +
+      std::max(1.0 * (problem.structure.max_cells > 0 ? problem.structure.max_cells : usual_cells) * width,
+               std::min(1e8 / static_cast<double>(problem.observed.size()), 65536.0));
 
   const std::vector<RankedLink> ranked = from_rank(ranks, 0, ranked_links(problem.measurement));
   const auto scopes_with = [&](std::size_t count) {

@@ -26,7 +26,7 @@ class Learner {
         shots_(shots),
         required_(required),
         elimination_(Elimination::by_least_fill(width_, required)),
-        budget_(elimination_.cells() + (max_cells - 2.0) * width_),
+        budget_(elimination_.cells() + ((max_cells > 0 ? max_cells : usual_cells) - 2.0) * width_),
         candidates_(width_) {
     network_.parents.resize(width_);
   }

@@ -6,6 +6,9 @@
 
 namespace kibu::solver {
 
+/// Table cells for each bit where `max_cells` is 0.
+inline constexpr int usual_cells = 32;
+
 /// A network for the shots as they were read, with its tables from them. Its junction tree holds the
 /// `required` cliques too, in at most `max_cells` for each bit more than they take alone. All ranks get rank
 /// 0's.
