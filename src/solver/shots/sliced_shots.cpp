@@ -3,7 +3,7 @@
 #include <numeric>
 #include <unordered_map>
 
-#include "solver/device/repeatable.hpp"
+#include "distributions/allotment.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -130,6 +130,20 @@ PlainStrings PlainStrings::borrowing(const BitStrings& strings) {
   plain.stride = larger<Index>(1, static_cast<Index>(strings.stride()));
   plain.width = strings.width();
   return plain;
+}
+
+std::vector<int> shuffled_shots(const std::vector<double>& frequencies, double shots) {
+  std::vector<int> order;
+  const std::vector<Index> copies = allotted(frequencies, std::max(std::round(shots), 1.0));
+  for (std::size_t i = 0; i < copies.size(); ++i) order.insert(order.end(), copies[i], static_cast<int>(i));
+  RandomStream random(0, 0);
+  shuffle(order, random);
+  return order;
+}
+
+void shuffle(std::vector<int>& values, RandomStream& random) {
+  for (std::size_t k = values.size(); k > 1; --k)
+    std::swap(values[k - 1], values[static_cast<std::size_t>(random.uniform() * static_cast<double>(k))]);
 }
 
 BitColumns::BitColumns(const PlainStrings& strings, std::vector<int> order)

@@ -3,6 +3,7 @@
 
 #include "kibu/bit_strings.hpp"
 #include "solver/device/primitives.hpp"
+#include "solver/device/repeatable.hpp"
 
 namespace kibu::solver {
 
@@ -31,6 +32,12 @@ KOKKOS_FORCEINLINE_FUNCTION int value_of(const std::uint64_t* string, const int*
   for (int k = 0; k < count; ++k) value |= bit_of(string, bits[k]) << k;
   return value;
 }
+
+/// The strings of about that many shots, and of at least one, in proportion to the frequencies. Their order
+/// is random, but always the same.
+std::vector<int> shuffled_shots(const std::vector<double>& frequencies, double shots);
+/// Fisher and Yates's shuffle, which unlike std::shuffle is the same in every standard library.
+void shuffle(std::vector<int>& values, RandomStream& random);
 
 struct BitColumns {
   BitColumns() = default;
