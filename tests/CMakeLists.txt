@@ -18,7 +18,8 @@ foreach(group solver estimator model ranks fuzz)
   add_test(NAME ${group} COMMAND kibu_tests "[${group}]")
 endforeach()
 
-kibu_add_test_program(kibu_operator_tests solver/operator_test.cpp solver/structured_test.cpp solver/public_operator_test.cpp)
+kibu_add_test_program(kibu_operator_tests solver/operator_test.cpp solver/structured_test.cpp solver/parity_search_test.cpp
+                      solver/public_operator_test.cpp)
 target_link_libraries(kibu_operator_tests PRIVATE ${KIBU_SOLVER_OBJECTS})
 add_test(NAME operators COMMAND kibu_operator_tests)
 

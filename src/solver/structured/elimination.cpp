@@ -1,3 +1,6 @@
+// Variable elimination: summing out a bit needs a table on it and its neighbours, and joins those by edges.
+// The greedy min-fill rule picks the order, and a further clique is priced by following it up the tree of
+// tables.
 #include "solver/structured/elimination.hpp"
 
 #include <algorithm>
@@ -9,6 +12,7 @@
 namespace kibu::solver {
 namespace {
 
+/// Its table has 65,536 cells, which is all that a network may take.
 constexpr std::size_t widest_separator = 15;
 
 double cells_of(const std::vector<int>& separator) {
@@ -22,7 +26,7 @@ std::vector<int> united(const std::vector<int>& a, const std::vector<int>& b) {
   return both;
 }
 
-/// The links that summing out a bit would add, and then its neighbours, as one number.
+/// The edges that summing out a bit would add, and then its neighbours, as one number.
 long fill_of(const Cliques& neighbours, int bit) {
   const std::vector<int>& around = neighbours[bit];
   const auto degree = static_cast<long>(around.size());
@@ -32,7 +36,7 @@ long fill_of(const Cliques& neighbours, int bit) {
     for (auto b = a + 1; b != around.end(); ++b)
       missing += std::binary_search(neighbours[*a].begin(), neighbours[*a].end(), *b) ? 0 : 1;
   }
-  return 32 * missing + degree;
+  return static_cast<long>(widest_separator + 1) * missing + degree;
 }
 
 }  // namespace

@@ -11,7 +11,8 @@ class Elimination {
  public:
   /// `order` lists the bits, the first to be summed out first.
   Elimination(std::vector<int> order, const Cliques& cliques);
-  /// The order that adds the fewest links at each step. Its `cells` are infinite if a table is too large.
+  /// The min-fill order, which adds the fewest edges at each step. Its `cells` are infinite if a table is too
+  /// large.
   static Elimination by_least_fill(int width, const Cliques& cliques);
 
   const std::vector<int>& order() const { return order_; }
