@@ -81,6 +81,8 @@ void add_structured() {
       "structured/pure_noise_100", [] { return independent(100, 100000, 0.5, 0.02); }, structured);
   add(
       "structured/wide_1000", [] { return independent(1000, 20000, 0.001, 0.02); }, structured);
+  add("structured/molecule", molecule, structured);
+  add("structured/many_peaks", many_peaks, structured);
 }
 
 void add_links() {
@@ -114,6 +116,8 @@ void add_shapes() {
       "shapes/wide_quiet_1000", [] { return independent(1000, 20000, 0.001, 0.001); }, reduced);
   add(
       "shapes/wide_noisy_1000", [] { return independent(1000, 20000, 0.001, 0.02); }, reduced);
+  add("shapes/molecule", molecule, reduced);
+  add("shapes/many_peaks", many_peaks, reduced);
 }
 
 }  // namespace

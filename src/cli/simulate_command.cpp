@@ -19,9 +19,10 @@ void run_simulate(const config::Settings& settings, const Communicator& ranks) {
   std::vector<std::pair<std::string, std::string>> files{
       {".counts.json", simulation::to_json(data.counts.outcomes)},
       {".cal.json", to_json(data.readout)},
-      {".truth.json", simulation::to_json(data.truth)},
-      {".ideal.json", simulation::to_json(recipe.circuit.ideal)},
-      {".stim", simulation::to_stim(recipe.circuit)}};
+      {".truth.json", simulation::to_json(data.truth)}};
+  if (recipe.circuit.ideal.size() > 0)
+    files.emplace_back(".ideal.json", simulation::to_json(recipe.circuit.ideal));
+  if (!recipe.shape) files.emplace_back(".stim", simulation::to_stim(recipe.circuit));
   if (!data.preparations.empty()) files.emplace_back(".prep.json", simulation::to_json(data.preparations));
   std::vector<std::string> names;
   for (const auto& [suffix, content] : files) {

@@ -31,6 +31,55 @@ BitStrings secret_from(const config::Settings& settings, int width) {
   return secret;
 }
 
+enum class State { ghz, bv, molecule, peaks, dicke, parity, cluster };
+
+State state_from(const config::Settings& settings) {
+  const auto state = static_cast<State>(
+      settings.choice("circuit", {"ghz", "bv", "molecule", "peaks", "dicke", "parity", "cluster"}));
+  const auto allow = [&](const char* key, bool fits, const char* otherwise) {
+    if (!fits && settings.has(key)) settings.fail(key, otherwise);
+  };
+  const bool has_gates = state == State::ghz || state == State::bv;
+  allow("secret", state == State::bv || state == State::parity,
+        "only the bv circuit has a secret, or a parity");
+  allow("ones", state == State::molecule || state == State::dicke, "only molecule and dicke fix the ones");
+  allow("strings", state == State::molecule || state == State::peaks,
+        "only molecule and peaks list their strings");
+  allow("gate_noise", has_gates, "only ghz and bv have gates; give --broken");
+  allow("broken", !has_gates, "ghz and bv have their gates' errors; give --gate-noise");
+  return state;
+}
+
+Shape shape_from(const config::Settings& settings, State state, int width, std::uint64_t seed) {
+  constexpr int most_strings = 1000000;
+  const int strings = settings.integer("strings", 100, 1);
+  if (strings > most_strings) settings.fail("strings", fmt::format("the most is {}", most_strings));
+  const int ones = settings.integer("ones", std::max(width / 8, 1), 1);
+  std::mt19937_64 random = random_stream(seed, 0);
+  switch (state) {
+    case State::molecule:
+      if (width % 2 == 1 || width < 4) settings.fail("width", "a molecule needs an even width of at least 4");
+      if (ones >= width / 2) settings.fail("ones", fmt::format("the most is {}", width / 2 - 1));
+      return molecule_shape(width, ones, strings, random);
+    case State::peaks:
+      return peaks_shape(width, strings, random);
+    case State::dicke:
+      if (ones > width) settings.fail("ones", fmt::format("the most is {}", width));
+      return {{}, ones};
+    case State::parity: {
+      const BitStrings secret = secret_from(settings, width);
+      std::vector<int> check;
+      for (int bit = 0; bit < width; ++bit) {
+        if (secret.bit(0, bit)) check.push_back(bit);
+      }
+      if (check.empty()) settings.fail("secret", "a parity needs at least one bit");
+      return {{}, 0, {check}};
+    }
+    default:
+      return cluster_shape(width);
+  }
+}
+
 /// Pairs up bits along the circuit's couplers, and lets each pair flip together.
 std::vector<Block> with_crosstalk(const std::vector<Block>& singles, const Recipe& recipe) {
   std::map<int, Block> unpaired;
@@ -120,10 +169,17 @@ void write_table(io::JsonWriter& json, const Distribution& distribution) {
 
 const config::Specs& simulation_specs() {
   static const config::Specs specs{
-      {"circuit", Spec::value, "ghz|bv", "A GHZ state, or Bernstein-Vazirani (ghz)"},
+      {"circuit", Spec::value, "STATE",
+       "ghz, bv (Bernstein-Vazirani), molecule, peaks, dicke, parity or cluster (ghz)"},
       {"width", Spec::value, "N", "The number of measured bits (the secret's length)"},
       {"shots", Spec::value, "N", "The number of shots (8192)"},
-      {"secret", Spec::value, "BITS", "bv: the secret, repeated or cut to the width (all ones)"},
+      {"secret", Spec::value, "BITS",
+       "bv: the secret; parity: its bits. Repeated or cut to the width (all ones)"},
+      {"ones", Spec::value, "N",
+       "dicke: the number of ones; molecule: that of each half (an eighth of the width)"},
+      {"strings", Spec::value, "N", "molecule and peaks: the number of true strings (100)"},
+      {"broken", Spec::value, "P",
+       "All but ghz and bv: the share of the shots in which a gate error flips a bit (0)"},
       {"device", Spec::value, "montreal|washington|FILE",
        "A built-in device, or IBM backend properties (washington)"},
       {"device_seed", Spec::value, "N", "Which qubit of a built-in device gets which error rate (0)"},
@@ -145,14 +201,14 @@ Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch)
   }
   recipe.device = built_in ? built_in_device(lowered(device), settings.seed("device_seed", 0))
                            : read_device(fetch(settings.path("device")));
-  const bool ghz = settings.choice("circuit", {"ghz", "bv"}) == 0;
-  if (ghz && settings.has("secret")) settings.fail("secret", "only the bv circuit has a secret");
+  const State state = state_from(settings);
   if (!settings.has("secret")) settings.require("width");
   const int width = settings.integer("width", static_cast<int>(settings.text("secret").size()), 1);
   if (width > max_width)
     settings.fail("width", fmt::format("{} is above the limit of {} bits", width, max_width));
-  recipe.circuit = ghz ? ghz_circuit(recipe.device, width)
-                       : bernstein_vazirani_circuit(recipe.device, secret_from(settings, width));
+  recipe.circuit = state == State::bv
+                       ? bernstein_vazirani_circuit(recipe.device, secret_from(settings, width))
+                       : ghz_circuit(recipe.device, width);
   const double gate_noise = settings.number("gate_noise", 1, 0, 1e6);
   for (Circuit::Gate& gate : recipe.circuit.gates)
     gate.depolarising = std::min(1.0, gate.depolarising * gate_noise);
@@ -163,6 +219,10 @@ Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch)
   if (recipe.links > 6) settings.fail("links", "the most is 6");
   if (recipe.links > 0 && recipe.crosstalk > 0) settings.fail("links", "give either links or crosstalk");
   recipe.seed = settings.seed("seed", 1);
+  if (state == State::ghz || state == State::bv) return recipe;
+  Shape& shape = recipe.shape.emplace(shape_from(settings, state, width, recipe.seed));
+  shape.broken = settings.number("broken", 0, 0, 1);
+  recipe.circuit.ideal = shape.listed;
   return recipe;
 }
 
@@ -203,7 +263,8 @@ Simulated simulate(const Recipe& recipe) {
 
   data.readout.links = planted_links(data.readout.blocks, recipe);
   std::mt19937_64 random = random_stream(recipe.seed, 1);
-  BitStrings shots = sample(circuit, recipe.shots, random);
+  BitStrings shots = recipe.shape ? sample(*recipe.shape, circuit.width, recipe.shots, random)
+                                  : sample(circuit, recipe.shots, random);
   data.truth = tally(shots);
   data.truth.values = normalised(std::move(data.truth.values));
   data.counts = read_out(std::move(shots), data.readout.blocks, random, data.readout.links);

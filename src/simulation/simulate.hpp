@@ -2,6 +2,7 @@
 
 #include "config/mitigation_settings.hpp"
 #include "simulation/circuit.hpp"
+#include "simulation/shapes.hpp"
 
 namespace kibu::simulation {
 
@@ -16,6 +17,9 @@ struct Recipe {
   std::uint64_t seed = 0;
   /// The neighbours that each bit's readout depends on.
   int links = 0;
+  /// If given, the shots are drawn from this. The circuit then only says which qubits are read and coupled,
+  /// and has an ideal distribution only if the shape lists its strings.
+  std::optional<Shape> shape = {};
 };
 
 struct Simulated {
