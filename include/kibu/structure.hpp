@@ -13,13 +13,15 @@ struct BitGroup {
   /// Ascending.
   std::vector<int> bits;
   bool is_parity = false;
+
+  bool operator==(const BitGroup& other) const { return is_parity == other.is_parity && bits == other.bits; }
 };
 
 /// A number or parity that most outcomes share.
 struct Law {
   BitGroup group;
   int value = 0;
-  /// The probability of the outcomes that have this value.
+  /// The probability of the outcomes that have this value, before any post-selection.
   double share = 0;
 };
 
@@ -29,15 +31,17 @@ struct Structure {
   /// The shares of the probability in the peaks and in their clouds. The network has the rest.
   double peak_weight = 0;
   double cloud_weight = 0;
-  /// For each bit, those that it depends on in the network.
+  /// For each bit, those that it depends on in the network. These are numbered as the result's bits, after
+  /// which come any that were unfolded with them.
   std::vector<std::vector<int>> parents;
   /// The size of the junction tree.
   double table_cells = 0;
   double draws = 0;
   /// The plain method whose result was given instead, if any.
   std::string handed_over_to;
-  /// The heaviest peaks, heaviest first, each with the weight of its cloud included.
+  /// The heaviest peaks, heaviest first and on the result's bits, each with the weight of its cloud included.
   Distribution leading_peaks = {};
+  /// On the counts' bits: those that were learnt, then the named groups that the result obeys without one.
   std::vector<Law> laws = {};
 
   int links() const {

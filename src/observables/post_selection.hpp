@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "kibu/bit_strings.hpp"
+#include "observables/conditions.hpp"
 
 namespace kibu {
 
@@ -11,7 +11,8 @@ namespace kibu {
 class PostSelection {
  public:
   /// Throws InputError for a condition that is misspelt or that no string of this width meets.
-  PostSelection(const std::vector<std::string>& conditions, int width);
+  PostSelection(const std::vector<std::string>& conditions, int width)
+      : conditions_(parse_post_select(conditions, width)) {}
 
   bool empty() const { return conditions_.empty(); }
   /// The bits that the conditions look at, perhaps with repeats.
@@ -20,11 +21,6 @@ class PostSelection {
   Distribution select(const Distribution& distribution, const std::vector<int>& held) const;
 
  private:
-  struct Condition {
-    std::vector<int> bits;
-    bool is_parity;
-    int value;
-  };
   std::vector<Condition> conditions_;
 };
 
