@@ -34,6 +34,11 @@ def graph_state(width, count, rng):
     return shots
 
 
+def distant_pairs(width, count, rng):
+    """Bell pairs whose bits are half the register apart."""
+    return np.tile(rng.random((count, width // 2)) < 0.5, 2)
+
+
 def misread(shots, up, down, rng):
     return shots ^ (rng.random(shots.shape) < np.where(shots, down, up))
 

@@ -106,6 +106,32 @@ def test_a_distribution_that_is_hardly_corrected_says_so(tmp_path):
     assert not result_of(*files(tmp_path, {"00": 100}, [0.03] * 2, [0.03] * 2))["warnings"]
 
 
+@pytest.mark.parametrize(
+    ("shape", "bits", "width", "shots", "warns"),
+    [
+        (truths.distant_pairs, [0, 10], 20, 4096, True),
+        (truths.distant_pairs, [0, 5], 10, 300, True),
+        (truths.distant_pairs, [0, 6], 12, 16000, False),
+        (truths.even_parity, range(10), 10, 1500, True),
+        (truths.even_parity, range(14), 14, 30000, True),
+        (truths.even_parity, range(10), 10, 30000, False),
+        (truths.graph_state, [0, 1, 2], 14, 4000, True),
+        (truths.graph_state, [0, 1, 2], 10, 16000, False),
+    ],
+)
+def test_the_warning_comes_where_most_of_the_error_is_left(tmp_path, shape, bits, width, shots, warns):
+    rng = np.random.default_rng(1)
+    data = truths.measured(tmp_path, shape(width, shots, rng), rng, 0.015)
+    summary = kibu("mitigate", *data, "-o", tmp_path / "result.json").stdout
+    result = load(tmp_path / "result.json")
+    raw = truths.parity(result_of(*data, "--method", "raw")["probabilities"], list(bits))
+    removed = (truths.parity(result["probabilities"], list(bits)) - raw) / (1 - raw)
+    assert (removed < 0.5) == warns
+    assert result["corrected_share"] == pytest.approx(removed, abs=0.2)
+    assert ("hardly corrected" in " ".join(result["warnings"])) == warns
+    assert f"{100 * result['corrected_share']:.0f} % " in summary
+
+
 def test_a_small_step_on_a_near_coin_is_no_convergence(tmp_path):
     data = files(tmp_path, {"0": 5060, "1": 4940}, [0.48], [0.49])
     result = result_of(*data)

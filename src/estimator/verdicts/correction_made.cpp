@@ -4,43 +4,56 @@
 #include <array>
 #include <cmath>
 
+#include "estimator/verdicts/strong_parities.hpp"
+#include "estimator/verdicts/tables.hpp"
 #include "response/blocks.hpp"
 
 namespace kibu {
 namespace {
 
+/// Up to this width all pairs are compared. Wider shots that repeat at all have few likely strings, and then
+/// nearby pairs tell as much.
+constexpr int widest_with_far_pairs = 24;
+
 /// Whole blocks with up to eight bits, whose joint histogram gives all their pairs in one pass.
-struct Neighbourhood {
-  std::vector<const Block*> blocks;
-  std::vector<int> bits;
+struct Neighbourhood : BlockGroup {
+  /// If positive, only the pairs of one of so many first bits with a later bit count.
+  std::size_t split = 0;
 };
 
-std::vector<Neighbourhood> neighbourhoods_of(const std::vector<Block>& blocks) {
-  std::vector<const Block*> sorted(blocks.size());
-  std::transform(blocks.begin(), blocks.end(), sorted.begin(), [](const Block& block) { return &block; });
-  std::sort(sorted.begin(), sorted.end(),
-            [](const Block* a, const Block* b) { return a->qubits[0] < b->qubits[0]; });
+std::vector<Neighbourhood> grouped(const std::vector<const Block*>& blocks, std::size_t most_bits) {
   std::vector<Neighbourhood> groups;
-  for (const Block* block : sorted) {
-    if (groups.empty() || groups.back().bits.size() + block->qubits.size() > max_block_qubits)
-      groups.emplace_back();
-    groups.back().blocks.push_back(block);
-    groups.back().bits.insert(groups.back().bits.end(), block->qubits.begin(), block->qubits.end());
+  for (const Block* block : blocks) {
+    if (groups.empty() || groups.back().bits.size() + block->qubits.size() > most_bits) groups.emplace_back();
+    groups.back().add(*block);
   }
   return groups;
 }
 
-std::vector<double> histogram_of(const BitStrings& strings, const std::vector<double>& values,
-                                 const std::vector<int>& bits) {
-  std::vector<double> histogram(std::size_t{1} << bits.size());
-  const int first = bits.front();
-  const bool is_run = std::is_sorted(bits.begin(), bits.end()) &&
-                      bits.back() - first + 1 == static_cast<int>(bits.size()) &&
-                      bits.back() / 64 == first / 64;
-  for (std::size_t i = 0; i < values.size(); ++i)
-    histogram[is_run ? (strings.words(i)[first / 64] >> (first % 64)) & (histogram.size() - 1)
-                     : strings.value_of(i, bits)] += values[i];
-  return histogram;
+/// Joins each half of one neighbourhood with each half of another. A block too large for a half stays out.
+void add_far_pairs(const Neighbourhood& one, const Neighbourhood& other, std::vector<Neighbourhood>& groups) {
+  const std::vector<Neighbourhood> other_halves = grouped(other.blocks, max_block_qubits / 2);
+  for (const Neighbourhood& half : grouped(one.blocks, max_block_qubits / 2)) {
+    for (const Neighbourhood& other_half : other_halves) {
+      if (half.bits.size() + other_half.bits.size() > max_block_qubits) continue;
+      Neighbourhood& both = groups.emplace_back(half);
+      both.split = half.bits.size();
+      for (const Block* block : other_half.blocks) both.add(*block);
+    }
+  }
+}
+
+std::vector<Neighbourhood> neighbourhoods_of(const std::vector<Block>& blocks, int width) {
+  std::vector<const Block*> sorted(blocks.size());
+  std::transform(blocks.begin(), blocks.end(), sorted.begin(), [](const Block& block) { return &block; });
+  std::sort(sorted.begin(), sorted.end(),
+            [](const Block* a, const Block* b) { return a->qubits[0] < b->qubits[0]; });
+  const std::vector<Neighbourhood> nearby = grouped(sorted, max_block_qubits);
+  std::vector<Neighbourhood> groups = nearby;
+  for (std::size_t a = 0; a < nearby.size() && width <= widest_with_far_pairs; ++a) {
+    for (std::size_t b = 0; b < a; ++b) add_far_pairs(nearby[b], nearby[a], groups);
+  }
+  return groups;
 }
 
 /// The mean parity of bits a and b at [a][b], and of bit a alone at [a][a], for b up to a.
@@ -71,48 +84,16 @@ PairParities parities_in(std::vector<double> table, std::size_t bits) {
   return parities;
 }
 
-void apply_to_one_bit(const Block& block, std::size_t step, std::vector<double>& table) {
-  const std::array<double, 4> matrix{block.at(0, 0), block.at(0, 1), block.at(1, 0), block.at(1, 1)};
-  for (std::size_t first = 0; first < table.size(); first += 2 * step) {
-    for (std::size_t k = first; k < first + step; ++k) {
-      const double zero = table[k];
-      table[k] = matrix[0] * zero + matrix[1] * table[k + step];
-      table[k + step] = matrix[2] * zero + matrix[3] * table[k + step];
-    }
-  }
-}
-
-/// Undoes each block in turn, and gives each bit's contrast; that is 0 where a block has no inverse.
-std::vector<double> undo_readout(const Neighbourhood& group, std::vector<double>& table) {
-  std::vector<double> contrasts;
-  for (const Block* block : group.blocks) {
-    const std::size_t shift = contrasts.size();
-    const std::optional<Block> inverse = inverse_of(*block);
-    for (int position = 0; position < block->size(); ++position)
-      contrasts.push_back(inverse ? contrast_of(*block, position) : 0);
-    if (inverse && block->size() == 1) apply_to_one_bit(*inverse, std::size_t{1} << shift, table);
-    if (!inverse || block->size() == 1) continue;
-    std::vector<double> next(table.size());
-    for (std::size_t k = 0; k < table.size(); ++k) {
-      const std::size_t state = (k >> shift) & (block->states() - 1);
-      for (std::size_t read = 0; read < block->states(); ++read)
-        next[k] += inverse->at(state, read) * table[k ^ ((state ^ read) << shift)];
-    }
-    table.swap(next);
-  }
-  return contrasts;
-}
-
 }  // namespace
 
 CorrectionMade correction_made(const BitStrings& observed, const std::vector<double>& frequencies,
-                               const Distribution& estimate, const std::vector<Block>& blocks,
+                               double shots, const Distribution& estimate, const std::vector<Block>& blocks,
                                const Communicator& holders) {
   CorrectionMade made;
   double whole_way = 0;
   double way_left = 0;
   double compared = 0;
-  for (const Neighbourhood& group : neighbourhoods_of(blocks)) {
+  for (const Neighbourhood& group : neighbourhoods_of(blocks, observed.width())) {
     std::vector<double> table = histogram_of(estimate.strings, estimate.values, group.bits);
     holders.sum(table.data(), table.size());
     const PairParities reached = parities_in(std::move(table), group.bits.size());
@@ -120,8 +101,8 @@ CorrectionMade correction_made(const BitStrings& observed, const std::vector<dou
     const PairParities raw = parities_in(table, group.bits.size());
     const std::vector<double> contrasts = undo_readout(group, table);
     const PairParities inverse = parities_in(std::move(table), group.bits.size());
-    for (std::size_t a = 0; a < contrasts.size(); ++a) {
-      for (std::size_t b = 0; b <= a; ++b) {
+    for (std::size_t a = group.split; a < contrasts.size(); ++a) {
+      for (std::size_t b = 0; b < (group.split > 0 ? group.split : a + 1); ++b) {
         const double target = std::clamp(inverse[a][b], -1.0, 1.0);
         const double precision = std::pow(contrasts[a] * (a == b ? 1 : contrasts[b]), 2);
         whole_way += precision * (raw[a][b] - target) * (raw[a][b] - target);
@@ -136,6 +117,8 @@ CorrectionMade correction_made(const BitStrings& observed, const std::vector<dou
   for (const Block& block : blocks) made.misreads += block.error_per_qubit() * block.size();
   made.left /= compared;
   if (whole_way > 1e-18) made.share = 1 - way_left / whole_way;
+  if (const auto strong = share_of_strong_parities(observed, frequencies, shots, estimate, blocks, holders))
+    made.share = std::min(*strong, made.share.value_or(*strong));
   return made;
 }
 

@@ -8,10 +8,10 @@
 
 namespace kibu {
 
-/// How far an estimate has moved the marginals of single bits, and of nearby pairs, towards the exact
-/// inverse's.
+/// How far an estimate has moved the marginals of single bits and of pairs towards the exact inverse's.
 struct CorrectionMade {
-  /// 0 is raw and 1 is the inverse; nothing where the two agree.
+  /// 0 is raw and 1 is the inverse; nothing where the two agree. It is that of the strong parities where they
+  /// have moved less.
   std::optional<double> share;
   /// The mean square distance that is left, in units of one shot's variance.
   double left = 0;
@@ -28,7 +28,7 @@ struct CorrectionMade {
 
 /// The `holders` have disjoint shares of the estimate.
 CorrectionMade correction_made(const BitStrings& observed, const std::vector<double>& frequencies,
-                               const Distribution& estimate, const std::vector<Block>& blocks,
+                               double shots, const Distribution& estimate, const std::vector<Block>& blocks,
                                const Communicator& holders);
 
 }  // namespace kibu

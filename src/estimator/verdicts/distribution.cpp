@@ -35,9 +35,12 @@ void judge_correction(const Context& context, const Marginal& marginal, const Co
                       Result& result) {
   constexpr double fewest_shots = 10;
   constexpr double many_unique = 0.5;
-  constexpr double some_unique = 0.1;
+  // Of the misread shots, however quiet the device.
+  constexpr double some_unique = 0.05;
   // In a shot; with fewer there is little to correct.
   constexpr double least_misreads = 0.05;
+  // In all; with fewer the share is mostly chance.
+  constexpr double fewest_misreads = 20;
 
   result.corrected_share = made.share;
   const double share = made.share.value_or(1);
@@ -45,9 +48,13 @@ void judge_correction(const Context& context, const Marginal& marginal, const Co
   // Without unique shots, what is left is the part of the inverse that no distribution can reach.
   const double unique = marginal.unique_share();
   const double shots = likely_shots(context.counts);
+  const bool often_misread = made.misreads >= least_misreads;
+  const bool error_matters =
+      made.left * shots > 1 || (often_misread && made.misreads * shots >= fewest_misreads);
   result.undercorrected =
-      shots >= fewest_shots && (unique >= many_unique ? made.misreads >= least_misreads
-                                                      : unique >= some_unique && made.left * shots > 1);
+      shots >= fewest_shots &&
+      (unique >= many_unique ? often_misread
+                             : unique >= some_unique * std::min(made.misreads, 1.0) && error_matters);
   if (result.undercorrected) result.warnings.push_back(wording::hardly_corrected(share, unique));
 }
 
@@ -81,8 +88,8 @@ void judge_distribution(const Context& context, const MarginalEstimator& estimat
   const Marginal& marginal = estimator.marginal();
   CorrectionMade made;
   if (maximises_likelihood(result.method)) {
-    made = correction_made(marginal.strings(), marginal.measured().frequencies, estimate,
-                           marginal.measured().response->mean_blocks(), estimator.holders());
+    made = correction_made(marginal.strings(), marginal.measured().frequencies, likely_shots(context.counts),
+                           estimate, marginal.measured().response->mean_blocks(), estimator.holders());
     for (CorrectionMade::WeakBit& weak : made.weak_bits) weak.bit = marginal.closure()[weak.bit];
   }
   judge_correction(context, marginal, made, result);

@@ -49,8 +49,9 @@ std::string held_up_by(const CorrectionMade::WeakBit& weak) {
 
 std::string hardly_corrected(double corrected_share, double unique_share) {
   return fmt::format(
-      "the distribution is hardly corrected: unfolding removed {:.0f} % of the readout error, since {:.0f} % "
-      "of the shots are unique; use --method structured for the distribution, or --observable for "
+      "the distribution is hardly corrected: unfolding removed {:.0f} % of the readout error, since the "
+      "shots repeat too seldom ({:.0f} % are unique); use --method structured for the distribution, or "
+      "--observable for "
       "expectation values",
       100 * std::max(corrected_share, 0.0), 100 * unique_share);
 }
