@@ -117,8 +117,8 @@ struct Result {
   std::vector<double> covariance;
   /// The square of the inverse response's 1-norm on the result's bits; infinite where there is no inverse.
   double overhead = 1;
-  /// The share of the readout error in one- and two-bit marginals that unfolding has removed, and whether
-  /// that is too little to trust the distribution.
+  /// The share of the readout error in one- and two-bit marginals that unfolding has removed, or in strong
+  /// parities if that is less, and whether that is too little to trust the distribution.
   std::optional<double> corrected_share;
   bool undercorrected = false;
   /// The probability that passed `Options::post_select`.

@@ -29,6 +29,7 @@ class Options(TypedDict, total=False):
     draws: int
     max_cells: int
     max_peaks: int
+    conserved: str | Iterable[str]
     tolerance: float
     max_iterations: int
     stop: Literal["step", "gap"]

@@ -52,6 +52,8 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
             raise InputError("marginal: a sampler returns every bit; slice its result instead")
         # A mistake in these must show before a job is paid for.
         checked = {key: value for key, value in self._options.items() if key not in ("prior", "start", "post_select")}
+        if checked.get("conserved"):
+            checked["conserved"] = "ones"  # the trial has only one bit
         solve({"0": 2}, Calibration.from_rates([0], [0]), None, checked)
 
     @property

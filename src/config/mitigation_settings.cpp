@@ -180,8 +180,11 @@ const Specs& estimator_specs() {
       {"screening", Spec::value, "L1", "The l1 error that screening may cause (4e-4); smaller is stricter"},
       {"draws", Spec::value, "N",
        "structured: the strings drawn for the listing, in all (about 250,000, or one a shot)"},
-      {"max_cells", Spec::value, "N", "structured: the network's table cells for each bit (32)"},
-      {"max_peaks", Spec::value, "N", "structured: the most peaks (512)"},
+      {"max_cells", Spec::value, "N",
+       "structured: the network's table cells for each bit (as the input affords)"},
+      {"max_peaks", Spec::value, "N", "structured: the most peaks (as many as the shots bear out)"},
+      {"conserved", Spec::several, "GROUP",
+       "structured: try ones, ones[0-15] or parity[2,5,7] as a law, which is never forced; repeatable"},
       {"tolerance", Spec::value, "T", "Stop when the step or the gap is at most this (1e-4)"},
       {"max_iterations", Spec::value, "K", "Stop after this many applications of the response (1000)"},
       {"stop", Spec::value, "step|gap",
@@ -291,6 +294,7 @@ Options options_from(const Settings& settings) {
   options.structure.draws = settings.integer("draws", 0, 1);
   options.structure.max_cells = settings.integer("max_cells", options.structure.max_cells);
   options.structure.max_peaks = settings.integer("max_peaks", options.structure.max_peaks);
+  options.structure.conserved = settings.values("conserved");
   if (settings.has("corrected") || settings.has("corrected_as"))
     options.correction = settings.choice("corrected_as", {"draw", "likeliest"}) == 0 ? Correction::draw
                                                                                      : Correction::likeliest;

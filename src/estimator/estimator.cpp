@@ -113,7 +113,11 @@ void Estimator::record(const boundary::Estimate& estimate) {
   result_.convergence = estimate.convergence;
   if (!maximises_likelihood(result_.method)) result_.convergence.log_likelihood = std::nan("");
   if (!unfolds(result_.method)) result_.convergence.likelihood_gap = std::nan("");
-  result_.model = main_.model();
+  if (const boundary::ModelFit* fit = main_.fit()) {
+    Distribution& peaks = result_.model.emplace(fit->model).leading_peaks;
+    if (peaks.width() > static_cast<int>(bits_.size()))
+      peaks = largest_first(marginal_of(peaks, first_bits(bits_.size())));
+  }
   result_.corrected = main_.take_corrected();
   if (result_.corrected.width() > static_cast<int>(bits_.size())) {
     result_.corrected = cut_to(result_.corrected, first_bits(bits_.size()));

@@ -18,7 +18,7 @@ class MarginalEstimator {
   Distribution finish(Distribution on_closure) const;
 
   // The rest come after `solve`.
-  std::optional<Structure> model() const { return solver_->model(); }
+  const boundary::ModelFit* fit() const { return solver_->fit(); }
   /// The shots' corrections, if the options ask for them.
   BitStrings take_corrected() { return std::move(corrected_); }
   /// A resample on the marginal. If it has no frequencies, they are drawn for these bits alone, which is far

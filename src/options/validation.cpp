@@ -8,7 +8,7 @@
 
 #include "distributions/allotment.hpp"
 #include "distributions/distributions.hpp"
-#include "observables/post_selection.hpp"
+#include "observables/conditions.hpp"
 #include "text/text.hpp"
 
 namespace kibu {
@@ -83,6 +83,9 @@ void check_options(const Options& options) {
           (options.structure.draws == 0 && options.structure.max_cells == usual.max_cells &&
            options.structure.max_peaks == usual.max_peaks),
       "--draws, --max-cells and --max-peaks belong to --method structured; the other methods learn no model");
+  require(method == Method::structured || options.structure.conserved.empty(),
+          "--conserved belongs to --method structured; the other methods learn no laws, but --post-select "
+          "can select by one");
   require(options.correction == Correction::none || maximises_likelihood(method),
           "corrected shots need a distribution to draw from: --method auto, full, reduced or structured");
   if (method == Method::structured) {
@@ -156,7 +159,8 @@ void check_against(const Counts& counts, const Options& options) {
                      ": it holds probabilities, but a prior, a covariance or a bootstrap needs the number of "
                      "shots; give --shots");
   }
-  static_cast<void>(PostSelection(options.post_select, width));
+  parse_post_select(options.post_select, width);
+  parse_conserved(options.structure.conserved, width);
   if (options.correction != Correction::none) shots_of_outcomes(counts);
   require(options.bootstrap == 0 || counts.shots <= 1e15, "--bootstrap takes at most 1e15 shots");
 }

@@ -5,6 +5,7 @@
 
 #include <fmt/format.h>
 
+#include "observables/conditions.hpp"
 #include "options/validation.hpp"
 #include "report/html.hpp"
 #include "response/blocks.hpp"
@@ -12,6 +13,9 @@
 
 namespace kibu::report {
 namespace {
+
+/// The terminal gets only the first few peaks and laws.
+constexpr std::size_t listed_in_text = 3;
 
 std::size_t shown_outcomes(const Result& result) {
   return std::min<std::size_t>(result.options.top, result.probabilities.size());
@@ -116,13 +120,52 @@ std::vector<std::vector<std::string>> quantity_rows(const Result& result) {
   return rows;
 }
 
+/// Null unless the result is that of a model.
+const Structure* model_behind(const Result& result) {
+  return result.model && result.model->handed_over_to.empty() ? &*result.model : nullptr;
+}
+
+std::string condition_of(const Law& law) { return fmt::format("{}={}", name_of(law.group), law.value); }
+
+std::string laws_in_brief(const std::vector<Law>& laws) {
+  std::vector<std::string> parts;
+  for (std::size_t k = 0; k < std::min(laws.size(), listed_in_text); ++k)
+    parts.push_back(fmt::format("{} in {:.1f} %", condition_of(laws[k]), 100 * laws[k].share));
+  const std::size_t others = laws.size() - parts.size();
+  return joined(parts, ", ") + (others > 0 ? fmt::format(" and {} more", others) : "");
+}
+
+std::string peaks_text(const Structure& model, const Spelling& spelling) {
+  const Distribution& peaks = model.leading_peaks;
+  std::string text = peaks.size() > 0 ? "leading peaks, with their clouds:\n" : "";
+  for (std::size_t i = 0; i < std::min(peaks.size(), listed_in_text); ++i)
+    text += fmt::format("  {}  {:.6f}\n", spell(peaks.strings, i, spelling), peaks.values[i]);
+  return text;
+}
+
+std::string model_tables(const Structure& model, const Spelling& spelling) {
+  std::string html;
+  std::vector<std::vector<std::string>> rows;
+  rows.reserve(model.laws.size());
+  for (const Law& law : model.laws) rows.push_back({condition_of(law), with_interval(law.share, {})});
+  if (!rows.empty()) html += table({"law", "share that obeys it"}, rows);
+  rows.clear();
+  const Distribution& peaks = model.leading_peaks;
+  for (std::size_t i = 0; i < peaks.size(); ++i)
+    rows.push_back(
+        {std::to_string(i + 1), with_interval(peaks.values[i], {}), spell(peaks.strings, i, spelling)});
+  if (!rows.empty()) html += table({"#", "weight, with its cloud", "peak"}, rows);
+  return html;
+}
+
 }  // namespace
 
 std::string summary_line(const Result& result) {
   std::string line = fmt::format("{} on {} bits", name_of(result.method), result.probabilities.width());
-  if (result.model && result.model->handed_over_to.empty()) {
-    line += fmt::format(", {} peaks and {} links in {:.0f} table cells", result.model->peaks,
-                        result.model->links(), result.model->table_cells);
+  if (const Structure* model = model_behind(result)) {
+    line += fmt::format(", {} peaks and {} links in {:.0f} table cells", model->peaks, model->links(),
+                        model->table_cells);
+    if (!model->laws.empty()) line += fmt::format(" (laws: {})", laws_in_brief(model->laws));
   } else if (result.method != Method::raw) {
     if (result.model) line += ", handed over to " + result.model->handed_over_to;
     line += fmt::format(", {:.0f} strings tracked", result.tracked);
@@ -135,6 +178,10 @@ std::string summary_line(const Result& result) {
   if (result.undercorrected) {
     line += fmt::format(", but only {:.0f} % corrected (use --method structured or --observable)",
                         100 * std::max(result.corrected_share.value_or(0), 0.0));
+  } else if (result.corrected_share && maximises_likelihood(result.method) &&
+             model_behind(result) == nullptr) {
+    line += fmt::format(", {:.0f} % of the readout error removed",
+                        100 * std::clamp(*result.corrected_share, 0.0, 1.0));
   }
   if (maximises_likelihood(result.method))
     line += fmt::format(", log-likelihood {:.6f}", result.convergence.log_likelihood);
@@ -169,6 +216,7 @@ std::string text_report(const Result& result) {
   }
   if (const std::size_t others = result.probabilities.size() + result.rest_size - shown; others > 0)
     text += fmt::format("and {} more; -o FILE writes them all\n", others);
+  if (const Structure* model = model_behind(result)) text += peaks_text(*model, result.spelling);
   for (const std::vector<std::string>& row : quantity_rows(result))
     text += fmt::format("{} = {}\n", printable(row[0]), row[1]);
   const std::size_t count = result.observables.size();
@@ -199,6 +247,7 @@ std::string html_report(const Result& result, std::vector<std::string>& warnings
   }
   html += table({"#", "raw", estimate_name(result), "outcome"}, rows);
   if (!quantity_rows(result).empty()) html += table({"quantity", "value"}, quantity_rows(result));
+  if (const Structure* model = model_behind(result)) html += model_tables(*model, result.spelling);
   rows.clear();
   for (const auto& [key, file] : result.inputs) rows.push_back({key, file});
   if (!result.origin.device.empty()) rows.push_back({"device", result.origin.device});

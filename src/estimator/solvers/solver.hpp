@@ -25,7 +25,8 @@ class Solver {
   virtual boundary::Estimate solve() = 0;
 
   // The rest come after `solve`.
-  virtual std::optional<Structure> model() const { return std::nullopt; }
+  /// On the marginal's closure; null for a method without a model.
+  virtual const boundary::ModelFit* fit() const { return nullptr; }
   /// Sources for `shots[i]` shots of each of the marginal's strings in turn.
   virtual BitStrings correct(const Distribution& /*estimate*/, const std::vector<std::int64_t>& /*shots*/) {
     throw Error("this method corrects no single shots");

@@ -13,7 +13,7 @@ class StructuredSolver final : public Solver {
 
   const Communicator& holders() const override { return plain_ ? plain_->holders() : Solver::holders(); }
   boundary::Estimate solve() override;
-  std::optional<Structure> model() const override { return model_; }
+  const boundary::ModelFit* fit() const override { return &fit_; }
   BitStrings correct(const Distribution& estimate, const std::vector<std::int64_t>& shots) override {
     return plain_ ? plain_->correct(estimate, shots)
                   : structured_->correct(shots, context_.options.correction);
@@ -31,7 +31,7 @@ class StructuredSolver final : public Solver {
   Purpose purpose_;
   boundary::StructuredProblem problem_;
   boundary::StructuredSession* structured_ = nullptr;  // `session_`, as what it is
-  Structure model_;
+  boundary::ModelFit fit_;
   std::unique_ptr<Solver> plain_;
 };
 

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "estimator/verdicts/correction_made.hpp"
+#include "estimator/verdicts/laws.hpp"
 #include "estimator/verdicts/self_check.hpp"
 #include "estimator/verdicts/wording.hpp"
 #include "options/validation.hpp"
@@ -59,12 +60,12 @@ void judge_correction(const Context& context, const Marginal& marginal, const Co
 }
 
 void judge_model(const Context& context, const Marginal& marginal, const Distribution& estimate,
-                 const Structure& model, Result& result) {
-  const SelfCheck& check = result.check.emplace(check_against_inverse(context, marginal, estimate, model));
+                 const boundary::ModelFit& fit, Result& result) {
   if (context.counts.shots == 0)
     result.warnings.push_back(wording::shots_guessed(likely_shots(context.counts)));
-  if (check.inverse_ones_variance) result.warnings.push_back(wording::number_of_ones_missed(check));
-  if (check.standard_errors > check.limit) result.warnings.push_back(wording::parity_missed(check));
+  result.check = check_against_inverse(context, marginal, estimate, fit, result.warnings);
+  if (result.model)
+    result.model->laws = judge_laws(context, marginal, estimate, fit.model.laws, result.warnings);
 }
 
 double overhead_of(const Context& context) {
@@ -94,8 +95,8 @@ void judge_distribution(const Context& context, const MarginalEstimator& estimat
   }
   judge_correction(context, marginal, made, result);
   judge_convergence(options, made, result);
-  if (result.model)
-    judge_model(context, marginal, from_all_ranks(estimator.holders(), estimate), *result.model, result);
+  if (const boundary::ModelFit* fit = estimator.fit())
+    judge_model(context, marginal, from_all_ranks(estimator.holders(), estimate), *fit, result);
   if (options.screening > 0 && result.screening_error > options.screening)
     result.warnings.push_back(wording::screened_too_much(result.screening_error));
   if (!context.response().is_product() && !maximises_likelihood(result.method)) {

@@ -4,9 +4,11 @@
 
 namespace kibu {
 
-/// Compares a structured estimate with the exact inverse: on single bits, pairs, parities that are in none of
-/// the model's tables, and the parity of all bits. The bits that it names are the counts'.
+/// Compares a structured estimate with the exact inverse on parities, on numbers of ones and on the leading
+/// strings, and warns of each kind that it has wrong. The estimate and the fit are on the marginal's closure;
+/// the bits that are named are the counts'.
 SelfCheck check_against_inverse(const Context& context, const Marginal& marginal,
-                                const Distribution& estimate, const Structure& model);
+                                const Distribution& estimate, const boundary::ModelFit& fit,
+                                std::vector<std::string>& warnings);
 
 }  // namespace kibu

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "observables/conditions.hpp"
 #include "options/validation.hpp"
 #include "text/text.hpp"
 
@@ -13,21 +14,30 @@ namespace {
 
 std::string named(const Quantity& observable) { return "the observable " + in_quotes(observable.name); }
 
+/// A string on the marginal's closure, in quotes and with its bits unless those are all.
+std::string spelt_on(const Context& context, const Marginal& marginal, const BitStrings& strings,
+                     std::size_t index) {
+  const Spelling& spelling = context.counts.spelling;
+  if (marginal.is_whole()) return fmt::format("\"{}\"", spell(strings, index, spelling));
+  return fmt::format("\"{}\" (on bits {})", spell(strings, index, {spelling.order, {}}),
+                     fmt::join(marginal.closure(), ","));
+}
+
+std::string share_with_value(const Law& law) {
+  return fmt::format("{:.0f} % of the result has the value {}", 100 * law.share, law.value);
+}
+
 }  // namespace
 
 std::string impossible_string(const Context& context, const Marginal& marginal, Method method,
                               std::size_t row, bool is_resample) {
-  const bool whole = marginal.is_whole();
-  const Spelling spelling = whole ? context.counts.spelling : Spelling{context.counts.spelling.order, {}};
   const bool confined = context.options.start == Start::given && context.options.smoothing == 0;
-  return fmt::format(
-      "{}: the observed string \"{}\"{} is impossible: under {} calibration no {} can be read so{}",
-      context.counts.source, spell(marginal.strings(), row, spelling),
-      whole ? "" : fmt::format(" (on bits {})", fmt::join(marginal.closure(), ",")),
-      is_resample ? "a resampled" : "this",
-      method == Method::full || method == Method::structured ? "string" : "tracked string",
-      confined ? "; add it to the start or give --smoothing"
-               : "; check the rates of 0 or 1 and the bit order");
+  return fmt::format("{}: the observed string {} is impossible: under {} calibration no {} can be read so{}",
+                     context.counts.source, spelt_on(context, marginal, marginal.strings(), row),
+                     is_resample ? "a resampled" : "this",
+                     method == Method::full || method == Method::structured ? "string" : "tracked string",
+                     confined ? "; add it to the start or give --smoothing"
+                              : "; check the rates of 0 or 1 and the bit order");
 }
 
 std::string not_converged(const Options& options, const Result& result) {
@@ -51,8 +61,7 @@ std::string hardly_corrected(double corrected_share, double unique_share) {
   return fmt::format(
       "the distribution is hardly corrected: unfolding removed {:.0f} % of the readout error, since the "
       "shots repeat too seldom ({:.0f} % are unique); use --method structured for the distribution, or "
-      "--observable for "
-      "expectation values",
+      "--observable for expectation values",
       100 * std::max(corrected_share, 0.0), 100 * unique_share);
 }
 
@@ -61,11 +70,13 @@ std::string shots_guessed(double shots) {
                      shots);
 }
 
-std::string number_of_ones_missed(const SelfCheck& check) {
+std::string number_of_ones_missed(const std::vector<int>& bits, const char* moment,
+                                  const Disagreement& missed) {
   return fmt::format(
-      "the result misses some structure: the number of ones has a variance of {:.3g} in it, but {:.3g} by "
+      "the result misses some structure: the number of ones among bits {} has a {} of {:.4g} in it, but "
+      "{:.4g} by "
       "the exact inverse; do not rely on it for that number, as --post-select does",
-      check.ones_variance, std::max(check.inverse_ones_variance.value_or(0), 0.0));
+      as_ranges(bits), moment, missed.value, missed.inverse);
 }
 
 std::string parity_missed(const SelfCheck& check) {
@@ -74,6 +85,37 @@ std::string parity_missed(const SelfCheck& check) {
       "standard errors away; estimate such quantities with --observable",
       check.bits.size() == 1 ? "<Z> of bit" : "the parity of bits", as_ranges(check.bits), check.value,
       check.inverse, check.standard_errors);
+}
+
+std::string string_missed(const Context& context, const Marginal& marginal, const MissedString& missed) {
+  const Disagreement& probability = missed.probability;
+  return fmt::format(
+      "the result misses some structure: the string {} has a probability of {:.3g} in it, but {:.3g} by the "
+      "exact inverse, {:.1f} standard errors away; estimate it with --observable",
+      spelt_on(context, marginal, missed.string, 0), probability.value, probability.inverse,
+      probability.standard_errors);
+}
+
+std::string group_outside_marginal(const BitGroup& group) {
+  return fmt::format("--conserved {} is not used, since --marginal leaves out some of its bits",
+                     name_of(group));
+}
+
+std::string groups_overlap(const Law& commonest, const BitGroup& learnt) {
+  return fmt::format(
+      "--conserved {} is left out of the model, since it overlaps {} and a bit can be in only one law; {}",
+      name_of(commonest.group), name_of(learnt), share_with_value(commonest));
+}
+
+std::string not_conserved(const Law& commonest) {
+  return fmt::format(
+      "--conserved {} is no law of these shots: only {}, its commonest; check the bits and their order",
+      name_of(commonest.group), share_with_value(commonest));
+}
+
+std::string other_value_conserved(const Law& law, int named) {
+  return fmt::format("--conserved {}={} is not what the shots show, and is not forced: {}",
+                     name_of(law.group), named, share_with_value(law));
 }
 
 std::string screened_too_much(double error) {

@@ -3,6 +3,7 @@
 
 #include "estimator/marginal.hpp"
 #include "estimator/verdicts/correction_made.hpp"
+#include "estimator/verdicts/string_check.hpp"
 
 namespace kibu::wording {
 
@@ -13,8 +14,15 @@ std::string not_converged(const Options& options, const Result& result);
 std::string held_up_by(const CorrectionMade::WeakBit& weak);
 std::string hardly_corrected(double corrected_share, double unique_share);
 std::string shots_guessed(double shots);
-std::string number_of_ones_missed(const SelfCheck& check);
+/// The `moment` is "mean" or "variance".
+std::string number_of_ones_missed(const std::vector<int>& bits, const char* moment,
+                                  const Disagreement& missed);
 std::string parity_missed(const SelfCheck& check);
+std::string string_missed(const Context& context, const Marginal& marginal, const MissedString& missed);
+std::string group_outside_marginal(const BitGroup& group);
+std::string groups_overlap(const Law& commonest, const BitGroup& learnt);
+std::string not_conserved(const Law& commonest);
+std::string other_value_conserved(const Law& law, int named);
 std::string screened_too_much(double error);
 std::string correlations_ignored(Method method);
 std::string neighbours_averaged();
@@ -26,7 +34,7 @@ std::string out_of_range(const Quantity& observable);
 std::string biased(const Quantity& observable, double unbiased);
 std::string observables_rough();
 std::string observables_not_converged();
-/// One warning for several observables, with the first as its example.
+/// One warning for several of a kind, with the first as its example.
 std::string and_so_for_more(const std::string& first, int more);
 
 }  // namespace kibu::wording

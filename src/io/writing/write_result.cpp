@@ -7,6 +7,7 @@
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"
 #include "kibu/version.hpp"
+#include "observables/conditions.hpp"
 #include "options/validation.hpp"
 #include "ranks/spread_outcomes.hpp"
 #include "text/text.hpp"
@@ -45,6 +46,7 @@ void write_settings(JsonWriter& json, const Result& result) {
         .number(options.structure.max_cells)
         .key("max_peaks")
         .number(options.structure.max_peaks);
+    if (!options.structure.conserved.empty()) json.key("conserved").texts(options.structure.conserved);
   }
   json.key("project").boolean(options.project);
   if (!options.measured_by.empty()) json.key("measured_by").text(joined(options.measured_by, ","));
@@ -96,11 +98,27 @@ void write_quantities(JsonWriter& json, const Result& result) {
   json.end();
 }
 
-void write_model(JsonWriter& json, const Structure& model, const std::optional<SelfCheck>& check) {
+void write_peaks_and_laws(JsonWriter& json, const Structure& model, const Spelling& spelling) {
+  const Distribution& peaks = model.leading_peaks;
+  json.key("leading_peaks").begin_object();
+  for (std::size_t i = 0; i < peaks.size(); ++i)
+    json.key(spell(peaks.strings, i, spelling)).number(peaks.values[i]);
+  json.end().key("laws").begin_array();
+  for (const Law& law : model.laws) {
+    json.begin_object(one_line).key("group").text(name_of(law.group));
+    json.key("kind").text(law.group.is_parity ? "parity" : "ones").key("bits").numbers(law.group.bits);
+    json.key("value").number(law.value).key("share").number(law.share).end();
+  }
+  json.end();
+}
+
+void write_model(JsonWriter& json, const Structure& model, const std::optional<SelfCheck>& check,
+                 const Spelling& spelling) {
   json.key("model").begin_object().key("peaks").number(model.peaks).key("links").number(model.links());
   json.key("table_cells").number(model.table_cells).key("peak_weight").number(model.peak_weight);
   json.key("cloud_weight").number(model.cloud_weight).key("draws").number(model.draws).key("handed_over_to");
   model.handed_over_to.empty() ? json.verbatim("null") : json.text(model.handed_over_to);
+  write_peaks_and_laws(json, model, spelling);
   json.key("parents").begin_array(one_line);
   for (const std::vector<int>& of_bit : model.parents) json.numbers(of_bit);
   json.end();
@@ -175,7 +193,7 @@ void write_fields(JsonWriter& json, const Result& result) {
   json.key("setup").number(result.seconds.setup).key("solve").number(result.seconds.solve).end();
   json.key("warnings").texts(result.warnings, JsonWriter::Layout::lines);
   write_settings(json, result);
-  if (result.model) write_model(json, *result.model, result.check);
+  if (result.model) write_model(json, *result.model, result.check, result.spelling);
   write_quantities(json, result);
   if (!result.intervals.empty()) {
     json.key("intervals").begin_object();
