@@ -8,6 +8,8 @@
 #include <iterator>
 #include <numeric>
 #include <queue>
+#include <random>
+#include <tuple>
 
 namespace kibu::solver {
 namespace {
@@ -50,7 +52,7 @@ Elimination::Elimination(std::vector<int> order, const Cliques& cliques)
   for (const std::vector<int>& clique : cliques) add(clique);
 }
 
-Elimination Elimination::by_least_fill(int width, const Cliques& cliques) {
+Elimination Elimination::by_least_fill(int width, const Cliques& cliques, unsigned seed) {
   Cliques neighbours(width);
   const auto join = [&](const std::vector<int>& sorted) {
     for (const int bit : sorted) {
@@ -63,12 +65,16 @@ Elimination Elimination::by_least_fill(int width, const Cliques& cliques) {
     join(clique);
   }
   std::vector<long> fills(width);
-  std::priority_queue<std::pair<long, int>> queue;
-  const auto assess = [&](int bit) { queue.emplace(-(fills[bit] = fill_of(neighbours, bit)), bit); };
+  std::vector<std::minstd_rand::result_type> ties(width);
+  if (seed != 0) std::generate(ties.begin(), ties.end(), std::minstd_rand(seed));
+  std::priority_queue<std::tuple<long, std::minstd_rand::result_type, int>> queue;
+  const auto assess = [&](int bit) {
+    queue.emplace(-(fills[bit] = fill_of(neighbours, bit)), ties[bit], bit);
+  };
   for (int bit = 0; bit < width; ++bit) assess(bit);
   std::vector<int> order;
   while (!queue.empty()) {
-    const auto [negative_fill, bit] = queue.top();
+    const auto [negative_fill, tie, bit] = queue.top();
     queue.pop();
     if (-negative_fill != fills[bit]) continue;
     fills[bit] = -1;

@@ -13,7 +13,8 @@ class Elimination {
   Elimination(std::vector<int> order, const Cliques& cliques);
   /// The min-fill order, which adds the fewest edges at each step. Its `cells` are infinite if a table is too
   /// large.
-  static Elimination by_least_fill(int width, const Cliques& cliques);
+  /// Ties go to the highest bit, or with a seed other than 0 to a random one.
+  static Elimination by_least_fill(int width, const Cliques& cliques, unsigned seed = 0);
 
   const std::vector<int>& order() const { return order_; }
   int turn_of(int bit) const { return turns_[bit]; }

@@ -38,6 +38,12 @@ constexpr double priced_shots = 32768;
 /// gains 0.5 for each shot in a further second.
 constexpr double paying_gain = 2e-4;
 
+/// Orders of elimination that are tried, unless they would have more bits in all than take about 10 ms, or
+/// the first exceeds the budget by more than ties can make up.
+constexpr int most_orders = 16;
+constexpr int reordered_bits = 2048;
+constexpr double hopeless_excess = 3;
+
 /// The cells that a network may add to those of the required cliques.
 struct CellBudget {
   CellBudget(int max_cells, int width, double shots, bool may_grow)
@@ -187,8 +193,9 @@ class Learner {
     return tree;
   }
 
-  /// Adds as many of the families, from the first, as fit that many cells, and then any others that fit the
-  /// order of elimination which those gave. Returns the ones that it added.
+  /// Adds as many of the families, from the first, as fit that many cells, and then any others that still do.
+  /// The first
+  /// few of those may change the order of elimination. Returns the ones that it added.
   Cliques add_families(const Cliques& families, double cells) {
     const double limit = required_cells_ + cells;
     const Cliques present = cliques();
@@ -197,18 +204,40 @@ class Learner {
          count = (fitting + too_many) / 2) {
       Cliques all = present;
       all.insert(all.end(), families.begin(), families.begin() + static_cast<Index>(count));
-      Elimination tried = Elimination::by_least_fill(width_, all);
+      Elimination tried = best_elimination(all);
       (tried.cells() <= limit ? fitting : too_many) = count;
       if (count == fitting) elimination_ = std::move(tried);
     }
     Cliques added;
+    int retries = 0;
     for (std::size_t k = 0; k < families.size(); ++k) {
-      if (k >= fitting && std::isinf(elimination_.cells_with(families[k], limit))) continue;
+      if (k >= fitting && std::isinf(elimination_.cells_with(families[k], limit))) {
+        if (++retries > std::min(most_orders, reordered_bits / width_)) continue;
+        Cliques all = cliques();
+        all.push_back(families[k]);
+        Elimination tried = best_elimination(all);
+        if (!(tried.cells() <= limit)) continue;
+        elimination_ = std::move(tried);
+      }
       elimination_.add(families[k]);
       network_.parents[families[k].front()].assign(families[k].begin() + 1, families[k].end());
       added.push_back(families[k]);
     }
     return added;
+  }
+
+  /// On a lattice, how min-fill breaks its ties changes the cells by half. That is worth some tries once they
+  /// are many.
+  Elimination best_elimination(const Cliques& all) const {
+    Elimination best = Elimination::by_least_fill(width_, all);
+    if (best.cells() <= required_cells_ + budget_.usual ||
+        best.cells() > hopeless_excess * (required_cells_ + budget_.for_parities))
+      return best;
+    for (int seed = 1; seed < std::min(most_orders, reordered_bits / width_); ++seed) {
+      Elimination tried = Elimination::by_least_fill(width_, all, seed);
+      if (tried.cells() < best.cells()) best = std::move(tried);
+    }
+    return best;
   }
 
   bool descends_from(int bit, int ancestor) {

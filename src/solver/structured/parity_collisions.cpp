@@ -22,7 +22,7 @@ constexpr float faintest_collision = 0.32F;
 constexpr double patient_sets = 2e6;
 constexpr double patient_trials = 256;
 /// The last of many parities takes far longer to find than the first, so the search goes on to this multiple
-/// of the trials that its latest find took.
+/// of the trials that its latest find took, counting twice the patience on top.
 constexpr double persistence = 3;
 /// About half a second on one core.
 constexpr double most_tried_sets = 6e7;
@@ -210,7 +210,7 @@ Cliques colliding_parities(const Survey& survey, const ParityBasis& known) {
       const bool is_new = up_to_six.add(set);
       if (!(set.size() == 5 ? up_to_five.add(set) : is_new)) continue;
       sets.push_back(std::move(set));
-      wanted = patience + persistence * static_cast<double>(done);
+      wanted = persistence * (2 * patience + static_cast<double>(done));
     }
   }
   return sets;
