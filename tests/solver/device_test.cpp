@@ -69,6 +69,29 @@ TEST_CASE("the structured solver, corrected shots and observables", "[device]") 
             0.95);
 }
 
+TEST_CASE("the structured solver's laws", "[device]") {
+  // Three of 16 bits are set.
+  std::mt19937_64 random = random_stream(3, 0);
+  const Calibration calibration = uneven_rates(16, 0.03, random);
+  BitStrings truth(16, 600);
+  std::vector<int> bits = first_bits(16);
+  for (std::size_t shot = 0; shot < truth.size(); ++shot) {
+    std::shuffle(bits.begin(), bits.end(), random);
+    for (int k = 0; k < 3; ++k) truth.flip(shot, bits[k]);
+  }
+  Options options = solver_options(Method::structured);
+  options.structure.draws = 600;
+  options.correction = GENERATE(Correction::draw, Correction::likeliest);
+  const Result result =
+      mitigate(simulation::read_out(truth, calibration.blocks, random), calibration, options);
+  REQUIRE(result.model->laws.size() == 1);
+  REQUIRE(result.model->laws[0].share > 0.95);
+  int obeying = 0;
+  for (std::size_t shot = 0; shot < truth.size(); ++shot)
+    obeying += __builtin_popcountll(*result.corrected.words(shot)) == 3 ? 1 : 0;
+  REQUIRE(obeying > 570);
+}
+
 TEST_CASE("links and matrix product operators", "[device]") {
   // Both say what the blocks do, so the blocks' result is the reference.
   const Sample sample = noisy_sample(8, 150, 0.05);

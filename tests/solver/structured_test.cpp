@@ -12,6 +12,8 @@ namespace {
 using solver::Mixture;
 
 constexpr int model_bits = 7;
+/// The rows' lists of peaks leave out entries below a ten-thousandth.
+constexpr double listing_error = 2e-5;
 
 struct SmallModel {
   explicit SmallModel(int seed) : random(random_stream(seed, 14)), all(model_bits, 1 << model_bits) {
@@ -39,8 +41,8 @@ struct SmallModel {
     for (int peak = 0; peak < seed % 4; ++peak) {
       mixture.peaks.append(all, 37 * peak + seed);
       mixture.peak_weights.push_back(chance());
-      mixture.cloud_weights.push_back(chance());
     }
+    mixture.cloud_share = seed == 3 ? 0 : chance();
     mixture.normalise();
     readings.strings = all;
     for (std::size_t k = 0; k < all.size(); ++k) readings.values.push_back(std::pow(chance(), 3));
@@ -52,15 +54,16 @@ struct SmallModel {
     return 2 * mixture.network.starts[bit] + all.value_of(x, mixture.network.family(bit));
   }
   double network(std::size_t x) const {
-    double product = mixture.network_weight;
+    double product = mixture.base_weight;
     for (int bit = 0; bit < model_bits; ++bit) {
       const double one = mixture.network.ones[entry(bit, x) / 2];
       product *= all.bit(x, bit) ? one : 1 - one;
     }
+    for (const solver::LawFactor& law : mixture.laws) product *= law.factor(law.value_at(all, x));
     return product;
   }
   double cloud(std::size_t peak, std::size_t x) const {
-    double product = mixture.cloud_weights[peak];
+    double product = mixture.cloud_share * mixture.peak_weights[peak];
     for (int bit = 0; bit < model_bits; ++bit)
       product *=
           all.bit(x, bit) == mixture.peaks.bit(peak, bit) ? 1 - mixture.flips[bit] : mixture.flips[bit];
@@ -68,9 +71,12 @@ struct SmallModel {
   }
   double theta(std::size_t x) const {
     double sum = network(x);
-    for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak)
-      sum += cloud(peak, x) + (*mixture.peaks.words(peak) == x ? mixture.peak_weights[peak] : 0);
+    for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak) sum += around(peak, x);
     return sum;
+  }
+  double around(std::size_t peak, std::size_t x) const {
+    return cloud(peak, x) +
+           (*mixture.peaks.words(peak) == x ? (1 - mixture.cloud_share) * mixture.peak_weights[peak] : 0);
   }
   double response(std::size_t y, std::size_t x) const {
     return std::exp(reference::log_response(blocks, all, y, all, x));
@@ -89,6 +95,24 @@ struct SmallModel {
     return g;
   }
 
+  /// Without edges or blocks, the bits' posteriors are independent, as the laws take them to be.
+  void add_laws() {
+    mixture.network.parents.assign(model_bits, {});
+    mixture.network.lay_out();
+    for (double& one : mixture.network.ones) one = chance();
+    const solver::JunctionTree tree(mixture.network, factors);
+    for (const BitGroup& group : {BitGroup{{0, 2, 3, 6}, false}, BitGroup{{1, 4, 5}, true}}) {
+      solver::LawFactor& law =
+          mixture.laws.emplace_back(solver::LawFactor{group, {}, tree.shares_of(mixture.network, group)});
+      for (const double share : law.network_shares) law.shares.push_back(share * std::pow(chance(), 3));
+      law.shares = normalised(law.shares);
+    }
+  }
+  /// Readings just as the model gives them.
+  void follow_the_model() {
+    for (std::size_t y = 0; y < all.size(); ++y) readings.values[y] = likelihood(y);
+  }
+
   std::mt19937_64 random;
   BitStrings all;
   std::vector<Block> blocks;
@@ -99,68 +123,100 @@ struct SmallModel {
 };
 
 void require_close(const std::vector<double>& found, const std::vector<double>& expected) {
-  REQUIRE_THAT(found, Catch::Matchers::Approx(expected).margin(3e-6).epsilon(0));
+  REQUIRE_THAT(found, Catch::Matchers::Approx(expected).margin(listing_error).epsilon(0));
 }
 
 }  // namespace
 
 TEST_CASE("the E step and the exact posterior equal sums over all strings", "[structured]") {
-  const SmallModel model(GENERATE(range(0, 6)));
+  const int seed = GENERATE(range(0, 7));
+  SmallModel model(seed);
+  if (seed == 6) model.add_laws();
   const Mixture& mixture = model.mixture;
   const std::vector<double> g = model.gradient();
   solver::Expectations plain;
   plain.families.resize(2 * mixture.network.ones.size());
   plain.flips.resize(model_bits);
-  plain.clouds.resize(mixture.peaks.size());
+  plain.peaks.resize(mixture.peaks.size());
   std::vector<double> posterior;
   for (std::size_t x = 0; x < g.size(); ++x) {
     plain.log_likelihood += model.readings.values[x] * std::log(model.likelihood(x));
     posterior.push_back(model.theta(x) * g[x]);
     for (int bit = 0; bit < model_bits; ++bit) plain.families[model.entry(bit, x)] += model.network(x) * g[x];
     for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak) {
-      plain.clouds[peak] += model.cloud(peak, x) * g[x];
+      plain.peaks[peak] += model.around(peak, x) * g[x];
       for (int bit = 0; bit < model_bits; ++bit)
         plain.flips[bit] +=
             model.all.bit(x, bit) != mixture.peaks.bit(peak, bit) ? model.cloud(peak, x) * g[x] : 0;
     }
   }
-  for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak)
-    plain.peaks.push_back(mixture.peak_weights[peak] * g[*mixture.peaks.words(peak)]);
 
-  solver::Inference inference(mixture.network, model.factors, model.memory, Communicator::single());
   const solver::ShotShare shots(model.readings, Communicator::single());
-  const solver::Expectations found = inference.expect(mixture, shots);
-  REQUIRE(found.log_likelihood == Approx(plain.log_likelihood).margin(3e-6).epsilon(0));
-  require_close(found.families, plain.families);
+  solver::Inference inference(mixture.network, model.factors, shots, model.memory, Communicator::single());
+  const solver::Expectations found = inference.expect(mixture, solver::Fitting::all);
+  REQUIRE(found.log_likelihood == Approx(plain.log_likelihood).margin(listing_error).epsilon(0));
+  if (mixture.laws.empty()) require_close(found.families, plain.families);
+  for (std::size_t law = 0; law < mixture.laws.size(); ++law) {
+    std::vector<double> of_values(mixture.laws[law].shares.size());
+    for (std::size_t x = 0; x < g.size(); ++x)
+      of_values[mixture.laws[law].value_at(model.all, x)] += model.network(x) * g[x];
+    require_close(found.laws[law], of_values);
+  }
+  require_close(inference.expect(mixture, solver::Fitting::weights).peaks, plain.peaks);
   require_close(found.peaks, plain.peaks);
-  require_close(found.clouds, plain.clouds);
-  require_close(found.flips, plain.flips);
-  const solver::ExactPosterior exact(model.readings, {{}, model.blocks});
-  require_close(exact.at(model.all, mixture, inference.row_logs(shots)), posterior);
+  if (mixture.has_clouds()) require_close(found.flips, plain.flips);
+  const solver::ExactPosterior exact(model.readings, {{}, {model.blocks}});
+  require_close(exact.at(model.all, mixture, inference.row_logs()), posterior);
 }
 
-TEST_CASE("draws follow the posterior, and the likeliest source is its mode", "[structured]") {
-  const SmallModel model(GENERATE(0, 1, 2, 4));
-  solver::Inference inference(model.mixture.network, model.factors, model.memory, Communicator::single());
-  constexpr double draws = 20000;
-  const BitStrings drawn =
-      inference.draw(model.mixture, model.all, allotted(model.readings.values, draws), 1);
+TEST_CASE("the network's shares of a group equal sums over all strings", "[structured]") {
+  SmallModel model(GENERATE(0, 4));
+  const BitGroup group{{0, 1, 3, 4, 6}, GENERATE(false, true)};
+  const std::vector<double> found =
+      solver::JunctionTree(model.mixture.network, model.factors).shares_of(model.mixture.network, group);
+  std::vector<double> plain(found.size());
+  for (std::size_t x = 0; x < model.all.size(); ++x)
+    plain[solver::LawFactor{group, {}, {}}.value_at(model.all, x)] += model.network(x);
+  require_close(found, plain);
+}
+
+TEST_CASE("a uniform model under even errors flips nothing", "[structured]") {
+  SmallModel model(0);
+  std::fill(model.mixture.network.ones.begin(), model.mixture.network.ones.end(), 0.5);
+  const std::vector<Factor> factors =
+      factors_of(Calibration::from_rates(std::vector(model_bits, 0.2), std::vector(model_bits, 0.2)).blocks);
+  const solver::ShotShare shots(model.readings, Communicator::single());
+  solver::Inference inference(model.mixture.network, factors, shots, model.memory, Communicator::single());
+  const BitStrings drawn = inference.draw(model.mixture, std::vector<std::int64_t>(model.all.size(), 1), 1);
+  for (std::size_t y = 0; y < model.all.size(); ++y) REQUIRE(*drawn.words(y) == y);
+}
+
+TEST_CASE("draws for a model's own readings follow it, and the likeliest source is the mode",
+          "[structured]") {
+  const int seed = GENERATE(0, 1, 2, 3, 4, 6, 12);
+  SmallModel model(seed);
+  if (seed >= 6) model.add_laws();
+  model.follow_the_model();
+  const solver::ShotShare shots(model.readings, Communicator::single());
+  solver::Inference inference(model.mixture.network, model.factors, shots, model.memory,
+                              Communicator::single());
+  constexpr double draws = 40000;
+  const BitStrings drawn = inference.draw(model.mixture, allotted(model.readings.values, draws), 1);
   std::vector<double> counts(model.all.size());
   for (std::size_t k = 0; k < drawn.size(); ++k) ++counts[*drawn.words(k)];
   const std::vector<double> g = model.gradient();
   for (std::size_t x = 0; x < g.size(); ++x) {
-    const double expected = draws * model.theta(x) * g[x];
+    const double expected = draws * model.theta(x);
     REQUIRE(counts[x] == Approx(expected).margin(4.5 * std::sqrt(expected) + 2));
   }
 
   const BitStrings modes =
-      inference.draw(model.mixture, model.all, std::vector<std::int64_t>(g.size(), 1), 0, true);
+      inference.draw(model.mixture, std::vector<std::int64_t>(g.size(), 1), 0, solver::DrawKind::likeliest);
   for (std::size_t y = 0; y < g.size(); ++y) {
     double best = 0;
     for (std::size_t x = 0; x < g.size(); ++x) best = std::max(best, model.response(y, x) * model.theta(x));
-    // Away from the peaks themselves, the parts of the mixture are compared and not added up.
-    const double share =
-        model.mixture.peaks.empty() ? 0.9999 : 1.0 / (1.0 + static_cast<double>(model.mixture.peaks.size()));
+    // With peaks, it is the best string of the likeliest part of the mixture, which may be a broad one.
+    const double share = model.mixture.peaks.empty() ? 0.9999 : 0.1;
     REQUIRE(model.response(y, *modes.words(y)) * model.theta(*modes.words(y)) >= share * best);
   }
 }
@@ -168,16 +224,17 @@ TEST_CASE("draws follow the posterior, and the likeliest source is its mode", "[
 TEST_CASE("a plain EM step never lowers the likelihood, and extrapolation goes further", "[structured]") {
   SmallModel model(GENERATE(range(1, 4)));
   const Mixture start = model.mixture;
-  solver::Inference inference(start.network, model.factors, model.memory, Communicator::single());
   const solver::ShotShare shots(model.readings, Communicator::single());
+  solver::Inference inference(start.network, model.factors, shots, model.memory, Communicator::single());
   double reached = -HUGE_VAL;
   for (int step = 0; step < 8; ++step) {
-    const solver::Expectations expected = inference.expect(model.mixture, shots);
+    const solver::Expectations expected = inference.expect(model.mixture, solver::Fitting::all);
     REQUIRE(expected.log_likelihood > std::exchange(reached, expected.log_likelihood));
     model.mixture = maximised(model.mixture, expected);
   }
   boundary::Monitor monitor;
-  REQUIRE(fit_by_em(inference, shots, start, 0, 8, monitor).expected.log_likelihood > reached);
+  REQUIRE(fit_by_em(inference, start, {solver::Fitting::all, 0, 8}, monitor).expected.log_likelihood >
+          reached);
 }
 
 TEST_CASE("marginals from sliced shots equal plain counts", "[structured]") {

@@ -2,15 +2,22 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "distributions/distributions.hpp"
 #include "solver/shots/sliced_shots.hpp"
+#include "solver/structured/description_length.hpp"
 
 namespace kibu::solver {
 namespace {
 
-constexpr Index probe_count = 384;
+/// A majority needs three readings, and more than seven hardly improve it.
+constexpr int smallest_cluster = 3;
 constexpr int cluster_size = 7;
+/// So many readings are tried as members of clusters, and four times as many again while a tenth of them
+/// succeed.
+constexpr Index first_probes = 256;
+constexpr double rewarding_share = 0.1;
 
 /// The rows nearest to each probe, nearest first, as distance * rows + row.
 std::vector<Index> nearest_rows(const PlainStrings& rows, const Ordinals& probes) {
@@ -37,135 +44,154 @@ std::vector<Index> nearest_rows(const PlainStrings& rows, const Ordinals& probes
   return to_host(nearest);
 }
 
-/// Whether the number of ones varies clearly less than it would with independent bits, as in a W state. No
-/// single pair of bits shows that.
-bool bits_exclude_each_other(const Distribution& frequencies, double shots) {
-  std::vector<double> of_bit(frequencies.width());
-  double mean = 0;
-  double square = 0;
-  for (std::size_t i = 0; i < frequencies.size(); ++i) {
-    double ones = 0;
-    for (std::size_t word = 0; word < frequencies.strings.stride(); ++word) {
-      for (std::uint64_t rest = frequencies.strings.words(i)[word]; rest != 0; rest &= rest - 1, ++ones)
-        of_bit[64 * word + trailing_zeros(rest)] += frequencies.values[i];
+/// Adds the majority of as many of the nearest rows as saves the most, if any saves.
+void add_centre(Candidates& candidates, const Index* nearest, const Distribution& row_logs, double shots) {
+  const int width = row_logs.width();
+  const auto row_of = [&](int k) { return static_cast<std::size_t>(nearest[k]) % row_logs.size(); };
+  std::vector<int> ones(width);
+  BitStrings best(width, 1);
+  double best_saving = 0;
+  int best_size = 0;
+  double logs = 0;
+  for (int size = 1; size <= cluster_size; ++size) {
+    logs += row_logs.values[row_of(size - 1)];
+    double flips = 1;
+    for (int bit = 0; bit < width; ++bit) {
+      ones[bit] += row_logs.strings.bit(row_of(size - 1), bit) ? 1 : 0;
+      flips += std::min(ones[bit], size - ones[bit]);
     }
-    mean += frequencies.values[i] * ones;
-    square += frequencies.values[i] * ones * ones;
+    const double rate = flips / (size * width + 2);
+    const double as_cluster = size * (std::log(size / shots) - 1) + flips * std::log(rate) +
+                              (size * width - flips) * std::log1p(-rate);
+    // Naming the centre costs about as much as naming one of the readings.
+    const double saving = as_cluster - logs + row_logs.values[row_of(0)];
+    if (size < smallest_cluster || saving <= best_saving) continue;
+    best_saving = saving;
+    best_size = size;
+    for (int bit = 0; bit < width; ++bit) {
+      if (best.bit(0, bit) != (2 * ones[bit] > size)) best.flip(0, bit);
+    }
   }
-  double independent = 0;
-  for (const double one : of_bit) independent += one * (1 - one);
-  return square - mean * mean < independent * (1 - 4 * std::sqrt(2 / shots));
+  if (best_size == 0) return;
+  candidates.peaks.strings.append(best);
+  candidates.peaks.values.push_back(best_size / shots);
+  candidates.savings.push_back(best_saving);
 }
 
 }  // namespace
 
-Distribution surprising_strings(const Distribution& counts, double least, double evidence,
-                                const Mixture& mixture) {
-  Distribution often = counts;
-  for (double& count : often.values) count = count < least - 0.5 ? 0 : count;
-  often = without_zeros(often);
-  const double total = kibu::total_of(counts.values);
-  const std::vector<double> logs = mixture.logs_at(often.strings);
-  Distribution ratios = often;
-  for (std::size_t i = 0; i < often.size(); ++i) {
-    const double excess = std::log(often.values[i] / total) - logs[i];
-    const double ratio = std::copysign(often.values[i] * (excess - 1 + std::exp(-excess)), excess);
-    ratios.values[i] = std::max(ratio - evidence, 0.0);
+void add_surprising(Candidates& candidates, const Distribution& counts, const std::vector<double>& logs,
+                    const Mixture& mixture, double shots) {
+  // The misread shots of a peak speak for it too, and are often as many again.
+  constexpr double optimism = 2;
+  Candidates found{{BitStrings(counts.width()), {}}, {}};
+  for (std::size_t i = 0; i < counts.size(); ++i) {
+    const double count = counts.values[i];
+    const double log_ratio = std::log(count / shots) - logs[i];
+    if (count < fewest_peak_shots || log_ratio <= 0) continue;
+    const double excess = -count * std::expm1(-log_ratio);
+    found.peaks.strings.append(counts.strings, i);
+    found.peaks.values.push_back(excess / shots);
+    found.savings.push_back(count * log_ratio - excess);
   }
-  Distribution chosen = largest_first(without_zeros(ratios));
-  chosen.values = values_at(often, chosen.strings);
-  for (double& value : chosen.values) value /= total;
+  const std::vector<double> base_logs = mixture.base_logs_at(found.peaks.strings);
+  const auto peaks = static_cast<double>(mixture.peaks.size() + base_logs.size());
+  for (std::size_t k = 0; k < base_logs.size(); ++k) {
+    const double saving = optimism * found.savings[k] -
+                          std::max(peak_length(base_logs[k], found.peaks.values[k] * shots, peaks),
+                                   optimism * parameter_length(shots));
+    if (saving <= 0) continue;
+    candidates.peaks.strings.append(found.peaks.strings, k);
+    candidates.peaks.values.push_back(found.peaks.values[k]);
+    candidates.savings.push_back(saving);
+  }
+}
+
+void add_cluster_centres(Candidates& candidates, const Distribution& frequencies,
+                         const std::vector<double>& row_logs, const std::vector<double>& base_shares,
+                         double shots, std::size_t wanted, int round) {
+  // A cluster of readings that chance could bring together would gain little from a peak.
+  Distribution unlikely{BitStrings(frequencies.width()), {}};
+  for (std::size_t i = 0; i < frequencies.size(); ++i) {
+    if (base_shares[i] < 0.5 || row_logs[i] > -2 * std::log(shots)) continue;
+    unlikely.strings.append(frequencies.strings, i);
+    unlikely.values.push_back(row_logs[i]);
+  }
+  const auto count = static_cast<Index>(unlikely.size());
+  if (count < cluster_size) return;
+  const PlainStrings rows(unlikely.strings);
+  for (Index tried = first_probes;; tried *= 4) {
+    std::vector<int> probes;
+    const Index spacing = (count + tried - 1) / tried;
+    for (Index row = round % spacing; row < count; row += spacing) probes.push_back(static_cast<int>(row));
+    const std::vector<Index> nearest = nearest_rows(rows, to_device("kibu::peaks::probes", probes));
+    Candidates found{{BitStrings(frequencies.width()), {}}, {}};
+    for (std::size_t probe = 0; probe < probes.size(); ++probe)
+      add_centre(found, &nearest[probe * cluster_size], unlikely, shots);
+    const auto distinct = static_cast<double>(merged(found.peaks).size());
+    // A peak's shots hold several probes by now, so further ones would find it again.
+    if (spacing > smallest_cluster && merged(candidates.peaks).size() + found.savings.size() < wanted &&
+        distinct >= rewarding_share * static_cast<double>(probes.size()))
+      continue;
+    candidates.peaks.strings.append(found.peaks.strings);
+    candidates.peaks.values.insert(candidates.peaks.values.end(), found.peaks.values.begin(),
+                                   found.peaks.values.end());
+    candidates.savings.insert(candidates.savings.end(), found.savings.begin(), found.savings.end());
+    return;
+  }
+}
+
+Distribution best_new(const Candidates& candidates, const BitStrings& peaks, std::size_t most) {
+  std::vector<int> order = first_bits(candidates.savings.size());
+  std::stable_sort(order.begin(), order.end(),
+                   [&](int a, int b) { return candidates.savings[a] > candidates.savings[b]; });
+  BitStrings all = peaks;
+  all.append(candidates.peaks.strings);
+  StringIndex index(all, peaks.size());
+  Distribution chosen{BitStrings(peaks.width()), {}};
+  for (const int k : order) {
+    if (chosen.size() >= most || index.insert(peaks.size() + k) != peaks.size() + k) continue;
+    chosen.strings.append(candidates.peaks.strings, k);
+    chosen.values.push_back(candidates.peaks.values[k]);
+  }
   return chosen;
 }
 
-Distribution sole_strings(const Distribution& counts, const Distribution& frequencies, double shots,
-                          int most) {
-  const Distribution sorted = largest_first(counts);
-  const double total = kibu::total_of(sorted.values);
-  const bool exclusive = bits_exclude_each_other(frequencies, shots);
-  Distribution leading{BitStrings(counts.width()), {}};
-  for (std::size_t i = 0; i < std::min<std::size_t>(sorted.size(), most); ++i) {
-    if (sorted.values[i] < (exclusive ? std::max(6.0, total / 2000) : total / 50)) break;
-    leading.strings.append(sorted.strings, i);
-    leading.values.push_back(sorted.values[i]);
+Distribution recentred(const Mixture& mixture, const Distribution& frequencies,
+                       const std::vector<double>& owners, const std::vector<Factor>& factors, double shots) {
+  // Stands for a cloud's flips, so that no single reading can veto a bit.
+  constexpr double least_chance = 1e-3;
+  const BitStrings& before = mixture.peaks;
+  std::vector<std::vector<std::size_t>> rows_of(before.size());
+  for (std::size_t i = 0; i < owners.size(); ++i) {
+    if (owners[i] > 0) rows_of[static_cast<std::size_t>(owners[i]) - 1].push_back(i);
   }
-  if (kibu::total_of(leading.values) < (exclusive ? 0.3 : 0.7) * total)
-    return {BitStrings(counts.width()), {}};
-  return leading;
-}
-
-Distribution cluster_centres(const Distribution& frequencies, double shots,
-                             const std::vector<double>& row_logs, const std::vector<double>& network_shares,
-                             int round) {
-  const int width = frequencies.width();
-  Distribution centres{BitStrings(width), {}};
-  // A cluster of likely readings would gain little from a peak.
-  BitStrings unlikely(width);
-  std::vector<double> logs;
-  for (std::size_t i = 0; i < frequencies.size(); ++i) {
-    if (network_shares[i] < 0.5 || row_logs[i] > -2 * std::log(shots)) continue;
-    unlikely.append(frequencies.strings, i);
-    logs.push_back(row_logs[i]);
-  }
-  const auto count = static_cast<Index>(unlikely.size());
-  if (count < cluster_size) return centres;
-  std::vector<int> probes;
-  const Index spacing = (count + probe_count - 1) / probe_count;
-  for (Index row = round % spacing; row < count; row += spacing) probes.push_back(static_cast<int>(row));
-  const std::vector<Index> nearest =
-      nearest_rows(PlainStrings(unlikely), to_device("kibu::peaks::probes", probes));
-
-  for (const Index* cluster = nearest.data(); cluster != nearest.data() + nearest.size();
-       cluster += cluster_size) {
-    BitStrings centre(width, 1);
-    double flips = 1;
-    for (int bit = 0; bit < width; ++bit) {
-      int ones = 0;
-      for (int k = 0; k < cluster_size; ++k) ones += unlikely.bit(cluster[k] % count, bit) ? 1 : 0;
-      if (2 * ones > cluster_size) centre.flip(0, bit);
-      flips += std::min(ones, cluster_size - ones);
-    }
-    const double rate = flips / (cluster_size * width);
-    // Naming the centre costs about as much as naming one of the readings.
-    double gain = logs[cluster[0] % count] + flips * std::log(rate) +
-                  (cluster_size * width - flips) * std::log1p(-rate);
-    for (int k = 0; k < cluster_size; ++k) gain += std::log(cluster_size / shots) - logs[cluster[k] % count];
-    if (gain < cluster_size * std::log(shots)) continue;
-    centres.strings.append(centre);
-    centres.values.push_back(cluster_size / shots);
-  }
-  return largest_first(merged(std::move(centres)));
-}
-
-BitStrings recentred(BitStrings peaks, const Distribution& frequencies, double shots,
-                     const BitStrings& sources, const std::vector<Factor>& factors) {
-  const BitStrings before = peaks;
-  const StringIndex index(before);
-  std::vector<std::vector<std::size_t>> rows_of(peaks.size());
-  for (std::size_t i = 0; i < sources.size(); ++i) {
-    if (const auto peak = index.find(sources, i)) rows_of[*peak].push_back(i);
-  }
-  for (std::size_t peak = 0; peak < peaks.size(); ++peak) {
-    for (const Factor& factor : factors) {
-      std::vector<double> counts(factor.rows());
-      for (const std::size_t i : rows_of[peak])
-        counts[frequencies.strings.value_of(i, factor.read)] += shots * frequencies.values[i];
+  BitStrings moved = before;
+  std::vector<double> gains(before.size());
+  for (const Factor& factor : factors) {
+    std::vector<double> logs = factor.table;
+    for (double& chance : logs) chance = std::log(chance + least_chance);
+    for (std::size_t peak = 0; peak < before.size(); ++peak) {
       const std::size_t state = before.value_of(peak, factor.prepared);
       for (int k = 0; k < factor.own; ++k) {
-        double evidence = 0;
-        for (std::size_t reading = 0; reading < counts.size(); ++reading) {
-          if (counts[reading] > 0)
-            evidence += counts[reading] * std::log((factor.at(reading, state ^ (1U << k)) + 1e-3) /
-                                                   (factor.at(reading, state) + 1e-3));
+        double gain = 0;
+        for (const std::size_t i : rows_of[peak]) {
+          const double* of_reading = &logs[frequencies.strings.value_of(i, factor.read) * factor.columns()];
+          gain += shots * frequencies.values[i] * (of_reading[state ^ (1U << k)] - of_reading[state]);
         }
-        if (evidence > 1) peaks.flip(peak, factor.prepared[k]);
+        if (gain <= 0) continue;
+        moved.flip(peak, factor.prepared[k]);
+        gains[peak] += gain;
       }
     }
-    // Two peaks must not become one.
-    if (StringIndex(peaks).find(peaks, peak) != peak || index.find(peaks, peak).value_or(peak) != peak)
-      std::copy_n(before.words(peak), before.stride(), peaks.words(peak));
   }
-  return peaks;
+  const std::vector<double> old_names = mixture.base_logs_at(before);
+  const std::vector<double> new_names = mixture.base_logs_at(moved);
+  for (std::size_t peak = 0; peak < before.size(); ++peak) {
+    if (gains[peak] + new_names[peak] <= old_names[peak])
+      std::copy_n(before.words(peak), before.stride(), moved.words(peak));
+  }
+  return merged({std::move(moved), mixture.peak_weights});
 }
 
 }  // namespace kibu::solver

@@ -1,4 +1,4 @@
-// Strings that may be peaks, each with a guess at its weight.
+// Strings that may be peaks. These are only guesses; the description length decides.
 #pragma once
 
 #include "response/factors.hpp"
@@ -6,24 +6,30 @@
 
 namespace kibu::solver {
 
-/// Strings that some counts hold at least `least` times, and more often than the mixture expects by a
-/// log-likelihood ratio above `evidence`. The most surprising come first.
-Distribution surprising_strings(const Distribution& counts, double least, double evidence,
-                                const Mixture& mixture);
+struct Candidates {
+  /// Guesses at their weights.
+  Distribution peaks;
+  /// Guesses at the nats that each would save.
+  std::vector<double> savings;
+};
 
-/// The majorities of tight clusters of readings that the mixture finds unlikely. They show peaks which are
-/// hardly ever read without an error. `round` varies where to look.
-Distribution cluster_centres(const Distribution& frequencies, double shots,
-                             const std::vector<double>& row_logs, const std::vector<double>& network_shares,
-                             int round);
+/// Adds the strings that some counts hold clearly more often than expected. `logs` are the logarithms of
+/// their expected frequencies among all shots.
+void add_surprising(Candidates& candidates, const Distribution& counts, const std::vector<double>& logs,
+                    const Mixture& mixture, double shots);
 
-/// Flips each bit of a peak that its own readings speak against, which a badly read bit can need. `sources`
-/// has the likeliest source of each reading.
-BitStrings recentred(BitStrings peaks, const Distribution& frequencies, double shots,
-                     const BitStrings& sources, const std::vector<Factor>& factors);
+/// Adds the majorities of tight clusters among readings that the mixture finds unlikely. They show peaks
+/// which are hardly ever read without an error. It looks harder while there are fewer candidates than wanted,
+/// and `round` varies where.
+void add_cluster_centres(Candidates& candidates, const Distribution& frequencies,
+                         const std::vector<double>& row_logs, const std::vector<double>& base_shares,
+                         double shots, std::size_t wanted, int round);
 
-/// The leading strings of `counts`, if they could be all that lies behind the readings' `frequencies`.
-Distribution sole_strings(const Distribution& counts, const Distribution& frequencies, double shots,
-                          int most);
+/// The best candidates that are no peaks yet.
+Distribution best_new(const Candidates& candidates, const BitStrings& peaks, std::size_t most);
+
+/// The peaks with each bit flipped that their own readings speak against, and equal ones merged.
+Distribution recentred(const Mixture& mixture, const Distribution& frequencies,
+                       const std::vector<double>& owners, const std::vector<Factor>& factors, double shots);
 
 }  // namespace kibu::solver

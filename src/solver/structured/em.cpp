@@ -7,93 +7,146 @@
 namespace kibu::solver {
 namespace {
 
-/// Chances as log-odds and weights as logarithms, in which any step gives a valid mixture.
-std::vector<double> coordinates_of(const Mixture& mixture) {
-  std::vector<double> values;
-  for (const std::vector<double>* chances : {&mixture.network.ones, &mixture.flips}) {
-    for (const double chance : *chances) values.push_back(std::log(chance / (1 - chance)));
-  }
-  for (const std::vector<double>* weights : {&mixture.peak_weights, &mixture.cloud_weights}) {
-    for (const double weight : *weights) values.push_back(std::log(weight));
-  }
-  values.push_back(std::log(mixture.network_weight));
-  return values;
-}
+/// With copies of the peaks, each cell of the base also gets this many shots, so that no string that it has
+/// not seen becomes impossible to name.
+constexpr double unseen_shots = 0.1;
+/// Bounds on an extrapolation, in EM steps.
+constexpr double first_longest = 4;
+constexpr double last_longest = 256;
 
-Mixture at_coordinates(Mixture mixture, const std::vector<double>& values) {
-  const double* next = values.data();
-  for (double& one : mixture.network.ones)
-    one = std::clamp(1 / (1 + std::exp(-*next++)), smallest_chance, 1 - smallest_chance);
-  for (double& flip : mixture.flips) flip = std::clamp(1 / (1 + std::exp(-*next++)), smallest_chance, 0.5);
-  for (std::vector<double>* weights : {&mixture.peak_weights, &mixture.cloud_weights}) {
-    for (double& weight : *weights) weight = std::exp(*next++);
-  }
-  mixture.network_weight = std::exp(*next);
-  mixture.normalise();
-  return mixture;
-}
+/// Parameters that share one length of step. Chances are extrapolated as log-odds and weights as logarithms,
+/// in which any step gives a valid mixture.
+struct ParameterGroup {
+  double* values;
+  std::size_t count;
+  bool are_chances;
+  /// How much each matters, so that those which hardly occur do not set the step.
+  std::vector<double> importance;
 
-/// How much each coordinate matters, so that rows which hardly occur do not set the step.
-std::vector<double> importance_of(const Expectations& expected) {
-  std::vector<double> values;
-  for (std::size_t k = 0; k < expected.families.size(); k += 2) {
-    const double zero = expected.families[k];
-    const double one = expected.families[k + 1];
-    values.push_back(zero * one / (zero + one + 1e-300));
+  double coordinate(std::size_t k) const {
+    return std::log(are_chances ? values[k] / (1 - values[k]) : values[k]);
   }
-  for (const std::vector<double>* weights : {&expected.flips, &expected.peaks, &expected.clouds})
-    values.insert(values.end(), weights->begin(), weights->end());
-  values.push_back(expected.network);
-  return values;
+  void move_to(std::size_t k, double coordinate) const {
+    values[k] = are_chances
+                    ? std::clamp(1 / (1 + std::exp(-coordinate)), smallest_chance, 1 - smallest_chance)
+                    : std::exp(coordinate);
+  }
+};
+
+/// A badly read bit converges far more slowly than the rest, so each bit's table and flips are a group.
+std::vector<ParameterGroup> groups_of(Mixture& mixture, const Expectations& expected) {
+  std::vector<ParameterGroup> groups;
+  Network& network = mixture.network;
+  for (int bit = 0; bit < network.width() && !expected.families.empty(); ++bit) {
+    std::vector<double> importance;
+    for (int row = network.starts[bit]; row < network.starts[bit + 1]; ++row) {
+      const double zero = expected.families[2 * row];
+      const double one = expected.families[2 * row + 1];
+      importance.push_back(zero * one / (zero + one + 1e-300));
+    }
+    groups.push_back({&network.ones[network.starts[bit]], importance.size(), true, importance});
+  }
+  for (std::size_t law = 0; law < expected.laws.size(); ++law) {
+    for (std::size_t value = 0; value < mixture.laws[law].shares.size(); ++value)
+      groups.push_back({&mixture.laws[law].shares[value], 1, false, {1}});
+  }
+  for (std::size_t bit = 0; bit < expected.flips.size(); ++bit)
+    groups.push_back({&mixture.flips[bit], 1, true, {1}});
+  if (!expected.flips.empty()) groups.push_back({&mixture.cloud_share, 1, false, {1}});
+  for (double& weight : mixture.peak_weights) groups.push_back({&weight, 1, false, {1}});
+  groups.push_back({&mixture.base_weight, 1, false, {1}});
+  return groups;
 }
 
 /// From three successive EM iterates; `longest` bounds the step in units of an EM step.
-Mixture extrapolated(const Mixture& first, const Fit& second, const Mixture& third, double longest) {
-  std::vector<double> values = coordinates_of(first);
-  const std::vector<double> middle = coordinates_of(second.mixture);
-  const std::vector<double> last = coordinates_of(third);
-  const std::vector<double> importance = importance_of(second.expected);
-  // A badly read bit converges far more slowly than the rest, so each bit's table and flips have their own
-  // step.
-  std::vector<int> ends(first.network.starts.begin() + 1, first.network.starts.end());
-  for (std::size_t bit = 0; bit < first.flips.size(); ++bit) ends.push_back(ends.back() + 1);
-  ends.push_back(static_cast<int>(values.size()));
-  int begin = 0;
-  for (const int end : ends) {
+Mixture extrapolated(Mixture first, Mixture second, Mixture third, const Expectations& expected,
+                     double longest) {
+  const std::vector<ParameterGroup> starts = groups_of(first, expected);
+  const std::vector<ParameterGroup> middles = groups_of(second, expected);
+  const std::vector<ParameterGroup> ends = groups_of(third, expected);
+  for (std::size_t number = 0; number < ends.size(); ++number) {
+    const ParameterGroup& group = ends[number];
+    const auto velocity = [&](std::size_t k) {
+      return middles[number].coordinate(k) - starts[number].coordinate(k);
+    };
+    const auto curvature = [&](std::size_t k) {
+      return group.coordinate(k) - middles[number].coordinate(k) - velocity(k);
+    };
     double speed = 0;
     double bend = 1e-300;
-    for (int k = begin; k < end; ++k) {
-      speed += importance[k] * std::pow(middle[k] - values[k], 2);
-      bend += importance[k] * std::pow(last[k] - 2 * middle[k] + values[k], 2);
+    for (std::size_t k = 0; k < group.count; ++k) {
+      speed += group.importance[k] * std::pow(velocity(k), 2);
+      bend += group.importance[k] * std::pow(curvature(k), 2);
     }
     const double length = std::clamp(std::sqrt(speed / bend), 1.0, longest);
-    for (; begin < end; ++begin) {
-      const int k = begin;
-      const double reached = values[k] + 2 * length * (middle[k] - values[k]) +
-                             length * length * (last[k] - 2 * middle[k] + values[k]);
+    for (std::size_t k = 0; k < group.count; ++k) {
+      const double reached =
+          starts[number].coordinate(k) + 2 * length * velocity(k) + length * length * curvature(k);
       // EM is slow to revive what a long step has ruled out.
-      values[k] = std::clamp(reached, last[k] - 1, last[k] + 1);
+      group.move_to(k, std::clamp(reached, group.coordinate(k) - 1, group.coordinate(k) + 1));
     }
   }
-  return at_coordinates(third, values);
+  for (double& flip : third.flips) flip = std::min(flip, 0.5);
+  third.cloud_share = std::min(third.cloud_share, 1.0);
+  third.normalise();
+  return third;
+}
+
+Expectations with_copies(Expectations expected, const Mixture& mixture, double weight) {
+  if (weight == 0) return expected;
+  const Network& network = mixture.network;
+  for (double& cell : expected.families) cell += unseen_shots * weight;
+  for (int bit = 0; bit < network.width() && !expected.families.empty(); ++bit) {
+    const std::vector<int> family = network.family(bit);
+    for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak)
+      expected.families[2 * network.starts[bit] + mixture.peaks.value_of(peak, family)] += weight;
+  }
+  for (std::size_t law = 0; law < expected.laws.size(); ++law) {
+    for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak)
+      expected.laws[law][mixture.laws[law].value_at(mixture.peaks, peak)] += weight;
+  }
+  return expected;
+}
+
+/// What `with_copies` adds to the log-likelihood, as far as the fit can change it.
+double log_of_copies(const Mixture& mixture, const EmSettings& settings) {
+  if (settings.copy_weight == 0 || settings.fitting == Fitting::weights) return 0;
+  double sum = kibu::total_of(mixture.base_logs_at(mixture.peaks));
+  for (const double one : mixture.network.ones) sum += unseen_shots * std::log(one * (1 - one));
+  return sum * settings.copy_weight;
 }
 
 }  // namespace
 
-Fit fit_by_em(Inference& inference, const ShotShare& shots, Mixture start, double tolerance, int max_passes,
-              boundary::Monitor& monitor, const FitObserver& observer) {
+Fit fit_by_em(Inference& inference, Mixture start, const EmSettings& settings, boundary::Monitor& monitor,
+              const FitObserver& observer) {
+  const auto objective_of = [&](const Mixture& mixture, const Expectations& expected) {
+    // Unlike CPUs round differently, and all ranks must accept the same steps.
+    return expected.log_likelihood + inference.ranks().max_of(log_of_copies(mixture, settings));
+  };
   Fit fit;
   Convergence& state = fit.convergence;
-  fit.expected = inference.expect(start, shots);
+  fit.expected = inference.expect(start, settings.fitting);
   fit.mixture = std::move(start);
   state.log_likelihood = fit.expected.log_likelihood;
+  double objective = objective_of(fit.mixture, fit.expected);
+
+  const auto em_step = [&] {
+    return maximised(fit.mixture, with_copies(fit.expected, fit.mixture, settings.copy_weight));
+  };
   const auto move_to = [&](Mixture mixture) {
     monitor.check();
     ++monitor.iteration;
     ++state.iterations;
-    Expectations expected = inference.expect(mixture, shots);
-    if (!(expected.log_likelihood >= state.log_likelihood)) return false;
-    monitor.step = state.step = expected.log_likelihood - state.log_likelihood;
+    for (LawFactor& law : mixture.laws) {
+      if (settings.fitting == Fitting::all)
+        law.network_shares = inference.tree().shares_of(mixture.network, law.group);
+      if (settings.fitting != Fitting::weights) law.fit(law.shares);
+    }
+    Expectations expected = inference.expect(mixture, settings.fitting);
+    const double reached = objective_of(mixture, expected);
+    if (!(reached >= objective)) return false;
+    monitor.step = state.step = reached - std::exchange(objective, reached);
     state.log_likelihood = expected.log_likelihood;
     fit.mixture = std::move(mixture);
     fit.expected = std::move(expected);
@@ -101,18 +154,19 @@ Fit fit_by_em(Inference& inference, const ShotShare& shots, Mixture start, doubl
     return true;
   };
 
-  for (double longest = 4; !state.converged && state.iterations < max_passes;) {
+  for (double longest = first_longest; !state.converged && state.iterations < settings.max_passes;) {
     const Mixture first = fit.mixture;
-    const Convergence before = state;
+    const double objective_before = objective;
+    const int passes_before = state.iterations;
     // An EM step fails only by rounding, at the maximum.
-    state.converged = !move_to(maximised(fit.mixture, fit.expected));
-    if (state.converged || state.iterations == max_passes) break;
-    Mixture third = maximised(fit.mixture, fit.expected);
-    const bool gained = move_to(extrapolated(first, fit, third, longest));
-    longest = gained ? std::min(2 * longest, 64.0) : std::max(longest / 4, 2.0);
-    if (!gained && state.iterations < max_passes) move_to(std::move(third));
-    state.step = (state.log_likelihood - before.log_likelihood) / (state.iterations - before.iterations);
-    state.converged = state.step <= tolerance;
+    state.converged = !move_to(em_step());
+    if (state.converged || state.iterations == settings.max_passes) break;
+    Mixture third = em_step();
+    const bool gained = move_to(extrapolated(first, fit.mixture, third, fit.expected, longest));
+    longest = gained ? std::min(2 * longest, last_longest) : std::max(longest / 4, 2.0);
+    if (!gained && state.iterations < settings.max_passes) move_to(std::move(third));
+    state.step = (objective - objective_before) / (state.iterations - passes_before);
+    state.converged = state.step <= settings.tolerance;
   }
   return fit;
 }

@@ -2,15 +2,29 @@
 
 #include <numeric>
 
+#include "distributions/distributions.hpp"
 #include "ranks/all_ranks.hpp"
 
 namespace kibu::solver {
 namespace {
 
-/// Ranks take rows in runs of this many, which is a whole number of slabs on any back end.
-constexpr std::size_t rows_in_run = 512;
-/// A frequent reading is drawn from in several rows, so that no thread has much more to do than the others.
-constexpr Index draws_in_row = 128;
+/// Ranks take rows in turns of this many, which is a whole number of slabs on any back end.
+constexpr std::size_t rows_in_turn = 512;
+/// A frequent reading is drawn from in several runs, so that no thread has much more to do than the others.
+constexpr Index draws_in_run = 128;
+
+/// Caps the scratch memory of all workers together, where the device has more threads than it needs.
+constexpr double most_scratch_bytes = 2e9;
+constexpr Index cache_line_bytes = 64;
+
+std::size_t rank_of_row(std::size_t row, const Communicator& ranks) {
+  return row / rows_in_turn % ranks.size();
+}
+
+template <class Kernel>
+void run_workers(const char* label, Index workers, const Kernel& kernel) {
+  Kokkos::parallel_for(label, WorkerRange(0, workers).set_chunk_size(1), kernel);
+}
 
 BitColumns columns_of(const PlainStrings& rows) {
   std::vector<int> order(rows.size());
@@ -39,10 +53,10 @@ void make_room(View& view, const char* label, Index count) {
 
 }  // namespace
 
-ShotShare::ShotShare(const Distribution& all, const Communicator& ranks) : all_rows(all.size()) {
+ShotShare::ShotShare(const Distribution& all, const Communicator& ranks) : all_readings(all.strings) {
   Distribution own{BitStrings(all.width()), {}};
   for (std::size_t i = 0; i < all.size(); ++i) {
-    if (static_cast<int>(i / rows_in_run % ranks.size()) != ranks.rank()) continue;
+    if (static_cast<int>(rank_of_row(i, ranks)) != ranks.rank()) continue;
     places.push_back(static_cast<int>(i));
     own.strings.append(all.strings, i);
     own.values.push_back(all.values[i]);
@@ -52,110 +66,262 @@ ShotShare::ShotShare(const Distribution& all, const Communicator& ranks) : all_r
   frequencies = to_device("kibu::structured::frequencies", own.values);
 }
 
-Inference::Inference(const Network& network, const std::vector<Factor>& factors, const MemoryBudget& memory,
-                     const Communicator& ranks)
-    : tree_(network, factors), peaks_(factors, network.width()), memory_(memory), ranks_(ranks) {}
-
-void Inference::prepare(ShotKernel& kernel, const Mixture& mixture, Index pieces, bool likeliest) {
-  tree_.set_tables(mixture.network);
-  peaks_.set_mixture(mixture, likeliest);
-  kernel.tree = tree_.kernel();
-  kernel.peaks = peaks_.kernel();
-  kernel.log_network_weight = std::log(mixture.network_weight);
-
-  const auto peaks = static_cast<Index>(mixture.peaks.size());
-  // Sized for the widest lanes, so that every rank comes to the same verdict.
-  const auto each =
-      static_cast<double>(64 * Index{kernel.tree.slots} + 8 * (tree_.cells() + peaks_.cells()) + 48 * peaks);
-  memory_.require(2 * each, "the structured model", "lower --max-cells");
-  const double room =
-      smaller(memory_.bytes() / 2, 2e9) / (each - (64.0 - sizeof(Floats)) * kernel.tree.slots);
-  kernel.workers =
-      larger<Index>(1, smaller(smaller<Index>(Space().concurrency(), pieces), static_cast<Index>(room)));
-
-  const Index needed = kernel.workers * kernel.tree.slots * Index{sizeof(Floats)} / 8 + 9;
-  if (length(slot_memory_) < needed) slot_memory_ = large_view<Vector>("kibu::structured::slots", needed);
-  auto* aligned = slot_memory_.data() + (0 - reinterpret_cast<std::uintptr_t>(slot_memory_.data())) % 64 / 8;
-  kernel.slots = reinterpret_cast<Floats*>(aligned);
-  make_room(kernel.near_peaks, "kibu::structured::near", kernel.workers * (peaks + 4));
+Inference::Inference(const Network& network, const std::vector<Factor>& factors, const ShotShare& shots,
+                     const MemoryBudget& memory, const Communicator& ranks)
+    : shots_(shots),
+      factors_(factors),
+      memory_(memory),
+      ranks_(ranks),
+      tree_(network, factors),
+      peaks_(factors, network.width()) {
+  const Index rows = shots.rows.size();
+  expect_.weigher.rows = shots.rows;
+  expect_.frequencies = shots.frequencies;
+  for (Vector* of_rows : {&expect_.weigher.network_logs, &expect_.weigher.base_logs, &expect_.weigher.scales,
+                          &expect_.results.logs, &expect_.results.base_shares, &expect_.results.owners})
+    *of_rows = uninitialized<Vector>("kibu::structured::rows", rows);
 }
 
-Expectations Inference::expect(const Mixture& mixture, const ShotShare& shots) {
-  const Index rows = shots.rows.size();
-  prepare(expect_, mixture, (rows + ShotKernel::slab - 1) / ShotKernel::slab, false);
-  expect_.rows = shots.rows;
-  expect_.columns = shots.columns;
-  expect_.frequencies = shots.frequencies;
-  make_room(expect_.sums, "kibu::structured::sums", expect_.workers * expect_.sum_count());
-  make_room(expect_.row_logs, "kibu::structured::logs", rows);
-  make_room(expect_.row_network_shares, "kibu::structured::shares", rows);
-  Kokkos::parallel_for("kibu::structured::expect", WorkerRange(0, expect_.workers).set_chunk_size(1),
-                       expect_);
-
-  std::vector<double> sums = sum_over_workers(expect_.sums, expect_.sum_count(), expect_.workers);
-  ranks_.sum(sums.data(), sums.size());
-  Expectations expected;
-  expected.log_likelihood = sums[0] / ExpectKernel::log_unit;
-  expected.network = sums[1];
-  for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak) {
-    expected.peaks.push_back(sums[2 + 3 * peak]);
-    expected.clouds.push_back(sums[3 + 3 * peak]);
-    expected.losses.push_back(16 * sums[4 + 3 * peak]);
+bool Inference::set_base(const Mixture& mixture) {
+  RowWeigher& weigher = expect_.weigher;
+  weigher.log_base_weight = std::log(mixture.base_weight);
+  weigher.laws = LawTables(mixture.laws, mixture.network.width());
+  std::vector<std::vector<int>> groups;
+  groups.reserve(mixture.laws.size());
+  std::vector<double> shares;
+  for (const LawFactor& law : mixture.laws) {
+    groups.push_back(law.group.bits);
+    shares.insert(shares.end(), law.shares.begin(), law.shares.end());
   }
-  expected.flips = peaks_.flip_weights(mixture, expected.clouds, &sums[expect_.peak_cell_sums()]);
-  expected.families = tree_.family_weights(&sums[expect_.tree_sums()]);
+  weigher.applies_laws = std::exchange(law_shares_, shares) != shares;
+  if (tables_ == mixture.network.ones && groups_ == groups) return true;
+
+  tables_ = mixture.network.ones;
+  groups_ = std::move(groups);
+  tree_.set_tables(mixture.network);
+  const Index windows = shots_.rows.size() * weigher.laws.size();
+  memory_.require(ranks_.max_of(static_cast<double>(windows)) * (law_window + 1) * sizeof(float),
+                  "the structured model's laws", "use fewer bits with --marginal");
+  weigher.windows.rows = shots_.rows.size();
+  weigher.windows.laws = weigher.laws.size();
+  make_room(weigher.windows.chances, "kibu::structured::windows", windows * law_window);
+  make_room(weigher.windows.firsts, "kibu::structured::windows", windows);
+  return false;
+}
+
+/// Numbers the peaks of the rows' lists as the mixture does, and has the next pass scan for those that are
+/// new.
+void Inference::set_peaks(const Mixture& mixture, bool needs_cloud_parts) {
+  RowWeigher& weigher = expect_.weigher;
+  weigher.unflipped_share = mixture.unflipped_share();
+  weigher.peaks = {};
+  if (mixture.peaks.empty()) return;
+
+  std::vector<int> present(scanned_.size(), -1);
+  std::vector<bool> is_new(mixture.peaks.size());
+  const StringIndex index(scanned_);
+  for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak) {
+    const std::optional<std::size_t> place = index.find(mixture.peaks, peak);
+    if (place) present[*place] = static_cast<int>(peak);
+    is_new[peak] = !place;
+  }
+  weigher.scans = std::count(is_new.begin(), is_new.end(), true) > 0;
+  if (weigher.scans) {
+    weigher.earlier_present = to_device("kibu::structured::present", present);
+    // The earlier lists may be another inference's too.
+    weigher.earlier_lists = std::exchange(
+        weigher.lists,
+        large_view<Ordinals>("kibu::structured::lists", shots_.rows.size() * RowWeigher::longest_list));
+    scanned_ = mixture.peaks;
+    present = first_bits(scanned_.size());
+  }
+  make_room(weigher.chances, "kibu::structured::chances", length(weigher.lists));
+
+  std::vector<double> clouds = mixture.has_clouds() ? mixture.flips : std::vector<double>();
+  clouds.push_back(mixture.cloud_share);
+  const auto was_evaluated = [](int now, int before) { return now < 0 || before >= 0; };
+  weigher.evaluates =
+      std::exchange(clouds_, clouds) != clouds || weigher.scans ||
+      (needs_cloud_parts && mixture.has_clouds()) ||
+      !std::equal(present.begin(), present.end(), evaluated_.begin(), evaluated_.end(), was_evaluated);
+  if (weigher.evaluates) evaluated_ = present;
+  if (std::exchange(present_, present) != present || weigher.evaluates) peaks_.set_mixture(mixture, is_new);
+  weigher.peaks = peaks_.kernel();
+  std::vector<double> logs = mixture.peak_weights;
+  for (double& weight : logs) weight = std::log(weight);
+  weigher.weights = to_device("kibu::structured::weights", mixture.peak_weights);
+  weigher.log_weights = to_device("kibu::structured::weights", logs);
+  weigher.present = to_device("kibu::structured::present", present);
+}
+
+void Inference::take_lists_of(const Inference& other) {
+  scanned_ = other.scanned_;
+  expect_.weigher.lists = other.expect_.weigher.lists;
+  evaluated_.clear();
+}
+
+Index Inference::workers_for(Index pieces, double bytes_each) const {
+  // Sized for the widest vectors, so that every rank comes to the same verdict.
+  memory_.require(2 * (bytes_each + static_cast<double>(cache_line_bytes * tree_.kernel().slots)),
+                  "the structured model", "lower --max-cells");
+  const double room = smaller(memory_.bytes() / 2, most_scratch_bytes) /
+                      (bytes_each + static_cast<double>(sizeof(Floats) * tree_.kernel().slots));
+  return larger<Index>(1, smaller(smaller<Index>(Space().concurrency(), pieces), static_cast<Index>(room)));
+}
+
+TreePass Inference::tree_pass(const BitColumns& columns, Index workers) {
+  const Index needed =
+      (workers * tree_.kernel().slots * Index{sizeof(Floats)} + 2 * cache_line_bytes) / Index{sizeof(double)};
+  if (length(slot_memory_) < needed) slot_memory_ = large_view<Vector>("kibu::structured::slots", needed);
+  double* aligned = slot_memory_.data() + (0 - reinterpret_cast<std::uintptr_t>(slot_memory_.data())) %
+                                              cache_line_bytes / sizeof(double);
+  return {tree_.kernel(), columns, workers, reinterpret_cast<Floats*>(aligned)};
+}
+
+Expectations Inference::pass(const Mixture& mixture, Fitting fitting, bool needs_cloud_parts) {
+  const Region region("kibu::structured::expect");
+  const bool needs_tree = !set_base(mixture) || fitting == Fitting::all;
+  set_peaks(mixture, needs_cloud_parts);
+  RowWeigher& weigher = expect_.weigher;
+  weigher.applies_laws = weigher.applies_laws || needs_tree;
+  expect_.weighs_all = fitting != Fitting::weights;
+  const SumLayout& layout =
+      expect_.layout = {static_cast<Index>(mixture.peaks.size()), mixture.has_clouds() ? peaks_.cells() : 0,
+                        length(weigher.laws.factors), needs_tree ? tree_.cells() : 0};
+  const Index workers = weigher.workers = workers_for(
+      (shots_.rows.size() + ExpectKernel::slab - 1) / ExpectKernel::slab,
+      static_cast<double>(sizeof(double) * layout.size + sizeof(NearPeak) * RowWeigher::longest_list));
+  make_room(weigher.near_peaks, "kibu::structured::near", workers * RowWeigher::longest_list);
+  make_room(expect_.sums, "kibu::structured::sums", workers * layout.size);
+  if (needs_tree) {
+    run_workers("kibu::structured::expect_network", workers,
+                NetworkExpectKernel{tree_pass(shots_.columns, workers), expect_});
+  } else {
+    run_workers("kibu::structured::expect", workers, expect_);
+  }
+  weigher.scans = weigher.applies_laws = false;
+
+  std::vector<double> sums = sum_over_workers(expect_.sums, layout.size, workers);
+  ranks_.sum(sums.data(), sums.size());
+  Expectations expected = expectations_from(mixture, sums);
+  if (fitting == Fitting::all) expected.families = tree_.family_weights(sums.data() + layout.tree_cells);
   return expected;
 }
 
-std::vector<double> Inference::of_all_rows(const Vector& own, const ShotShare& shots) const {
+Expectations Inference::expectations_from(const Mixture& mixture, const std::vector<double>& sums) const {
+  const SumLayout& layout = expect_.layout;
+  const auto part = [&](Index first, std::size_t count) {
+    return std::vector(sums.data() + first, sums.data() + first + count);
+  };
+  Expectations expected;
+  expected.log_likelihood = sums[SumLayout::log_likelihood] / SumLayout::log_unit;
+  expected.base = sums[SumLayout::base];
+  expected.unflipped = sums[SumLayout::unflipped];
+  expected.peaks = part(SumLayout::peaks, mixture.peaks.size());
+  expected.losses = part(layout.losses, mixture.peaks.size());
+  for (double& loss : expected.losses) loss /= SumLayout::log_unit;
+  if (!expect_.weighs_all) return expected;
+  if (mixture.has_clouds())
+    expected.flips = peaks_.flip_weights(mixture, part(layout.clouds, mixture.peaks.size()),
+                                         sums.data() + layout.cloud_cells);
+  Index first = layout.law_values;
+  for (const LawFactor& law : mixture.laws) {
+    expected.laws.push_back(part(first, law.shares.size()));
+    first += static_cast<Index>(law.shares.size());
+  }
+  return expected;
+}
+
+std::vector<double> Inference::of_all_rows(const Vector& own) const {
   const std::vector<double> values = to_host(own);
-  std::vector<double> all(shots.all_rows);
-  for (std::size_t k = 0; k < values.size(); ++k) all[shots.places[k]] = values[k];
+  std::vector<double> all(shots_.all_readings.size());
+  for (std::size_t k = 0; k < values.size(); ++k) all[shots_.places[k]] = values[k];
   ranks_.sum(all.data(), all.size());
   return all;
 }
 
 template <bool Likeliest>
-BitStrings Inference::draw_share(const Mixture& mixture, const BitStrings& readings,
-                                 const std::vector<Index>& starts, const std::vector<Index>& streams,
-                                 std::uint64_t seed) {
-  DrawKernel<Likeliest> kernel;
-  prepare(kernel, mixture, (static_cast<Index>(readings.size()) + shot_lanes - 1) / shot_lanes, Likeliest);
-  kernel.rows = PlainStrings(readings);
-  kernel.columns = columns_of(kernel.rows);
-  kernel.starts = to_device("kibu::structured::starts", starts);
-  kernel.streams = to_device("kibu::structured::streams", streams);
-  kernel.seed = seed;
-  kernel.links = uninitialized<Ordinals>("kibu::structured::links", kernel.workers * (readings.width() + 16));
-  kernel.drawn = large_view<Words>("kibu::structured::drawn", starts.back() * kernel.rows.stride);
-  Kokkos::parallel_for("kibu::structured::draw", WorkerRange(0, kernel.workers).set_chunk_size(1), kernel);
-  BitStrings drawn(readings.width(), starts.back());
-  if (!drawn.empty())
-    Kokkos::deep_copy(HostSpan<std::uint64_t>(drawn.words(0), kernel.drawn.extent(0)), kernel.drawn);
-  return drawn;
+void Inference::draw_runs(const Mixture& mixture, const Draws& draws, bool with_peaks) {
+  const RowWeigher& weigher = expect_.weigher;
+  if (with_peaks)
+    run_workers("kibu::structured::draw_peaks", weigher.workers, PeakDrawKernel<Likeliest>{weigher, draws});
+
+  const int width = mixture.network.width();
+  const LocalTables network = LocalTables::of(mixture.network);
+  const LocalTables response(factors_, width);
+  Index table = 0;
+  for (const LawFactor& law : mixture.laws)
+    table = larger(table, static_cast<Index>(law.group.bits.size() + 1) * law_window);
+  // A further cache line keeps the workers' items apart.
+  const Index inputs = width + cache_line_bytes / Index{sizeof(int)};
+  const Index workers = workers_for((draws.readings.size() + shot_lanes - 1) / shot_lanes,
+                                    static_cast<double>(sizeof(int) * inputs + sizeof(float) * table));
+  run_workers("kibu::structured::draw_base", workers,
+              BaseDrawKernel<Likeliest>{
+                  tree_pass(columns_of(draws.readings), workers), draws, weigher.laws, network, response,
+                  uninitialized<Ordinals>("kibu::structured::inputs", workers * inputs),
+                  uninitialized<Kokkos::View<float*, Space>>("kibu::structured::tables", workers * table)});
+  if (Likeliest) return;
+  Kokkos::parallel_for("kibu::structured::undo_flips",
+                       DynamicRange(0, draws.readings.size()).set_chunk_size(draws_in_run),
+                       UndoKernel{draws, weigher.laws, network, response, weigher.peaks.peaks,
+                                  to_device("kibu::structured::flips", mixture.flips)});
 }
 
-BitStrings Inference::draw(const Mixture& mixture, const BitStrings& readings,
-                           const std::vector<Index>& counts, std::uint64_t seed, bool likeliest) {
-  const Index total = std::accumulate(counts.begin(), counts.end(), Index{0});
-  memory_.require(static_cast<double>(total) * (24.0 * static_cast<double>(readings.stride()) + 32),
-                  "drawing " + std::to_string(total) + " strings", "lower --draws, or correct fewer shots");
-  // A rank takes the rows that begin in its part of the draws.
-  BitStrings rows(readings.width());
+BitStrings Inference::draw(const Mixture& mixture, const std::vector<Index>& counts, std::uint64_t seed,
+                           DrawKind kind) {
+  const Region region("kibu::structured::draw");
+  pass(mixture, Fitting::weights, kind != DrawKind::base_only);
+  std::vector<Index> firsts(counts.size() + 1);
+  std::partial_sum(counts.begin(), counts.end(), firsts.begin() + 1);
+  const BitStrings& readings = shots_.all_readings;
+  // Each draw is on the device, on the host and in a list of the distinct ones.
+  memory_.require(static_cast<double>(firsts.back()) * (24.0 * static_cast<double>(readings.stride()) + 32),
+                  "drawing " + std::to_string(firsts.back()) + " strings",
+                  "lower --draws, or correct fewer shots");
+
+  BitStrings of_runs(readings.width());
+  std::vector<int> rows;
   std::vector<Index> starts{0};
   std::vector<Index> streams;
-  Index first = 0;
-  for (std::size_t i = 0; i < counts.size(); ++i) {
-    for (const Index end = first + counts[i]; first < end; first = smaller(first + draws_in_row, end)) {
-      if (first * ranks_.size() / total != ranks_.rank()) continue;
-      rows.append(readings, i);
-      starts.push_back(starts.back() + smaller(draws_in_row, end - first));
+  for (std::size_t row = 0; row < shots_.places.size(); ++row) {
+    const int place = shots_.places[row];
+    for (Index first = firsts[place]; first < firsts[place + 1]; first += draws_in_run) {
+      of_runs.append(readings, place);
+      rows.push_back(static_cast<int>(row));
+      starts.push_back(starts.back() + smaller(draws_in_run, firsts[place + 1] - first));
       streams.push_back(first);
     }
   }
-  BitStrings own = likeliest ? draw_share<true>(mixture, rows, starts, streams, seed)
-                             : draw_share<false>(mixture, rows, starts, streams, seed);
-  return ranks_.size() == 1 ? own : from_all_ranks(ranks_, {std::move(own), {}}).strings;
+  BitStrings own(readings.width(), starts.back());
+  if (!own.empty()) {
+    const auto stride = static_cast<Index>(readings.stride());
+    const Draws draws{PlainStrings::borrowing(of_runs),
+                      to_device("kibu::structured::rows", rows),
+                      to_device("kibu::structured::starts", starts),
+                      to_device("kibu::structured::streams", streams),
+                      seed,
+                      uninitialized<Ordinals>("kibu::structured::origins", starts.back()),
+                      Words("kibu::structured::drawn", starts.back() * stride),
+                      uninitialized<Words>("kibu::structured::spare", rows.size() * stride)};
+    Kokkos::deep_copy(draws.origins, int{Draws::from_base});
+    const bool with_peaks = kind != DrawKind::base_only && !mixture.peaks.empty();
+    kind == DrawKind::likeliest ? draw_runs<true>(mixture, draws, with_peaks)
+                                : draw_runs<false>(mixture, draws, with_peaks);
+    Kokkos::deep_copy(HostSpan<std::uint64_t>(own.words(0), draws.strings.extent(0)), draws.strings);
+  }
+  if (ranks_.size() == 1) return own;
+
+  BitStrings all(readings.width(), firsts.back());
+  for (int rank = 0; rank < ranks_.size(); ++rank) {
+    const BitStrings theirs = from_rank(ranks_, rank, own);
+    for (std::size_t row = 0, next = 0; row < counts.size(); ++row) {
+      if (static_cast<int>(rank_of_row(row, ranks_)) != rank) continue;
+      std::copy(theirs.words(next), theirs.words(next + counts[row]), all.words(firsts[row]));
+      next += counts[row];
+    }
+  }
+  return all;
 }
 
 }  // namespace kibu::solver

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "solver/device/memory.hpp"
-#include "solver/structured/shot_kernel.hpp"
+#include "solver/structured/draw_kernels.hpp"
 
 namespace kibu::solver {
 
@@ -9,7 +9,7 @@ namespace kibu::solver {
 struct ShotShare {
   ShotShare(const Distribution& frequencies, const Communicator& ranks);
 
-  std::size_t all_rows;
+  BitStrings all_readings;
   /// Where each of its rows stands among all.
   std::vector<int> places;
   PlainStrings rows;
@@ -17,39 +17,71 @@ struct ShotShare {
   Vector frequencies;
 };
 
-/// The posteriors of readings under mixtures that share one network's links. All ranks make each call, and
+/// The parameters whose expectations an E step finds. What depends only on the others is kept from the last
+/// one.
+enum class Fitting { weights, all_but_tables, all };
+
+enum class DrawKind { posterior, likeliest, base_only };
+
+/// The posteriors of some shots under mixtures that share one network's edges. All ranks make each call, and
 /// get the same answer.
 class Inference {
  public:
-  Inference(const Network& network, const std::vector<Factor>& factors, const MemoryBudget& memory,
-            const Communicator& ranks);
+  /// The shots must outlive it.
+  Inference(const Network& network, const std::vector<Factor>& factors, const ShotShare& shots,
+            const MemoryBudget& memory, const Communicator& ranks);
 
-  double table_cells() const { return static_cast<double>(tree_.cells()); }
+  const JunctionTree& tree() const { return tree_; }
+  const Communicator& ranks() const { return ranks_; }
 
-  Expectations expect(const Mixture& mixture, const ShotShare& shots);
-  /// For each row of the last `expect`: its log-likelihood, and the network's part in its posterior.
-  std::vector<double> row_logs(const ShotShare& shots) const { return of_all_rows(expect_.row_logs, shots); }
-  std::vector<double> network_shares(const ShotShare& shots) const {
-    return of_all_rows(expect_.row_network_shares, shots);
+  /// The rows keep their lists of near peaks until a mixture brings a new peak.
+  Expectations expect(const Mixture& mixture, Fitting fitting) {
+    return pass(mixture, fitting, fitting != Fitting::weights);
   }
+  /// Starts from the lists of another inference on the same shots.
+  void take_lists_of(const Inference& other);
+
+  /// For each row of the last `expect`: its log-likelihood, the base's part in its posterior, and one more
+  /// than the peak that has most of it, or 0.
+  std::vector<double> row_logs() const { return of_all_rows(expect_.results.logs); }
+  std::vector<double> base_shares() const { return of_all_rows(expect_.results.base_shares); }
+  std::vector<double> owners() const { return of_all_rows(expect_.results.owners); }
+  /// Those of this rank's rows.
+  const CountWindows& windows() const { return expect_.weigher.windows; }
 
   /// `counts[i]` sources of each reading i in turn.
-  BitStrings draw(const Mixture& mixture, const BitStrings& readings, const std::vector<Index>& counts,
-                  std::uint64_t seed, bool likeliest = false);
+  BitStrings draw(const Mixture& mixture, const std::vector<Index>& counts, std::uint64_t seed,
+                  DrawKind kind = DrawKind::posterior);
 
  private:
-  void prepare(ShotKernel& kernel, const Mixture& mixture, Index pieces, bool likeliest);
-  std::vector<double> of_all_rows(const Vector& own, const ShotShare& shots) const;
+  Expectations pass(const Mixture& mixture, Fitting fitting, bool needs_cloud_parts);
+  /// Returns whether the rows' likelihoods under the network are still those of the last pass.
+  bool set_base(const Mixture& mixture);
+  void set_peaks(const Mixture& mixture, bool needs_cloud_parts);
+  Index workers_for(Index pieces, double bytes_each) const;
+  TreePass tree_pass(const BitColumns& columns, Index workers);
+  Expectations expectations_from(const Mixture& mixture, const std::vector<double>& sums) const;
+  std::vector<double> of_all_rows(const Vector& own) const;
   template <bool Likeliest>
-  BitStrings draw_share(const Mixture& mixture, const BitStrings& readings, const std::vector<Index>& starts,
-                        const std::vector<Index>& streams, std::uint64_t seed);
+  void draw_runs(const Mixture& mixture, const Draws& draws, bool with_peaks);
 
-  JunctionTree tree_;
-  PeakTables peaks_;
+  const ShotShare& shots_;
+  const std::vector<Factor>& factors_;
   const MemoryBudget& memory_;
   const Communicator& ranks_;
+  JunctionTree tree_;
+  PeakTables peaks_;
   Vector slot_memory_;
   ExpectKernel expect_;
+  /// What the rows' likelihoods, windows and lists were made for.
+  std::vector<double> tables_;
+  std::vector<std::vector<int>> groups_;
+  std::vector<double> law_shares_;
+  std::vector<double> clouds_;
+  BitStrings scanned_;
+  /// The numbers of the scanned peaks in the last mixture, and in that whose chances the rows have stored.
+  std::vector<int> present_;
+  std::vector<int> evaluated_;
 };
 
 }  // namespace kibu::solver

@@ -1,6 +1,7 @@
 #include "solver/structured/junction_tree.hpp"
 
 #include <algorithm>
+#include <complex>
 #include <map>
 
 #include "solver/structured/affordable_links.hpp"
@@ -54,7 +55,10 @@ JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& wh
     scopes[turn] = {network.order[turn]};
     for (const int later : elimination.separator(turn)) scopes[turn].push_back(network.order[later]);
     const int states = 1 << elimination.separator(turn).size();
-    steps[turn] = {network.order[turn], states, kernel_.all_states, -1, 0, 0, 0, 0, parents[turn], 0};
+    steps[turn].bit = network.order[turn];
+    steps[turn].states = states;
+    steps[turn].first_state = kernel_.all_states;
+    steps[turn].parent = parents[turn];
     kernel_.all_states += states;
     if (parents[turn] < 0) continue;
     steps[turn].input_of_parent = static_cast<int>(inputs[parents[turn]].size());
@@ -83,18 +87,18 @@ JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& wh
   }
 
   std::vector<int> children;
-  std::vector<int> links;
+  std::vector<int> input_slots;
   for (int turn = 0; turn < width; ++turn) {
     TreeStep& step = steps[turn];
     step.children = static_cast<int>(children_of[turn].size());
     step.inputs = static_cast<int>(inputs[turn].size());
     step.first_child = static_cast<int>(children.size());
-    step.first_link = static_cast<int>(links.size());
+    step.first_input_slot = static_cast<int>(input_slots.size());
     children.insert(children.end(), children_of[turn].begin(), children_of[turn].end());
     for (int state = 0; state < step.states; ++state) {
       for (const Message& input : inputs[turn]) {
         for (const int cell : {2 * state, 2 * state + 1})
-          links.push_back(input.slot + static_cast<int>(value_among(cell, scopes[turn], input.bits)));
+          input_slots.push_back(input.slot + static_cast<int>(value_among(cell, scopes[turn], input.bits)));
       }
     }
   }
@@ -112,16 +116,62 @@ JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& wh
   kernel_.read_bits = to_device("kibu::tree::read_bits", read_bits);
   kernel_.evidence_tables = to_device("kibu::tree::evidence_tables", tables);
   kernel_.children = to_device("kibu::tree::children", children);
-  kernel_.links = to_device("kibu::tree::links", links);
+  kernel_.input_slots = to_device("kibu::tree::input_slots", input_slots);
+  steps_ = std::move(steps);
+  input_slots_ = std::move(input_slots);
+}
+
+std::vector<double> JunctionTree::potentials_of(const Network& network) const {
+  std::vector<double> potentials(cells(), 1);
+  for (const auto& [cell, entry] : entries_) {
+    const double one = network.ones[entry / 2];
+    potentials[cell] *= entry % 2 == 1 ? one : 1 - one;
+  }
+  return potentials;
 }
 
 void JunctionTree::set_tables(const Network& network) {
-  std::vector<float> potentials(cells(), 1);
-  for (const auto& [cell, entry] : entries_) {
-    const double one = network.ones[entry / 2];
-    potentials[cell] *= static_cast<float>(entry % 2 == 1 ? one : 1 - one);
+  const std::vector<double> potentials = potentials_of(network);
+  kernel_.potentials =
+      to_device("kibu::tree::potentials", std::vector<float>(potentials.begin(), potentials.end()));
+}
+
+/// The mean of z^(number of ones) at the roots of unity z, and its discrete Fourier transform.
+std::vector<double> JunctionTree::shares_of(const Network& network, const BitGroup& group) const {
+  // The transform's rounding errors are far below this.
+  constexpr double smallest_share = 1e-12;
+  const std::vector<double> potentials = potentials_of(network);
+  std::vector<bool> counts(steps_.size());
+  for (const int bit : group.bits) counts[bit] = true;
+  const std::size_t values = group.is_parity ? 2 : group.bits.size() + 1;
+  const auto root = [&](std::size_t k) {
+    return std::polar(1.0, 2 * M_PI * static_cast<double>(k % values) / static_cast<double>(values));
+  };
+
+  std::vector<double> shares(values, 1 / static_cast<double>(values));
+  std::vector<std::complex<double>> messages(kernel_.all_states);
+  for (std::size_t k = 1; 2 * k <= values; ++k) {
+    const std::complex<double> z = root(k);
+    for (const TreeStep& step : steps_) {
+      const int* input_slot = input_slots_.data() + step.first_input_slot;
+      for (int state = step.first_state; state < step.first_state + step.states;
+           ++state, input_slot += 2 * step.inputs) {
+        std::complex<double> zero = potentials[2 * state];
+        std::complex<double> one = potentials[2 * state + 1] * (counts[step.bit] ? z : 1);
+        for (int child = 0; child < step.children; ++child) {
+          zero *= messages[input_slot[2 * child]];
+          one *= messages[input_slot[2 * child + 1]];
+        }
+        messages[state] = zero + one;
+      }
+    }
+    // Each root stands for its conjugate too.
+    const double weight = (2 * k == values ? 1.0 : 2.0) / static_cast<double>(values);
+    for (std::size_t value = 0; value < values; ++value)
+      shares[value] += weight * (messages.back() * std::conj(root(k * value))).real();
   }
-  kernel_.potentials = to_device("kibu::tree::potentials", potentials);
+  for (double& share : shares) share = std::max(share, smallest_share);
+  return shares;
 }
 
 std::vector<double> JunctionTree::family_weights(const double* cell_weights) const {

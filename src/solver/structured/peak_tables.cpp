@@ -8,6 +8,9 @@ namespace {
 /// Far below any likelihood that counts, yet small enough to cancel in a difference.
 double bounded_log(double value) { return value > 0 ? std::log(value) : -2e4; }
 
+/// Keeps the bound finite where a bit is never misread.
+constexpr double dearest_bit = 30;
+
 }  // namespace
 
 PeakTables::PeakTables(std::vector<Factor> factors, int width) : factors_(std::move(factors)), width_(width) {
@@ -52,14 +55,11 @@ PeakTables::PeakTables(std::vector<Factor> factors, int width) : factors_(std::m
   kernel_.reader_starts = to_device("kibu::peaks::reader_starts", starts);
 }
 
-std::vector<PeakLogs> PeakTables::logs_of_cells(const Factor& factor, const Mixture& mixture,
-                                                bool likeliest) const {
+std::vector<PeakLogs> PeakTables::logs_of_cells(const Factor& factor, const Mixture& mixture) const {
   std::vector<double> cloud = factor.table;
   for (int k = 0; k < factor.own; ++k) {
-    const double flip = mixture.flips[factor.prepared[k]];
-    const auto mixed = [&](double same, double other) {
-      return likeliest ? std::max((1 - flip) * same, flip * other) : (1 - flip) * same + flip * other;
-    };
+    const double flip = mixture.has_clouds() ? mixture.flips[factor.prepared[k]] : 0;
+    const auto mixed = [&](double same, double other) { return (1 - flip) * same + flip * other; };
     for (std::size_t cell = 0, step = std::size_t{1} << k; cell < cloud.size();
          cell = (cell + step + 1) & ~step) {
       const double low = cloud[cell];
@@ -73,16 +73,17 @@ std::vector<PeakLogs> PeakTables::logs_of_cells(const Factor& factor, const Mixt
   return logs;
 }
 
-void PeakTables::bound_changes(const std::vector<PeakLogs>& changes) {
-  std::vector<std::uint64_t> masks(2 * kernel_.peaks.stride);
-  kernel_.slack = 0;
+void PeakTables::bound_changes(const std::vector<PeakLogs>& bases, const std::vector<double>& weights,
+                               const std::vector<PeakLogs>& changes) {
+  std::vector<double> costs(width_);
+  double slack = 0;
   for (std::size_t number = 0; number < factors_.size(); ++number) {
     const Factor& factor = factors_[number];
     double cost = HUGE_VAL;
     double most = 0;
     for (std::size_t cell = 0; cell < factor.table.size(); ++cell) {
       // A linked neighbour's misreading makes an error cheaper, but too rarely to matter at the margin of
-      // `negligible`.
+      // a row's list of peaks.
       const std::size_t unfaithful = faithful_[number][cell % factor.columns()] ^ (cell / factor.columns());
       if (unfaithful >> factor.own != 0) continue;
       const PeakLogs& change = changes[places_[number].first_cell + cell];
@@ -90,30 +91,40 @@ void PeakTables::bound_changes(const std::vector<PeakLogs>& changes) {
       most = std::max({most, change.peak, change.cloud});
       if (differing > 0) cost = std::min(cost, -std::max(change.peak, change.cloud) / differing);
     }
-    kernel_.slack += most;
-    for (int k = 0; k < factor.own; ++k) {
-      const int bit = factor.read[k];
-      if (cost >= PeakKernel::cheap_cost) masks[2 * (bit / 64)] |= std::uint64_t{1} << (bit % 64);
-      if (cost >= PeakKernel::cheap_cost + PeakKernel::dear_cost)
-        masks[2 * (bit / 64) + 1] |= std::uint64_t{1} << (bit % 64);
-    }
+    slack += most;
+    for (int k = 0; k < factor.own; ++k) costs[factor.read[k]] = std::clamp(cost, 0.0, dearest_bit);
   }
+  // All but the worst sixth of the bits cost the first level, and half of them the second.
+  std::vector<double> sorted = costs;
+  std::sort(sorted.begin(), sorted.end());
+  const double cheap = sorted[sorted.size() / 6];
+  const double dear = sorted[sorted.size() / 2];
+  std::vector<std::uint64_t> masks(2 * kernel_.peaks.stride);
+  for (int bit = 0; bit < width_; ++bit) {
+    if (costs[bit] >= cheap) masks[2 * (bit / 64)] |= std::uint64_t{1} << (bit % 64);
+    if (costs[bit] >= dear) masks[2 * (bit / 64) + 1] |= std::uint64_t{1} << (bit % 64);
+  }
+  std::vector<float> ceilings(bases.size());
+  for (std::size_t peak = 0; peak < bases.size(); ++peak)
+    ceilings[peak] =
+        static_cast<float>(std::max(bases[peak].peak, bases[peak].cloud) + std::log(weights[peak]) + slack);
+  kernel_.cheap_cost = static_cast<float>(cheap);
+  kernel_.dear_cost = static_cast<float>(dear - cheap);
   kernel_.masks = to_device("kibu::peaks::masks", masks);
+  kernel_.ceilings = to_device("kibu::peaks::ceilings", ceilings);
 }
 
-void PeakTables::set_mixture(const Mixture& mixture, bool likeliest) {
+void PeakTables::set_mixture(const Mixture& mixture, const std::vector<bool>& sought) {
   kernel_.peaks = PlainStrings(mixture.peaks);
+  kernel_.cloud_share = mixture.has_clouds() ? mixture.cloud_share : 0;
+  kernel_.ceilings = {};
   if (mixture.peaks.empty()) return;
   std::vector<PeakLogs> bases(mixture.peaks.size());
-  const std::vector<double> whole = likeliest ? mixture.logs_at(mixture.peaks) : std::vector<double>();
-  for (std::size_t peak = 0; peak < bases.size(); ++peak)
-    bases[peak] = {likeliest ? whole[peak] : bounded_log(mixture.peak_weights[peak]),
-                   bounded_log(mixture.cloud_weights[peak])};
   std::vector<PeakLogs> changes;
   std::vector<int> faithful_cells(length(kernel_.readers) > 0 ? bases.size() * factors_.size() : 0);
   for (std::size_t number = 0; number < factors_.size(); ++number) {
     const Factor& factor = factors_[number];
-    const std::vector<PeakLogs> logs = logs_of_cells(factor, mixture, likeliest);
+    const std::vector<PeakLogs> logs = logs_of_cells(factor, mixture);
     const auto faithful = [&](std::size_t state) {
       return logs[faithful_[number][state] * factor.columns() + state];
     };
@@ -140,7 +151,9 @@ void PeakTables::set_mixture(const Mixture& mixture, bool likeliest) {
   kernel_.faithful_cells = to_device("kibu::peaks::faithful", faithful_cells);
   kernel_.changes = to_device("kibu::peaks::changes", changes);
   kernel_.patterns = to_device("kibu::peaks::patterns", patterns_);
-  bound_changes(changes);
+  std::vector<double> weights = mixture.peak_weights;
+  for (std::size_t peak = 0; peak < weights.size(); ++peak) weights[peak] = sought[peak] ? weights[peak] : 0;
+  bound_changes(bases, weights, changes);
 }
 
 std::vector<double> PeakTables::flip_weights(const Mixture& mixture, const std::vector<double>& clouds,

@@ -38,18 +38,17 @@ struct PeakReader {
 };
 
 struct PeakKernel {
-  /// Differing in a bit of the first mask costs a logarithm at least this, and in one of the second this
-  /// more.
-  static constexpr double cheap_cost = 0.7;
-  static constexpr double dear_cost = 2.3;
-
   PlainStrings peaks;
-  /// With the weights, for a reading that equals the peak; and what each cell changes in that.
+  /// For a reading that equals the peak; and what each cell changes in that.
   Kokkos::View<PeakLogs*, Space> bases;
   Kokkos::View<PeakLogs*, Space> changes;
+  double cloud_share = 0;
+  /// For `next_within_reach`: each peak's best case, and two masks for each word, with what differing in a
+  /// bit of each costs at least.
+  Kokkos::View<float*, Space> ceilings;
   Words masks;
-  /// The most that bits outside the masks can add.
-  double slack = 0;
+  float cheap_cost = 0;
+  float dear_cost = 0;
 
   Kokkos::View<PeakFactor*, Space> factors;
   Ordinals bits;
@@ -63,15 +62,25 @@ struct PeakKernel {
   /// `[peak][factor]`: the cell for a reading that equals the peak.
   Ordinals faithful_cells;
 
-  KOKKOS_FORCEINLINE_FUNCTION double upper_bound(const std::uint64_t* reading, Index peak) const {
-    int cheap = 0;
-    int dear = 0;
-    for (Index word = 0; word < peaks.stride; ++word) {
-      const std::uint64_t differing = reading[word] ^ peaks.at(peak)[word];
-      cheap += bit_count(differing & masks(2 * word));
-      dear += bit_count(differing & masks(2 * word + 1));
+  /// The first peak from `peak` on whose logarithm could reach the floor, or the number of peaks.
+  KOKKOS_FORCEINLINE_FUNCTION Index next_within_reach(const std::uint64_t* reading, Index peak,
+                                                      float floor) const {
+    const Index count = length(ceilings);
+    const float* ceiling = ceilings.data();
+    const std::uint64_t* mask = masks.data();
+    const auto cost_of = [&](std::uint64_t differing, Index word) {
+      return cheap_cost * static_cast<float>(bit_count(differing & mask[2 * word])) +
+             dear_cost * static_cast<float>(bit_count(differing & mask[2 * word + 1]));
+    };
+    const std::uint64_t* centre = peaks.at(peak);
+    for (; peak < count; ++peak, centre += peaks.stride) {
+      if (ceiling[peak] < floor) continue;
+      float bound = ceiling[peak] - cost_of(reading[0] ^ centre[0], 0);
+      for (Index word = 1; word < peaks.stride && bound >= floor; ++word)
+        bound -= cost_of(reading[word] ^ centre[word], word);
+      if (bound >= floor) break;
     }
-    return larger(bases(peak).peak, bases(peak).cloud) + slack - cheap_cost * cheap - dear_cost * dear;
+    return peak;
   }
 
   /// Visits the cell of each factor whose reading is not the peak's own.
@@ -150,16 +159,16 @@ class PeakTables {
 
   const PeakKernel& kernel() const { return kernel_; }
   Index cells() const { return length(kernel_.tables); }
-  /// With `likeliest`, a cloud counts for its best source alone, and a peak for all that the mixture gives
-  /// it.
-  void set_mixture(const Mixture& mixture, bool likeliest);
+  /// `next_within_reach` finds only the peaks that are sought.
+  void set_mixture(const Mixture& mixture, const std::vector<bool>& sought);
   /// The weight of each bit's flips, from that of each cloud and of the changed cells.
   std::vector<double> flip_weights(const Mixture& mixture, const std::vector<double>& clouds,
                                    const double* cell_weights) const;
 
  private:
-  std::vector<PeakLogs> logs_of_cells(const Factor& factor, const Mixture& mixture, bool likeliest) const;
-  void bound_changes(const std::vector<PeakLogs>& changes);
+  std::vector<PeakLogs> logs_of_cells(const Factor& factor, const Mixture& mixture) const;
+  void bound_changes(const std::vector<PeakLogs>& bases, const std::vector<double>& weights,
+                     const std::vector<PeakLogs>& changes);
 
   std::vector<Factor> factors_;
   std::vector<PeakFactor> places_;

@@ -1,3 +1,14 @@
+// A greedy search for the model with the shortest description of the shots. It starts from a network alone,
+// and proposes changes in rounds:
+//
+//   add peaks      strings that the model underrates
+//   hand to peaks  the base's frequent strings, which its tables may only be imitating
+//   learn the base its edges and laws, from the shots that are left to it and one copy of each peak
+//   switch clouds  on or off
+//   simplify       the network without edges, which may only imitate the laws; a law without exceptions
+//
+// Each proposal is fitted, loses the peaks that do not pay for themselves, and is kept if the description is
+// shorter than before.
 #include "solver/structured/search.hpp"
 
 #include <algorithm>
@@ -7,263 +18,421 @@
 #include "ranks/all_ranks.hpp"
 #include "solver/structured/affordable_links.hpp"
 #include "solver/structured/candidates.hpp"
+#include "solver/structured/description_length.hpp"
+#include "solver/structured/law_search.hpp"
 #include "solver/structured/learning.hpp"
+#include "solver/structured/long_parities.hpp"
 
 namespace kibu::solver {
 namespace {
 
-/// The frequencies of about so many of the shots, spread evenly.
-Distribution thinned(const Distribution& weights, double shots) {
-  const std::vector<Index> copies = allotted(weights.values, shots);
-  return without_zeros({weights.strings, normalised({copies.begin(), copies.end()})});
-}
+// These bound the effort. None of them decides what a model is worth.
+
+/// A round adds up to this many peaks, or three for each that there is. The heavy ones then come first, and
+/// explain their own misreadings before those are taken for peaks.
+constexpr std::size_t first_new_peaks = 256;
+constexpr std::size_t growth = 3;
+constexpr int most_rounds = 12;
+/// In nats for each shot and bit: a fit ends when a pass gains less, and the search when a round does.
+constexpr double fit_tolerance = 1e-5;
+constexpr double round_tolerance = 1e-4;
+/// Passes between two looks at the description length, and the most looks for one proposal.
+constexpr int passes_between_looks = 2;
+constexpr int most_looks = 8;
+/// A proposal is given up if it trails by more than so many looks would gain at the present pace.
+constexpr double patience = 3;
+/// The base is learnt again once it has lost this part of its shots.
+constexpr double outdated_share = 0.4;
+/// Strings are handed to peaks if each has this part of the base's shots, and together they have half.
+constexpr double frequent_share = 1.0 / 2000;
+constexpr double fewest_frequent_shots = 4;
+/// A leading string has this part of the shots. Its peak starts with a part of those, and the base keeps the
+/// rest.
+constexpr double leading_share = 0.001;
+constexpr double fewest_leading_shots = 20;
+constexpr std::size_t most_leading = 64;
+constexpr double freed_share = 0.3;
+/// More draws would show no further edge.
+constexpr double most_draws = 1 << 20;
+/// Two peaks that differ in so few bits may stand for the same shots, and then only one may go at a time.
+constexpr int rival_distance = 2;
 
 /// Takes each bit's own readout out of its table. EM would need many passes for that where a bit is read
 /// badly.
 void undo_own_readout(Network& network, const std::vector<Factor>& factors) {
+  // A chance stays this part of its way from 0 or 1, counting at most `far_from_certain`, so that EM can move
+  // it.
+  constexpr double kept_way = 0.4;
+  constexpr double far_from_certain = 0.1;
+  constexpr double least_contrast = 0.02;
   for (const Factor& factor : factors) {
     if (factor.own > 1) continue;
     const double up = factor.at(1, 0);
     const double contrast = factor.at(1, 1) - up;
     for (int row = network.starts[factor.read[0]]; row < network.starts[factor.read[0] + 1]; ++row) {
       double& one = network.ones[row];
-      const double margin = std::max(std::min({one, 1 - one, 0.1}) * 0.4, smallest_chance);
-      one = std::abs(contrast) < 0.02 ? 0.5 : std::clamp((one - up) / contrast, margin, 1 - margin);
+      const double margin = std::max(std::min({one, 1 - one, far_from_certain}) * kept_way, smallest_chance);
+      one = std::abs(contrast) < least_contrast ? 0.5 : std::clamp((one - up) / contrast, margin, 1 - margin);
     }
   }
+}
+
+Network network_for(const Setting& setting, const Distribution& counts, bool are_readings) {
+  std::vector<double> contrasts(counts.width(), 1);
+  for (const Factor& factor : setting.factors) {
+    if (are_readings && factor.own == 1) contrasts[factor.read[0]] = factor.at(1, 1) - factor.at(1, 0);
+  }
+  Cliques required;
+  for (const Factor& factor : without_idle_bits(setting.factors)) required.push_back(factor.prepared);
+  return learn_network({counts.strings, normalised(counts.values)}, kibu::total_of(counts.values), required,
+                       setting.problem.structure.max_cells, setting.ranks, setting.monitor, contrasts);
+}
+
+int distance_between(const BitStrings& strings, std::size_t a, std::size_t b) {
+  int distance = 0;
+  for (std::size_t word = 0; word < strings.stride(); ++word)
+    distance += bit_count(strings.words(a)[word] ^ strings.words(b)[word]);
+  return distance;
+}
+
+/// The weights of the peaks, with 0 for those that should go.
+std::vector<double> weights_of_paying_peaks(const Fit& fit, double shots) {
+  const std::vector<double> evidence = evidence_for_peaks(fit, shots);
+  std::vector<int> order = first_bits(evidence.size());
+  std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return evidence[a] < evidence[b]; });
+  std::vector<double> weights = fit.mixture.peak_weights;
+  std::vector<int> dropped;
+  for (const int peak : order) {
+    const auto is_rival = [&](int other) {
+      return distance_between(fit.mixture.peaks, peak, other) <= rival_distance;
+    };
+    if (fit.expected.peaks[peak] * shots < fewest_peak_shots) {
+      weights[peak] = 0;
+    } else if (evidence[peak] < 0 && std::none_of(dropped.begin(), dropped.end(), is_rival)) {
+      weights[peak] = 0;
+      dropped.push_back(peak);
+    }
+  }
+  return weights;
 }
 
 class Search {
  public:
   Search(const Setting& setting, const Distribution& frequencies)
       : setting_(setting),
-        all_(frequencies),
-        shots_(all_.size() > sampled_shots ? sampled_shots : setting.problem.shots),
-        sample_(all_.size() > sampled_shots ? thinned(all_, shots_) : all_),
-        share_(sample_, setting.ranks) {}
+        frequencies_(frequencies),
+        shots_(setting.problem.shots),
+        width_(frequencies.width()),
+        share_(frequencies, setting.ranks),
+        groups_(likely_groups(setting, frequencies)) {}
 
-  Mixture run(const std::optional<Network>& learnt) {
-    Mixture start;
-    start.network = learnt ? *learnt : learn(all_, setting_.problem.shots);
-    if (learnt) undo_own_readout(start.network, setting_.factors);
-    start.peaks = BitStrings(all_.width());
-    start.flips.assign(all_.width(), std::min(0.02, 0.5 / all_.width()));
-    inference_.emplace(setting_.inference_for(start.network));
-    fit_ = refit(*inference_, std::move(start));
-    for (int round = 0; round < 8; ++round) {
-      const double before = score(fit_);
-      const std::size_t peaks_before = fit_.mixture.peaks.size();
-      if (!add_peaks(round)) break;
-      if (fit_.mixture.network_weight < 0.6 * weight_when_learnt_) learn_again();
-      if (score(fit_) < before + 0.02 && fit_.mixture.peaks.size() < peaks_before + 8) break;
+  FoundModel run(const std::optional<Network>& learnt) {
+    Distribution counts = frequencies_;
+    for (double& value : counts.values) value *= shots_;
+    Mixture start{learnt ? *learnt : network_for(setting_, counts, true),
+                  {},
+                  1,
+                  BitStrings(width_),
+                  {},
+                  0,
+                  std::vector(width_, smallest_chance)};
+    undo_own_readout(start.network, setting_.factors);
+    consider(fitted(new_model(std::move(start))));
+    if (Model model = best_; add_laws(model.fit.mixture, counts)) consider(fitted(std::move(model)));
+    // Links have shaped the order of a network that was learnt with them.
+    keeps_edges_ = learnt.has_value();
+    drop_edges();
+    if (best_.fit.mixture.laws.empty() && !keeps_edges_) learn_base();
+
+    for (int round = 0; round < most_rounds; ++round) {
+      const double before = best_.length;
+      const double base_before = best_.fit.mixture.base_weight;
+      add_peaks(round);
+      if (round == 0) hand_to_peaks();
+      const Mixture& mixture = best_.fit.mixture;
+      // Clouds are tried whenever the peaks' shots have doubled.
+      if (!mixture.has_clouds() && setting_.ranks.max_of(2 * base_before - mixture.base_weight) > 1)
+        switch_clouds();
+      if (is_outdated(mixture)) learn_base();
+      if (best_.length > before - round_tolerance * shots_ * width_) break;
     }
-    if (kibu::total_of(fit_.mixture.cloud_weights) > 0.05) balance_clouds();
-    try_bare_peaks();
-    return fit_.mixture;
+    switch_clouds();
+    for (std::size_t law = 0; law < best_.fit.mixture.laws.size(); ++law) make_exact(law);
+    free_leading_strings();
+    return {best_.fit.mixture, strong_parities_};
   }
 
  private:
-  static constexpr std::size_t sampled_shots = 32768;
-  /// With less weight than this in the network, the peaks are more than a refinement.
-  static constexpr double peaked_below = 0.9;
+  struct Model {
+    Fit fit;
+    /// Shared by all models with the same edges.
+    std::shared_ptr<Inference> inference;
+    double length = HUGE_VAL;
+  };
 
-  Network learn(const Distribution& frequencies, double shots) const {
-    Cliques required;
-    for (const Factor& factor : without_idle_bits(setting_.factors)) required.push_back(factor.prepared);
-    Network network = learn_network(frequencies, shots, required, setting_.problem.structure.max_cells,
-                                    setting_.ranks, setting_.monitor);
-    undo_own_readout(network, setting_.factors);
-    return network;
+  Model new_model(Mixture mixture) const {
+    auto inference = std::make_shared<Inference>(setting_.inference_for(mixture.network, share_));
+    if (best_.inference) inference->take_lists_of(*best_.inference);
+    return {{std::move(mixture), {}, {}}, std::move(inference)};
   }
 
-  Fit refit(Inference& inference, Mixture mixture, int passes = 12, double fineness = 1) const {
-    return fit_by_em(inference, share_, std::move(mixture), fineness * 3e-5 * all_.width(), passes,
-                     setting_.monitor);
+  void refit(Model& model, Fitting fitting, int passes) const {
+    const double copy_weight = model.fit.mixture.peaks.empty() ? 0 : 1 / shots_;
+    model.fit = fit_by_em(*model.inference, std::move(model.fit.mixture),
+                          {fitting, fit_tolerance * width_, passes, copy_weight}, setting_.monitor);
   }
 
-  /// The log-likelihood less what each parameter must earn.
-  double score(const Fit& fit) const {
-    const auto parameters =
-        static_cast<double>(fit.mixture.network.ones.size() + 2 * fit.mixture.peaks.size());
-    return fit.expected.log_likelihood - parameters * std::log(shots_) / (2 * shots_);
-  }
-
-  /// How often each string is drawn from the shots' posteriors.
-  Distribution draw_posteriors(int round) {
-    const std::vector<Index> counts = allotted(sample_.values, std::min<double>(shots_, 2 * sampled_shots));
-    BitStrings drawn = inference_->draw(fit_.mixture, sample_.strings, counts, round);
-    std::vector<double> ones(drawn.size(), 1);
-    return merged({std::move(drawn), std::move(ones)});
-  }
-
-  Distribution candidates(int round) {
-    const Mixture& mixture = fit_.mixture;
-    posteriors_ = draw_posteriors(round);
-    // Where peaks matter, those that the network imitates may well be peaks too.
-    const bool peaked = mixture.network_weight < peaked_below;
-
-    inference_->expect(mixture, share_);
-    const std::vector<Distribution> lists{
-        cluster_centres(sample_, shots_, inference_->row_logs(share_), inference_->network_shares(share_),
-                        round),
-        surprising_strings(posteriors_, 3, 3, mixture),
-        surprising_strings(posteriors_, peaked ? 20 : HUGE_VAL, -2, mixture)};
-
-    Distribution all{mixture.peaks, mixture.peak_weights};
-    for (const Distribution& list : lists) {
-      all.strings.append(list.strings);
-      all.values.insert(all.values.end(), list.values.begin(), list.values.end());
-    }
-    StringIndex index(all.strings, mixture.peaks.size());
-    const std::size_t room =
-        std::min<std::size_t>(256, setting_.problem.structure.max_peaks - mixture.peaks.size());
-    Distribution fresh{BitStrings(all_.width()), {}};
-    for (std::size_t i = mixture.peaks.size(); i < all.size() && fresh.size() < room; ++i) {
-      if (index.insert(i) != i) continue;
-      fresh.strings.append(all.strings, i);
-      fresh.values.push_back(all.values[i]);
-    }
-    return {from_rank(setting_.ranks, 0, fresh.strings), from_rank(setting_.ranks, 0, fresh.values)};
-  }
-
-  /// Without the peaks whose removal would cost less than log S.
-  Mixture pruned(const Fit& fit, double strictness) const {
-    Mixture kept = fit.mixture;
-    kept.peaks = BitStrings(all_.width());
-    kept.peak_weights.clear();
-    kept.cloud_weights.clear();
-    for (std::size_t peak = 0; peak < fit.mixture.peaks.size(); ++peak) {
-      const double weight = std::min(fit.expected.peaks[peak] + fit.expected.clouds[peak], 0.999);
-      if ((fit.expected.losses[peak] + std::log1p(-weight)) * shots_ <= strictness * std::log(shots_))
-        continue;
-      kept.peaks.append(fit.mixture.peaks, peak);
-      kept.peak_weights.push_back(fit.mixture.peak_weights[peak]);
-      kept.cloud_weights.push_back(fit.mixture.cloud_weights[peak]);
-    }
-    kept.normalise();
-    return kept;
-  }
-
-  bool add_peaks(int round) {
-    const Distribution fresh = candidates(round);
-    if (fresh.size() == 0) return false;
-    Mixture mixture = fit_.mixture;
-    mixture.peaks.append(fresh.strings);
-    for (const double weight : fresh.values) {
-      mixture.peak_weights.push_back(weight);
-      mixture.cloud_weights.push_back(weight * 0.5);
-    }
-    // Clouds that have stood in for a missing peak must make way for it.
-    for (double& flip : mixture.flips) flip = std::min(flip, 0.02);
-    mixture.network_weight =
-        std::max(mixture.network_weight - kibu::total_of(fresh.values), mixture.network_weight / 4);
-    mixture.normalise();
-    Fit fit = refit(*inference_, std::move(mixture), 4);
-    // While the network is giving way, it is too early to say which peaks it can replace.
-    const bool gives_way = fit.mixture.network_weight < 0.8 * fit_.mixture.network_weight;
-    fit = refit(*inference_, pruned(fit, gives_way ? 0.02 : 0.3), gives_way ? 20 : 2, gives_way ? 0.02 : 1);
-    Mixture kept = pruned(fit, 1);
-    if (gives_way || kept.network_weight < peaked_below) {
-      const BitStrings sources =
-          inference_->draw(kept, sample_.strings, std::vector<Index>(sample_.size(), 1), 0, true);
-      kept.peaks =
-          from_rank(setting_.ranks, 0, recentred(kept.peaks, sample_, shots_, sources, setting_.factors));
-    }
-    if (kept.peaks.empty()) return false;
-    fit = refit(*inference_, std::move(kept), 4);
-    if (score(fit) <= score(fit_)) return false;
-    fit_ = std::move(fit);
-    return true;
-  }
-
-  /// Small clouds of many flips look much like large ones of few, so EM crawls between them. This tries both
-  /// ends.
-  void balance_clouds() {
-    const Mixture start = fit_.mixture;
-    const double clouds = kibu::total_of(start.cloud_weights);
-    const double both = clouds + kibu::total_of(start.peak_weights);
-    for (const double share : {0.99, 0.9, clouds / both / 3}) {
-      Mixture mixture = start;
-      for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak) {
-        const double weight = start.peak_weights[peak] + start.cloud_weights[peak];
-        mixture.peak_weights[peak] = (1 - share) * weight;
-        mixture.cloud_weights[peak] = share * weight;
-      }
-      for (double& flip : mixture.flips)
-        flip = std::clamp(flip * clouds / (share * both), smallest_chance, 0.5);
-      Fit fit = refit(*inference_, std::move(mixture), 4);
-      if (fit.expected.log_likelihood > fit_.expected.log_likelihood) fit_ = std::move(fit);
-    }
-  }
-
-  /// A few strings may be all there is. The network and the clouds would then fit the noise around them, and
-  /// no single peak could displace that.
-  void try_bare_peaks() {
-    Mixture mixture = fit_.mixture;
-    Distribution peaks{mixture.peaks, mixture.peak_weights};
-    if (mixture.network_weight < 0.2) {
-      if (kibu::total_of(mixture.cloud_weights) * kibu::total_of(mixture.flips) > 0.25) return;
-      for (std::size_t peak = 0; peak < peaks.size(); ++peak)
-        peaks.values[peak] += mixture.cloud_weights[peak];
-    } else {
-      peaks = sole_strings(posteriors_, sample_, shots_, setting_.problem.structure.max_peaks);
-      mixture.network.lay_out();  // its tables imitate those strings
-    }
+  void set_peaks(Mixture& mixture, const Distribution& peaks) const {
     mixture.peaks = from_rank(setting_.ranks, 0, peaks.strings);
-    if (mixture.peaks.empty()) return;
-    mixture.peak_weights = from_rank(setting_.ranks, 0, normalised(peaks.values));
-    mixture.cloud_weights.assign(mixture.peaks.size(), 1e-13);
-    mixture.network_weight = 0.01;
+    mixture.peak_weights = from_rank(setting_.ranks, 0, peaks.values);
     mixture.normalise();
-    Fit fit = refit(*inference_, std::move(mixture), 24, 0.003);
-    fit = refit(*inference_, pruned(fit, 0.1), 8, 0.003);
-    if (!fit.mixture.peaks.empty() && predictive_score(fit) > predictive_score(fit_)) fit_ = std::move(fit);
   }
 
-  /// Akaike's criterion, in which a part with next to no weight has next to no parameters.
-  double predictive_score(const Fit& fit) const {
-    const Mixture& mixture = fit.mixture;
-    const double parameters =
-        static_cast<double>(mixture.peaks.size()) +
-        0.5 * static_cast<double>(mixture.network.ones.size()) * std::min(1.0, 5 * mixture.network_weight) +
-        0.5 * all_.width() * std::min(1.0, 20 * kibu::total_of(mixture.cloud_weights));
-    return fit.expected.log_likelihood - parameters / shots_;
+  /// Drops the peaks that do not pay, and lets the others take their shots.
+  void prune(Model& model) const {
+    Mixture& mixture = model.fit.mixture;
+    for (int look = 0; look < most_looks; ++look) {
+      const Distribution kept = without_zeros(
+          {mixture.peaks, from_rank(setting_.ranks, 0, weights_of_paying_peaks(model.fit, shots_))});
+      if (kept.size() == mixture.peaks.size()) return;
+      set_peaks(mixture, kept);
+      refit(model, Fitting::weights, 1);
+    }
   }
 
-  /// The links that imitated the peaks are of no use for the shots that are left to the network.
-  void learn_again() {
-    weight_when_learnt_ = fit_.mixture.network_weight;
-    inference_->expect(fit_.mixture, share_);
-    Distribution left{sample_.strings, inference_->network_shares(share_)};
-    for (std::size_t i = 0; i < left.size(); ++i) left.values[i] *= sample_.values[i];
-    const double shots = std::max(1.0, std::round(shots_ * kibu::total_of(left.values)));
-    left = thinned(left, shots);
-    if (left.size() == 0) return;
-    Mixture mixture = fit_.mixture;
-    mixture.network = learn(left, shots);
-    Inference inference = setting_.inference_for(mixture.network);
-    Fit fit = refit(inference, std::move(mixture));
-    if (score(fit) <= score(fit_)) return;
-    fit_ = std::move(fit);
-    inference_.emplace(std::move(inference));
+  /// Fits and prunes in turn, a few passes at a time.
+  Model fitted(Model model, Fitting fitting = Fitting::all) const {
+    for (int look = 1;; ++look) {
+      refit(model, fitting, passes_between_looks);
+      const double pace = std::max(model.fit.convergence.step, 0.0) * passes_between_looks * shots_;
+      const bool converged = model.fit.convergence.converged;
+      // A step of the tables ignores the laws, so it may fail and hold back the laws' own.
+      if (converged && fitting == Fitting::all && !model.fit.mixture.laws.empty())
+        refit(model, Fitting::all_but_tables, passes_between_looks);
+      prune(model);
+      model.length = setting_.ranks.max_of(description_length(model.fit, shots_));
+      if (converged || look == most_looks || model.length - patience * pace > best_.length) return model;
+    }
+  }
+
+  bool consider(Model model) {
+    const bool is_better = model.length < best_.length || !best_.inference;
+    if (is_better) best_ = std::move(model);
+    return is_better;
+  }
+
+  /// The readings' counts, as far as the base explains them.
+  Distribution left_to_base(const Model& model) const {
+    model.inference->expect(model.fit.mixture, Fitting::weights);
+    Distribution counts{frequencies_.strings, model.inference->base_shares()};
+    for (std::size_t i = 0; i < counts.size(); ++i) counts.values[i] *= shots_ * frequencies_.values[i];
+    return counts;
+  }
+
+  /// A source for each of those shots, from the base.
+  Distribution sources_of(const Model& model, const Distribution& counts, int round) const {
+    const double shots = std::round(kibu::total_of(counts.values));
+    BitStrings drawn = model.inference->draw(
+        model.fit.mixture, allotted(counts.values, std::min(shots, most_draws)), round, DrawKind::base_only);
+    std::vector<double> weights(drawn.size(), std::max(1.0, shots / most_draws));
+    return merged({std::move(drawn), std::move(weights)});
+  }
+
+  /// Returns whether there are any.
+  bool add_laws(Mixture& mixture, const Distribution& counts) {
+    std::vector<BitGroup> groups = groups_;
+    const std::vector<Index> copies =
+        allotted(counts.values, std::min(std::round(kibu::total_of(counts.values)), most_draws));
+    const Distribution whole = without_zeros({counts.strings, {copies.begin(), copies.end()}});
+    if (whole.size() > 0) {
+      for (const std::vector<int>& bits :
+           unexplained_parities({whole.strings, normalised(whole.values)}, kibu::total_of(whole.values),
+                                mixture.network, setting_.ranks)) {
+        groups.push_back({bits, true});
+        strong_parities_.push_back(bits);
+      }
+    }
+    mixture.laws = find_laws(setting_, mixture, counts, std::move(groups));
+    return !mixture.laws.empty();
+  }
+
+  bool is_outdated(const Mixture& mixture) const {
+    return setting_.ranks.max_of((1 - outdated_share) * weight_when_learnt_ - mixture.base_weight) > 0;
+  }
+
+  std::size_t room_for_peaks() const {
+    return setting_.problem.structure.max_peaks - best_.fit.mixture.peaks.size();
+  }
+
+  void add_peaks(int round) {
+    const Region region("kibu::structured::add_peaks");
+    if (room_for_peaks() == 0) return;
+    Model model = best_;
+    Mixture& mixture = model.fit.mixture;
+    const Distribution left = left_to_base(model);
+    const std::vector<double> row_logs = model.inference->row_logs();
+    Distribution peaks =
+        recentred(mixture, frequencies_, model.inference->owners(), setting_.factors, shots_);
+
+    Candidates candidates{{BitStrings(width_), {}}, {}};
+    Distribution counts = frequencies_;
+    for (double& value : counts.values) value *= shots_;
+    add_surprising(candidates, counts, row_logs, mixture, shots_);
+    Distribution sources = sources_of(model, left, round);
+    for (double& count : sources.values) count = count < fewest_peak_shots ? 0 : count;
+    sources = without_zeros(sources);
+    std::vector<double> logs = mixture.base_logs_at(sources.strings);
+    for (double& value : logs) value += std::log(mixture.base_weight);
+    add_surprising(candidates, sources, logs, mixture, shots_);
+    const std::size_t wanted = std::min(room_for_peaks(), std::max(first_new_peaks, growth * peaks.size()));
+    add_cluster_centres(candidates, frequencies_, row_logs, model.inference->base_shares(), shots_, wanted,
+                        round);
+
+    const Distribution fresh = best_new(candidates, peaks.strings, wanted);
+    if (setting_.ranks.max_of(static_cast<double>(fresh.size())) == 0) return;
+    peaks.strings.append(fresh.strings);
+    peaks.values.insert(peaks.values.end(), fresh.values.begin(), fresh.values.end());
+    set_peaks(mixture, peaks);
+    refit(model, Fitting::weights, passes_between_looks);
+    // The tables may have been standing in for these peaks, which shows only once they are fitted again. That
+    // is needless if the peaks take too few shots for them to notice, or so many that they are learnt anew.
+    const double taken = (best_.fit.mixture.base_weight - mixture.base_weight) * shots_;
+    if (setting_.ranks.max_of(taken - std::sqrt(mixture.base_weight * shots_)) > 0 && !is_outdated(mixture))
+      refit(model, Fitting::all, passes_between_looks);
+    model = fitted(std::move(model), Fitting::weights);
+    consider(std::move(model));
+  }
+
+  /// A network for these sources and one copy of each peak, with the laws of the readings that it then
+  /// explains.
+  Model with_new_base(Mixture mixture, Distribution sources) {
+    sources.strings.append(mixture.peaks);
+    sources.values.resize(sources.strings.size(), 1);
+    if (!keeps_edges_) mixture.network = network_for(setting_, merged(std::move(sources)), false);
+    mixture.laws.clear();
+    Model model = new_model(std::move(mixture));
+    refit(model, Fitting::all, passes_between_looks);
+    add_laws(model.fit.mixture, left_to_base(model));
+    return model;
+  }
+
+  void learn_base() {
+    const Region region("kibu::structured::learn_base");
+    weight_when_learnt_ = best_.fit.mixture.base_weight;
+    Model model = fitted(with_new_base(best_.fit.mixture, sources_of(best_, left_to_base(best_), 0)));
+    // Draws show weak edges less clearly than the readings that they came from, so on the same shots a
+    // network that is merely smaller is no better.
+    if (!model.fit.mixture.peaks.empty() ||
+        model.fit.expected.log_likelihood > best_.fit.expected.log_likelihood)
+      consider(std::move(model));
+  }
+
+  void hand_to_peaks() {
+    const Region region("kibu::structured::hand_to_peaks");
+    Mixture mixture = best_.fit.mixture;
+    Distribution sources = largest_first(sources_of(best_, left_to_base(best_), 0));
+    const double all = kibu::total_of(sources.values);
+    Distribution peaks{mixture.peaks, mixture.peak_weights};
+    double handed = 0;
+    for (std::size_t i = 0; i < std::min(sources.size(), room_for_peaks()) &&
+                            sources.values[i] >= std::max(frequent_share * all, fewest_frequent_shots);
+         ++i) {
+      handed += sources.values[i] / all;
+      peaks.strings.append(sources.strings, i);
+      peaks.values.push_back(mixture.base_weight * std::exchange(sources.values[i], 0) / all);
+    }
+    if (setting_.ranks.max_of(handed) < 0.5) return;
+    const double weight = mixture.base_weight = std::max(mixture.base_weight * (1 - handed), 1 / shots_);
+    set_peaks(mixture, merged(std::move(peaks)));
+    if (consider(fitted(with_new_base(std::move(mixture), without_zeros(sources)))))
+      weight_when_learnt_ = weight;
+  }
+
+  /// The leading strings matter most, and need no name, since nothing was searched to find them. So they get
+  /// weights of their own if that pays by Akaike's criterion.
+  void free_leading_strings() {
+    const Region region("kibu::structured::free_leading_strings");
+    Model model = best_;
+    Mixture& mixture = model.fit.mixture;
+    const Distribution sources = largest_first(sources_of(model, left_to_base(model), 0));
+    Distribution peaks{mixture.peaks, mixture.peak_weights};
+    for (std::size_t i = 0; i < std::min({sources.size(), room_for_peaks(), most_leading}) &&
+                            sources.values[i] >= std::max(leading_share * shots_, fewest_leading_shots);
+         ++i) {
+      peaks.strings.append(sources.strings, i);
+      peaks.values.push_back(freed_share * sources.values[i] / shots_);
+      mixture.base_weight -= peaks.values.back();
+    }
+    set_peaks(mixture, merged(std::move(peaks)));
+    const auto added = static_cast<double>(mixture.peaks.size() - best_.fit.mixture.peaks.size());
+    if (added == 0) return;
+    refit(model, Fitting::all, most_looks);
+    model.length = best_.length + added -
+                   (model.fit.expected.log_likelihood - best_.fit.expected.log_likelihood) * shots_;
+    consider(std::move(model));
+  }
+
+  void drop_edges() {
+    Mixture mixture = best_.fit.mixture;
+    if (mixture.laws.empty()) return;
+    Network& network = mixture.network;
+    std::vector<double> ones(width_);
+    for (int bit = 0; bit < width_; ++bit)
+      ones[bit] = std::clamp(best_.inference->tree().shares_of(network, {{bit}, true})[1], smallest_chance,
+                             1 - smallest_chance);
+    network.parents.assign(width_, {});
+    network.lay_out();
+    network.ones = ones;
+    Model model = new_model(std::move(mixture));
+    for (LawFactor& law : model.fit.mixture.laws) {
+      law.network_shares = model.inference->tree().shares_of(model.fit.mixture.network, law.group);
+      law.fit(law.shares);
+    }
+    consider(fitted(std::move(model)));
+  }
+
+  void make_exact(std::size_t number) {
+    Model model = best_;
+    LawFactor& law = model.fit.mixture.laws[number];
+    std::vector<double> only(law.shares.size());
+    only[law.value()] = 1;
+    law.fit(only);
+    refit(model, Fitting::weights, 0);
+    model.length = setting_.ranks.max_of(description_length(model.fit, shots_));
+    consider(std::move(model));
+  }
+
+  void switch_clouds() {
+    // A new cloud flips one bit, on average, in this share of the shots.
+    constexpr double first_cloud_share = 0.2;
+    Model model = best_;
+    Mixture& mixture = model.fit.mixture;
+    // Clouds around so few shots could not pay for a rate for each bit.
+    if (!mixture.has_clouds() && setting_.ranks.max_of(1 - mixture.base_weight) * shots_ < width_) return;
+    const Region region("kibu::structured::switch_clouds");
+    mixture.cloud_share = mixture.has_clouds() ? 0 : first_cloud_share;
+    mixture.flips.assign(width_, std::min(1.0 / width_, first_cloud_share));
+    consider(fitted(std::move(model), Fitting::all_but_tables));
   }
 
   const Setting& setting_;
-  const Distribution& all_;
+  const Distribution& frequencies_;
   double shots_;
-  Distribution sample_;
+  int width_;
   ShotShare share_;
+  std::vector<BitGroup> groups_;
 
-  std::optional<Inference> inference_;
-  Fit fit_;
-  Distribution posteriors_;
+  Model best_;
   double weight_when_learnt_ = 1;
+  bool keeps_edges_ = false;
+  Cliques strong_parities_;
 };
 
 }  // namespace
 
-Mixture search_mixture(const Setting& setting, const Distribution& frequencies,
-                       const std::optional<Network>& learnt) {
+FoundModel search_mixture(const Setting& setting, const Distribution& frequencies,
+                          const std::optional<Network>& learnt) {
+  const Region region("kibu::structured::search");
   return Search(setting, frequencies).run(learnt);
 }
 

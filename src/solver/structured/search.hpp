@@ -2,23 +2,21 @@
 
 #include <optional>
 
+#include "solver/structured/elimination.hpp"
 #include "solver/structured/em.hpp"
+#include "solver/structured/setting.hpp"
 
 namespace kibu::solver {
 
-/// What all steps of one structured solve share.
-struct Setting {
-  const boundary::StructuredProblem& problem;
-  std::vector<Factor> factors;
-  const MemoryBudget& memory;
-  const Communicator& ranks;
-  boundary::Monitor& monitor;
-
-  Inference inference_for(const Network& network) const { return {network, factors, memory, ranks}; }
+struct FoundModel {
+  /// With roughly fitted parameters.
+  Mixture mixture;
+  /// Parities that are biased in the shots, and that no table of the network holds.
+  Cliques strong_parities;
 };
 
-/// Finds the network's links and the peaks, with roughly fitted parameters.
-Mixture search_mixture(const Setting& setting, const Distribution& frequencies,
-                       const std::optional<Network>& learnt);
+/// Finds the network's edges, the laws and the peaks. `learnt` is a network to start from.
+FoundModel search_mixture(const Setting& setting, const Distribution& frequencies,
+                          const std::optional<Network>& learnt);
 
 }  // namespace kibu::solver

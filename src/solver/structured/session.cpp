@@ -1,3 +1,8 @@
+// Structured unfolding. It finds a model of the true outcomes (mixture.hpp) that describes the shots most
+// briefly (search.cpp), fits its parameters by EM (em.cpp), and lists the mean posterior of the shots under
+// it:
+//
+//   result(x) = sum over the readings y of p(y) theta(x) R(y | x) / (R theta)(y)
 #include <algorithm>
 
 #include "distributions/allotment.hpp"
@@ -11,6 +16,22 @@
 
 namespace kibu::solver {
 namespace {
+
+/// The default tolerance ends a fit once a pass gains a tenth of a nat on all shots together. A parameter
+/// that is one standard error off costs half a nat.
+constexpr double nats_for_each_tolerance = 1000;
+/// Tables that are then held matter less, since the peaks or laws carry the result.
+constexpr int passes_for_held_tables = 4;
+/// For each shot of the base: so few peaks teach it nothing.
+constexpr double few_peaks = 0.01;
+/// How many strings get exact values. Further peaks do as long as that takes no more than `exact_entries` of
+/// R.
+constexpr std::size_t fewest_exact = 128;
+constexpr std::size_t most_exact = 4096;
+constexpr std::size_t exact_entries = 50'000'000;
+constexpr std::size_t shown_peaks = 20;
+/// Plain IBU is no rival on more bits, so the model's lead over the uniform distribution is not needed.
+constexpr int widest_compared = 64;
 
 std::vector<Factor> factors_by_first_bit(const boundary::Measurement& measurement) {
   std::vector<Factor> factors = factors_of(measurement.readout.blocks, measurement.readout.links());
@@ -70,17 +91,20 @@ class StructuredSession final : public boundary::StructuredSession {
 
   boundary::Estimate solve() override {
     const Stopwatch clock;
-    const boundary::Measurement& measurement = measurement_;
-    const double uniform = uniform_likelihood(problem_.observed, measurement.frequencies, setting_.factors,
-                                              problem_.observed.width() <= 64);
-    mixture_ = search_mixture(setting_, without_zeros({problem_.observed, measurement.frequencies}),
-                              links_.network());
+    const double uniform = uniform_likelihood(problem_.observed, measurement_.frequencies, setting_.factors,
+                                              problem_.observed.width() <= widest_compared);
+    FoundModel found = search_mixture(setting_, frequencies_of(measurement_), links_.network());
+    mixture_ = std::move(found.mixture);
+    fit_.strong_parities = std::move(found.strong_parities);
+    for (const LawFactor& law : mixture_.laws)
+      fit_.model.laws.push_back({law.group, static_cast<int>(law.value())});
     const double setup_seconds = clock.seconds();
-    boundary::Estimate estimate = finish(setting_, measurement, mixture_, true);
+    boundary::Estimate estimate = finish(setting_, measurement_, mixture_, true);
     estimate.setup_seconds = setup_seconds;
     if (!links_.warning().empty()) estimate.warnings.push_back(links_.warning());
-    fit_.lead_over_uniform =
-        problem_.observed.width() <= 64 ? estimate.convergence.log_likelihood - uniform : HUGE_VAL;
+    fit_.lead_over_uniform = problem_.observed.width() <= widest_compared
+                                 ? estimate.convergence.log_likelihood - uniform
+                                 : HUGE_VAL;
     return estimate;
   }
 
@@ -94,76 +118,110 @@ class StructuredSession final : public boundary::StructuredSession {
   }
 
   BitStrings correct(const std::vector<Index>& shots, Correction kind) override {
-    return setting_.inference_for(mixture_.network)
-        .draw(mixture_, problem_.observed, shots, ~problem_.seed, kind == Correction::likeliest);
+    const ShotShare share({problem_.observed, measurement_.frequencies}, setting_.ranks);
+    return setting_.inference_for(mixture_.network, share)
+        .draw(mixture_, shots, ~problem_.seed,
+              kind == Correction::likeliest ? DrawKind::likeliest : DrawKind::posterior);
   }
 
   boundary::ModelFit fit() const override { return fit_; }
 
   double score(const Distribution& left_out) override {
-    const Distribution frequencies = without_zeros({problem_.observed, measurement_.frequencies});
-    Mixture mixture = search_mixture(setting_, frequencies, links_.network());
-    Inference inference = setting_.inference_for(mixture.network);
-    const Fit fit = fit_by_em(inference, ShotShare(frequencies, setting_.ranks), std::move(mixture),
-                              tolerance(), problem_.iteration.max_iterations, setting_.monitor);
-    return inference.expect(fit.mixture, ShotShare(left_out, setting_.ranks)).log_likelihood;
+    const Distribution frequencies = frequencies_of(measurement_);
+    Mixture mixture = search_mixture(setting_, frequencies, links_.network()).mixture;
+    const ShotShare fitted(frequencies, setting_.ranks);
+    Inference inference = setting_.inference_for(mixture.network, fitted);
+    mixture = fit_parameters(inference, std::move(mixture), {}).mixture;
+    const ShotShare scored(left_out, setting_.ranks);
+    return setting_.inference_for(mixture.network, scored).expect(mixture, Fitting::weights).log_likelihood;
   }
 
  private:
-  /// Gains add up over the bits, so the tolerance is for each fifty of them.
-  double tolerance() const {
-    return problem_.iteration.tolerance * std::max(1.0, problem_.observed.width() / 50.0);
+  Distribution frequencies_of(const boundary::Measurement& measurement) const {
+    return without_zeros({problem_.observed, measurement.frequencies});
+  }
+
+  /// Where the base must describe the peaks too, or has laws, its tables are fitted first and then held.
+  Fit fit_parameters(Inference& inference, Mixture mixture, const FitObserver& observer) const {
+    const Region region("kibu::structured::fit");
+    const double tolerance = problem_.iteration.tolerance * nats_for_each_tolerance / problem_.shots;
+    const int passes = problem_.iteration.max_iterations;
+    const bool names_peaks = setting_.ranks.max_of(static_cast<double>(mixture.peaks.size()) -
+                                                   few_peaks * mixture.base_weight * problem_.shots) > 0;
+    if (!names_peaks && mixture.laws.empty())
+      return fit_by_em(inference, std::move(mixture), {Fitting::all, tolerance, passes}, setting_.monitor,
+                       observer);
+    mixture = fit_by_em(inference, std::move(mixture),
+                        {Fitting::all, tolerance, std::min(passes, passes_for_held_tables),
+                         names_peaks ? 1 / problem_.shots : 0},
+                        setting_.monitor)
+                  .mixture;
+    return fit_by_em(inference, std::move(mixture), {Fitting::all_but_tables, tolerance, passes},
+                     setting_.monitor, observer);
   }
 
   /// Fits the parameters to all shots, and lists their mean posterior.
   boundary::Estimate finish(const Setting& setting, const boundary::Measurement& measurement,
                             Mixture& mixture, bool first) {
-    const Distribution frequencies = without_zeros({problem_.observed, measurement.frequencies});
+    const Distribution frequencies = frequencies_of(measurement);
     const ShotShare shots(frequencies, setting.ranks);
     const ExactPosterior exact(frequencies, measurement);
-    Inference inference = setting.inference_for(mixture.network);
+    Inference inference = setting.inference_for(mixture.network, shots);
     boundary::Estimate estimate;
-    const auto observe = [&](const Fit& fit) {
+    const Fit fit = fit_parameters(inference, mixture, [&](const Fit& step) {
       if (!first || !problem_.history) return;
-      const Convergence& state = fit.convergence;
+      const Convergence& state = step.convergence;
       estimate.history.push_back({state.iterations, state.step, state.log_likelihood, {}});
       if (!problem_.watched.empty())
-        estimate.history.back().watched = exact.at(problem_.watched, fit.mixture, inference.row_logs(shots));
-    };
-    const Fit fit = fit_by_em(inference, shots, mixture, tolerance(), problem_.iteration.max_iterations,
-                              setting.monitor, observe);
+        estimate.history.back().watched = exact.at(problem_.watched, step.mixture, inference.row_logs());
+    });
     mixture = fit.mixture;
     estimate.convergence = fit.convergence;
-    estimate.matrix.kind = "junction-tree";
-    inference.expect(mixture, shots);
-    const std::vector<double> row_logs = inference.row_logs(shots);
+
+    const Region region("kibu::structured::listing");
     const double draws = problem_.structure.draws > 0
                              ? static_cast<double>(problem_.structure.draws)
                              : default_draws(problem_.shots, problem_.observed.size(), frequencies.width());
-    BitStrings strings =
-        inference.draw(mixture, frequencies.strings, allotted(frequencies.values, draws), problem_.seed);
+    BitStrings strings = inference.draw(mixture, allotted(frequencies.values, draws), problem_.seed);
+    const std::vector<double> row_logs = inference.row_logs();
     std::vector<double> ones(strings.size(), 1);
     const Distribution drawn = merged({std::move(strings), std::move(ones)});
     if (first) {
-      BitStrings wanted = mixture.peaks;
-      if (problem_.watched.size() <= 1024) wanted.append(problem_.watched);
-      leading_ = leading_strings(drawn, std::move(wanted), std::clamp(2 * problem_.leading, 128, 4096),
-                                 frequencies.size());
+      describe(mixture, inference, draws);
+      choose_leading(mixture, drawn, frequencies.size());
+      fit_.missed = setting.ranks.max_of(gain_from_memory(frequencies, row_logs, problem_.shots));
     }
     setting.monitor.check();
     estimate.probabilities =
         listing_of({leading_, from_rank(setting.ranks, 0, exact.at(leading_, mixture, row_logs))}, drawn);
-    estimate.matrix.tracked = static_cast<double>(estimate.probabilities.size());
-    if (!first) return estimate;
-    fit_.missed = setting.ranks.max_of(gain_from_memory(frequencies, row_logs, problem_.shots));
-    fit_.model = {static_cast<int>(mixture.peaks.size()),
-                  kibu::total_of(mixture.peak_weights),
-                  kibu::total_of(mixture.cloud_weights),
-                  mixture.network.parents,
-                  inference.table_cells(),
-                  draws,
-                  ""};
+    estimate.matrix = {"junction-tree", static_cast<double>(estimate.probabilities.size())};
     return estimate;
+  }
+
+  static Distribution heaviest_peaks(const Mixture& mixture, std::size_t count) {
+    Distribution peaks = largest_first({mixture.peaks, mixture.peak_weights});
+    std::fill(peaks.values.begin() + static_cast<Index>(std::min(count, peaks.size())), peaks.values.end(),
+              0.0);
+    return without_zeros(peaks);
+  }
+
+  void choose_leading(const Mixture& mixture, const Distribution& drawn, std::size_t rows) {
+    BitStrings wanted = from_rank(
+        setting_.ranks, 0, heaviest_peaks(mixture, std::max(fewest_exact, exact_entries / rows)).strings);
+    if (problem_.watched.size() <= most_exact) wanted.append(problem_.watched);
+    leading_ = leading_strings(drawn, std::move(wanted),
+                               std::clamp<std::size_t>(2 * problem_.leading, fewest_exact, most_exact), rows);
+  }
+
+  void describe(const Mixture& mixture, const Inference& inference, double draws) {
+    Structure& model = fit_.model;
+    model.peaks = static_cast<int>(mixture.peaks.size());
+    model.peak_weight = kibu::total_of(mixture.peak_weights) * mixture.unflipped_share();
+    model.cloud_weight = kibu::total_of(mixture.peak_weights) * (1 - mixture.unflipped_share());
+    model.parents = mixture.network.parents;
+    model.table_cells = static_cast<double>(inference.tree().cells());
+    model.draws = draws;
+    model.leading_peaks = heaviest_peaks(mixture, shown_peaks);
   }
 
   const boundary::StructuredProblem& problem_;

@@ -1,0 +1,243 @@
+// Each group is fitted alone, by EM on a sample of the readings, and the best disjoint ones are kept.
+#include "solver/structured/law_search.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "distributions/allotment.hpp"
+#include "distributions/distributions.hpp"
+#include "ranks/all_ranks.hpp"
+#include "solver/structured/description_length.hpp"
+#include "solver/structured/steady_groups.hpp"
+
+namespace kibu::solver {
+namespace {
+
+/// Enough to show a parity whose raw mean is a tenth.
+constexpr double tried_shots = 8192;
+constexpr int trial_steps = 24;
+/// Counting takes a pass over the network for each bit of the group, and its window must hold the
+/// misreadings.
+constexpr std::size_t most_counted_bits = 256;
+/// In nats for each shot: below this, treating the bits' posteriors as independent could fake a gain.
+constexpr double least_gain = 0.002;
+/// A conserved number stands out from its neighbours by this factor more than the network expects.
+constexpr double least_prominence = 1.2;
+
+/// Between two laws' values under the network.
+constexpr double largest_correlation = 0.5;
+
+struct TriedLaw {
+  LawFactor law;
+  /// In nats, less the law's own length.
+  double saving = 0;
+  bool is_named = false;
+};
+
+/// For one group, the posterior of its value in each reading under the network, and each reading's shots.
+struct ValuePosteriors {
+  std::vector<std::vector<std::pair<std::size_t, double>>> of_rows;
+  std::vector<double> shots;
+};
+
+/// Fits the shares, and returns the log-likelihood that they gain.
+double fit_shares(LawFactor& law, const ValuePosteriors& posteriors) {
+  double gain = 0;
+  std::vector<double> factors(law.shares.size());
+  for (int step = 0; step < trial_steps; ++step) {
+    for (std::size_t value = 0; value < factors.size(); ++value) factors[value] = law.factor(value);
+    std::vector<double> shots = law.network_shares;  // one shot that follows the network
+    for (std::size_t row = 0; row < posteriors.shots.size(); ++row) {
+      double mean = 1e-300;
+      for (const auto& [value, chance] : posteriors.of_rows[row]) mean += chance * factors[value];
+      const double scale = posteriors.shots[row] / mean;
+      for (const auto& [value, chance] : posteriors.of_rows[row])
+        shots[value] += scale * chance * factors[value];
+      if (step + 1 == trial_steps) gain += posteriors.shots[row] * std::log(mean);
+    }
+    law.fit(shots);
+  }
+  return gain;
+}
+
+/// Whether the shares favour one number, as opposed to reshaping all. A group that is all zeros or all ones
+/// is a matter for the peaks.
+bool is_conserved(const LawFactor& law) {
+  if (law.group.is_parity) return true;
+  const std::size_t value = law.value();
+  return value > 0 && value + 1 < law.shares.size() &&
+         law.factor(value) > least_prominence * std::sqrt(law.factor(value - 1) * law.factor(value + 1));
+}
+
+/// The mean and the variance of a group's value under the network.
+std::pair<double, double> moments_of(const std::vector<double>& shares) {
+  double mean = 0;
+  double square = 0;
+  for (std::size_t value = 0; value < shares.size(); ++value) {
+    mean += shares[value] * static_cast<double>(value);
+    square += shares[value] * static_cast<double>(value * value);
+  }
+  return {mean, square - mean * mean};
+}
+
+/// The base takes its laws to be independent under the network. It would count one twice that follows from
+/// another.
+bool go_together(const LawFactor& a, const LawFactor& b, const JunctionTree& tree, const Network& network) {
+  BitGroup both{{}, a.group.is_parity};
+  std::set_union(a.group.bits.begin(), a.group.bits.end(), b.group.bits.begin(), b.group.bits.end(),
+                 std::back_inserter(both.bits));
+  if (both.bits.size() < a.group.bits.size() + b.group.bits.size()) return false;
+  if (a.group.is_parity != b.group.is_parity) return true;
+  const auto [mean_a, variance_a] = moments_of(a.network_shares);
+  const auto [mean_b, variance_b] = moments_of(b.network_shares);
+  const auto [mean, variance] = moments_of(tree.shares_of(network, both));
+  const double covariance = both.is_parity ? (mean_a + mean_b - mean) / 2 - mean_a * mean_b
+                                           : (variance - variance_a - variance_b) / 2;
+  return std::abs(covariance) <= largest_correlation * std::sqrt(variance_a * variance_b);
+}
+
+/// Takes each law in turn that goes together with those before it.
+template <class Worth>
+std::pair<double, std::vector<int>> disjoint_laws(const std::vector<TriedLaw>& tried,
+                                                  const JunctionTree& tree, const Network& network,
+                                                  Worth worth) {
+  std::vector<int> order = first_bits(tried.size());
+  std::stable_sort(order.begin(), order.end(), [&](int a, int b) {
+    return std::pair(tried[a].is_named, worth(tried[a])) > std::pair(tried[b].is_named, worth(tried[b]));
+  });
+  std::pair<double, std::vector<int>> chosen;
+  for (const int number : order) {
+    const auto suits = [&](int other) {
+      return go_together(tried[number].law, tried[other].law, tree, network);
+    };
+    if (tried[number].saving <= 0 || !std::all_of(chosen.second.begin(), chosen.second.end(), suits))
+      continue;
+    chosen.first += tried[number].saving;
+    chosen.second.push_back(number);
+  }
+  return chosen;
+}
+
+/// Whether one of the laws is far steadier than the parts within it would make it, if those were independent.
+bool ties_parts_together(const std::vector<TriedLaw>& tried, const std::vector<int>& wholes,
+                         const std::vector<int>& parts) {
+  // Of the parts' summed variance, and less what noise alone leaves of an exact law's.
+  constexpr double steadier = 0.7;
+  constexpr double noise = 0.03;
+  return std::any_of(wholes.begin(), wholes.end(), [&](int number) {
+    const LawFactor& whole = tried[number].law;
+    double summed = 0;
+    for (const int part : parts) {
+      const LawFactor& law = tried[part].law;
+      if (!law.group.is_parity && std::includes(whole.group.bits.begin(), whole.group.bits.end(),
+                                                law.group.bits.begin(), law.group.bits.end()))
+        summed += moments_of(law.shares).second;
+    }
+    return !whole.group.is_parity && moments_of(whole.shares).second < steadier * summed - noise;
+  });
+}
+
+std::vector<BitGroup> from_first_rank(const Communicator& ranks, std::vector<BitGroup> groups) {
+  groups.resize(from_rank(ranks, 0, std::vector{groups.size()}).front());
+  for (BitGroup& group : groups)
+    group = {from_rank(ranks, 0, group.bits),
+             from_rank(ranks, 0, std::vector{group.is_parity ? 1 : 0}).front() == 1};
+  return groups;
+}
+
+}  // namespace
+
+std::vector<BitGroup> likely_groups(const Setting& setting, const Distribution& frequencies) {
+  const boundary::StructuredProblem& problem = setting.problem;
+  const int width = frequencies.width();
+  // The whole register, its halves, and its even and odd bits.
+  std::vector<std::vector<int>> usual(5);
+  for (int bit = 0; bit < width; ++bit) {
+    for (const int number : {0, 2 * bit < width ? 1 : 2, 3 + bit % 2}) usual[number].push_back(bit);
+  }
+  for (const BitGroup& group : problem.hinted_groups) usual.push_back(group.bits);
+  std::vector<BitGroup> groups = problem.named_groups;
+  for (const std::vector<int>& bits : usual) groups.insert(groups.end(), {{bits, false}, {bits, true}});
+  for (std::vector<int>& bits : steady_groups(frequencies, problem.shots, problem.measurement.readout.blocks))
+    groups.push_back({std::move(bits), false});
+  return from_first_rank(setting.ranks, std::move(groups));
+}
+
+std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture, const Distribution& counts,
+                                 std::vector<BitGroup> groups) {
+  const Region region("kibu::structured::laws");
+  const int width = counts.width();
+  const double all_shots = kibu::total_of(counts.values) + static_cast<double>(mixture.peaks.size());
+  const double sampled_share = std::min(1.0, tried_shots / all_shots);
+  const double shots = all_shots * sampled_share;
+  const std::vector<Index> copies =
+      allotted(counts.values, std::round(kibu::total_of(counts.values) * sampled_share));
+  const Distribution sample = without_zeros({counts.strings, {copies.begin(), copies.end()}});
+
+  // Every rank takes the whole sample, which is small.
+  const ShotShare readings({sample.strings, normalised(sample.values)}, Communicator::single());
+  Inference inference(mixture.network, setting.factors, readings, setting.memory, Communicator::single());
+  Mixture base{mixture.network, {}, 1, BitStrings(width), {}, 0, mixture.flips};
+  std::vector<TriedLaw> tried;
+  std::set<std::pair<std::vector<int>, bool>> seen;
+  for (std::size_t number = 0; number < groups.size(); ++number) {
+    BitGroup& group = groups[number];
+    if (group.bits.size() < 2 || group.bits.size() > most_counted_bits ||
+        !seen.emplace(group.bits, group.is_parity).second)
+      continue;
+    const std::vector<double> shares = inference.tree().shares_of(mixture.network, group);
+    base.laws.push_back({std::move(group), shares, shares});
+    tried.push_back({base.laws.back(), 0, number < setting.problem.named_groups.size()});
+  }
+  if (tried.empty()) return {};
+  inference.expect(base, Fitting::weights);
+
+  const CountWindows& windows = inference.windows();
+  const std::vector<float> chances = to_host(windows.chances);
+  const std::vector<int> firsts = to_host(windows.firsts);
+  ValuePosteriors posteriors{{}, sample.values};
+  posteriors.shots.resize(sample.size() + mixture.peaks.size(), sampled_share);
+  posteriors.of_rows.resize(posteriors.shots.size());
+  for (Index number = 0; number < static_cast<Index>(tried.size()); ++number) {
+    setting.monitor.check();
+    LawFactor& law = tried[number].law;
+    for (Index row = 0; row < windows.rows; ++row) {
+      auto& posterior = posteriors.of_rows[row];
+      posterior.assign(law.group.is_parity ? 2 : 0, {0, 0.0});
+      for (int k = 0; k < law_window; ++k) {
+        constexpr float unlikely = 1e-5F;
+        const int ones = firsts[number * windows.rows + row] + k;
+        const float chance = chances[windows.place(number, row, k)];
+        if (chance < unlikely || ones < 0 || ones > static_cast<int>(law.group.bits.size())) continue;
+        if (law.group.is_parity) {
+          posterior[ones % 2] = {ones % 2, posterior[ones % 2].second + chance};
+        } else {
+          posterior.emplace_back(ones, chance);
+        }
+      }
+    }
+    for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak)
+      posteriors.of_rows[sample.size() + peak] = {{law.value_at(mixture.peaks, peak), 1.0}};
+    const double gain = fit_shares(law, posteriors);
+    // A group that was searched for must also be named, bit by bit.
+    const double naming =
+        tried[number].is_named ? 0 : std::max(least_gain * shots, width * std::log(2.0) * sampled_share);
+    if (tried[number].is_named || is_conserved(law))
+      tried[number].saving = gain - law_length(law.shares, shots) - naming;
+  }
+
+  // One law on all bits saves more than either of two on its halves, but may save less than both.
+  const auto by_saving =
+      disjoint_laws(tried, inference.tree(), mixture.network, [](const TriedLaw& one) { return one.saving; });
+  const auto by_density = disjoint_laws(tried, inference.tree(), mixture.network, [](const TriedLaw& one) {
+    return one.saving / static_cast<double>(one.law.group.bits.size());
+  });
+  const bool prefers_parts =
+      by_density.first > by_saving.first && !ties_parts_together(tried, by_saving.second, by_density.second);
+  std::vector<LawFactor> laws;
+  for (const int number : from_rank(setting.ranks, 0, (prefers_parts ? by_density : by_saving).second))
+    laws.push_back(std::move(tried[number].law));
+  return laws;
+}
+
+}  // namespace kibu::solver
