@@ -35,6 +35,7 @@ def test_it_takes_only_the_c_library_from_the_system():
         for name, found in re.findall(r"(\S+) => (\S+)", listing):
             is_inside = Path(found).resolve().is_relative_to(PACKAGE.parent) and Path(found).exists()
             assert is_inside or re.match(r"lib(c|m|dl|rt|pthread|gcc_s)\.so", name), (path, name)
+            assert is_inside or re.match(r"(/usr)?/lib", found), (path, found)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="other CPUs have one level")
