@@ -40,6 +40,8 @@ class Iteration {
         tail_(slice(exchange_, length(p_), length(exchange_))),
         host_tail_(Kokkos::create_mirror_view(tail_)),
         unexplained_(slice(tail_, length(tail_) - 1, length(tail_))) {
+    // A source that is rarely detected moves far in theta while phi hardly does.
+    if (detected_) settings_.tolerance /= std::pow(detected_->magnification(), 2);
     sweep_.theta = detected_ ? uninitialized<Vector>("kibu::detected", length(theta_)) : theta_;
     sweep_.ratio = uninitialized<Vector>("kibu::ratio", length(p_));
     sweep_.q = slice(exchange_, 0, length(p_));

@@ -80,6 +80,17 @@ class DetectedResponse final : public ProductOperator {
         efficiencies_(std::move(efficiencies)),
         sources_("kibu::losses::sources", efficiencies_.extent(0)) {}
 
+  /// The most by which a change in phi can be magnified in theta: the largest efficiency over the smallest.
+  double magnification() const {
+    double least = HUGE_VAL;
+    double most = 0;
+    for (const double efficiency : to_host(efficiencies_)) {
+      least = smaller(least, efficiency);
+      most = larger(most, efficiency);
+    }
+    return ranks_.max_of(most) / -ranks_.max_of(-least);
+  }
+
   /// phi = e * theta, normalised
   void to_detected(const Vector& theta, const Vector& phi) const {
     multiply_each(theta, efficiencies_, phi);
