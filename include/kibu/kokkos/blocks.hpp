@@ -57,6 +57,14 @@ inline int checked_width(const std::vector<Block>& blocks) {
     if (!std::all_of(block.matrix.begin(), block.matrix.end(),
                      [](double entry) { return entry >= 0 && entry <= 1; }))
       throw InputError(name + " has an entry that is not a probability");
+    for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
+      constexpr double rounding = 5e-3;
+      double sum = 0;
+      for (std::size_t measured = 0; measured < block.states(); ++measured)
+        sum += block.at(measured, prepared);
+      if (sum > 1 + rounding)
+        throw InputError(name + " has a column that sums to more than 1; a matrix is [measured][prepared]");
+    }
     qubits.insert(qubits.end(), block.qubits.begin(), block.qubits.end());
   }
   std::sort(qubits.begin(), qubits.end());
