@@ -30,7 +30,7 @@ Distribution ideal_on(const std::vector<int>& bits, const Options& options) {
 }  // namespace
 
 bool has_resampled_errors(const Options& options, const Response& response) {
-  return !options.observables.empty() && (!options.post_select.empty() || !response.has_mean_blocks());
+  return !options.observables.empty() && (!options.post_select.empty() || response.has_rough_blocks());
 }
 
 int resamples_of(const Options& options, const Response& response) {

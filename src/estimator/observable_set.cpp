@@ -174,7 +174,7 @@ void ObservableSet::estimate(Result& result) {
 
 void ObservableSet::set_errors(const boundary::Moments& moments, Result& result) const {
   const Options& options = context_.options;
-  if (!context_.response().has_mean_blocks()) {
+  if (context_.response().has_rough_blocks()) {
     for (Quantity& observable : result.observables) observable.overhead = std::nan("");
     return;  // resamples give the errors
   }

@@ -54,7 +54,32 @@ void check_column_sums(const ResponseModel& model, const std::string& source) {
   }
 }
 
+/// Each qubit's rates while all are prepared alike and the others are read rightly. They are exact if the
+/// qubits are independent.
+std::vector<Block> rough_blocks(const ResponseModel& model, const std::vector<int>& bit_of_qubit) {
+  BitStrings prepared(model.width(), 2);
+  for (int qubit = 0; qubit < model.width(); ++qubit) prepared.flip(1, qubit);
+  std::vector<Block> blocks(model.width());
+  for (int qubit = 0; qubit < model.width(); ++qubit) {
+    const auto rate = [&](std::size_t value) {
+      BitStrings misread = prepared;
+      misread.flip(value, qubit);
+      const double wrong = model.probability(misread, value, prepared, value);
+      return wrong > 0 ? wrong / (wrong + model.probability(prepared, value, prepared, value)) : 0;
+    };
+    blocks[bit_of_qubit[qubit]] = single_qubit_block(bit_of_qubit[qubit], rate(0), rate(1));
+  }
+  return blocks;
+}
+
 }  // namespace
+
+ModelResponse::ModelResponse(std::shared_ptr<const ResponseModel> model, std::vector<int> bit_of_qubit,
+                             std::string source)
+    : Response(rough_blocks(*model, bit_of_qubit)),
+      model_(std::move(model)),
+      bit_of_qubit_(std::move(bit_of_qubit)),
+      source_(std::move(source)) {}
 
 Calibration Calibration::from_model(std::shared_ptr<const ResponseModel> model, std::string source) {
   if (!model || model->width() < 1 || model->width() > max_width)

@@ -8,13 +8,11 @@ namespace kibu {
 class ModelResponse final : public Response {
  public:
   /// Qubit k of the model was read into bit `bit_of_qubit[k]`.
-  ModelResponse(std::shared_ptr<const ResponseModel> model, std::vector<int> bit_of_qubit, std::string source)
-      : Response({}),
-        model_(std::move(model)),
-        bit_of_qubit_(std::move(bit_of_qubit)),
-        source_(std::move(source)) {}
+  ModelResponse(std::shared_ptr<const ResponseModel> model, std::vector<int> bit_of_qubit,
+                std::string source);
   static ResponsePointer on_bits(const Calibration& calibration, const Options& options);
 
+  bool has_rough_blocks() const override { return true; }
   std::string refusal(Use /*use*/) const override {
     return "a response model, which serves --method full and reduced";
   }

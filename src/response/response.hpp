@@ -19,13 +19,14 @@ enum class Use { other_methods, corrected_shots, twirling, unbiased_weights };
 
 class Response {
  public:
-  /// The blocks are on the bits, or empty if the kind has no rates for single qubits.
+  /// The blocks are on the bits.
   explicit Response(std::vector<Block> mean_blocks) : mean_blocks_(std::move(mean_blocks)) {}
   virtual ~Response() = default;
 
   /// The nearest product of blocks.
   const std::vector<Block>& mean_blocks() const { return mean_blocks_; }
-  bool has_mean_blocks() const { return is_product() || !mean_blocks_.empty(); }
+  /// Whether that product is only a guess, good enough to judge an estimate by but not to give its errors.
+  virtual bool has_rough_blocks() const { return false; }
   /// Whether that product is the whole response.
   virtual bool is_product() const { return false; }
   /// Why it cannot serve a use, as the end of "... cannot use"; empty if it can.

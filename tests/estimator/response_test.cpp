@@ -100,6 +100,19 @@ TEST_CASE("a model may lose shots, if it says so", "[estimator]") {
                       KIBU_CONTAINS("efficiency"));
 }
 
+TEST_CASE("a model whose steps are small does not pass for converged", "[estimator]") {
+  const auto result_with = [](double rate, double lost, double zeros, double ones) {
+    const std::vector<Block> blocks{single_qubit_block(0, rate, rate)};
+    return mitigate(make_counts({{"0", zeros}, {"1", ones}}),
+                    Calibration::from_model(std::make_shared<Lossy>(blocks, lost)));
+  };
+  // The truths are P(1) = 0.1 under a coin toss, and 0.8 where 1 is rarely detected.
+  const Result tossed = result_with(0.495, 0, 5040000, 4960000);
+  REQUIRE_FALSE(tossed.convergence.converged);
+  const Result rare = result_with(0.1, 0.999, 180080000, 20720000);
+  REQUIRE((!rare.convergence.converged || rare.probability("1") == Approx(0.8).margin(0.01)));
+}
+
 TEST_CASE("a model refuses what it cannot serve", "[estimator]") {
   const Calibration model = each_kind().back();
   Options options;

@@ -70,7 +70,7 @@ void judge_model(const Context& context, const Marginal& marginal, const Distrib
 
 double overhead_of(const Context& context) {
   const Response& response = context.response();
-  if (!response.has_mean_blocks()) return std::nan("");
+  if (response.has_rough_blocks()) return std::nan("");
   const std::vector<int>& marginal = context.options.marginal;
   double overhead = 1;
   for (const Block& block : response.mean_blocks()) {
