@@ -49,10 +49,18 @@ def test_a_seed_fixes_the_result_and_leading_outcomes_need_none(tmp_path):
     assert list(one.values())[:5] == pytest.approx(list(other.values())[:5], rel=1e-9)
 
 
-def test_a_parity_that_the_model_lacks_is_named(tmp_path):
+def test_a_parity_that_the_model_lacks_is_named_and_stays_as_it_was_read(tmp_path):
     rng = np.random.default_rng(3)
-    result = result_of(*truths.measured(tmp_path, truths.even_parity(24, 4000, rng), rng, 0.015), *STRUCTURED)
-    assert "parity of bits 0-23" in result["warnings"][0]
+    truth = rng.random((8000, 24)) < 0.5
+    checks = [list(range(14)), list(range(8, 24))]  # laws share no bits, so only one can be held
+    truth[:, 0] ^= truth[:, checks[0]].sum(axis=1) % 2 > 0
+    truth[:, 23] ^= truth[:, checks[1]].sum(axis=1) % 2 > 0
+    data = truths.measured(tmp_path, truth, rng, 0.015)
+    result, raw = result_of(*data, *STRUCTURED), result_of(*data, "--method", "raw")
+    assert "misses some structure: the parity of bits" in result["warnings"][0]
+    # Drawing without undoing flips would leave the square of the raw value, which is 0.65 of it.
+    for check in checks:
+        assert truths.parity(result["probabilities"], check) > 0.8 * truths.parity(raw["probabilities"], check)
 
 
 def test_plain_unfolding_takes_over_where_it_predicts_better(tmp_path):
@@ -132,11 +140,11 @@ def test_what_makes_no_sense_is_refused(words, cause):
     assert cause in refusal("mitigate", *GHZ, *words)
 
 
-def test_a_fixed_number_of_ones_is_kept_or_flagged(tmp_path):
+def test_a_fixed_number_of_ones_is_kept(tmp_path):
     rng = np.random.default_rng(2)
     one = result_of(*truths.measured(tmp_path, truths.one_hot(40, 3000, rng), rng), "--method", "structured")
     assert sum(value for key, value in one["probabilities"].items() if key.count("1") == 1) > 0.9
     six = rng.random((8000, 40)).argsort(axis=1) < 6
-    assert "number of ones" in " ".join(
-        result_of(*truths.measured(tmp_path, six, rng), "--method", "structured")["warnings"]
-    )
+    result = result_of(*truths.measured(tmp_path, six, rng), "--method", "structured")
+    assert sum(value for key, value in result["probabilities"].items() if key.count("1") == 6) > 0.9
+    assert not result["warnings"]

@@ -21,6 +21,8 @@ std::size_t rank_of_row(std::size_t row, const Communicator& ranks) {
   return row / rows_in_turn % ranks.size();
 }
 
+bool uses_peaks(DrawKind kind) { return kind == DrawKind::posterior || kind == DrawKind::likeliest; }
+
 template <class Kernel>
 void run_workers(const char* label, Index workers, const Kernel& kernel) {
   Kokkos::parallel_for(label, WorkerRange(0, workers).set_chunk_size(1), kernel);
@@ -241,9 +243,9 @@ std::vector<double> Inference::of_all_rows(const Vector& own) const {
 }
 
 template <bool Likeliest>
-void Inference::draw_runs(const Mixture& mixture, const Draws& draws, bool with_peaks) {
+void Inference::draw_runs(const Mixture& mixture, const Draws& draws, DrawKind kind) {
   const RowWeigher& weigher = expect_.weigher;
-  if (with_peaks)
+  if (uses_peaks(kind) && !mixture.peaks.empty())
     run_workers("kibu::structured::draw_peaks", weigher.workers, PeakDrawKernel<Likeliest>{weigher, draws});
 
   const int width = mixture.network.width();
@@ -261,7 +263,7 @@ void Inference::draw_runs(const Mixture& mixture, const Draws& draws, bool with_
                   tree_pass(columns_of(draws.readings), workers), draws, weigher.laws, network, response,
                   uninitialized<Ordinals>("kibu::structured::inputs", workers * inputs),
                   uninitialized<Kokkos::View<float*, Space>>("kibu::structured::tables", workers * table)});
-  if (Likeliest) return;
+  if (Likeliest || kind == DrawKind::base_as_drawn) return;
   Kokkos::parallel_for("kibu::structured::undo_flips",
                        DynamicRange(0, draws.readings.size()).set_chunk_size(draws_in_run),
                        UndoKernel{draws, weigher.laws, network, response, weigher.peaks.peaks,
@@ -271,7 +273,7 @@ void Inference::draw_runs(const Mixture& mixture, const Draws& draws, bool with_
 BitStrings Inference::draw(const Mixture& mixture, const std::vector<Index>& counts, std::uint64_t seed,
                            DrawKind kind) {
   const Region region("kibu::structured::draw");
-  pass(mixture, Fitting::weights, kind != DrawKind::base_only);
+  pass(mixture, Fitting::weights, uses_peaks(kind));
   std::vector<Index> firsts(counts.size() + 1);
   std::partial_sum(counts.begin(), counts.end(), firsts.begin() + 1);
   const BitStrings& readings = shots_.all_readings;
@@ -305,9 +307,8 @@ BitStrings Inference::draw(const Mixture& mixture, const std::vector<Index>& cou
                       Words("kibu::structured::drawn", starts.back() * stride),
                       uninitialized<Words>("kibu::structured::spare", rows.size() * stride)};
     Kokkos::deep_copy(draws.origins, int{Draws::from_base});
-    const bool with_peaks = kind != DrawKind::base_only && !mixture.peaks.empty();
-    kind == DrawKind::likeliest ? draw_runs<true>(mixture, draws, with_peaks)
-                                : draw_runs<false>(mixture, draws, with_peaks);
+    kind == DrawKind::likeliest ? draw_runs<true>(mixture, draws, kind)
+                                : draw_runs<false>(mixture, draws, kind);
     Kokkos::deep_copy(HostSpan<std::uint64_t>(own.words(0), draws.strings.extent(0)), draws.strings);
   }
   if (ranks_.size() == 1) return own;

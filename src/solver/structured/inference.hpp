@@ -21,7 +21,12 @@ struct ShotShare {
 /// one.
 enum class Fitting { weights, all_but_tables, all };
 
-enum class DrawKind { posterior, likeliest, base_only };
+enum class DrawKind {
+  posterior,  ///< with needless flips undone
+  likeliest,
+  base_only,     ///< as `posterior`, but as if there were no peaks
+  base_as_drawn  ///< the same with all its flips
+};
 
 /// The posteriors of some shots under mixtures that share one network's edges. All ranks make each call, and
 /// get the same answer.
@@ -63,7 +68,7 @@ class Inference {
   Expectations expectations_from(const Mixture& mixture, const std::vector<double>& sums) const;
   std::vector<double> of_all_rows(const Vector& own) const;
   template <bool Likeliest>
-  void draw_runs(const Mixture& mixture, const Draws& draws, bool with_peaks);
+  void draw_runs(const Mixture& mixture, const Draws& draws, DrawKind kind);
 
   const ShotShare& shots_;
   const std::vector<Factor>& factors_;

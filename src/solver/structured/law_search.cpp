@@ -15,6 +15,9 @@ namespace {
 
 /// Enough to show a parity whose raw mean is a tenth.
 constexpr double tried_shots = 8192;
+constexpr Index draws_for_each_shot = 8;
+/// With fewer, the law rests on the peaks' copies, which are exact.
+constexpr Index fewest_checked_shots = 100;
 constexpr int trial_steps = 24;
 /// Counting takes a pass over the network for each bit of the group, and its window must hold the
 /// misreadings.
@@ -58,6 +61,22 @@ double fit_shares(LawFactor& law, const ValuePosteriors& posteriors) {
     law.fit(shots);
   }
   return gain;
+}
+
+/// Taking the bits' posteriors as independent can fake a law where the network ties bits together. A true one
+/// raises the mean factor above 1 in `sources`, which are from the exact posterior, about as much.
+bool shows_in_sources(const LawFactor& law, const ValuePosteriors& posteriors, std::size_t rows,
+                      const BitStrings& sources) {
+  constexpr double least_shown = 0.6;
+  if (sources.size() < draws_for_each_shot * fewest_checked_shots) return true;
+  double credited = 0;
+  for (std::size_t row = 0; row < rows; ++row) {
+    for (const auto& [value, chance] : posteriors.of_rows[row])
+      credited += draws_for_each_shot * posteriors.shots[row] * chance * (law.factor(value) - 1);
+  }
+  double shown = 0;
+  for (std::size_t i = 0; i < sources.size(); ++i) shown += law.factor(law.value_at(sources, i)) - 1;
+  return shown >= least_shown * credited;
 }
 
 /// Whether the shares favour one number, as opposed to reshaping all. A group that is all zeros or all ones
@@ -178,6 +197,9 @@ std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture,
   const ShotShare readings({sample.strings, normalised(sample.values)}, Communicator::single());
   Inference inference(mixture.network, setting.factors, readings, setting.memory, Communicator::single());
   Mixture base{mixture.network, {}, 1, BitStrings(width), {}, 0, mixture.flips};
+  std::vector<Index> draws(sample.values.begin(), sample.values.end());
+  for (Index& count : draws) count *= draws_for_each_shot;
+  const BitStrings sources = inference.draw(base, draws, 0, DrawKind::base_as_drawn);
   std::vector<TriedLaw> tried;
   std::set<std::pair<std::vector<int>, bool>> seen;
   for (std::size_t number = 0; number < groups.size(); ++number) {
@@ -222,8 +244,10 @@ std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture,
     // A group that was searched for must also be named, bit by bit.
     const double naming =
         tried[number].is_named ? 0 : std::max(least_gain * shots, width * std::log(2.0) * sampled_share);
-    if (tried[number].is_named || is_conserved(law))
-      tried[number].saving = gain - law_length(law.shares, shots) - naming;
+    const double saving = gain - law_length(law.shares, shots) - naming;
+    if (saving > 0 && (tried[number].is_named || is_conserved(law)) &&
+        shows_in_sources(law, posteriors, sample.size(), sources))
+      tried[number].saving = saving;
   }
 
   // One law on all bits saves more than either of two on its halves, but may save less than both.

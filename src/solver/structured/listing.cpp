@@ -77,11 +77,18 @@ BitStrings leading_strings(const Distribution& drawn, BitStrings first, std::siz
   return merged({std::move(first), std::move(unused)}).strings;
 }
 
-Distribution listing_of(const Distribution& exact, const Distribution& drawn) {
+Distribution listing_of(Distribution exact, const Distribution& drawn) {
+  // Undoing flips keeps a draw at its reading where the model is indifferent. The posterior may then be
+  // spread over far more strings than the draws are, and the draws stand.
+  constexpr double largest_excess = 20;
+  const double draws = kibu::total_of(drawn.values);
   Distribution rest = drawn;
   const StringIndex index(exact.strings);
   for (std::size_t i = 0; i < rest.size(); ++i) {
-    if (index.find(rest.strings, i)) rest.values[i] = 0;
+    const std::optional<std::size_t> place = index.find(rest.strings, i);
+    if (place)
+      (rest.values[i] > largest_excess * exact.values[*place] * draws ? exact.values[*place]
+                                                                      : rest.values[i]) = 0;
   }
   const double scale =
       std::max(0.0, 1 - kibu::total_of(exact.values)) / std::max(kibu::total_of(rest.values), 1e-300);

@@ -31,6 +31,6 @@ double default_draws(double shots, std::size_t distinct, int width);
 BitStrings leading_strings(const Distribution& drawn, BitStrings first, std::size_t count, std::size_t rows);
 
 /// The exact values, and what they leave of 1 shared among the other draws.
-Distribution listing_of(const Distribution& exact, const Distribution& drawn);
+Distribution listing_of(Distribution exact, const Distribution& drawn);
 
 }  // namespace kibu::solver

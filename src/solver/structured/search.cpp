@@ -5,7 +5,8 @@
 //   hand to peaks  the base's frequent strings, which its tables may only be imitating
 //   learn the base its edges and laws, from the shots that are left to it and one copy of each peak
 //   switch clouds  on or off
-//   simplify       the network without edges, which may only imitate the laws; a law without exceptions
+//   simplify       a network without edges, a law without exceptions, an empty base
+//   free           the leading strings from the base
 //
 // Each proposal is fitted, loses the peaks that do not pay for themselves, and is kept if the description is
 // shorter than before.
@@ -52,6 +53,10 @@ constexpr double leading_share = 0.001;
 constexpr double fewest_leading_shots = 20;
 constexpr std::size_t most_leading = 64;
 constexpr double freed_share = 0.3;
+/// A base with more of the shots than this is no mere noise.
+constexpr double largest_noise_share = 0.3;
+/// In nats for each shot and bit. One-hot groups of four bits gain 0.22, and other laws less.
+constexpr double largest_gain_of_laws = 0.25;
 /// More draws would show no further edge.
 constexpr double most_draws = 1 << 20;
 /// Two peaks that differ in so few bits may stand for the same shots, and then only one may go at a time.
@@ -141,7 +146,7 @@ class Search {
     if (Model model = best_; add_laws(model.fit.mixture, counts)) consider(fitted(std::move(model)));
     // Links have shaped the order of a network that was learnt with them.
     keeps_edges_ = learnt.has_value();
-    drop_edges();
+    drop_edges(counts);
     if (best_.fit.mixture.laws.empty() && !keeps_edges_) learn_base();
 
     for (int round = 0; round < most_rounds; ++round) {
@@ -158,6 +163,7 @@ class Search {
     }
     switch_clouds();
     for (std::size_t law = 0; law < best_.fit.mixture.laws.size(); ++law) make_exact(law);
+    empty_base();
     free_leading_strings();
     return {best_.fit.mixture, strong_parities_};
   }
@@ -348,6 +354,20 @@ class Search {
       weight_when_learnt_ = weight;
   }
 
+  /// A few strings may be all there is. The base then only fits the noise around them, and its parameters can
+  /// be struck off. Shots that no peak explains come back to it at once.
+  void empty_base() {
+    Model model = best_;
+    Mixture& mixture = model.fit.mixture;
+    if (setting_.ranks.max_of(mixture.base_weight) > largest_noise_share) return;
+    mixture.base_weight = smallest_chance / shots_;
+    mixture.normalise();
+    refit(model, Fitting::weights, passes_between_looks);
+    model.length = best_.length - static_cast<double>(mixture.network.ones.size()) +
+                   (best_.fit.expected.log_likelihood - model.fit.expected.log_likelihood) * shots_;
+    consider(std::move(model));
+  }
+
   /// The leading strings matter most, and need no name, since nothing was searched to find them. So they get
   /// weights of their own if that pays by Akaike's criterion.
   void free_leading_strings() {
@@ -372,9 +392,10 @@ class Search {
     consider(std::move(model));
   }
 
-  void drop_edges() {
+  /// Edges may only be imitating laws, and may even hide them.
+  void drop_edges(const Distribution& counts) {
     Mixture mixture = best_.fit.mixture;
-    if (mixture.laws.empty()) return;
+    mixture.laws.clear();
     Network& network = mixture.network;
     std::vector<double> ones(width_);
     for (int bit = 0; bit < width_; ++bit)
@@ -384,11 +405,10 @@ class Search {
     network.lay_out();
     network.ones = ones;
     Model model = new_model(std::move(mixture));
-    for (LawFactor& law : model.fit.mixture.laws) {
-      law.network_shares = model.inference->tree().shares_of(model.fit.mixture.network, law.group);
-      law.fit(law.shares);
-    }
-    consider(fitted(std::move(model)));
+    refit(model, Fitting::all, passes_between_looks);
+    const double lost = best_.fit.expected.log_likelihood - model.fit.expected.log_likelihood;
+    if (lost < largest_gain_of_laws * width_ && add_laws(model.fit.mixture, counts))
+      consider(fitted(std::move(model)));
   }
 
   void make_exact(std::size_t number) {
