@@ -5,7 +5,7 @@
 //   hand to peaks  the base's frequent strings, which its tables may only be imitating
 //   learn the base its edges and laws, from the shots that are left to it and one copy of each peak
 //   switch clouds  on or off
-//   simplify       a network without edges, a law without exceptions, an empty base
+//   simplify       a network with few edges or none, a law without exceptions, an empty base
 //   free           the leading strings from the base
 //
 // Each proposal is fitted, loses the peaks that do not pay for themselves, and is kept if the description is
@@ -13,6 +13,7 @@
 #include "solver/structured/search.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "distributions/allotment.hpp"
 #include "distributions/distributions.hpp"
@@ -57,6 +58,8 @@ constexpr double freed_share = 0.3;
 constexpr double largest_noise_share = 0.3;
 /// In nats for each shot and bit. One-hot groups of four bits gain 0.22, and other laws less.
 constexpr double largest_gain_of_laws = 0.25;
+/// Table cells for each bit in the thin networks that are tried: a tree, and about two parents.
+constexpr std::array thin_cells{4, 8};
 /// More draws would show no further edge.
 constexpr double most_draws = 1 << 20;
 /// Two peaks that differ in so few bits may stand for the same shots, and then only one may go at a time.
@@ -82,7 +85,7 @@ void undo_own_readout(Network& network, const std::vector<Factor>& factors) {
   }
 }
 
-Network network_for(const Setting& setting, const Distribution& counts, bool are_readings) {
+Network network_for(const Setting& setting, const Distribution& counts, bool are_readings, int max_cells) {
   std::vector<double> contrasts(counts.width(), 1);
   for (const Factor& factor : setting.factors) {
     if (are_readings && factor.own == 1) contrasts[factor.read[0]] = factor.at(1, 1) - factor.at(1, 0);
@@ -90,7 +93,7 @@ Network network_for(const Setting& setting, const Distribution& counts, bool are
   Cliques required;
   for (const Factor& factor : without_idle_bits(setting.factors)) required.push_back(factor.prepared);
   return learn_network({counts.strings, normalised(counts.values)}, kibu::total_of(counts.values), required,
-                       setting.problem.structure.max_cells, setting.ranks, setting.monitor, contrasts);
+                       max_cells, setting.ranks, setting.monitor, contrasts);
 }
 
 int distance_between(const BitStrings& strings, std::size_t a, std::size_t b) {
@@ -134,7 +137,7 @@ class Search {
   FoundModel run(const std::optional<Network>& learnt) {
     Distribution counts = frequencies_;
     for (double& value : counts.values) value *= shots_;
-    Mixture start{learnt ? *learnt : network_for(setting_, counts, true),
+    Mixture start{learnt ? *learnt : network_for(setting_, counts, true, max_cells()),
                   {},
                   1,
                   BitStrings(width_),
@@ -144,10 +147,11 @@ class Search {
     undo_own_readout(start.network, setting_.factors);
     consider(fitted(new_model(std::move(start))));
     if (Model model = best_; add_laws(model.fit.mixture, counts)) consider(fitted(std::move(model)));
-    // Links have shaped the order of a network that was learnt with them.
-    keeps_edges_ = learnt.has_value();
     drop_edges(counts);
-    if (best_.fit.mixture.laws.empty() && !keeps_edges_) learn_base();
+    if (best_.fit.mixture.laws.empty()) {
+      learn_base();
+      thin_edges();
+    }
 
     for (int round = 0; round < most_rounds; ++round) {
       const double before = best_.length;
@@ -175,6 +179,8 @@ class Search {
     std::shared_ptr<Inference> inference;
     double length = HUGE_VAL;
   };
+
+  int max_cells() const { return setting_.problem.structure.max_cells; }
 
   Model new_model(Mixture mixture) const {
     auto inference = std::make_shared<Inference>(setting_.inference_for(mixture.network, share_));
@@ -314,7 +320,7 @@ class Search {
   Model with_new_base(Mixture mixture, Distribution sources) {
     sources.strings.append(mixture.peaks);
     sources.values.resize(sources.strings.size(), 1);
-    if (!keeps_edges_) mixture.network = network_for(setting_, merged(std::move(sources)), false);
+    mixture.network = network_for(setting_, merged(std::move(sources)), false, max_cells());
     mixture.laws.clear();
     Model model = new_model(std::move(mixture));
     refit(model, Fitting::all, passes_between_looks);
@@ -331,6 +337,22 @@ class Search {
     if (!model.fit.mixture.peaks.empty() ||
         model.fit.expected.log_likelihood > best_.fit.expected.log_likelihood)
       consider(std::move(model));
+  }
+
+  /// Readout makes a chain of bits look like more than a chain. The needless chances that this brings are
+  /// near 0 and cannot fit their noise below it, so together they would take probability from the leading
+  /// strings.
+  void thin_edges() {
+    const Region region("kibu::structured::thin_edges");
+    const Distribution sources = sources_of(best_, left_to_base(best_), 0);
+    for (const int cells : thin_cells) {
+      Mixture mixture = best_.fit.mixture;
+      if (Index{cells} * width_ >= best_.inference->tree().cells() ||
+          (max_cells() > 0 && cells > max_cells()))
+        return;
+      mixture.network = network_for(setting_, sources, false, cells);
+      if (consider(fitted(new_model(std::move(mixture))))) return;
+    }
   }
 
   void hand_to_peaks() {
@@ -444,7 +466,6 @@ class Search {
 
   Model best_;
   double weight_when_learnt_ = 1;
-  bool keeps_edges_ = false;
   Cliques strong_parities_;
 };
 
