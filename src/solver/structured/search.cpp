@@ -376,24 +376,8 @@ class Search {
       weight_when_learnt_ = weight;
   }
 
-  /// A few strings may be all there is. The base then only fits the noise around them, and its parameters can
-  /// be struck off. Shots that no peak explains come back to it at once.
-  void empty_base() {
-    Model model = best_;
-    Mixture& mixture = model.fit.mixture;
-    if (setting_.ranks.max_of(mixture.base_weight) > largest_noise_share) return;
-    mixture.base_weight = smallest_chance / shots_;
-    mixture.normalise();
-    refit(model, Fitting::weights, passes_between_looks);
-    model.length = best_.length - static_cast<double>(mixture.network.ones.size()) +
-                   (best_.fit.expected.log_likelihood - model.fit.expected.log_likelihood) * shots_;
-    consider(std::move(model));
-  }
-
-  /// The leading strings matter most, and need no name, since nothing was searched to find them. So they get
-  /// weights of their own if that pays by Akaike's criterion.
-  void free_leading_strings() {
-    const Region region("kibu::structured::free_leading_strings");
+  /// The best model, with this part of the base's leading strings moved into peaks.
+  Model with_leading_peaks(double part) const {
     Model model = best_;
     Mixture& mixture = model.fit.mixture;
     const Distribution sources = largest_first(sources_of(model, left_to_base(model), 0));
@@ -402,10 +386,37 @@ class Search {
                             sources.values[i] >= std::max(leading_share * shots_, fewest_leading_shots);
          ++i) {
       peaks.strings.append(sources.strings, i);
-      peaks.values.push_back(freed_share * sources.values[i] / shots_);
-      mixture.base_weight -= peaks.values.back();
+      peaks.values.push_back(part * sources.values[i] / shots_);
+      mixture.base_weight = std::max(mixture.base_weight - peaks.values.back(), smallest_chance / shots_);
     }
     set_peaks(mixture, merged(std::move(peaks)));
+    return model;
+  }
+
+  /// A few strings may be all there is. The base then only imitates them or fits the noise around them, and
+  /// its parameters can be struck off. Shots that no peak explains come back to it at once.
+  void empty_base() {
+    const auto is_noise = [&](const Model& model) {
+      return setting_.ranks.max_of(model.fit.mixture.base_weight) <= largest_noise_share;
+    };
+    Model model = is_noise(best_) ? best_ : with_leading_peaks(1);
+    if (!is_noise(model)) return;
+    Mixture& mixture = model.fit.mixture;
+    mixture.base_weight = smallest_chance / shots_;
+    mixture.normalise();
+    refit(model, Fitting::weights, passes_between_looks);
+    prune(model);
+    model.length = setting_.ranks.max_of(description_length(model.fit, shots_)) -
+                   static_cast<double>(mixture.network.ones.size());
+    consider(std::move(model));
+  }
+
+  /// The leading strings matter most, and need no name, since nothing was searched to find them. So they get
+  /// weights of their own if that pays by Akaike's criterion.
+  void free_leading_strings() {
+    const Region region("kibu::structured::free_leading_strings");
+    Model model = with_leading_peaks(freed_share);
+    const Mixture& mixture = model.fit.mixture;
     const auto added = static_cast<double>(mixture.peaks.size() - best_.fit.mixture.peaks.size());
     if (added == 0) return;
     refit(model, Fitting::all, most_looks);
