@@ -19,7 +19,7 @@ extern "C" const kibu::boundary::Module* kibu_module() {
   static const kibu::boundary::Module module{
       [](int, int) { count_start(); std::fprintf(stderr, "start %d\\n", Kokkos::starts); }, [] {},
       [](auto&, auto&, auto&) -> std::unique_ptr<kibu::boundary::Session> { throw kibu::MachineError("a mock"); },
-      nullptr, "kibu-module abi=" KIBU_MODULE_ABI " kokkos=0 target=base"};
+      nullptr, nullptr, nullptr, nullptr, nullptr, "kibu-module abi=" KIBU_MODULE_ABI " kokkos=0 target=base"};
   return &module;
 }
 """
