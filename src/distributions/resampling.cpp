@@ -45,6 +45,15 @@ std::vector<double> resampled(const std::vector<double>& probabilities, double s
   return normalised(std::move(drawn));
 }
 
+std::vector<double> resampled_chances(const std::vector<double>& chances, double shots,
+                                      std::mt19937_64& random) {
+  constexpr double least_count = 1e-3;
+  std::vector<double> drawn = resampled(chances, shots, random);
+  for (std::size_t i = 0; i < drawn.size(); ++i)
+    drawn[i] = std::max(drawn[i], std::min(chances[i], least_count / std::max(shots, 1.0)));
+  return normalised(std::move(drawn));
+}
+
 double sample_covariance(const std::vector<double>& a, const std::vector<double>& b) {
   const auto count = static_cast<double>(a.size());
   const double mean_a = total_of(a) / count;

@@ -14,6 +14,11 @@ std::mt19937_64 random_stream(std::uint64_t seed, std::uint64_t stream);
 std::vector<double> resampled(const std::vector<double>& probabilities, double shots,
                               std::mt19937_64& random);
 
+/// The same for a calibration's chances. What was possible stays so, or a resample could not explain the
+/// counts.
+std::vector<double> resampled_chances(const std::vector<double>& chances, double shots,
+                                      std::mt19937_64& random);
+
 double sample_covariance(const std::vector<double>& a, const std::vector<double>& b);
 
 /// The values that a quantity may be unable to pass, from above and from below.

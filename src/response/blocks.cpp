@@ -145,7 +145,7 @@ std::vector<Block> resampled(std::vector<Block> blocks, std::mt19937_64& random)
       std::vector<double> column(block.states());
       for (std::size_t measured = 0; measured < column.size(); ++measured)
         column[measured] = block.at(measured, prepared);
-      column = resampled(column, block.shots[prepared], random);
+      column = resampled_chances(column, block.shots[prepared], random);
       for (std::size_t measured = 0; measured < column.size(); ++measured)
         block.at(measured, prepared) = column[measured];
     }
