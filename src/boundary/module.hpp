@@ -21,6 +21,8 @@ namespace kibu::boundary {
 
 /// Probabilities smaller than this in magnitude are left out of a result.
 inline constexpr double smallest_reported = 1e-12;
+/// Above this the 2^n values of the inverse are too many, and it is listed at the observed strings only.
+inline constexpr int widest_whole_inverse = 22;
 
 struct Snapshot {
   int iteration = 0;

@@ -7,6 +7,7 @@
 
 #include <fmt/format.h>
 
+#include "boundary/module.hpp"
 #include "config/fetch.hpp"
 #include "experiment/study_report.hpp"
 #include "io/decoding/input.hpp"
@@ -310,7 +311,7 @@ double estimated_memory(const Options& options, int all_bits, double shots) {
   const double data = 1e7 + shots * (all_bits + 100);
   const Method method = resolved_method(options, width);
   if (method == Method::raw || method == Method::inverse)
-    return data + (method == Method::inverse && width <= 22 ? 40 * space : 0);
+    return data + (method == Method::inverse && width <= boundary::widest_whole_inverse ? 40 * space : 0);
   if (method == Method::structured) return data + 262144 * (100.0 + width / 2.0);
   if (method == Method::full)
     return data + 8 * space *

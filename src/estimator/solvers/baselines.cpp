@@ -34,6 +34,12 @@ boundary::Measurement InverseSolver::measurement_of(const Sample& sample) const 
 }
 
 boundary::Estimate InverseSolver::solve() {
+  if (!context_.options.post_select.empty() && marginal_.width() > boundary::widest_whole_inverse) {
+    throw InputError(fmt::format(
+        "--post-select needs the whole inverse, which is not listed on {} bits, or on any number above {}; "
+        "use --method structured, or fewer bits with --marginal",
+        marginal_.width(), boundary::widest_whole_inverse));
+  }
   problem_ = problem_for({});
   return solve_with([&] { return context_.module->open_inverse(problem_); });
 }

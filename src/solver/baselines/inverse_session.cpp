@@ -11,8 +11,6 @@
 namespace kibu::solver {
 namespace {
 
-/// Above this the 2^n values of the inverse are too many to report.
-constexpr int widest_whole_inverse = 22;
 /// The vector, and for the listing an index, a string and two copies of the value.
 constexpr double inverse_bytes_per_string = 40;
 
@@ -24,8 +22,9 @@ class InverseSession final : public boundary::Session {
 
   boundary::Estimate resolve(const boundary::Measurement& measurement) override {
     const Region region("kibu::inverse");
-    boundary::Estimate estimate =
-        problem_.observed.width() <= widest_whole_inverse ? whole(measurement) : at_observed(measurement);
+    boundary::Estimate estimate = problem_.observed.width() <= boundary::widest_whole_inverse
+                                      ? whole(measurement)
+                                      : at_observed(measurement);
     estimate.convergence.converged = true;
     return estimate;
   }
@@ -62,7 +61,7 @@ class InverseSession final : public boundary::Session {
     estimate.probabilities =
         reportable(values, [&](const Indices& at) { return encoding.decode(pick(keys, at)); });
     estimate.warnings.push_back(
-        "above " + std::to_string(widest_whole_inverse) +
+        "above " + std::to_string(boundary::widest_whole_inverse) +
         " bits the inverse is listed at the observed strings only, so its values do not sum to 1");
     return estimate;
   }
