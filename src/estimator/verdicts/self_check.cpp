@@ -73,6 +73,9 @@ SelfCheck check_against_inverse(const Context& context, const Marginal& marginal
 
   // A named group that was not learnt is where the model is likeliest to be blind.
   std::vector<BitGroup> groups = named_groups(context, marginal);
+  for (const Condition& condition : parse_post_select(context.options.post_select, context.counts.width())) {
+    if (const auto group = group_among(condition.group, marginal.closure())) groups.push_back(*group);
+  }
   for (const Law& law : fit.model.laws) groups.push_back(law.group);
   std::vector<std::vector<int>> parities;
   std::set<std::vector<int>> numbers;
