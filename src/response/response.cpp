@@ -23,7 +23,40 @@ ResponsePointer untwirled_response(const Calibration& calibration, const Options
   return std::make_shared<BlockResponse>(std::move(blocks));
 }
 
+void raise_to(ReadingLimits& limits, double chance_of_one, const std::vector<double>& shots,
+              std::size_t state) {
+  for (const int reading : {0, 1}) {
+    const double chance = reading == 1 ? chance_of_one : 1 - chance_of_one;
+    if (chance > limits[reading].chance) limits[reading] = {chance, shots.empty() ? 0 : shots[state]};
+  }
+}
+
 }  // namespace
+
+std::vector<ReadingLimits> Response::reading_limits(int width) const {
+  const ReadingLimits lowest{ReadingLimit{0}, ReadingLimit{0}};
+  std::vector<ReadingLimits> limits(width);
+  if (has_rough_blocks()) return limits;
+  const boundary::Readout readout = for_solver();
+  if (!readout.factorises()) return limits;
+  for (const Block& block : readout.blocks) {
+    for (int position = 0; position < block.size(); ++position) {
+      ReadingLimits& own = limits[block.qubits[position]] = lowest;
+      for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
+        double one = 0;
+        for (std::size_t read = 0; read < block.states(); ++read)
+          one += (read >> position & 1U) != 0 ? block.at(read, prepared) : 0;
+        raise_to(own, one, block.shots, prepared);
+      }
+    }
+  }
+  for (const LinkedReadout& link : readout.links()) {
+    ReadingLimits& own = limits[link.qubit] = lowest;
+    for (std::size_t cell = 0; cell < link.rates.size(); ++cell)
+      raise_to(own, cell % 2 == 1 ? 1 - link.rates[cell] : link.rates[cell], link.shots, cell);
+  }
+  return limits;
+}
 
 ResponsePointer Response::twirled(const std::vector<double>& /*shares*/,
                                   std::vector<std::string>& /*warnings*/) const {

@@ -2,6 +2,7 @@
 // knows only this interface.
 #pragma once
 
+#include <array>
 #include <memory>
 #include <random>
 
@@ -17,6 +18,14 @@ using ResponsePointer = std::shared_ptr<const Response>;
 /// What a kind of response may be unable to serve. Every kind serves plain unfolding.
 enum class Use { other_methods, corrected_shots, twirling, unbiased_weights };
 
+/// The largest chance of one reading of a bit under any state, and the calibration's shots behind it, or 0.
+struct ReadingLimit {
+  double chance = 1;
+  double shots = 0;
+};
+/// For the readings 0 and 1.
+using ReadingLimits = std::array<ReadingLimit, 2>;
+
 class Response {
  public:
   /// The blocks are on the bits.
@@ -31,6 +40,8 @@ class Response {
   virtual bool is_product() const { return false; }
   /// Why it cannot serve a use, as the end of "... cannot use"; empty if it can.
   virtual std::string refusal(Use /*use*/) const { return ""; }
+  /// For each bit. A kind that cannot tell leaves the chances at 1.
+  std::vector<ReadingLimits> reading_limits(int width) const;
 
   /// The listed bits, then the others that must be unfolded with them.
   virtual std::vector<int> closure(std::vector<int> bits) const = 0;

@@ -1,6 +1,7 @@
 #include "estimator/verdicts/wording.hpp"
 
 #include <cmath>
+#include <set>
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -40,6 +41,22 @@ std::string impossible_string(const Context& context, const Marginal& marginal, 
                               : "; check the rates of 0 or 1 and the bit order");
 }
 
+std::string calibration_ruled_out(const std::vector<ExcessReading>& found) {
+  const ExcessReading& worst = found.front();
+  std::set<int> others;
+  for (const ExcessReading& other : found) others.insert(other.qubit);
+  others.erase(worst.qubit);
+  return fmt::format(
+      "qubit {}{} reads {} more often than the calibration allows: in {:.1f} % of the shots, where no state "
+      "would "
+      "give more than {:.1f} %{}; the calibration may be stale, or the qubits or the bit order wrong",
+      worst.qubit, worst.qubit == worst.bit ? "" : fmt::format(" (bit {})", worst.bit), worst.reading,
+      100 * worst.share, 100 * worst.allowed,
+      others.empty() ? ""
+                     : fmt::format(" (and so for qubit{} {})", others.size() > 1 ? "s" : "",
+                                   as_ranges({others.begin(), others.end()})));
+}
+
 std::string not_converged(const Options& options, const Result& result) {
   const Convergence& convergence = result.convergence;
   const bool by_gap = options.iteration.stop == StopRule::gap;
@@ -63,6 +80,22 @@ std::string hardly_corrected(double corrected_share, double unique_share) {
       "shots repeat too seldom ({:.0f} % are unique); use --method structured for the distribution, or "
       "--observable for expectation values",
       100 * std::max(corrected_share, 0.0), 100 * unique_share);
+}
+
+std::string selection_biased(Method method, double unique_share) {
+  return fmt::format(
+      "--post-select may be biased beyond its errors: {:.0f} % of the shots are unique, so --method {} "
+      "leaves "
+      "misread strings, which are then selected as if they were true; use --method structured",
+      100 * unique_share, name_of(method));
+}
+
+std::string resamples_emptied(std::size_t emptied, std::size_t resamples) {
+  return fmt::format(
+      "--post-select keeps nothing in {} of {} resamples, which the errors and intervals leave out; take "
+      "more "
+      "shots",
+      emptied, resamples);
 }
 
 std::string shots_guessed(double shots) {
@@ -165,7 +198,7 @@ std::string biased(const Quantity& observable, double unbiased) {
 }
 
 std::string observables_rough() {
-  return "some observables were unfolded among too many correlated bits to be exact, and may be biased "
+  return "some observables were unfolded among too many bits to be fully corrected, and may be biased "
          "beyond their errors";
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "estimator/marginal.hpp"
+#include "estimator/verdicts/calibration_fit.hpp"
 #include "estimator/verdicts/correction_made.hpp"
 #include "estimator/verdicts/string_check.hpp"
 
@@ -10,9 +11,13 @@ namespace kibu::wording {
 std::string impossible_string(const Context& context, const Marginal& marginal, Method method,
                               std::size_t row, bool is_resample);
 
+/// The worst comes first.
+std::string calibration_ruled_out(const std::vector<ExcessReading>& found);
 std::string not_converged(const Options& options, const Result& result);
 std::string held_up_by(const CorrectionMade::WeakBit& weak);
 std::string hardly_corrected(double corrected_share, double unique_share);
+std::string selection_biased(Method method, double unique_share);
+std::string resamples_emptied(std::size_t emptied, std::size_t resamples);
 std::string shots_guessed(double shots);
 /// The `moment` is "mean" or "variance".
 std::string number_of_ones_missed(const std::vector<int>& bits, const char* moment,

@@ -1,0 +1,80 @@
+#include "estimator/verdicts/calibration_fit.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "distributions/distributions.hpp"
+#include "estimator/verdicts/tables.hpp"
+#include "estimator/verdicts/wording.hpp"
+#include "options/validation.hpp"
+
+namespace kibu {
+namespace {
+
+/// Chance passes so many standard errors for one bit in 300,000.
+constexpr double excess_limit = 4.5;
+/// Rates drift by about this much within a day, and a warning of less would be the rule.
+constexpr double least_excess = 0.01;
+/// For a calibration that does not give its own.
+constexpr double usual_calibration_shots = 1000;
+
+/// The share of the shots in which each of the bits reads 1.
+std::vector<double> shares_of_ones(const Distribution& outcomes, const std::vector<int>& bits) {
+  constexpr std::size_t bits_in_a_pass = 8;
+  const double total = total_of(outcomes.values);
+  std::vector<double> shares(bits.size());
+  for (std::size_t first = 0; first < bits.size(); first += bits_in_a_pass) {
+    const std::vector<int> some(bits.data() + first,
+                                bits.data() + std::min(first + bits_in_a_pass, bits.size()));
+    const std::vector<double> histogram = histogram_of(outcomes.strings, outcomes.values, some);
+    for (std::size_t k = 0; k < some.size(); ++k) {
+      double ones = 0;
+      for (std::size_t cell = 0; cell < histogram.size(); ++cell)
+        ones += (cell >> k & 1U) != 0 ? histogram[cell] : 0;
+      shares[first + k] = ones / total;
+    }
+  }
+  return shares;
+}
+
+/// The likelihood-ratio test that two shares have one chance, which holds even for a few events.
+double standard_errors_between(double a, double shots_of_a, double b, double shots_of_b) {
+  const double pooled = (a * shots_of_a + b * shots_of_b) / (shots_of_a + shots_of_b);
+  const auto part = [](double share, double chance) {
+    return share > 0 && chance > 0 ? share * std::log(share / chance) : 0;
+  };
+  const auto divergence = [&](double share) { return part(share, pooled) + part(1 - share, 1 - pooled); };
+  return std::sqrt(2 * (shots_of_a * divergence(a) + shots_of_b * divergence(b)));
+}
+
+}  // namespace
+
+void judge_calibration(const Counts& counts, const Response& response, const std::vector<int>& qubits,
+                       const std::vector<int>& bits, std::vector<std::string>& warnings) {
+  const std::vector<ReadingLimits> limits = response.reading_limits(counts.width());
+  std::vector<bool> is_used(counts.width());
+  for (const int bit : bits) is_used[bit] = true;
+  std::vector<int> checked;
+  for (int bit = 0; bit < counts.width(); ++bit) {
+    if (is_used[bit] && std::min(limits[bit][0].chance, limits[bit][1].chance) < 1 - least_excess)
+      checked.push_back(bit);
+  }
+  const std::vector<double> ones = shares_of_ones(counts.outcomes, checked);
+  std::vector<ExcessReading> found;
+  for (std::size_t k = 0; k < checked.size(); ++k) {
+    for (const int reading : {0, 1}) {
+      const double share = reading == 1 ? ones[k] : 1 - ones[k];
+      const auto [allowed, shots] = limits[checked[k]][reading];
+      if (share > allowed + least_excess &&
+          standard_errors_between(share, likely_shots(counts), allowed,
+                                  shots > 0 ? shots : usual_calibration_shots) > excess_limit)
+        found.push_back({checked[k], qubits[checked[k]], reading, share, allowed});
+    }
+  }
+  std::stable_sort(found.begin(), found.end(), [](const ExcessReading& a, const ExcessReading& b) {
+    return a.share - a.allowed > b.share - b.allowed;
+  });
+  if (!found.empty()) warnings.push_back(wording::calibration_ruled_out(found));
+}
+
+}  // namespace kibu
