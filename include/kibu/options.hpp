@@ -126,6 +126,8 @@ struct Options {
   std::vector<std::string> post_select;
   /// The instruction that measured each bit, or one for all; empty for the usual "measure".
   std::vector<std::string> measured_by;
+  /// Estimate the observables and nothing else. The result then lists no probabilities.
+  bool observables_only = false;
 };
 
 }  // namespace kibu

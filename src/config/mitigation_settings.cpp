@@ -202,6 +202,7 @@ const Specs& estimator_specs() {
       {"observable", Spec::several, "OPERATOR|FILE",
        "An operator such as IZZ0 or \"Z3 Z17\", or a file of weighted sums; repeatable"},
       {"observables", Spec::several, "OPERATOR|FILE", "The same"},
+      {"observables_only", Spec::flag, "", "Estimate the observables, and no distribution"},
       {"estimator", Spec::value, "auto|inverse|unfolded",
        "For observables: the inverse is unbiased; unfolding stays in range, but is biased on many bits "
        "(auto)"},
@@ -314,6 +315,7 @@ Options options_from(const Settings& settings) {
   options.memory_limit = settings.bytes("memory_limit");
   check_options(options);
   options.covariance = settings.flag("covariance");
+  options.observables_only = settings.flag("observables_only");
   const std::string start = lowered(settings.text("start", "uniform"));
   if (start != "uniform") options.start = start == "observed" ? Start::observed : Start::given;
   return options;

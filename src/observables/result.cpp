@@ -20,6 +20,7 @@ double Result::probability(const std::string& key) const {
 }
 
 double Result::expectation(const Observable& observable) const {
+  if (options.observables_only) throw InputError("a result of observables alone has no probabilities");
   double value = 0;
   for (const Observable::Term& term : observable.terms) {
     value += term.weight * expectation_of(parse_product(term.letters, probabilities.width(), spelling.order),

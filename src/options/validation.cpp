@@ -102,11 +102,15 @@ void check_options(const Options& options) {
     require(!options.project, "--method structured gives a distribution already; leave out --project");
   }
   require(!options.covariance || !options.observables.empty(), "--covariance needs --observable");
+  if (options.observables_only) {
+    require(!options.observables.empty(), "--observables-only needs --observable");
+    require(options.ideal.size() == 0 && options.correction == Correction::none,
+            "--ideal and corrected shots need the distribution; leave out --observables-only");
+  }
   require(!options.covariance || options.observables.size() <= 8192,
           "--covariance takes up to 8,192 observables");
   require(options.post_select.empty() || options.estimator != TermEstimator::inverse,
-          "post-selected observables are summed from the selected distribution; leave out --estimator, or "
-          "use --method inverse");
+          "post-selected observables are summed from the selected distribution; leave out --estimator");
   const bool may_reduce = method == Method::automatic || method == Method::reduced;
   require(!options.exact || may_reduce,
           "--exact belongs to --method reduced; the other methods screen nothing");

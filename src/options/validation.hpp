@@ -34,5 +34,9 @@ inline bool maximises_likelihood(Method method) { return unfolds(method) || meth
 inline bool has_prior(const Options& options) {
   return options.prior.size() > 0 || options.prior_default != 1;
 }
+/// Whether a prior, a given start or pruning is meant to shape the estimate. They speak of whole strings.
+inline bool is_shaped(const Options& options) {
+  return has_prior(options) || options.start == Start::given || options.iteration.keep_top > 0;
+}
 
 }  // namespace kibu
