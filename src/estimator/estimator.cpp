@@ -8,7 +8,9 @@
 
 #include "distributions/distributions.hpp"
 #include "distributions/resampling.hpp"
+#include "estimator/verdicts/calibration_fit.hpp"
 #include "estimator/verdicts/distribution.hpp"
+#include "estimator/verdicts/wording.hpp"
 #include "observables/metrics.hpp"
 #include "options/validation.hpp"
 #include "ranks/spread_outcomes.hpp"
@@ -16,8 +18,11 @@
 namespace kibu {
 namespace {
 
+/// Observables alone need no bits but their own and the selection's, unless whole strings shape the estimate.
 std::vector<int> result_bits(const Context& context) {
-  return context.options.marginal.empty() ? first_bits(context.counts.width()) : context.options.marginal;
+  const Options& options = context.options;
+  if (options.observables_only && !is_shaped(options)) return {};
+  return options.marginal.empty() ? first_bits(context.counts.width()) : options.marginal;
 }
 
 Distribution ideal_on(const std::vector<int>& bits, const Options& options) {
@@ -27,16 +32,35 @@ Distribution ideal_on(const std::vector<int>& bits, const Options& options) {
   return ideal;
 }
 
-}  // namespace
-
-bool has_resampled_errors(const Options& options, const Response& response) {
-  return !options.observables.empty() && (!options.post_select.empty() || response.has_rough_blocks());
+bool errors_need_resamples(const Options& options, const Response& response) {
+  return has_resampled_errors(options) || (!options.observables.empty() && response.has_rough_blocks());
 }
 
+/// The first row is what was kept. Nothing else is defined where that is nothing, so the other rows lose
+/// those resamples.
+void drop_emptied(std::vector<std::vector<double>>& samples, std::vector<std::string>& warnings) {
+  const std::vector<double>& kept = samples.front();
+  const auto emptied = static_cast<std::size_t>(
+      std::count_if(kept.begin(), kept.end(), [](double share) { return share <= 0; }));
+  if (emptied == 0) return;
+  const std::string said = wording::resamples_emptied(emptied, kept.size());
+  if (kept.size() - emptied < 2) throw InputError(said + ", or raise --bootstrap");
+  warnings.push_back(said);
+  for (auto row = samples.begin() + 1; row != samples.end(); ++row) {
+    std::vector<double> defined;
+    for (std::size_t k = 0; k < kept.size(); ++k) {
+      if (kept[k] > 0) defined.push_back((*row)[k]);
+    }
+    *row = std::move(defined);
+  }
+}
+
+}  // namespace
+
 int resamples_of(const Options& options, const Response& response) {
-  constexpr int for_standard_errors = 32;
-  return options.bootstrap == 0 && has_resampled_errors(options, response) ? for_standard_errors
-                                                                           : options.bootstrap;
+  // These give a standard error to about 9 %.
+  constexpr int for_standard_errors = 64;
+  return std::max(options.bootstrap, errors_need_resamples(options, response) ? for_standard_errors : 0);
 }
 
 Estimator::Estimator(const Context& context, Result& result)
@@ -45,12 +69,13 @@ Estimator::Estimator(const Context& context, Result& result)
       bits_(result_bits(context)),
       ideal_(ideal_on(bits_, context.options)),
       selection_(context.options.post_select, context.counts.width()),
-      observables_(context, result.warnings),
-      main_(context, solved_bits(),
-            {false,
-             selection_.empty() && (context.options.history || context.options.method == Method::structured)
-                 ? ideal_.strings
-                 : BitStrings()}) {}
+      observables_(context, result.warnings) {
+  const Options& options = context.options;
+  if (options.observables_only && selection_.empty()) return;
+  const bool watches = selection_.empty() && (options.history || options.method == Method::structured);
+  main_ = std::make_unique<MarginalEstimator>(context, solved_bits(),
+                                              Purpose{false, watches ? ideal_.strings : BitStrings()});
+}
 
 /// The result's bits, and then the others that post-selection and its observables need.
 std::vector<int> Estimator::solved_bits() const {
@@ -69,30 +94,31 @@ std::vector<int> Estimator::solved_bits() const {
 
 Estimator::Selected Estimator::select(Distribution estimate, const Communicator& holders) const {
   if (selection_.empty()) return {std::move(estimate), 1, {}};
-  Selected selected{selection_.select(estimate, main_.marginal().bits()), 0, {}};
+  Selected selected{selection_.select(estimate, main_->marginal().bits()), 0, {}};
   Distribution& passed = selected.probabilities;
   selected.kept = holders.sum_of(total_of(passed.values));
   for (double& value : passed.values) value = selected.kept > 0 ? value / selected.kept : 0;
-  selected.observables = observables_.summed_over(passed, main_.marginal().bits(), holders);
-  if (main_.marginal().bits().size() == bits_.size()) return selected;
+  selected.observables = observables_.summed_over(passed, main_->marginal().bits(), holders);
+  if (context_.options.observables_only) passed = {};
+  if (context_.options.observables_only || main_->marginal().bits().size() == bits_.size()) return selected;
   passed = without_overlap(marginal_of(passed, first_bits(bits_.size())), holders);
   return selected;
 }
 
 std::vector<Quantity> Estimator::metrics_for(const Distribution& probabilities) const {
   return ideal_.size() > 0
-             ? metrics_of(compare(probabilities, ideal_.strings, main_.holders()), ideal_.values)
+             ? metrics_of(compare(probabilities, ideal_.strings, main_->holders()), ideal_.values)
              : std::vector<Quantity>{};
 }
 
 void Estimator::list_outcomes(Distribution own) {
   own = largest_first(own);
-  const Marginal& marginal = main_.marginal();
+  const Marginal& marginal = main_->marginal();
   Distribution observed = marginal.summed_out({marginal.strings(), marginal.measured().frequencies});
   std::vector<double> raw =
       values_at(select(std::move(observed), Communicator::single()).probabilities, own.strings);
   Outcomes listed{std::move(own), std::move(raw)};
-  const Communicator& holders = main_.holders();
+  const Communicator& holders = main_->holders();
   if (holders.size() > 1) {
     Outcomes rest = std::move(listed);
     listed = take_leading(rest, context_.options.top, holders);
@@ -109,16 +135,16 @@ void Estimator::list_outcomes(Distribution own) {
 }
 
 void Estimator::record(const boundary::Estimate& estimate) {
-  result_.method = main_.method();
+  result_.method = main_->method();
   result_.convergence = estimate.convergence;
   if (!maximises_likelihood(result_.method)) result_.convergence.log_likelihood = std::nan("");
   if (!unfolds(result_.method)) result_.convergence.likelihood_gap = std::nan("");
-  if (const boundary::ModelFit* fit = main_.fit()) {
+  if (const boundary::ModelFit* fit = main_->fit(); fit != nullptr && !context_.options.observables_only) {
     Distribution& peaks = result_.model.emplace(fit->model).leading_peaks;
     if (peaks.width() > static_cast<int>(bits_.size()))
       peaks = largest_first(marginal_of(peaks, first_bits(bits_.size())));
   }
-  result_.corrected = main_.take_corrected();
+  result_.corrected = main_->take_corrected();
   if (result_.corrected.width() > static_cast<int>(bits_.size())) {
     result_.corrected = cut_to(result_.corrected, first_bits(bits_.size()));
   }
@@ -140,20 +166,39 @@ void Estimator::record(const boundary::Estimate& estimate) {
 
 void Estimator::estimate() {
   const Options& options = context_.options;
-  boundary::Estimate estimate = main_.solve();
+  std::vector<int> used = observables_.bits();
+  if (main_) used.insert(used.end(), main_->marginal().bits().begin(), main_->marginal().bits().end());
+  judge_calibration(context_.counts, context_.response(), context_.qubits, used, result_.warnings);
+  result_.overhead = overhead_of(context_);
+  if (options.observables_only) {
+    result_.probabilities.strings = BitStrings(
+        options.marginal.empty() ? context_.counts.width() : static_cast<int>(options.marginal.size()));
+  }
+  if (main_) estimate_distribution();
+  if (selection_.empty()) observables_.estimate(result_);
+  if (main_) return;
+  result_.method = observables_.method();
+  result_.convergence.converged = observables_.converged();
+  result_.convergence.log_likelihood = result_.convergence.likelihood_gap = std::nan("");
+}
+
+/// Under post-selection that gives the observables too.
+void Estimator::estimate_distribution() {
+  const Options& options = context_.options;
+  boundary::Estimate estimate = main_->solve();
   record(estimate);
-  judge_distribution(context_, main_, estimate.probabilities, result_);
-  Selected selected = select(main_.finish(std::move(estimate.probabilities)), main_.holders());
+  judge_distribution(context_, *main_, estimate.probabilities, result_);
+  Selected selected = select(main_->finish(std::move(estimate.probabilities)), main_->holders());
   if (selected.kept <= 0)
     throw InputError("--post-select keeps nothing: no string of the estimate meets its conditions");
   result_.metrics = metrics_for(selected.probabilities);
-  list_outcomes(std::move(selected.probabilities));
-  if (options.history && ideal_.size() > 0 && (main_.marginal().sums_out() || !selection_.empty())) {
+  if (!options.observables_only) list_outcomes(std::move(selected.probabilities));
+  if (options.history && ideal_.size() > 0 && (main_->marginal().sums_out() || !selection_.empty())) {
     result_.warnings.push_back(std::string(selection_.empty() ? "--marginal splits a crosstalk block"
                                                               : "--post-select acts after unfolding") +
                                ", so the history has no metrics");
   }
-  if (selection_.empty()) return observables_.estimate(result_);
+  if (selection_.empty()) return;
 
   result_.kept = {"kept", selected.kept, {}};
   if (context_.counts.shots > 0 && selected.kept * context_.counts.shots < 1)
@@ -176,7 +221,7 @@ std::vector<std::vector<double>> Estimator::resample(const std::vector<std::size
   for (std::size_t k = 0; k < numbers.size(); ++k) {
     std::mt19937_64 random = random_stream(context_.options.seed, numbers[k]);
     whole[k].response = context_.measured.response;
-    if (result_.method != Method::raw) {
+    if (context_.options.method != Method::raw) {
       Calibration redrawn = calibration;
       context_.response().resample(redrawn, random);
       std::vector<std::string> said_before;
@@ -184,53 +229,45 @@ std::vector<std::vector<double>> Estimator::resample(const std::vector<std::size
     }
     if (observables_.needs_resamples())
       whole[k].frequencies = resampled(context_.measured.frequencies, context_.counts.shots, random);
-    own.push_back(main_.own_resample(whole[k], random));
+    if (resamples_distribution()) own.push_back(main_->own_resample(whole[k], random));
   }
-  std::vector<std::vector<double>> values;
-  for (boundary::Estimate& estimate : main_.resolve_all(own))
-    values.push_back(quantities_of(std::move(estimate.probabilities), whole[values.size()], leading));
+  std::vector<boundary::Estimate> estimates;
+  if (!own.empty()) estimates = main_->resolve_all(own);
+  std::vector<std::vector<double>> values(numbers.size(), {1.0});
+  for (std::size_t k = 0; k < numbers.size(); ++k) {
+    if (!own.empty()) values[k] = quantities_of(std::move(estimates[k].probabilities), leading);
+    if (!observables_.needs_resamples()) continue;
+    for (const double value : observables_.resolve(whole[k])) values[k].push_back(value);
+  }
   return values;
 }
 
-std::vector<double> Estimator::quantities_of(Distribution estimate, const Sample& resample,
-                                             const BitStrings& leading) {
-  const Selected selected = select(std::move(estimate), main_.holders());
-  std::vector<double> values = values_at(selected.probabilities, leading);
-  main_.holders().sum(values.data(), values.size());
+std::vector<double> Estimator::quantities_of(Distribution estimate, const BitStrings& leading) const {
+  const Selected selected = select(std::move(estimate), main_->holders());
+  std::vector<double> values;
+  if (!leading.empty()) {
+    values = values_at(selected.probabilities, leading);
+    main_->holders().sum(values.data(), values.size());
+  }
+  values.insert(values.begin(), selected.kept);
   for (const Quantity& metric : metrics_for(selected.probabilities)) values.push_back(metric.value);
-  values.push_back(selected.kept);
-  for (const double value :
-       observables_.needs_resamples() ? observables_.resolve(resample) : selected.observables)
-    values.push_back(value);
+  values.insert(values.end(), selected.observables.begin(), selected.observables.end());
   return values;
 }
 
-void Estimator::take_errors_from(const std::vector<std::vector<double>>& samples) {
-  const std::size_t count = result_.observables.size();
-  const auto covariance = [&](std::size_t a, std::size_t b) {
-    return sample_covariance(samples[samples.size() - count + a], samples[samples.size() - count + b]);
-  };
-  for (std::size_t a = 0; a < count; ++a) {
-    result_.observables[a].standard_error = std::sqrt(covariance(a, a));
-    for (std::size_t b = 0; b < count && context_.options.covariance; ++b)
-      result_.covariance.push_back(covariance(a, b));
-  }
-}
-
-void Estimator::bootstrap(const Calibration& calibration, const Communicator& workers) {
-  const Options& options = context_.options;
-  BitStrings leading(result_.probabilities.width());
-  for (std::size_t i = 0; i < std::min<std::size_t>(options.top, result_.probabilities.size()); ++i)
-    leading.append(result_.probabilities.strings, i);
-  const std::size_t quantities = leading.size() + result_.metrics.size() + 1 +
+std::vector<std::vector<double>> Estimator::resample_all(const Calibration& calibration,
+                                                         const BitStrings& leading,
+                                                         const Communicator& workers) {
+  const std::size_t quantities = 1 +
+                                 (resamples_distribution() ? leading.size() + result_.metrics.size() : 0) +
                                  (resamples_observables() ? result_.observables.size() : 0);
   const auto resamples = static_cast<std::size_t>(context_.resamples);
+  const std::size_t batch_size = resamples_distribution() ? main_->batch_size() : 1;
   std::vector<double> table(quantities * resamples);
   for (auto next = static_cast<std::size_t>(workers.rank()); next < resamples;) {
     context_.monitor.check();
     std::vector<std::size_t> numbers;
-    for (; next < resamples && numbers.size() < main_.batch_size(); next += workers.size())
-      numbers.push_back(next);
+    for (; next < resamples && numbers.size() < batch_size; next += workers.size()) numbers.push_back(next);
     auto number = numbers.begin();
     for (const std::vector<double>& values : resample(numbers, calibration, leading)) {
       for (std::size_t k = 0; k < quantities; ++k) table[k * resamples + *number] = values[k];
@@ -241,15 +278,29 @@ void Estimator::bootstrap(const Calibration& calibration, const Communicator& wo
   std::vector<std::vector<double>> samples;
   for (const double* row = table.data(); samples.size() < quantities; row += resamples)
     samples.emplace_back(row, row + resamples);
-  if (has_resampled_errors(options, context_.response())) take_errors_from(samples);
+  return samples;
+}
+
+void Estimator::bootstrap(const Calibration& calibration, const Communicator& workers) {
+  if (!resamples_distribution() && !resamples_observables()) return;
+  const Options& options = context_.options;
+  BitStrings leading(result_.probabilities.width());
+  for (std::size_t i = 0; i < std::min<std::size_t>(options.top, result_.probabilities.size()); ++i)
+    leading.append(result_.probabilities.strings, i);
+  std::vector<std::vector<double>> samples = resample_all(calibration, leading, workers);
+  drop_emptied(samples, result_.warnings);
+  if (errors_need_resamples(options, context_.response()) && resamples_observables()) {
+    const auto observables = static_cast<std::ptrdiff_t>(result_.observables.size());
+    observables_.take_errors_from({samples.end() - observables, samples.end()}, result_);
+  }
   if (options.bootstrap == 0) return;
 
   const Bounds shares = Bounds::of_shares();
   auto next = samples.begin();
-  for (std::size_t i = 0; i < leading.size(); ++i)
-    result_.intervals.push_back(interval_around(result_.probabilities.values[i], *next++, shares));
-  for (Quantity& metric : result_.metrics) metric.interval = interval_around(metric.value, *next++, shares);
   if (result_.kept) result_.kept->interval = interval_around(result_.kept->value, *next, shares);
+  for (std::size_t i = 0; i < leading.size(); ++i)
+    result_.intervals.push_back(interval_around(result_.probabilities.values[i], *++next, shares));
+  for (Quantity& metric : result_.metrics) metric.interval = interval_around(metric.value, *++next, shares);
   for (std::size_t k = 0; ++next != samples.end(); ++k)
     result_.observables[k].interval =
         interval_around(result_.observables[k].value, *next, Bounds::of_observables());

@@ -5,8 +5,7 @@
 
 namespace kibu {
 
-/// Whether the observables take their standard errors from resamples, even without a bootstrap.
-bool has_resampled_errors(const Options& options, const Response& response);
+/// Those of the bootstrap, or more where standard errors need them.
 int resamples_of(const Options& options, const Response& response);
 
 /// Fills a result: the distribution, then its observables, metrics and intervals. It runs on the solver's
@@ -29,16 +28,23 @@ class Estimator {
   };
 
   std::vector<int> solved_bits() const;
+  void estimate_distribution();
   Selected select(Distribution estimate, const Communicator& holders) const;
   void list_outcomes(Distribution own);
   void record(const boundary::Estimate& estimate);
   std::vector<Quantity> metrics_for(const Distribution& probabilities) const;
+  bool resamples_distribution() const {
+    return main_ && (context_.options.bootstrap > 0 || !selection_.empty());
+  }
   bool resamples_observables() const { return !selection_.empty() || observables_.needs_resamples(); }
-  /// The leading outcomes, the metrics, what is kept, and the observables if they need it.
+  /// For each resample: what is kept, the leading outcomes, the metrics, and the observables, as far as those
+  /// are resampled.
   std::vector<std::vector<double>> resample(const std::vector<std::size_t>& numbers,
                                             const Calibration& calibration, const BitStrings& leading);
-  std::vector<double> quantities_of(Distribution estimate, const Sample& resample, const BitStrings& leading);
-  void take_errors_from(const std::vector<std::vector<double>>& samples);
+  std::vector<double> quantities_of(Distribution estimate, const BitStrings& leading) const;
+  /// The same, with a row for each quantity.
+  std::vector<std::vector<double>> resample_all(const Calibration& calibration, const BitStrings& leading,
+                                                const Communicator& workers);
 
   const Context& context_;
   Result& result_;
@@ -46,7 +52,8 @@ class Estimator {
   Distribution ideal_;
   PostSelection selection_;
   ObservableSet observables_;
-  MarginalEstimator main_;
+  /// Null where the observables alone are wanted, and need no distribution.
+  std::unique_ptr<MarginalEstimator> main_;
 };
 
 }  // namespace kibu

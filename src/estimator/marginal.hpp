@@ -9,6 +9,9 @@ namespace kibu {
 std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits,
                                      const Options& options, double base = 0);
 
+/// Where more of its shots are unique, unfolding leaves a marginal visibly undercorrected.
+inline constexpr double tolerable_unique_share = 0.1;
+
 /// The counts and their response on some bits. Those that their readout depends on are unfolded with them,
 /// and summed out afterwards.
 class Marginal {

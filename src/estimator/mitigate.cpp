@@ -5,6 +5,7 @@
 #include "backend/selection.hpp"
 #include "distributions/distributions.hpp"
 #include "estimator/estimator.hpp"
+#include "estimator/verdicts/calibration_fit.hpp"
 #include "options/validation.hpp"
 #include "platform/host.hpp"
 #include "platform/stopwatch.hpp"
@@ -13,9 +14,17 @@
 namespace kibu {
 namespace {
 
+/// Of the largest distribution that is solved for, apart from post-selection.
+int solved_width(const Counts& counts, const Options& options) {
+  const bool is_for_observables = is_shaped(options) && !options.observables.empty();
+  if (options.observables_only && !is_for_observables) return 1;
+  return options.marginal.empty() || is_for_observables ? counts.width()
+                                                        : static_cast<int>(options.marginal.size());
+}
+
 /// Below this size, waking other threads costs more than they save.
 bool is_small(const Counts& counts, const Options& options) {
-  const int width = options.marginal.empty() ? counts.width() : static_cast<int>(options.marginal.size());
+  const int width = solved_width(counts, options);
   const bool few_strings = resolved_method(options, width) == Method::reduced &&
                            resolved_distance(options) == 0 && counts.outcomes.size() <= 200;
   if (counts.outcomes.size() * options.observables.size() > 1000000) return false;
@@ -33,13 +42,13 @@ bool suits_a_worker(const Counts& counts, const Options& options) {
   const bool on_the_cpu = !options.device && !options.backends.empty() &&
                           (options.backends[0] == "auto" || options.backends[0] == "openmp");
   return on_the_cpu && options.threads == 0 && options.ranks->size() == 1 && options.method != Method::raw &&
-         options.bootstrap == 0 && (options.post_select.empty() || options.observables.empty()) &&
+         options.bootstrap == 0 && !has_resampled_errors(options) &&
          options.iteration.max_iterations <= 100000 && is_small(counts, options);
 }
 
 /// Starting a GPU takes a second or two, in which a CPU finishes a problem up to about these sizes.
 backend::Size size_of(const Counts& counts, const Options& options, int resamples) {
-  const int width = options.marginal.empty() ? counts.width() : static_cast<int>(options.marginal.size());
+  const int width = solved_width(counts, options);
   const double strings = std::min(static_cast<double>(counts.outcomes.size()), std::ldexp(1.0, width));
   const Method method = resolved_method(options, width);
   double work = strings * width / 2e6;
@@ -131,6 +140,22 @@ bool can_fall_back(const Options& options, const std::string& backend) {
          (last == "auto" || last == "openmp");
 }
 
+/// The raw method needs no calibration, so it does without one that does not suit the counts.
+void judge_unused(const Calibration& calibration, const Counts& counts, Options options,
+                  std::vector<std::string>& warnings) {
+  if (calibration.blocks.empty()) return;
+  std::vector<std::string> unsaid;
+  ResponsePointer response;
+  try {
+    options.qubits = mapping_of(counts, calibration, options, unsaid).qubits;
+    response = response_of(calibration, counts, options, unsaid);
+  } catch (const InputError&) {
+    return;
+  }
+  judge_calibration(counts, *response, options.qubits,
+                    options.marginal.empty() ? first_bits(counts.width()) : options.marginal, warnings);
+}
+
 }  // namespace
 
 Result mitigate(const Counts& counts, const Calibration& calibration, const Options& options) {
@@ -161,6 +186,7 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
     result.options.qubits = counts.qubits;
     result.reading.qubits_from = counts.qubits_from;
   }
+  if (options.method == Method::raw) judge_unused(calibration, counts, options, result.warnings);
   std::vector<int> qubits = result.options.qubits;
   qubits.resize(counts.width(), no_qubit);
   const int resamples = resamples_of(options, *measured.response);

@@ -4,6 +4,7 @@
 
 #include "distributions/distributions.hpp"
 #include "estimator/estimator.hpp"
+#include "options/validation.hpp"
 #include "response/mapping.hpp"
 
 namespace kibu {
@@ -69,8 +70,9 @@ Counts outline_of(const Counts& counts) {
 }
 
 Counts on_needed_bits(const Counts& counts, const Calibration& calibration, const Options& options) {
+  if (!options.observables_only || is_shaped(options)) return counts;
   const std::vector<int> bits = needed_bits(counts, calibration, options);
-  if (options.marginal.empty() || bits.size() > most_tabulated_bits) return counts;
+  if (bits.size() > most_tabulated_bits) return counts;
   Counts cut = outline_of(counts);
   cut.outcomes = {BitStrings(counts.width()), {}};
   const std::vector<double> totals = tabulated(counts.outcomes, bits);

@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include <fmt/format.h>
 
+#include "distributions/distributions.hpp"
+#include "distributions/resampling.hpp"
 #include "estimator/standard_errors.hpp"
 #include "estimator/verdicts/wording.hpp"
 #include "options/validation.hpp"
@@ -16,12 +17,41 @@ namespace {
 
 bool unfolds_terms(const Options& options) {
   if (options.method == Method::raw || options.estimator == TermEstimator::inverse) return false;
-  const bool shaped = has_prior(options) || options.start == Start::given || options.iteration.keep_top > 0;
-  return options.estimator == TermEstimator::unfolded || shaped || options.method == Method::m3 ||
+  return options.estimator == TermEstimator::unfolded || is_shaped(options) || options.method == Method::m3 ||
          (options.method == Method::inverse && options.project);
 }
 
+/// The bits among which a term is unfolded. What shapes an estimate speaks of the result's strings, or of the
+/// counts', and would mean something else on the term's bits alone.
+std::vector<int> unfolded_among(const Product& product, const Context& context) {
+  const Options& options = context.options;
+  if (!is_shaped(options)) return product.bits;
+  const std::vector<int>& marginal = options.marginal;
+  const auto is_in_marginal = [&](int bit) { return std::count(marginal.begin(), marginal.end(), bit) > 0; };
+  if (std::all_of(product.bits.begin(), product.bits.end(), is_in_marginal)) return marginal;
+  const auto lacks_bits = [&](const Distribution& given) {
+    return given.size() > 0 && given.width() < context.counts.width();
+  };
+  return lacks_bits(options.prior) || lacks_bits(options.start_from) ? product.bits
+                                                                     : first_bits(context.counts.width());
+}
+
+/// The product in strings whose bit k is bit `held[k]`.
+Product placed_among(Product product, const std::vector<int>& held) {
+  for (int& bit : product.bits)
+    bit = static_cast<int>(std::find(held.begin(), held.end(), bit) - held.begin());
+  return product;
+}
+
 }  // namespace
+
+bool has_resampled_errors(const Options& options) {
+  // The baselines are nearly linear, so the inverse's error serves unless there are resamples anyway.
+  const bool is_nonlinear = options.estimator == TermEstimator::unfolded || is_shaped(options);
+  return !options.observables.empty() &&
+         (!options.post_select.empty() ||
+          (unfolds_terms(options) && (is_nonlinear || options.bootstrap > 0)));
+}
 
 ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& warnings)
     : context_(context),
@@ -95,6 +125,14 @@ std::vector<int> ObservableSet::bits() const {
   return all;
 }
 
+Method ObservableSet::direct_method() const {
+  return context_.options.method == Method::raw ? Method::raw : Method::inverse;
+}
+
+Method ObservableSet::method() const {
+  return groups_.empty() ? direct_method() : groups_.begin()->second.estimator->method();
+}
+
 void ObservableSet::add_terms_to(UnbiasedWeights& weights) {
   const bool first = inverted_.empty();
   for (std::size_t k = 0, number = 0; k < constants_.size(); ++k) {
@@ -129,8 +167,7 @@ std::vector<double> ObservableSet::values_from(const boundary::Moments& moments,
     if (resample == nullptr) estimate.probabilities = estimator.finish(std::move(estimate.probabilities));
     converged_ = converged_ && estimate.convergence.converged;
     for (const std::size_t k : group.terms) {
-      Product own = terms_[k].product;
-      std::iota(own.bits.begin(), own.bits.end(), 0);
+      const Product own = placed_among(terms_[k].product, bits);
       values[terms_[k].observable] +=
           terms_[k].weight * estimator.holders().sum_of(expectation_of(own, estimate.probabilities));
     }
@@ -139,16 +176,14 @@ std::vector<double> ObservableSet::values_from(const boundary::Moments& moments,
 }
 
 void ObservableSet::estimate(Result& result) {
-  // Where more of its shots are unique, unfolding leaves a marginal visibly undercorrected.
-  constexpr double tolerable_unique_share = 0.1;
-
   if (constants_.empty()) return;
   add_terms_to(*weights_);
   for (std::size_t k = 0; k < terms_.size(); ++k) {
     if (!terms_[k].unfolded) continue;
-    Group& group = groups_[terms_[k].product.bits];
+    const std::vector<int> bits = unfolded_among(terms_[k].product, context_);
+    Group& group = groups_[bits];
     if (!group.estimator)
-      group.estimator = std::make_unique<MarginalEstimator>(context_, terms_[k].product.bits, Purpose{true});
+      group.estimator = std::make_unique<MarginalEstimator>(context_, bits, Purpose{true});
     group.terms.push_back(k);
   }
   weights_->sums().wants_products = context_.options.covariance;
@@ -162,10 +197,12 @@ void ObservableSet::estimate(Result& result) {
 
   judge_observables(context_, gather_evidence(moments, result), result);
   const Response& response = context_.response();
+  // In these cases no comparison with the inverse shows what unfolding has left.
+  const bool is_unchecked = !response.is_product() || has_prior(context_.options);
   const auto is_rough = [&](const auto& group) {
     const Marginal& marginal = group.second.estimator->marginal();
     return !response.is_self_contained(marginal.closure()) ||
-           (!response.is_product() && marginal.unique_share() > tolerable_unique_share);
+           (is_unchecked && marginal.unique_share() > tolerable_unique_share);
   };
   if (std::any_of(groups_.begin(), groups_.end(), is_rough))
     result.warnings.push_back(wording::observables_rough());
@@ -187,17 +224,30 @@ void ObservableSet::set_errors(const boundary::Moments& moments, Result& result)
     if (options.bootstrap > 0) observable.interval = errors.interval(k, observable.value);
   }
   if (options.covariance) result.covariance = errors.covariance();
+  add_undetermined(result);
+}
 
-  // A term without an inverse may have any value in its range.
+void ObservableSet::take_errors_from(const std::vector<std::vector<double>>& samples, Result& result) const {
+  result.covariance.clear();
+  for (std::size_t a = 0; a < samples.size(); ++a) {
+    result.observables[a].standard_error = std::sqrt(sample_covariance(samples[a], samples[a]));
+    for (std::size_t b = 0; b < samples.size() && context_.options.covariance; ++b)
+      result.covariance.push_back(sample_covariance(samples[a], samples[b]));
+  }
+  add_undetermined(result);
+}
+
+/// A term without an inverse may have any value in its range.
+void ObservableSet::add_undetermined(Result& result) const {
   std::vector<double> undetermined(constants_.size());
-  for (std::size_t k = 0; k < terms_.size(); ++k)
+  for (std::size_t k = 0; k < inverted_.size(); ++k)
     undetermined[terms_[k].observable] += inverted_[k] < 0 ? std::abs(terms_[k].weight) : 0;
   for (std::size_t k = 0; k < undetermined.size(); ++k) {
     if (undetermined[k] == 0) continue;
     Quantity& observable = result.observables[k];
     observable.overhead = HUGE_VAL;
     observable.standard_error = std::hypot(observable.standard_error.value_or(0), undetermined[k]);
-    if (options.covariance)
+    if (context_.options.covariance)
       result.covariance[k * (constants_.size() + 1)] += undetermined[k] * undetermined[k];
   }
 }
@@ -207,12 +257,12 @@ std::vector<ObservableEvidence> ObservableSet::gather_evidence(const boundary::M
   std::vector<ObservableEvidence> evidence(constants_.size());
   for (std::size_t k = 0; k < evidence.size(); ++k)
     evidence[k] = {constants_[k], 0, 0, constants_[k], truncation_errors_[k]};
-  const Method direct = context_.options.method == Method::raw ? Method::raw : Method::inverse;
   for (std::size_t k = 0; k < terms_.size(); ++k) {
     const Term& term = terms_[k];
     std::string& estimators = result.observables[term.observable].estimator;
     const std::string& method =
-        name_of(term.unfolded ? groups_.at(term.product.bits).estimator->method() : direct);
+        name_of(term.unfolded ? groups_.at(unfolded_among(term.product, context_)).estimator->method()
+                              : direct_method());
     if (!contains(estimators, method)) estimators += (estimators.empty() ? "" : "+") + method;
     ObservableEvidence& known = evidence[term.observable];
     known.scale += std::abs(term.weight);
@@ -242,14 +292,9 @@ std::vector<double> ObservableSet::resolve(const Sample& resample) {
 
 std::vector<double> ObservableSet::summed_over(const Distribution& distribution, const std::vector<int>& held,
                                                const Communicator& holders) const {
-  std::vector<int> place_of(context_.counts.width());
-  for (std::size_t k = 0; k < held.size(); ++k) place_of[held[k]] = static_cast<int>(k);
   std::vector<double> values(constants_.size());
-  for (const Term& term : terms_) {
-    Product own = term.product;
-    for (int& bit : own.bits) bit = place_of[bit];
-    values[term.observable] += term.weight * expectation_of(own, distribution);
-  }
+  for (const Term& term : terms_)
+    values[term.observable] += term.weight * expectation_of(placed_among(term.product, held), distribution);
   holders.sum(values.data(), values.size());
   for (std::size_t k = 0; k < values.size(); ++k) values[k] += constants_[k];
   return values;

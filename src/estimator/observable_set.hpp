@@ -7,8 +7,12 @@
 
 namespace kibu {
 
+/// Whether the options have the observables take their standard errors from resamples, even without a
+/// bootstrap.
+bool has_resampled_errors(const Options& options);
+
 /// The options' observables. By default every term goes through the exact inverse, which is unbiased at any
-/// weight. A term that is unfolded instead is unfolded on the bits that it touches and no others.
+/// weight. A term that is unfolded instead is unfolded on its own bits, unless the estimate `is_shaped`.
 class ObservableSet {
  public:
   ObservableSet(const Context& context, std::vector<std::string>& warnings);
@@ -18,6 +22,9 @@ class ObservableSet {
 
   /// Sets the result's observables, with their errors, covariance and warnings.
   void estimate(Result& result);
+  /// These two come after `estimate`. Where terms were unfolded, the method is that of the first.
+  Method method() const;
+  bool converged() const { return converged_; }
   /// The values under a distribution whose bit k is bit `held[k]`, and of which the `holders` have shares.
   std::vector<double> summed_over(const Distribution& distribution, const std::vector<int>& held,
                                   const Communicator& holders) const;
@@ -25,6 +32,8 @@ class ObservableSet {
   /// Whether the intervals need resamples. Otherwise all values are plain means, and `estimate` gives them.
   bool needs_resamples() const { return !groups_.empty(); }
   std::vector<double> resolve(const Sample& resample);
+  /// Replaces the errors and the covariance. `samples` has each observable's values in the resamples.
+  void take_errors_from(const std::vector<std::vector<double>>& samples, Result& result) const;
 
  private:
   struct Term {
@@ -38,6 +47,7 @@ class ObservableSet {
     std::vector<std::size_t> terms;
   };
 
+  Method direct_method() const;
   void add_expanded(std::size_t observable, double weight, Expansion expansion);
   Product product_of(const std::string& letters, std::optional<BitOrder> order,
                      std::vector<std::string>& warnings) const;
@@ -45,6 +55,7 @@ class ObservableSet {
   void add_terms_to(UnbiasedWeights& weights);
   std::vector<double> values_from(const boundary::Moments& moments, const Sample* resample);
   void set_errors(const boundary::Moments& moments, Result& result) const;
+  void add_undetermined(Result& result) const;
   /// Also names each observable's estimators.
   std::vector<ObservableEvidence> gather_evidence(const boundary::Moments& moments, Result& result) const;
 

@@ -7,12 +7,21 @@
 #include "estimator/verdicts/laws.hpp"
 #include "estimator/verdicts/self_check.hpp"
 #include "estimator/verdicts/wording.hpp"
+#include "observables/post_selection.hpp"
 #include "options/validation.hpp"
 #include "ranks/all_ranks.hpp"
 #include "response/blocks.hpp"
 
 namespace kibu {
 namespace {
+
+/// In a shot; with fewer there is little to correct.
+constexpr double least_misreads = 0.05;
+
+bool touches(const Block& block, const std::vector<int>& bits) {
+  return std::find_first_of(block.qubits.begin(), block.qubits.end(), bits.begin(), bits.end()) !=
+         block.qubits.end();
+}
 
 void judge_convergence(const Options& options, const CorrectionMade& made, Result& result) {
   // A smaller gap certifies the maximum. A weak bit's chance of 1 may be this far from its own readings'.
@@ -22,9 +31,7 @@ void judge_convergence(const Options& options, const CorrectionMade& made, Resul
   Convergence& convergence = result.convergence;
   if (!convergence.converged) return result.warnings.push_back(wording::not_converged(options, result));
   // A step moves a bit by about its contrast squared times the way that is left.
-  const bool seeks_maximum =
-      !has_prior(options) && options.start != Start::given && options.iteration.keep_top == 0;
-  if (!seeks_maximum || result.undercorrected || !(convergence.likelihood_gap > certain_gap)) return;
+  if (is_shaped(options) || result.undercorrected || !(convergence.likelihood_gap > certain_gap)) return;
   for (const CorrectionMade::WeakBit& weak : made.weak_bits) {
     if (std::abs(weak.estimated - weak.likeliest) < weak_bit_tolerance) continue;
     convergence.converged = false;
@@ -38,8 +45,6 @@ void judge_correction(const Context& context, const Marginal& marginal, const Co
   constexpr double many_unique = 0.5;
   // Of the misread shots, however quiet the device.
   constexpr double some_unique = 0.05;
-  // In a shot; with fewer there is little to correct.
-  constexpr double least_misreads = 0.05;
   // In all; with fewer the share is mostly chance.
   constexpr double fewest_misreads = 20;
 
@@ -59,6 +64,22 @@ void judge_correction(const Context& context, const Marginal& marginal, const Co
   if (result.undercorrected) result.warnings.push_back(wording::hardly_corrected(share, unique));
 }
 
+/// One misread bit breaks a condition, so what is left of the error weighs more here than in a few bits'
+/// marginal.
+void judge_selection(const Context& context, const Marginal& marginal, Result& result) {
+  constexpr double thorough_share = 0.95;
+
+  if ((!unfolds(result.method) && result.method != Method::m3) || result.undercorrected ||
+      result.corrected_share.value_or(0) >= thorough_share)
+    return;
+  const std::vector<int> bits = PostSelection(context.options.post_select, context.counts.width()).bits();
+  double misreads = 0;
+  for (const Block& block : context.response().mean_blocks())
+    misreads += touches(block, bits) ? block.error_per_qubit() * block.size() : 0;
+  if (misreads >= least_misreads && marginal.unique_share() > tolerable_unique_share)
+    result.warnings.push_back(wording::selection_biased(result.method, marginal.unique_share()));
+}
+
 void judge_model(const Context& context, const Marginal& marginal, const Distribution& estimate,
                  const boundary::ModelFit& fit, Result& result) {
   if (context.counts.shots == 0)
@@ -68,20 +89,18 @@ void judge_model(const Context& context, const Marginal& marginal, const Distrib
     result.model->laws = judge_laws(context, marginal, estimate, fit.model.laws, result.warnings);
 }
 
+}  // namespace
+
 double overhead_of(const Context& context) {
   const Response& response = context.response();
   if (response.has_rough_blocks()) return std::nan("");
   const std::vector<int>& marginal = context.options.marginal;
   double overhead = 1;
   for (const Block& block : response.mean_blocks()) {
-    if (marginal.empty() || std::find_first_of(block.qubits.begin(), block.qubits.end(), marginal.begin(),
-                                               marginal.end()) != block.qubits.end())
-      overhead *= std::pow(magnification_of(block), 2);
+    if (marginal.empty() || touches(block, marginal)) overhead *= std::pow(magnification_of(block), 2);
   }
   return overhead;
 }
-
-}  // namespace
 
 void judge_distribution(const Context& context, const MarginalEstimator& estimator,
                         const Distribution& estimate, Result& result) {
@@ -95,6 +114,7 @@ void judge_distribution(const Context& context, const MarginalEstimator& estimat
   }
   judge_correction(context, marginal, made, result);
   judge_convergence(options, made, result);
+  if (!options.post_select.empty()) judge_selection(context, marginal, result);
   if (const boundary::ModelFit* fit = estimator.fit())
     judge_model(context, marginal, from_all_ranks(estimator.holders(), estimate), *fit, result);
   if (options.screening > 0 && result.screening_error > options.screening)
@@ -104,7 +124,6 @@ void judge_distribution(const Context& context, const MarginalEstimator& estimat
   } else if (!context.response().is_self_contained(marginal.closure())) {
     result.warnings.push_back(wording::neighbours_averaged());
   }
-  result.overhead = overhead_of(context);
 }
 
 }  // namespace kibu

@@ -4,8 +4,11 @@
 
 namespace kibu {
 
+/// As `Result::overhead`.
+double overhead_of(const Context& context);
+
 /// Says how far an estimate on the marginal's closure can be trusted: sets the result's warnings, its check
-/// and laws, its share of correction and its overhead, and takes back `converged` where a small step was
+/// and laws and its share of correction, and takes back `converged` where a small step was
 /// misleading.
 void judge_distribution(const Context& context, const MarginalEstimator& estimator,
                         const Distribution& estimate, Result& result);
