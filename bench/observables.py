@@ -33,7 +33,7 @@ def time_observables(program: Path, folder: Path, backend: str) -> list[dict[str
 
     def time_kibu(flags: list[str]) -> float:
         files = [folder / "zz.txt", "--calibration", folder / "zz.cal.json", "--observables", folder / "zz.json"]
-        command = [program, "mitigate", *files, "--marginal=0", f"--backend={backend}", *flags, "-o", "-"]
+        command = [program, "mitigate", *files, "--observables-only", f"--backend={backend}", *flags, "-o", "-"]
         seconds = json.loads(subprocess.run(list(map(str, command)), check=True, capture_output=True).stdout)["seconds"]
         return float(seconds["setup"] + seconds["solve"])
 

@@ -43,7 +43,7 @@ config::Settings settings_of(config::Specs specs, const Keywords& keywords) {
 void write_outputs(const config::Settings& settings, std::vector<Result>& results) {
   if (const std::string output = settings.path("output"); !output.empty()) {
     io::OutputFile file(output);
-    io::ResultFormat::of(output, results.size(), !results.front().intervals.empty())
+    io::ResultFormat::of(output, results.size(), results.front().options)
         .write_file(results, [&](std::string_view text) { file.append(text); });
     file.commit();
   }

@@ -43,6 +43,7 @@ class Options(TypedDict, total=False):
     marginal: Iterable[int]
     observable: Any
     observables: Any
+    observables_only: bool
     estimator: Literal["auto", "inverse", "unfolded"]
     covariance: bool
     post_select: str | Iterable[str]

@@ -104,7 +104,7 @@ class _Measurements:
             bits = bits.reshape(len(basis.flips), len(basis.sums), -1, len(basis.letters))
             for number, sums in enumerate(basis.sums.values()):
                 data = {"c": bits[:, number], "measurement_flips.c": basis.flips[:, None]}
-                options = {"observables": list(sums.values()), "marginal": [0], "method": "inverse"}
+                options = {"observables": list(sums.values()), "observables_only": True}
                 (result,), _ = solve(data, calibration, list(basis.letters), options)
                 (by_shots,), _ = solve(data, calibration, list(basis.letters), options | {"calibration_shots": 1e15})
                 messages |= dict.fromkeys(result.warnings)

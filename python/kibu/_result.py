@@ -97,7 +97,7 @@ class Result(dict[str, float]):
 
     def to_arrays(self) -> tuple[Bits, NDArray[np.float64]]:
         """The strings as rows of 0 and 1 with bit 0 in column 0, and their probabilities."""
-        letters = np.frombuffer("".join(self).replace(" ", "").encode(), np.uint8).reshape(len(self), -1)
+        letters = np.frombuffer("".join(self).replace(" ", "").encode(), np.uint8).reshape(len(self), self.width)
         return (letters if self.bit_order == "left" else letters[:, ::-1]) & np.uint8(1), np.asarray(self)
 
     def _estimates(self, operators: Any, fields: tuple[str, ...]) -> list[Any]:
@@ -109,7 +109,7 @@ class Result(dict[str, float]):
             return [[] for _ in fields]
         request = self._request()
         request.set("observables", listed)
-        request.keywords.setdefault("marginal", ["0"])  # the distribution itself is not needed again
+        request.set("observables_only", True)
         estimated = Result(request.run(only_observables=self._counts is not None)[0], request, 0, 1)
         for message in estimated.warnings:
             if message.startswith(("the observable", "some observables")):
@@ -137,7 +137,12 @@ class Result(dict[str, float]):
         values, errors = self._estimates(operator, ("value", "standard_error"))
         return values, errors
 
+    def _require_distribution(self) -> None:
+        if self.settings.get("observables_only"):
+            raise InputError("a result of observables alone has no distribution; leave out observables_only")
+
     def _corrected_bits(self, kind: str | None, seed: int | None) -> Bits:
+        self._require_distribution()
         words = self._given.get("corrected") if kind is None and seed is None else None
         if words is None:
             request = self._request()
@@ -155,6 +160,7 @@ class Result(dict[str, float]):
 
     def plot(self, top: int = 16, ax: Axes | None = None) -> Axes:
         """Bars for the leading outcomes, raw beside mitigated. Needs matplotlib."""
+        self._require_distribution()
         ax = axes_for(ax, "Result.plot")
         request = self._request()
         reading = (
@@ -183,8 +189,10 @@ class Result(dict[str, float]):
         return np.fromiter(self.values(), dtype or float, len(self))
 
     def __repr__(self) -> str:
-        leading = ", ".join(f"{key:.24}{'..' * (len(key) > 24)}: {self[key]:.4g}" for key in itertools.islice(self, 3))
-        more = f" and {len(self) - 3} more" if len(self) > 3 else ""
+        listed = list(itertools.islice(self.items(), 3)) or [(o["operator"], o["value"]) for o in self.observables[:3]]
+        leading = ", ".join(f"{key:.24}{'..' * (len(key) > 24)}: {value:.4g}" for key, value in listed)
+        others = (len(self) or len(self.observables)) - len(listed)
+        more = f" and {others} more" if others else ""
         return f"<kibu.Result {self.method}, {self.iterations} iterations: {leading}{more}>"
 
 

@@ -29,7 +29,7 @@ class Mitigation {
         report_(settings.path("report")),
         corrected_(settings.path("corrected")),
         batch_(config::load_batch(settings, fetch_for(ranks))),
-        format_(io::ResultFormat::of(output_, count(), batch_.options.front().bootstrap > 0)) {
+        format_(io::ResultFormat::of(output_, count(), batch_.options.front())) {
     on_first_rank(ranks, [&] {
       std::vector<std::string> inputs;
       for (const auto& [key, path] : batch_.inputs) {
@@ -60,6 +60,8 @@ class Mitigation {
     const std::string prefix = count() > 1 ? fmt::format("experiment {}: ", number) : "";
     ProgressLine line(ranks_);
     Result result = batch_.mitigate(number, solvers, [&](const Progress& at) {
+      if (at.resample > options.bootstrap)
+        return line.show(fmt::format("{}resample {}", prefix, at.resample));
       if (at.resample > 0)
         return line.show(fmt::format("{}resample {} of {}", prefix, at.resample, options.bootstrap));
       line.show(prefix + (at.iteration == 0

@@ -65,7 +65,8 @@ config::Batch PointRunner::batch_for(const StudyPoint& point) {
   config::Batch batch =
       config::load_batch(point.mitigation, study_.fetch(),
                          {Source(counts_.source, simulation::to_json(counts_.outcomes))}, &calibration_);
-  if (batch.options.front().ideal.size() == 0) batch.options.front().ideal = ideal_;
+  Options& options = batch.options.front();
+  if (options.ideal.size() == 0 && !options.observables_only) options.ideal = ideal_;
   return batch;
 }
 
@@ -103,7 +104,7 @@ Record PointRunner::run(const StudyPoint& point, const Communicator& ranks) {
 
     record.numbers.insert(record.numbers.end(), result.metrics.begin(), result.metrics.end());
     add_correct_strings(result, options.ideal, ranks, record);
-    if (point.simulated && options.marginal.empty()) {
+    if (point.simulated && options.marginal.empty() && !options.observables_only) {
       record.numbers.push_back({"l1_score_to_truth",
                                 metrics_of(compare(result, truth_.strings, ranks), truth_.values)[1].value,
                                 {}});

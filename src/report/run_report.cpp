@@ -158,6 +158,25 @@ std::string model_tables(const Structure& model, const Spelling& spelling) {
   return html;
 }
 
+std::string outcomes_text(const Result& result) {
+  const std::size_t shown = shown_outcomes(result);
+  const std::size_t width = std::max<std::size_t>(shown > 0 ? result.key(0).size() : 0, 7);
+  const bool raw_only = result.method == Method::raw;
+  std::string text = fmt::format("{:<{}}  {:>9}{}{}\n", "outcome", width, "raw",
+                                 raw_only ? "" : fmt::format("  {:>9}", estimate_name(result)),
+                                 result.intervals.empty() ? "" : "  95 % interval");
+  for (std::size_t i = 0; i < shown; ++i) {
+    text += fmt::format("{:<{}}  {:9.6f}", result.key(i), width, result.raw[i]);
+    if (!raw_only) text += fmt::format("  {:9.6f}", result.probabilities.values[i]);
+    if (const auto interval = interval_at(result, i))
+      text += fmt::format("  [{:.6f}, {:.6f}]", interval->low, interval->high);
+    text += '\n';
+  }
+  if (const std::size_t others = result.probabilities.size() + result.rest_size - shown; others > 0)
+    text += fmt::format("and {} more; -o FILE writes them all\n", others);
+  return text;
+}
+
 }  // namespace
 
 std::string summary_line(const Result& result) {
@@ -166,6 +185,8 @@ std::string summary_line(const Result& result) {
     line += fmt::format(", {} peaks and {} links in {:.0f} table cells", model->peaks, model->links(),
                         model->table_cells);
     if (!model->laws.empty()) line += fmt::format(" (laws: {})", laws_in_brief(model->laws));
+  } else if (result.options.observables_only) {
+    line += ", observables only";
   } else if (result.method != Method::raw) {
     if (result.model) line += ", handed over to " + result.model->handed_over_to;
     line += fmt::format(", {:.0f} strings tracked", result.tracked);
@@ -183,7 +204,7 @@ std::string summary_line(const Result& result) {
     line += fmt::format(", {:.0f} % of the readout error removed",
                         100 * std::clamp(*result.corrected_share, 0.0, 1.0));
   }
-  if (maximises_likelihood(result.method))
+  if (maximises_likelihood(result.method) && !result.options.observables_only)
     line += fmt::format(", log-likelihood {:.6f}", result.convergence.log_likelihood);
   if (result.check)
     line += fmt::format(", within {:.1f} standard errors of the inverse", result.check->standard_errors);
@@ -201,21 +222,7 @@ std::string summary_line(const Result& result) {
 }
 
 std::string text_report(const Result& result) {
-  const std::size_t shown = shown_outcomes(result);
-  const std::size_t width = std::max<std::size_t>(shown > 0 ? result.key(0).size() : 0, 7);
-  const bool raw_only = result.method == Method::raw;
-  std::string text = fmt::format("{:<{}}  {:>9}{}{}\n", "outcome", width, "raw",
-                                 raw_only ? "" : fmt::format("  {:>9}", estimate_name(result)),
-                                 result.intervals.empty() ? "" : "  95 % interval");
-  for (std::size_t i = 0; i < shown; ++i) {
-    text += fmt::format("{:<{}}  {:9.6f}", result.key(i), width, result.raw[i]);
-    if (!raw_only) text += fmt::format("  {:9.6f}", result.probabilities.values[i]);
-    if (const auto interval = interval_at(result, i))
-      text += fmt::format("  [{:.6f}, {:.6f}]", interval->low, interval->high);
-    text += '\n';
-  }
-  if (const std::size_t others = result.probabilities.size() + result.rest_size - shown; others > 0)
-    text += fmt::format("and {} more; -o FILE writes them all\n", others);
+  std::string text = result.options.observables_only ? "" : outcomes_text(result);
   if (const Structure* model = model_behind(result)) text += peaks_text(*model, result.spelling);
   for (const std::vector<std::string>& row : quantity_rows(result))
     text += fmt::format("{} = {}\n", printable(row[0]), row[1]);
@@ -245,7 +252,7 @@ std::string html_report(const Result& result, std::vector<std::string>& warnings
     rows.push_back({std::to_string(i + 1), with_interval(result.raw[i], {}),
                     with_interval(result.probabilities.values[i], interval_at(result, i)), result.key(i)});
   }
-  html += table({"#", "raw", estimate_name(result), "outcome"}, rows);
+  if (!rows.empty()) html += table({"#", "raw", estimate_name(result), "outcome"}, rows);
   if (!quantity_rows(result).empty()) html += table({"quantity", "value"}, quantity_rows(result));
   if (const Structure* model = model_behind(result)) html += model_tables(*model, result.spelling);
   rows.clear();

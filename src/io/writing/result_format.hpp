@@ -14,9 +14,11 @@ struct ResultFormat {
   bool table = false;
   bool batch = false;
   bool intervals = false;
+  /// Whether a table lists observables instead of strings.
+  bool observables = false;
 
   /// CSV if the path ends in .csv, otherwise JSON.
-  static ResultFormat of(const std::string& path, std::size_t count, bool intervals);
+  static ResultFormat of(const std::string& path, std::size_t count, const Options& options);
 
   /// The whole file. `put_result` sends the text of the result with that number to the sink.
   void write_file(std::size_t count, const Sink& sink,

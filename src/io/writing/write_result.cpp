@@ -50,6 +50,7 @@ void write_settings(JsonWriter& json, const Result& result) {
   }
   json.key("project").boolean(options.project);
   if (!options.measured_by.empty()) json.key("measured_by").text(joined(options.measured_by, ","));
+  if (options.observables_only) json.key("observables_only").boolean(true);
   if (options.twirled) json.key("twirled").boolean(true);
   if (!options.post_select.empty()) json.key("post_select").texts(options.post_select);
   if (options.estimator != TermEstimator::automatic)
@@ -251,6 +252,18 @@ void write_rows(const Result& result, const std::string& prefix, const Communica
   visit_outcomes(result, ranks, add_row, [&] { sink(std::exchange(rows, {})); });
 }
 
+void write_observable_rows(const Result& result, const std::string& prefix, const io::Sink& sink) {
+  std::string rows;
+  for (const Quantity& observable : result.observables) {
+    rows += fmt::format("{}{},{},", prefix, io::csv_text(observable.name), observable.value);
+    if (observable.standard_error) rows += fmt::format("{}", *observable.standard_error);
+    if (observable.interval)
+      rows += fmt::format(",{},{}", observable.interval->low, observable.interval->high);
+    rows += '\n';
+  }
+  sink(rows);
+}
+
 std::string text_of(const io::ResultFormat& format, const std::vector<Result>& results) {
   std::string text;
   format.write_file(results, [&](std::string_view piece) { text += piece; });
@@ -259,14 +272,15 @@ std::string text_of(const io::ResultFormat& format, const std::vector<Result>& r
 
 }  // namespace
 
-io::ResultFormat io::ResultFormat::of(const std::string& path, std::size_t count, bool intervals) {
-  return {ends_with(lowered(path), ".csv"), count > 1, intervals};
+io::ResultFormat io::ResultFormat::of(const std::string& path, std::size_t count, const Options& options) {
+  return {ends_with(lowered(path), ".csv"), count > 1, options.bootstrap > 0, options.observables_only};
 }
 
 void io::ResultFormat::write_file(std::size_t count, const Sink& sink,
                                   const std::function<void(std::size_t)>& put_result) const {
   if (table)
-    sink(fmt::format("{}bitstring,probability,raw{}\n", batch ? "experiment," : "",
+    sink(fmt::format("{}{}{}\n", batch ? "experiment," : "",
+                     observables ? "observable,value,standard_error" : "bitstring,probability,raw",
                      intervals ? ",low,high" : ""));
   const bool json_list = batch && !table;
   if (json_list) sink("{\"format\": 1, \"results\": [\n");
@@ -285,8 +299,9 @@ void io::ResultFormat::write_result(const Result& result, std::size_t number, co
                                     const Communicator& ranks) const {
   if (result.rest_size > 0 && ranks.size() == 1)
     throw InputError("this result is spread over several ranks; set Options::gathers to write it");
-  table ? write_rows(result, batch ? fmt::format("{},", number) : "", ranks, sink)
-        : write_object(result, ranks, sink);
+  if (!table) return write_object(result, ranks, sink);
+  const std::string prefix = batch ? fmt::format("{},", number) : "";
+  observables ? write_observable_rows(result, prefix, sink) : write_rows(result, prefix, ranks, sink);
 }
 
 std::string to_json(const Result& result) {
@@ -298,7 +313,12 @@ std::string to_json(const Result& result) {
 std::string to_json(const std::vector<Result>& batch) { return text_of({false, true, false}, batch); }
 
 std::string to_csv(const std::vector<Result>& results) {
-  return text_of({true, results.size() > 1, !results.empty() && !results.front().intervals.empty()}, results);
+  if (results.empty()) return text_of({true}, results);
+  const Result& first = results.front();
+  const bool of_observables = first.options.observables_only;
+  return text_of({true, results.size() > 1,
+                  of_observables ? first.options.bootstrap > 0 : !first.intervals.empty(), of_observables},
+                 results);
 }
 
 }  // namespace kibu
