@@ -26,6 +26,7 @@ bool unfolds_terms(const Options& options) {
 ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& warnings)
     : context_(context),
       constants_(context.options.observables.size()),
+      ranges_(constants_.size()),
       truncation_errors_(constants_.size()) {
   if (constants_.empty()) return;
   terms_.reserve(constants_.size());
@@ -37,6 +38,7 @@ ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& w
       if (!std::isfinite(weight))
         throw InputError("the weight of the observable " + in_quotes(letters) + " is not finite");
       Product product = product_of(letters, context.options.observables[k].order, warnings);
+      ranges_[k].add(weight, product);
       if (product.bits.empty()) {
         constants_[k] += weight;
       } else if (unfolded || !context.options.post_select.empty()) {
@@ -206,7 +208,7 @@ std::vector<ObservableEvidence> ObservableSet::gather_evidence(const boundary::M
                                                                Result& result) const {
   std::vector<ObservableEvidence> evidence(constants_.size());
   for (std::size_t k = 0; k < evidence.size(); ++k)
-    evidence[k] = {constants_[k], 0, 0, constants_[k], truncation_errors_[k]};
+    evidence[k] = {ranges_[k].centre, ranges_[k].scale, 0, constants_[k], truncation_errors_[k]};
   const Method direct = context_.options.method == Method::raw ? Method::raw : Method::inverse;
   for (std::size_t k = 0; k < terms_.size(); ++k) {
     const Term& term = terms_[k];
@@ -215,7 +217,6 @@ std::vector<ObservableEvidence> ObservableSet::gather_evidence(const boundary::M
         name_of(term.unfolded ? groups_.at(term.product.bits).estimator->method() : direct);
     if (!contains(estimators, method)) estimators += (estimators.empty() ? "" : "+") + method;
     ObservableEvidence& known = evidence[term.observable];
-    known.scale += std::abs(term.weight);
     if (inverted_[k] < 0) {
       known.undetermined += std::abs(term.weight);
     } else {

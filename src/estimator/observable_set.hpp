@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <map>
 
 #include "estimator/marginal_estimator.hpp"
@@ -33,6 +34,15 @@ class ObservableSet {
     Product product;
     bool unfolded = false;
   };
+  /// Of an observable as it was given, since expanding its terms rescales them.
+  struct Range {
+    double centre = 0;
+    double scale = 0;
+    void add(double weight, const Product& product) {
+      centre += product.bits.empty() ? weight : 0;
+      scale += product.bits.empty() ? 0 : std::abs(weight);
+    }
+  };
   struct Group {
     std::unique_ptr<MarginalEstimator> estimator;
     std::vector<std::size_t> terms;
@@ -55,6 +65,7 @@ class ObservableSet {
   std::vector<int> inverted_;
   std::map<std::vector<int>, Group> groups_;
   std::vector<double> constants_;
+  std::vector<Range> ranges_;
   /// For each observable, the bias that correcting for correlations may have left.
   std::vector<double> truncation_errors_;
   bool converged_ = true;
