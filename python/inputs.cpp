@@ -63,6 +63,15 @@ std::vector<T> vector_from(const nb::handle& stored) {
   return values;
 }
 
+BitStrings strings_from(const nb::handle& stored, int width) {
+  const auto words = vector_from<std::uint64_t>(stored);
+  if (width < 1 || words.size() % BitStrings(width).stride() != 0)
+    throw InputError("the pickled counts are damaged");
+  BitStrings strings(width, words.size() / BitStrings(width).stride());
+  std::copy(words.begin(), words.end(), strings.words(0));
+  return strings;
+}
+
 /// A dict, so that a later kibu can add to it.
 nb::dict state_of(const ReadCounts& read) {
   const Counts& counts = *read.counts;
@@ -79,6 +88,8 @@ nb::dict state_of(const ReadCounts& read) {
   state["registers"] = counts.spelling.registers;
   state["qubits"] = counts.qubits;
   state["flip_shares"] = counts.flip_shares;
+  state["circuit_flips"] =
+      bytes_of(counts.circuit_flips.words(0), counts.circuit_flips.size() * strings.stride());
   state["warnings"] = warnings;
   state["texts"] = nb::make_tuple(io::as_utf8(counts.source), io::as_utf8(counts.name), counts.format,
                                   counts.qubits_from, counts.qubits_doubt);
@@ -88,18 +99,18 @@ nb::dict state_of(const ReadCounts& read) {
 void restore(ReadCounts& read, const nb::dict& state) {
   Counts counts;
   counts.outcomes.values = vector_from<double>(state["values"]);
-  const auto words = vector_from<std::uint64_t>(state["strings"]);
   const int width = nb::cast<int>(state["width"]);
-  if (width < 1 || words.size() != counts.outcomes.size() * BitStrings(width).stride())
+  counts.outcomes.strings = strings_from(state["strings"], width);
+  if (counts.outcomes.strings.size() != counts.outcomes.size())
     throw InputError("the pickled counts are damaged");
-  counts.outcomes.strings = BitStrings(width, counts.outcomes.size());
-  std::copy(words.begin(), words.end(), counts.outcomes.strings.words(0));
   counts.sequence = vector_from<std::uint32_t>(state["sequence"]);
   counts.shots = nb::cast<double>(state["shots"]);
   counts.spelling = {nb::cast<bool>(state["left"]) ? BitOrder::left : BitOrder::right,
                      nb::cast<std::vector<int>>(state["registers"])};
   counts.qubits = nb::cast<std::vector<int>>(state["qubits"]);
   counts.flip_shares = nb::cast<std::vector<double>>(state["flip_shares"]);
+  if (state.contains("circuit_flips"))  // older pickles have none
+    counts.circuit_flips = strings_from(state["circuit_flips"], width);
   counts.warnings = nb::cast<std::vector<std::string>>(state["warnings"]);
   using Text = std::string;
   std::tie(counts.source, counts.name, counts.format, counts.qubits_from, counts.qubits_doubt) =

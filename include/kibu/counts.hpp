@@ -44,6 +44,9 @@ struct Counts {
   std::string qubits_doubt = {};
   /// For each bit, the share of the shots in which an X before its readout has been undone; empty for none.
   std::vector<double> flip_shares = {};
+  /// The X flips that the shots of each circuit share; empty where unknown. `sequence` then has the circuits
+  /// in turn, with equally many shots each.
+  BitStrings circuit_flips = {};
 
   int width() const { return outcomes.width(); }
 };

@@ -101,14 +101,24 @@ struct TwirledRegister {
   std::optional<ArrayView> flips;
 };
 
+bool are_all_alike(const BitStrings& masks) {
+  for (std::size_t shot = 1; shot < masks.size(); ++shot) {
+    if (masks.compare(shot, masks, 0) != 0) return false;
+  }
+  return true;
+}
+
 /// Experiment `number` of `count`, with the shots of every randomisation.
 Stated read_twirled(const std::vector<TwirledRegister>& registers, std::size_t number, std::size_t count,
                     const Text& file) {
   std::vector<BitStrings> parts;
+  std::vector<BitStrings> circuit_flips;
+  bool shots_share_flips = true;
   std::vector<double> shares;
   for (const auto& [bits, flips] : registers) {
     const std::size_t axes = bits.rank() - 2;
     BitStrings& all = parts.emplace_back(static_cast<int>(bits.shape.back()));
+    BitStrings& of_circuits = circuit_flips.emplace_back(all.width());
     std::vector<double> flipped(bits.shape.back());
     for (std::size_t place = number; place < bits.size() / bits.shape[axes] / bits.shape.back();
          place += count) {
@@ -120,12 +130,21 @@ Stated read_twirled(const std::vector<TwirledRegister>& registers, std::size_t n
         for (int bit = 0; bit < masks.width(); ++bit) flipped[bit] += masks.bit(shot, bit) ? 1 : 0;
       }
       all.append(shots);
+      if (flips) {
+        of_circuits.append(masks, 0);
+      } else {
+        of_circuits.append_zeros();
+      }
+      shots_share_flips = shots_share_flips && are_all_alike(masks);
     }
     for (const double times : flipped) shares.push_back(times / static_cast<double>(all.size()));
   }
   Stated stated = joined_registers(parts, BitOrder::right, file);
   stated.fix_order(BitOrder::right);
-  if (*std::max_element(shares.begin(), shares.end()) > 0) stated.flip_shares = shares;
+  if (*std::max_element(shares.begin(), shares.end()) == 0) return stated;
+  stated.flip_shares = shares;
+  if (shots_share_flips)
+    stated.circuit_flips = joined_registers(circuit_flips, BitOrder::right, file).strings;
   return stated;
 }
 

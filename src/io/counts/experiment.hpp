@@ -37,6 +37,7 @@ struct Stated {
   /// Whether a string that is listed twice deserves a warning.
   bool lists_each_once = false;
   std::vector<double> flip_shares;
+  BitStrings circuit_flips;
   /// Keeps alive what the keys point into.
   std::shared_ptr<const void> owner;
   /// Without the file's name.
