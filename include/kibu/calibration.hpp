@@ -17,6 +17,21 @@ struct Origin {
   std::string date;
 };
 
+/// The shots of one calibration circuit, each as its reading XOR the prepared string.
+struct CircuitFlips {
+  BitStrings prepared;
+  /// The number of shots with each pattern.
+  Distribution flips;
+};
+
+/// What twirled readout does to any state, with no model.
+struct FlipPatterns {
+  /// The physical qubit of each bit of the strings.
+  std::vector<int> qubits;
+  /// No two prepare the same string.
+  std::vector<CircuitFlips> circuits;
+};
+
 /// How a device misreads its qubits.
 struct Calibration {
   /// Each physical qubit is in at most one block.
@@ -40,6 +55,8 @@ struct Calibration {
   std::vector<ResponseCore> cores = {};
   /// A response of your own, in place of all the above.
   std::shared_ptr<const ResponseModel> model = {};
+  /// Where present, observables of twirled counts come from these, and not from the rates or links.
+  std::shared_ptr<const FlipPatterns> patterns = {};
 
   /// Index k is qubit k. `shots` is the number behind each rate, or 0 if unknown.
   static Calibration from_rates(const std::vector<double>& prob_meas1_prep0,
@@ -89,6 +106,15 @@ CorrelatedCalibration calibrate_correlated(const std::vector<Preparation>& prepa
 
 /// Strings that tell the links apart. Their number grows with the logarithm of the width.
 BitStrings states_for_links(int width);
+
+/// Keeps the patterns of flips of random prepared strings, beside the links that `calibrate_correlated` finds
+/// in them. With too few strings the model is each qubit's own rates. Twirled counts with `circuit_flips`
+/// give a prepared string for each circuit.
+CorrelatedCalibration calibrate_twirled(const std::vector<Preparation>& preparations, int neighbours = 4,
+                                        const std::vector<int>& qubits = {});
+
+/// 32 random strings, each followed by its opposite; up to 6 bits, all strings.
+BitStrings states_for_twirling(int width);
 
 /// Two bits that are misread together more or less often than chance allows.
 struct Correlation {

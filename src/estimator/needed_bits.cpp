@@ -69,6 +69,8 @@ Counts outline_of(const Counts& counts) {
 }
 
 Counts on_needed_bits(const Counts& counts, const Calibration& calibration, const Options& options) {
+  // The errors under patterns of flips need each circuit's shots.
+  if (calibration.patterns && !counts.circuit_flips.empty()) return counts;
   const std::vector<int> bits = needed_bits(counts, calibration, options);
   if (options.marginal.empty() || bits.size() > most_tabulated_bits) return counts;
   Counts cut = outline_of(counts);

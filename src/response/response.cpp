@@ -8,6 +8,7 @@
 #include "response/linked_response.hpp"
 #include "response/matrix_product_response.hpp"
 #include "response/model_response.hpp"
+#include "response/pattern_response.hpp"
 
 namespace kibu {
 namespace {
@@ -59,8 +60,10 @@ ResponsePointer response_of(const Calibration& calibration, const Counts& counts
   require(is_twirled, Use::twirling, "twirled counts");
   require(options.estimator == TermEstimator::inverse, Use::unbiased_weights, "--estimator inverse");
   if (!is_twirled) return response;
-  return response->twirled(counts.flip_shares.empty() ? std::vector(counts.width(), 0.5) : counts.flip_shares,
-                           warnings);
+  response = response->twirled(
+      counts.flip_shares.empty() ? std::vector(counts.width(), 0.5) : counts.flip_shares, warnings);
+  if (!calibration.patterns) return response;
+  return PatternResponse::around(std::move(response), calibration, counts, options, warnings);
 }
 
 }  // namespace kibu

@@ -37,6 +37,23 @@ Calibration three_qubits(double shots = 0) {
   return Calibration::from_rates({0.02, 0.1, 0.05}, {0.15, 0.03, 0.08}, shots);
 }
 
+/// Every string, with the very counts that `three_qubits` is expected to give.
+Calibration three_qubits_with_patterns() {
+  const BitStrings every = states_for_twirling(3);
+  std::vector<Preparation> preparations;
+  preparations.reserve(every.size());
+  for (std::size_t j = 0; j < every.size(); ++j) {
+    std::vector<std::pair<std::string, double>> counts;
+    counts.reserve(every.size());
+    for (std::size_t i = 0; i < every.size(); ++i)
+      counts.emplace_back(
+          spell(every, i),
+          std::round(1e8 * std::exp(reference::log_response(three_qubits().blocks, every, i, every, j))));
+    preparations.push_back({make_counts({{spell(every, j), 1}}).outcomes.strings, make_counts(counts)});
+  }
+  return calibrate_twirled(preparations).calibration;
+}
+
 /// The same readout, written as each kind.
 std::vector<Calibration> each_kind() {
   const Calibration blocks = three_qubits();
@@ -45,7 +62,7 @@ std::vector<Calibration> each_kind() {
   std::vector<ResponseCore> cores;
   cores.reserve(blocks.blocks.size());
   for (const Block& block : blocks.blocks) cores.push_back({block.qubits[0], 1, 1, block.matrix});
-  return {blocks, linked, Calibration::from_cores(cores),
+  return {blocks, linked, three_qubits_with_patterns(), Calibration::from_cores(cores),
           Calibration::from_model(std::make_shared<Lossy>(blocks.blocks, 0))};
 }
 
@@ -76,6 +93,33 @@ TEST_CASE("each kind of response unfolds the same readout alike", "[estimator]")
     REQUIRE(result.observables[0].standard_error.value() ==
             Approx(expected.observables[0].standard_error.value()).epsilon(0.35));
   }
+}
+
+TEST_CASE("patterns of independent flips correct twirled counts as their rates do", "[estimator]") {
+  Options options;
+  options.twirled = true;
+  options.qubits = {2, 0, 1};
+  options.observables = {Observable::single(GENERATE("ZIZ", "01Z", "110"))};
+  if (GENERATE(false, true)) options.marginal = {2, 0};
+  const Result expected = mitigate(spread_counts(), three_qubits(), options);
+  const Result result = mitigate(spread_counts(), three_qubits_with_patterns(), options);
+  REQUIRE(reference::l1_distance(result.probabilities, expected.probabilities) < 1e-5);
+  REQUIRE(result.observables[0].value == Approx(expected.observables[0].value));
+  REQUIRE(result.observables[0].standard_error.value() ==
+          Approx(expected.observables[0].standard_error.value()).epsilon(0.01));
+}
+
+TEST_CASE("the flips of circuits must fit their counts", "[estimator]") {
+  Options options;
+  options.twirled = true;
+  Counts counts = make_counts({{"000", 2}, {"001", 1}});
+  counts.sequence = {0, 1, 0};
+  counts.circuit_flips = BitStrings(3, 2);
+  REQUIRE_THROWS_WITH(mitigate(counts, three_qubits_with_patterns(), options),
+                      KIBU_CONTAINS("2 circuits cannot share a sequence of 3 shots"));
+  counts.circuit_flips = BitStrings(2, 3);
+  REQUIRE_THROWS_WITH(mitigate(counts, three_qubits_with_patterns(), options),
+                      KIBU_CONTAINS("the flips of its circuits have 2"));
 }
 
 TEST_CASE("a model has the prior and the bootstrap of kibu's own responses", "[estimator]") {

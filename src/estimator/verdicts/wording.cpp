@@ -140,8 +140,8 @@ std::string undetermined(const Quantity& observable) {
 std::string truncated(const Quantity& observable, double truncation_error) {
   if (std::isinf(truncation_error))
     return named(observable) +
-           " is too wide to correct for the links, so it uses each qubit's mean rates, and may be biased "
-           "beyond its error";
+           " is too wide, or its readout too poor, to correct for correlations, so it uses each qubit's mean "
+           "rates, and may be biased beyond its error";
   return fmt::format("{} is corrected for the links only to about {:.1g}, which its error leaves out",
                      named(observable), truncation_error);
 }

@@ -1,0 +1,56 @@
+#include "response/circuit_scatter.hpp"
+
+#include <cmath>
+
+namespace kibu {
+namespace {
+
+std::vector<double> sum_at_each(const BitStrings& strings, const boundary::TermSums& sums, int sum) {
+  std::vector<double> totals(strings.size());
+  std::vector<double> products;
+  for (int term = sums.sum_starts[sum]; term < sums.sum_starts[sum + 1]; ++term) {
+    products.assign(strings.size(), sums.weights[term]);
+    for (int use = sums.term_starts[term]; use < sums.term_starts[term + 1]; ++use) {
+      const boundary::TermSums::Factor& factor = sums.factors[sums.uses[use]];
+      const auto first = sums.bits.begin() + factor.first_bit;
+      const std::vector<int> bits(first, first + factor.bits);
+      for (std::size_t i = 0; i < products.size(); ++i)
+        products[i] *= sums.values[factor.first_value + strings.value_of(i, bits)];
+    }
+    for (std::size_t i = 0; i < totals.size(); ++i) totals[i] += products[i];
+  }
+  return totals;
+}
+
+}  // namespace
+
+std::vector<double> scatter_beyond_shots(const Counts& counts, const FlipDraws& draws,
+                                         const boundary::TermSums& sums, int sum) {
+  if (draws.empty()) return {};
+  const std::vector<double> values = sum_at_each(counts.outcomes.strings, sums, sum);
+  const auto shots = static_cast<double>(counts.sequence.size());
+  double mean = 0;
+  for (const std::uint32_t outcome : counts.sequence) mean += values[outcome] / shots;
+
+  const std::size_t shots_each = counts.sequence.size() / counts.circuit_flips.size();
+  const auto count = static_cast<double>(draws.size());
+  std::vector<double> effects(draws.size());
+  double of_shots = 0;
+  double of_draws = 0;
+  for (std::size_t draw = 0; draw < draws.size(); ++draw) {
+    for (const std::size_t circuit : draws[draw]) {
+      for (std::size_t shot = circuit * shots_each; shot < (circuit + 1) * shots_each; ++shot) {
+        const double deviation = (values[counts.sequence[shot]] - mean) / shots;
+        effects[draw] += deviation;
+        of_shots += deviation * deviation;
+      }
+    }
+    effects[draw] *= std::sqrt(count / (count - 1));
+    of_draws += effects[draw] * effects[draw];
+  }
+  if (of_draws <= of_shots) return {};
+  for (double& effect : effects) effect *= std::sqrt(1 - of_shots / of_draws);
+  return effects;
+}
+
+}  // namespace kibu

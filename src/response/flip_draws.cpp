@@ -1,0 +1,77 @@
+#include "response/flip_draws.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include <fmt/format.h>
+
+#include "distributions/distributions.hpp"
+#include "kibu/error.hpp"
+
+namespace kibu {
+namespace {
+
+/// With so many, 1.96 estimated standard errors still cover 91 %.
+constexpr std::size_t fewest_draws = 8;
+constexpr double nearly_all = 0.75;
+
+std::vector<double> times_of_each(const BitStrings& flips) {
+  return merged({flips, std::vector(flips.size(), 1.0)}).values;
+}
+
+}  // namespace
+
+FlipDraws draws_of(const BitStrings& flips) {
+  FlipDraws pairs;
+  std::multimap<std::vector<bool>, std::size_t> unpaired;
+  for (std::size_t circuit = 0; circuit < flips.size(); ++circuit) {
+    std::vector<bool> bits(flips.width());
+    for (int bit = 0; bit < flips.width(); ++bit) bits[bit] = flips.bit(circuit, bit);
+    std::vector<bool> opposite = bits;
+    opposite.flip();
+    if (const auto partner = unpaired.find(opposite); partner != unpaired.end()) {
+      pairs.push_back({partner->second, circuit});
+      unpaired.erase(partner);
+    } else {
+      unpaired.emplace(std::move(bits), circuit);
+    }
+  }
+  if (unpaired.empty()) return pairs;
+  FlipDraws singles(flips.size());
+  for (std::size_t circuit = 0; circuit < singles.size(); ++circuit) singles[circuit] = {circuit};
+  return singles;
+}
+
+bool is_exhaustive(const BitStrings& flips) {
+  const std::vector<double> times = times_of_each(flips);
+  return static_cast<double>(times.size()) == std::ldexp(1.0, flips.width()) &&
+         std::equal(times.begin() + 1, times.end(), times.begin());
+}
+
+bool can_stand_for_random(const BitStrings& flips) {
+  if (is_exhaustive(flips)) return true;
+  const auto distinct = static_cast<double>(times_of_each(flips).size());
+  // Nearly all strings of a few bits may pair up by chance.
+  if (distinct > std::ldexp(nearly_all, flips.width())) return flips.size() >= fewest_draws;
+  // Flipping all bits or none, however often, is no twirl.
+  return distinct > 2 && draws_of(flips).size() >= fewest_draws;
+}
+
+void check_circuit_flips(const Counts& counts) {
+  const BitStrings& flips = counts.circuit_flips;
+  if (flips.empty()) return;
+  if (flips.width() != counts.width()) {
+    throw InputError(fmt::format("{}: it has {} bits, but the flips of its circuits have {}", counts.source,
+                                 counts.width(), flips.width()));
+  }
+  const std::vector<std::uint32_t>& sequence = counts.sequence;
+  if (sequence.empty() || sequence.size() % flips.size() != 0) {
+    throw InputError(fmt::format("{}: its {} circuits cannot share a sequence of {} shots equally",
+                                 counts.source, flips.size(), sequence.size()));
+  }
+  if (*std::max_element(sequence.begin(), sequence.end()) >= counts.outcomes.size())
+    throw InputError(counts.source + ": the sequence of the shots does not agree with their counts");
+}
+
+}  // namespace kibu

@@ -1,0 +1,23 @@
+// Which circuits drew their X flips independently. A calibration's prepared strings count as its flips.
+#pragma once
+
+#include "kibu/counts.hpp"
+
+namespace kibu {
+
+/// The circuits of each independent draw.
+using FlipDraws = std::vector<std::vector<std::size_t>>;
+
+/// Pairs of opposite strings if all pair up, as the readout's asymmetry cancels there; else single circuits.
+FlipDraws draws_of(const BitStrings& flips);
+
+/// Whether every string comes equally often, so that only the shots were left to chance.
+bool is_exhaustive(const BitStrings& flips);
+
+/// Whether the flips are exhaustive, or have enough draws to show the scatter between them.
+bool can_stand_for_random(const BitStrings& flips);
+
+/// Throws InputError unless the circuits share out a valid sequence of shots.
+void check_circuit_flips(const Counts& counts);
+
+}  // namespace kibu
