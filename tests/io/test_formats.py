@@ -160,7 +160,7 @@ BAD = {
     "transposed": (COUNTS, [np.transpose(matrix).tolist() for matrix in MATRICES], "transposed"),
     "null": (COUNTS, [*MATRICES[:3], None], "qubit 3"),
     "header alone": (COUNTS, "Qubit,Prob meas0 prep1,Prob meas1 prep0", "no qubits"),
-    "newer": (COUNTS, {"format": 3, "blocks": []}, "format 3"),
+    "newer": (COUNTS, {"format": 4, "blocks": []}, "format 4"),
 }
 
 

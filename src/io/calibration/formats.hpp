@@ -29,6 +29,7 @@ std::optional<int> qubit_named(std::string_view name);
 /// The correlated parts of kibu's own format.
 std::vector<LinkedReadout> read_links(const Json& list);
 Calibration read_cores(const Json& mpo, const Text& file);
+FlipPatterns read_patterns(const Json& node);
 
 Calibration read_ibm(const Json& root, const Text& file);
 Calibration read_aer(const Json& root, const Text& file);

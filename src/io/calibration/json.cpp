@@ -11,6 +11,7 @@
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
 #include "kibu/error.hpp"
+#include "response/flip_patterns.hpp"
 #include "response/links.hpp"
 #include "text/text.hpp"
 
@@ -39,9 +40,10 @@ std::vector<Block> own_blocks(const Json& list) {
 }
 
 Calibration read_own(const Json& root, const Text& file) {
-  if (const auto version = root.find("format"); version && version->number() != 1 && version->number() != 2) {
+  if (const auto version = root.find("format");
+      version && version->number() != 1 && version->number() != 2 && version->number() != 3) {
     version->fail(
-        fmt::format("this is format {}, but this kibu reads formats 1 and 2; a newer kibu may read it",
+        fmt::format("this is format {}, but this kibu reads formats 1 to 3; a newer kibu may read it",
                     version->number()));
   }
   const auto is_set = [&](const char* key) { return root.find(key) && root.at(key).number() != 0; };
@@ -52,6 +54,9 @@ Calibration read_own(const Json& root, const Text& file) {
   if (cores && root.find("blocks")) cores->fail("it stands in for \"blocks\"; keep one of the two");
   if (const auto links = root.find("links")) calibration.links = read_links(*links);
   check_links(calibration);
+  if (const auto patterns = root.find("patterns"))
+    calibration.patterns = std::make_shared<const FlipPatterns>(read_patterns(*patterns));
+  check_patterns(calibration);
   if (const auto order = root.find("qubits")) set_bit_order(calibration, *order);
   calibration.any_width = is_set("any_width");
   if (const auto others = root.find("by_instruction")) {

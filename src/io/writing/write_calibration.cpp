@@ -4,6 +4,7 @@
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"
 #include "response/blocks.hpp"
+#include "response/flip_patterns.hpp"
 
 namespace kibu {
 namespace {
@@ -64,6 +65,33 @@ void write_cores(io::JsonWriter& json, const std::vector<ResponseCore>& cores) {
   json.end().end();
 }
 
+/// Most patterns have few flips, so listing those is far shorter than a string of all bits.
+std::string misread_qubits(const BitStrings& flips, std::size_t index, const std::vector<int>& qubits) {
+  std::string listed;
+  for (int bit = 0; bit < flips.width(); ++bit) {
+    if (flips.bit(index, bit)) listed += (listed.empty() ? "" : " ") + std::to_string(qubits[bit]);
+  }
+  return listed;
+}
+
+void write_patterns(io::JsonWriter& json, const FlipPatterns& patterns) {
+  json.begin_object().key("qubits").numbers(patterns.qubits).key("circuits").begin_array();
+  for (const auto& [prepared, flips] : patterns.circuits) {
+    json.begin_object(io::JsonWriter::Layout::one_line).key("prepared").text(spell(prepared, 0));
+    json.key("misread").begin_object(io::JsonWriter::Layout::one_line);
+    for (std::size_t i = 0; i < flips.size(); ++i)
+      json.key(misread_qubits(flips.strings, i, patterns.qubits)).number(flips.values[i]);
+    json.end().end();
+  }
+  json.end().end();
+}
+
+/// The lowest that holds it, so that older versions read all that they can use.
+int format_number_of(const Calibration& calibration) {
+  if (calibration.patterns) return 3;
+  return calibration.links.empty() && calibration.cores.empty() ? 1 : 2;
+}
+
 }  // namespace
 
 void io::write_origin(JsonWriter& json, const Origin& origin) {
@@ -74,8 +102,9 @@ void io::write_origin(JsonWriter& json, const Origin& origin) {
 std::string to_json(const Calibration& calibration) {
   if (calibration.model)
     throw InputError(calibration.source + " is a response model, which has no file format");
+  check_patterns(calibration);
   io::JsonWriter json;
-  json.begin_object().key("format").number(calibration.links.empty() && calibration.cores.empty() ? 1 : 2);
+  json.begin_object().key("format").number(format_number_of(calibration));
   io::write_origin(json, calibration.origin);
   if (!std::is_sorted(calibration.qubits.begin(), calibration.qubits.end()))
     json.key("qubits").numbers(calibration.qubits);
@@ -94,6 +123,7 @@ std::string to_json(const Calibration& calibration) {
     for (const auto& [name, blocks] : calibration.by_instruction) write_blocks(json.key(name), blocks);
     json.end();
   }
+  if (calibration.patterns) write_patterns(json.key("patterns"), *calibration.patterns);
   return json.end().finish();
 }
 
