@@ -185,20 +185,22 @@ nb::list mitigate_for_python(const nb::list& counts, const Calibration* calibrat
 
 /// The calibration, its summary and its warnings. Without `neighbours` it has blocks, not links.
 nb::tuple calibrate_for_python(const nb::list& circuits, const std::vector<std::vector<int>>& blocks,
-                               const std::vector<int>& qubits, std::optional<int> neighbours) {
+                               const std::vector<int>& qubits, std::optional<int> neighbours, bool twirled) {
   std::vector<Preparation> preparations;
   for (const nb::handle circuit : circuits)
     preparations.push_back(
         io::read_preparation(nb::cast<std::string>(circuit[0]), python::input_of(circuit[1]), {}));
   const CorrelatedCalibration learnt =
-      neighbours ? calibrate_correlated(preparations, *neighbours, qubits)
+      neighbours ? (twirled ? calibrate_twirled : calibrate_correlated)(preparations, *neighbours, qubits)
                  : CorrelatedCalibration{calibrate(preparations, blocks, qubits), "", {}};
   return nb::make_tuple(learnt.calibration, learnt.summary, learnt.warnings);
 }
 
-std::vector<std::string> spelt_states(int width, const std::vector<std::vector<int>>& blocks,
-                                      bool correlated) {
-  const BitStrings states = correlated ? states_for_links(width) : states_to_prepare(width, blocks);
+std::vector<std::string> spelt_states(int width, const std::vector<std::vector<int>>& blocks, bool correlated,
+                                      bool twirled) {
+  const BitStrings states = twirled      ? states_for_twirling(width)
+                            : correlated ? states_for_links(width)
+                                         : states_to_prepare(width, blocks);
   std::vector<std::string> keys(states.size());
   for (std::size_t k = 0; k < keys.size(); ++k) keys[k] = spell(states, k);
   return keys;
@@ -222,6 +224,11 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
       .def_rw("source", &Calibration::source)
       .def_rw("per_bit", &Calibration::per_bit)
       .def("to_json", [](const Calibration& calibration) { return kibu::to_json(calibration); })
+      .def("without_patterns",
+           [](Calibration calibration) {
+             calibration.patterns = nullptr;
+             return calibration;
+           })
       .def("check", [](const Calibration& calibration) {
         std::vector<std::string> unused;
         calibration.response(calibration.qubits, unused);
@@ -234,7 +241,7 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
     return kibu::read_calibration(kibu::source_of(text), format);
   });
   module.def("calibrate", kibu::calibrate_for_python, nb::arg("circuits"), nb::arg("blocks"),
-             nb::arg("qubits"), nb::arg("neighbours").none());
+             nb::arg("qubits"), nb::arg("neighbours").none(), nb::arg("twirled"));
   module.def("states_to_prepare", kibu::spelt_states);
   module.def("mitigate", kibu::mitigate_for_python, nb::arg("counts"), nb::arg("calibration").none(),
              nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none(),

@@ -24,9 +24,11 @@ def _restore(text: str, source: str, per_bit: bool) -> Calibration:
     return Calibration(core)
 
 
-def check_model(blocks: Sequence[object], correlated: bool, neighbours: int = 4) -> None:
-    if correlated and blocks:
-        raise _core.InputError("correlated=True finds the crosstalk itself; leave out blocks")
+def check_model(blocks: Sequence[object], correlated: bool, neighbours: int = 4, twirled: bool = False) -> None:
+    if (correlated or twirled) and blocks:
+        raise _core.InputError(
+            f"{'twirled' if twirled else 'correlated'}=True finds the crosstalk itself; leave out blocks"
+        )
     if neighbours not in range(1, 8):
         raise _core.InputError(f"neighbours: expected a whole number from 1 to 7, found {neighbours!r}")
 
@@ -86,21 +88,24 @@ class Calibration:
         qubits: Qubits = (),
         correlated: bool = False,
         neighbours: int = 4,
+        twirled: bool = False,
     ) -> Calibration:
         """From the counts after preparing all 0 and all 1, or from one mapping of each prepared string to its counts.
 
         `blocks` lists the bits with crosstalk, and `qubits` the physical qubit of each bit. `correlated` learns up to
-        `neighbours` links for each bit instead of blocks; `states_to_prepare` gives strings that suit it.
+        `neighbours` links for each bit instead of blocks; `states_to_prepare` gives strings that suit it. `twirled`
+        also keeps the patterns of flips, which correct observables of twirled counts without a model.
         """
         groups = [qubit_list(block) for block in blocks]
-        check_model(groups, correlated, neighbours)
+        check_model(groups, correlated, neighbours, twirled)
         if prep1 is None and not isinstance(prep0, Mapping):
             raise _core.InputError(
                 "give the counts for all 0 and for all 1, or a mapping from prepared strings to counts"
             )
         circuits = prep0 if prep1 is None else {"0": prep0, "1": prep1}
         texts = [(str(state), input_of(counts, f"the counts for {state}")[0]) for state, counts in circuits.items()]
-        core, summary, doubts = _core.calibrate(texts, groups, qubit_list(qubits), neighbours if correlated else None)
+        most_links = neighbours if correlated or twirled else None
+        core, summary, doubts = _core.calibrate(texts, groups, qubit_list(qubits), most_links, twirled)
         for message in doubts:
             warnings.warn(message, KibuWarning, stacklevel=2)
         calibration = cls(core)
@@ -108,11 +113,13 @@ class Calibration:
         return calibration
 
     @staticmethod
-    def states_to_prepare(width: int, blocks: Iterable[Iterable[int]] = (), correlated: bool = False) -> list[str]:
+    def states_to_prepare(
+        width: int, blocks: Iterable[Iterable[int]] = (), correlated: bool = False, twirled: bool = False
+    ) -> list[str]:
         """The strings that `from_counts` needs, with bit 0 rightmost."""
         groups = [qubit_list(block) for block in blocks]
-        check_model(groups, correlated)
-        return _core.states_to_prepare(width, groups, correlated)
+        check_model(groups, correlated, twirled=twirled)
+        return _core.states_to_prepare(width, groups, correlated, twirled)
 
     @classmethod
     def from_mpo(cls, cores: Iterable[ArrayLike], qubits: Iterable[int] | None = None) -> Calibration:

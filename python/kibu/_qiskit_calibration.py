@@ -28,18 +28,26 @@ class CalibrationError(_core.InputError):
 class _Plan:
     """The circuits for one measuring instruction."""
 
-    def __init__(self, operation: Any, qubits: list[int], blocks: list[list[int]], neighbours: int | None) -> None:
+    def __init__(
+        self, operation: Any, qubits: list[int], blocks: list[list[int]], neighbours: int | None, twirled: bool
+    ) -> None:
         self.operation = operation
         self.qubits = qubits
         self.blocks = [[qubits.index(qubit) for qubit in block] for block in blocks if set(block) <= set(qubits)]
         self.neighbours = neighbours if operation.name == "measure" else None
-        self.states = _core.states_to_prepare(len(qubits), self.blocks, self.neighbours is not None)
+        self.twirled = twirled and operation.name == "measure"
+        self.states = _core.states_to_prepare(len(qubits), self.blocks, self.neighbours is not None, self.twirled)
 
     def calibration_from(self, results: Iterator[Any]) -> dict[str, Any]:
         counts = {state: next(results) for state in self.states}
         correlated = self.neighbours is not None
         learnt = Calibration.from_counts(
-            counts, blocks=self.blocks, qubits=self.qubits, correlated=correlated, neighbours=self.neighbours or 1
+            counts,
+            blocks=self.blocks,
+            qubits=self.qubits,
+            correlated=correlated,
+            neighbours=self.neighbours or 1,
+            twirled=self.twirled,
         )
         return learnt._document() | {"summary": learnt.summary}
 
@@ -56,7 +64,9 @@ class _Plan:
         return circuit
 
 
-def _plans(qubits: Any, blocks: Iterable[Iterable[int]], correlated: bool = False, neighbours: int = 4) -> list[_Plan]:
+def _plans(
+    qubits: Any, blocks: Iterable[Iterable[int]], correlated: bool = False, neighbours: int = 4, twirled: bool = False
+) -> list[_Plan]:
     operations: dict[str, Any] = {}
     measured: dict[str, dict[int, None]] = {}
     for mapping in mappings_in(qubits):
@@ -69,27 +79,33 @@ def _plans(qubits: Any, blocks: Iterable[Iterable[int]], correlated: bool = Fals
     if not distinct:
         raise _core.InputError("qubits: there are none to calibrate")
     groups = [qubit_list(block) for block in blocks]
-    check_model(groups, correlated, neighbours)
+    check_model(groups, correlated, neighbours, twirled)
     if strays := [qubit for group in groups for qubit in group if qubit not in distinct]:
         raise _core.InputError(f"blocks lists the qubits {strays}, which are not among {distinct}")
     if split := [group for group in groups if not any(set(group) <= own.keys() for own in measured.values())]:
         raise _core.InputError(f"the qubits of the block {split[0]} are not all measured by one instruction")
     return [
-        _Plan(operations[name], list(measured[name]), groups, neighbours if correlated else None)
+        _Plan(operations[name], list(measured[name]), groups, neighbours if correlated or twirled else None, twirled)
         for name in sorted(measured)
     ]
 
 
 def calibration_circuits(
-    qubits: Qubits | Iterable[Qubits], blocks: Iterable[Iterable[int]] = (), *, correlated: bool = False
+    qubits: Qubits | Iterable[Qubits],
+    blocks: Iterable[Iterable[int]] = (),
+    *,
+    correlated: bool = False,
+    twirled: bool = False,
 ) -> list[QuantumCircuit]:
     """Circuits on physical qubits that need no transpiling. `metadata["prepared"]` is the string that each prepares.
 
     `qubits` is a mapping or a list of them; each measuring instruction in it gets circuits of its own. `blocks` lists
     physical qubits with crosstalk. Blocks of up to k qubits take 2**k circuits at any width. `correlated` gives
-    the circuits from which links are learnt.
+    the circuits from which links are learnt, and `twirled` the random strings whose patterns of flips are kept.
     """
-    return [plan.circuit(state) for plan in _plans(qubits, blocks, correlated) for state in plan.states]
+    return [
+        plan.circuit(state) for plan in _plans(qubits, blocks, correlated, twirled=twirled) for state in plan.states
+    ]
 
 
 def _joined(parts: list[tuple[str, dict[str, Any]]], backend: Any) -> Calibration:
@@ -157,10 +173,12 @@ def calibrate(
     *,
     correlated: bool = False,
     neighbours: int = 4,
+    twirled: bool = False,
 ) -> Calibration:
     """Runs `calibration_circuits` through a SamplerV2, or on a backend."""
     sampler = as_sampler(sampler)
-    return _joined(_measure(sampler, _plans(qubits, blocks, correlated, neighbours), shots), backend_of(sampler))
+    plans = _plans(qubits, blocks, correlated, neighbours, twirled)
+    return _joined(_measure(sampler, plans, shots), backend_of(sampler))
 
 
 class CalibrationCache:

@@ -99,6 +99,8 @@ class _Measurements:
     def result(self, sampled: Iterator[Any], calibration: Calibration | None) -> Any:
         variances, calibration_errors = np.zeros(self.pub.shape), np.zeros(self.pub.shape)
         messages: dict[str, None] = {}
+        # Patterns of flips would keep their noise under calibration_shots.
+        model = calibration and Calibration(calibration._core.without_patterns())
         for basis in self.bases:
             bits = np.array([next(sampled).data[REGISTER].to_bool_array("little") for _ in basis.flips])
             bits = bits.reshape(len(basis.flips), len(basis.sums), -1, len(basis.letters))
@@ -106,7 +108,7 @@ class _Measurements:
                 data = {"c": bits[:, number], "measurement_flips.c": basis.flips[:, None]}
                 options = {"observables": list(sums.values()), "marginal": [0], "method": "inverse"}
                 (result,), _ = solve(data, calibration, list(basis.letters), options)
-                (by_shots,), _ = solve(data, calibration, list(basis.letters), options | {"calibration_shots": 1e15})
+                (by_shots,), _ = solve(data, model, list(basis.letters), options | {"calibration_shots": 1e15})
                 messages |= dict.fromkeys(result.warnings)
                 for place, whole, part in zip(sums, result.observables, by_shots.observables, strict=True):
                     self.values[place] += whole["value"]

@@ -103,12 +103,27 @@ std::string describe_correlations(const std::vector<Preparation>& preparations,
   return text;
 }
 
+BitStrings states_for(const config::Settings& settings, int width) {
+  if (settings.flag("twirled")) return states_for_twirling(width);
+  if (settings.flag("correlated")) return states_for_links(width);
+  return states_to_prepare(width, settings.index_lists("blocks"));
+}
+
+CorrelatedCalibration learn(const config::Settings& settings, const std::vector<Preparation>& preparations) {
+  const std::vector<int> qubits =
+      settings.has("qubits") ? settings.indices("qubits") : preparations.front().counts.qubits;
+  if (settings.flag("twirled"))
+    return calibrate_twirled(preparations, settings.integer("neighbours", 4), qubits);
+  if (settings.flag("correlated"))
+    return calibrate_correlated(preparations, settings.integer("neighbours", 4), qubits);
+  const std::vector<std::vector<int>> blocks = settings.index_lists("blocks");
+  return {calibrate(preparations, blocks, qubits), describe_correlations(preparations, blocks), {}};
+}
+
 std::string list_states(const config::Settings& settings) {
   const ReadOptions reading = config::read_options_from(settings);
   if (reading.widths.empty()) settings.require("width");
-  const BitStrings states = settings.flag("correlated")
-                                ? states_for_links(reading.widths.front())
-                                : states_to_prepare(reading.widths.front(), settings.index_lists("blocks"));
+  const BitStrings states = states_for(settings, reading.widths.front());
   std::string text;
   for (std::size_t k = 0; k < states.size(); ++k)
     text += spell(states, k, {reading.bit_order.value_or(BitOrder::right), {}}) + '\n';
@@ -117,21 +132,15 @@ std::string list_states(const config::Settings& settings) {
 
 void run_calibrate(const config::Settings& settings, const Communicator& ranks) {
   const std::string output = settings.has("output") ? settings.path("output") : "-";
-  if (settings.has("neighbours")) settings.require("correlated");
+  if (settings.has("neighbours") && !settings.flag("twirled")) settings.require("correlated");
   if (settings.flag("correlated") && settings.has("blocks"))
     settings.fail("blocks", "--correlated finds the crosstalk itself; give one of the two");
+  if (settings.flag("twirled") && settings.has("blocks"))
+    settings.fail("blocks", "--twirled finds the crosstalk itself; give one of the two");
   if (settings.flag("states")) return write_file(output, list_states(settings));
   const CircuitReader circuits(settings);
   io::check_output(output, circuits.inputs);
-  const std::vector<std::vector<int>> blocks = settings.index_lists("blocks");
-  const std::vector<int> recorded = circuits.preparations.front().counts.qubits;
-  const std::vector<int> qubits = settings.has("qubits") ? settings.indices("qubits") : recorded;
-  auto [calibration, summary, warnings] =
-      settings.flag("correlated")
-          ? calibrate_correlated(circuits.preparations, settings.integer("neighbours", 4), qubits)
-          : CorrelatedCalibration{calibrate(circuits.preparations, blocks, qubits),
-                                  describe_correlations(circuits.preparations, blocks),
-                                  {}};
+  auto [calibration, summary, warnings] = learn(settings, circuits.preparations);
   for (const Preparation& preparation : circuits.preparations)
     warnings.insert(warnings.end(), preparation.counts.warnings.begin(), preparation.counts.warnings.end());
   calibration.response(calibration.qubits, warnings);
@@ -152,9 +161,11 @@ Command calibrate_command() {
       {"prep", Spec::several, "STRING=FILE", "The counts after preparing any string; repeatable"},
       {"blocks", Spec::lists, "LIST", "Bits that share a crosstalk block, such as 7,2; repeatable"},
       {"correlated", Spec::flag, "", "Learn which other bits each bit's errors depend on"},
-      {"neighbours", Spec::value, "N", "The most that --correlated gives a bit (4)"},
+      {"twirled", Spec::flag, "",
+       "Also keep the patterns of flips, which correct twirled counts without a model"},
+      {"neighbours", Spec::value, "N", "The most that --correlated or --twirled gives a bit (4)"},
       {"states", Spec::flag, "",
-       "Only print the strings to prepare, for --width and --blocks or --correlated"},
+       "Only print the strings to prepare, for --width and --blocks, --correlated or --twirled"},
       {"output", Spec::value, "FILE", "The calibration (standard output)"}};
   return {"calibrate",
           "Make a calibration from the counts of prepared states",
