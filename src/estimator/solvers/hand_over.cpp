@@ -18,6 +18,8 @@ constexpr double least_lead = 0.1;
 /// and one that would gain less from the other shots' frequencies has missed nothing that plain IBU could
 /// find.
 constexpr double least_missed = 0.03;
+/// In nats on all the left-out shots: a smaller lead is a tie.
+constexpr double least_plain_lead = 1;
 
 /// Takes a random fifth of the shots, but 8,000 at most, out of the problem, and gives their frequencies.
 Distribution leave_out_shots(boundary::Problem& problem) {
@@ -75,7 +77,7 @@ std::string reason_to_hand_over(const Context& context, const boundary::Structur
   if (left_out.size() == 0 || training.observed.empty()) return "";
   const double model = context.module->open_structured(training, ranks, context.monitor)->score(left_out);
   const double plain = ranks.max_of(plain_likelihood(context, training, left_out));
-  return plain > model
+  return (plain - model) * (problem.shots - training.shots) > least_plain_lead
              ? fmt::format("it predicts left-out shots better (log-likelihood {:.4f} against {:.4f})", plain,
                            model)
              : "";
