@@ -80,7 +80,7 @@ ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& w
   }
 }
 
-void ObservableSet::add_expanded(std::size_t observable, double weight, Expansion expansion) {
+void ObservableSet::add_expanded(std::size_t observable, double weight, Expansion&& expansion) {
   if (weight != 0 && expansion.truncation_error != 0)
     truncation_errors_[observable] =
         std::hypot(truncation_errors_[observable], weight * expansion.truncation_error);

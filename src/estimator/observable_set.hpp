@@ -58,7 +58,7 @@ class ObservableSet {
   };
 
   Method direct_method() const;
-  void add_expanded(std::size_t observable, double weight, Expansion expansion);
+  void add_expanded(std::size_t observable, double weight, Expansion&& expansion);
   Product product_of(const std::string& letters, std::optional<BitOrder> order,
                      std::vector<std::string>& warnings) const;
   /// Adds every term that has an inverse, in order.
