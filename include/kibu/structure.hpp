@@ -64,6 +64,8 @@ struct SelfCheck {
   /// The variance of the number of ones, and the inverse's where that differs clearly and beyond chance.
   double ones_variance = 0;
   std::optional<double> inverse_ones_variance = {};
+  /// Whether the raw shots are nearer the inverse on something that the result has clearly wrong.
+  bool worse_than_raw = false;
 };
 
 }  // namespace kibu

@@ -1,6 +1,8 @@
 // What the parts of the self-check share.
 #pragma once
 
+#include <cmath>
+
 #include "estimator/marginal.hpp"
 
 namespace kibu {
@@ -19,6 +21,7 @@ struct Evidence {
   Distribution rereadings;
 
   bool is_correlated() const { return rereadings.size() > 0; }
+  Distribution readings() const { return {observed, frequencies}; }
   /// From the variance of one reading's weight to that of the inverse's value.
   double spread() const {
     return 1 / shots + (is_correlated() ? 1 / static_cast<double>(rereadings.size()) : 0);
@@ -32,6 +35,10 @@ struct Disagreement {
   double value = 0;
   double inverse = 0;
   double standard_errors = 0;
+  /// In the shots as they were read.
+  double raw = 0;
+
+  bool is_worse_than_raw() const { return std::abs(value - inverse) > std::abs(raw - inverse); }
 };
 
 /// The mean and variance of weights that the readings have.

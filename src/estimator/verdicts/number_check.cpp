@@ -77,12 +77,18 @@ NumberMoments inverse_moments(const std::vector<OnesOfBlock>& tables, const BitS
   return moments;
 }
 
+WeightMoments moments_of_ones(const std::vector<int>& bits, const Distribution& distribution) {
+  const std::vector<double> shares = value_shares({bits, false}, distribution);
+  WeightMoments moments;
+  for (std::size_t ones = 0; ones < shares.size(); ++ones)
+    moments.add(shares[ones], static_cast<double>(ones));
+  return moments;
+}
+
 }  // namespace
 
 NumberCheck check_number(const Evidence& evidence, const std::vector<int>& bits) {
-  const std::vector<double> shares = value_shares({bits, false}, evidence.estimate);
-  WeightMoments own;
-  for (std::size_t ones = 0; ones < shares.size(); ++ones) own.add(shares[ones], static_cast<double>(ones));
+  const WeightMoments own = moments_of_ones(bits, evidence.estimate);
   NumberCheck check{bits, own.variance()};
   const std::vector<OnesOfBlock> tables = ones_tables(evidence.blocks, bits);
   if (tables.empty()) return check;
@@ -109,6 +115,8 @@ NumberCheck check_number(const Evidence& evidence, const std::vector<int>& bits)
   check.mean = if_clear(own.mean(), mean, exact.first, least_mean_difference);
   check.variance = if_clear(own.variance(), variance, exact.second,
                             std::max(least_variance_difference, least_variance_share * variance));
+  if (check.mean) check.mean->raw = moments_of_ones(bits, evidence.readings()).mean();
+  if (check.variance) check.variance->raw = moments_of_ones(bits, evidence.readings()).variance();
   return check;
 }
 

@@ -121,6 +121,11 @@ SelfCheck check_parities(const Context& context, const Evidence& evidence,
     if (!std::isfinite(errors) || (errors <= check.standard_errors && !check.bits.empty())) continue;
     check = {check.compared, checked[k], value, mean, errors, check.limit};
   }
+  if (check.standard_errors > check.limit) {
+    const double raw = parity_of(check.bits, evidence.readings());
+    check.worse_than_raw =
+        Disagreement{check.value, check.inverse, check.standard_errors, raw}.is_worse_than_raw();
+  }
   return check;
 }
 

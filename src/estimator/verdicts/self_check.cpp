@@ -46,6 +46,8 @@ void judge_numbers(const Evidence& evidence, const Marginal& marginal, std::set<
   std::vector<std::string> said;
   for (const NumberCheck& number : numbers) {
     const std::vector<int> bits = original_bits(number.bits, marginal.closure());
+    for (const std::optional<Disagreement>& missed : {number.mean, number.variance})
+      check.worse_than_raw = check.worse_than_raw || (missed && missed->is_worse_than_raw());
     if (number.variance) {
       said.push_back(wording::number_of_ones_missed(bits, "variance", *number.variance));
     } else if (number.mean) {
@@ -93,6 +95,8 @@ SelfCheck check_against_inverse(const Context& context, const Marginal& marginal
   judge_numbers(evidence, marginal, std::move(numbers), check, warnings);
   if (check.standard_errors > check.limit) warnings.push_back(wording::parity_missed(check));
   const std::vector<MissedString> missed = check_leading_strings(evidence, check.limit);
+  for (const MissedString& string : missed)
+    check.worse_than_raw = check.worse_than_raw || string.probability.is_worse_than_raw();
   if (!missed.empty()) {
     warnings.push_back(wording::and_so_for_more(wording::string_missed(context, marginal, missed.front()),
                                                 static_cast<int>(missed.size()) - 1));

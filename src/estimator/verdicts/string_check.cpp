@@ -144,7 +144,8 @@ std::vector<MissedString> check_leading_strings(const Evidence& evidence, double
     const double difference = std::abs(value - inverse);
     const double errors = difference / std::sqrt(variance);
     if (!(errors > limit) || difference < least_probability_share * std::max(value, inverse)) continue;
-    missed.push_back({BitStrings(leading.width()), {value, inverse, errors}});
+    missed.push_back({BitStrings(leading.width()),
+                      {value, inverse, errors, values_at(evidence.readings(), leading.strings)[k]}});
     missed.back().string.append(leading.strings, k);
   }
   std::stable_sort(missed.begin(), missed.end(), [](const MissedString& a, const MissedString& b) {

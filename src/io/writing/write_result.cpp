@@ -131,7 +131,8 @@ void write_model(JsonWriter& json, const Structure& model, const std::optional<S
         .key("limit")
         .number(check->limit);
     json.key("compared").number(check->compared).key("bits").numbers(check->bits);
-    json.key("value").number(check->value).key("inverse").number(check->inverse).end();
+    json.key("value").number(check->value).key("inverse").number(check->inverse);
+    json.key("worse_than_raw").boolean(check->worse_than_raw).end();
   }
   json.end();
 }
