@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include <fmt/format.h>
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/tuple.h>
@@ -90,6 +91,7 @@ nb::dict state_of(const ReadCounts& read) {
   state["flip_shares"] = counts.flip_shares;
   state["circuit_flips"] =
       bytes_of(counts.circuit_flips.words(0), counts.circuit_flips.size() * strings.stride());
+  state["randomisations"] = counts.randomisations;
   state["warnings"] = warnings;
   state["texts"] = nb::make_tuple(io::as_utf8(counts.source), io::as_utf8(counts.name), counts.format,
                                   counts.qubits_from, counts.qubits_doubt);
@@ -109,8 +111,10 @@ void restore(ReadCounts& read, const nb::dict& state) {
                      nb::cast<std::vector<int>>(state["registers"])};
   counts.qubits = nb::cast<std::vector<int>>(state["qubits"]);
   counts.flip_shares = nb::cast<std::vector<double>>(state["flip_shares"]);
-  if (state.contains("circuit_flips"))  // older pickles have none
+  if (state.contains("circuit_flips")) {  // older pickles have neither
     counts.circuit_flips = strings_from(state["circuit_flips"], width);
+    counts.randomisations = nb::cast<int>(state["randomisations"]);
+  }
   counts.warnings = nb::cast<std::vector<std::string>>(state["warnings"]);
   using Text = std::string;
   std::tie(counts.source, counts.name, counts.format, counts.qubits_from, counts.qubits_doubt) =
@@ -151,8 +155,10 @@ io::Input input_of(const nb::handle& item) {
   } else if (kind == "bit arrays") {
     std::vector<std::pair<io::ArrayView, int>> arrays;
     for (const nb::handle each : content) arrays.emplace_back(view_of(each[0]), nb::cast<int>(each[1]));
-    input.find = [arrays](const io::Text& text, const io::Wanted&) {
-      return io::find_in_bit_arrays(arrays, text);
+    io::SamplerTwirling twirling;
+    if (nb::len(item) > 3) twirling = {nb::cast<int>(item[3][0]), nb::cast<std::optional<bool>>(item[3][1])};
+    input.find = [arrays, twirling](const io::Text& text, const io::Wanted&) {
+      return io::find_in_bit_arrays(arrays, twirling, text);
     };
   } else {
     std::vector<io::NamedArray> arrays;

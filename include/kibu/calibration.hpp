@@ -19,6 +19,7 @@ struct Origin {
 
 /// The shots of one calibration circuit, each as its reading XOR the prepared string.
 struct CircuitFlips {
+  /// Holds no string where a sampler drew it at random without telling it.
   BitStrings prepared;
   /// The number of shots with each pattern.
   Distribution flips;

@@ -47,6 +47,8 @@ struct Counts {
   /// The X flips that the shots of each circuit share; empty where unknown. `sequence` then has the circuits
   /// in turn, with equally many shots each.
   BitStrings circuit_flips = {};
+  /// The number of those circuits where a sampler has undone their flips without telling them; otherwise 0.
+  int randomisations = 0;
 
   int width() const { return outcomes.width(); }
 };

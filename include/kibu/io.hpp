@@ -36,6 +36,8 @@ struct ReadOptions {
   std::string table = {};
   /// Whether `Options::qubits` will be given.
   bool has_mapping = false;
+  /// Whether `Options::twirled` will be.
+  bool is_twirled = false;
 };
 
 const std::vector<std::string>& counts_formats();

@@ -31,6 +31,9 @@ struct Quantity {
   std::optional<double> standard_error = {};
   std::string estimator = {};
   double overhead = 1;
+  /// What each independent error of the calibration adds to a value by the inverse. The errors keep their
+  /// numbers in all runs with one calibration, so these give the covariance between runs.
+  std::vector<std::pair<std::size_t, double>> calibration_effects = {};
 
   /// Structured bindings give the name, the value and the interval.
   template <std::size_t Index>

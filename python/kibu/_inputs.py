@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,11 +16,29 @@ from ._shots import Form
 
 NamedText = tuple[str, str | None]
 """A name, and the content unless the name is a path."""
-Input = NamedText | tuple[str, Any, str]
+Input = NamedText | tuple[str, Any, str] | tuple[str, Any, str, tuple[int, bool | None]]
 """Or a name, an object and its kind: a "table" is a dict from string to number, "arrays" and "executor" are lists of
-(name, array), and "bit arrays" is a list of (packed array, width)."""
+(name, array), and "bit arrays" is a list of (packed array, width), which the twirling of `SampledBits` may follow."""
 Qubits = Iterable[int | None] | Mapping[int, int]
 _COUNTS = Form("counts")
+
+
+@dataclass
+class SampledBits:
+    """A pub's data, and how the sampler twirled it."""
+
+    data: Any
+    randomisations: int = 0
+    is_twirled: bool | None = None
+    """Whether the measurements were. Twirled gates have randomisations too."""
+
+    @classmethod
+    def of(cls, pub_result: Any, job_metadata: Any = None) -> SampledBits:
+        option = job_metadata
+        for key in ("options", "twirling", "enable_measure"):
+            option = option.get(key) if isinstance(option, Mapping) else None
+        randomisations = getattr(pub_result, "metadata", {}).get("num_randomizations") or 0
+        return cls(pub_result.data, int(randomisations), option if isinstance(option, bool) else None)
 
 
 def is_path(value: object) -> bool:
@@ -117,7 +136,11 @@ def input_of(counts: Any, name: str = "the counts") -> tuple[Input, Form]:
     if _is_bit_array(counts):
         return _registers(name, {"": counts}, "BitArray")
     if hasattr(counts, "join_data"):
-        return input_of(counts.data, name)
+        return input_of(SampledBits.of(counts), name)
+    if isinstance(counts, SampledBits):
+        given, form = input_of(counts.data, name)
+        twirling = counts.randomisations, counts.is_twirled
+        return (given if form.registers is None else (name, given[1], "bit arrays", twirling)), form
     if hasattr(counts, "to_csv") and (hasattr(counts, "columns") or counts.dtype.kind not in "iuf"):
         return (name, counts.to_csv()), Form("strings")
     if hasattr(counts, "items"):
@@ -165,7 +188,9 @@ def _is_one_shot(item: Any) -> bool:
 def experiments_of(counts: Any) -> tuple[list[tuple[Input, Form]], bool]:
     """The inputs, and whether the caller gave a list of experiments."""
     if hasattr(counts, "_pub_results") or hasattr(counts, "passthrough_data"):  # a sampler's or an executor's result
-        return [input_of(result) for result in counts], False
+        metadata = getattr(counts, "metadata", None)
+        results = [SampledBits.of(result, metadata) if hasattr(result, "join_data") else result for result in counts]
+        return [input_of(result) for result in results], False
     if isinstance(counts, list | tuple) and counts and not _is_one_shot(counts[0]):
         return [
             each for item in counts for each in ([input_of(item)] if type(item) is dict else experiments_of(item)[0])

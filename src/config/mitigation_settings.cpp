@@ -31,6 +31,7 @@ class BatchLoader {
     }
     read_calibration(calibration);
     ReadOptions reading = read_options_from(settings_);
+    reading.is_twirled = common_.twirled;
     const std::vector<std::vector<int>> mappings = settings_.index_lists("qubits");
     if (!batch_.calibration.blocks.empty()) reading.calibration = &batch_.calibration;
     if (reading.experiment && mappings.size() > 1)

@@ -71,8 +71,8 @@ Counts outline_of(const Counts& counts) {
 
 Counts on_needed_bits(const Counts& counts, const Calibration& calibration, const Options& options) {
   if (!options.observables_only || is_shaped(options)) return counts;
-  // The errors under patterns of flips need each circuit's shots.
-  if (calibration.patterns && !counts.circuit_flips.empty()) return counts;
+  // The scatter between circuits needs each one's shots.
+  if (counts.randomisations > 0 || (calibration.patterns && !counts.circuit_flips.empty())) return counts;
   const std::vector<int> bits = needed_bits(counts, calibration, options);
   if (bits.size() > most_tabulated_bits) return counts;
   Counts cut = outline_of(counts);

@@ -217,10 +217,11 @@ void ObservableSet::set_errors(const boundary::Moments& moments, Result& result)
     for (Quantity& observable : result.observables) observable.overhead = std::nan("");
     return;  // resamples give the errors
   }
-  const StandardErrors errors(*weights_, moments, context_.counts.shots);
+  const StandardErrors errors(*weights_, moments, context_.counts);
   for (int k = 0; k < static_cast<int>(constants_.size()); ++k) {
     Quantity& observable = result.observables[k];
     observable.overhead = errors.overhead(k);
+    observable.calibration_effects = errors.of_calibration(k);
     if (context_.counts.shots == 0) continue;
     observable.standard_error = errors.of(k);
     if (options.bootstrap > 0) observable.interval = errors.interval(k, observable.value);
@@ -233,6 +234,7 @@ void ObservableSet::take_errors_from(const std::vector<std::vector<double>>& sam
   result.covariance.clear();
   for (std::size_t a = 0; a < samples.size(); ++a) {
     result.observables[a].standard_error = std::sqrt(sample_covariance(samples[a], samples[a]));
+    result.observables[a].calibration_effects.clear();
     for (std::size_t b = 0; b < samples.size() && context_.options.covariance; ++b)
       result.covariance.push_back(sample_covariance(samples[a], samples[b]));
   }

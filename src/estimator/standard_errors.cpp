@@ -4,15 +4,21 @@
 #include <cmath>
 
 #include "response/blocks.hpp"
+#include "response/circuit_scatter.hpp"
 
 namespace kibu {
 
-StandardErrors::StandardErrors(const UnbiasedWeights& weights, const boundary::Moments& moments, double shots)
-    : sums_(weights.sums()), moments_(moments), shots_(shots), means_(sums_.sums()) {
+StandardErrors::StandardErrors(const UnbiasedWeights& weights, const boundary::Moments& moments,
+                               const Counts& counts)
+    : sums_(weights.sums()), moments_(moments), shots_(counts.shots), means_(sums_.sums()) {
+  // Flips that are not told cannot be corrected for, under any response.
+  const FlipDraws untold = single_draws(counts.circuit_flips.empty() ? circuits_of(counts) : 0);
+  check_circuit_flips(counts);
   for (int sum = 0; sum < sums_.sums(); ++sum) {
     for (int term = sums_.sum_starts[sum]; term < sums_.sum_starts[sum + 1]; ++term)
       means_[sum] += sums_.weights[term] * moments.means[term];
     effects_.push_back(weights.effects_on(sum, moments));
+    add_scatter_beyond_shots(counts, untold, sums_, sum, effects_.back());
   }
   for (std::size_t factor = 0; factor < sums_.factors.size(); ++factor)
     magnifications_.push_back(magnification_of(weights.block_of(static_cast<int>(factor))));
@@ -72,6 +78,13 @@ Interval StandardErrors::interval(int sum, double value) const {
       (shot_covariance(sum, sum) + swing * swing * added / shots_) / ((1 + added) * (1 + added));
   const double half = z * std::sqrt(from_shots + calibration_covariance(sum, sum));
   return {std::min(centre - half, value), std::max(centre + half, value)};
+}
+
+CalibrationEffects StandardErrors::of_calibration(int sum) const {
+  const CalibrationEffects& all = effects_[sum];
+  return {all.begin(), std::partition_point(all.begin(), all.end(), [](const auto& effect) {
+            return effect.first < first_circuit_error;
+          })};
 }
 
 double StandardErrors::overhead(int sum) const {

@@ -5,11 +5,11 @@
 
 namespace kibu {
 
-/// The scatter of sums of terms under the exact inverse: from the shots, and to first order from those behind
-/// the calibration.
+/// The scatter of sums of terms under the exact inverse: from the shots and their circuits, and to first
+/// order from those behind the calibration.
 class StandardErrors {
  public:
-  StandardErrors(const UnbiasedWeights& weights, const boundary::Moments& moments, double shots);
+  StandardErrors(const UnbiasedWeights& weights, const boundary::Moments& moments, const Counts& counts);
 
   double of(int sum) const;
   /// The moments must hold all products.
@@ -17,6 +17,7 @@ class StandardErrors {
   /// 95 %, around a value that may add a constant to the sum.
   Interval interval(int sum, double value) const;
   double overhead(int sum) const;
+  CalibrationEffects of_calibration(int sum) const;
 
  private:
   double shot_covariance(int a, int b) const;

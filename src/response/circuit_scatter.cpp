@@ -24,15 +24,15 @@ std::vector<double> sum_at_each(const BitStrings& strings, const boundary::TermS
 
 }  // namespace
 
-std::vector<double> scatter_beyond_shots(const Counts& counts, const FlipDraws& draws,
-                                         const boundary::TermSums& sums, int sum) {
-  if (draws.empty()) return {};
+void add_scatter_beyond_shots(const Counts& counts, const FlipDraws& draws, const boundary::TermSums& sums,
+                              int sum, CalibrationEffects& all) {
+  if (draws.size() < 2) return;
   const std::vector<double> values = sum_at_each(counts.outcomes.strings, sums, sum);
   const auto shots = static_cast<double>(counts.sequence.size());
   double mean = 0;
   for (const std::uint32_t outcome : counts.sequence) mean += values[outcome] / shots;
 
-  const std::size_t shots_each = counts.sequence.size() / counts.circuit_flips.size();
+  const std::size_t shots_each = counts.sequence.size() / circuits_of(counts);
   const auto count = static_cast<double>(draws.size());
   std::vector<double> effects(draws.size());
   double of_shots = 0;
@@ -48,9 +48,8 @@ std::vector<double> scatter_beyond_shots(const Counts& counts, const FlipDraws& 
     effects[draw] *= std::sqrt(count / (count - 1));
     of_draws += effects[draw] * effects[draw];
   }
-  if (of_draws <= of_shots) return {};
-  for (double& effect : effects) effect *= std::sqrt(1 - of_shots / of_draws);
-  return effects;
+  for (std::size_t draw = 0; draw < draws.size() && of_draws > of_shots; ++draw)
+    all.emplace_back(first_circuit_error + draw, effects[draw] * std::sqrt(1 - of_shots / of_draws));
 }
 
 }  // namespace kibu

@@ -12,8 +12,6 @@
 namespace kibu {
 namespace {
 
-/// With so many, 1.96 estimated standard errors still cover 91 %.
-constexpr std::size_t fewest_draws = 8;
 constexpr double nearly_all = 0.75;
 
 std::vector<double> times_of_each(const BitStrings& flips) {
@@ -21,6 +19,16 @@ std::vector<double> times_of_each(const BitStrings& flips) {
 }
 
 }  // namespace
+
+FlipDraws single_draws(std::size_t circuits) {
+  FlipDraws singles(circuits);
+  for (std::size_t circuit = 0; circuit < circuits; ++circuit) singles[circuit] = {circuit};
+  return singles;
+}
+
+std::size_t circuits_of(const Counts& counts) {
+  return counts.circuit_flips.empty() ? std::max(counts.randomisations, 0) : counts.circuit_flips.size();
+}
 
 FlipDraws draws_of(const BitStrings& flips) {
   FlipDraws pairs;
@@ -37,10 +45,7 @@ FlipDraws draws_of(const BitStrings& flips) {
       unpaired.emplace(std::move(bits), circuit);
     }
   }
-  if (unpaired.empty()) return pairs;
-  FlipDraws singles(flips.size());
-  for (std::size_t circuit = 0; circuit < singles.size(); ++circuit) singles[circuit] = {circuit};
-  return singles;
+  return unpaired.empty() ? pairs : single_draws(flips.size());
 }
 
 bool is_exhaustive(const BitStrings& flips) {
@@ -60,15 +65,16 @@ bool can_stand_for_random(const BitStrings& flips) {
 
 void check_circuit_flips(const Counts& counts) {
   const BitStrings& flips = counts.circuit_flips;
-  if (flips.empty()) return;
-  if (flips.width() != counts.width()) {
+  const std::size_t circuits = circuits_of(counts);
+  if (circuits == 0) return;
+  if (!flips.empty() && flips.width() != counts.width()) {
     throw InputError(fmt::format("{}: it has {} bits, but the flips of its circuits have {}", counts.source,
                                  counts.width(), flips.width()));
   }
   const std::vector<std::uint32_t>& sequence = counts.sequence;
-  if (sequence.empty() || sequence.size() % flips.size() != 0) {
+  if (sequence.empty() || sequence.size() % circuits != 0) {
     throw InputError(fmt::format("{}: its {} circuits cannot share a sequence of {} shots equally",
-                                 counts.source, flips.size(), sequence.size()));
+                                 counts.source, circuits, sequence.size()));
   }
   if (*std::max_element(sequence.begin(), sequence.end()) >= counts.outcomes.size())
     throw InputError(counts.source + ": the sequence of the shots does not agree with their counts");

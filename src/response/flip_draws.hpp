@@ -8,6 +8,10 @@ namespace kibu {
 /// The circuits of each independent draw.
 using FlipDraws = std::vector<std::vector<std::size_t>>;
 
+/// With so many, 1.96 estimated standard errors still cover 91 %.
+inline constexpr std::size_t fewest_draws = 8;
+
+FlipDraws single_draws(std::size_t circuits);
 /// Pairs of opposite strings if all pair up, as the readout's asymmetry cancels there; else single circuits.
 FlipDraws draws_of(const BitStrings& flips);
 
@@ -16,6 +20,9 @@ bool is_exhaustive(const BitStrings& flips);
 
 /// Whether the flips are exhaustive, or have enough draws to show the scatter between them.
 bool can_stand_for_random(const BitStrings& flips);
+
+/// How many share out the sequence of shots; 0 where that is unknown.
+std::size_t circuits_of(const Counts& counts);
 
 /// Throws InputError unless the circuits share out a valid sequence of shots.
 void check_circuit_flips(const Counts& counts);

@@ -27,6 +27,12 @@ BitStrings prepared_strings(const FlipPatterns& patterns) {
   return strings;
 }
 
+/// Then each circuit is a random draw of its own.
+bool has_untold_flips(const FlipPatterns& patterns) {
+  return std::any_of(patterns.circuits.begin(), patterns.circuits.end(),
+                     [](const CircuitFlips& circuit) { return circuit.prepared.empty(); });
+}
+
 double parity_under(const BitStrings& mask, const BitStrings& strings, std::size_t index) {
   std::uint64_t folded = 0;
   for (std::size_t word = 0; word < mask.stride(); ++word)
@@ -53,7 +59,7 @@ void check_patterns(const Calibration& calibration) {
   const auto is_count = [](double shots) { return shots >= 0 && std::isfinite(shots); };
   for (std::size_t k = 0; k < circuits.size(); ++k) {
     const auto& [prepared, flips] = circuits[k];
-    if (prepared.width() != width || prepared.size() != 1 || flips.width() != width)
+    if (prepared.width() != width || prepared.size() > 1 || flips.width() != width)
       fail(fmt::format("list {} qubits, but circuit {} has strings of another width", width, k));
     if (flips.strings.size() != flips.size() ||
         !std::all_of(flips.values.begin(), flips.values.end(), is_count) || !(total_of(flips.values) > 0))
@@ -67,7 +73,9 @@ void check_patterns(const Calibration& calibration) {
 }
 
 std::string doubt_about(const FlipPatterns& patterns) {
-  if (can_stand_for_random(prepared_strings(patterns))) return "";
+  if (has_untold_flips(patterns) ? patterns.circuits.size() >= fewest_draws
+                                 : can_stand_for_random(prepared_strings(patterns)))
+    return "";
   return fmt::format(
       "{} prepared strings are too few to stand for random flips; `kibu calibrate --states --twirled` lists "
       "enough",
@@ -75,8 +83,13 @@ std::string doubt_about(const FlipPatterns& patterns) {
 }
 
 MeanParities::MeanParities(std::shared_ptr<const FlipPatterns> patterns) : patterns_(std::move(patterns)) {
+  if (has_untold_flips(*patterns_) && patterns_->circuits.size() > 1) {
+    share_of_draws_ = 1;
+    draws_ = single_draws(patterns_->circuits.size());
+    return;
+  }
   const BitStrings prepared = prepared_strings(*patterns_);
-  const auto circuits = static_cast<double>(prepared.size());
+  const auto circuits = static_cast<double>(patterns_->circuits.size());
   const double coverage = std::ldexp(circuits, -prepared.width());
   if (can_stand_for_random(prepared)) share_of_draws_ = coverage < negligible_coverage ? 1 : 1 - coverage;
   if (share_of_draws_ > 0) draws_ = draws_of(prepared);

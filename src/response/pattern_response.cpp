@@ -19,7 +19,8 @@ constexpr double tolerable_imbalance = 4.5;
 /// Why the flips of the counts cannot pass for random; empty if they can.
 std::string fault_of_flips(const Counts& counts, const std::vector<PatternPlace>& places) {
   const BitStrings& flips = counts.circuit_flips;
-  if (!flips.empty() && !can_stand_for_random(flips)) return "has too few different randomisations";
+  const bool are_few = counts.randomisations > 0 && circuits_of(counts) < fewest_draws;
+  if (flips.empty() ? are_few : !can_stand_for_random(flips)) return "has too few different randomisations";
   const double tosses = flips.empty() ? likely_shots(counts) : static_cast<double>(flips.size());
   for (std::size_t bit = 0; bit < std::min(counts.flip_shares.size(), places.size()); ++bit) {
     const double share = counts.flip_shares[bit];
@@ -70,7 +71,6 @@ ResponsePointer PatternResponse::around(ResponsePointer model, const Calibration
                                         const Counts& counts, const Options& options,
                                         std::vector<std::string>& warnings) {
   check_patterns(calibration);
-  check_circuit_flips(counts);
   if (options.observables.empty()) return model;
   const std::vector<int> qubits = qubits_of_usual_readings(calibration, options);
   std::vector<PatternPlace> places = places_in(*calibration.patterns, qubits, model->mean_blocks());

@@ -14,7 +14,6 @@ constexpr std::size_t most_projected_bits = 10;
 constexpr double clear_of_zero = 3;
 /// The numbers of the errors, above those that blocks give theirs.
 constexpr std::size_t first_pattern_error = std::size_t{1} << 62;
-constexpr std::size_t first_circuit_error = std::size_t{1} << 63;
 
 std::vector<Block> with_pattern_blocks(std::vector<Block> blocks, MeanParities& parities,
                                        const std::vector<PatternPlace>& places) {
@@ -140,14 +139,12 @@ CalibrationEffects PatternWeights::effects_on(int sum, const boundary::Moments& 
   std::vector<double> of_patterns(parities_.errors());
   for (int term = sums().sum_starts[sum]; term < sums().sum_starts[sum + 1]; ++term)
     add_effects_of(term, moments, of_patterns);
-  const std::vector<double> of_circuits = scatter_beyond_shots(counts_, draws_, sums(), sum);
 
   CalibrationEffects effects = UnbiasedWeights::effects_on(sum, moments);
-  effects.reserve(effects.size() + of_patterns.size() + of_circuits.size());
+  effects.reserve(effects.size() + of_patterns.size());
   for (std::size_t k = 0; k < of_patterns.size(); ++k)
     effects.emplace_back(first_pattern_error + k, of_patterns[k]);
-  for (std::size_t k = 0; k < of_circuits.size(); ++k)
-    effects.emplace_back(first_circuit_error + k, of_circuits[k]);
+  add_scatter_beyond_shots(counts_, draws_, sums(), sum, effects);
   return effects;
 }
 

@@ -5,6 +5,7 @@
 #include "options/validation.hpp"
 #include "response/block_response.hpp"
 #include "response/blocks.hpp"
+#include "response/flip_draws.hpp"
 #include "response/linked_response.hpp"
 #include "response/matrix_product_response.hpp"
 #include "response/model_response.hpp"
@@ -93,6 +94,12 @@ ResponsePointer response_of(const Calibration& calibration, const Counts& counts
   require(is_twirled, Use::twirling, "twirled counts");
   require(options.estimator == TermEstimator::inverse, Use::unbiased_weights, "--estimator inverse");
   if (!is_twirled) return response;
+  check_circuit_flips(counts);
+  if (counts.randomisations > 0 && circuits_of(counts) < fewest_draws) {
+    warnings.push_back(fmt::format(
+        "{}: {} randomisations are too few to average the readout, or to show the error that this leaves",
+        counts.source, counts.randomisations));
+  }
   response = response->twirled(
       counts.flip_shares.empty() ? std::vector(counts.width(), 0.5) : counts.flip_shares, warnings);
   if (!calibration.patterns) return response;

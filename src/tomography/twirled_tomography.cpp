@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include <fmt/format.h>
 
 #include "distributions/distributions.hpp"
@@ -22,13 +24,19 @@ BitStrings flipped_by(BitStrings strings, const BitStrings& masks, std::size_t m
   return strings;
 }
 
-/// One randomisation of twirled counts prepares another string, and its readings still hold the flips.
-Preparation circuit_of(const Preparation& twirled, std::size_t circuit) {
-  const Counts& counts = twirled.counts;
-  const std::size_t shots = counts.sequence.size() / counts.circuit_flips.size();
+BitStrings readings_of_circuit(const Counts& counts, std::size_t circuit) {
+  const std::size_t shots = counts.sequence.size() / circuits_of(counts);
   BitStrings readings(counts.width());
   for (std::size_t shot = circuit * shots; shot < (circuit + 1) * shots; ++shot)
     readings.append(counts.outcomes.strings, counts.sequence[shot]);
+  return readings;
+}
+
+/// One randomisation of twirled counts prepares another string, and its readings still hold the flips.
+Preparation circuit_of(const Preparation& twirled, std::size_t circuit) {
+  const Counts& counts = twirled.counts;
+  BitStrings readings = readings_of_circuit(counts, circuit);
+  const std::size_t shots = readings.size();
   Preparation own{flipped_by(twirled.prepared, counts.circuit_flips, circuit), {}};
   own.counts.outcomes =
       merged({flipped_by(std::move(readings), counts.circuit_flips, circuit), std::vector(shots, 1.0)});
@@ -53,6 +61,22 @@ std::vector<Preparation> circuit_by_circuit(const std::vector<Preparation>& prep
       circuits.push_back(circuit_of(preparation, k));
   }
   return circuits;
+}
+
+bool was_twirled_by_sampler(const Preparation& circuit) { return circuit.counts.randomisations > 0; }
+
+/// Each randomisation is a circuit whose flips are not told.
+FlipPatterns untold_patterns_in(const std::vector<Preparation>& circuits, const std::vector<int>& qubits) {
+  FlipPatterns patterns{qubits, {}};
+  for (const auto& [prepared, counts] : circuits) {
+    for (std::size_t k = 0; k < circuits_of(counts); ++k) {
+      BitStrings flips = flipped_by(readings_of_circuit(counts, k), prepared, 0);
+      std::vector<double> shots(flips.size(), 1);
+      patterns.circuits.push_back(
+          {BitStrings(counts.width()), largest_first(merged({std::move(flips), std::move(shots)}))});
+    }
+  }
+  return patterns;
 }
 
 /// Repeats of a string are pooled.
@@ -83,11 +107,13 @@ CorrelatedCalibration calibrate_twirled(const std::vector<Preparation>& preparat
   const std::vector<Preparation> circuits = circuit_by_circuit(preparations);
   CorrelatedCalibration learnt{
       calibrate(circuits, {}, qubits), "There are too few prepared strings to learn links.\n", {}};
-  FlipPatterns patterns = patterns_in(circuits, learnt.calibration.qubits);
-  if (std::string doubt = doubt_about(patterns); doubt.empty()) {
-    learnt = calibrate_correlated(circuits, neighbours, qubits);
-  } else {
+  const bool are_untold = std::all_of(circuits.begin(), circuits.end(), was_twirled_by_sampler);
+  FlipPatterns patterns =
+      (are_untold ? untold_patterns_in : patterns_in)(circuits, learnt.calibration.qubits);
+  if (std::string doubt = doubt_about(patterns); !doubt.empty()) {
     learnt.warnings.push_back(std::move(doubt));
+  } else if (!are_untold) {
+    learnt = calibrate_correlated(circuits, neighbours, qubits);
   }
   learnt.summary += fmt::format("The patterns of flips of {} prepared strings are kept for twirled counts.\n",
                                 patterns.circuits.size());

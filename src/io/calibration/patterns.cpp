@@ -44,7 +44,8 @@ FlipPatterns read_patterns(const Json& node) {
   std::map<int, int> bit_of_qubit;
   for (int bit = 0; bit < width; ++bit) bit_of_qubit[patterns.qubits[bit]] = bit;
   for (const Json& circuit : node.at("circuits").items()) {
-    patterns.circuits.push_back({read_prepared(circuit.at("prepared"), width),
+    const std::optional<Json> prepared = circuit.find("prepared");
+    patterns.circuits.push_back({prepared ? read_prepared(*prepared, width) : BitStrings(width),
                                  read_misread(circuit.at("misread"), bit_of_qubit, width)});
   }
   return patterns;

@@ -107,6 +107,19 @@ void take_mapping(Stated& stated, Counts& counts) {
   }
 }
 
+void take_twirling(Stated& stated, const ReadOptions& options, Counts& counts) {
+  const auto& [randomisations, of_measurements] = stated.twirling;
+  if (!of_measurements.value_or(randomisations > 0)) return;
+  counts.flip_shares.assign(counts.width(), 0.5);
+  if (randomisations > 0 && counts.sequence.size() % randomisations == 0)
+    counts.randomisations = randomisations;
+  if (of_measurements || options.is_twirled) return;
+  stated.warnings.emplace_back(
+      "its metadata have randomisations, so its measurements were taken to be twirled; --twirled confirms "
+      "that, "
+      "and if only the gates were, give the data without the metadata");
+}
+
 }  // namespace
 
 Counts interpret(const Text& file, Stated stated, const ReadOptions& options, int width) {
@@ -138,6 +151,7 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
   counts.outcomes = merged({std::move(stated.strings), std::move(stated.values)}, &places);
   if (single_shots) counts.sequence.assign(places.begin(), places.end());
   counts.shots = shots_of(counts.outcomes.values, stated.shots, options.shots);
+  take_twirling(stated, options, counts);
   if (stated.lists_each_once && !single_shots && counts.outcomes.size() < places.size())
     stated.warnings.emplace_back(
         "some strings are listed more than once, and were added up; a column named \"experiment\" keeps "

@@ -10,6 +10,13 @@ namespace kibu::io {
 
 inline constexpr std::size_t max_experiments = 1'000'000;
 
+/// What the metadata of a sampler's result say about random X flips before readout.
+struct SamplerTwirling {
+  int randomisations = 0;
+  /// Unknown where only the randomisations are given, since twirled gates have those too.
+  std::optional<bool> of_measurements = {};
+};
+
 /// One experiment as its file states it. It has either keys still to decode, or strings.
 struct Stated {
   WrittenKeys written;
@@ -38,6 +45,7 @@ struct Stated {
   bool lists_each_once = false;
   std::vector<double> flip_shares;
   BitStrings circuit_flips;
+  SamplerTwirling twirling;
   /// Keeps alive what the keys point into.
   std::shared_ptr<const void> owner;
   /// Without the file's name.
@@ -124,7 +132,8 @@ Findings find_in_arrays(const std::vector<NamedArray>& arrays, const Text& file,
 Findings find_in_executor_arrays(const std::vector<NamedArray>& arrays, const Text& file);
 
 /// The packed bytes and the width of each of a pub's BitArrays.
-Findings find_in_bit_arrays(const std::vector<std::pair<ArrayView, int>>& arrays, const Text& file);
+Findings find_in_bit_arrays(const std::vector<std::pair<ArrayView, int>>& arrays,
+                            const SamplerTwirling& twirling, const Text& file);
 
 /// The rows along the last axis of an array of 0 and 1.
 BitStrings packed_rows(const ArrayView& array, const Text& file);

@@ -117,11 +117,18 @@ Stated join_registers(const std::vector<Register>& registers, std::size_t set, c
   return stated;
 }
 
-std::vector<Found> sampled_experiments(std::vector<Register> registers, const Text& file) {
+std::vector<Found> sampled_experiments(std::vector<Register> registers, const SamplerTwirling& twirling,
+                                       const Text& file) {
   const auto shared = std::make_shared<const std::vector<Register>>(std::move(registers));
   std::vector<Found> experiments(shared->front().size());
-  for (std::size_t set = 0; set < experiments.size(); ++set)
-    experiments[set] = {"sampler", "", [shared, set, &file] { return join_registers(*shared, set, file); }};
+  for (std::size_t set = 0; set < experiments.size(); ++set) {
+    const auto read = [shared, set, twirling, &file] {
+      Stated stated = join_registers(*shared, set, file);
+      stated.twirling = twirling;
+      return stated;
+    };
+    experiments[set] = {"sampler", "", read};
+  }
   return experiments;
 }
 
@@ -150,6 +157,44 @@ std::vector<Json> registers_in(const Json& node, std::vector<std::string>& left_
   return registers;
 }
 
+/// RuntimeEncoder wraps each object.
+Json unwrapped(const Json& node) { return node.find("__value__").value_or(node); }
+
+std::optional<Json> found_under(std::optional<Json> node, std::initializer_list<std::string_view> path) {
+  for (const std::string_view key : path) node = node ? node->find(key) : std::nullopt;
+  return node;
+}
+
+int randomisations_of(const Json& pub) {
+  const std::optional<Json> number = found_under(unwrapped(pub), {"metadata", "num_randomizations"});
+  return number && number->is_number() ? number->index() : 0;
+}
+
+bool add_sampled(const Json& node, const SamplerTwirling& twirling, const Text& file, Findings& found) {
+  std::vector<Register> registers;
+  for (const Json& each : registers_in(node, found.left_out)) registers.push_back(read_register(each, file));
+  if (registers.empty()) return false;
+  for (Found& experiment : sampled_experiments(std::move(registers), twirling, file))
+    found.experiments.push_back(std::move(experiment));
+  return true;
+}
+
+/// A pub's result or a job's, if it was twirled. The general search would not see the metadata beside the
+/// data.
+bool add_twirled(const Json& node, const Text& file, Findings& found) {
+  const std::optional<Json> list = node.find("pub_results") ? node.find("pub_results") : node.find("results");
+  const std::vector<Json> pubs = list && list->is_array() ? list->items() : std::vector{node};
+  const std::optional<Json> option = found_under(node, {"metadata", "options", "twirling", "enable_measure"});
+  const std::optional<bool> of_measurements = option ? std::optional(option->number() != 0) : std::nullopt;
+  if (!of_measurements.value_or(false) &&
+      std::all_of(pubs.begin(), pubs.end(), [](const Json& pub) { return randomisations_of(pub) == 0; }))
+    return false;
+  return !pubs.empty() && std::all_of(pubs.begin(), pubs.end(), [&](const Json& pub) {
+    const std::optional<Json> data = unwrapped(pub).find("data");
+    return data && add_sampled(*data, {randomisations_of(pub), of_measurements}, file, found);
+  });
+}
+
 }  // namespace
 
 bool find_qiskit_result(const Json& node, const Text& /*file*/, Findings& found) {
@@ -167,21 +212,18 @@ bool find_qiskit_result(const Json& node, const Text& /*file*/, Findings& found)
 }
 
 bool find_sampler_result(const Json& node, const Text& file, Findings& found) {
-  std::vector<Register> registers;
-  for (const Json& each : registers_in(node, found.left_out)) registers.push_back(read_register(each, file));
-  if (registers.empty()) return false;
-  found.experiments = sampled_experiments(std::move(registers), file);
-  return true;
+  return add_sampled(node, {}, file, found) || (node.find("metadata") && add_twirled(node, file, found));
 }
 
-Findings find_in_bit_arrays(const std::vector<std::pair<ArrayView, int>>& arrays, const Text& file) {
+Findings find_in_bit_arrays(const std::vector<std::pair<ArrayView, int>>& arrays,
+                            const SamplerTwirling& twirling, const Text& file) {
   std::vector<Register> registers;
   for (const auto& [array, width] : arrays) {
     check_width(file, "num_bits", width);
     registers.push_back(unpack_bit_array(array, width));
   }
   if (registers.empty()) file.fail("", "it has no register of bits");
-  return {sampled_experiments(std::move(registers), file), {}, {}};
+  return {sampled_experiments(std::move(registers), twirling, file), {}, {}};
 }
 
 }  // namespace kibu::io

@@ -77,7 +77,8 @@ std::string misread_qubits(const BitStrings& flips, std::size_t index, const std
 void write_patterns(io::JsonWriter& json, const FlipPatterns& patterns) {
   json.begin_object().key("qubits").numbers(patterns.qubits).key("circuits").begin_array();
   for (const auto& [prepared, flips] : patterns.circuits) {
-    json.begin_object(io::JsonWriter::Layout::one_line).key("prepared").text(spell(prepared, 0));
+    json.begin_object(io::JsonWriter::Layout::one_line);
+    if (!prepared.empty()) json.key("prepared").text(spell(prepared, 0));
     json.key("misread").begin_object(io::JsonWriter::Layout::one_line);
     for (std::size_t i = 0; i < flips.size(); ++i)
       json.key(misread_qubits(flips.strings, i, patterns.qubits)).number(flips.values[i]);
