@@ -20,6 +20,7 @@
 #include "kibu/kibu.hpp"
 #include "report/html.hpp"
 #include "report/run_report.hpp"
+#include "response/response.hpp"
 
 namespace kibu {
 namespace {
@@ -64,6 +65,12 @@ void write_outputs(const config::Settings& settings, std::vector<Result>& result
 struct Fields {
   Result result;
 };
+
+nb::list calibration_effects_in(const Fields& fields) {
+  nb::list all;
+  for (const Quantity& observable : fields.result.observables) all.append(observable.calibration_effects);
+  return all;
+}
 
 /// The experiments of a batch of few qubits have the same keys, which Python then makes and hashes only once.
 class SharedKeys {
@@ -151,6 +158,17 @@ class Call {
     return solved;
   }
 
+  /// Raises what would be refused, without solving or writing anything.
+  void check(const Calibration* calibration) {
+    load(calibration, false);
+    for (std::size_t number = 0; number < batch_.experiments.size(); ++number) {
+      Options& options = batch_.options[number];
+      std::vector<std::string> unsaid;
+      options.qubits = mapping_of(batch_.experiments[number], batch_.calibration, options, unsaid).qubits;
+      response_of(batch_.calibration, batch_.experiments[number], options, unsaid);
+    }
+  }
+
  private:
   static const config::Specs& all_specs() {
     static const config::Specs specs =
@@ -224,19 +242,14 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
       .def_rw("source", &Calibration::source)
       .def_rw("per_bit", &Calibration::per_bit)
       .def("to_json", [](const Calibration& calibration) { return kibu::to_json(calibration); })
-      .def("without_patterns",
-           [](Calibration calibration) {
-             calibration.patterns = nullptr;
-             return calibration;
-           })
       .def("check", [](const Calibration& calibration) {
         std::vector<std::string> unused;
         calibration.response(calibration.qubits, unused);
       });
   kibu::python::bind_read_counts(module);
-  nb::class_<kibu::Fields>(module, "Fields").def("to_json", [](const kibu::Fields& fields) {
-    return kibu::to_json(fields.result);
-  });
+  nb::class_<kibu::Fields>(module, "Fields")
+      .def("to_json", [](const kibu::Fields& fields) { return kibu::to_json(fields.result); })
+      .def("calibration_effects", kibu::calibration_effects_in);
   module.def("read_calibration", [](const kibu::NamedText& text, const std::string& format) {
     return kibu::read_calibration(kibu::source_of(text), format);
   });
@@ -246,6 +259,10 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
   module.def("mitigate", kibu::mitigate_for_python, nb::arg("counts"), nb::arg("calibration").none(),
              nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none(),
              nb::arg("only_observables"));
+  module.def("check", [](const nb::list& counts, const Calibration& calibration,
+                         const kibu::Keywords& keywords, const std::map<std::string, std::string>& contents) {
+    kibu::Call(counts, keywords, contents).check(&calibration);
+  });
   module.def("has_plain_entries", kibu::python::has_plain_entries);
   module.def("write_file", kibu::write_file);
 }

@@ -45,6 +45,10 @@ class Request:
         core = self.calibration._core if self.calibration else None
         return _core.mitigate(self.counts, core, self.keywords, self.contents, progress, only_observables)
 
+    def check(self, calibration: Calibration) -> None:
+        """Raises what `run` would refuse with this calibration, and solves nothing."""
+        _core.check(self.counts, calibration._core, self.keywords, self.contents)
+
     def narrowed_to(self, number: int, count: int, read: _core.Counts | None = None, source: int = 0) -> Request:
         """The same for one of `count` experiments, with none of the extras that an observable does not need.
 

@@ -86,6 +86,10 @@ class Result(dict[str, float]):
         state = {name: value for name, value in vars(self).items() if name != "_fields"}
         return state | {"_given": self._given | {"unparsed": self._unparsed()}}
 
+    def _calibration_effects(self) -> list[list[tuple[int, float]]]:
+        """For each observable, what each numbered error of the calibration adds to it."""
+        return list(self._given["unparsed"].calibration_effects())
+
     def _request(self) -> Request:
         request, number, count = self._origin
         return request.narrowed_to(number, count, self._counts, self._source)
