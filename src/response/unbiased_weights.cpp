@@ -22,6 +22,11 @@ UnbiasedWeights::UnbiasedWeights(std::vector<Block> blocks, int width, std::vect
   known_factors_.resize(blocks_.size());
 }
 
+void UnbiasedWeights::set_untwirled(std::vector<Block> blocks, std::vector<double> shares) {
+  untwirled_ = std::move(blocks);
+  shares_ = std::move(shares);
+}
+
 const Block& UnbiasedWeights::inverse_at(int block) {
   Block& inverse = inverses_[block];
   if (inverse.qubits.empty()) {
@@ -77,31 +82,50 @@ void UnbiasedWeights::add(const Product& product, double weight) {
 }
 
 CalibrationEffects UnbiasedWeights::effects_on(int sum, const boundary::Moments& moments) const {
-  CalibrationEffects effects;
+  // For each block, the slope of the sum by each entry of its matrix.
+  std::map<int, Block> slopes_of;
   for (int term = sums_.sum_starts[sum]; term < sums_.sum_starts[sum + 1]; ++term) {
     for (int use = sums_.term_starts[term]; use < sums_.term_starts[term + 1]; ++use) {
-      const Block& block = block_of(sums_.uses[use]);
-      if (block.shots.empty()) continue;
+      const int number = factor_blocks_[sums_.uses[use]];
+      if (blocks_[number].shots.empty()) continue;
       // A factor is u = o R^-1, so a change of R changes it by -u dR R^-1.
-      const Block& inverse = inverses_[factor_blocks_[sums_.uses[use]]];
+      const Block& inverse = inverses_[number];
       const double* values = &sums_.values[sums_.factors[sums_.uses[use]].first_value];
-      const std::size_t first = static_cast<std::size_t>(qubits_[block.qubits.front()])
-                                << (2 * max_block_qubits);
-      for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
+      Block& slopes = slopes_of[number];
+      slopes.qubits = inverse.qubits;
+      slopes.matrix.resize(inverse.matrix.size());
+      for (std::size_t prepared = 0; prepared < inverse.states(); ++prepared) {
         double reach = 0;
-        double mean = 0;
-        for (std::size_t read = 0; read < block.states(); ++read) {
+        for (std::size_t read = 0; read < inverse.states(); ++read)
           reach += inverse.at(prepared, read) * moments.slopes[moments.slope_starts[use] + read];
-          mean += block.at(read, prepared) * values[read];
-        }
-        for (std::size_t read = 0; read < block.states(); ++read) {
-          effects.emplace_back(first + prepared * block.states() + read,
-                               sums_.weights[term] * reach * (values[read] - mean) *
-                                   std::sqrt(block.at(read, prepared) / block.shots[prepared]));
-        }
+        for (std::size_t read = 0; read < inverse.states(); ++read)
+          slopes.at(read, prepared) += sums_.weights[term] * reach * values[read];
       }
     }
   }
+  CalibrationEffects effects;
+  for (auto& [number, slopes] : slopes_of) {
+    // Twirling is a symmetric linear map of the entries, so it also takes slopes back to those before it.
+    if (!shares_.empty()) slopes = twirled({slopes}, shares_).front();
+    const Block& block = shares_.empty() ? blocks_[number] : untwirled_[number];
+    const std::size_t first = static_cast<std::size_t>(qubits_[block.qubits.front()])
+                              << (2 * max_block_qubits);
+    for (std::size_t prepared = 0; prepared < block.states(); ++prepared) {
+      // Each column is a multinomial draw of its own.
+      double mean = 0;
+      for (std::size_t read = 0; read < block.states(); ++read)
+        mean += block.at(read, prepared) * slopes.at(read, prepared);
+      for (std::size_t read = 0; read < block.states(); ++read) {
+        effects.emplace_back(
+            first + prepared * block.states() + read,
+            (slopes.at(read, prepared) - mean) * std::sqrt(block.at(read, prepared) / block.shots[prepared]));
+      }
+    }
+  }
+  return collected(std::move(effects));
+}
+
+CalibrationEffects collected(CalibrationEffects effects) {
   std::sort(effects.begin(), effects.end());
   CalibrationEffects totals;
   for (const auto& [number, effect] : effects) {
