@@ -72,29 +72,53 @@ struct WideSums {
   static constexpr Index by_reading = 2;
 };
 
+/// Each factor's reading in a piece of the strings, which all terms with that factor share.
+struct Readings {
+  static_assert(max_block_qubits <= 8);
+  static constexpr Index most_bytes = Index{1} << 24;
+
+  Kokkos::View<std::uint8_t*, Space> values;
+  Index first = 0;
+  Index count = 0;
+
+  /// An odd stride keeps the factors from competing for the same lines of the cache.
+  KOKKOS_FORCEINLINE_FUNCTION std::uint8_t& at(Index factor, Index k) const {
+    return values(factor * (count | 1) + k);
+  }
+};
+
+void read_factors(const DeviceTerms& data, const Readings& readings) {
+  Kokkos::parallel_for(
+      "kibu::moments::readings", Range(0, readings.count), KOKKOS_LAMBDA(Index k) {
+        for (Index number = 0; number < length(data.factors); ++number)
+          readings.at(number, k) =
+              static_cast<std::uint8_t>(data.reading(data.factors(number), readings.first + k));
+      });
+}
+
 /// Each slice of the strings adds to its own copy of the sums.
-void sum_wide_terms(const DeviceTerms& data, const Ordinals& wide, const Indices& starts,
-                    const PartialSums& partial) {
+void sum_wide_terms(const DeviceTerms& data, const Readings& readings, const Ordinals& wide,
+                    const Indices& starts, const PartialSums& partial) {
   Kokkos::parallel_for(
       "kibu::moments::wide", DynamicRange(0, length(wide) * string_slices).set_chunk_size(1),
       KOKKOS_LAMBDA(Index item) {
         const Index number = item / string_slices;
         const int term = wide(number);
         double* row = partial.of(static_cast<int>(item % string_slices)) + starts(number);
-        for (Index i = item % string_slices; i < length(data.frequencies); i += string_slices) {
+        for (Index k = item % string_slices; k < readings.count; k += string_slices) {
           double product = 1;
           for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
             const TermSums::Factor factor = data.factors(data.uses(use));
-            const double value = data.values(factor.first_value + data.reading(factor, i));
+            const double value = data.values(factor.first_value + readings.at(data.uses(use), k));
             product *= value == 0 ? almost_zero : value;
           }
-          const double weighted = data.frequencies(i) * product;
+          const double weighted = data.frequencies(readings.first + k) * product;
           row[WideSums::mean] += weighted;
           row[WideSums::square] += weighted * product;
           double* by_reading = row + WideSums::by_reading;
           for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
             const TermSums::Factor factor = data.factors(data.uses(use));
-            by_reading[data.reading(factor, i)] += weighted;
+            by_reading[readings.at(data.uses(use), k)] += weighted;
             by_reading += Index{1} << factor.bits;
           }
         }
@@ -102,14 +126,25 @@ void sum_wide_terms(const DeviceTerms& data, const Ordinals& wide, const Indices
 }
 
 void add_wide_terms(const DeviceTerms& data, const TermSums& sums, const std::vector<int>& wide,
-                    Moments& moments) {
+                    Moments& moments, boundary::Monitor& monitor) {
   const auto first_slope = [&](int term) { return moments.slope_starts[sums.term_starts[term]]; };
   std::vector<Index> starts{0};
   for (const int term : wide)
     starts.push_back(starts.back() + WideSums::by_reading + first_slope(term + 1) - first_slope(term));
   const PartialSums partial(string_slices, starts.back());
-  sum_wide_terms(data, to_device("kibu::moments::wide", wide), to_device("kibu::moments::starts", starts),
-                 partial);
+  const Ordinals listed = to_device("kibu::moments::wide", wide);
+  const Indices listed_starts = to_device("kibu::moments::starts", starts);
+  const Index strings = length(data.frequencies);
+  const Index piece =
+      smaller(strings, (Readings::most_bytes / length(data.factors) / string_slices + 1) * string_slices);
+  Readings readings{uninitialized<decltype(Readings::values)>("kibu::moments::readings",
+                                                              length(data.factors) * (piece | 1))};
+  for (; readings.first < strings; readings.first += piece) {
+    monitor.check();
+    readings.count = smaller(piece, strings - readings.first);
+    read_factors(data, readings);
+    sum_wide_terms(data, readings, listed, listed_starts, partial);
+  }
   const auto collected = uninitialized<Vector>("kibu::moments::wide_sums", starts.back());
   partial.collect(collected);
   const std::vector<double> totals = to_host(collected);
@@ -250,7 +285,7 @@ Moments moments_of(const BitStrings& observed, const std::vector<double>& freque
   std::vector<double> products;
   if (!wide.empty() || !listed.empty()) {
     const DeviceTerms data(strings, frequencies, sums);
-    if (!wide.empty()) add_wide_terms(data, sums, wide, moments);
+    if (!wide.empty()) add_wide_terms(data, sums, wide, moments, monitor);
     if (!listed.empty()) products = products_of(data, sums, listed, monitor);
   }
   for (int sum = 0; sum < sums.sums(); ++sum) {
