@@ -34,6 +34,7 @@ ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& w
       unfolds_terms(context.options) || !context.response().refusal(Use::unbiased_weights).empty();
   for (std::size_t k = 0; k < constants_.size(); ++k) {
     for (const auto& [letters, weight] : context.options.observables[k].terms) {
+      context.monitor.check();
       if (!std::isfinite(weight))
         throw InputError("the weight of the observable " + in_quotes(letters) + " is not finite");
       Product product = product_of(letters, context.options.observables[k].order, warnings);
@@ -99,6 +100,7 @@ void ObservableSet::add_terms_to(UnbiasedWeights& weights) {
   const bool first = inverted_.empty();
   for (std::size_t k = 0, number = 0; k < constants_.size(); ++k) {
     for (; number < terms_.size() && terms_[number].observable == k; ++number) {
+      context_.monitor.check();
       Term& term = terms_[number];
       const int singular = weights.singular_bit(term.product);
       if (first) inverted_.push_back(singular < 0 ? weights.sums().terms() : -1);
@@ -152,8 +154,10 @@ void ObservableSet::estimate(Result& result) {
     group.terms.push_back(k);
   }
   weights_->sums().wants_products = context_.options.covariance;
-  const boundary::Moments moments = context_.module->moments(
-      context_.counts.outcomes.strings, context_.measured.frequencies, weights_->sums(), context_.monitor);
+  const boundary::Moments moments = weights_->measure([&](const boundary::TermSums& sums) {
+    return context_.module->moments(context_.counts.outcomes.strings, context_.measured.frequencies, sums,
+                                    context_.monitor);
+  });
   const std::vector<double> values = values_from(moments, nullptr);
   result.observables.reserve(values.size());
   for (std::size_t k = 0; k < values.size(); ++k)

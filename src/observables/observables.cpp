@@ -106,4 +106,9 @@ double expectation_of(const Product& product, const Distribution& distribution) 
   return sum;
 }
 
+char letter_on(const Product& product, int bit) {
+  const auto found = std::lower_bound(product.bits.begin(), product.bits.end(), bit);
+  return found != product.bits.end() && *found == bit ? product.letters[found - product.bits.begin()] : 'i';
+}
+
 }  // namespace kibu

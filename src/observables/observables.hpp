@@ -11,7 +11,13 @@ namespace kibu {
 struct Product {
   std::vector<int> bits;
   std::string letters;
+  /// A response may expand a whole product into its leading parities and small corrections to them.
+  enum class Role : char { whole, leading, correction };
+  Role role = Role::whole;
 };
+
+/// `i` for a bit that the product does not touch.
+char letter_on(const Product& product, int bit);
 
 inline double eigenvalue(char letter, bool bit) {
   if (letter == 'i') return 1;

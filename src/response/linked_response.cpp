@@ -1,10 +1,8 @@
 #include "response/linked_response.hpp"
 
-#include <cmath>
-
 #include "distributions/resampling.hpp"
 #include "response/block_response.hpp"
-#include "response/linked_terms.hpp"
+#include "response/linked_weights.hpp"
 
 namespace kibu {
 namespace {
@@ -13,30 +11,6 @@ ResponsePointer with_links(std::vector<Block> blocks, Links links) {
   if (links.empty()) return std::make_shared<BlockResponse>(std::move(blocks));
   return std::make_shared<LinkedResponse>(std::move(blocks), std::move(links));
 }
-
-class LinkedWeights final : public UnbiasedWeights {
- public:
-  LinkedWeights(const std::vector<Block>& blocks, const Links& links, const std::vector<int>& qubits,
-                double shots)
-      : UnbiasedWeights(blocks, static_cast<int>(qubits.size()), qubits), series_(blocks, links, shots) {}
-
-  Expansion expand(Product&& product) const override {
-    const LinkedTerms::Corrected corrected = series_.corrected(product);
-    Expansion expansion{0, {}, corrected.truncation_error};
-    if (std::isinf(corrected.truncation_error)) expansion.terms = {{product, 1}};
-    for (const auto& [bits, share] : corrected.sum) {
-      if (bits.empty()) {
-        expansion.constant += share;
-      } else {
-        expansion.terms.emplace_back(Product{bits, std::string(bits.size(), 'z')}, share);
-      }
-    }
-    return expansion;
-  }
-
- private:
-  LinkedTerms series_;
-};
 
 }  // namespace
 
@@ -57,7 +31,10 @@ ResponsePointer LinkedResponse::twirled(const std::vector<double>& shares,
   warnings.emplace_back(
       "each bit's links are twirled on their own, which leaves out that bits with a common neighbour share "
       "its flips");
-  return with_links(kibu::twirled(mean_blocks(), shares), std::move(links));
+  auto response = std::make_shared<LinkedResponse>(kibu::twirled(mean_blocks(), shares), std::move(links));
+  response->untwirled_ = std::make_shared<LinkedResponse>(*this);
+  response->shares_ = shares;
+  return response;
 }
 
 void LinkedResponse::resample(Calibration& calibration, std::mt19937_64& random) const {
@@ -72,7 +49,10 @@ void LinkedResponse::resample(Calibration& calibration, std::mt19937_64& random)
 
 std::unique_ptr<UnbiasedWeights> LinkedResponse::unbiased_weights(const std::vector<int>& qubits,
                                                                   double shots) const {
-  return std::make_unique<LinkedWeights>(mean_blocks(), links_, qubits, shots);
+  const LinkedResponse& calibrated = untwirled_ ? *untwirled_ : *this;
+  return std::make_unique<LinkedWeights>(
+      mean_blocks(), links_, LinkedCells(calibrated.mean_blocks(), calibrated.links_, shares_, qubits),
+      qubits, shots);
 }
 
 }  // namespace kibu

@@ -32,6 +32,9 @@ class LinkedResponse final : public Response {
 
  private:
   Links links_;
+  /// What was twirled, and by which shares. Restricted responses only unfold, and do not keep these.
+  std::shared_ptr<const LinkedResponse> untwirled_;
+  std::vector<double> shares_;
 };
 
 }  // namespace kibu
