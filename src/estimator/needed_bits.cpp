@@ -20,12 +20,21 @@ std::vector<int> needed_bits(const Counts& counts, const Calibration& calibratio
   }
   options.qubits.resize(counts.width(), no_qubit);
   boundary::Monitor monitor;
-  const Context context{counts, options, measured, options.qubits, nullptr, &Communicator::single(), monitor};
+  // A perfect response leaves the terms as they are, where expanding them would be most of the work.
+  const Sample unexpanded{{}, perfect_response()};
+  const Context context{counts, options, unexpanded, options.qubits, nullptr, &Communicator::single(),
+                        monitor};
   std::set<int> bits(options.marginal.begin(), options.marginal.end());
   for (const std::vector<int>& more :
        {ObservableSet(context, said_later).bits(), PostSelection(options.post_select, counts.width()).bits()})
     bits.insert(more.begin(), more.end());
-  return measured.response->closure({bits.begin(), bits.end()});
+  // An expansion may reach the neighbours of neighbours, at any remove.
+  std::vector<int> closed(bits.begin(), bits.end());
+  for (std::size_t known = 0; known < closed.size() && closed.size() <= most_tabulated_bits;) {
+    known = closed.size();
+    closed = measured.response->closure(std::move(closed));
+  }
+  return closed;
 }
 
 /// The total of each value of the bits. Four tallies keep one addition from waiting for the last.

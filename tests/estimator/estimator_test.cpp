@@ -1,4 +1,6 @@
 #include "common/problems.hpp"
+#include "estimator/needed_bits.hpp"
+#include "estimator/observable_set.hpp"
 #include "observables/metrics.hpp"
 
 namespace kibu::test {
@@ -146,6 +148,32 @@ TEST_CASE("the built-in devices have the published error rates", "[estimator]") 
   REQUIRE(gate_errors.size() == 2 * edges);
   REQUIRE_THAT(spread_of(readout_errors), Catch::Matchers::Approx(readout));
   REQUIRE_THAT(spread_of(gate_errors), Catch::Matchers::Approx(gates));
+}
+
+TEST_CASE("the needed bits reach as far as the links do", "[estimator]") {
+  Sample sample = noisy_sample(14, 3000, 0.05);
+  for (int qubit = 0; qubit < 9; ++qubit)
+    sample.calibration.links.push_back({qubit, {qubit + 1}, {}, {0.01, 0.02, 0.2, 0.25}});
+  Options options;
+  options.marginal = {0};
+  options.observables = {Observable::single("Z_0 Z_4")};
+  const Counts cut = on_needed_bits(sample.counts, sample.calibration, options);
+  REQUIRE(cut.outcomes.size() < sample.counts.outcomes.size());
+  REQUIRE(mitigate(cut, sample.calibration, options).observables[0].value ==
+          Approx(mitigate(sample.counts, sample.calibration, options).observables[0].value).epsilon(1e-9));
+}
+
+TEST_CASE("preparing the observables can be cancelled", "[estimator]") {
+  const Counts counts = make_counts({{"01", 5}});
+  Options options;
+  options.qubits = {0, 1};
+  options.observables = {Observable::single("ZZ")};
+  const kibu::Sample measured{{1}, perfect_response()};
+  boundary::Monitor monitor;
+  monitor.cancel = true;
+  const Context context{counts, options, measured, options.qubits, nullptr, &Communicator::single(), monitor};
+  std::vector<std::string> warnings;
+  REQUIRE_THROWS_AS(ObservableSet(context, warnings), boundary::Cancelled);
 }
 
 }  // namespace
