@@ -72,7 +72,7 @@ def test_a_block_written_as_links_gives_the_blocks_result(tmp_path):
     ]
     assert l1(results[0]["probabilities"], results[1]["probabilities"]) < 1e-9
     assert [each["value"] for each in results[0]["observables"]] == pytest.approx(
-        [each["value"] for each in results[1]["observables"]], abs=3e-3
+        [each["value"] for each in results[1]["observables"]], abs=1e-9
     )
 
 
@@ -116,7 +116,7 @@ def test_observables_and_marginals_reach_the_truth(tmp_path, seed):
         save(tmp_path / "o", list(expected)),
     )
     for found, values in zip(result["observables"], expected.values(), strict=True):
-        assert abs(found["value"] - truth @ values) < 4 * found["standard_error"] + 1e-3
+        assert abs(found["value"] - truth @ values) < 3.5 * found["standard_error"]
     marginal = np.bincount(networks.bits_of(7)[:, [4, 1]] @ [1, 2], truth)
     assert l1(result["probabilities"], {f"{k:02b}": marginal[k] for k in range(4)}) < 3e-3
 

@@ -72,6 +72,16 @@ def test_values_and_covariance_equal_the_dense_inverse(tmp_path):
     assert result["overhead"] == pytest.approx(np.linalg.norm(np.linalg.inv(response(up, down)), 1) ** 2)
 
 
+def test_a_wide_parity_counts_every_piece_of_many_strings(tmp_path):
+    shots = np.random.default_rng(6).integers(2, size=(45000, 400), dtype=np.uint8)
+    shots[:, 0] ^= shots.sum(1, dtype=np.uint8) % 2
+    weights = ((1 - 2.0 * shots - 0.001) / 0.997).prod(1)
+    data = files(tmp_path, b"\n".join(map(bytes, shots + ord("0"))), [0.001] * 400, [0.002] * 400)
+    found = result_of(*data, "--observable", "Z" * 400, "--marginal", 0)["observables"][0]
+    assert found["value"] == pytest.approx(weights.mean(), rel=1e-9)
+    assert found["standard_error"] == pytest.approx(weights.std() / np.sqrt(len(shots)))
+
+
 def test_sparse_terms_in_files_and_their_clash_with_projectors(tmp_path):
     lines = save(tmp_path / "sum.txt", "2 Z0 Z11\nZ3 -1\n")
     whole = save(tmp_path / "sum.json", {"Z" + "I" * 10 + "Z": 2, "I" * 8 + "ZIII": -1})
@@ -172,7 +182,12 @@ def test_post_selection_comes_after_unfolding(tmp_path):
     assert result["probabilities"] == pytest.approx({"001": 0.6, "010": 0.3, "100": 0.1}, abs=1e-3)
     assert result["kept"] == pytest.approx(0.8, abs=1e-3)
     assert result["observables"][0]["value"] == pytest.approx(-0.2, abs=2e-3)
-    assert 5e-4 < result["observables"][0]["standard_error"] < 3e-3
+    # To first order, the ratio scatters as the mean of these weights does. Unfolding's bounds take a little off.
+    weights = np.array([0, -1 + 0.2, 1 + 0.2, 0, 1 + 0.2, 0, 0, 0]) / 0.8 @ np.linalg.inv(response(up, down))
+    resampled = result_of(*data, "--post-select", "ones=1", "--observable", "Z_0", "--bootstrap", 200)
+    scatter = np.sqrt(seen @ weights**2 / 1e6)
+    assert resampled["observables"][0]["standard_error"] == pytest.approx(scatter, rel=0.2)
+    assert result["observables"][0]["standard_error"] == pytest.approx(scatter, rel=0.3)
     both = result_of(
         *data, "--post-select", "ones[0-1]=1", "--post-select", "parity[2]=0", "--marginal", 1, "--bootstrap", 20
     )

@@ -11,6 +11,44 @@ Options few_steps(Method method, int distance = 0, bool exact = false) {
   return options;
 }
 
+/// Compares two parities and their covariance with each shot's weight under the inverse of single bits.
+void require_inverse_moments(const Sample& sample, const std::vector<std::vector<int>>& parities,
+                             const Result& result) {
+  const Distribution& outcomes = sample.counts.outcomes;
+  std::array<double, 2> means{};
+  std::array<double, 4> products{};
+  for (std::size_t i = 0; i < outcomes.size(); ++i) {
+    std::array<double, 2> weights{1, 1};
+    for (int k = 0; k < 2; ++k) {
+      for (const int bit : parities[k]) {
+        const double up = sample.calibration.blocks[bit].at(1, 0);
+        const double down = sample.calibration.blocks[bit].at(0, 1);
+        weights[k] *= ((outcomes.strings.bit(i, bit) ? -1 : 1) + up - down) / (1 - up - down);
+      }
+    }
+    const double frequency = outcomes.values[i] / sample.counts.shots;
+    for (int k = 0; k < 2; ++k) means[k] += frequency * weights[k];
+    for (int k = 0; k < 4; ++k) products[k] += frequency * weights[k / 2] * weights[k % 2];
+  }
+  for (int k = 0; k < 2; ++k) REQUIRE(result.observables[k].value == Approx(means[k]));
+  for (int k = 0; k < 4; ++k)
+    REQUIRE(result.covariance[k] ==
+            Approx((products[k] - means[k / 2] * means[k % 2]) / sample.counts.shots));
+}
+
+/// One block on all bits, from the chance of each pattern of errors on each prepared state.
+template <class Chance>
+Block dense_block(int width, Chance chance) {
+  Block block;
+  block.qubits = first_bits(width);
+  block.matrix.resize(block.states() * block.states());
+  for (std::size_t state = 0; state < block.states(); ++state) {
+    for (std::size_t errors = 0; errors < block.states(); ++errors)
+      block.at(state ^ errors, state) = chance(state, errors);
+  }
+  return block;
+}
+
 TEST_CASE("tiles", "[device]") {
   require_reference(noisy_sample(14, 900, 0.08), few_steps(Method::full));
   std::mt19937_64 random = random_stream(1, 0);
@@ -62,7 +100,7 @@ TEST_CASE("the structured solver, corrected shots and observables", "[device]") 
   options.covariance = true;
   const Result result = mitigate(sample.counts, sample.calibration, options);
   REQUIRE(result.corrected.size() == 400);
-  REQUIRE(std::abs(result.observables[0].value - result.expectation(options.observables[0])) < 0.2);
+  require_inverse_moments(sample, {{1, 7}, first_bits(40)}, result);
   // The truth is three strings.
   if (options.method == Method::structured)
     REQUIRE(result.probabilities.values[0] + result.probabilities.values[1] + result.probabilities.values[2] >
@@ -92,28 +130,55 @@ TEST_CASE("the structured solver's laws", "[device]") {
   REQUIRE(obeying > 570);
 }
 
-TEST_CASE("links and matrix product operators", "[device]") {
-  // Both say what the blocks do, so the blocks' result is the reference.
+TEST_CASE("links", "[device]") {
   const Sample sample = noisy_sample(8, 150, 0.05);
   Calibration linked = sample.calibration;
-  std::vector<ResponseCore> cores;
-  for (const Block& block : sample.calibration.blocks) {
-    const int qubit = block.qubits.front();
-    const double up = block.at(1, 0);
-    const double down = block.at(0, 1);
-    if (qubit > 0)
-      linked.links.push_back(
-          {qubit, {(qubit + 3) % 8}, {qubit - 1}, {up, down, up, down, up, down, up, down}});
-    cores.push_back({qubit, 1, 1, block.matrix});
-  }
+  linked.links = {{0, {3}, {}, {0.02, 0.05, 0.08, 0.03}}};
+  for (int qubit = 1; qubit < 8; ++qubit)
+    linked.links.push_back(
+        {qubit, {(qubit + 3) % 8}, {qubit - 1}, {0.01 * qubit, 0.05, 0.09, 0.02, 0.2, 0.1, 0.15, 0.3}});
+  const Block dense = dense_block(8, [&](std::size_t state, std::size_t errors) {
+    double chance = 1;
+    for (const LinkedReadout& link : linked.links) {
+      const double rate = link.rates[(state >> link.qubit) % 2 + 2 * ((state >> link.prepared[0]) % 2) +
+                                     4 * ((2 * errors >> link.qubit) % 2)];
+      chance *= (errors >> link.qubit) % 2 == 1 ? rate : 1 - rate;
+    }
+    return chance;
+  });
   const Options options =
       GENERATE(few_steps(Method::full), few_steps(Method::reduced, 1), few_steps(Method::reduced, 0, true));
-  const Distribution expected =
-      reference::unfold(sample.counts, sample.calibration.blocks, options).probabilities;
-  for (const Calibration& calibration : {linked, Calibration::from_cores(cores)})
-    REQUIRE(reference::l1_distance(mitigate(sample.counts, calibration, options).probabilities, expected) <
-            1e-5);
+  REQUIRE(reference::l1_distance(mitigate(sample.counts, linked, options).probabilities,
+                                 reference::unfold(sample.counts, {dense}, options).probabilities) < 1e-5);
   REQUIRE(mitigate(sample.counts, linked, solver_options(Method::structured)).model);
+}
+
+TEST_CASE("matrix product operators", "[device]") {
+  // The bond says whether the previous qubit was misread.
+  const auto chance_of = [](int qubit, std::size_t previous, std::size_t prepared, std::size_t error) {
+    const double rate = 0.01 * (1 + qubit) + 0.03 * prepared + 0.2 * previous;
+    return error == 1 ? rate : 1 - rate;
+  };
+  std::vector<ResponseCore> cores;
+  for (int qubit = 0; qubit < 8; ++qubit) {
+    ResponseCore& core = cores.emplace_back(ResponseCore{qubit, qubit > 0 ? 2 : 1, qubit < 7 ? 2 : 1, {}});
+    core.values.resize(4 * core.left * core.right);
+    for (int entry = 0; entry < 4 * core.left; ++entry) {
+      const int error = (entry ^ (entry / 2)) % 2;
+      core.values[entry * core.right + error % core.right] = chance_of(qubit, entry / 4, entry % 2, error);
+    }
+  }
+  const Block dense = dense_block(8, [&](std::size_t state, std::size_t errors) {
+    double chance = 1;
+    for (int qubit = 0; qubit < 8; ++qubit)
+      chance *= chance_of(qubit, (2 * errors >> qubit) % 2, (state >> qubit) % 2, (errors >> qubit) % 2);
+    return chance;
+  });
+  const Counts counts = noisy_sample(8, 150, 0.05).counts;
+  const Options options =
+      GENERATE(few_steps(Method::full), few_steps(Method::reduced, 1), few_steps(Method::reduced, 0, true));
+  REQUIRE(reference::l1_distance(mitigate(counts, Calibration::from_cores(cores), options).probabilities,
+                                 reference::unfold(counts, {dense}, options).probabilities) < 1e-5);
 }
 
 TEST_CASE("the baselines", "[device]") {
