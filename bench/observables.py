@@ -1,4 +1,5 @@
-"""ZZ terms on 100,000 shots of 100 bits, against the one matrix product by which numpy gets them all."""
+"""ZZ terms on 100,000 shots of 100 bits, against the one matrix product by which numpy gets them all,
+and on 42 bits under links."""
 
 from __future__ import annotations
 
@@ -13,6 +14,32 @@ from typing import Any
 import numpy as np
 
 SHOTS, WIDTH, ROUNDS = 100000, 100, 7
+LINKED_WIDTH = 42
+
+
+def time_linked_observables(program: Path, folder: Path, backend: str) -> list[dict[str, Any]]:
+    def run(*words: object) -> bytes:
+        command = list(map(str, [program.resolve(), *words]))
+        return subprocess.run(command, check=True, capture_output=True, cwd=folder).stdout
+
+    run("simulate", "ghz", f"--width={LINKED_WIDTH}", f"--shots={SHOTS}", "--links=2", "-o", "linked")
+    run("calibrate", "linked.prep.json", "--correlated", "-o", "linked.learnt.json")
+    pairs = [f"Z_{a} Z_{b}" for a, b in itertools.combinations(range(LINKED_WIDTH), 2)]
+    (folder / "linked.zz.json").write_text(json.dumps(pairs))
+
+    def time_kibu(calibration: str) -> float:
+        files = ["linked.counts.json", "--calibration", calibration, "--observables", "linked.zz.json"]
+        flags = ["--marginal=0", "--max-iterations=1", f"--backend={backend}"]
+        seconds = json.loads(run("mitigate", *files, *flags, "-o", "-"))["seconds"]
+        return float(seconds["setup"] + seconds["solve"])
+
+    rows = []
+    for links, calibration in (("two links a bit", "linked.cal.json"), ("learnt links", "linked.learnt.json")):
+        work = f"{len(pairs)} ZZ terms under {links}"
+        ours = statistics.median(time_kibu(calibration) for _ in range(ROUNDS))
+        print(f"{work}: {ours:.3g} s", flush=True)
+        rows.append({"work": work, "kibu_seconds": ours})
+    return rows
 
 
 def time_observables(program: Path, folder: Path, backend: str) -> list[dict[str, Any]]:
@@ -46,4 +73,4 @@ def time_observables(program: Path, folder: Path, backend: str) -> list[dict[str
         work = " ".join([f"{len(terms)} ZZ terms", *flags])
         print(f"{work}: {1e3 * ours:.3g} ms against {1e3 * theirs:.3g} ms for numpy's product", flush=True)
         rows.append({"work": work, "kibu_seconds": ours, "other_seconds": theirs, "ratio": ours / theirs})
-    return rows
+    return rows + time_linked_observables(program, folder, backend)
