@@ -5,7 +5,7 @@
 
 namespace kibu::boundary {
 
-/// Sums of weighted terms. A term is a product of factors on disjoint bits, and terms may share factors.
+/// Sums of weighted terms. A term is a product of factors, which may overlap. Terms may share factors.
 struct TermSums {
   struct Factor {
     int first_bit;
