@@ -77,15 +77,15 @@ struct TreeKernel {
           for (int state = 0; state < factor.states; ++state)
             slot[factor.slot + state][lane] = table[reading * factor.states + state];
         }
-        continue;
-      }
-      for (int reading = 0; reading < 1 << factor.reads; ++reading, table += factor.states) {
-        int matching = -1;
-        for (int k = 0; k < factor.reads; ++k) matching &= bits_of(bits[k]) ^ (((reading >> k) & 1) - 1);
-        const Floats match = ones_at(matching);
-        for (int state = 0; state < factor.states; ++state) {
-          Floats& value = slot[factor.slot + state];
-          store(value, reading == 0 ? match * table[state] : value + match * table[state]);
+      } else {
+        for (int reading = 0; reading < 1 << factor.reads; ++reading, table += factor.states) {
+          int matching = -1;
+          for (int k = 0; k < factor.reads; ++k) matching &= bits_of(bits[k]) ^ (((reading >> k) & 1) - 1);
+          const Floats match = ones_at(matching);
+          for (int state = 0; state < factor.states; ++state) {
+            Floats& value = slot[factor.slot + state];
+            store(value, reading == 0 ? match * table[state] : value + match * table[state]);
+          }
         }
       }
     }
