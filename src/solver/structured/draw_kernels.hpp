@@ -11,6 +11,8 @@ struct Draws {
   /// Where a draw came from, if not from the cloud of the peak with that number.
   static constexpr int from_base = -1;
   static constexpr int from_peak = -2;
+  /// From the base, and known to follow its laws already.
+  static constexpr int from_base_exactly = -3;
 
   PlainStrings readings;
   /// For each run: its row in the E step, its first draw, and what tells its random numbers from all others',
@@ -77,11 +79,14 @@ struct PeakDrawKernel {
   }
 };
 
-/// Draws from the network's posterior, and then draws each law's bits again to suit the law.
+/// Draws from the network's posterior until the laws accept a draw. Failing that, it draws each law's bits
+/// again to suit the law.
 template <bool Likeliest>
 struct BaseDrawKernel {
   /// Most proposals are accepted, so after this many few draws are left without their law.
   static constexpr int most_proposals = 4;
+  /// Enough for a reading that is two or three flips away from its laws.
+  static constexpr int most_rejections = 64;
 
   TreePass pass;
   Draws draws;
@@ -91,6 +96,8 @@ struct BaseDrawKernel {
   Ordinals next_inputs;
   /// For each worker, a window of numbers of ones before each bit of a law and after the last.
   Kokkos::View<float*, Space> tables;
+  /// Whether bits can flip together, by edges or by crosstalk. Proposals of single flips then fail.
+  bool has_ties;
 
   struct Lane {
     TreeKernel::Slots slot;
@@ -168,15 +175,50 @@ struct BaseDrawKernel {
     return true;
   }
 
+  /// The largest product of the laws' factors within the reading's windows.
+  KOKKOS_INLINE_FUNCTION double largest_factor(const Lane& at) const {
+    double product = 1;
+    for (Index number = 0; number < laws.size(); ++number) {
+      const LawTables::Place law = laws.places(number);
+      int first = -law_reach;
+      for (int place = 0; place < law.bits; ++place)
+        first += marginal(at, laws.bits(law.first_bit + place)) > 0.5F ? 1 : 0;
+      double largest = 0;
+      for (int k = 0; k < law_window; ++k) largest = larger(largest, laws.factor(law, first + k));
+      product *= largest;
+    }
+    return product;
+  }
+
+  /// Rejection sampling, which is exact. Returns whether the laws accepted the last of the draws.
+  KOKKOS_INLINE_FUNCTION bool draw_until_accepted(const Lane& at, int tries, double bound,
+                                                  RandomStream& random, const WorkerItems<int>& next_input,
+                                                  std::uint64_t* string) const {
+    for (int tried = 0;; ++tried) {
+      for (Index word = 0; word < draws.readings.stride; ++word) string[word] = 0;
+      pass.tree.draw<Likeliest>(at.slot, at.lane, random, next_input, string);
+      if (tried == tries) return false;
+      double factor = 1;
+      for (Index number = 0; number < laws.size(); ++number)
+        factor *= laws.factor(laws.places(number), laws.ones_in(laws.places(number), string));
+      if (random.uniform() * bound < factor) return true;
+    }
+  }
+
   KOKKOS_INLINE_FUNCTION void draw_run(const Lane& at, const WorkerItems<int>& next_input) const {
     RandomStream random = draws.random(at.run, 1);
     const Index begin = draws.starts(at.run);
     const Index end = draws.starts(at.run + 1);
+    const int tries = !Likeliest && has_ties && laws.size() > 0 ? most_rejections : 0;
+    const double bound = tries > 0 ? largest_factor(at) : 1;
     bool any = false;
     for (Index draw = begin; draw < end; ++draw) {
       if (draws.origins(draw) != Draws::from_base) continue;
-      pass.tree.draw<Likeliest>(at.slot, at.lane, random, next_input, draws.string(draw));
-      any = true;
+      if (draw_until_accepted(at, tries, bound, random, next_input, draws.string(draw))) {
+        draws.origins(draw) = Draws::from_base_exactly;
+      } else {
+        any = true;
+      }
     }
     for (Index number = 0; any && number < laws.size(); ++number) {
       const LawTables::Place law = laws.places(number);
@@ -219,7 +261,7 @@ struct UndoKernel {
 
   /// The factor by which flipping a bit changes the chance of a string, within the part that it came from.
   KOKKOS_INLINE_FUNCTION double prior_change(int origin, const std::uint64_t* string, int bit) const {
-    if (origin != Draws::from_base) {
+    if (origin >= 0) {
       const double odds = flips(bit) / (1 - flips(bit));
       return bit_of(string, bit) == bit_of(peaks.at(origin), bit) ? odds : 1 / odds;
     }

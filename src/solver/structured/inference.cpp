@@ -254,15 +254,17 @@ void Inference::draw_runs(const Mixture& mixture, const Draws& draws, DrawKind k
   Index table = 0;
   for (const LawFactor& law : mixture.laws)
     table = larger(table, static_cast<Index>(law.group.bits.size() + 1) * law_window);
+  const bool has_ties = tree_.cells() > 2 * Index{width};
   // A further cache line keeps the workers' items apart.
   const Index inputs = width + cache_line_bytes / Index{sizeof(int)};
   const Index workers = workers_for((draws.readings.size() + shot_lanes - 1) / shot_lanes,
                                     static_cast<double>(sizeof(int) * inputs + sizeof(float) * table));
-  run_workers("kibu::structured::draw_base", workers,
-              BaseDrawKernel<Likeliest>{
-                  tree_pass(columns_of(draws.readings), workers), draws, weigher.laws, network, response,
-                  uninitialized<Ordinals>("kibu::structured::inputs", workers * inputs),
-                  uninitialized<Kokkos::View<float*, Space>>("kibu::structured::tables", workers * table)});
+  run_workers(
+      "kibu::structured::draw_base", workers,
+      BaseDrawKernel<Likeliest>{
+          tree_pass(columns_of(draws.readings), workers), draws, weigher.laws, network, response,
+          uninitialized<Ordinals>("kibu::structured::inputs", workers * inputs),
+          uninitialized<Kokkos::View<float*, Space>>("kibu::structured::tables", workers * table), has_ties});
   if (Likeliest || kind == DrawKind::base_as_drawn) return;
   Kokkos::parallel_for("kibu::structured::undo_flips",
                        DynamicRange(0, draws.readings.size()).set_chunk_size(draws_in_run),
