@@ -52,7 +52,9 @@ std::vector<Law> judge_laws(const Context& context, const Marginal& marginal, co
       warnings.push_back(wording::group_outside_marginal(group));
       continue;
     }
-    if (law_of(group, listed) == nullptr) {
+    if (const Law* known = law_of(group, listed)) {
+      if (known->share < least_obeying_share) warnings.push_back(wording::not_conserved(*known));
+    } else {
       Law commonest = commonest_value(*placed, estimate);
       commonest.group = group;
       const bool obeyed = commonest.share >= least_obeying_share;

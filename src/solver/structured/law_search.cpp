@@ -2,6 +2,7 @@
 #include "solver/structured/law_search.hpp"
 
 #include <algorithm>
+#include <bitset>
 #include <set>
 
 #include "distributions/allotment.hpp"
@@ -29,6 +30,9 @@ constexpr double least_prominence = 1.2;
 
 /// Between two laws' values under the network.
 constexpr double largest_correlation = 0.5;
+/// Two bits with a larger correlation count as copies of each other. So many sources show that.
+constexpr double copy_correlation = 0.7;
+constexpr std::size_t compared_sources = 2048;
 
 struct TriedLaw {
   LawFactor law;
@@ -99,13 +103,52 @@ std::pair<double, double> moments_of(const std::vector<double>& shares) {
   return {mean, square - mean * mean};
 }
 
+/// Which bits nearly always agree, or nearly always differ, in some strings.
+class CopiedBits {
+ public:
+  explicit CopiedBits(const BitStrings& strings)
+      : size_(std::min(strings.size(), compared_sources)), columns_(strings.width()) {
+    for (std::size_t k = 0; k < size_; ++k) {
+      for (int bit = 0; bit < strings.width(); ++bit)
+        columns_[bit][k] = strings.bit(k * strings.size() / size_, bit);
+    }
+  }
+
+  /// Whether most of the bits have a copy among the others.
+  bool are_most_of(const std::vector<int>& bits, const std::vector<int>& others) const {
+    const auto has_copy = [&](int bit) {
+      return std::any_of(others.begin(), others.end(), [&](int other) { return are_copies(bit, other); });
+    };
+    return 2 * static_cast<std::size_t>(std::count_if(bits.begin(), bits.end(), has_copy)) > bits.size();
+  }
+
+ private:
+  using Column = std::bitset<compared_sources>;
+
+  double mean_of(const Column& column) const {
+    return static_cast<double>(column.count()) / static_cast<double>(size_);
+  }
+  bool are_copies(int a, int b) const {
+    const double mean_a = mean_of(columns_[a]);
+    const double mean_b = mean_of(columns_[b]);
+    return a != b && std::abs(mean_of(columns_[a] & columns_[b]) - mean_a * mean_b) >
+                         copy_correlation * std::sqrt(mean_a * (1 - mean_a) * mean_b * (1 - mean_b));
+  }
+
+  std::size_t size_;
+  std::vector<Column> columns_;
+};
+
 /// The base takes its laws to be independent under the network. It would count one twice that follows from
-/// another.
-bool go_together(const LawFactor& a, const LawFactor& b, const JunctionTree& tree, const Network& network) {
+/// another. That holds for copied bits even while the copies are loose, since the fit tightens them.
+bool go_together(const LawFactor& a, const LawFactor& b, const JunctionTree& tree, const Network& network,
+                 const CopiedBits& copied) {
   BitGroup both{{}, a.group.is_parity};
   std::set_union(a.group.bits.begin(), a.group.bits.end(), b.group.bits.begin(), b.group.bits.end(),
                  std::back_inserter(both.bits));
   if (both.bits.size() < a.group.bits.size() + b.group.bits.size()) return false;
+  if (copied.are_most_of(a.group.bits, b.group.bits) || copied.are_most_of(b.group.bits, a.group.bits))
+    return false;
   if (a.group.is_parity != b.group.is_parity) return true;
   const auto [mean_a, variance_a] = moments_of(a.network_shares);
   const auto [mean_b, variance_b] = moments_of(b.network_shares);
@@ -119,15 +162,14 @@ bool go_together(const LawFactor& a, const LawFactor& b, const JunctionTree& tre
 template <class Worth>
 std::pair<double, std::vector<int>> disjoint_laws(const std::vector<TriedLaw>& tried,
                                                   const JunctionTree& tree, const Network& network,
-                                                  Worth worth) {
+                                                  const CopiedBits& copied, Worth worth) {
   std::vector<int> order = first_bits(tried.size());
-  std::stable_sort(order.begin(), order.end(), [&](int a, int b) {
-    return std::pair(tried[a].is_named, worth(tried[a])) > std::pair(tried[b].is_named, worth(tried[b]));
-  });
+  std::stable_sort(order.begin(), order.end(),
+                   [&](int a, int b) { return worth(tried[a]) > worth(tried[b]); });
   std::pair<double, std::vector<int>> chosen;
   for (const int number : order) {
     const auto suits = [&](int other) {
-      return go_together(tried[number].law, tried[other].law, tree, network);
+      return go_together(tried[number].law, tried[other].law, tree, network, copied);
     };
     if (tried[number].saving <= 0 || !std::all_of(chosen.second.begin(), chosen.second.end(), suits))
       continue;
@@ -200,6 +242,7 @@ std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture,
   std::vector<Index> draws(sample.values.begin(), sample.values.end());
   for (Index& count : draws) count *= draws_for_each_shot;
   const BitStrings sources = inference.draw(base, draws, 0, DrawKind::base_as_drawn);
+  const CopiedBits copied(sources);
   std::vector<TriedLaw> tried;
   std::set<std::pair<std::vector<int>, bool>> seen;
   for (std::size_t number = 0; number < groups.size(); ++number) {
@@ -207,6 +250,8 @@ std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture,
     if (group.bits.size() < 2 || group.bits.size() > most_counted_bits ||
         !seen.emplace(group.bits, group.is_parity).second)
       continue;
+    // Bits that flip together are not counted rightly. A law on one copy of each says the same.
+    if (copied.are_most_of(group.bits, group.bits)) continue;
     const std::vector<double> shares = inference.tree().shares_of(mixture.network, group);
     base.laws.push_back({std::move(group), shares, shares});
     tried.push_back({base.laws.back(), 0, number < setting.problem.named_groups.size()});
@@ -251,11 +296,11 @@ std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture,
   }
 
   // One law on all bits saves more than either of two on its halves, but may save less than both.
-  const auto by_saving =
-      disjoint_laws(tried, inference.tree(), mixture.network, [](const TriedLaw& one) { return one.saving; });
-  const auto by_density = disjoint_laws(tried, inference.tree(), mixture.network, [](const TriedLaw& one) {
-    return one.saving / static_cast<double>(one.law.group.bits.size());
-  });
+  const auto by_saving = disjoint_laws(tried, inference.tree(), mixture.network, copied,
+                                       [](const TriedLaw& one) { return one.saving; });
+  const auto by_density = disjoint_laws(
+      tried, inference.tree(), mixture.network, copied,
+      [](const TriedLaw& one) { return one.saving / static_cast<double>(one.law.group.bits.size()); });
   const bool prefers_parts =
       by_density.first > by_saving.first && !ties_parts_together(tried, by_saving.second, by_density.second);
   std::vector<LawFactor> laws;
