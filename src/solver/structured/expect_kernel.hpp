@@ -139,6 +139,7 @@ struct TreePass {
 struct NetworkExpectKernel {
   TreePass pass;
   ExpectKernel rest;
+  bool fills_windows;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index worker) const {
     constexpr Index slab = ExpectKernel::slab;
@@ -155,7 +156,7 @@ struct NetworkExpectKernel {
         double logs[shot_lanes];
         tree.read(pass.columns, first, slot);
         tree.collect<false>(slot, logs);
-        if (weigher.laws.size() > 0) {
+        if (fills_windows && weigher.laws.size() > 0) {
           tree.find_marginals(slot);
           weigher.laws.count(slot, tree.marginal_slots(), first, weigher.windows);
         }

@@ -4,6 +4,7 @@
 
 #include "distributions/distributions.hpp"
 #include "ranks/all_ranks.hpp"
+#include "solver/structured/count_kernel.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -12,6 +13,8 @@ namespace {
 constexpr std::size_t rows_in_turn = 512;
 /// A frequent reading is drawn from in several runs, so that no thread has much more to do than the others.
 constexpr Index draws_in_run = 128;
+/// Where the base has less of the shots, the peaks decide the laws' shares.
+constexpr double least_counted_weight = 0.1;
 
 /// Caps the scratch memory of all workers together, where the device has more threads than it needs.
 constexpr double most_scratch_bytes = 2e9;
@@ -162,6 +165,14 @@ void Inference::take_lists_of(const Inference& other) {
   evaluated_.clear();
 }
 
+bool Inference::count_exactly(const Mixture& mixture) {
+  if (mixture.laws.empty() || !tree_.has_ties() || ranks_.max_of(mixture.base_weight) < least_counted_weight)
+    return false;
+  counts_exactly_ = true;
+  groups_.clear();
+  return true;
+}
+
 Index Inference::workers_for(Index pieces, double bytes_each) const {
   // Sized for the widest vectors, so that every rank comes to the same verdict.
   memory_.require(2 * (bytes_each + static_cast<double>(cache_line_bytes * tree_.kernel().slots)),
@@ -182,7 +193,8 @@ TreePass Inference::tree_pass(const BitColumns& columns, Index workers) {
 
 Expectations Inference::pass(const Mixture& mixture, Fitting fitting, bool needs_cloud_parts) {
   const Region region("kibu::structured::expect");
-  const bool needs_tree = !set_base(mixture) || fitting == Fitting::all;
+  const bool has_new_base = !set_base(mixture);
+  const bool needs_tree = has_new_base || fitting == Fitting::all;
   set_peaks(mixture, needs_cloud_parts);
   RowWeigher& weigher = expect_.weigher;
   weigher.applies_laws = weigher.applies_laws || needs_tree;
@@ -195,9 +207,12 @@ Expectations Inference::pass(const Mixture& mixture, Fitting fitting, bool needs
       static_cast<double>(sizeof(double) * layout.size + sizeof(NearPeak) * RowWeigher::longest_list));
   make_room(weigher.near_peaks, "kibu::structured::near", workers * RowWeigher::longest_list);
   make_room(expect_.sums, "kibu::structured::sums", workers * layout.size);
+  if (counts_exactly_ && has_new_base && !mixture.laws.empty())
+    run_workers("kibu::structured::count", workers,
+                ExactCountKernel{tree_pass(shots_.columns, workers), weigher.laws, weigher.windows});
   if (needs_tree) {
     run_workers("kibu::structured::expect_network", workers,
-                NetworkExpectKernel{tree_pass(shots_.columns, workers), expect_});
+                NetworkExpectKernel{tree_pass(shots_.columns, workers), expect_, !counts_exactly_});
   } else {
     run_workers("kibu::structured::expect", workers, expect_);
   }
@@ -254,17 +269,16 @@ void Inference::draw_runs(const Mixture& mixture, const Draws& draws, DrawKind k
   Index table = 0;
   for (const LawFactor& law : mixture.laws)
     table = larger(table, static_cast<Index>(law.group.bits.size() + 1) * law_window);
-  const bool has_ties = tree_.cells() > 2 * Index{width};
   // A further cache line keeps the workers' items apart.
   const Index inputs = width + cache_line_bytes / Index{sizeof(int)};
   const Index workers = workers_for((draws.readings.size() + shot_lanes - 1) / shot_lanes,
                                     static_cast<double>(sizeof(int) * inputs + sizeof(float) * table));
-  run_workers(
-      "kibu::structured::draw_base", workers,
-      BaseDrawKernel<Likeliest>{
-          tree_pass(columns_of(draws.readings), workers), draws, weigher.laws, network, response,
-          uninitialized<Ordinals>("kibu::structured::inputs", workers * inputs),
-          uninitialized<Kokkos::View<float*, Space>>("kibu::structured::tables", workers * table), has_ties});
+  run_workers("kibu::structured::draw_base", workers,
+              BaseDrawKernel<Likeliest>{
+                  tree_pass(columns_of(draws.readings), workers), draws, weigher.laws, network, response,
+                  uninitialized<Ordinals>("kibu::structured::inputs", workers * inputs),
+                  uninitialized<Kokkos::View<float*, Space>>("kibu::structured::tables", workers * table),
+                  tree_.has_ties()});
   if (Likeliest || kind == DrawKind::base_as_drawn) return;
   Kokkos::parallel_for("kibu::structured::undo_flips",
                        DynamicRange(0, draws.readings.size()).set_chunk_size(draws_in_run),

@@ -45,6 +45,9 @@ class Inference {
   }
   /// Starts from the lists of another inference on the same shots.
   void take_lists_of(const Inference& other);
+  /// From now on the laws' values are not taken from each bit's own posterior, and new tables cost several
+  /// passes for each law. Returns false and changes nothing where that would hardly matter to the mixture.
+  bool count_exactly(const Mixture& mixture);
 
   /// For each row of the last `expect`: its log-likelihood, the base's part in its posterior, and one more
   /// than the peak that has most of it, or 0.
@@ -78,6 +81,7 @@ class Inference {
   PeakTables peaks_;
   Vector slot_memory_;
   ExpectKernel expect_;
+  bool counts_exactly_ = false;
   /// What the rows' likelihoods, windows and lists were made for.
   std::vector<double> tables_;
   std::vector<std::vector<int>> groups_;

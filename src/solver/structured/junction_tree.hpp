@@ -199,6 +199,8 @@ class JunctionTree {
   JunctionTree(const Network& network, const std::vector<Factor>& whole_factors);
 
   Index cells() const { return 2 * Index{kernel_.all_states}; }
+  /// Whether a reading leaves any bits dependent on each other, by edges or by the response.
+  bool has_ties() const { return kernel_.all_states > static_cast<int>(steps_.size()); }
   const TreeKernel& kernel() const { return kernel_; }
   void set_tables(const Network& network);
   /// From the weights of the cells to those of 0 and 1 in each row of the network's tables.

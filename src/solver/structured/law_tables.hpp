@@ -1,5 +1,6 @@
 // The laws on the device. A junction tree cannot afford to count, but given a reading few bits are in doubt,
-// and they are nearly independent. So the number of ones is taken to follow from each bit's own posterior.
+// and they are nearly independent. So the number of ones is taken to follow from each bit's own posterior,
+// until the tables are settled (count_kernel.hpp).
 #pragma once
 
 #include "solver/structured/junction_tree.hpp"

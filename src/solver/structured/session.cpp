@@ -119,9 +119,10 @@ class StructuredSession final : public boundary::StructuredSession {
 
   BitStrings correct(const std::vector<Index>& shots, Correction kind) override {
     const ShotShare share({problem_.observed, measurement_.frequencies}, setting_.ranks);
-    return setting_.inference_for(mixture_.network, share)
-        .draw(mixture_, shots, ~problem_.seed,
-              kind == Correction::likeliest ? DrawKind::likeliest : DrawKind::posterior);
+    Inference inference = setting_.inference_for(mixture_.network, share);
+    inference.count_exactly(mixture_);
+    return inference.draw(mixture_, shots, ~problem_.seed,
+                          kind == Correction::likeliest ? DrawKind::likeliest : DrawKind::posterior);
   }
 
   boundary::ModelFit fit() const override { return fit_; }
@@ -133,7 +134,9 @@ class StructuredSession final : public boundary::StructuredSession {
     Inference inference = setting_.inference_for(mixture.network, fitted);
     mixture = fit_parameters(inference, std::move(mixture), {}).mixture;
     const ShotShare scored(left_out, setting_.ranks);
-    return setting_.inference_for(mixture.network, scored).expect(mixture, Fitting::weights).log_likelihood;
+    Inference scoring = setting_.inference_for(mixture.network, scored);
+    scoring.count_exactly(mixture);
+    return scoring.expect(mixture, Fitting::weights).log_likelihood;
   }
 
  private:
@@ -156,6 +159,7 @@ class StructuredSession final : public boundary::StructuredSession {
                          names_peaks ? 1 / problem_.shots : 0},
                         setting_.monitor)
                   .mixture;
+    inference.count_exactly(mixture);
     return fit_by_em(inference, std::move(mixture), {Fitting::all_but_tables, tolerance, passes},
                      setting_.monitor, observer);
   }
