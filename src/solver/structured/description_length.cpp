@@ -39,8 +39,8 @@ double description_length(const Fit& fit, double shots) {
   const double base_shots = mixture.base_weight * shots + static_cast<double>(mixture.peaks.size());
   double length = -shots * fit.expected.log_likelihood + kibu::total_of(peak_lengths(mixture, shots));
   // Chances that no search has picked cost a nat each, by Akaike's criterion.
-  length +=
-      static_cast<double>(mixture.network.ones.size() + (mixture.has_clouds() ? mixture.flips.size() : 0));
+  length += static_cast<double>(mixture.network.ones.size() - mixture.network.certain_rows.size() +
+                                (mixture.has_clouds() ? mixture.flips.size() : 0));
   for (const LawFactor& law : mixture.laws) length += law_length(law.shares, base_shots);
   return length;
 }

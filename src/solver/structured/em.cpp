@@ -138,6 +138,8 @@ Fit fit_by_em(Inference& inference, Mixture start, const EmSettings& settings, b
     monitor.check();
     ++monitor.iteration;
     ++state.iterations;
+    for (const int row : mixture.network.certain_rows)
+      mixture.network.ones[row] = fit.mixture.network.ones[row];
     for (LawFactor& law : mixture.laws) {
       if (settings.fitting == Fitting::all)
         law.network_shares = inference.tree().shares_of(mixture.network, law.group);

@@ -20,6 +20,8 @@ struct Network {
   /// The chance of 1 in each row of each bit's table, and where each table starts.
   std::vector<double> ones;
   std::vector<int> starts;
+  /// The rows whose chance is held at 0 or 1, as nearly as `smallest_chance` allows.
+  std::vector<int> certain_rows;
 
   int width() const { return static_cast<int>(parents.size()); }
   /// The bit, then its parents.

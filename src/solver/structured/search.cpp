@@ -5,7 +5,7 @@
 //   hand to peaks  the base's frequent strings, which its tables may only be imitating
 //   learn the base its edges and laws, from the shots that are left to it and one copy of each peak
 //   switch clouds  on or off
-//   simplify       a network with few edges or none, a law without exceptions, an empty base
+//   simplify       a network with few edges or none, laws and tables without exceptions, an empty base
 //   free           the leading strings from the base
 //
 // Each proposal is fitted, loses the peaks that do not pay for themselves, and is kept if the description is
@@ -20,6 +20,7 @@
 #include "ranks/all_ranks.hpp"
 #include "solver/structured/affordable_links.hpp"
 #include "solver/structured/candidates.hpp"
+#include "solver/structured/certain_rows.hpp"
 #include "solver/structured/description_length.hpp"
 #include "solver/structured/law_search.hpp"
 #include "solver/structured/learning.hpp"
@@ -64,6 +65,9 @@ constexpr std::array thin_cells{4, 8};
 constexpr double most_draws = 1 << 20;
 /// Two peaks that differ in so few bits may stand for the same shots, and then only one may go at a time.
 constexpr int rival_distance = 2;
+/// So many flips, times the root of the bits read, are about two standard errors, and then gain these nats.
+constexpr double pooled_flips = 0.5;
+constexpr double real_flips_gain = 2;
 
 /// Takes each bit's own readout out of its table. EM would need many passes for that where a bit is read
 /// badly.
@@ -166,9 +170,12 @@ class Search {
       if (best_.length > before - round_tolerance * shots_ * width_) break;
     }
     switch_clouds();
+    recount_laws();
     for (std::size_t law = 0; law < best_.fit.mixture.laws.size(); ++law) make_exact(law);
     empty_base();
-    free_leading_strings();
+    const Distribution leading = leading_sources();
+    if (!replace_base(leading)) free_leading_strings(leading);
+    make_tables_certain();
     return {best_.fit.mixture, strong_parities_};
   }
 
@@ -188,10 +195,11 @@ class Search {
     return {{std::move(mixture), {}, {}}, std::move(inference)};
   }
 
+  double copy_weight(const Mixture& mixture) const { return mixture.peaks.empty() ? 0 : 1 / shots_; }
+
   void refit(Model& model, Fitting fitting, int passes) const {
-    const double copy_weight = model.fit.mixture.peaks.empty() ? 0 : 1 / shots_;
-    model.fit = fit_by_em(*model.inference, std::move(model.fit.mixture),
-                          {fitting, fit_tolerance * width_, passes, copy_weight}, setting_.monitor);
+    const EmSettings settings{fitting, fit_tolerance * width_, passes, copy_weight(model.fit.mixture)};
+    model.fit = fit_by_em(*model.inference, std::move(model.fit.mixture), settings, setting_.monitor);
   }
 
   void set_peaks(Mixture& mixture, const Distribution& peaks) const {
@@ -390,25 +398,58 @@ class Search {
     consider(std::move(model));
   }
 
-  /// The leading strings matter most, and need no name, since nothing was searched to find them. So they get
-  /// weights of their own if that pays by Akaike's criterion.
-  void free_leading_strings() {
-    const Region region("kibu::structured::free_leading_strings");
+  /// The base's most frequent strings, with their shots.
+  Distribution leading_sources() const {
+    Distribution sources = largest_first(sources_of(best_, left_to_base(best_), 0));
+    for (std::size_t i = 0; i < sources.size(); ++i) {
+      if (i >= std::min(room_for_peaks(), most_leading) ||
+          sources.values[i] < std::max(leading_share * shots_, fewest_leading_shots))
+        sources.values[i] = 0;
+    }
+    return without_zeros(sources);
+  }
+
+  /// The best model, in which peaks have taken this part of some strings' shots from the base.
+  Model with_peaks_at(const Distribution& sources, double share) const {
     Model model = best_;
     Mixture& mixture = model.fit.mixture;
-    const Distribution sources = largest_first(sources_of(model, left_to_base(model), 0));
     Distribution peaks{mixture.peaks, mixture.peak_weights};
-    for (std::size_t i = 0; i < std::min({sources.size(), room_for_peaks(), most_leading}) &&
-                            sources.values[i] >= std::max(leading_share * shots_, fewest_leading_shots);
-         ++i) {
-      peaks.strings.append(sources.strings, i);
-      peaks.values.push_back(freed_share * sources.values[i] / shots_);
-      mixture.base_weight -= peaks.values.back();
-    }
+    peaks.strings.append(sources.strings);
+    for (const double count : sources.values) peaks.values.push_back(share * count / shots_);
+    mixture.base_weight =
+        std::max(mixture.base_weight - share * kibu::total_of(sources.values) / shots_, 0.0);
     set_peaks(mixture, merged(std::move(peaks)));
+    return model;
+  }
+
+  /// A network can imitate a few strings, and then keeps their shots. Peaks alone are shorter.
+  bool replace_base(const Distribution& leading) {
+    const double weight = best_.fit.mixture.base_weight;
+    if (setting_.ranks.max_of(weight) <= largest_noise_share ||
+        setting_.ranks.max_of(weight - kibu::total_of(leading.values) / shots_) > largest_noise_share)
+      return false;
+    const Region region("kibu::structured::replace_base");
+    Model model = with_peaks_at(leading, 1);
+    model.fit.mixture.base_weight = smallest_chance / shots_;
+    model.fit.mixture.normalise();
+    refit(model, Fitting::weights, passes_between_looks);
+    prune(model);
+    model.length = setting_.ranks.max_of(description_length(model.fit, shots_)) -
+                   static_cast<double>(model.fit.mixture.network.ones.size());
+    return setting_.ranks.max_of(model.fit.mixture.base_weight) * shots_ < fewest_peak_shots &&
+           model.length < best_.length && !hides_flips(model.fit, std::vector(width_, true)) &&
+           consider(std::move(model));
+  }
+
+  /// The leading strings matter most, and need no name, since nothing was searched to find them. So they get
+  /// weights of their own if that pays by Akaike's criterion.
+  void free_leading_strings(const Distribution& leading) {
+    const Region region("kibu::structured::free_leading_strings");
+    Model model = with_peaks_at(leading, freed_share);
+    const Mixture& mixture = model.fit.mixture;
     const auto added = static_cast<double>(mixture.peaks.size() - best_.fit.mixture.peaks.size());
     if (added == 0) return;
-    refit(model, Fitting::all, most_looks);
+    refit(model, mixture.laws.empty() ? Fitting::all : Fitting::all_but_tables, most_looks);
     model.length = best_.length + added -
                    (model.fit.expected.log_likelihood - best_.fit.expected.log_likelihood) * shots_;
     consider(std::move(model));
@@ -433,6 +474,29 @@ class Search {
       consider(fitted(std::move(model)));
   }
 
+  /// So far the bits of a reading were taken to flip one by one. Where they flip together, that can mistake a
+  /// broken law for an exact one.
+  void recount_laws() {
+    // EM would hardly revive a value that has less of the network's share.
+    constexpr double revived_share = 0.02;
+    // The fit ends when a pass gains less than these nats.
+    constexpr double least_gain = 0.5;
+    constexpr int most_passes = 24;
+    Mixture& mixture = best_.fit.mixture;
+    if (!best_.inference->count_exactly(mixture)) return;
+    const Region region("kibu::structured::recount_laws");
+    for (LawFactor& law : mixture.laws) {
+      std::vector<double> shares = law.shares;
+      for (std::size_t value = 0; value < shares.size(); ++value)
+        shares[value] = std::max(shares[value], revived_share * law.network_shares[value]);
+      law.fit(shares);
+    }
+    const EmSettings settings{Fitting::all_but_tables, least_gain / shots_, most_passes,
+                              copy_weight(mixture)};
+    best_.fit = fit_by_em(*best_.inference, std::move(mixture), settings, setting_.monitor);
+    best_.length = setting_.ranks.max_of(description_length(best_.fit, shots_));
+  }
+
   void make_exact(std::size_t number) {
     Model model = best_;
     LawFactor& law = model.fit.mixture.laws[number];
@@ -442,6 +506,41 @@ class Search {
     refit(model, Fitting::weights, 0);
     model.length = setting_.ranks.max_of(description_length(model.fit, shots_));
     consider(std::move(model));
+  }
+
+  /// A chance that is truly 0, as between the copies of a repetition code, can fit its noise only upwards.
+  /// Many of them would together take a few percent from the true strings.
+  void make_tables_certain() {
+    Model model = best_;
+    Mixture& mixture = model.fit.mixture;
+    if (setting_.ranks.max_of(mixture.base_weight) <= largest_noise_share) return;
+    const Region region("kibu::structured::make_tables_certain");
+    Network& network = mixture.network;
+    const std::vector<double> families = model.inference->expect(mixture, Fitting::all).families;
+    network.certain_rows = from_rank(setting_.ranks, 0, nearly_certain_rows(network, families, shots_));
+    if (network.certain_rows.empty()) return;
+    for (const int row : network.certain_rows)
+      network.ones[row] = network.ones[row] < 0.5 ? smallest_chance : 1 - smallest_chance;
+    for (LawFactor& law : mixture.laws) {
+      law.network_shares = model.inference->tree().shares_of(network, law.group);
+      law.fit(law.shares);
+    }
+    refit(model, Fitting::weights, 0);
+    model.length = best_.length + setting_.ranks.max_of(description_length(model.fit, shots_) -
+                                                        description_length(best_.fit, shots_));
+    if (model.length < best_.length && !hides_flips(model.fit, bits_of_certain_rows(network)))
+      consider(std::move(model));
+  }
+
+  /// Gate errors look like misreadings. Those that no single bit shows may show in all of these together.
+  bool hides_flips(const Fit& fit, const std::vector<bool>& bits) const {
+    const double readings = shots_ * static_cast<double>(std::count(bits.begin(), bits.end(), true));
+    const std::vector<Factor> factors =
+        after_flips(setting_.factors, bits, pooled_flips / std::sqrt(readings));
+    Inference inference(fit.mixture.network, factors, share_, setting_.memory, setting_.ranks);
+    inference.count_exactly(fit.mixture);
+    const double reached = inference.expect(fit.mixture, Fitting::weights).log_likelihood;
+    return (reached - fit.expected.log_likelihood) * shots_ > real_flips_gain;
   }
 
   void switch_clouds() {
