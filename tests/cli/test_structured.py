@@ -103,9 +103,15 @@ def test_extreme_inputs_give_a_distribution(tmp_path, width, shots):
 
 
 def test_the_other_options_work_with_it(tmp_path):
-    data = [*simulated(tmp_path, "ghz", "--width", 26, "--shots", 3000), *STRUCTURED, "--draws", 6000]
+    # The default device reads one qubit almost at random, which would set the interval's width.
+    data = [
+        *simulated(tmp_path, "ghz", "--width", 26, "--shots", 3000, "--device-seed", 5),
+        *STRUCTURED,
+        "--draws",
+        6000,
+    ]
     result = result_of(
-        *data, "--ideal", tmp_path / "data.ideal.json", "--history", "--bootstrap", 10, "--tolerance", 1e-6
+        *data, "--ideal", tmp_path / "data.ideal.json", "--history", "--bootstrap", 60, "--tolerance", 1e-6
     )
     likelihoods = [entry["log_likelihood"] for entry in result["history"]]
     assert len(likelihoods) > 2
@@ -113,7 +119,11 @@ def test_the_other_options_work_with_it(tmp_path):
     success = result["metrics"]["success_probability"]
     assert result["history"][-1]["success_probability"] == pytest.approx(success)
     low, high = result["metrics"]["interval"]["success_probability"]
-    assert low < success < high < low + 0.1
+    truth = load(tmp_path / "data.truth.json")
+    true_success = truth["0" * 26] + truth["1" * 26]
+    assert low < true_success < high
+    shot_noise = np.sqrt(true_success * (1 - true_success) / 3000)
+    assert 0.8 < (high - low) / (2 * 1.96 * shot_noise) < 2.5
     assert result_of(*data, "--marginal", "0-19")["width"] == 20
     small = result_of(*data, "--max-cells", 4, "--max-peaks", 0)["model"]
     assert small["table_cells"] <= 4 * 26 < result["model"]["table_cells"]

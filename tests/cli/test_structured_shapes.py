@@ -102,12 +102,14 @@ def test_peaks_are_spelt_as_the_result_is(tmp_path):
 
 def test_intervals_of_the_leading_strings_hold_the_truth(tmp_path):
     width, slips = 24, 0.01
-    held = []
-    for seed in range(8):
+    chance = 0.5 * (1 - slips) ** (width - 1)
+    intervals = []
+    for seed in range(25):
         rng = np.random.default_rng(seed)
         data = truths.measured(tmp_path, truths.ghz(width, 3000, rng, slips), rng)
         result = result_of(*data, *STRUCTURED, "--draws", 6000, "--bootstrap", 60, "--seed", seed)
-        for key, (low, high) in result["intervals"].items():
-            walls = key.count("01") + key.count("10")
-            held.append(low <= 0.5 * slips**walls * (1 - slips) ** (width - 1 - walls) <= high)
-    assert np.mean(held) >= 0.88
+        intervals += [result["intervals"][bit * width] for bit in "01"]
+    low, high = np.transpose(intervals)
+    assert np.mean((low <= chance) & (chance <= high)) >= 0.88
+    # Wide intervals would cover too. Readout adds little to the shots' own scatter.
+    assert np.mean(high - low) < 1.3 * 2 * 1.96 * np.sqrt(chance * (1 - chance) / 3000)
