@@ -77,15 +77,15 @@ struct TreeKernel {
           for (int state = 0; state < factor.states; ++state)
             slot[factor.slot + state][lane] = table[reading * factor.states + state];
         }
-        continue;
-      }
-      for (int reading = 0; reading < 1 << factor.reads; ++reading, table += factor.states) {
-        int matching = -1;
-        for (int k = 0; k < factor.reads; ++k) matching &= bits_of(bits[k]) ^ (((reading >> k) & 1) - 1);
-        const Floats match = ones_at(matching);
-        for (int state = 0; state < factor.states; ++state) {
-          Floats& value = slot[factor.slot + state];
-          store(value, reading == 0 ? match * table[state] : value + match * table[state]);
+      } else {
+        for (int reading = 0; reading < 1 << factor.reads; ++reading, table += factor.states) {
+          int matching = -1;
+          for (int k = 0; k < factor.reads; ++k) matching &= bits_of(bits[k]) ^ (((reading >> k) & 1) - 1);
+          const Floats match = ones_at(matching);
+          for (int state = 0; state < factor.states; ++state) {
+            Floats& value = slot[factor.slot + state];
+            store(value, reading == 0 ? match * table[state] : value + match * table[state]);
+          }
         }
       }
     }
@@ -199,6 +199,8 @@ class JunctionTree {
   JunctionTree(const Network& network, const std::vector<Factor>& whole_factors);
 
   Index cells() const { return 2 * Index{kernel_.all_states}; }
+  /// Whether a reading leaves any bits dependent on each other, by edges or by the response.
+  bool has_ties() const { return kernel_.all_states > static_cast<int>(steps_.size()); }
   const TreeKernel& kernel() const { return kernel_; }
   void set_tables(const Network& network);
   /// From the weights of the cells to those of 0 and 1 in each row of the network's tables.
