@@ -29,7 +29,7 @@ def time_linked_observables(program: Path, folder: Path, backend: str) -> list[d
 
     def time_kibu(calibration: str) -> float:
         files = ["linked.counts.json", "--calibration", calibration, "--observables", "linked.zz.json"]
-        flags = ["--marginal=0", "--max-iterations=1", f"--backend={backend}"]
+        flags = ["--observables-only", f"--backend={backend}"]
         seconds = json.loads(run("mitigate", *files, *flags, "-o", "-"))["seconds"]
         return float(seconds["setup"] + seconds["solve"])
 

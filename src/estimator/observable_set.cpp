@@ -15,12 +15,6 @@
 namespace kibu {
 namespace {
 
-bool unfolds_terms(const Options& options) {
-  if (options.method == Method::raw || options.estimator == TermEstimator::inverse) return false;
-  return options.estimator == TermEstimator::unfolded || is_shaped(options) || options.method == Method::m3 ||
-         (options.method == Method::inverse && options.project);
-}
-
 /// The bits among which a term is unfolded. What shapes an estimate speaks of the result's strings, or of the
 /// counts', and would mean something else on the term's bits alone.
 std::vector<int> unfolded_among(const Product& product, const Context& context) {

@@ -202,6 +202,12 @@ Method resolved_method(const Options& options, int width) {
   return width <= 20 && !options.distance && !options.exact ? Method::full : Method::reduced;
 }
 
+bool unfolds_terms(const Options& options) {
+  if (options.method == Method::raw || options.estimator == TermEstimator::inverse) return false;
+  return options.estimator == TermEstimator::unfolded || is_shaped(options) || options.method == Method::m3 ||
+         (options.method == Method::inverse && options.project);
+}
+
 int resolved_distance(const Options& options) {
   return options.distance.value_or(options.method == Method::m3 ? 3 : 0);
 }

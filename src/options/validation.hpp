@@ -25,6 +25,8 @@ std::vector<std::int64_t> shots_of_outcomes(const Counts& counts);
 /// What "auto" means for a problem of this width.
 Method resolved_method(const Options& options, int width);
 int resolved_distance(const Options& options);
+/// Whether the terms of observables are unfolded instead of inverted.
+bool unfolds_terms(const Options& options);
 
 inline bool unfolds(Method method) {
   return method == Method::automatic || method == Method::full || method == Method::reduced;

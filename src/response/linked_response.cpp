@@ -41,7 +41,8 @@ void LinkedResponse::resample(Calibration& calibration, std::mt19937_64& random)
   for (LinkedReadout& link : calibration.links) {
     for (std::size_t cell = 0; cell < link.shots.size(); ++cell) {
       if (link.shots[cell] >= 1)
-        link.rates[cell] = resampled({link.rates[cell], 1 - link.rates[cell]}, link.shots[cell], random)[0];
+        link.rates[cell] =
+            resampled_chances({link.rates[cell], 1 - link.rates[cell]}, link.shots[cell], random)[0];
     }
   }
   Response::resample(calibration, random);

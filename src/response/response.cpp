@@ -15,14 +15,23 @@ namespace kibu {
 namespace {
 
 ResponsePointer untwirled_response(const Calibration& calibration, const Options& options,
-                                   std::vector<std::string>& warnings) {
+                                   std::vector<std::string>& warnings,
+                                   std::vector<std::string>& of_correlations) {
   if (calibration.model) return ModelResponse::on_bits(calibration, options);
   std::vector<Block> blocks = blocks_on_bits(calibration, options, warnings);
   if (!calibration.links.empty())
-    return LinkedResponse::on_bits(std::move(blocks), calibration, options, warnings);
+    return LinkedResponse::on_bits(std::move(blocks), calibration, options, of_correlations);
   if (!calibration.cores.empty())
-    return MatrixProductResponse::on_bits(std::move(blocks), calibration, options, warnings);
+    return MatrixProductResponse::on_bits(std::move(blocks), calibration, options, of_correlations);
   return std::make_shared<BlockResponse>(std::move(blocks));
+}
+
+void judge_randomisations(const Counts& counts, std::vector<std::string>& warnings) {
+  check_circuit_flips(counts);
+  if (counts.randomisations <= 0 || circuits_of(counts) >= fewest_draws) return;
+  warnings.push_back(fmt::format(
+      "{}: {} randomisations are too few to average the readout, or to show the error that this leaves",
+      counts.source, counts.randomisations));
 }
 
 void raise_to(ReadingLimits& limits, double chance_of_one, const std::vector<double>& shots,
@@ -83,7 +92,8 @@ ResponsePointer perfect_response() { return std::make_shared<BlockResponse>(std:
 
 ResponsePointer response_of(const Calibration& calibration, const Counts& counts, const Options& options,
                             std::vector<std::string>& warnings) {
-  ResponsePointer response = untwirled_response(calibration, options, warnings);
+  std::vector<std::string> of_correlations;
+  ResponsePointer response = untwirled_response(calibration, options, warnings, of_correlations);
   const auto require = [&](bool asked, Use use, const std::string& what) {
     if (const std::string refusal = asked ? response->refusal(use) : ""; !refusal.empty())
       throw InputError(fmt::format("{}: {} cannot use {}", calibration.source, what, refusal));
@@ -93,17 +103,17 @@ ResponsePointer response_of(const Calibration& calibration, const Counts& counts
   require(options.correction != Correction::none, Use::corrected_shots, "--corrected");
   require(is_twirled, Use::twirling, "twirled counts");
   require(options.estimator == TermEstimator::inverse, Use::unbiased_weights, "--estimator inverse");
-  if (!is_twirled) return response;
-  check_circuit_flips(counts);
-  if (counts.randomisations > 0 && circuits_of(counts) < fewest_draws) {
-    warnings.push_back(fmt::format(
-        "{}: {} randomisations are too few to average the readout, or to show the error that this leaves",
-        counts.source, counts.randomisations));
+  if (is_twirled) {
+    judge_randomisations(counts, warnings);
+    const ResponsePointer model = response->twirled(
+        counts.flip_shares.empty() ? std::vector(counts.width(), 0.5) : counts.flip_shares, of_correlations);
+    response =
+        calibration.patterns ? PatternResponse::around(model, calibration, counts, options, warnings) : model;
+    const bool needs_no_model = response != model && options.observables_only && !unfolds_terms(options);
+    if (needs_no_model) of_correlations.clear();
   }
-  response = response->twirled(
-      counts.flip_shares.empty() ? std::vector(counts.width(), 0.5) : counts.flip_shares, warnings);
-  if (!calibration.patterns) return response;
-  return PatternResponse::around(std::move(response), calibration, counts, options, warnings);
+  warnings.insert(warnings.end(), of_correlations.begin(), of_correlations.end());
+  return response;
 }
 
 }  // namespace kibu

@@ -155,7 +155,7 @@ TEST_CASE("the needed bits reach as far as the links do", "[estimator]") {
   for (int qubit = 0; qubit < 9; ++qubit)
     sample.calibration.links.push_back({qubit, {qubit + 1}, {}, {0.01, 0.02, 0.2, 0.25}});
   Options options;
-  options.marginal = {0};
+  options.observables_only = true;
   options.observables = {Observable::single("Z_0 Z_4")};
   const Counts cut = on_needed_bits(sample.counts, sample.calibration, options);
   REQUIRE(cut.outcomes.size() < sample.counts.outcomes.size());
