@@ -15,6 +15,11 @@ using boundary::TermSums;
 /// Stands in for a factor of zero, so that dividing by it still gives the product of the others.
 constexpr double almost_zero = 1e-100;
 
+KOKKOS_FORCEINLINE_FUNCTION double not_zero(double value) { return value == 0 ? almost_zero : value; }
+
+/// A thread takes so many strings in turn together, which a CPU multiplies side by side.
+constexpr Index run_length = on_host ? 64 : 1;
+
 struct DeviceTerms {
   DeviceTerms(const PlainStrings& strings, const std::vector<double>& frequencies, const TermSums& sums)
       : strings(strings),
@@ -33,8 +38,19 @@ struct DeviceTerms {
   Ordinals uses;
   Ordinals term_starts;
 
-  KOKKOS_FORCEINLINE_FUNCTION int reading(const TermSums::Factor& factor, Index i) const {
-    return value_of(strings.at(i), bits.data() + factor.first_bit, factor.bits);
+  KOKKOS_FORCEINLINE_FUNCTION void multiply(const TermSums::Factor& factor, const std::uint8_t* readings,
+                                            double* products) const {
+    const double* own = &values(factor.first_value);
+    if (factor.bits > 1) {
+      for (Index k = 0; k < run_length; ++k) products[k] *= not_zero(own[readings[k]]);
+      return;
+    }
+    const double at_zero = not_zero(own[0]);
+    const double at_one = not_zero(own[1]);
+    for (Index k = 0; k < run_length; ++k) {
+      const double one = readings[k];
+      products[k] *= one * at_one + (1 - one) * at_zero;
+    }
   }
 };
 
@@ -81,19 +97,71 @@ struct Readings {
   Index first = 0;
   Index count = 0;
 
-  /// An odd stride keeps the factors from competing for the same lines of the cache.
-  KOKKOS_FORCEINLINE_FUNCTION std::uint8_t& at(Index factor, Index k) const {
-    return values(factor * (count | 1) + k);
+  static Readings for_pieces_of(Index strings, Index factors) {
+    return {uninitialized<decltype(values)>("kibu::moments::readings", factors * (strings + 2 * run_length)),
+            0, strings};
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION Index runs() const { return (count + run_length - 1) / run_length; }
+  /// An odd number of runs keeps the factors from competing for the same lines of the cache.
+  KOKKOS_FORCEINLINE_FUNCTION std::uint8_t* of_run(Index factor, Index number) const {
+    return &values((factor * (runs() | 1) + number) * run_length);
   }
 };
 
+/// The last string stands in for those beyond it.
+KOKKOS_INLINE_FUNCTION void read_run(const DeviceTerms& data, Index first, const Readings& readings,
+                                     Index number) {
+  const Index last = length(data.frequencies) - 1;
+  // Factors mostly come in the order of their bits, so one word of each string serves many.
+  std::uint32_t words[run_length] = {};
+  int held = -1;
+  for (Index factor = 0; factor < length(data.factors); ++factor) {
+    std::uint32_t found[run_length] = {};
+    for (int place = 0; place < data.factors(factor).bits; ++place) {
+      const int bit = data.bits(data.factors(factor).first_bit + place);
+      for (Index k = 0; held != bit / 32 && k < run_length; ++k)
+        words[k] =
+            static_cast<std::uint32_t>(data.strings.at(smaller(first + k, last))[bit / 64] >> (bit & 32));
+      held = bit / 32;
+      for (Index k = 0; k < run_length; ++k) found[k] |= (words[k] >> (bit % 32) & 1U) << place;
+    }
+    std::uint8_t* own = readings.of_run(factor, number);
+    for (Index k = 0; k < run_length; ++k) own[k] = static_cast<std::uint8_t>(found[k]);
+  }
+}
+
 void read_factors(const DeviceTerms& data, const Readings& readings) {
   Kokkos::parallel_for(
-      "kibu::moments::readings", Range(0, readings.count), KOKKOS_LAMBDA(Index k) {
-        for (Index number = 0; number < length(data.factors); ++number)
-          readings.at(number, k) =
-              static_cast<std::uint8_t>(data.reading(data.factors(number), readings.first + k));
+      "kibu::moments::readings", Range(0, readings.runs()), KOKKOS_LAMBDA(Index number) {
+        read_run(data, readings.first + number * run_length, readings, number);
       });
+}
+
+KOKKOS_FORCEINLINE_FUNCTION void add_by_reading(int bits, const std::uint8_t* readings, const double* weights,
+                                                double* sums) {
+  if (bits > 1 || !on_host) {
+    for (Index k = 0; k < run_length; ++k) sums[readings[k]] += weights[k];
+    return;
+  }
+  constexpr Index lanes = on_host ? 16 : 1;
+  double of_zeros[lanes] = {};
+  double of_ones[lanes] = {};
+  for (Index first = 0; first < run_length; first += lanes) {
+    for (Index k = 0; k < lanes; ++k) {
+      const double if_one = weights[first + k] * readings[first + k];
+      of_ones[k] += if_one;
+      of_zeros[k] += weights[first + k] - if_one;
+    }
+  }
+  double zeros = 0;
+  double ones = 0;
+  for (Index k = 0; k < lanes; ++k) {
+    zeros += of_zeros[k];
+    ones += of_ones[k];
+  }
+  sums[0] += zeros;
+  sums[1] += ones;
 }
 
 /// Each slice of the strings adds to its own copy of the sums.
@@ -102,24 +170,24 @@ void sum_wide_terms(const DeviceTerms& data, const Readings& readings, const Ord
   Kokkos::parallel_for(
       "kibu::moments::wide", DynamicRange(0, length(wide) * string_slices).set_chunk_size(1),
       KOKKOS_LAMBDA(Index item) {
-        const Index number = item / string_slices;
-        const int term = wide(number);
-        double* row = partial.of(static_cast<int>(item % string_slices)) + starts(number);
-        for (Index k = item % string_slices; k < readings.count; k += string_slices) {
-          double product = 1;
-          for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
-            const TermSums::Factor factor = data.factors(data.uses(use));
-            const double value = data.values(factor.first_value + readings.at(data.uses(use), k));
-            product *= value == 0 ? almost_zero : value;
+        const int term = wide(item / string_slices);
+        double* row = partial.of(static_cast<int>(item % string_slices)) + starts(item / string_slices);
+        for (Index number = item % string_slices; number < readings.runs(); number += string_slices) {
+          double weights[run_length];
+          for (double& weight : weights) weight = 1;
+          for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use)
+            data.multiply(data.factors(data.uses(use)), readings.of_run(data.uses(use), number), weights);
+          for (Index k = 0, i = number * run_length; k < run_length; ++k, ++i) {
+            const double product = weights[k];
+            weights[k] = i < readings.count ? data.frequencies(readings.first + i) * product : 0;
+            row[WideSums::mean] += weights[k];
+            row[WideSums::square] += weights[k] * product;
           }
-          const double weighted = data.frequencies(readings.first + k) * product;
-          row[WideSums::mean] += weighted;
-          row[WideSums::square] += weighted * product;
           double* by_reading = row + WideSums::by_reading;
           for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
-            const TermSums::Factor factor = data.factors(data.uses(use));
-            by_reading[readings.at(data.uses(use), k)] += weighted;
-            by_reading += Index{1} << factor.bits;
+            const int bits = data.factors(data.uses(use)).bits;
+            add_by_reading(bits, readings.of_run(data.uses(use), number), weights, by_reading);
+            by_reading += Index{1} << bits;
           }
         }
       });
@@ -137,8 +205,7 @@ void add_wide_terms(const DeviceTerms& data, const TermSums& sums, const std::ve
   const Index strings = length(data.frequencies);
   const Index piece =
       smaller(strings, (Readings::most_bytes / length(data.factors) / string_slices + 1) * string_slices);
-  Readings readings{uninitialized<decltype(Readings::values)>("kibu::moments::readings",
-                                                              length(data.factors) * (piece | 1))};
+  Readings readings = Readings::for_pieces_of(piece, length(data.factors));
   for (; readings.first < strings; readings.first += piece) {
     monitor.check();
     readings.count = smaller(piece, strings - readings.first);
@@ -158,8 +225,7 @@ void add_wide_terms(const DeviceTerms& data, const TermSums& sums, const std::ve
       for (int reading = 0; reading < 1 << factor.bits; ++reading) {
         const double value = sums.values[factor.first_value + reading];
         const int slope = moments.slope_starts[use] + reading;
-        moments.slopes[slope] =
-            row[WideSums::by_reading + slope - first_slope(term)] / (value == 0 ? almost_zero : value);
+        moments.slopes[slope] = row[WideSums::by_reading + slope - first_slope(term)] / not_zero(value);
       }
     }
   }
@@ -168,37 +234,29 @@ void add_wide_terms(const DeviceTerms& data, const TermSums& sums, const std::ve
 /// The listed sums at a piece of the strings, times the root of each frequency.
 struct SumValues {
   static constexpr Index piece = 4096;
-  static constexpr Index run = on_host ? 128 : 1;
 
   DeviceTerms data;
   Vector weights;
   Ordinals sum_starts;
   Ordinals listed;
-  Vector factor_values;
+  Readings readings;
   Vector sum_values;
   Index first = 0;
 
   KOKKOS_INLINE_FUNCTION void operator()(Index item) const {
-    const Index begin = item * run;
+    const Index begin = item * run_length;
     const Index last = length(data.frequencies) - 1;
-    for (Index number = 0; number < length(data.factors); ++number) {
-      const TermSums::Factor factor = data.factors(number);
-      for (Index k = begin; k < begin + run; ++k)
-        factor_values(number * piece + k) =
-            data.values(factor.first_value + data.reading(factor, smaller(first + k, last)));
-    }
+    read_run(data, first + begin, readings, item);
     for (Index number = 0; number < length(listed); ++number) {
-      double total[run] = {};
+      double total[run_length] = {};
       for (int term = sum_starts(listed(number)); term < sum_starts(listed(number) + 1); ++term) {
-        double product[run];
-        for (Index k = 0; k < run; ++k) product[k] = weights(term);
-        for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
-          const double* values = &factor_values(data.uses(use) * piece + begin);
-          for (Index k = 0; k < run; ++k) product[k] *= values[k];
-        }
-        for (Index k = 0; k < run; ++k) total[k] += product[k];
+        double product[run_length];
+        for (Index k = 0; k < run_length; ++k) product[k] = weights(term);
+        for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use)
+          data.multiply(data.factors(data.uses(use)), readings.of_run(data.uses(use), item), product);
+        for (Index k = 0; k < run_length; ++k) total[k] += product[k];
       }
-      for (Index k = 0; k < run; ++k) {
+      for (Index k = 0; k < run_length; ++k) {
         const Index i = first + begin + k;
         sum_values(number * piece + begin + k) = i <= last ? total[k] * ::sqrt(data.frequencies(i)) : 0;
       }
@@ -222,19 +280,18 @@ void add_dot_products(const Vector& rows, Index count, Index used, bool all_pair
 std::vector<double> products_of(const DeviceTerms& data, const TermSums& sums, const std::vector<int>& listed,
                                 boundary::Monitor& monitor) {
   const auto count = static_cast<Index>(listed.size());
-  SumValues kernel{
-      data,
-      to_device("kibu::moments::weights", sums.weights),
-      to_device("kibu::moments::sums", sums.sum_starts),
-      to_device("kibu::moments::listed", listed),
-      uninitialized<Vector>("kibu::moments::factor_values", length(data.factors) * SumValues::piece),
-      uninitialized<Vector>("kibu::moments::sum_values", count * SumValues::piece)};
+  SumValues kernel{data,
+                   to_device("kibu::moments::weights", sums.weights),
+                   to_device("kibu::moments::sums", sums.sum_starts),
+                   to_device("kibu::moments::listed", listed),
+                   Readings::for_pieces_of(SumValues::piece, length(data.factors)),
+                   uninitialized<Vector>("kibu::moments::sum_values", count * SumValues::piece)};
   const Vector products("kibu::moments::products", sums.wants_products ? count * count : count);
   for (; kernel.first < length(data.frequencies); kernel.first += SumValues::piece) {
     monitor.check();
     const Index used =
         smaller(Index{SumValues::piece}, (length(data.frequencies) - kernel.first + 127) / 128 * 128);
-    Kokkos::parallel_for("kibu::moments::sums", Range(0, used / SumValues::run), kernel);
+    Kokkos::parallel_for("kibu::moments::sums", Range(0, used / run_length), kernel);
     add_dot_products(kernel.sum_values, count, used, sums.wants_products, products);
   }
   std::vector<double> found = to_host(products);
