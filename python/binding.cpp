@@ -66,9 +66,12 @@ struct Fields {
   Result result;
 };
 
-nb::list calibration_effects_in(const Fields& fields) {
+/// The value, the standard error and the calibration's effects of each observable.
+nb::list estimates_in(const Fields& fields) {
   nb::list all;
-  for (const Quantity& observable : fields.result.observables) all.append(observable.calibration_effects);
+  for (const Quantity& observable : fields.result.observables)
+    all.append(nb::make_tuple(observable.value, observable.standard_error.value_or(HUGE_VAL),
+                              observable.calibration_effects));
   return all;
 }
 
@@ -249,7 +252,7 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
   kibu::python::bind_read_counts(module);
   nb::class_<kibu::Fields>(module, "Fields")
       .def("to_json", [](const kibu::Fields& fields) { return kibu::to_json(fields.result); })
-      .def("calibration_effects", kibu::calibration_effects_in);
+      .def("estimates", kibu::estimates_in);
   module.def("read_calibration", [](const kibu::NamedText& text, const std::string& format) {
     return kibu::read_calibration(kibu::source_of(text), format);
   });

@@ -86,9 +86,9 @@ class Result(dict[str, float]):
         state = {name: value for name, value in vars(self).items() if name != "_fields"}
         return state | {"_given": self._given | {"unparsed": self._unparsed()}}
 
-    def _calibration_effects(self) -> list[list[tuple[int, float]]]:
-        """For each observable, what each numbered error of the calibration adds to it."""
-        return list(self._given["unparsed"].calibration_effects())
+    def _values_with_effects(self) -> list[tuple[float, float, list[tuple[int, float]]]]:
+        """Each observable's value, its standard error, and what each numbered error of the calibration adds to it."""
+        return list(self._given["unparsed"].estimates())
 
     def _request(self) -> Request:
         request, number, count = self._origin
