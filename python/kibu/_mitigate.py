@@ -11,6 +11,7 @@ from ._core import InputError
 from ._inputs import Qubits, experiments_of, is_path, mappings_in
 from ._request import Progress, Request
 from ._result import Result, Results
+from ._shots import Form
 from ._warning import KibuWarning
 
 if TYPE_CHECKING:
@@ -130,6 +131,18 @@ def mitigate(
     return results if is_batch or len(results) > 1 else results[0]
 
 
+def _for_registers(qubits: Any, forms: list[Form]) -> Any:
+    """A sampler returns the registers, which may leave out or reorder bits that a circuit's mapping lists."""
+    mappings = mappings_in(qubits) if isinstance(qubits, list) else []
+    if len(mappings) not in (1, len(forms)) or not any(getattr(each, "in_registers", None) for each in mappings):
+        return qubits
+    chosen = []
+    for mapping, form in zip(mappings * (len(forms) // len(mappings)), forms, strict=True):
+        other = getattr(mapping, "in_registers", None)
+        chosen.append(other if other and sum((form.registers or {}).values()) == len(other) else mapping)
+    return chosen
+
+
 def solve(
     counts: object, calibration: Any, qubits: Any, options: Mapping[str, Any], progress: Progress | None = None
 ) -> tuple[Results, bool]:
@@ -137,6 +150,7 @@ def solve(
     if not (calibration is None or is_path(calibration) or isinstance(calibration, Calibration)):
         raise InputError(f"calibration: expected a kibu.Calibration or a path, found {calibration!r:.60}")
     inputs, is_batch = experiments_of(counts)
+    qubits = _for_registers(qubits, [form for _, form in inputs])
     request = Request([given for given, _ in inputs], calibration if isinstance(calibration, Calibration) else None)
     request.set("calibration", calibration if is_path(calibration) else None)
     # What kibu.qiskit.measurement_mapping has learnt besides the qubits.

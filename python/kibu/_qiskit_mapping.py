@@ -20,13 +20,15 @@ class MeasurementMapping(list[int | None]):
         self.operations: dict[int, Any] = {}
         """For each bit that another instruction than `measure` makes, that instruction."""
         self.warnings: list[str] = []
+        self.in_registers: MeasurementMapping | None = None
+        """The mapping of a sampler's result, where the registers do not hold all bits in their order."""
 
     @property
     def instructions(self) -> list[str]:
         return [self.operations[bit].name if bit in self.operations else "measure" for bit in range(len(self))]
 
 
-def _bits_read_by(operation: Any) -> list[Clbit]:
+def bits_read_by(operation: Any) -> list[Clbit]:
     """Those of a condition, of a switch's target, or of a value that is stored for one."""
     read = next((value for name in ("condition", "target", "rvalue") if (value := getattr(operation, name, None))), ())
     sources = [var.var for var in expr.iter_vars(read)] if isinstance(read, expr.Expr) else [read]
@@ -51,7 +53,7 @@ def mapping_of(circuit: QuantumCircuit, order: list[Clbit]) -> MeasurementMappin
                 continue
             on_qubits = [qubits[block.find_bit(qubit).index] for qubit in instruction.qubits]
             on_bits = [bits[block.find_bit(bit).index] for bit in instruction.clbits]
-            steering.update(made.keys() & {bits[block.find_bit(bit).index] for bit in _bits_read_by(operation)})
+            steering.update(made.keys() & {bits[block.find_bit(bit).index] for bit in bits_read_by(operation)})
             if operation.name.startswith("measure"):
                 made[on_bits[0]] = on_qubits[0], operation
                 continue
@@ -72,6 +74,10 @@ def mapping_of(circuit: QuantumCircuit, order: list[Clbit]) -> MeasurementMappin
     return mapping
 
 
+def bits_in_registers(circuit: QuantumCircuit) -> list[Clbit]:
+    return [bit for register in circuit.cregs for bit in register]
+
+
 def measurement_mapping(circuit: QuantumCircuit | Iterable[QuantumCircuit]) -> Any:
     """The physical qubit that each classical bit of a transpiled circuit was last measured from; a list for a list."""
     circuits = [circuit] if isinstance(circuit, QuantumCircuit) else list(circuit)
@@ -81,6 +87,8 @@ def measurement_mapping(circuit: QuantumCircuit | Iterable[QuantumCircuit]) -> A
     for each, mapping in zip(circuits, mappings, strict=True):
         if set(mapping) <= {None}:
             raise InputError(f"the circuit {each.name} measures nothing")
+        if (sampled := bits_in_registers(each)) != each.clbits:
+            mapping.in_registers = mapping_of(each, sampled)
         for message in mapping.warnings:
             warnings.warn(message, KibuWarning, stacklevel=2)
     return mappings[0] if isinstance(circuit, QuantumCircuit) else mappings
