@@ -2,7 +2,8 @@ from __future__ import annotations
 
 import json
 import tempfile
-import threading
+import time
+import warnings
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timezone
 from numbers import Integral
@@ -13,9 +14,9 @@ from qiskit.circuit import Measure
 
 from . import _core
 from ._calibration import Calibration, check_model
-from ._inputs import Qubits, bit_mapping, is_path, mappings_in, qubit_list
-from ._qiskit_device import as_sampler, backend_of, in_native_gates
-from ._qiskit_mapping import MeasurementMapping
+from ._inputs import Qubits, SampledBits, bit_mapping, mappings_in, qubit_list
+from ._qiskit_device import as_sampler, backend_of, check_qubits, in_native_gates, measurement_twirling
+from ._warning import KibuWarning
 
 
 class CalibrationError(_core.InputError):
@@ -25,7 +26,7 @@ class CalibrationError(_core.InputError):
     path: str | None = None
 
 
-class _Plan:
+class Plan:
     """The circuits for one measuring instruction."""
 
     def __init__(
@@ -64,9 +65,9 @@ class _Plan:
         return circuit
 
 
-def _plans(
+def plans_for(
     qubits: Any, blocks: Iterable[Iterable[int]], correlated: bool = False, neighbours: int = 4, twirled: bool = False
-) -> list[_Plan]:
+) -> list[Plan]:
     operations: dict[str, Any] = {}
     measured: dict[str, dict[int, None]] = {}
     for mapping in mappings_in(qubits):
@@ -85,7 +86,7 @@ def _plans(
     if split := [group for group in groups if not any(set(group) <= own.keys() for own in measured.values())]:
         raise _core.InputError(f"the qubits of the block {split[0]} are not all measured by one instruction")
     return [
-        _Plan(operations[name], list(measured[name]), groups, neighbours if correlated or twirled else None, twirled)
+        Plan(operations[name], list(measured[name]), groups, neighbours if correlated or twirled else None, twirled)
         for name in sorted(measured)
     ]
 
@@ -104,11 +105,15 @@ def calibration_circuits(
     the circuits from which links are learnt, and `twirled` the random strings whose patterns of flips are kept.
     """
     return [
-        plan.circuit(state) for plan in _plans(qubits, blocks, correlated, twirled=twirled) for state in plan.states
+        plan.circuit(state) for plan in plans_for(qubits, blocks, correlated, twirled=twirled) for state in plan.states
     ]
 
 
-def _joined(parts: list[tuple[str, dict[str, Any]]], backend: Any) -> Calibration:
+def date_of(timestamp: float) -> str:
+    return datetime.fromtimestamp(timestamp, timezone.utc).isoformat(timespec="seconds")
+
+
+def joined(parts: list[tuple[str, dict[str, Any]]], backend: Any, timestamp: float) -> Calibration:
     """From the document for each instruction. A qubit that `measure` never reads has the rates of another."""
     document = dict(parts[0][1], blocks=[], by_instruction={})
     order: list[int] = []
@@ -119,20 +124,19 @@ def _joined(parts: list[tuple[str, dict[str, Any]]], backend: Any) -> Calibratio
         document["blocks"] += own
         listed = part.get("qubits") or sorted(qubit for block in own for qubit in block["qubits"])
         order += [qubit for qubit in listed if any(qubit in block["qubits"] for block in own)]
-    date = datetime.now(timezone.utc).isoformat(timespec="seconds")
-    origin = {"qubits": order, "device": getattr(backend, "name", None), "date": date}
+    origin = {"qubits": order, "device": getattr(backend, "name", None), "date": date_of(timestamp)}
     calibration = Calibration._from_document(document | origin, "kibu")
     calibration.summary = document["summary"]
     return calibration
 
 
-def _rescued(result: Any, circuits: list[QuantumCircuit], cause: Exception) -> CalibrationError:
+def rescued(result: Any, names: list[str], cause: Exception) -> CalibrationError:
     path = None
     try:
         counts = [each.join_data().get_counts() for each in result]
         records = [
-            {"success": True, "header": {"name": circuit.name}, "data": {"counts": table}}
-            for circuit, table in zip(circuits, counts, strict=False)
+            {"success": True, "header": {"name": name}, "data": {"counts": table}}
+            for name, table in zip(names, counts, strict=False)
         ]
         with tempfile.NamedTemporaryFile("w", prefix="kibu-calibration-", suffix=".json", delete=False) as file:
             json.dump({"results": records}, file)
@@ -145,24 +149,32 @@ def _rescued(result: Any, circuits: list[QuantumCircuit], cause: Exception) -> C
     return error
 
 
-def _measure(sampler: Any, plans: list[_Plan], shots: int) -> list[tuple[str, dict[str, Any]]]:
-    backend = backend_of(sampler)
+def check_shots(name: str, shots: object) -> None:
     if not isinstance(shots, Integral) or int(shots) < 1:
-        raise _core.InputError(f"shots: expected a whole number from 1 up, found {shots!r}")
-    for plan in plans if backend is not None else ():
-        if backend.num_qubits is not None and max(plan.qubits) >= backend.num_qubits:
-            raise _core.InputError(
-                f"{backend.name} has {backend.num_qubits} qubits, and so no qubit {max(plan.qubits)}"
-            )
+        raise _core.InputError(f"{name}: expected a whole number from 1 up, found {shots!r}")
+
+
+def _measure(sampler: Any, plans: list[Plan], shots: int) -> list[tuple[str, dict[str, Any]]]:
+    backend = backend_of(sampler)
+    check_shots("shots", shots)
+    check_qubits([qubit for plan in plans for qubit in plan.qubits], backend)
     circuits = [in_native_gates(plan.circuit(state), backend) for plan in plans for state in plan.states]
     result = sampler.run(circuits, shots=int(shots)).result()
     try:
         if len(result) != len(circuits):
             raise _core.InputError(f"the job has {len(result)} results for {len(circuits)} circuits")
-        each = iter(result)
+        sampled = [SampledBits.of(each, getattr(result, "metadata", None)) for each in result]
+        if sampled[0].is_twirled or measurement_twirling(sampler):
+            sampled = [SampledBits(each.data, each.randomisations, True) for each in sampled]
+            warnings.warn(
+                "the sampler twirls its measurements, so this calibration suits only twirled counts",
+                KibuWarning,
+                stacklevel=3,
+            )
+        each = iter(sampled)
         return [(plan.operation.name, plan.calibration_from(each)) for plan in plans]
     except Exception as error:
-        raise _rescued(result, circuits, error) from error
+        raise rescued(result, [circuit.name for circuit in circuits], error) from error
 
 
 def calibrate(
@@ -177,42 +189,5 @@ def calibrate(
 ) -> Calibration:
     """Runs `calibration_circuits` through a SamplerV2, or on a backend."""
     sampler = as_sampler(sampler)
-    plans = _plans(qubits, blocks, correlated, neighbours, twirled)
-    return _joined(_measure(sampler, plans, shots), backend_of(sampler))
-
-
-class CalibrationCache:
-    """A calibration that was given, or one that grows by each qubit and instruction when it is first used."""
-
-    def __init__(self, sampler: Any, given: Any, shots: int) -> None:
-        if not (given is None or is_path(given) or isinstance(given, Calibration)):
-            raise _core.InputError(f"calibration: expected a kibu.Calibration or a path, found {given!r:.60}")
-        self.calibration: Calibration | None = Calibration.from_file(given) if is_path(given) else given
-        self._fixed = given is not None
-        self._sampler = sampler
-        self._shots = shots
-        self._parts: list[tuple[str, dict[str, Any]]] = []
-        self._lock = threading.Lock()
-
-    def cover(self, mappings: list[MeasurementMapping]) -> None:
-        """Raises an error before any job is sent if a given calibration lacks a qubit."""
-        if self._fixed and self.calibration:
-            if lacking := {qubit for each in mappings for qubit in each if qubit is not None} - set(
-                self.calibration.qubits
-            ):
-                raise _core.InputError(
-                    f"the calibration lacks the qubits {sorted(lacking)}, which the circuits measure"
-                )
-            return
-        with self._lock:
-            known = {
-                (name, qubit) for name, part in self._parts for block in part["blocks"] for qubit in block["qubits"]
-            }
-            wanted = []
-            for mapping in mappings:
-                pairs = zip(mapping.instructions, mapping, strict=True)
-                wanted.append(MeasurementMapping(None if pair in known else pair[1] for pair in pairs))
-                wanted[-1].operations = mapping.operations
-            if any(qubit is not None for mapping in wanted for qubit in mapping):
-                self._parts += _measure(self._sampler, _plans(wanted, ()), self._shots)
-                self.calibration = _joined(self._parts, backend_of(self._sampler))
+    plans = plans_for(qubits, blocks, correlated, neighbours, twirled)
+    return joined(_measure(sampler, plans, shots), backend_of(sampler), time.time())

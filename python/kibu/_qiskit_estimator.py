@@ -1,142 +1,263 @@
 from __future__ import annotations
 
+import copy
+import hashlib
 import math
-import warnings
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveResult, PubResult
+from qiskit.primitives import BaseEstimatorV2, DataBin, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
-from ._calibration import Calibration
 from ._core import InputError
-from ._mitigate import solve
-from ._qiskit_calibration import CalibrationCache
-from ._qiskit_device import as_sampler, backend_of, in_native_gates
-from ._qiskit_mapping import MeasurementMapping
-from ._qiskit_sampler import mitigating
-from ._warning import KibuWarning
+from ._inputs import as_json
+from ._qiskit_bases import Basis, Measurer, bases_for, letters_of, without_final_measurements
+from ._qiskit_cache import Calibrated, CalibrationCache, Need
+from ._qiskit_device import as_sampler, backend_of, check_runnable, measurement_twirling
+from ._qiskit_estimates import BasisShots, Bools, Estimate
+from ._qiskit_job import Job
+from ._qiskit_mapping import MeasurementMapping, mapping_of
+from ._qiskit_orders import Order, Piece, instructions_of, joined_shots, split_shots
+from ._qiskit_primitive import Options, Preview, Primitive, Run, pieces_for
+from ._qiskit_warnings import in_python_terms, named_qubits, once_for_each_kind
+from ._request import Request
 
-REGISTER = "kibu_bits"
-Place = tuple[int, ...]
-
-
-@dataclass
-class _Basis:
-    """A letter for each of some qubits, and the terms that one measurement in that basis gives."""
-
-    letters: dict[int, str] = field(default_factory=dict)
-    sums: dict[int, dict[Place, dict[str, float]]] = field(default_factory=dict)
-    """For each set of parameter values, the share of each observable that uses it."""
-    flips: NDArray[np.bool_] = field(default_factory=lambda: np.zeros((1, 0), bool))
-    """For each randomisation and bit."""
-
-    def takes(self, letters: dict[int, str]) -> bool:
-        return all(self.letters.get(qubit, letter) == letter for qubit, letter in letters.items())
-
-    def circuits(self, prepared: QuantumCircuit, backend: Any) -> Iterator[QuantumCircuit]:
-        for flips in self.flips:
-            register = ClassicalRegister(len(self.letters), REGISTER)
-            ending = QuantumCircuit(prepared.qubits, register)
-            for (qubit, letter), flipped in zip(self.letters.items(), flips, strict=True):
-                if letter == "X":
-                    ending.rz(math.pi / 2, qubit)
-                if letter != "Z":
-                    ending.sx(qubit)
-                if flipped:
-                    ending.x(qubit)
-            ending.barrier(list(self.letters))
-            ending.measure(list(self.letters), register)
-            circuit = prepared.copy()
-            circuit.add_register(register)
-            circuit.compose(in_native_gates(ending, backend), range(prepared.num_qubits), register, inplace=True)
-            yield circuit
+USUAL_PATTERNS = 16
+"""Of X flips. Fewer cannot stand for random ones, so they are corrected with a model."""
+SHARES_OF_A_BASIS = 16
+FEWEST_SHOTS_IN_A_SHARE = 64
+"""Shots are shared by weight in such parts, since all circuits of a job have the same number."""
+USELESS_ERROR = 0.25
+"""Of the sum of an observable's weights."""
+CAPPING_RATIO = 1.5
+"""A calibration caps the precision if its error is so many times both the shots' and the one that was asked."""
 
 
-class _Measurements:
-    """The bases for one pub, and its estimates from their shots."""
+def _flips(patterns: int, width: int, random: np.random.Generator) -> Bools:
+    """With each pattern comes its opposite, so that every bit is flipped in just half of the shots."""
+    if patterns == 1:
+        return np.zeros((1, width), bool)
+    if patterns % 2**width == 0:
+        return np.asarray(np.arange(patterns)[:, None] >> np.arange(width) & 1, bool)
+    while True:
+        half = random.random((patterns // 2, width)) < 0.5
+        flips = np.concatenate([half, ~half])
+        if len(np.unique(flips, axis=0)) >= min(patterns, 2 ** (width - 1)) or patterns > USUAL_PATTERNS:
+            return flips
 
-    def __init__(self, pub: Any) -> None:
-        self.pub = pub
-        self.values = np.zeros(pub.shape)
-        self.bases: list[_Basis] = []
-        sets = np.broadcast_to(np.arange(pub.parameter_values.size).reshape(pub.parameter_values.shape), pub.shape)
-        observables: Any = np.broadcast_to(np.asarray(pub.observables), pub.shape)
-        labels = {label: None for observable in observables.flat for label in observable}
-        if strange := set("".join(labels)) - set("IXYZ"):
-            raise InputError(f"observables are sums of I, X, Y and Z, but these have {sorted(strange)}")
-        homes = {label: self._place(label) for label in sorted(labels, key=lambda label: label.count("I"))}
-        for place in np.ndindex(pub.shape):
-            for label, weight in observables[place].items():
-                if (home := homes[label]) is None:
-                    self.values[place] += weight
-                else:
-                    home[0].sums.setdefault(int(sets[place]), {}).setdefault(place, {})[home[1]] = weight
 
-    def _place(self, label: str) -> tuple[_Basis, str] | None:
-        """The first basis that fits, and the term on its bits; None for the identity."""
-        letters = {qubit: letter for qubit, letter in enumerate(reversed(label)) if letter != "I"}
-        if not letters:
-            return None
-        basis = next((basis for basis in self.bases if basis.takes(letters)), None)
-        if basis is None:
-            self.bases.append(basis := _Basis())
-        basis.letters |= letters
-        return basis, " ".join(f"Z_{bit}" for bit, qubit in enumerate(basis.letters) if qubit in letters)
+class _Pub:
+    """The bases for one pub, and its result from their shots."""
 
-    def sampler_pubs(self, backend: Any) -> Iterator[tuple[Any, ...]]:
-        circuit = self.pub.circuit
-        values = self.pub.parameter_values.as_array(circuit.parameters).reshape(self.pub.parameter_values.size, -1)
-        for basis in self.bases:
-            shots = math.ceil(1 / self.pub.precision**2 / len(basis.flips))
-            for measured in basis.circuits(circuit, backend):
-                yield measured, values[list(basis.sums)], shots
-
-    def result(self, sampled: Iterator[Any], calibration: Calibration | None) -> Any:
-        variances, calibration_errors = np.zeros(self.pub.shape), np.zeros(self.pub.shape)
-        messages: dict[str, None] = {}
-        # Patterns of flips would keep their noise under calibration_shots.
-        model = calibration and Calibration(calibration._core.without_patterns())
-        for basis in self.bases:
-            bits = np.array([next(sampled).data[REGISTER].to_bool_array("little") for _ in basis.flips])
-            bits = bits.reshape(len(basis.flips), len(basis.sums), -1, len(basis.letters))
-            for number, sums in enumerate(basis.sums.values()):
-                data = {"c": bits[:, number], "measurement_flips.c": basis.flips[:, None]}
-                options = {"observables": list(sums.values()), "observables_only": True}
-                (result,), _ = solve(data, calibration, list(basis.letters), options)
-                (by_shots,), _ = solve(data, model, list(basis.letters), options | {"calibration_shots": 1e15})
-                messages |= dict.fromkeys(result.warnings)
-                for place, whole, part in zip(sums, result.observables, by_shots.observables, strict=True):
-                    self.values[place] += whole["value"]
-                    variances[place] += part["standard_error"] ** 2
-                    # The bases share one calibration, so its errors may all point the same way.
-                    calibration_errors[place] += math.sqrt(
-                        max(whole["standard_error"] ** 2 - part["standard_error"] ** 2, 0)
-                    )
-        for message in messages:
-            warnings.warn(message, KibuWarning, stacklevel=1)
-        data_bin = DataBin(
-            evs=self.values, stds=np.asarray(np.sqrt(variances + calibration_errors**2)), shape=self.pub.shape
+    def __init__(self, pub: Any, number: int, groups: bool, is_twirled: bool) -> None:
+        self.key = f"pub {number}"
+        self.shape, self.precision = pub.shape, pub.precision
+        self.shots = math.ceil(1 / pub.precision**2)
+        self.metadata = copy.deepcopy(pub.circuit.metadata)
+        self.circuit = without_final_measurements(pub.circuit)
+        self.steering = mapping_of(self.circuit, self.circuit.clbits).warnings if self.circuit.clbits else []
+        values = pub.parameter_values
+        sets = values.size if self.circuit.num_parameters else min(values.size, 1)
+        self.values = np.array(values.as_array(self.circuit.parameters)).reshape(values.size, values.num_parameters)[
+            :sets
+        ]
+        observables = np.asarray(pub.observables)
+        self.observables: list[Mapping[str, float]] = list(observables.flat)
+        self.observables_shape = observables.shape
+        self.pairs = list(
+            zip(
+                np.broadcast_to(np.arange(observables.size).reshape(observables.shape), pub.shape).ravel().tolist(),
+                np.broadcast_to(np.arange(values.size).reshape(values.shape) % max(sets, 1), pub.shape)
+                .ravel()
+                .tolist(),
+                strict=True,
+            )
         )
-        metadata = {
-            "target_precision": self.pub.precision,
-            "shots": math.ceil(1 / self.pub.precision**2),
-            "bases": len(self.bases),
+        """The observable and the set of values at each place."""
+        self.sets_of: defaultdict[int, dict[int, None]] = defaultdict(dict)
+        for observable, values_set in self.pairs:
+            self.sets_of[observable][values_set] = None
+        self.bases = bases_for(self.observables, groups) if self.pairs else []
+        self.qubits = sorted({qubit for basis in self.bases for qubit in basis.letters})
+        for basis in self.bases:
+            # Twirling holds if every qubit that the calibration flips and reads is treated so here too.
+            basis.measure_also(self.qubits if is_twirled else ())
+
+    def _wanted(self, basis: Basis) -> dict[int, list[int]]:
+        """For each set of values that a basis is run with, the observables that need it."""
+        wanted: dict[int, list[int]] = {}
+        for observable in basis.sums:
+            for values_set in self.sets_of[observable]:
+                wanted.setdefault(values_set, []).append(observable)
+        return wanted
+
+    def _fingerprint(self, basis: Basis) -> str:
+        """So that results are not finished with other pubs than theirs."""
+        text = repr((basis.letters, list(self._wanted(basis)))).encode()
+        return hashlib.sha256(text + self.values.tobytes()[:1024]).hexdigest()[:12]
+
+    def _shares(self) -> list[float]:
+        """Each basis's share of an observable's error, for the observable where that is largest."""
+        norms = [{k: math.hypot(*terms.values()) for k, terms in basis.sums.items()} for basis in self.bases]
+        totals: defaultdict[int, float] = defaultdict(float)
+        for observable, norm in (item for own in norms for item in own.items()):
+            totals[observable] += norm
+        shares = [max(norm / totals[observable] for observable, norm in own.items()) for own in norms]
+        return [share / sum(shares) for share in shares]
+
+    def allot(self, patterns: int, by_weight: bool) -> tuple[int, list[int]]:
+        """The shots of each circuit, and how often each basis repeats them."""
+        whole = math.ceil(self.shots / patterns)
+        if not by_weight or len(self.bases) < 2:
+            shots, repeats = split_shots(whole)
+            return shots, [repeats] * len(self.bases)
+        shots = split_shots(max(math.ceil(whole / SHARES_OF_A_BASIS), min(whole, FEWEST_SHOTS_IN_A_SHARE)))[0]
+        return shots, [max(round(share * len(self.bases) * whole / shots), 1) for share in self._shares()]
+
+    def orders(self, backend: Any, patterns: int, by_weight: bool, random: np.random.Generator) -> Iterator[Order]:
+        measurer, instructions = Measurer(self.circuit, backend), instructions_of(self.circuit)
+        shots, all_repeats = self.allot(patterns, by_weight)
+        for number, (basis, repeats) in enumerate(zip(self.bases, all_repeats, strict=True)):
+            values = self.values[list(self._wanted(basis))] if self.circuit.num_parameters else np.zeros(0)
+            about = {"basis": self._fingerprint(basis), "patterns": patterns}
+            for pattern, flips in enumerate(_flips(patterns, len(basis.letters), random)):
+                label = {
+                    "key": f"{self.key}, basis {number}, pattern {pattern}",
+                    "flips": np.flatnonzero(flips).tolist(),
+                }
+                yield Order(
+                    label | about, measurer.circuit(basis, flips.tolist()), values, shots, repeats, instructions
+                )
+
+    def _shots_of(self, number: int, sampled: dict[str, list[Piece]]) -> BasisShots:
+        basis, key = self.bases[number], f"{self.key}, basis {number}"
+        label = pieces_for(sampled, f"{key}, pattern 0")[0].label
+        if label["basis"] != self._fingerprint(basis):
+            raise InputError(f"the results for {self.key} are of other observables, values or twirling than these")
+        orders = [pieces_for(sampled, f"{key}, pattern {pattern}") for pattern in range(label["patterns"])]
+        flips = np.zeros((len(orders), len(basis.letters)), bool)
+        for row, pieces in zip(flips, orders, strict=True):
+            row[pieces[0].label["flips"]] = True
+        return BasisShots(basis, [joined_shots(pieces) for pieces in orders], flips, label["repeats"])
+
+    def _named(self, number: int) -> str:
+        first, *others = self.observables[number]
+        name = " ".join(f"{letter}_{qubit}" for qubit, letter in letters_of(first)) or "I"
+        name = (name if len(name) < 40 else name[:36] + " ...") + " + ..." * bool(others)
+        index = list(map(int, np.unravel_index(number, self.observables_shape))) if self.observables_shape else ""
+        return f'the observable "{name}" ({self.key}{f", at {index}" if index else ""})'
+
+    def _doubts(self, number: int, estimate: Estimate) -> Iterator[str]:
+        weights = [abs(weight) for label, weight in self.observables[number].items() if label.strip("I")]
+        asked, error = (
+            self.precision * math.hypot(*weights),
+            math.hypot(estimate.shot_error, estimate.calibration_error),
+        )
+        if error > max(USELESS_ERROR, 2 * self.precision) * sum(weights):
+            yield f"{self._named(number)} is too noisy to use: {estimate.value:.3g} with an error of {error:.2g}"
+        elif estimate.calibration_error > CAPPING_RATIO * max(asked, estimate.shot_error):
+            yield (
+                f"the calibration caps the precision of {self._named(number)}: it adds an error of "
+                f"{estimate.calibration_error:.2g}, where the shots add {estimate.shot_error:.2g}; "
+                "raise calibration_shots, or give a calibration of more shots"
+            )
+
+    def _in_users_terms(self, message: str) -> str:
+        message = re.sub(r" \(bit \d+\)|the counts: ", "", in_python_terms(message))
+        return re.sub(r'the observable "#(\d+)"', lambda found: self._named(int(found[1])), message)
+
+    def result(self, sampled: dict[str, list[Piece]], calibrated: Calibrated | None) -> Any:
+        identity = "I" * self.circuit.num_qubits
+        estimates = {pair: Estimate(float(self.observables[pair[0]].get(identity, 0))) for pair in self.pairs}
+        messages = list(self.steering)
+        dead = calibrated.dead.intersection(self.qubits) if calibrated else set()
+        lost = {
+            k for k, terms in enumerate(self.observables) if any(label[-1 - q] != "I" for q in dead for label in terms)
         }
-        return PubResult(
-            data_bin, metadata | {"circuit_metadata": self.pub.circuit.metadata, "warnings": list(messages)}
+        if dead:
+            messages.append(
+                f"{named_qubits(sorted(dead))} cannot be read, so the values that need that reading are NaN"
+            )
+        for number, basis in enumerate(self.bases):
+            assert calibrated is not None
+            shots = self._shots_of(number, sampled)
+            if calibrated.was_twirled and not shots.is_twirled:
+                messages.append("the sampler twirled the calibration but not these circuits, so the values are biased")
+            alike: dict[tuple[int, ...], dict[int, int]] = {}
+            for row, (values_set, observables) in enumerate(self._wanted(basis).items()):
+                alike.setdefault(tuple(k for k in observables if k not in lost), {})[row] = values_set
+            for observables_of_rows, rows in alike.items():
+                own = {k: [estimates[k, values_set] for values_set in rows.values()] for k in observables_of_rows}
+                # Whether an observable is too noisy shows only in the sum of its bases.
+                said = shots.add_to(own, list(rows), calibrated) if own else []
+                messages += [self._in_users_terms(message) for message in said if "too noisy" not in message]
+        found = dict.fromkeys(estimates, (math.nan, math.nan))
+        for pair, estimate in estimates.items():
+            if pair[0] not in lost:
+                found[pair] = estimate.value, math.hypot(estimate.shot_error, estimate.calibration_error)
+                messages += self._doubts(pair[0], estimate)
+        evs, stds = (np.reshape([found[pair][column] for pair in self.pairs], self.shape) for column in (0, 1))
+        metadata = {
+            "target_precision": self.precision,
+            "shots": self.shots,
+            "bases": len(self.bases),
+            "circuit_metadata": self.metadata,
+            "calibration_dates": {qubit: calibrated.dates[qubit] for qubit in self.qubits} if calibrated else {},
+            "warnings": once_for_each_kind(messages),
+        }
+        return PubResult(DataBin(evs=evs, stds=stds, shape=self.shape), metadata)
+
+
+class _Run(Run):
+    def __init__(self, estimator: Estimator, pubs: Iterable[Any], precision: float | None, random: Any) -> None:
+        sampler, options = estimator._sampler, estimator.options
+        coerced = [
+            EstimatorPub.coerce(pub, options.default_precision if precision is None else precision) for pub in pubs
+        ]
+        if not all(pub.precision > 0 for pub in coerced):
+            raise InputError("precision: it must be above 0, since it sets the number of shots")
+        twirls_itself = bool(measurement_twirling(sampler))
+        self._patterns = 1 if twirls_itself else estimator._patterns
+        self._backend, self._by_weight, self._random = backend_of(sampler), options.shots_by_weight, random
+        is_model_free = twirls_itself or self._patterns >= USUAL_PATTERNS
+        self._pubs = [_Pub(pub, number, options.abelian_grouping, is_model_free) for number, pub in enumerate(coerced)]
+        measuring = [pub for pub in self._pubs if pub.bases]
+        for pub in measuring:
+            check_runnable(pub.circuit, sampler)
+        finest = max(measuring, key=lambda pub: pub.shots, default=None)
+        self.need = Need(
+            [MeasurementMapping(pub.qubits) for pub in measuring],
+            finest.shots if finest else 0,
+            finest.allot(self._patterns, self._by_weight)[0] if finest else None,
+            is_model_free,
         )
+        given = estimator._cache.given
+        for mapping in self.need.mappings if given else ():
+            if given and set(mapping) <= set(given.calibration.qubits):
+                request = Request([("the circuits", as_json({"0" * len(mapping): 1}))], None)
+                request.set("qubits", list(given.without_dead(mapping)))
+                request.set("twirled", twirls_itself or self._patterns > 1)
+                request.check(given.calibration)
+
+    def orders(self) -> Iterator[Order]:
+        for pub in self._pubs:
+            yield from pub.orders(self._backend, self._patterns, self._by_weight, self._random)
+
+    def results(self, sampled: dict[str, list[Piece]], calibrated: Calibrated | None) -> list[Any]:
+        return [pub.result(sampled, calibrated) for pub in self._pubs]
 
 
-class Estimator(BaseEstimatorV2):  # type: ignore[misc]
-    """An estimator of Pauli observables that corrects readout errors.
+class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
+    """An estimator of sums of Paulis and projectors that corrects readout errors.
 
-    `sampler` is a SamplerV2 or a backend. Without a `calibration`, each qubit is calibrated when it is first measured.
-    Each basis gets 1 / precision**2 shots. `twirling` shares them among that many random X flips, or 16 if it is True.
+    `sampler` is a SamplerV2 or a backend. Without a `calibration`, each qubit is calibrated when it is first measured,
+    with `calibration_shots` for each state or as many as the precision needs, and again after `max_age` seconds.
+    Each basis gets 1 / precision**2 shots, or on average with `shots_by_weight`. `twirling` shares them among that
+    many random X flips, or 16 if it is True. `options` sets attributes of the property of that name.
     """
 
     def __init__(
@@ -146,38 +267,44 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         *,
         default_precision: float = 0.015625,
         twirling: bool | int = False,
-        calibration_shots: int = 8192,
+        calibration_shots: int | None = None,
         seed: int | None = None,
+        max_age: float | timedelta | None = None,
+        shots_by_weight: bool = False,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
         if twirling < 0:
             raise InputError(f"twirling: expected True, False or a number of randomisations, found {twirling}")
-        self._sampler = as_sampler(sampler)
-        self._cache = CalibrationCache(self._sampler, calibration, calibration_shots)
-        self._precision = default_precision
-        self._twirled_pairs = 8 if twirling is True else math.ceil(twirling / 2)
+        sampler = as_sampler(sampler)
+        own = Options(
+            sampler, default_precision=default_precision, abelian_grouping=True, shots_by_weight=shots_by_weight
+        )
+        super().__init__(sampler, CalibrationCache(sampler, calibration, calibration_shots, max_age), own)
+        own.update(**options or {})
+        self._patterns = USUAL_PATTERNS if twirling is True else max(2 * math.ceil(twirling / 2), 1)
         self._random = np.random.default_rng(seed)
 
     @property
-    def calibration(self) -> Calibration | None:
-        return self._cache.calibration
+    def default_precision(self) -> float:
+        return float(self.options.default_precision)
 
-    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> Any:
-        coerced = [EstimatorPub.coerce(pub, self._precision if precision is None else precision) for pub in pubs]
-        if not all(pub.precision > 0 for pub in coerced):
-            raise InputError("precision: it must be above 0, since it sets the number of shots")
-        plans = [_Measurements(pub) for pub in coerced]
-        for basis in (basis for plan in plans for basis in plan.bases):
-            # With each pattern comes its opposite, so that every bit is flipped in just half of the shots.
-            flips = self._random.random((self._twirled_pairs, len(basis.letters))) < 0.5
-            basis.flips = np.concatenate([flips, ~flips]) if len(flips) else np.zeros((1, len(basis.letters)), bool)
-        job = PrimitiveJob(self._run, plans)
-        job._submit()
-        return job
+    @property
+    def default_shots(self) -> int:
+        """For each basis."""
+        return math.ceil(1 / self.default_precision**2)
 
-    def _run(self, plans: list[_Measurements]) -> Any:
-        pubs = [pub for plan in plans for pub in plan.sampler_pubs(backend_of(self._sampler))]
-        self._cache.cover([MeasurementMapping(basis.letters) for plan in plans for basis in plan.bases])
-        raw = self._sampler.run(pubs).result() if pubs else []
-        sampled = iter(raw)
-        results = mitigating(lambda: [plan.result(sampled, self.calibration) for plan in plans], raw)
-        return PrimitiveResult(results, metadata={"version": 2})
+    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> Job:
+        """Sends all its jobs before it returns."""
+        return self._run(_Run(self, pubs, precision, self._random))
+
+    def preview(self, pubs: Iterable[Any], *, precision: float | None = None) -> Preview:
+        """The circuits and shots that `run` would send now."""
+        return self._preview(_Run(self, pubs, precision, copy.deepcopy(self._random)))
+
+    def finish(self, pubs: Iterable[Any], results: Any, *, precision: float | None = None, service: Any = None) -> Any:
+        """The result of an earlier `run` of these pubs, which sends nothing.
+
+        `results` lists the sampler's results, their saved files, their jobs, or the ids that `job_ids()` gave.
+        Ids are looked up at `service`, or at the backend's.
+        """
+        return self._finish(_Run(self, pubs, precision, None), results, service)
