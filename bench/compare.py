@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 from observables import time_observables
+from primitives import time_primitives
 from python_inputs import time_python_inputs
 from ranks import scaling
 from small import time_small
@@ -137,7 +138,8 @@ def main() -> None:
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--filter", default=".", help="run only the benchmarks whose names match")
     parser.add_argument(
-        "--only", choices=["suite", "mthree", "small", "observables", "python", "waits", "studies", "ranks"]
+        "--only",
+        choices=["suite", "mthree", "small", "observables", "primitives", "python", "waits", "studies", "ranks"],
     )
     parser.add_argument("--baseline", type=Path, metavar="BUILD", help="another build of kibu to time beside this one")
     parser.add_argument("--long", action="store_true", help="compare at 81 qubits too, a matter of minutes for mthree")
@@ -158,6 +160,8 @@ def main() -> None:
             report["small"] = time_small(kibu, five, mthree_for(five))
         if arguments.only in (None, "observables"):
             report["observables"] = time_observables(kibu, folder, arguments.backend)
+        if arguments.only in (None, "primitives"):
+            report["primitives"] = time_primitives(kibu)
         if arguments.only in (None, "python"):
             report["python"] = time_python_inputs(arguments.build, arguments.baseline)
         programs = [kibu, *([arguments.baseline / "bin" / "kibu"] if arguments.baseline else [])]
