@@ -36,7 +36,7 @@ def entangled():
 
 def assert_honest(runs, truth):
     evs, stds = (np.array([run[key] for run in runs]) for key in ("evs", "stds"))
-    assert 0.88 <= np.mean(abs(evs - truth) < 1.96 * stds)
+    assert np.mean(abs(evs - truth) < 1.96 * stds) >= 0.88
     assert np.sqrt(np.mean((evs - truth) ** 2)) == pytest.approx(np.sqrt(np.mean(stds**2)), rel=0.25)
 
 
