@@ -32,14 +32,14 @@ void add_scatter_beyond_shots(const Counts& counts, const FlipDraws& draws, cons
   double mean = 0;
   for (const std::uint32_t outcome : counts.sequence) mean += values[outcome] / shots;
 
-  const std::size_t shots_each = counts.sequence.size() / circuits_of(counts);
   const auto count = static_cast<double>(draws.size());
   std::vector<double> effects(draws.size());
   double of_shots = 0;
   double of_draws = 0;
   for (std::size_t draw = 0; draw < draws.size(); ++draw) {
     for (const std::size_t circuit : draws[draw]) {
-      for (std::size_t shot = circuit * shots_each; shot < (circuit + 1) * shots_each; ++shot) {
+      const auto [first, end] = shots_of_circuit(counts, circuit);
+      for (std::size_t shot = first; shot < end; ++shot) {
         const double deviation = (values[counts.sequence[shot]] - mean) / shots;
         effects[draw] += deviation;
         of_shots += deviation * deviation;

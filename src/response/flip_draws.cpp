@@ -18,6 +18,21 @@ std::vector<double> times_of_each(const BitStrings& flips) {
   return merged({flips, std::vector(flips.size(), 1.0)}).values;
 }
 
+/// Whether the bits are flipped in about half of the circuits, by a chi-squared test that chance fails once
+/// in some thousand times.
+bool is_balanced(const BitStrings& flips) {
+  constexpr double deviations = 4.5;
+  constexpr double for_few_bits = 8;
+  double squares = 0;
+  for (int bit = 0; bit < flips.width(); ++bit) {
+    double excess = 0;
+    for (std::size_t circuit = 0; circuit < flips.size(); ++circuit)
+      excess += flips.bit(circuit, bit) ? 1 : -1;
+    squares += excess * excess / static_cast<double>(flips.size());
+  }
+  return squares <= flips.width() + deviations * std::sqrt(2.0 * flips.width()) + for_few_bits;
+}
+
 }  // namespace
 
 FlipDraws single_draws(std::size_t circuits) {
@@ -28,6 +43,11 @@ FlipDraws single_draws(std::size_t circuits) {
 
 std::size_t circuits_of(const Counts& counts) {
   return counts.circuit_flips.empty() ? std::max(counts.randomisations, 0) : counts.circuit_flips.size();
+}
+
+std::pair<std::size_t, std::size_t> shots_of_circuit(const Counts& counts, std::size_t circuit) {
+  const std::size_t shots = counts.sequence.size();
+  return {circuit * shots / circuits_of(counts), (circuit + 1) * shots / circuits_of(counts)};
 }
 
 FlipDraws draws_of(const BitStrings& flips) {
@@ -56,6 +76,7 @@ bool is_exhaustive(const BitStrings& flips) {
 
 bool can_stand_for_random(const BitStrings& flips) {
   if (is_exhaustive(flips)) return true;
+  if (!is_balanced(flips)) return false;
   const auto distinct = static_cast<double>(times_of_each(flips).size());
   // Nearly all strings of a few bits may pair up by chance.
   if (distinct > std::ldexp(nearly_all, flips.width())) return flips.size() >= fewest_draws;
@@ -72,7 +93,7 @@ void check_circuit_flips(const Counts& counts) {
                                  counts.width(), flips.width()));
   }
   const std::vector<std::uint32_t>& sequence = counts.sequence;
-  if (sequence.empty() || sequence.size() % circuits != 0) {
+  if (sequence.empty() || sequence.size() < circuits || (!flips.empty() && sequence.size() % circuits != 0)) {
     throw InputError(fmt::format("{}: its {} circuits cannot share a sequence of {} shots equally",
                                  counts.source, circuits, sequence.size()));
   }

@@ -23,6 +23,8 @@ bool can_stand_for_random(const BitStrings& flips);
 
 /// How many share out the sequence of shots; 0 where that is unknown.
 std::size_t circuits_of(const Counts& counts);
+/// Where a circuit's shots begin and end in that sequence.
+std::pair<std::size_t, std::size_t> shots_of_circuit(const Counts& counts, std::size_t circuit);
 
 /// Throws InputError unless the circuits share out a valid sequence of shots.
 void check_circuit_flips(const Counts& counts);

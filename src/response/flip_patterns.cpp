@@ -77,7 +77,8 @@ std::string doubt_about(const FlipPatterns& patterns) {
                                  : can_stand_for_random(prepared_strings(patterns)))
     return "";
   return fmt::format(
-      "{} prepared strings are too few to stand for random flips; `kibu calibrate --states --twirled` lists "
+      "{} prepared strings are too few, or too uneven, to stand for random flips; `kibu calibrate --states "
+      "--twirled` lists "
       "enough",
       patterns.circuits.size());
 }

@@ -19,8 +19,6 @@ constexpr double tolerable_imbalance = 4.5;
 /// Why the flips of the counts cannot pass for random; empty if they can.
 std::string fault_of_flips(const Counts& counts, const std::vector<PatternPlace>& places) {
   const BitStrings& flips = counts.circuit_flips;
-  const bool are_few = counts.randomisations > 0 && circuits_of(counts) < fewest_draws;
-  if (flips.empty() ? are_few : !can_stand_for_random(flips)) return "has too few different randomisations";
   const double tosses = flips.empty() ? likely_shots(counts) : static_cast<double>(flips.size());
   for (std::size_t bit = 0; bit < std::min(counts.flip_shares.size(), places.size()); ++bit) {
     const double share = counts.flip_shares[bit];
@@ -28,6 +26,9 @@ std::string fault_of_flips(const Counts& counts, const std::vector<PatternPlace>
     if (places[bit].place >= 0 && (imbalance == 1 || imbalance * std::sqrt(tosses) > tolerable_imbalance))
       return fmt::format("has bit {} flipped in {:.0f} % of the shots, not in half", bit, 100 * share);
   }
+  const bool are_few = counts.randomisations > 0 && circuits_of(counts) < fewest_draws;
+  if (flips.empty() ? are_few : !can_stand_for_random(flips))
+    return "has too few different randomisations, or uneven ones";
   return "";
 }
 
@@ -74,15 +75,14 @@ ResponsePointer PatternResponse::around(ResponsePointer model, const Calibration
   if (options.observables.empty()) return model;
   const std::vector<int> qubits = qubits_of_usual_readings(calibration, options);
   std::vector<PatternPlace> places = places_in(*calibration.patterns, qubits, model->mean_blocks());
-  const std::string fault = fault_of_flips(counts, places);
+  std::string fault = doubt_about(*calibration.patterns);
+  if (const std::string own = fault_of_flips(counts, places); !own.empty()) fault = counts.source + " " + own;
   if (!fault.empty() || !options.post_select.empty()) {
     warnings.push_back(
         "the observables come from the calibration's model and not from its patterns of flips, since " +
-        (fault.empty() ? "--post-select sums over a distribution" : counts.source + " " + fault));
+        (fault.empty() ? "--post-select sums over a distribution" : fault));
     return model;
   }
-  if (const std::string doubt = doubt_about(*calibration.patterns); !doubt.empty())
-    warnings.push_back("the observables may be biased beyond their errors, since " + doubt);
   if (const std::vector<int> causes = unread_causes(calibration, qubits); !causes.empty()) {
     warnings.push_back("the observables are unbiased only if qubit " + as_ranges(causes) +
                        ", on which the readout depends, was also flipped at random");

@@ -25,9 +25,9 @@ BitStrings flipped_by(BitStrings strings, const BitStrings& masks, std::size_t m
 }
 
 BitStrings readings_of_circuit(const Counts& counts, std::size_t circuit) {
-  const std::size_t shots = counts.sequence.size() / circuits_of(counts);
+  const auto [first, end] = shots_of_circuit(counts, circuit);
   BitStrings readings(counts.width());
-  for (std::size_t shot = circuit * shots; shot < (circuit + 1) * shots; ++shot)
+  for (std::size_t shot = first; shot < end; ++shot)
     readings.append(counts.outcomes.strings, counts.sequence[shot]);
   return readings;
 }

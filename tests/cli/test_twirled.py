@@ -215,7 +215,8 @@ def test_a_value_is_not_out_of_range_where_bits_are_misread_together(tmp_path):
 
 def patterned(width, flips):
     blocks = [{"qubits": [qubit], "matrix": [[0.9, 0.1], [0.1, 0.9]]} for qubit in range(width)]
-    circuits = [{"prepared": f"{state:0{width}b}", "misread": flips} for state in range(min(2**width, 16))]
+    states = sorted({state ^ opposite for state in range(min(2**width, 8)) for opposite in (0, 2**width - 1)})
+    circuits = [{"prepared": f"{state:0{width}b}", "misread": flips} for state in states]
     return {"format": 3, "blocks": blocks, "patterns": {"qubits": list(range(width)), "circuits": circuits}}
 
 
@@ -278,7 +279,7 @@ def test_states_come_in_opposite_pairs():
 def test_too_few_strings_give_rates_and_a_warning(tmp_path):
     circuits = save(tmp_path / "circuits.json", {"000": {"000": 90, "011": 10}, "111": {"111": 80, "100": 20}})
     done = kibu("calibrate", circuits, "--twirled")
-    assert "too few to stand for random flips" in done.stderr
+    assert "too few, or too uneven, to stand for random flips" in done.stderr
     written = json.loads(done.stdout)
     assert (written["format"], "links" in written) == (3, False)
     assert written["patterns"]["circuits"][1] == {"prepared": "111", "misread": {"": 80, "0 1": 20}}

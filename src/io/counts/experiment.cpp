@@ -111,13 +111,12 @@ void take_twirling(Stated& stated, const ReadOptions& options, Counts& counts) {
   const auto& [randomisations, of_measurements] = stated.twirling;
   if (!of_measurements.value_or(randomisations > 0)) return;
   counts.flip_shares.assign(counts.width(), 0.5);
-  if (randomisations > 0 && counts.sequence.size() % randomisations == 0)
+  if (static_cast<std::size_t>(randomisations) <= counts.sequence.size())
     counts.randomisations = randomisations;
   if (of_measurements || options.is_twirled) return;
   stated.warnings.emplace_back(
       "its metadata have randomisations, so its measurements were taken to be twirled; --twirled confirms "
-      "that, "
-      "and if only the gates were, give the data without the metadata");
+      "that, and if only the gates were, give the data without the metadata");
 }
 
 }  // namespace
