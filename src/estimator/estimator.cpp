@@ -178,6 +178,9 @@ void Estimator::estimate() {
   if (selection_.empty()) observables_.estimate(result_);
   if (main_) return;
   result_.method = observables_.method();
+  if (observables_.needs_resamples() && !maximises_likelihood(result_.method) &&
+      !context_.response().is_product())
+    result_.warnings.push_back(wording::correlations_ignored(result_.method));
   result_.convergence.converged = observables_.converged();
   result_.convergence.log_likelihood = result_.convergence.likelihood_gap = std::nan("");
 }
@@ -211,6 +214,7 @@ void Estimator::estimate_distribution() {
                                    {},
                                    name_of(result_.method),
                                    result_.overhead / selected.kept});
+  judge_selection(context_, main_->marginal(), observables_, result_);
 }
 
 std::vector<std::vector<double>> Estimator::resample(const std::vector<std::size_t>& numbers,

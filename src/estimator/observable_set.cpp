@@ -30,6 +30,17 @@ std::vector<int> unfolded_among(const Product& product, const Context& context) 
                                                                      : first_bits(context.counts.width());
 }
 
+/// For each bit, the calibration's shots of a state that it never misread, or 0. Such a rate seems exact.
+std::vector<double> shots_without_errors(const Context& context) {
+  std::vector<double> shots(context.counts.width());
+  for (const Block& block : context.response().mean_blocks()) {
+    for (std::size_t state = 0; state < block.shots.size(); ++state) {
+      if (block.at(state, state) == 1) shots[block.qubits.front()] = block.shots[state];
+    }
+  }
+  return shots;
+}
+
 /// The product in strings whose bit k is bit `held[k]`.
 Product placed_among(Product product, const std::vector<int>& held) {
   for (int& bit : product.bits)
@@ -256,6 +267,7 @@ void ObservableSet::add_undetermined(Result& result) const {
 
 std::vector<ObservableEvidence> ObservableSet::gather_evidence(const boundary::Moments& moments,
                                                                Result& result) const {
+  const std::vector<double> flawless = shots_without_errors(context_);
   std::vector<ObservableEvidence> evidence(constants_.size());
   for (std::size_t k = 0; k < evidence.size(); ++k)
     evidence[k] = {ranges_[k].centre, ranges_[k].scale, 0, constants_[k], truncation_errors_[k]};
@@ -267,6 +279,11 @@ std::vector<ObservableEvidence> ObservableSet::gather_evidence(const boundary::M
                               : direct_method());
     if (!contains(estimators, method)) estimators += (estimators.empty() ? "" : "+") + method;
     ObservableEvidence& known = evidence[term.observable];
+    for (const int bit : term.product.bits) {
+      if (flawless[bit] == 0 || (known.flawless_shots > 0 && known.flawless_shots <= flawless[bit])) continue;
+      known.flawless_bit = bit;
+      known.flawless_shots = flawless[bit];
+    }
     if (inverted_[k] < 0) {
       known.undetermined += std::abs(term.weight);
     } else {
@@ -289,6 +306,22 @@ std::vector<double> ObservableSet::resolve(const Sample& resample) {
   return values_from(context_.module->moments(context_.counts.outcomes.strings, resample.frequencies,
                                               weights.sums(), context_.monitor),
                      &resample);
+}
+
+std::vector<double> ObservableSet::values_at(std::size_t observable, const BitStrings& strings,
+                                             const std::vector<int>& held) const {
+  std::vector<double> values(strings.size(), constants_[observable]);
+  for (const Term& term : terms_) {
+    if (term.observable != observable) continue;
+    const Product own = placed_among(term.product, held);
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      double value = term.weight;
+      for (std::size_t k = 0; k < own.bits.size(); ++k)
+        value *= eigenvalue(own.letters[k], strings.bit(i, own.bits[k]));
+      values[i] += value;
+    }
+  }
+  return values;
 }
 
 std::vector<double> ObservableSet::summed_over(const Distribution& distribution, const std::vector<int>& held,

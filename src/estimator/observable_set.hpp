@@ -30,6 +30,10 @@ class ObservableSet {
   std::vector<double> summed_over(const Distribution& distribution, const std::vector<int>& held,
                                   const Communicator& holders) const;
 
+  /// One observable's value at each of such strings.
+  std::vector<double> values_at(std::size_t observable, const BitStrings& strings,
+                                const std::vector<int>& held) const;
+
   /// Whether the intervals need resamples. Otherwise all values are plain means, and `estimate` gives them.
   bool needs_resamples() const { return !groups_.empty(); }
   std::vector<double> resolve(const Sample& resample);

@@ -1,12 +1,13 @@
 """Values, errors and warnings where two options meet."""
 
 import csv
+from collections import Counter
 
 import numpy as np
 import pytest
 
 import truths
-from support import GHZ, kibu, refusal, result_of, save
+from support import GHZ, kibu, refusal, result_of, save, simulated
 
 UNEVEN = {"000": 400, "001": 3700, "010": 2300, "100": 1400, "011": 1900, "101": 150, "110": 100, "111": 50}
 METHODS = ["auto", "full", "reduced", "structured", "inverse", "m3", "raw"]
@@ -143,3 +144,48 @@ def test_chance_rules_no_calibration_out(tmp_path):
         data = [save(tmp_path / "shots.json", truths.keys_of(read)), "--method", "raw"]
         data += ["--calibration", save(tmp_path / "cal.json", rates | {"shots": calibration_shots})]
         assert not result_of(*data)["warnings"]
+
+
+def test_selected_values_that_unfolding_has_biased_are_named(tmp_path):
+    rng = np.random.default_rng(5)
+    half_filled = np.argsort(rng.random((10000, 12)), axis=1) < 6
+    data = [*truths.measured(tmp_path, half_filled, rng), "--post-select", "ones=6"]
+    assert '"kept" is 0.' in result_of(*data)["warnings"][-1]
+    assert not result_of(*data, "--method", "structured")["warnings"]
+    data = [*truths.measured(tmp_path, truths.even_parity(6, 6000, rng), rng), "--post-select", "ones[0]=1"]
+    assert not result_of(*data, "--observable", "Z_1 Z_2")["warnings"]
+    wide = np.c_[truths.even_parity(6, 3000, rng), rng.random((3000, 6)) < 0.5]
+    data = [*truths.measured(tmp_path, wide, rng), "--observable", "I" * 6 + "Z" * 6]
+    faint_prior = save(tmp_path / "prior.json", {"0" * 12: 1.001})
+    for more in (["--post-select", "ones[8]=1"], ["--prior", faint_prior]):
+        assert "by the unbiased" in " ".join(result_of(*data, *more)["warnings"])
+
+
+def test_observables_alone_say_that_a_baseline_ignores_links(tmp_path):
+    data = [*simulated(tmp_path, "ghz", "--width", 6, "--links", 1), "--observable", "Z_0 Z_1", "--observables-only"]
+    assert "without the links" in " ".join(result_of(*data, "--method", "m3")["warnings"])
+    assert not result_of(*data, "--method", "inverse")["warnings"]
+
+
+def test_rare_misreadings_are_not_taken_for_certain(tmp_path):
+    few_shots = files(tmp_path, {"00": 25, "11": 25}, 0.002, 0.02, 2)
+    assert not result_of(*few_shots, "--observable", "ZZ")["warnings"]
+    slightly_beyond = files(tmp_path, {"0": 9860, "1": 140}, 0.02, 0.02, 1)
+    assert "by inverse" not in " ".join(result_of(*slightly_beyond, "--observable", "Z")["warnings"])
+    for shots, warns in ((200, True), (8192, False)):
+        data = files(tmp_path, {"0": 49900, "1": 100}, 0, 0.02, 1, shots=shots)
+        assert ("never misread" in " ".join(result_of(*data, "--observable", "Z")["warnings"])) == warns
+
+
+def test_uneven_prepared_strings_do_not_stand_for_random_flips(tmp_path):
+    rng = np.random.default_rng(6)
+    states = np.r_[np.zeros((1, 8), bool), np.eye(8, dtype=bool)]
+    read = [truths.keys_of(truths.misread(np.tile(state, (8000, 1)), 0.01, 0.06, rng)) for state in states]
+    circuits = dict(zip(truths.keys_of(states), map(Counter, read), strict=True))
+    kibu("calibrate", save(tmp_path / "circuits.json", circuits), "--twirled", "-o", tmp_path / "cal.json")
+    counts = save(
+        tmp_path / "shots.json", truths.keys_of(truths.misread(truths.ghz(8, 20000, rng, 0), 0.035, 0.035, rng))
+    )
+    result = result_of(counts, "--calibration", tmp_path / "cal.json", "--twirled", "--observable", "Z" * 8)
+    assert result["observables"][0]["value"] == pytest.approx(1, abs=0.05)
+    assert "too uneven" in " ".join(result["warnings"])

@@ -7,6 +7,7 @@
 #include "estimator/verdicts/tables.hpp"
 #include "estimator/verdicts/wording.hpp"
 #include "options/validation.hpp"
+#include "response/flip_draws.hpp"
 
 namespace kibu {
 namespace {
@@ -15,6 +16,8 @@ namespace {
 constexpr double excess_limit = 4.5;
 /// Rates drift by about this much within a day, and a warning of less would be the rule.
 constexpr double least_excess = 0.01;
+/// The shots of a twirled circuit share its flips, so together they tell no more than about so many would.
+constexpr double shots_of_a_pattern = 10;
 /// For a calibration that does not give its own.
 constexpr double usual_calibration_shots = 1000;
 
@@ -60,14 +63,17 @@ void judge_calibration(const Counts& counts, const Response& response, const std
       checked.push_back(bit);
   }
   const std::vector<double> ones = shares_of_ones(counts.outcomes, checked);
+  const auto circuits = static_cast<double>(circuits_of(counts));
+  const double own_shots =
+      std::min(likely_shots(counts), circuits > 0 ? circuits * shots_of_a_pattern : HUGE_VAL);
   std::vector<ExcessReading> found;
   for (std::size_t k = 0; k < checked.size(); ++k) {
     for (const int reading : {0, 1}) {
       const double share = reading == 1 ? ones[k] : 1 - ones[k];
       const auto [allowed, shots] = limits[checked[k]][reading];
       if (share > allowed + least_excess &&
-          standard_errors_between(share, likely_shots(counts), allowed,
-                                  shots > 0 ? shots : usual_calibration_shots) > excess_limit)
+          standard_errors_between(share, own_shots, allowed, shots > 0 ? shots : usual_calibration_shots) >
+              excess_limit)
         found.push_back({checked[k], qubits[checked[k]], reading, share, allowed});
     }
   }

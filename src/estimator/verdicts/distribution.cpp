@@ -5,6 +5,7 @@
 
 #include "estimator/verdicts/correction_made.hpp"
 #include "estimator/verdicts/laws.hpp"
+#include "estimator/verdicts/selection_check.hpp"
 #include "estimator/verdicts/self_check.hpp"
 #include "estimator/verdicts/wording.hpp"
 #include "observables/post_selection.hpp"
@@ -64,22 +65,6 @@ void judge_correction(const Context& context, const Marginal& marginal, const Co
   if (result.undercorrected) result.warnings.push_back(wording::hardly_corrected(share, unique));
 }
 
-/// One misread bit breaks a condition, so what is left of the error weighs more here than in a few bits'
-/// marginal.
-void judge_selection(const Context& context, const Marginal& marginal, Result& result) {
-  constexpr double thorough_share = 0.95;
-
-  if ((!unfolds(result.method) && result.method != Method::m3) || result.undercorrected ||
-      result.corrected_share.value_or(0) >= thorough_share)
-    return;
-  const std::vector<int> bits = PostSelection(context.options.post_select, context.counts.width()).bits();
-  double misreads = 0;
-  for (const Block& block : context.response().mean_blocks())
-    misreads += touches(block, bits) ? block.error_per_qubit() * block.size() : 0;
-  if (misreads >= least_misreads && marginal.unique_share() > tolerable_unique_share)
-    result.warnings.push_back(wording::selection_biased(result.method, marginal.unique_share()));
-}
-
 void judge_model(const Context& context, const Marginal& marginal, const Distribution& estimate,
                  const boundary::ModelFit& fit, Result& result) {
   if (context.counts.shots == 0)
@@ -102,6 +87,26 @@ double overhead_of(const Context& context) {
   return overhead;
 }
 
+/// One misread bit breaks a condition, so what is left of the error weighs more here than in a few bits'
+/// marginal.
+void judge_selection(const Context& context, const Marginal& marginal, const ObservableSet& observables,
+                     Result& result) {
+  constexpr double thorough_share = 0.95;
+
+  if (result.method == Method::raw || result.method == Method::inverse ||
+      check_selection(context, marginal, observables, result))
+    return;
+  if (result.method == Method::structured || result.undercorrected ||
+      result.corrected_share.value_or(0) >= thorough_share)
+    return;
+  const std::vector<int> bits = PostSelection(context.options.post_select, context.counts.width()).bits();
+  double misreads = 0;
+  for (const Block& block : context.response().mean_blocks())
+    misreads += touches(block, bits) ? block.error_per_qubit() * block.size() : 0;
+  if (misreads >= least_misreads && marginal.unique_share() > tolerable_unique_share)
+    result.warnings.push_back(wording::selection_biased(result.method, marginal.unique_share()));
+}
+
 void judge_distribution(const Context& context, const MarginalEstimator& estimator,
                         const Distribution& estimate, Result& result) {
   const Options& options = context.options;
@@ -114,7 +119,6 @@ void judge_distribution(const Context& context, const MarginalEstimator& estimat
   }
   judge_correction(context, marginal, made, result);
   judge_convergence(options, made, result);
-  if (!options.post_select.empty()) judge_selection(context, marginal, result);
   if (const boundary::ModelFit* fit = estimator.fit())
     judge_model(context, marginal, from_all_ranks(estimator.holders(), estimate), *fit, result);
   if (options.screening > 0 && result.screening_error > options.screening)

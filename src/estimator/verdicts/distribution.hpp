@@ -1,6 +1,6 @@
 #pragma once
 
-#include "estimator/marginal_estimator.hpp"
+#include "estimator/observable_set.hpp"
 
 namespace kibu {
 
@@ -12,5 +12,9 @@ double overhead_of(const Context& context);
 /// misleading.
 void judge_distribution(const Context& context, const MarginalEstimator& estimator,
                         const Distribution& estimate, Result& result);
+
+/// Warns where what post-selection gives is biased. It comes once the result has those values.
+void judge_selection(const Context& context, const Marginal& marginal, const ObservableSet& observables,
+                     Result& result);
 
 }  // namespace kibu

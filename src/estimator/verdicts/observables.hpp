@@ -15,6 +15,10 @@ struct ObservableEvidence {
   double unbiased = 0;
   /// The bias that correcting for correlations may have left.
   double truncation_error = 0;
+  /// A bit whose calibration saw no misreading of one state, and the shots of that state; none while those
+  /// are 0.
+  int flawless_bit = 0;
+  double flawless_shots = 0;
 };
 
 /// Adds a warning for each kind of flaw among the result's observables.

@@ -90,6 +90,14 @@ std::string selection_biased(Method method, double unique_share) {
       100 * unique_share, name_of(method));
 }
 
+std::string selection_missed(const Quantity& selected, double inverse, Method method) {
+  return fmt::format(
+      "{} is {:.3f} by {}, but {:.3f} by the unbiased --method inverse; under --post-select it is off by "
+      "more than its error",
+      selected.estimator.empty() ? in_quotes(selected.name) : named(selected), selected.value,
+      name_of(method), inverse);
+}
+
 std::string resamples_emptied(std::size_t emptied, std::size_t resamples) {
   return fmt::format(
       "--post-select keeps nothing in {} of {} resamples, which the errors and intervals leave out; take "
@@ -184,6 +192,13 @@ std::string too_noisy(const Quantity& observable, double error) {
       "{} is too noisy to use: {:.3g} with a standard error of {:.2g}, since correcting so many bits takes "
       "up to {:.2g} times the shots",
       named(observable), observable.value, error, observable.overhead);
+}
+
+std::string errors_unseen(const Quantity& observable, int qubit, double shots) {
+  return fmt::format(
+      "{} may be off by more than its error, since qubit {} was never misread in a calibration of only "
+      "{:.0f} shots",
+      named(observable), qubit, shots);
 }
 
 std::string out_of_range(const Quantity& observable) {

@@ -17,6 +17,7 @@ std::string not_converged(const Options& options, const Result& result);
 std::string held_up_by(const CorrectionMade::WeakBit& weak);
 std::string hardly_corrected(double corrected_share, double unique_share);
 std::string selection_biased(Method method, double unique_share);
+std::string selection_missed(const Quantity& selected, double inverse, Method method);
 std::string resamples_emptied(std::size_t emptied, std::size_t resamples);
 std::string shots_guessed(double shots);
 /// The `moment` is "mean" or "variance".
@@ -35,6 +36,7 @@ std::string neighbours_averaged();
 std::string undetermined(const Quantity& observable);
 std::string truncated(const Quantity& observable, double truncation_error);
 std::string too_noisy(const Quantity& observable, double error);
+std::string errors_unseen(const Quantity& observable, int qubit, double shots);
 std::string out_of_range(const Quantity& observable);
 std::string biased(const Quantity& observable, double unbiased);
 std::string observables_rough();
