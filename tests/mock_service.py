@@ -59,10 +59,12 @@ class Job:
 
 
 class Service(BaseSamplerV2):
-    """A sampler and its service. `burst` is the chance that all bits of a shot flip together."""
+    """A sampler and its service. `burst` is the chance that all bits of a shot flip together,
+    and `crosstalk` is added to a qubit's chance of an error while the one below it is in 1."""
 
-    def __init__(self, up=0.02, down=0.08, burst=0, seed=0, queues=False):
+    def __init__(self, up=0.02, down=0.08, burst=0, crosstalk=0, seed=0, queues=False):
         self.up, self.down, self.burst = np.resize(up, 64), np.resize(down, 64), burst
+        self.crosstalk = crosstalk
         self.options, self.random = SamplerOptions(), np.random.default_rng(seed)
         self.jobs, self.queues, self.accepts = [], queues, math.inf
 
@@ -106,7 +108,10 @@ class Service(BaseSamplerV2):
         qubits = np.array([measured[bit] for bit in range(circuit.num_clbits)], int)
         flips = (self.random.random((patterns, 1, len(qubits))) < 0.5) & bool(self.options.twirling.enable_measure)
         true = (states >> qubits & 1 == 1) ^ flips
-        wrong = self.random.random(true.shape) < np.where(true, self.down[qubits], self.up[qubits])
+        below = states << 1 >> qubits & 1
+        below[..., 1:] = np.where(np.diff(qubits) == 1, true[..., :-1], below[..., 1:])
+        chances = np.where(true, self.down[qubits], self.up[qubits]) + self.crosstalk * below
+        wrong = self.random.random(true.shape) < chances
         bursts = self.random.random((patterns, shots, 1)) < self.burst
         return (true ^ wrong ^ bursts ^ flips).reshape(patterns * shots, -1)
 

@@ -178,7 +178,7 @@ class Calibration:
     def rates(self) -> dict[int, tuple[float, float]]:
         """For each usable qubit, the chances of reading 0 as 1 and 1 as 0, with the rest of its block in 0."""
         rates = {}
-        for block in self._document()["blocks"]:
+        for block in self._document().get("blocks", []):
             for place, qubit in enumerate(block["qubits"] if "matrix" in block else ()):
                 matrix = np.array(block["matrix"])
                 reads_one = np.arange(len(matrix)) >> place & 1 == 1

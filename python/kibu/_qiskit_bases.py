@@ -15,7 +15,7 @@ from qiskit.circuit import Barrier, CircuitInstruction, Measure
 
 from ._core import InputError
 from ._qiskit_device import in_native_gates
-from ._qiskit_mapping import bits_read_by
+from ._qiskit_mapping import bits_read_by, mapping_of
 
 REGISTER = "kibu_bits"
 LETTERS = "IX+-YrlZ01"
@@ -34,6 +34,7 @@ class Basis:
     """X, Y or Z for each qubit, in the order of the bits."""
 
     def measure_also(self, qubits: Iterable[int]) -> None:
+        """Also puts the bits in the order of their qubits."""
         self.letters = dict(sorted((dict.fromkeys(qubits, "Z") | self.letters).items()))
 
 
@@ -74,7 +75,9 @@ def bases_for(observables: list[Mapping[str, float]], groups: bool) -> list[Basi
 
 
 def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
-    """A copy. Qiskit's own method would also drop a last measurement whose bit steers a later gate."""
+    """A copy. Qiskit's own method drops even a last measurement whose bit steers a later gate."""
+    if circuit.clbits and not mapping_of(circuit, circuit.clbits).warnings:
+        circuit = circuit.remove_final_measurements(inplace=False)  # with the registers that are then idle
     copy = circuit.copy()
     used: set[Any] = set()
     for place in reversed(range(len(copy.data) if copy.clbits else 0)):

@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -69,6 +70,7 @@ class Part:
     """By the sampler itself. Its rates are then averages, which suit only twirled counts."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     jobs: list[ServiceJob] = field(default_factory=list)
+    job_ids: list[str] = field(default_factory=list)
     documents: dict[str, dict[str, Any]] = field(default_factory=dict)
     """For each instruction."""
 
@@ -120,9 +122,16 @@ class Calibrated:
     was_twirled: bool = False
     dead: set[int] = field(init=False)
 
+    @cached_property
+    def links(self) -> list[dict[str, Any]]:
+        return self.calibration.links
+
     def __post_init__(self) -> None:
         rates = self.calibration.rates
-        self.dead = {qubit for qubit in self.calibration.qubits if abs(1 - sum(rates.get(qubit, [1]))) < LEAST_CONTRAST}
+        # A matrix product operator has no rates.
+        self.dead = {
+            qubit for qubit in self.calibration.qubits if rates and abs(1 - sum(rates.get(qubit, [1]))) < LEAST_CONTRAST
+        }
 
     def without_dead(self, mapping: MeasurementMapping) -> MeasurementMapping:
         alive = MeasurementMapping(None if qubit in self.dead else qubit for qubit in mapping)
@@ -192,6 +201,18 @@ class CalibrationCache:
         found = self.joined(learnt) if learnt else self._given
         return found.calibration if found else None
 
+    @property
+    def known_dead(self) -> set[int]:
+        """Only of a given calibration, since another may be renewed by the next run."""
+        return self.given.dead if self.given else set()
+
+    def twirled_with(self, needed: set[int], active: set[int]) -> set[int]:
+        """The qubits to flip and read. Any that is not in 0, or was flipped to calibrate, may change a readout."""
+        if given := self.given:
+            chosen = needed | active.intersection(given.calibration.qubits)
+            return chosen.union(*(link.get("prepared", ()) for link in given.links if link["qubit"] in chosen))
+        return needed | active | {qubit for part in self._parts for _, qubit in part.readings}
+
     def joined(self, parts: list[Part]) -> Calibrated:
         latest = self._latest
         if latest is None or latest[0] != parts:
@@ -244,6 +265,7 @@ class CalibrationCache:
 
     def add(self, part: Part, sent: list[ServiceJob]) -> None:
         part.jobs = [job for job in sent if any(label.get("calibration") == part.token for label in job.labels)]
+        part.job_ids = [job.id for job in part.jobs if job.id is not None]
         self._parts = [old for old in self._parts if not old.readings.keys() <= part.readings.keys()] + [part]
 
     def forget(self, part: Part) -> None:
@@ -251,9 +273,15 @@ class CalibrationCache:
 
     def from_pieces(self, pieces: list[Piece], need: Need, tokens: list[str]) -> Calibrated:
         """The calibration that was given, or the one that a run with the parts of these tokens had."""
-        found = {token: [piece for piece in pieces if piece.label.get("calibration") == token] for token in tokens}
-        if tokens and all(found.values()):
-            return self.joined([Part.from_pieces(own) for own in found.values()])
+        found: dict[str, list[Piece]] = {}
+        for piece in sorted(pieces, key=lambda piece: piece.label.get("sent", 0)):
+            if "calibration" in piece.label:
+                found.setdefault(piece.label["calibration"], []).append(piece)
+        # Where one of the run's own is missing, it may have failed and been sent again.
+        chosen = tokens if found.keys() >= set(tokens) else list(found)
+        parts = [Part.from_pieces(found[token]) for token in chosen]
+        if parts and need.readings.keys() <= {reading for part in parts for reading in part.readings}:
+            return self.joined(parts)
         learnt = [part for part in self._parts if part.documents]
         known = self._given or (self.joined(learnt) if learnt else None)
         if known is None or {qubit for _, qubit in need.readings} - set(known.calibration.qubits):

@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 import math
 import re
 from collections import defaultdict
@@ -21,7 +20,7 @@ from ._qiskit_device import as_sampler, backend_of, check_runnable, measurement_
 from ._qiskit_estimates import BasisShots, Bools, Estimate
 from ._qiskit_job import Job
 from ._qiskit_mapping import MeasurementMapping, mapping_of
-from ._qiskit_orders import Order, Piece, instructions_of, joined_shots, split_shots
+from ._qiskit_orders import Order, Piece, Survey, fingerprint_of, joined_shots, split_shots
 from ._qiskit_primitive import Options, Preview, Primitive, Run, pieces_for
 from ._qiskit_warnings import in_python_terms, named_qubits, once_for_each_kind
 from ._request import Request
@@ -53,7 +52,7 @@ def _flips(patterns: int, width: int, random: np.random.Generator) -> Bools:
 class _Pub:
     """The bases for one pub, and its result from their shots."""
 
-    def __init__(self, pub: Any, number: int, groups: bool, is_twirled: bool) -> None:
+    def __init__(self, pub: Any, number: int, groups: bool) -> None:
         self.key = f"pub {number}"
         self.shape, self.precision = pub.shape, pub.precision
         self.shots = math.ceil(1 / pub.precision**2)
@@ -83,9 +82,20 @@ class _Pub:
             self.sets_of[observable][values_set] = None
         self.bases = bases_for(self.observables, groups) if self.pairs else []
         self.qubits = sorted({qubit for basis in self.bases for qubit in basis.letters})
-        for basis in self.bases:
-            # Twirling holds if every qubit that the calibration flips and reads is treated so here too.
-            basis.measure_also(self.qubits if is_twirled else ())
+        self.survey = Survey(self.circuit, self.values)
+        self.fingerprints = [
+            fingerprint_of(self.survey.fingerprint, sorted(basis.letters.items()), list(self._wanted(basis)))
+            for basis in self.bases
+        ]
+        self.also: list[int] = []
+        """The qubits that every basis reads."""
+
+    def _lost_to(self, dead: set[int]) -> set[int]:
+        """The observables that touch these qubits."""
+        dead = dead.intersection(self.qubits)
+        return {
+            k for k, terms in enumerate(self.observables) if any(label[-1 - q] != "I" for q in dead for label in terms)
+        }
 
     def _wanted(self, basis: Basis) -> dict[int, list[int]]:
         """For each set of values that a basis is run with, the observables that need it."""
@@ -94,11 +104,6 @@ class _Pub:
             for values_set in self.sets_of[observable]:
                 wanted.setdefault(values_set, []).append(observable)
         return wanted
-
-    def _fingerprint(self, basis: Basis) -> str:
-        """So that results are not finished with other pubs than theirs."""
-        text = repr((basis.letters, list(self._wanted(basis)))).encode()
-        return hashlib.sha256(text + self.values.tobytes()[:1024]).hexdigest()[:12]
 
     def _shares(self) -> list[float]:
         """Each basis's share of an observable's error, for the observable where that is largest."""
@@ -118,27 +123,34 @@ class _Pub:
         shots = split_shots(max(math.ceil(whole / SHARES_OF_A_BASIS), min(whole, FEWEST_SHOTS_IN_A_SHARE)))[0]
         return shots, [max(round(share * len(self.bases) * whole / shots), 1) for share in self._shares()]
 
-    def orders(self, backend: Any, patterns: int, by_weight: bool, random: np.random.Generator) -> Iterator[Order]:
-        measurer, instructions = Measurer(self.circuit, backend), instructions_of(self.circuit)
+    def orders(
+        self, backend: Any, patterns: int, by_weight: bool, dead: set[int], random: np.random.Generator
+    ) -> Iterator[Order]:
+        measurer, lost = Measurer(self.circuit, backend), self._lost_to(dead)
         shots, all_repeats = self.allot(patterns, by_weight)
+        also = hex(sum(1 << qubit for qubit in self.also))
         for number, (basis, repeats) in enumerate(zip(self.bases, all_repeats, strict=True)):
+            if basis.sums.keys() <= lost:
+                continue
+            basis.measure_also(self.also)
             values = self.values[list(self._wanted(basis))] if self.circuit.num_parameters else np.zeros(0)
-            about = {"basis": self._fingerprint(basis), "patterns": patterns}
+            about = {"fingerprint": self.fingerprints[number], "patterns": patterns, "also": also}
             for pattern, flips in enumerate(_flips(patterns, len(basis.letters), random)):
                 label = {
                     "key": f"{self.key}, basis {number}, pattern {pattern}",
                     "flips": np.flatnonzero(flips).tolist(),
                 }
-                yield Order(
-                    label | about, measurer.circuit(basis, flips.tolist()), values, shots, repeats, instructions
-                )
+                circuit = measurer.circuit(basis, flips.tolist())
+                yield Order(label | about, circuit, values, shots, repeats, self.survey.instructions)
 
     def _shots_of(self, number: int, sampled: dict[str, list[Piece]]) -> BasisShots:
-        basis, key = self.bases[number], f"{self.key}, basis {number}"
-        label = pieces_for(sampled, f"{key}, pattern 0")[0].label
-        if label["basis"] != self._fingerprint(basis):
-            raise InputError(f"the results for {self.key} are of other observables, values or twirling than these")
-        orders = [pieces_for(sampled, f"{key}, pattern {pattern}") for pattern in range(label["patterns"])]
+        def of_pattern(pattern: int) -> list[Piece]:
+            return pieces_for(sampled, f"{self.key}, basis {number}, pattern {pattern}", self.fingerprints[number])
+
+        basis, label = self.bases[number], of_pattern(0)[0].label
+        also = int(label["also"], 16)
+        basis.measure_also(qubit for qubit in range(also.bit_length()) if also >> qubit & 1)
+        orders = [of_pattern(pattern) for pattern in range(label["patterns"])]
         flips = np.zeros((len(orders), len(basis.letters)), bool)
         for row, pieces in zip(flips, orders, strict=True):
             row[pieces[0].label["flips"]] = True
@@ -168,22 +180,26 @@ class _Pub:
 
     def _in_users_terms(self, message: str) -> str:
         message = re.sub(r" \(bit \d+\)|the counts: ", "", in_python_terms(message))
-        return re.sub(r'the observable "#(\d+)"', lambda found: self._named(int(found[1])), message)
+
+        def named(number: int) -> str:
+            is_split = len(self.observables[number]) > 1
+            return "one basis's part of " * is_split + self._named(number)
+
+        return re.sub(r'the observable "#(\d+)"', lambda found: named(int(found[1])), message)
 
     def result(self, sampled: dict[str, list[Piece]], calibrated: Calibrated | None) -> Any:
         identity = "I" * self.circuit.num_qubits
         estimates = {pair: Estimate(float(self.observables[pair[0]].get(identity, 0))) for pair in self.pairs}
         messages = list(self.steering)
         dead = calibrated.dead.intersection(self.qubits) if calibrated else set()
-        lost = {
-            k for k, terms in enumerate(self.observables) if any(label[-1 - q] != "I" for q in dead for label in terms)
-        }
+        lost = self._lost_to(dead)
         if dead:
             messages.append(
                 f"{named_qubits(sorted(dead))} cannot be read, so the values that need that reading are NaN"
             )
         for number, basis in enumerate(self.bases):
-            assert calibrated is not None
+            if calibrated is None or basis.sums.keys() <= lost:
+                continue
             shots = self._shots_of(number, sampled)
             if calibrated.was_twirled and not shots.is_twirled:
                 messages.append("the sampler twirled the calibration but not these circuits, so the values are biased")
@@ -216,7 +232,7 @@ class _Run(Run):
     def __init__(self, estimator: Estimator, pubs: Iterable[Any], precision: float | None, random: Any) -> None:
         sampler, options = estimator._sampler, estimator.options
         coerced = [
-            EstimatorPub.coerce(pub, options.default_precision if precision is None else precision) for pub in pubs
+            EstimatorPub.coerce(pub, estimator.default_precision if precision is None else precision) for pub in pubs
         ]
         if not all(pub.precision > 0 for pub in coerced):
             raise InputError("precision: it must be above 0, since it sets the number of shots")
@@ -224,13 +240,19 @@ class _Run(Run):
         self._patterns = 1 if twirls_itself else estimator._patterns
         self._backend, self._by_weight, self._random = backend_of(sampler), options.shots_by_weight, random
         is_model_free = twirls_itself or self._patterns >= USUAL_PATTERNS
-        self._pubs = [_Pub(pub, number, options.abelian_grouping, is_model_free) for number, pub in enumerate(coerced)]
+        self._pubs = [_Pub(pub, number, options.abelian_grouping) for number, pub in enumerate(coerced)]
         measuring = [pub for pub in self._pubs if pub.bases]
         for pub in measuring:
             check_runnable(pub.circuit, sampler)
+        self._dead = estimator._cache.known_dead
+        if is_model_free:
+            needed = {qubit for pub in measuring for qubit in pub.qubits}
+            twirled = estimator._cache.twirled_with(needed, set().union(*(pub.survey.active for pub in measuring)))
+            for pub in measuring:
+                pub.also = sorted(qubit for qubit in twirled if qubit < pub.circuit.num_qubits)
         finest = max(measuring, key=lambda pub: pub.shots, default=None)
         self.need = Need(
-            [MeasurementMapping(pub.qubits) for pub in measuring],
+            [MeasurementMapping(pub.also or pub.qubits) for pub in measuring],
             finest.shots if finest else 0,
             finest.allot(self._patterns, self._by_weight)[0] if finest else None,
             is_model_free,
@@ -245,7 +267,7 @@ class _Run(Run):
 
     def orders(self) -> Iterator[Order]:
         for pub in self._pubs:
-            yield from pub.orders(self._backend, self._patterns, self._by_weight, self._random)
+            yield from pub.orders(self._backend, self._patterns, self._by_weight, self._dead, self._random)
 
     def results(self, sampled: dict[str, list[Piece]], calibrated: Calibrated | None) -> list[Any]:
         return [pub.result(sampled, calibrated) for pub in self._pubs]
@@ -277,7 +299,11 @@ class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
             raise InputError(f"twirling: expected True, False or a number of randomisations, found {twirling}")
         sampler = as_sampler(sampler)
         own = Options(
-            sampler, default_precision=default_precision, abelian_grouping=True, shots_by_weight=shots_by_weight
+            sampler,
+            default_precision=default_precision,
+            default_shots=None,
+            abelian_grouping=True,
+            shots_by_weight=shots_by_weight,
         )
         super().__init__(sampler, CalibrationCache(sampler, calibration, calibration_shots, max_age), own)
         own.update(**options or {})
@@ -286,7 +312,10 @@ class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
 
     @property
     def default_precision(self) -> float:
-        return float(self.options.default_precision)
+        """As for IBM's estimator, the option `default_shots` overrides it."""
+        # Rounding must not add a shot.
+        shots = self.options.default_shots
+        return float((shots - 1e-6) ** -0.5 if shots else self.options.default_precision)
 
     @property
     def default_shots(self) -> int:

@@ -6,7 +6,7 @@ import contextlib
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from datetime import datetime
 from typing import Any
@@ -58,14 +58,12 @@ class ServiceJob:
         with contextlib.suppress(futures.InvalidStateError):  # it was cancelled meanwhile
             setter(outcome)
 
-    def wait(self, deadline: float) -> None:
+    def outcome(self) -> futures.Future[Any]:
         self._watch()
-        while futures.wait([self._outcome], max(min(deadline - time.monotonic(), POLL_SECONDS), 0)).not_done:
-            if time.monotonic() >= deadline:
-                raise JobTimedOut(f"the job {self.id} has not ended in time; it goes on")
+        return self._outcome
 
     def result(self, deadline: float) -> Any:
-        self.wait(deadline)
+        list(in_order_of_ending([self], deadline))
         outcome = self._outcome
         if outcome.exception() is not None and not isinstance(outcome.exception(), JobCancelled):
             # The connection may have failed and not the job, so a further call asks again.
@@ -111,14 +109,22 @@ class ServiceJob:
             return None
 
 
+def in_order_of_ending(jobs: list[ServiceJob], deadline: float) -> Iterator[ServiceJob]:
+    waiting = {job.outcome(): job for job in jobs}
+    while waiting:
+        seconds = max(min(deadline - time.monotonic(), POLL_SECONDS), 0)
+        yield from map(waiting.pop, futures.wait(waiting, seconds, futures.FIRST_COMPLETED).done)
+        if waiting and time.monotonic() >= deadline:
+            raise JobTimedOut(f"the job {next(iter(waiting.values())).id} has not ended in time; it goes on")
+
+
 def send(sampler: Any, plans: Iterable[JobPlan]) -> list[ServiceJob]:
-    """All the jobs or none, since a part of them gives no result."""
+    """All the jobs or none, since a part of them gives no result. An error has those that could not be stopped."""
     sent: list[ServiceJob] = []
     try:
         sent.extend(ServiceJob(sampler, plan) for plan in plans)
-    except BaseException:
-        for job in sent:
-            job.cancel()
+    except BaseException as error:
+        error.service_jobs = [job.job for job in sent if not job.cancel()]  # type: ignore[attr-defined]
         raise
     return sent
 
@@ -126,14 +132,11 @@ def send(sampler: Any, plans: Iterable[JobPlan]) -> list[ServiceJob]:
 class Job(PrimitiveJob):  # type: ignore[misc]
     """Stands for the service's jobs of one `run`. `result` waits for them, and corrects their shots."""
 
-    def __init__(
-        self, sent: list[ServiceJob], borrowed: list[ServiceJob], finish: Callable[[Job, float], Any] | None
-    ) -> None:
-        """`borrowed` are the jobs of earlier runs whose calibration this one uses."""
+    def __init__(self, sent: list[ServiceJob], finish: Callable[[Job, float], Any] | None) -> None:
         super().__init__(None)
         self._sent = sent
-        self._borrowed = borrowed
-        self._borrowed_ids = [job.id for job in borrowed if job.id is not None]
+        self._borrowed: list[ServiceJob] = []
+        self._borrowed_ids: list[str] = []
         self._finish = finish
         self._is_cancelled = False
         self._lock = threading.Lock()
@@ -169,7 +172,8 @@ class Job(PrimitiveJob):  # type: ignore[misc]
 
     def _pieces(self, deadline: float) -> list[Piece]:
         try:
-            return [piece for job in self._sent for piece in job.pieces(deadline)]
+            for job in in_order_of_ending(self._sent, deadline):
+                job.result(deadline)
         except JobTimedOut:
             raise
         except Exception:
@@ -177,9 +181,12 @@ class Job(PrimitiveJob):  # type: ignore[misc]
                 for job in self._sent:
                     job.cancel()
             raise
+        return [piece for job in self._sent for piece in job.pieces(deadline)]
 
-    def _add(self, sent: list[ServiceJob]) -> None:
-        self._sent += sent
+    def _borrow_from(self, parts: list[Any]) -> None:
+        """Notes the jobs of earlier runs whose calibration this one uses."""
+        self._borrowed = [job for part in parts for job in part.jobs]
+        self._borrowed_ids = list(dict.fromkeys(job_id for part in parts for job_id in part.job_ids))
 
     def cancel(self) -> bool:
         """Cancels the service's jobs. It is False if none could be stopped, and then the result can still be had."""
@@ -205,8 +212,7 @@ class Job(PrimitiveJob):  # type: ignore[misc]
     def wait_for_final_state(self, timeout: float | None = None) -> None:
         deadline = deadline_in(timeout)
         try:
-            for job in self._sent + self._borrowed:
-                job.wait(deadline)
+            list(in_order_of_ending(self._sent + self._borrowed, deadline))
         except KeyboardInterrupt:
             self.cancel()
             raise

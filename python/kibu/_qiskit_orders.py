@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
+from qiskit.circuit import Parameter, ParameterExpression
 from qiskit.primitives import BackendSamplerV2, BitArray, DataBin
 from qiskit.primitives.containers.bindings_array import BindingsArray
 from qiskit.primitives.containers.sampler_pub import SamplerPub
@@ -24,7 +26,7 @@ from ._qiskit_device import backend_of, in_native_gates, measurement_twirling, r
 # IBM's limits for one job, and its count of control instructions for each gate (its guide "Job limits").
 MOST_EXECUTIONS = 10_000_000
 MOST_INSTRUCTIONS = 26_800_000
-INSTRUCTIONS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17, "barrier": 0}
+INSTRUCTIONS = {"rz": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 INSTRUCTIONS_OF_OTHERS = 5
 INSTRUCTIONS_AROUND = 70
 """Initialising a qubit, changing its basis and measuring it."""
@@ -34,13 +36,29 @@ LABEL = "kibu"
 Label = dict[str, Any]
 
 
-def instructions_of(circuit: QuantumCircuit) -> int:
-    """On the busiest qubit."""
-    load: Counter[Any] = Counter()
-    for step in circuit.data:
-        for qubit in step.qubits:
-            load[qubit] += INSTRUCTIONS.get(step.name, INSTRUCTIONS_OF_OTHERS)
-    return max(load.values(), default=0)
+class Survey:
+    """What one pass over a pub's circuit shows."""
+
+    def __init__(self, circuit: QuantumCircuit, values: NDArray[np.float64]) -> None:
+        number_of = {bit: k for bits in (circuit.qubits, circuit.clbits) for k, bit in enumerate(bits)}
+        load: Counter[int] = Counter()
+        steps = []
+        for step in circuit.data:
+            qubits = [number_of[qubit] for qubit in step.qubits]
+            angles = [str(value) for value in step.params if isinstance(value, Real | ParameterExpression)]
+            steps.append((step.name, qubits, [number_of[bit] for bit in step.clbits], angles))
+            for qubit in qubits if step.name not in ("barrier", "delay") else ():
+                load[qubit] += INSTRUCTIONS.get(step.name, INSTRUCTIONS_OF_OTHERS)
+        self.active = set(load)
+        """The qubits that a gate acts on."""
+        self.instructions = max(load.values(), default=0) + circuit.count_ops().get("delay", 0)
+        """On the busiest qubit."""
+        self.fingerprint = fingerprint_of(steps, values.tobytes())
+
+
+def fingerprint_of(*parts: object) -> str:
+    """So that results are not finished with other pubs than theirs."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
 @dataclass

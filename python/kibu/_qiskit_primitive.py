@@ -39,11 +39,13 @@ class Run(ABC):
         """One for each pub, with "warnings" in its metadata. There is a calibration if anything was measured."""
 
 
-def pieces_for(sampled: dict[str, list[Piece]], key: str) -> list[Piece]:
+def pieces_for(sampled: dict[str, list[Piece]], key: str, fingerprint: str) -> list[Piece]:
     if key not in sampled:
         raise InputError(
             f"no result is for {key}; give the pubs and settings of that run, and the results of every job"
         )
+    if sampled[key][0].label["fingerprint"] != fingerprint:
+        raise InputError(f"the results for {key} are of another circuit, or of other observables or values")
     return sampled[key]
 
 
@@ -163,8 +165,9 @@ class Primitive:
                     raise
                 # The shots are paid for, and the run that was to calibrate their qubits has failed.
                 borrowed, own, more = self._send(run.need, [])
-                job._add(more)
+                job._sent += more
             parts = [*borrowed, own] if own else borrowed
+            job._borrow_from(borrowed)
             self._collect(parts, deadline)
             return self._cache.joined(parts) if parts else given
 
@@ -178,7 +181,9 @@ class Primitive:
                     error.result = PrimitiveResult([piece.result for piece in pieces])  # type: ignore[attr-defined]
                 raise
 
-        return Job(sent, [job for part in borrowed for job in part.jobs], finish)
+        job = Job(sent, finish)
+        job._borrow_from(borrowed)
+        return job
 
     def _collect(self, parts: list[Part], deadline: float) -> None:
         for part in parts:

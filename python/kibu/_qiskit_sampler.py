@@ -12,13 +12,14 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from ._calibration import Calibration
 from ._core import InputError
 from ._inputs import bit_mapping, input_of
+from ._mitigate import solve
 from ._qiskit_cache import Calibrated, CalibrationCache, Need
 from ._qiskit_calibration import check_shots
 from ._qiskit_corrections import Correction, method_by_options
 from ._qiskit_device import as_sampler, check_runnable, default_shots_of, measurement_twirling, option_of
 from ._qiskit_job import Job
 from ._qiskit_mapping import MeasurementMapping, bits_in_registers, mapping_of
-from ._qiskit_orders import Order, Piece, instructions_of, joined_shots, split_shots
+from ._qiskit_orders import Order, Piece, Survey, joined_shots, split_shots
 from ._qiskit_primitive import Options, Preview, Primitive, Run, pieces_for
 from ._qiskit_warnings import in_python_terms, named_qubits, once_for_each_kind, with_qubits
 from ._request import Request
@@ -46,6 +47,8 @@ def _check(options: Mapping[str, Any], mapping: MeasurementMapping, calibration:
     qubits = 1 + max(qubit or 0 for qubit in mapping)
     try:
         request.check(calibration or Calibration.from_rates([0] * qubits, [0] * qubits))
+        if operators := {key: options[key] for key in ("observable", "observables") if key in options}:
+            solve({"0" * width: 1}, None, None, operators | {"method": "raw"})
     except InputError as error:
         raise InputError(in_python_terms(str(error))) from None
 
@@ -57,6 +60,7 @@ class _Pub:
         self.metadata = copy.deepcopy(pub.circuit.metadata)
         self.values = np.array(pub.parameter_values.as_array(pub.circuit.parameters))
         self.shots: int | None = pub.shots
+        self.survey = Survey(self.circuit, self.values)
         self.mapping = mapping_of(self.circuit, bits_in_registers(self.circuit))
         if options.get("qubits") is not None:
             self.mapping[:] = bit_mapping(options["qubits"])
@@ -64,8 +68,8 @@ class _Pub:
 
     def order(self) -> Order:
         shots, repeats = split_shots(self.shots) if self.shots else (None, 1)
-        label = {"key": self.key, "shots": self.shots}
-        return Order(label, self.circuit.copy(), self.values, shots, repeats, instructions_of(self.circuit))
+        label = {"key": self.key, "shots": self.shots, "fingerprint": self.survey.fingerprint}
+        return Order(label, self.circuit.copy(), self.values, shots, repeats, self.survey.instructions)
 
     def result(self, pieces: list[Piece], calibrated: Calibrated | None, options: Mapping[str, Any]) -> Any:
         label, sampled = pieces[0].label, joined_shots(pieces)
@@ -83,7 +87,10 @@ class _Pub:
         qubits = sorted({qubit for qubit in self.mapping if qubit is not None})
         messages = [with_qubits(in_python_terms(message), self.mapping) for message in correction.warnings]
         if dead := calibrated.dead.intersection(qubits):
-            messages.insert(0, f"{named_qubits(sorted(dead))} cannot be read, so those bits are left as they came")
+            messages.insert(
+                0,
+                f"{named_qubits(sorted(dead))} cannot be read, so its bits and all that needs them mean nothing",
+            )
         if calibrated.was_twirled and not (sampled.is_twirled or sampled.randomisations):
             messages.insert(0, "the sampler twirled the calibration but not these circuits, so the shots are biased")
         metadata |= {
@@ -123,9 +130,9 @@ class _Run(Run):
 
     def results(self, sampled: dict[str, list[Piece]], calibrated: Calibrated | None) -> list[Any]:
         options = {key: value for key, value in self._options.items() if key != "qubits"}  # the mappings have them
+        pieces = [pieces_for(sampled, pub.key, pub.survey.fingerprint) for pub in self._pubs]
         return [
-            pub.result(pieces_for(sampled, pub.key), calibrated, {"seed": self._seed + number, **options})
-            for number, pub in enumerate(self._pubs)
+            pub.result(pieces[k], calibrated, {"seed": self._seed + k, **options}) for k, pub in enumerate(self._pubs)
         ]
 
 

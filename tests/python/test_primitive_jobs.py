@@ -185,11 +185,11 @@ def test_a_run_that_cannot_be_sent_whole_is_taken_back(use, small_jobs):
 def test_a_failed_job_stops_the_rest_of_its_run(use, small_jobs):
     service = Service(queues=True)
     job = use.kind(service).run(use.pubs)
-    service.jobs[0].end("ERROR", "the fridge is warm")
+    service.jobs[-1].end("ERROR", "the fridge is warm")
     assert job.status() == JobStatus.ERROR and job.error_message() == "the fridge is warm"
     with pytest.raises(RuntimeJobFailureError, match="fridge"):
         job.result()
-    assert {each.state for each in service.jobs[1:]} == {"CANCELLED"}
+    assert {each.state for each in service.jobs[:-1]} == {"CANCELLED"}
 
 
 def test_a_run_outlives_the_one_that_was_to_calibrate_it(use):
@@ -201,6 +201,7 @@ def test_a_run_outlives_the_one_that_was_to_calibrate_it(use):
     service.queues = False
     assert use.is_right(second.result())
     assert [len(job.pubs) for job in service.jobs] == [3, 1, 2]
+    assert use.is_right(use.kind(service).finish(use.pubs, second.job_ids(), service=service))
 
 
 @pytest.mark.parametrize("twirled", [False, True])
@@ -224,10 +225,15 @@ def test_a_result_is_finished_later_from_ids_or_files(use, small_jobs, tmp_path,
         use.kind(service, RATES, **settings).finish(use.pubs, job.service_jobs[:1])
 
 
-def test_results_are_not_finished_with_other_pubs():
-    job = Estimator(Service()).run([(QuantumCircuit(2), "IZ")])
-    with pytest.raises(kibu.InputError, match="other observables"):
-        Estimator(Service()).finish([(QuantumCircuit(2), "IX")], job.service_jobs)
+def test_results_are_not_finished_with_other_pubs(use):
+    job = use.kind(Service()).run(use.pubs)
+    circuit, *rest, values = use.pubs[0]
+    flipped = circuit.copy()
+    flipped.x(0)
+    others = [(flipped, *rest, values), (circuit, *rest, values[::-1]), *([(circuit, "IX", values)] if rest else [])]
+    for other in others:
+        with pytest.raises(kibu.InputError, match="another circuit"):
+            use.kind(Service()).finish([other], job.service_jobs)
 
 
 def test_what_can_be_refused_is_refused_before_a_job(tmp_path):
@@ -238,6 +244,7 @@ def test_what_can_be_refused_is_refused_before_a_job(tmp_path):
         "0 to 1": lambda: Sampler(service, post_select="ones[5]=1").run([pub]),
         "have 3 bits": lambda: Sampler(service, prior={"000": 2}).run([pub]),
         "only I, Z": lambda: Sampler(service, observables=["XX"]).run([pub]),
+        "4 letters": lambda: Sampler(service, observables="ZZZZ").run([pub]),
         'method="structured" cannot': lambda: Sampler(service, mpo, method="structured").run([pub]),
         "twirled counts": lambda: Estimator(service, mpo, twirling=True).run([(QuantumCircuit(2), "ZZ")]),
         "overwrite": lambda: Sampler(service, output=tmp_path / "out.json").run([pub, pub]),
@@ -299,8 +306,8 @@ def test_primitives_copy_and_pickle_with_their_calibration_and_options(use):
     primitive.run(use.pubs).result()
     for twin in (copy.deepcopy(primitive), pickle.loads(pickle.dumps(primitive))):
         assert (twin.options.seed_simulator, twin.default_shots, twin.backend.name) == (7, 4096, "basic_simulator")
-        assert twin.preview(use.pubs).calibration_circuits == 0
-    setattr(twin.options, *(("default_precision", 0.1) if use.kind is Estimator else ("default_shots", 100)))
+        assert twin.preview(use.pubs).calibration_circuits == 0 and len(twin.run(use.pubs).job_ids()) == 2
+    twin.options.default_shots = 100
     assert twin.preview(use.pubs).shots == 7 * twin.default_shots == 700 and primitive.default_shots == 4096
     with pytest.raises(AttributeError, match="resilience_level"):
         twin.options.resilience_level = 1

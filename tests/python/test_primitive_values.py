@@ -67,10 +67,25 @@ def test_twirled_values_are_unbiased_under_correlations_and_their_errors_hold(by
         service = Service(0.01, 0.09, burst=0.04, seed=seed)
         service.options.twirling.enable_measure = by_sampler
         estimator = Estimator(service, twirling=not by_sampler, seed=seed)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*the calibration allows")
-            runs.append(estimator.run([(QuantumCircuit(width), labels)]).result()[0].data)
+        runs.append(estimator.run([(QuantumCircuit(width), labels)]).result()[0].data)
     assert_honest(runs, 1)
+
+
+@pytest.mark.parametrize("by_sampler", [False, True])
+def test_twirling_covers_a_neighbour_that_no_observable_needs(by_sampler):
+    service = Service(0.02, 0.02, crosstalk=0.2)
+    service.options.twirling.update(enable_measure=by_sampler)
+    excited = QuantumCircuit(2)
+    excited.x(0)
+    estimator = Estimator(service, twirling=not by_sampler)
+    for circuit in (excited, QuantumCircuit(2)):
+        data = estimator.run([(circuit, "ZI")]).result()[0].data
+        assert abs(data.evs - 1) < 3.5 * data.stds < 0.25
+
+
+def test_no_shots_go_to_a_qubit_that_is_known_to_be_dead():
+    dead = kibu.Calibration.from_rates([0.02, 0], [0.05, 1])
+    assert Estimator(Service(), dead).preview([(QuantumCircuit(2), ["ZI", "XI", "IZ"])]).circuits == 1
 
 
 def test_errors_of_one_calibration_cancel_between_bases():
