@@ -91,6 +91,7 @@ nb::dict state_of(const ReadCounts& read) {
   state["flip_shares"] = counts.flip_shares;
   state["circuit_flips"] =
       bytes_of(counts.circuit_flips.words(0), counts.circuit_flips.size() * strings.stride());
+  state["misloaded"] = bytes_of(counts.misloaded.words(0), counts.misloaded.size() * strings.stride());
   state["randomisations"] = counts.randomisations;
   state["warnings"] = warnings;
   state["texts"] = nb::make_tuple(io::as_utf8(counts.source), io::as_utf8(counts.name), counts.format,
@@ -111,8 +112,9 @@ void restore(ReadCounts& read, const nb::dict& state) {
                      nb::cast<std::vector<int>>(state["registers"])};
   counts.qubits = nb::cast<std::vector<int>>(state["qubits"]);
   counts.flip_shares = nb::cast<std::vector<double>>(state["flip_shares"]);
-  if (state.contains("circuit_flips")) {  // older pickles have neither
+  if (state.contains("circuit_flips")) {  // older pickles have none of these
     counts.circuit_flips = strings_from(state["circuit_flips"], width);
+    counts.misloaded = strings_from(state["misloaded"], width);
     counts.randomisations = nb::cast<int>(state["randomisations"]);
   }
   counts.warnings = nb::cast<std::vector<std::string>>(state["warnings"]);

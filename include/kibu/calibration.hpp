@@ -58,6 +58,11 @@ struct Calibration {
   std::shared_ptr<const ResponseModel> model = {};
   /// Where present, observables of twirled counts come from these, and not from the rates or links.
   std::shared_ptr<const FlipPatterns> patterns = {};
+  /// What a device calls the qubits whose numbers do not say it, such as "q(4, 1)".
+  std::map<int, std::string> names = {};
+  /// A file with one matrix for all qubits may leave open which end of an index is qubit 0. It is read as the
+  /// lowest bit. Labels of its rows follow the keys of the counts, and without labels that is an assumption.
+  enum class IndexOrder { known, as_the_keys, assumed } index_order = IndexOrder::known;
 
   /// Index k is qubit k. `shots` is the number behind each rate, or 0 if unknown.
   static Calibration from_rates(const std::vector<double>& prob_meas1_prep0,

@@ -49,6 +49,8 @@ struct Counts {
   BitStrings circuit_flips = {};
   /// The number of those circuits where a sampler has undone their flips without telling them; otherwise 0.
   int randomisations = 0;
+  /// For atoms, a string for each shot of `sequence`, with a 1 at each site that was not loaded as intended.
+  BitStrings misloaded = {};
 
   int width() const { return outcomes.width(); }
 };

@@ -34,6 +34,8 @@ struct Quantity {
   /// What each independent error of the calibration adds to a value by the inverse. The errors keep their
   /// numbers in all runs with one calibration, so these give the covariance between runs.
   std::vector<std::pair<std::size_t, double>> calibration_effects = {};
+  /// For atoms, the shots that were left out because one of the observable's sites was not loaded.
+  std::optional<double> shots_left_out = {};
 
   /// Structured bindings give the name, the value and the interval.
   template <std::size_t Index>
@@ -136,6 +138,8 @@ struct Result {
   } reading;
   /// Among the counts' bits, as `blocks` is.
   std::vector<LinkedReadout> links;
+  /// For atoms, the shots beside `shots` that were left out because a site in use was not loaded.
+  std::optional<double> shots_left_out;
 
   std::string key(std::size_t index) const { return spell(probabilities.strings, index, spelling); }
   /// 0 for a string that is not listed.

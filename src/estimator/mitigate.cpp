@@ -4,6 +4,7 @@
 
 #include "backend/selection.hpp"
 #include "distributions/distributions.hpp"
+#include "estimator/atoms.hpp"
 #include "estimator/estimator.hpp"
 #include "estimator/verdicts/calibration_fit.hpp"
 #include "options/validation.hpp"
@@ -161,6 +162,7 @@ void judge_unused(const Calibration& calibration, const Counts& counts, Options 
 Result mitigate(const Counts& counts, const Calibration& calibration, const Options& options) {
   check_options(options);
   check_against(counts, options);
+  if (!counts.misloaded.empty()) return mitigate_atoms(counts, calibration, options);
   Result result;
   result.name = counts.name;
   result.shots = counts.shots;

@@ -19,16 +19,10 @@ std::vector<int> needed_bits(const Counts& counts, const Calibration& calibratio
     options.qubits = mapping_of(counts, calibration, options, said_later).qubits;
     measured.response = response_of(calibration, counts, options, said_later);
   }
-  options.qubits.resize(counts.width(), no_qubit);
-  boundary::Monitor monitor;
-  // A perfect response leaves the terms as they are, where expanding them would be most of the work.
-  const Sample unexpanded{{}, perfect_response()};
-  const Context context{counts, options, unexpanded, options.qubits, nullptr, &Communicator::single(),
-                        monitor};
+  std::vector<std::vector<int>> used = bits_of_observables(counts, options);
+  used.push_back(PostSelection(options.post_select, counts.width()).bits());
   std::set<int> bits(options.marginal.begin(), options.marginal.end());
-  for (const std::vector<int>& more :
-       {ObservableSet(context, said_later).bits(), PostSelection(options.post_select, counts.width()).bits()})
-    bits.insert(more.begin(), more.end());
+  for (const std::vector<int>& more : used) bits.insert(more.begin(), more.end());
   // An expansion may reach the neighbours of neighbours, at any remove.
   std::vector<int> closed(bits.begin(), bits.end());
   for (std::size_t known = 0; known < closed.size() && closed.size() <= most_tabulated_bits;) {
@@ -63,6 +57,16 @@ std::vector<double> tabulated(const Distribution& outcomes, const std::vector<in
 
 }  // namespace
 
+std::vector<std::vector<int>> bits_of_observables(const Counts& counts, const Options& options) {
+  // A perfect response leaves the terms as they are, where expanding them would be most of the work.
+  const Sample unexpanded{{}, perfect_response()};
+  const std::vector<int> qubits(counts.width(), no_qubit);
+  boundary::Monitor monitor;
+  const Context context{counts, options, unexpanded, qubits, nullptr, &Communicator::single(), monitor};
+  std::vector<std::string> said_later;
+  return ObservableSet(context, said_later).bits_of_each();
+}
+
 Counts outline_of(const Counts& counts) {
   return {{BitStrings(counts.width(), 1), {1}},
           counts.shots,
@@ -79,7 +83,7 @@ Counts outline_of(const Counts& counts) {
 }
 
 Counts on_needed_bits(const Counts& counts, const Calibration& calibration, const Options& options) {
-  if (!options.observables_only || is_shaped(options)) return counts;
+  if (!options.observables_only || is_shaped(options) || !counts.misloaded.empty()) return counts;
   // The scatter between circuits needs each one's shots.
   if (counts.randomisations > 0 || (calibration.patterns && !counts.circuit_flips.empty())) return counts;
   const std::vector<int> bits = needed_bits(counts, calibration, options);

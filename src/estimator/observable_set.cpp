@@ -133,6 +133,14 @@ std::vector<int> ObservableSet::bits() const {
   return all;
 }
 
+std::vector<std::vector<int>> ObservableSet::bits_of_each() const {
+  std::vector<std::vector<int>> all(constants_.size());
+  for (const Term& term : terms_)
+    all[term.observable].insert(all[term.observable].end(), term.product.bits.begin(),
+                                term.product.bits.end());
+  return all;
+}
+
 Method ObservableSet::direct_method() const {
   return context_.options.method == Method::raw ? Method::raw : Method::inverse;
 }

@@ -20,6 +20,7 @@ class ObservableSet {
 
   /// The bits that the terms touch, perhaps with repeats.
   std::vector<int> bits() const;
+  std::vector<std::vector<int>> bits_of_each() const;
 
   /// Sets the result's observables, with their errors, covariance and warnings.
   void estimate(Result& result);

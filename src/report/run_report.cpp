@@ -218,6 +218,8 @@ std::string summary_line(const Result& result) {
                   result.shots > 0 ? fmt::format("{:.0f} shot{}", result.shots, result.shots == 1 ? "" : "s")
                                    : "probabilities",
                   reading.width, result.spelling.order == BitOrder::left ? "left" : "right");
+  if (result.shots_left_out)
+    line += fmt::format(", {:.0f} more left out for a missing atom", *result.shots_left_out);
   return reading.qubits_from.empty() ? line : line + ", qubits from " + reading.qubits_from;
 }
 

@@ -76,7 +76,6 @@ REFUSED = {
     "quantinuum-spam.json": "a calibration",
     "cal-full-matrix.json": "a calibration",
     "qiskit-meas-level-1.json": "IQ points",
-    "quera.json": "analog results",
     "counts-and-counts-x.json --table y": 'it has "counts", "counts_x"',
 }
 

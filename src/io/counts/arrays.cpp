@@ -167,6 +167,7 @@ Findings find_in_arrays(const std::vector<NamedArray>& arrays, const Text& file,
   if (std::any_of(arrays.begin(), arrays.end(),
                   [](const NamedArray& each) { return starts_with(each.name, "measurement_flips."); }))
     return find_in_executor_arrays(arrays, file);
+  if (std::optional<Findings> atoms = find_in_atom_arrays(arrays, file, wanted)) return std::move(*atoms);
   const Archive archive(arrays, wanted);
   std::vector<int> qubits;
   for (const double qubit :

@@ -45,7 +45,9 @@ void find_physical_qubits(const Json& node, Stated& stated) {
     stated.qubits_from = "its compiled program";
     return;
   }
-  const bool simulated = contains(text_along(node, {"taskMetadata", "deviceId"}), "simulator") ||
+  // Local simulators have ids such as "braket_sv".
+  const std::string_view device = text_along(node, {"taskMetadata", "deviceId"});
+  const bool simulated = contains(device, "simulator") || starts_with(device, "braket_") ||
                          along(node, {"additionalMetadata", "simulatorMetadata"});
   if (!simulated && (fixed || !source.empty() || node.find("inputsIndex"))) {
     stated.qubits_doubt =
@@ -58,11 +60,11 @@ void find_physical_qubits(const Json& node, Stated& stated) {
 
 bool find_braket_result(const Json& node, const Text& file, Findings& found) {
   const std::string_view schema = text_along(node, {"braketSchemaHeader", "name"});
-  if (contains(schema, "analog_hamiltonian") || contains(schema, "annealing")) {
+  if (find_analog_result(node, file, found)) return true;
+  if (contains(schema, "analog_hamiltonian")) node.fail("there are no shots in it");
+  if (contains(schema, "annealing"))
     node.fail(
-        "it holds analog results, which kibu does not read; save the outcomes as rows of 0 and 1, without "
-        "the shots that lack an atom");
-  }
+        "it holds an annealer's results, which kibu does not read; save the outcomes as rows of 0 and 1");
   if (node.find("failureMetadata")) {
     const std::string reason = in_quotes(text_along(node, {"failureMetadata", "failureReason"}));
     found.experiments.push_back({"braket", "", [node, reason]() -> Stated {

@@ -144,6 +144,7 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
   take_mapping(stated, counts);
   counts.flip_shares = std::move(stated.flip_shares);
   counts.circuit_flips = std::move(stated.circuit_flips);
+  counts.misloaded = std::move(stated.misloaded);
   const bool single_shots = stated.values.empty();
   if (single_shots) stated.values.assign(stated.strings.size(), 1);
   std::vector<std::size_t> places;

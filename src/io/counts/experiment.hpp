@@ -46,6 +46,7 @@ struct Stated {
   std::vector<double> flip_shares;
   BitStrings circuit_flips;
   SamplerTwirling twirling;
+  BitStrings misloaded;
   /// Keeps alive what the keys point into.
   std::shared_ptr<const void> owner;
   /// Without the file's name.
@@ -106,6 +107,9 @@ bool find_sampler_result(const Json& node, const Text& file, Findings& found);
 bool find_executor_result(const Json& node, const Text& file, Findings& found);
 bool find_braket_result(const Json& node, const Text& file, Findings& found);
 bool find_cirq_result(const Json& node, const Text& file, Findings& found);
+bool find_analog_result(const Json& node, const Text& file, Findings& found);
+bool find_bloqade_batch(const Json& node, const Text& file, Findings& found);
+bool find_pulser_result(const Json& node, const Text& file, Findings& found);
 bool find_pytket_result(const Json& node, const Text& file, Findings& found);
 bool find_ionq_result(const Json& node, const Text& file, Findings& found);
 bool find_azure_result(const Json& node, const Text& file, Findings& found);
@@ -127,6 +131,11 @@ Findings find_in_table(const Text& file, const Wanted& wanted);
 
 /// Arrays of shots or probabilities, as NumPy saves them.
 Findings find_in_arrays(const std::vector<NamedArray>& arrays, const Text& file, const Wanted& wanted);
+
+/// Pairs of arrays such as "pre" and "post", with a 1 for each atom that was seen before and after. Nothing
+/// if there is none.
+std::optional<Findings> find_in_atom_arrays(const std::vector<NamedArray>& arrays, const Text& file,
+                                            const Wanted& wanted);
 
 /// Registers of the shape (..., shots, bits), with the "measurement_flips.NAME" that IBM's Executor adds.
 Findings find_in_executor_arrays(const std::vector<NamedArray>& arrays, const Text& file);

@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <map>
+#include <set>
 
 #include <fmt/format.h>
 
@@ -22,14 +23,17 @@ namespace {
 enum class Certainty { none, possible, numbered, shaped_so, named_loosely, named_counts, known_format };
 
 using Finder = bool (*)(const Json&, const Text&, Findings&);
-constexpr std::array<std::pair<std::string_view, Finder>, 8> finders{{{"sampler", find_sampler_result},
-                                                                      {"executor", find_executor_result},
-                                                                      {"qiskit", find_qiskit_result},
-                                                                      {"cirq", find_cirq_result},
-                                                                      {"braket", find_braket_result},
-                                                                      {"pytket", find_pytket_result},
-                                                                      {"ionq", find_ionq_result},
-                                                                      {"azure", find_azure_result}}};
+constexpr std::array<std::pair<std::string_view, Finder>, 11> finders{{{"sampler", find_sampler_result},
+                                                                       {"analog", find_analog_result},
+                                                                       {"bloqade", find_bloqade_batch},
+                                                                       {"pulser", find_pulser_result},
+                                                                       {"executor", find_executor_result},
+                                                                       {"qiskit", find_qiskit_result},
+                                                                       {"cirq", find_cirq_result},
+                                                                       {"braket", find_braket_result},
+                                                                       {"pytket", find_pytket_result},
+                                                                       {"ionq", find_ionq_result},
+                                                                       {"azure", find_azure_result}}};
 
 Certainty certainty_of(const std::string& name) {
   if (is_any_of(name, {"counts", "rawcounts", "global"})) return Certainty::named_counts;
@@ -123,12 +127,14 @@ class Search {
                                [&](const Candidate& a, const Candidate& b) { return rank(a) < rank(b); }));
     all.guessed = std::get<2>(best) <= Certainty::shaped_so;
     std::map<std::size_t, const Found*> taken_beside;
+    std::set<std::string> taken_labels;
     for (const Candidate& candidate : candidates_) {
       if (rank(candidate) != best || !std::get<0>(best)) continue;
       const Findings& found = candidate.found;
       all.experiments.insert(all.experiments.end(), found.experiments.begin(), found.experiments.end());
       all.left_out.insert(all.left_out.end(), found.left_out.begin(), found.left_out.end());
       all.warnings.insert(all.warnings.end(), found.warnings.begin(), found.warnings.end());
+      taken_labels.insert(candidate.label);
       taken_beside.emplace(candidate.holder, &found.experiments.front());
     }
     for (const Candidate& candidate : candidates_) {
@@ -138,7 +144,7 @@ class Search {
       if (beside != taken_beside.end() && own.size() == 1 && !candidate.unmeasured &&
           repeats(*beside->second, own.front(), file_))
         continue;
-      all.left_out.push_back(candidate.label);
+      all.left_out.push_back(taken_labels.count(candidate.label) > 0 ? candidate.path : candidate.label);
     }
     return all;
   }
@@ -157,6 +163,8 @@ class Search {
     bool asked_for;
     /// The member that made it unmeasured, which is what --table must name.
     std::string branch = {};
+    /// All members around the node, with full stops between them.
+    std::string path = {};
   };
 
   struct Candidate {
@@ -166,6 +174,7 @@ class Search {
     std::size_t holder;
     bool unmeasured;
     bool asked_for;
+    std::string path = {};
   };
 
   bool is_general() const { return is_any_of(wanted_.format, {"auto", "json", "ionq", "registers"}); }
@@ -173,7 +182,7 @@ class Search {
   void add(Certainty certainty, const Position& at, Findings found) {
     if (certainty == Certainty::none || found.experiments.empty()) return;
     candidates_.push_back({std::move(found), certainty, at.branch.empty() ? at.label : at.branch, at.holder,
-                           at.unmeasured, at.asked_for});
+                           at.unmeasured, at.asked_for, at.path});
   }
 
   void add(Certainty certainty, const Position& at, const std::function<Stated()>& read,
@@ -277,11 +286,13 @@ class Search {
       if (value.is_null()) empty.emplace_back(key);
       if (is_scalar(value) || (name == "calresults" && node.find("results"))) continue;
       const bool turns = !at.unmeasured && names_the_unmeasured(key);
+      std::string path = (at.path.empty() ? "" : at.path + ".") + std::string(key);
+      const bool is_named = key == wanted_.table || path == wanted_.table;
       // Members of {"counts": {"run 1": {...}, ...}} are as certain as their holder.
       const Certainty inherited = at.at_top ? Certainty::none : at.certainty;
       visit(value, {node, holder, std::string(key), name, std::max(certainty_of(name), inherited), false,
-                    at.unmeasured || turns, at.asked_for || key == wanted_.table,
-                    turns ? std::string(key) : at.branch});
+                    at.unmeasured || turns, at.asked_for || is_named, turns ? std::string(key) : at.branch,
+                    std::move(path)});
     }
     const std::size_t tables = candidates_.size() - before;
     if (tables > 1 && !empty.empty() && tables + empty.size() == node.size()) {

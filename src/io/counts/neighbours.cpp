@@ -76,6 +76,10 @@ void read_neighbours(const Json& parent, Stated& stated) {
     stated.fix_order(BitOrder::left);
     if (keys->size() > 1) stated.labels = labels_in(*keys, "");
   }
+  if (const auto qubits = parent.find("qubit_indices"); qubits && parent.find("nqubits")) {  // Mitiq
+    if (!stated.order_is_fixed) stated.fix_order(BitOrder::left);
+    read_mapping({"qubit_indices", *qubits}, stated);
+  }
   if (const auto mapping =
           member_among(parent, {"physical_qubits", "qubits", "measured_qubits", "qubit_ids"}))
     read_mapping(*mapping, stated);

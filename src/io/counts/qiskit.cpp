@@ -201,6 +201,9 @@ bool find_qiskit_result(const Json& node, const Text& /*file*/, Findings& found)
   const std::optional<Json> data = node.find("data");
   const std::optional<Json> header = node.find("header");
   if (!data || !data->is_object() || !(header || node.find("success"))) return false;
+  // Other services wrap their answers in "success" and "data" too.
+  const bool is_envelope = !header && data->size() > 0 && !data->find("counts") && !data->find("memory");
+  if (is_envelope && node.at("success").describe() != "false") return false;
   for (const auto& [key, value] : data->members()) {
     if (key != "counts" && value.is_object() && looks_like_key(value.first_key()))
       found.left_out.emplace_back(key);

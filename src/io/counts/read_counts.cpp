@@ -168,9 +168,9 @@ class BatchReader {
 }  // namespace
 
 const std::vector<std::string>& counts_formats() {
-  static const std::vector<std::string> names{"auto", "json",     "qiskit", "sampler",   "braket",
-                                              "cirq", "pytket",   "ionq",   "csv",       "shots",
-                                              "stim", "executor", "azure",  "registers", "numpy"};
+  static const std::vector<std::string> names{
+      "auto",  "json", "qiskit",   "sampler", "braket",    "cirq",  "pytket", "ionq",    "csv",
+      "shots", "stim", "executor", "azure",   "registers", "numpy", "analog", "bloqade", "pulser"};
   return names;
 }
 

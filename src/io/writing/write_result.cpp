@@ -73,6 +73,7 @@ void write_quantities(JsonWriter& json, const Result& result) {
       json.begin_object(one_line).key("operator").text(observable.name).key("value").number(observable.value);
       json.key("standard_error").number(observable.standard_error.value_or(NAN));
       json.key("estimator").text(observable.estimator).key("overhead").number(observable.overhead);
+      if (observable.shots_left_out) json.key("shots_left_out").number(*observable.shots_left_out);
       if (observable.interval) write_interval(json.key("interval"), *observable.interval);
       json.end();
     }
@@ -160,6 +161,7 @@ void write_fields(JsonWriter& json, const Result& result) {
   json.key("width").number(result.probabilities.width());
   json.key("bit_order").text(result.spelling.order == BitOrder::left ? "left" : "right");
   result.shots > 0 ? json.key("shots").number(result.shots) : json.key("shots").verbatim("null");
+  if (result.shots_left_out) json.key("shots_left_out").number(*result.shots_left_out);
   json.key("input")
       .begin_object(one_line)
       .key("format")
