@@ -6,6 +6,7 @@
 
 #include <fmt/format.h>
 
+#include "io/calibration/formats.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/observables/observables_file.hpp"
 #include "io/writing/output.hpp"
@@ -37,6 +38,7 @@ class BatchLoader {
     if (reading.experiment && mappings.size() > 1)
       settings_.fail("qubits", "--experiment picks one experiment, so give one mapping");
     batch_.experiments = io::read_inputs(counts, reading, &batch_.input_of);
+    suit_calibration();
     const std::vector<std::string>& instructions = settings_.values("measured_by");
     read_observables();
     for (Counts& experiment : batch_.experiments) {
@@ -98,6 +100,17 @@ class BatchLoader {
     if (!settings_.has("calibration_shots")) return;
     for (Block& block : batch_.calibration.blocks)
       block.shots.assign(block.states(), settings_.number("calibration_shots", 0, 1, 1e15));
+  }
+
+  void suit_calibration() {
+    const BitOrder order = batch_.experiments.front().spelling.order;
+    const auto differs = [&](const Counts& other) { return other.spelling.order != order; };
+    if (batch_.calibration.index_order == Calibration::IndexOrder::as_the_keys &&
+        std::any_of(batch_.experiments.begin(), batch_.experiments.end(), differs))
+      throw InputError(
+          batch_.calibration.source +
+          R"(: its labels follow the counts' keys, but those have both orders; add "bit_order" to it)");
+    io::suit_to_keys(batch_.calibration, order);
   }
 
   void read_observables() {

@@ -138,6 +138,21 @@ std::vector<Block> twirled(std::vector<Block> blocks, const std::vector<double>&
   return blocks;
 }
 
+bool reads_alike_from_both_ends(const std::vector<Block>& blocks, const std::vector<int>& qubits) {
+  constexpr double like_rates = 0.002;
+  std::map<int, std::pair<double, double>> rates;
+  for (const Block& block : blocks) {
+    for (int position = 0; position < block.size() && fault_of(block).empty(); ++position) {
+      const Block alone = restricted(block, {position});
+      rates[block.qubits[position]] = {alone.at(1, 0), alone.at(0, 1)};
+    }
+  }
+  return std::equal(qubits.begin(), qubits.end(), qubits.rbegin(), [&](int a, int b) {
+    return std::abs(rates[a].first - rates[b].first) < like_rates &&
+           std::abs(rates[a].second - rates[b].second) < like_rates;
+  });
+}
+
 std::vector<Block> resampled(std::vector<Block> blocks, std::mt19937_64& random) {
   for (Block& block : blocks) {
     if (block.shots.empty() || !fault_of(block).empty()) continue;

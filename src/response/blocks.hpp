@@ -27,6 +27,9 @@ double contrast_of(const Block& block, int position);
 /// The readout when each bit is flipped before it, and flipped back after, in its own share of the shots.
 std::vector<Block> twirled(std::vector<Block> blocks, const std::vector<double>& share_of_bit);
 
+/// Whether the qubits have nearly the same rates in reverse, so that a mistaken order would change little.
+bool reads_alike_from_both_ends(const std::vector<Block>& blocks, const std::vector<int>& qubits);
+
 /// Redraws every sound block whose shots are known.
 std::vector<Block> resampled(std::vector<Block> blocks, std::mt19937_64& random);
 

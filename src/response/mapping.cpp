@@ -28,7 +28,14 @@ std::vector<int> given_mapping(const Counts& counts, const Calibration& calibrat
   }
   const bool are_places = std::all_of(qubits.begin(), qubits.end(),
                                       [&](int k) { return k >= 0 && k < static_cast<int>(own.size()); });
-  if (calibration.per_bit && are_places && !includes(own, qubits)) {
+  if (const auto first = calibration.names.find(1);
+      first != calibration.names.end() && first->second == "QB1") {
+    const bool from_zero = std::count(qubits.begin(), qubits.end(), 0) > 0;
+    warnings.push_back(
+        calibration.source + " counts its qubits from 1, and Qiskit from 0; " +
+        (from_zero ? "--qubits has a 0, so its n is read as QB(n+1)" : "n in --qubits is read as QBn"));
+    for (int& qubit : qubits) qubit += from_zero && qubit != no_qubit ? 1 : 0;
+  } else if (calibration.per_bit && are_places && !includes(own, qubits)) {
     warnings.push_back("--qubits lists qubits that are not among the physical_qubits of " +
                        calibration.source + ", so it is read as places in that file's lists");
     for (int& qubit : qubits) qubit = own[qubit];

@@ -84,6 +84,33 @@ Block measure_block(const std::vector<Preparation>& preparations, const std::vec
   return block;
 }
 
+/// Refuses prepared strings that the counts match far better from the other end.
+void check_label_order(const std::vector<Preparation>& preparations, const std::vector<double>& scales) {
+  constexpr double clear_share = 0.75;
+  constexpr double fewest_readings = 20;
+  double as_reversed = 0;
+  double readings = 0;
+  bool in_shots = true;
+  for (std::size_t k = 0; k < preparations.size(); ++k) {
+    const auto& [prepared, counts] = preparations[k];
+    in_shots = in_shots && counts.shots > 0;
+    for (int bit = 0; bit < counts.width(); ++bit) {
+      const bool mirrored = prepared.bit(0, counts.width() - 1 - bit);
+      if (mirrored == prepared.bit(0, bit)) continue;
+      for (std::size_t i = 0; i < counts.outcomes.size(); ++i) {
+        readings += scales[k] * counts.outcomes.values[i];
+        as_reversed +=
+            counts.outcomes.strings.bit(i, bit) == mirrored ? scales[k] * counts.outcomes.values[i] : 0;
+      }
+    }
+  }
+  if (as_reversed <= clear_share * readings || (in_shots && readings < fewest_readings)) return;
+  throw InputError(fmt::format(
+      "{}: the labels seem reversed: where a prepared string differs from its mirror image, {:.0f} % of the "
+      "readings follow the mirror image; spell the labels as the counts' keys are spelt",
+      preparations.front().counts.source, 100 * as_reversed / readings));
+}
+
 }  // namespace
 
 Calibration calibrate(const std::vector<Preparation>& preparations,
@@ -100,6 +127,7 @@ Calibration calibrate(const std::vector<Preparation>& preparations,
   std::vector<double> scales(preparations.size());
   std::transform(preparations.begin(), preparations.end(), scales.begin(),
                  [&](const Preparation& p) { return scale_of(p.counts, in_shots); });
+  check_label_order(preparations, scales);
   std::vector<Block> measured;
   for (const std::vector<int>& bits : partition(width, blocks)) {
     measured.push_back(measure_block(preparations, bits, scales));

@@ -50,6 +50,30 @@ double standard_errors_between(double a, double shots_of_a, double b, double sho
   return std::sqrt(2 * (shots_of_a * divergence(a) + shots_of_b * divergence(b)));
 }
 
+/// The worst first. Each of the response's `bits` is taken to be that among the `sources` in the counts.
+std::vector<ExcessReading> excess_readings(const Counts& counts, const std::vector<ReadingLimits>& limits,
+                                           const std::vector<int>& bits, const std::vector<int>& sources) {
+  const std::vector<double> ones = shares_of_ones(counts.outcomes, sources);
+  const auto circuits = static_cast<double>(circuits_of(counts));
+  const double own_shots =
+      std::min(likely_shots(counts), circuits > 0 ? circuits * shots_of_a_pattern : HUGE_VAL);
+  std::vector<ExcessReading> found;
+  for (std::size_t k = 0; k < bits.size(); ++k) {
+    for (const int reading : {0, 1}) {
+      const double share = reading == 1 ? ones[k] : 1 - ones[k];
+      const auto [allowed, shots] = limits[bits[k]][reading];
+      if (share > allowed + least_excess &&
+          standard_errors_between(share, own_shots, allowed, shots > 0 ? shots : usual_calibration_shots) >
+              excess_limit)
+        found.push_back({bits[k], 0, reading, share, allowed});
+    }
+  }
+  std::stable_sort(found.begin(), found.end(), [](const ExcessReading& a, const ExcessReading& b) {
+    return a.share - a.allowed > b.share - b.allowed;
+  });
+  return found;
+}
+
 }  // namespace
 
 void judge_calibration(const Counts& counts, const Response& response, const std::vector<int>& qubits,
@@ -62,25 +86,12 @@ void judge_calibration(const Counts& counts, const Response& response, const std
     if (is_used[bit] && std::min(limits[bit][0].chance, limits[bit][1].chance) < 1 - least_excess)
       checked.push_back(bit);
   }
-  const std::vector<double> ones = shares_of_ones(counts.outcomes, checked);
-  const auto circuits = static_cast<double>(circuits_of(counts));
-  const double own_shots =
-      std::min(likely_shots(counts), circuits > 0 ? circuits * shots_of_a_pattern : HUGE_VAL);
-  std::vector<ExcessReading> found;
-  for (std::size_t k = 0; k < checked.size(); ++k) {
-    for (const int reading : {0, 1}) {
-      const double share = reading == 1 ? ones[k] : 1 - ones[k];
-      const auto [allowed, shots] = limits[checked[k]][reading];
-      if (share > allowed + least_excess &&
-          standard_errors_between(share, own_shots, allowed, shots > 0 ? shots : usual_calibration_shots) >
-              excess_limit)
-        found.push_back({checked[k], qubits[checked[k]], reading, share, allowed});
-    }
-  }
-  std::stable_sort(found.begin(), found.end(), [](const ExcessReading& a, const ExcessReading& b) {
-    return a.share - a.allowed > b.share - b.allowed;
-  });
-  if (!found.empty()) warnings.push_back(wording::calibration_ruled_out(found));
+  std::vector<ExcessReading> found = excess_readings(counts, limits, checked, checked);
+  if (found.empty()) return;
+  for (ExcessReading& excess : found) excess.qubit = qubits[excess.bit];
+  const std::vector<int> all = first_bits(counts.width());
+  const bool fits_reversed = excess_readings(counts, limits, all, {all.rbegin(), all.rend()}).empty();
+  warnings.push_back(wording::calibration_ruled_out(found, fits_reversed));
 }
 
 }  // namespace kibu

@@ -41,20 +41,23 @@ std::string impossible_string(const Context& context, const Marginal& marginal, 
                               : "; check the rates of 0 or 1 and the bit order");
 }
 
-std::string calibration_ruled_out(const std::vector<ExcessReading>& found) {
+std::string calibration_ruled_out(const std::vector<ExcessReading>& found, bool fits_reversed) {
   const ExcessReading& worst = found.front();
   std::set<int> others;
   for (const ExcessReading& other : found) others.insert(other.qubit);
   others.erase(worst.qubit);
+  const char* const advice =
+      fits_reversed ? "the counts fit it with their bits in reverse, so check --bit-order and --qubits"
+                    : "the calibration may be stale, or the qubits or the bit order wrong";
   return fmt::format(
       "qubit {}{} reads {} more often than the calibration allows: in {:.1f} % of the shots, where no state "
-      "would "
-      "give more than {:.1f} %{}; the calibration may be stale, or the qubits or the bit order wrong",
+      "would give more than {:.1f} %{}; {}",
       worst.qubit, worst.qubit == worst.bit ? "" : fmt::format(" (bit {})", worst.bit), worst.reading,
       100 * worst.share, 100 * worst.allowed,
       others.empty() ? ""
                      : fmt::format(" (and so for qubit{} {})", others.size() > 1 ? "s" : "",
-                                   as_ranges({others.begin(), others.end()})));
+                                   as_ranges({others.begin(), others.end()})),
+      advice);
 }
 
 std::string not_converged(const Options& options, const Result& result) {

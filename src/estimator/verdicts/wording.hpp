@@ -12,7 +12,7 @@ std::string impossible_string(const Context& context, const Marginal& marginal, 
                               std::size_t row, bool is_resample);
 
 /// The worst comes first.
-std::string calibration_ruled_out(const std::vector<ExcessReading>& found);
+std::string calibration_ruled_out(const std::vector<ExcessReading>& found, bool fits_reversed);
 std::string not_converged(const Options& options, const Result& result);
 std::string held_up_by(const CorrectionMade::WeakBit& weak);
 std::string hardly_corrected(double corrected_share, double unique_share);

@@ -1,4 +1,7 @@
+#include "response/blocks.hpp"
+
 #include <algorithm>
+#include <utility>
 
 #include <fmt/format.h>
 
@@ -56,6 +59,35 @@ Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots
   Calibration calibration = Calibration::from_blocks(std::move(blocks), file.name);
   calibration.whole_device = whole_device;
   return calibration;
+}
+
+Calibration uniform_rates(double prob_meas1_prep0, double prob_meas0_prep1, const Text& file) {
+  std::vector<Block> blocks;
+  blocks.reserve(max_width);
+  for (int qubit = 0; qubit < max_width; ++qubit)
+    blocks.push_back(single_qubit_block(qubit, prob_meas1_prep0, prob_meas0_prep1));
+  Calibration calibration = assemble(std::move(blocks), std::nullopt, file, true);
+  calibration.any_width = true;
+  return calibration;
+}
+
+void settle_index_order(Calibration& calibration, BitOrder order) {
+  const bool is_open = std::exchange(calibration.index_order, Calibration::IndexOrder::known) !=
+                       Calibration::IndexOrder::known;
+  for (Block& block : calibration.blocks) {
+    if (is_open && order == BitOrder::left) std::reverse(block.qubits.begin(), block.qubits.end());
+  }
+}
+
+void suit_to_keys(Calibration& calibration, BitOrder order) {
+  if (calibration.index_order != Calibration::IndexOrder::assumed)
+    return settle_index_order(calibration, order);
+  settle_index_order(calibration, BitOrder::right);
+  if (order == BitOrder::right || reads_alike_from_both_ends(calibration.blocks, calibration.qubits)) return;
+  calibration.warnings.emplace_back(
+      "qubit 0 was taken as the lowest bit of its matrix's index, though the counts have bit 0 on the left "
+      "and some tools index as their keys; "
+      R"("bit_order" beside "matrix" in a JSON file, or in Python's from_file, settles it)");
 }
 
 std::optional<int> qubit_named(std::string_view name) {

@@ -129,6 +129,9 @@ Calibration read_aer(const Json& root, const Text& file) {
 }
 
 Calibration read_braket_device(const Json& root, const Text& file) {
+  if (const auto atoms = along(root, {"paradigm", "performance", "rydberg", "rydbergGlobal"}))
+    return uniform_rates(atoms->at("groundDetectionError").number(),
+                         atoms->at("rydbergDetectionError").number(), file);
   std::vector<Block> blocks;
   for (const auto& [qubit, rates] : braket_rates(root)) blocks.push_back(block_from(qubit, rates));
   if (blocks.empty())

@@ -35,6 +35,17 @@ Calibration read_ibm(const Json& root, const Text& file);
 Calibration read_aer(const Json& root, const Text& file);
 Calibration read_braket_device(const Json& root, const Text& file);
 Calibration read_quantinuum(const Json& root, const Text& file);
+Calibration read_google(const Json& root, const Text& file);
+Calibration read_iqm(const Json& root, const Text& file);
+Calibration read_pulser(const Json& root, const Text& file);
+Calibration read_qiskit_mitigator(const Json& root, const Text& file);
+/// The same rates for every qubit.
+Calibration uniform_rates(double prob_meas1_prep0, double prob_meas0_prep1, const Text& file);
+
+/// Says at which end of its index a calibration's one matrix has qubit 0, where its file did not.
+void settle_index_order(Calibration& calibration, BitOrder order);
+/// Does that for counts whose keys have this order, or warns if that would be a guess which matters.
+void suit_to_keys(Calibration& calibration, BitOrder order);
 
 /// The format of a JSON calibration, or nothing if it is none.
 std::optional<std::string> detect_calibration(const Json& root);
@@ -42,6 +53,10 @@ Calibration read_json_calibration(const JsonDocument& document, const std::strin
 Calibration read_table_calibration(const Text& file);
 /// A square table of numbers alone as JSON; nothing for any other table.
 std::optional<std::string> matrix_as_json(const Text& file);
+
+/// The string in a name such as "01", "prep_01" or "mcalcal_0110"; empty for any other name.
+std::string prepared_in(std::string_view name);
+bool has_named_circuits(const Json& node);
 
 /// One calibration circuit. A state of "0" or "1" alone stands for that value on every bit.
 Preparation read_preparation(const std::string& state, const Input& input, ReadOptions options);

@@ -64,6 +64,12 @@ Calibration read_own(const Json& root, const Text& file) {
       calibration.by_instruction[std::string(name)] =
           assemble(own_blocks(list), root.find("shots"), file, true).blocks;
   }
+  if (const auto names = root.find("names"); names && names->is_object()) {
+    for (const auto& [qubit, name] : names->members()) {
+      const std::optional<int> number = parse_index(qubit);
+      if (number && name.is_string()) calibration.names[*number] = name.text();
+    }
+  }
   if (const auto warnings = root.find("warnings"); warnings && warnings->is_array()) {
     for (const Json& warning : warnings->items()) calibration.warnings.push_back(printable(warning.text()));
   }
@@ -181,8 +187,9 @@ Calibration read_whole_matrix(const Json& root, const Text& file) {
   if (std::vector<int> labels = labels_beside(root, qubits.size()); !labels.empty())
     qubits = std::move(labels);
   Block block = matrix_block(qubits, matrix);
-  if (const auto names = root.find("state_labels") ? root.find("state_labels") : root.find("labels");
-      names && block.defect.empty()) {
+  const std::optional<Json> names =
+      root.find("state_labels") ? root.find("state_labels") : root.find("labels");
+  if (names && block.defect.empty()) {
     const Counts states = interpret(file, shots_in(*names), {}, block.size());
     if (states.outcomes.size() != block.states() || names->size() != block.states())
       names->fail("it must name each row of the matrix once");
@@ -193,6 +200,13 @@ Calibration read_whole_matrix(const Json& root, const Text& file) {
   }
   Calibration calibration = assemble({block}, root.find("shots"), file, false);
   calibration.qubits = qubits;
+  // The other names of the matrix are Qiskit's, whose order is known.
+  if (qubits.size() > 1 && !root.find("cal_matrix") && !root.find("assignment_matrix"))
+    calibration.index_order = names ? Calibration::IndexOrder::as_the_keys : Calibration::IndexOrder::assumed;
+  if (const auto order = root.find("bit_order")) {
+    if (!is_any_of(folded(order->text()), {"left", "right"})) order->fail(R"(expected "right" or "left")");
+    settle_index_order(calibration, folded(order->text()) == "left" ? BitOrder::left : BitOrder::right);
+  }
   return calibration;
 }
 
@@ -229,7 +243,17 @@ Calibration read_cirq(const Json& root, const Text& file) {
     for (const Json& qubit : groups[k].items()) qubits.insert(qubits.begin(), numbers.at(name_of(qubit)));
     blocks.push_back(matrix_block(std::move(qubits), matrices[k], true));
   }
-  return assemble(std::move(blocks), root.find("repetitions"), file, false);
+  Calibration calibration = assemble(std::move(blocks), root.find("repetitions"), file, false);
+  for (const Json& group : all_on_a_line ? std::vector<Json>{} : groups) {
+    for (const Json& qubit : group.items()) {
+      const Name name = name_of(qubit);
+      calibration.names[numbers.at(name)] =
+          qubit.find("name")  ? std::string(qubit.at("name").text())
+          : qubit.find("col") ? fmt::format("q({}, {})", std::get<1>(name), std::get<2>(name))
+                              : fmt::format("q({})", std::get<1>(name));
+    }
+  }
+  return calibration;
 }
 
 /// Ignis' tensored calibration, as matrices or as its circuits' results. The first block has the lowest bits.
@@ -254,45 +278,11 @@ Calibration read_ignis(const Json& root, const Text& file) {
   return calibration;
 }
 
-/// The prepared string in a name such as "mcalcal_0110".
-std::string prepared_in(const std::string& name) {
-  const std::string state = name.substr(name.rfind('_') + 1);
-  return contains(name, "cal_") && consists_of(state, "01") ? state : "";
-}
-
-std::vector<Found> named_circuits(const Json& node, const Text& file) {
-  Findings all;
-  const std::optional<Json> results = node.find("results");
-  for (const Json& result : results && results->is_array() ? results->items() : std::vector<Json>{})
-    find_qiskit_result(result, file, all);
-  std::vector<Found> found = std::move(all.experiments);
-  found.erase(
-      std::remove_if(found.begin(), found.end(), [](const Found& f) { return prepared_in(f.name).empty(); }),
-      found.end());
-  return found;
+std::optional<Json> first_of(const std::optional<Json>& list) {
+  return list && list->is_array() ? list->first() : std::nullopt;
 }
 
 }  // namespace
-
-std::vector<Preparation> read_preparations(const Json& node, const Text& file, const ReadOptions& options) {
-  std::vector<Preparation> preparations;
-  const auto add = [&](const std::string& state, Stated stated) {
-    const int width = static_cast<int>(joined(split(state, " "), "").size());
-    Counts counts = interpret(file, std::move(stated), options, width);
-    preparations.push_back(
-        {make_counts({{state, 1}}, counts.spelling.order).outcomes.strings, std::move(counts)});
-  };
-  for (const Found& circuit : named_circuits(node, file)) add(prepared_in(circuit.name), circuit.read());
-  if (!preparations.empty()) return preparations;
-  for (const auto& [state, counts] : node.members()) {
-    if (!consists_of(state, "01 ") || !counts.is_object()) {
-      node.fail(
-          R"(expected prepared strings with their counts, such as {"00": {"00": 990, "01": 10}, ...}, or a Qiskit result with circuits named cal_00 and so on)");
-    }
-    add(std::string(state), stated_in(counts));
-  }
-  return preparations;
-}
 
 std::optional<std::string> detect_calibration(const Json& root) {
   if (whole_matrix_in(root) && !root.find("blocks")) return "matrix";
@@ -316,14 +306,21 @@ std::optional<std::string> detect_calibration(const Json& root) {
                                     {"mit_pattern", "ignis"}}) {
     if (root.find(key)) return format;
   }
-  if (root.find("provider") && root.find("paradigm")) return "braket";
+  if (root.find("paradigm") && (root.find("provider") || along(root, {"paradigm", "performance"})))
+    return "braket";
+  if (root.find("assignment_matrices") || along(root, {"__value__", "settings"})) return "mitigator";
+  if (root.find("p_false_pos") || root.find("default_noise_model")) return "pulser";
+  if (const auto entry = first_of(root.find("observations")); entry && entry->find("dut_field")) return "iqm";
+  for (const auto& list : {root.find("metrics"), along(root, {"metrics", "metrics"})}) {
+    if (const auto entry = first_of(list); entry && entry->find("targets")) return "google";
+  }
   if (const auto errors = root.find("errors");
       errors && errors->first() && errors->first().value_or(root).find("operations"))
     return "aer";
   const std::optional<Json> qubits = root.find("qubits");
   const std::optional<Json> first = qubits ? qubits->first() : std::nullopt;
   if (first && first->is_array() && !root.find("bits")) return "ibm";
-  if (!named_circuits(root, {}).empty()) return "circuits";
+  if (has_named_circuits(root)) return "circuits";
   return std::nullopt;
 }
 
@@ -350,6 +347,10 @@ Calibration read_json_calibration(const JsonDocument& document, const std::strin
                                                      {"aer", read_aer},
                                                      {"braket", read_braket_device},
                                                      {"quantinuum", read_quantinuum},
+                                                     {"google", read_google},
+                                                     {"iqm", read_iqm},
+                                                     {"pulser", read_pulser},
+                                                     {"mitigator", read_qiskit_mitigator},
                                                      {"circuits", [](const Json& root, const Text& file) {
                                                         return calibrate(read_preparations(root, file, {}));
                                                       }}};
@@ -363,7 +364,7 @@ Calibration read_json_calibration(const JsonDocument& document, const std::strin
     return std::string();
   };
   if (calibration.origin.device.empty())
-    calibration.origin.device = first_text({"device", "backend_name", "backend", "machine"});
+    calibration.origin.device = first_text({"device", "backend_name", "backend", "machine", "dut_label"});
   if (calibration.origin.date.empty())
     calibration.origin.date = first_text({"last_update_date", "date", "timestamp"});
   return calibration;

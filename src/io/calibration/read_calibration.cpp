@@ -59,23 +59,10 @@ Block io::block_from(int qubit, const QubitRates& rates) {
   return block;
 }
 
-Preparation io::read_preparation(const std::string& state, const Input& input, ReadOptions options) {
-  std::string prepared = joined(split(state, " "), "");
-  if (!consists_of(prepared, "01"))
-    throw InputError("a prepared state is a string of 0 and 1, not " + in_quotes(state));
-  if (prepared.size() > 1) options.widths = {static_cast<int>(prepared.size())};
-  const std::vector<Counts> found = read_inputs({input}, options);
-  if (found.size() > 1)
-    throw InputError(printable(input.source.name) +
-                     ": it holds several experiments, but one prepared state was given for it");
-  if (prepared.size() == 1) prepared.assign(found.front().width(), prepared[0]);
-  return {make_counts({{prepared, 1}}, found.front().spelling.order).outcomes.strings, found.front()};
-}
-
 const std::vector<std::string>& calibration_formats() {
-  static const std::vector<std::string> names{"auto",   "kibu",     "rates",  "ibm",       "csv",
-                                              "mthree", "matrices", "cirq",   "ignis",     "circuits",
-                                              "matrix", "aer",      "braket", "quantinuum"};
+  static const std::vector<std::string> names{
+      "auto",     "kibu",   "rates", "ibm",    "csv",        "mthree", "matrices", "cirq",   "ignis",
+      "circuits", "matrix", "aer",   "braket", "quantinuum", "google", "iqm",      "pulser", "mitigator"};
   return names;
 }
 

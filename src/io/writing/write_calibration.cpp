@@ -111,6 +111,11 @@ std::string to_json(const Calibration& calibration) {
     json.key("qubits").numbers(calibration.qubits);
   if (calibration.whole_device) json.key("whole_device").boolean(true);
   if (calibration.any_width) json.key("any_width").boolean(true);
+  if (!calibration.names.empty()) {
+    json.key("names").begin_object(io::JsonWriter::Layout::one_line);
+    for (const auto& [qubit, name] : calibration.names) json.key(std::to_string(qubit)).text(name);
+    json.end();
+  }
   if (!calibration.warnings.empty()) {
     json.key("warnings").begin_array();
     for (const std::string& warning : calibration.warnings) json.text(warning);
