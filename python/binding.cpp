@@ -10,6 +10,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "config/mitigation_settings.hpp"
+#include "distributions/distributions.hpp"
 #include "estimator/needed_bits.hpp"
 #include "inputs.hpp"
 #include "io/calibration/formats.hpp"
@@ -18,8 +19,10 @@
 #include "io/writing/result_format.hpp"
 #include "io/writing/write_shots.hpp"
 #include "kibu/kibu.hpp"
+#include "observables/observables.hpp"
 #include "report/html.hpp"
 #include "report/run_report.hpp"
+#include "response/blocks.hpp"
 #include "response/response.hpp"
 
 namespace kibu {
@@ -73,6 +76,21 @@ nb::list estimates_in(const Fields& fields) {
     all.append(nb::make_tuple(observable.value, observable.standard_error.value_or(HUGE_VAL),
                               observable.calibration_effects));
   return all;
+}
+
+/// Whether reading the keys from their other end would change what the result says of them.
+bool depends_on_order(const Fields& fields) {
+  const Result& result = fields.result;
+  const Options& options = result.options;
+  const auto has_named_bits = [](const Observable& observable) {
+    return std::any_of(observable.terms.begin(), observable.terms.end(), [&](const Observable::Term& term) {
+      return observable.order || names_its_bits(term.letters);
+    });
+  };
+  return result.reading.width > 1 &&
+         (!reads_alike_from_both_ends(result.blocks, first_bits(result.reading.width)) ||
+          !options.marginal.empty() || !options.post_select.empty() ||
+          std::any_of(options.observables.begin(), options.observables.end(), has_named_bits));
 }
 
 /// The experiments of a batch of few qubits have the same keys, which Python then makes and hashes only once.
@@ -154,7 +172,10 @@ class Call {
       fields["input_number"] = batch_.input_of[number];
       fields["counts"] =
           python::ReadCounts{std::make_shared<const Counts>(std::move(batch_.experiments[number]))};
-      if (number == 0 && settings_.has("calibration"))
+      // What the counts have settled about a calibration holds for further estimates.
+      const bool was_open =
+          calibration != nullptr && calibration->index_order != Calibration::IndexOrder::known;
+      if (number == 0 && (settings_.has("calibration") || was_open))
         fields["calibration_read"] = std::move(batch_.calibration);
       solved.append(fields);
     }
@@ -206,11 +227,14 @@ nb::list mitigate_for_python(const nb::list& counts, const Calibration* calibrat
 
 /// The calibration, its summary and its warnings. Without `neighbours` it has blocks, not links.
 nb::tuple calibrate_for_python(const nb::list& circuits, const std::vector<std::vector<int>>& blocks,
-                               const std::vector<int>& qubits, std::optional<int> neighbours, bool twirled) {
+                               const std::vector<int>& qubits, std::optional<int> neighbours, bool twirled,
+                               std::optional<bool> from_left) {
+  ReadOptions reading;
+  if (from_left) reading.bit_order = *from_left ? BitOrder::left : BitOrder::right;
   std::vector<Preparation> preparations;
   for (const nb::handle circuit : circuits)
     preparations.push_back(
-        io::read_preparation(nb::cast<std::string>(circuit[0]), python::input_of(circuit[1]), {}));
+        io::read_preparation(nb::cast<std::string>(circuit[0]), python::input_of(circuit[1]), reading));
   const CorrelatedCalibration learnt =
       neighbours ? (twirled ? calibrate_twirled : calibrate_correlated)(preparations, *neighbours, qubits)
                  : CorrelatedCalibration{calibrate(preparations, blocks, qubits), "", {}};
@@ -244,6 +268,19 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
       .def_prop_ro("date", [](const Calibration& calibration) { return calibration.origin.date; })
       .def_rw("source", &Calibration::source)
       .def_rw("per_bit", &Calibration::per_bit)
+      .def_ro("names", &Calibration::names)
+      .def_ro("any_width", &Calibration::any_width)
+      .def_prop_rw(
+          "index_order",
+          [](const Calibration& calibration) { return static_cast<int>(calibration.index_order); },
+          [](Calibration& calibration, int order) {
+            calibration.index_order = static_cast<Calibration::IndexOrder>(order);
+          })
+      .def("settle_index_order",
+           [](Calibration& calibration, bool from_left) {
+             kibu::io::settle_index_order(calibration,
+                                          from_left ? kibu::BitOrder::left : kibu::BitOrder::right);
+           })
       .def("to_json", [](const Calibration& calibration) { return kibu::to_json(calibration); })
       .def("check", [](const Calibration& calibration) {
         std::vector<std::string> unused;
@@ -252,12 +289,14 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
   kibu::python::bind_read_counts(module);
   nb::class_<kibu::Fields>(module, "Fields")
       .def("to_json", [](const kibu::Fields& fields) { return kibu::to_json(fields.result); })
-      .def("estimates", kibu::estimates_in);
+      .def("estimates", kibu::estimates_in)
+      .def("depends_on_order", kibu::depends_on_order);
   module.def("read_calibration", [](const kibu::NamedText& text, const std::string& format) {
     return kibu::read_calibration(kibu::source_of(text), format);
   });
   module.def("calibrate", kibu::calibrate_for_python, nb::arg("circuits"), nb::arg("blocks"),
-             nb::arg("qubits"), nb::arg("neighbours").none(), nb::arg("twirled"));
+             nb::arg("qubits"), nb::arg("neighbours").none(), nb::arg("twirled"),
+             nb::arg("from_left").none());
   module.def("states_to_prepare", kibu::spelt_states);
   module.def("mitigate", kibu::mitigate_for_python, nb::arg("counts"), nb::arg("calibration").none(),
              nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none(),

@@ -1,27 +1,37 @@
 from __future__ import annotations
 
+import importlib
 import json
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._inputs import Qubits, as_json, input_of, qubit_list
+from ._inputs import Qubits, as_json, input_of, qubit_list, with_order
 from ._plots import axes_for
+from ._sdk_qubits import numbers_for, refusal, sdk_of
 from ._warning import KibuWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+BitOrder = Literal["right", "left"]
 
-def _restore(text: str, source: str, per_bit: bool) -> Calibration:
+
+def _restore(text: str, source: str, per_bit: bool, index_order: int = 0) -> Calibration:
     core = _core.read_calibration((source, text), "kibu")
-    core.per_bit = per_bit
+    core.per_bit, core.index_order = per_bit, index_order
     return Calibration(core)
+
+
+def _is_left(bit_order: str | None) -> bool:
+    if bit_order not in (None, "left", "right"):
+        raise _core.InputError(f'bit_order: expected "right" or "left", found {bit_order!r}')
+    return bit_order == "left"
 
 
 def check_model(blocks: Sequence[object], correlated: bool, neighbours: int = 4, twirled: bool = False) -> None:
@@ -31,6 +41,20 @@ def check_model(blocks: Sequence[object], correlated: bool, neighbours: int = 4,
         )
     if neighbours not in range(1, 8):
         raise _core.InputError(f"neighbours: expected a whole number from 1 to 7, found {neighbours!r}")
+
+
+def _published_by(source: Any) -> tuple[str, str] | None:
+    """The JSON that it would save, and its format; None for a Qiskit backend."""
+    sdk = sdk_of(source)
+    if sdk == "braket" and hasattr(properties := getattr(source, "properties", source), "json"):
+        return properties.json(), "braket"
+    if sdk == "cirq_google" and isinstance(source, Mapping):
+        return importlib.import_module("cirq").to_json(source), "google"
+    if sdk == "pulser" and hasattr(source, "to_abstract_repr"):
+        return source.to_abstract_repr(), "pulser"
+    if hasattr(source, "assignment_matrix") and isinstance(settings := getattr(source, "settings", None), Mapping):
+        return as_json(dict(settings)), "mitigator"
+    return None
 
 
 class Calibration:
@@ -43,9 +67,17 @@ class Calibration:
         self._core = core
 
     @classmethod
-    def from_file(cls, path: str | os.PathLike[str], format: str = "auto") -> Calibration:
-        """Any calibration file that the command line reads."""
-        return cls(_core.read_calibration((os.fspath(path), None), format))
+    def from_file(
+        cls, path: str | os.PathLike[str], format: str = "auto", bit_order: BitOrder | None = None
+    ) -> Calibration:
+        """Any calibration file that the command line reads.
+
+        For one matrix of all qubits, `bit_order` says at which end of an index or label qubit 0 stands.
+        """
+        core = _core.read_calibration((os.fspath(path), None), format)
+        if bit_order is not None:
+            core.settle_index_order(_is_left(bit_order))
+        return cls(core)
 
     @classmethod
     def from_rates(
@@ -59,11 +91,15 @@ class Calibration:
 
     @classmethod
     def from_matrices(
-        cls, matrices: Iterable[ArrayLike | None], qubits: Iterable[int | Sequence[int]] | None = None
+        cls,
+        matrices: Iterable[ArrayLike | None],
+        qubits: Iterable[int | Sequence[int]] | None = None,
+        bit_order: BitOrder | None = None,
     ) -> Calibration:
         """Matrices of `[measured][prepared]`: 2 by 2 for qubit 0, 1, ..., or one for each qubit or block of `qubits`.
 
-        A block's first qubit is the lowest index bit. `None` marks a qubit that was not calibrated.
+        A block's first qubit is the lowest index bit, or the highest with `bit_order="left"`.
+        `None` marks a qubit that was not calibrated.
         """
         listed = list(matrices)
         if qubits is None:
@@ -72,7 +108,8 @@ class Calibration:
             groups = [qubit_list(group if isinstance(group, Iterable) else [group]) for group in qubits]
             if len(groups) != len(listed):
                 raise _core.InputError(f"there are {len(listed)} matrices for {len(groups)} qubits or blocks")
-            blocks = [{"qubits": group, "matrix": matrix} for group, matrix in zip(groups, listed, strict=True)]
+            step = -1 if _is_left(bit_order) else 1
+            blocks = [{"qubits": group[::step], "matrix": matrix} for group, matrix in zip(groups, listed, strict=True)]
             calibration = cls._from_document({"blocks": blocks}, "kibu")
         if all(matrix is not None for matrix in listed):
             calibration._core.check()
@@ -89,12 +126,14 @@ class Calibration:
         correlated: bool = False,
         neighbours: int = 4,
         twirled: bool = False,
+        bit_order: BitOrder | None = None,
     ) -> Calibration:
         """From the counts after preparing all 0 and all 1, or from one mapping of each prepared string to its counts.
 
         `blocks` lists the bits with crosstalk, and `qubits` the physical qubit of each bit. `correlated` learns up to
         `neighbours` links for each bit instead of blocks; `states_to_prepare` gives strings that suit it. `twirled`
-        also keeps the patterns of flips, which correct observables of twirled counts without a model.
+        also keeps the patterns of flips, which correct observables of twirled counts without a model. `bit_order`
+        says where bit 0 stands in the keys, and the prepared strings are spelt as the keys are.
         """
         groups = [qubit_list(block) for block in blocks]
         check_model(groups, correlated, neighbours, twirled)
@@ -103,9 +142,15 @@ class Calibration:
                 "give the counts for all 0 and for all 1, or a mapping from prepared strings to counts"
             )
         circuits = prep0 if prep1 is None else {"0": prep0, "1": prep1}
-        texts = [(str(state), input_of(counts, f"the counts for {state}")[0]) for state, counts in circuits.items()]
+        inputs = {str(state): input_of(counts, f"the counts for {state}") for state, counts in circuits.items()}
+        forms, settled = with_order([form for _, form in inputs.values()], {"bit_order": bit_order})
+        texts = [(state, given) for state, (given, _) in inputs.items()]
+        numbers = qubit_list(qubits) or numbers_for(forms[0].qubits or () if forms else ())
         most_links = neighbours if correlated or twirled else None
-        core, summary, doubts = _core.calibrate(texts, groups, qubit_list(qubits), most_links, twirled)
+        from_left = None if settled["bit_order"] is None else _is_left(settled["bit_order"])
+        core, summary, doubts = _core.calibrate(texts, groups, numbers, most_links, twirled, from_left)
+        if len(core.qubits) > 1:
+            doubts += list(dict.fromkeys(form.doubt.warning("the counts") for form in forms if form.doubt))
         for message in doubts:
             warnings.warn(message, KibuWarning, stacklevel=2)
         calibration = cls(core)
@@ -114,12 +159,17 @@ class Calibration:
 
     @staticmethod
     def states_to_prepare(
-        width: int, blocks: Iterable[Iterable[int]] = (), correlated: bool = False, twirled: bool = False
+        width: int,
+        blocks: Iterable[Iterable[int]] = (),
+        correlated: bool = False,
+        twirled: bool = False,
+        bit_order: BitOrder | None = None,
     ) -> list[str]:
-        """The strings that `from_counts` needs, with bit 0 rightmost."""
+        """The strings that `from_counts` needs, with bit 0 rightmost unless `bit_order` is "left"."""
         groups = [qubit_list(block) for block in blocks]
         check_model(groups, correlated, twirled=twirled)
-        return _core.states_to_prepare(width, groups, correlated, twirled)
+        states = _core.states_to_prepare(width, groups, correlated, twirled)
+        return [state[::-1] for state in states] if _is_left(bit_order) else states
 
     @classmethod
     def from_mpo(cls, cores: Iterable[ArrayLike], qubits: Iterable[int] | None = None) -> Calibration:
@@ -130,8 +180,16 @@ class Calibration:
 
     @classmethod
     def from_backend(cls, backend: Any) -> Calibration:
-        """The rates that a Qiskit backend publishes. It runs no circuit; `kibu.qiskit.calibrate` does."""
+        """The rates that a device publishes. It runs no circuit; each SDK's `calibrate` does.
+
+        It takes a Qiskit backend or readout mitigator, a Braket device, Google's metrics, and Pulser's noise model
+        or device.
+        """
         name = str(getattr(backend, "name", "the backend"))
+        if published_text := _published_by(backend):
+            return cls(_core.read_calibration((name, published_text[0]), published_text[1]))
+        if not hasattr(backend, "properties") and not hasattr(backend, "target"):
+            raise refusal(backend, "a backend, a device or its published metrics")
         properties = backend.properties() if hasattr(backend, "properties") else None
         if properties is not None:
             published = properties.to_dict()
@@ -160,6 +218,11 @@ class Calibration:
     def qubits(self) -> list[int]:
         """The physical qubits, in the order that counts without a mapping are taken to have."""
         return self._core.qubits
+
+    @property
+    def names(self) -> dict[int, str]:
+        """What the device calls the qubits whose numbers do not say it, such as "q(4, 1)"."""
+        return self._core.names
 
     @property
     def device(self) -> str | None:
@@ -219,7 +282,7 @@ class Calibration:
         _core.write_file(os.fspath(path), self._core.to_json())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self._core.to_json(), self._core.source, self._core.per_bit)
+        return _restore, (self._core.to_json(), self._core.source, self._core.per_bit, self._core.index_order)
 
     def __repr__(self) -> str:
         return f"<kibu.Calibration of {self._title()}>"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 
 from ._core import InputError, has_plain_entries
+from ._order_doubts import doubt_about, is_familiar
+from ._sdk_qubits import refusal
+from ._sdk_results import SdkResult, sdk_results
 from ._shots import Form
 
 NamedText = tuple[str, str | None]
@@ -47,6 +50,13 @@ def is_path(value: object) -> bool:
 
 def is_list(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+
+
+def is_plain_list(value: object) -> bool:
+    """Another library's object may be iterable and still no list, as a sum of operators is."""
+    return is_list(value) and (
+        isinstance(value, list | tuple | Iterator) or hasattr(value, "__array__") or is_familiar(value)
+    )
 
 
 def real(weight: complex) -> float:
@@ -122,13 +132,39 @@ def _members(counts: Any, name: str) -> tuple[Input, Form]:
             raise InputError(f"{name}: {others} are no BitArrays; give the registers of bits alone")
         if registers:
             return _registers(name, registers, "dict of BitArrays" if isinstance(counts, dict) else "DataBin")
+    if isinstance(first, np.ndarray) and {"pre", "post"} <= members.keys():
+        return _from_sdk(SdkResult({key: np.asarray(value) for key, value in members.items()}), name)
     if isinstance(first, np.ndarray) and _is_executor_data(members):
         return (name, list(members.items()), "executor"), Form("array", dtype="?")
     return (name, as_json(_table(members))), Form("counts")
 
 
+def _from_sdk(result: SdkResult, name: str) -> tuple[Input, Form]:
+    form = Form("array", qubits=result.qubits, has_fixed_order=True)
+    if isinstance(result.content, str):
+        return (name, result.content), form
+    arrays = result.content if isinstance(result.content, dict) else {"": np.asarray(result.content)}
+    numbers = [qubit.number for qubit in result.qubits or ()]
+    mapping = [("qubits", np.array(numbers))] if numbers and None not in numbers else []
+    return (name, [*arrays.items(), *mapping], "arrays"), form._replace(dtype=next(iter(arrays.values())).dtype.str)
+
+
 def input_of(counts: Any, name: str = "the counts") -> tuple[Input, Form]:
     """The input, and the form in which its corrected shots go back."""
+    if type(counts) is dict and _is_plain_table(counts):
+        return (name, counts, "table"), _COUNTS
+    if isinstance(counts, SdkResult):
+        return _from_sdk(counts, name)
+    if (results := sdk_results(counts)) is not None:
+        if len(results) != 1:
+            raise InputError(f"{name}: expected one experiment, found {len(results)}")
+        return _from_sdk(results[0], name)
+    given, form = _as_it_is(counts, name)
+    may_be_either = form.kind == "counts" or (form.kind == "array" and isinstance(counts, np.ndarray))
+    return given, form._replace(doubt=doubt_about(counts)) if may_be_either else form
+
+
+def _as_it_is(counts: Any, name: str) -> tuple[Input, Form]:
     if isinstance(counts, dict) and _is_plain_table(counts):
         return (name, counts, "table"), _COUNTS
     if is_path(counts):
@@ -149,6 +185,10 @@ def input_of(counts: Any, name: str = "the counts") -> tuple[Input, Form]:
         return (name, as_json(counts.to_dict())), Form("counts")
     if not is_list(counts):
         raise InputError(f"{name}: expected a mapping, a sampler's result, shots or a path, found {counts!r:.60}")
+    if not is_plain_list(counts):
+        raise InputError(
+            f"{name}: {refusal(counts, 'a mapping, shots, a path or the result of an SDK that kibu knows')}"
+        )
     if isinstance(counts, np.ndarray) and counts.dtype.kind != "O":
         form = (
             Form("strings") if counts.dtype.kind in "SU" else Form("array", counts.shape[:-2], dtype=counts.dtype.str)
@@ -170,7 +210,7 @@ def as_text(counts: Any) -> str:
         counts = counts.get_counts()
     if hasattr(counts, "items"):
         return as_json(_table(counts if isinstance(counts, Mapping) else dict(counts.items())))
-    if not hasattr(counts, "to_dict") and not is_list(counts):
+    if not hasattr(counts, "to_dict") and not is_plain_list(counts):
         raise InputError(f"expected a mapping, a list of strings or a path, found {counts!r:.60}")
     return as_json(counts.to_dict() if hasattr(counts, "to_dict") else list(counts))
 
@@ -191,11 +231,24 @@ def experiments_of(counts: Any) -> tuple[list[tuple[Input, Form]], bool]:
         metadata = getattr(counts, "metadata", None)
         results = [SampledBits.of(result, metadata) if hasattr(result, "join_data") else result for result in counts]
         return [input_of(result) for result in results], False
+    if type(counts) is not dict and (read := sdk_results(counts)) is not None:
+        return [input_of(result) for result in read], False
     if isinstance(counts, list | tuple) and counts and not _is_one_shot(counts[0]):
         return [
             each for item in counts for each in ([input_of(item)] if type(item) is dict else experiments_of(item)[0])
         ], True
     return [input_of(counts)], False
+
+
+def with_order(forms: list[Form], options: Mapping[str, Any]) -> tuple[list[Form], Mapping[str, Any]]:
+    """With `bit_order` where the evidence says "left", and without doubts where the caller has given it."""
+    if options.get("bit_order") == "right" and any(form.has_fixed_order for form in forms):
+        raise InputError('bit_order: this result has bit 0 on the left; key_order="right" turns the keys round')
+    if options.get("bit_order") is not None:
+        return [form._replace(doubt=None) for form in forms], options
+    if forms and all(form.doubt and form.doubt.order == "left" for form in forms):
+        return forms, {**options, "bit_order": "left"}
+    return [form._replace(doubt=form.doubt._replace(order="right")) if form.doubt else form for form in forms], options
 
 
 def bit_mapping(qubits: Qubits) -> list[int | None]:

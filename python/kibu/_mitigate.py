@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from ._calibration import Calibration
 from ._core import InputError
-from ._inputs import Qubits, experiments_of, is_path, mappings_in
+from ._inputs import Qubits, experiments_of, is_path, mappings_in, with_order
 from ._request import Progress, Request
 from ._result import Result, Results
+from ._sdk_qubits import mapping_by_name
 from ._shots import Form
 from ._warning import KibuWarning
 
@@ -114,7 +115,7 @@ def mitigate(
     """Corrects the readout errors in measured counts.
 
     `counts` is a mapping, a `BitArray`, a SamplerV2 or Executor result, a 0/1 array with a row for each shot and bit
-    0 in column 0, a vector of probabilities, or a path.
+    0 in column 0, a vector of probabilities, a result of Cirq, Braket, pytket, Mitiq, Pulser or Bloqade, or a path.
     A list of these, or one that holds several experiments, gives a list of results.
     `qubits` is the physical qubit of each bit: a sequence, a dict from bit to qubit, or a list with one of these
     for each experiment. `progress` is True for a line on standard error, or a function of the iteration, the step
@@ -143,6 +144,17 @@ def _for_registers(qubits: Any, forms: list[Form]) -> Any:
     return chosen
 
 
+def _by_names(forms: list[Form], calibration: Any, format: str) -> list[list[int]] | None:
+    """Mappings for qubits such as those of Cirq's grids, which have names and no numbers."""
+    if calibration is None or all(qubit.number is not None for form in forms for qubit in form.qubits or ()):
+        return None
+    known = Calibration.from_file(calibration, format) if is_path(calibration) else calibration
+    if not all(form.qubits for form in forms):
+        raise InputError("only some of the results name their qubits; correct them apart, or give qubits=")
+    width = None if known._core.any_width else len(known.qubits)
+    return [mapping_by_name(form.qubits or (), known.names, width) for form in forms]
+
+
 def solve(
     counts: object, calibration: Any, qubits: Any, options: Mapping[str, Any], progress: Progress | None = None
 ) -> tuple[Results, bool]:
@@ -150,23 +162,30 @@ def solve(
     if not (calibration is None or is_path(calibration) or isinstance(calibration, Calibration)):
         raise InputError(f"calibration: expected a kibu.Calibration or a path, found {calibration!r:.60}")
     inputs, is_batch = experiments_of(counts)
-    qubits = _for_registers(qubits, [form for _, form in inputs])
+    forms, options = with_order([form for _, form in inputs], options)
+    if qubits is None:
+        qubits = _by_names(forms, calibration, options.get("calibration_format", "auto"))
+    qubits = _for_registers(qubits, forms)
     request = Request([given for given, _ in inputs], calibration if isinstance(calibration, Calibration) else None)
+    request.qubits_of_bits = [form.qubits for form in forms]
     request.set("calibration", calibration if is_path(calibration) else None)
     # What kibu.qiskit.measurement_mapping has learnt besides the qubits.
     mappings = mappings_in(qubits) if isinstance(qubits, list) else []
     if any(getattr(mapping, "operations", None) for mapping in mappings):
         request.set("measured_by", [getattr(mapping, "instructions", ["measure"]) for mapping in mappings])
-    for key, value in {"qubits": qubits, **options}.items():
+    # An operator on named qubits needs to know how the counts are read.
+    for key, value in sorted({"qubits": qubits, **options}.items(), key=lambda item: item[0].startswith("observable")):
         request.set(key, value)
     solved = request.run(progress)
 
     request.counts = []
-    if request.keywords.pop("calibration", None):
+    request.keywords.pop("calibration", None)
+    if "calibration_read" in solved[0]:
         request.calibration = Calibration(solved[0].pop("calibration_read"))
     results = Results(Result(fields, request, number, len(solved)) for number, fields in enumerate(solved))
     for number, result in enumerate(results):
-        result._form = form = inputs[result._source][1]
+        result._form = form = forms[result._source]
+        result.warnings += result._order_warnings(form)
         if form.kind in ("array", "rows") and options.get("bit_order") == "right":
             result._form = form._replace(kind="reversed " + form.kind)
         if mappings:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Number
 from typing import Any
 
 from ._core import InputError
-from ._inputs import is_list, real
+from ._inputs import is_plain_list, real
+from ._sdk_operators import is_sdk_operator, sdk_terms
+from ._sdk_qubits import Qubit, refusal
 
 
 def _qiskit_terms(operator: Any) -> list[tuple[str, complex]] | None:
@@ -32,19 +34,34 @@ def _is_pair(item: Any) -> bool:
 
 def is_one(operators: Any) -> bool:
     """Whether it is one operator, as opposed to several. A list of labels with weights is one."""
-    if not is_list(operators) or _qiskit_terms(operators) is not None:
+    if is_sdk_operator(operators) or not is_plain_list(operators) or _qiskit_terms(operators) is not None:
         return True
     return isinstance(operators, Sequence) and len(operators) > 0 and _is_pair(operators[0])
 
 
-def document_of(operators: Any) -> Any:
-    if isinstance(operators, str | Number):
+def document_of(operators: Any, bit_of: Callable[[Qubit], int]) -> Any:
+    if operators is None or isinstance(operators, str | Number):
         return operators
+    if is_sdk_operator(operators):
+        spelt = [
+            [
+                " ".join(f"{letter}[{bit_of(qubit)}]" for qubit, letter in letters.items() if letter != "I") or "I[0]",
+                real(weight),
+            ]
+            for letters, weight in sdk_terms(operators)
+        ]
+        return {"bit_order": "left", "terms": spelt or [["I[0]", 0]]}
     if isinstance(operators, Mapping):
-        return {name: document_of(value) for name, value in operators.items()}
+        return {name: document_of(value, bit_of) for name, value in operators.items()}
     terms = _qiskit_terms(operators)
     if terms is None:
-        return [document_of(item) for item in operators] if is_list(operators) else operators
+        if getattr(operators, "shape", None) == ():
+            return operators
+        if not is_plain_list(operators):
+            raise refusal(
+                operators, "an operator as a string, a dict of weights or an object of an SDK that kibu knows"
+            )
+        return [document_of(item, bit_of) for item in operators]
     try:
         return {"bit_order": "right", "terms": [[label, real(complex(weight))] for label, weight in terms]}
     except TypeError as error:

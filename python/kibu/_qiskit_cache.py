@@ -17,11 +17,12 @@ import numpy as np
 from ._calibration import Calibration
 from ._core import InputError
 from ._inputs import is_path
-from ._qiskit_calibration import check_shots, date_of, joined, plans_for, rescued
+from ._qiskit_calibration import joined, plans_for, rescued
 from ._qiskit_device import backend_of, in_native_gates, measurement_twirling
 from ._qiskit_job import ServiceJob
 from ._qiskit_mapping import MeasurementMapping
 from ._qiskit_orders import Order, Piece, by_order, joined_shots, split_shots
+from ._sdk_calibration import check_shots, date_of
 
 USUAL_SHOTS = 8192
 """For each of a qubit's two states."""

@@ -5,8 +5,6 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from datetime import datetime, timezone
-from numbers import Integral
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -16,6 +14,7 @@ from . import _core
 from ._calibration import Calibration, check_model
 from ._inputs import Qubits, SampledBits, bit_mapping, mappings_in, qubit_list
 from ._qiskit_device import as_sampler, backend_of, check_qubits, in_native_gates, measurement_twirling
+from ._sdk_calibration import check_shots, date_of
 from ._warning import KibuWarning
 
 
@@ -109,10 +108,6 @@ def calibration_circuits(
     ]
 
 
-def date_of(timestamp: float) -> str:
-    return datetime.fromtimestamp(timestamp, timezone.utc).isoformat(timespec="seconds")
-
-
 def joined(parts: list[tuple[str, dict[str, Any]]], backend: Any, timestamp: float) -> Calibration:
     """From the document for each instruction. A qubit that `measure` never reads has the rates of another."""
     document = dict(parts[0][1], blocks=[], by_instruction={})
@@ -147,11 +142,6 @@ def rescued(result: Any, names: list[str], cause: Exception) -> CalibrationError
     error = CalibrationError(f"{cause}; the job's result is this error's `result`{copy}")
     error.result, error.path = result, path
     return error
-
-
-def check_shots(name: str, shots: object) -> None:
-    if not isinstance(shots, Integral) or int(shots) < 1:
-        raise _core.InputError(f"{name}: expected a whole number from 1 up, found {shots!r}")
 
 
 def _measure(sampler: Any, plans: list[Plan], shots: int) -> list[tuple[str, dict[str, Any]]]:

@@ -14,7 +14,6 @@ from ._core import InputError
 from ._inputs import bit_mapping, input_of
 from ._mitigate import solve
 from ._qiskit_cache import Calibrated, CalibrationCache, Need
-from ._qiskit_calibration import check_shots
 from ._qiskit_corrections import Correction, method_by_options
 from ._qiskit_device import as_sampler, check_runnable, default_shots_of, measurement_twirling, option_of
 from ._qiskit_job import Job
@@ -23,6 +22,7 @@ from ._qiskit_orders import Order, Piece, Survey, joined_shots, split_shots
 from ._qiskit_primitive import Options, Preview, Primitive, Run, pieces_for
 from ._qiskit_warnings import in_python_terms, named_qubits, once_for_each_kind, with_qubits
 from ._request import Request
+from ._sdk_calibration import check_shots
 
 REFUSED = {
     "marginal": "a sampler returns every bit; slice its result instead",

@@ -1,14 +1,21 @@
 from __future__ import annotations
 
+import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 from . import _core
 from ._calibration import Calibration
 from ._inputs import Input, as_json, as_text, is_list, is_path, mapping_texts
 from ._operators import document_of
+from ._sdk_qubits import Qubit
+
+READING = ("qubits", "width", "bit_order", "format", "keys", "experiment", "calibration", "key_order", "table")
+"""The keywords that say how the counts are read."""
+_DIFFERENT_QUBITS = "the experiments measure different qubits, so estimate an SDK's operator on each result alone"
 
 Progress = Callable[[int, float, int], object]
 """Called with the iteration, the last step and the bootstrap resamples finished."""
@@ -23,11 +30,49 @@ class Request:
     keywords: dict[str, list[str]] = field(default_factory=dict)
     contents: dict[str, str] = field(default_factory=dict)
 
+    qubits_of_bits: list[Sequence[Qubit] | None] | None = None
+    """For each input, where an SDK's object names them."""
+
+    def _numbers_of_bits(self) -> list[int]:
+        """The physical qubit of each bit. Only reading the counts shows whether they have their own."""
+        keywords = {key: values for key, values in self.keywords.items() if key in READING}
+        read = Request(self.counts, self.calibration, keywords | {"method": ["raw"], "marginal": ["0"]}).run()
+        fields = [json.loads(each["unparsed"].to_json()) for each in read]
+        mappings = {tuple(each["settings"]["qubits"] or range(each["input"]["width"])) for each in fields}
+        if len(mappings) > 1:
+            raise _core.InputError(_DIFFERENT_QUBITS)
+        return list(mappings.pop())
+
+    def _bit_finder(self) -> Callable[[Qubit], int]:
+        """An SDK's operator names qubits. Of several readings of one, it gets the last."""
+
+        @cache
+        def bits() -> dict[str | int | None, int]:
+            known = {tuple(qubits or ()) for qubits in self.qubits_of_bits or [None]}
+            if len(known) > 1:
+                raise _core.InputError(_DIFFERENT_QUBITS)
+            if qubits := known.pop():
+                return {qubit.name: bit for bit, qubit in enumerate(qubits)}
+            names = self.calibration.names if self.calibration else {}
+            return {
+                key: bit
+                for bit, number in enumerate(self._numbers_of_bits())
+                for key in (number, names.get(number, number))
+            }
+
+        def bit_of(qubit: Qubit) -> int:
+            if (bit := bits().get(qubit.name, bits().get(qubit.number))) is None:
+                measured = ", ".join(map(str, bits()))
+                raise _core.InputError(f"the operator acts on {qubit.name}, but the bits are of {measured:.200}")
+            return bit
+
+        return bit_of
+
     def set(self, key: str, value: Any) -> None:
         if value is None:
             return
         if key in ("observable", "observables") and not is_path(value):
-            self.contents[key] = as_json(document_of(value))
+            self.contents[key] = as_json(document_of(value, self._bit_finder()))
         elif key in ("prior", "start", "ideal") and not is_path(value):
             self.contents[key] = as_text(value)
         elif key in ("qubits", "marginal"):
@@ -69,4 +114,5 @@ class Request:
         else:
             keywords.setdefault("experiment", [str(number)])
         contents = {key: text for key, text in self.contents.items() if key not in extras}
-        return replace(self, counts=counts, keywords=keywords, contents=contents)
+        named = self.qubits_of_bits and [self.qubits_of_bits[source]]
+        return replace(self, qubits_of_bits=named, counts=counts, keywords=keywords, contents=contents)

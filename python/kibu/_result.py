@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from ._core import Counts, InputError
 from ._operators import is_one
 from ._plots import axes_for
-from ._request import Request
+from ._request import READING, Request
 from ._shots import Bits, Form, in_form, unpacked
 from ._warning import KibuWarning
 
@@ -52,6 +52,7 @@ class Result(dict[str, float]):
     covariance: cached_property[list[list[float]]] = _field("covariance", list)
     overhead: cached_property[float | None] = _field("overhead", _none)
     corrected_share: cached_property[float | None] = _field("corrected_share", _none)
+    shots_left_out: cached_property[float | None] = _field("shots_left_out", _none)
     kept: cached_property[float | None] = _field("kept", _none)
     kept_interval: cached_property[list[float] | None] = _field("kept_interval", _none)
     model: cached_property[dict[str, Any]] = _field("model")
@@ -90,6 +91,10 @@ class Result(dict[str, float]):
         """Each observable's value, its standard error, and what each numbered error of the calibration adds to it."""
         return list(self._given["unparsed"].estimates())
 
+    def _order_warnings(self, form: Form) -> list[str]:
+        matters = form.doubt is not None and self._given["unparsed"].depends_on_order()
+        return [form.doubt.warning("the counts")] if form.doubt and matters else []
+
     def _request(self) -> Request:
         request, number, count = self._origin
         return request.narrowed_to(number, count, self._counts, self._source)
@@ -115,6 +120,9 @@ class Result(dict[str, float]):
         request.set("observables", listed)
         request.set("observables_only", True)
         estimated = Result(request.run(only_observables=self._counts is not None)[0], request, 0, 1)
+        for message in estimated._order_warnings(self._form):
+            if message not in self.warnings:
+                warnings.warn(message, KibuWarning, stacklevel=3)
         for message in estimated.warnings:
             if message.startswith(("the observable", "some observables")):
                 warnings.warn(message, KibuWarning, stacklevel=3)
@@ -167,18 +175,7 @@ class Result(dict[str, float]):
         self._require_distribution()
         ax = axes_for(ax, "Result.plot")
         request = self._request()
-        reading = (
-            "qubits",
-            "width",
-            "bit_order",
-            "format",
-            "keys",
-            "experiment",
-            "marginal",
-            "calibration",
-            "key_order",
-        )
-        keywords = {key: values for key, values in request.keywords.items() if key in reading}
+        keywords = {key: values for key, values in request.keywords.items() if key in (*READING, "marginal")}
         raw = Request(request.counts, request.calibration, {**keywords, "method": ["raw"]}).run()[0]
         keys = list(itertools.islice(self, top))
         places = np.arange(len(keys))

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._order_doubts import OrderDoubt
+from ._sdk_qubits import Qubit
 
 Bits = NDArray[np.uint8]
 
@@ -18,6 +21,10 @@ class Form(NamedTuple):
     """Of the experiments in one input."""
     registers: Mapping[str, int] | None = None
     dtype: str = "u1"
+    qubits: Sequence[Qubit] | None = None
+    """Of each bit, where an SDK's object names them."""
+    has_fixed_order: bool = False
+    doubt: OrderDoubt | None = None
 
 
 def unpacked(words: bytes, width: int) -> Bits:

@@ -44,7 +44,7 @@ def test_counts_in_every_form(tmp_path):
     shots = list(Counter(COUNTS).elements())
     expected = solve()
     for counts in [
-        Counter({key: np.int64(count) for key, count in COUNTS.items()}),
+        {key: np.int64(count) for key, count in COUNTS.items()},
         {int(key, 2): count for key, count in COUNTS.items()},
         shots,
         support.save(tmp_path / "counts.json", COUNTS),
