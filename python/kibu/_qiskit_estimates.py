@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,12 +33,21 @@ class Estimate:
 
     value: float = 0
     shot_variance: float = 0
-    calibration_effects: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
+    calibration_effects: dict[int, float] = field(default_factory=dict)
     """The bases share one calibration, so each of its errors acts on them all."""
     by_shot: Any = 0.0
     """The raw value that each circuit's first shot gives, its second, and so on."""
     variance_by_shot: float = 0
     """What the variance of that is if the circuits are independent."""
+
+    def add(self, part: Estimate) -> None:
+        self.value += part.value
+        self.shot_variance += part.shot_variance
+        self.by_shot = self.by_shot + part.by_shot
+        self.variance_by_shot += part.variance_by_shot
+        totals = self.calibration_effects
+        for number, effect in part.calibration_effects.items():
+            totals[number] = totals.get(number, 0) + effect
 
     @property
     def calibration_error(self) -> float:
@@ -102,31 +111,26 @@ class BasisShots:
     def _spelt(self, term: Term) -> str:
         return " ".join(f"{letter}[{self._bit_of[qubit]}]" for qubit, letter in term)
 
-    def add_to(self, estimates: dict[int, list[Estimate]], rows: list[int], calibrated: Calibrated) -> list[str]:
-        """Adds to each observable's estimates for these sets of values. The warnings call observable k "#k"."""
-        sums = {number: self._basis.sums[number] for number in estimates}
+    def estimates(
+        self, observables: Sequence[int], rows: list[int], calibrated: Calibrated
+    ) -> tuple[list[list[Estimate]], list[str]]:
+        """This basis's part of each observable for each of these sets. The warnings call observable k "#k"."""
+        sums = {number: self._basis.sums[number] for number in observables}
         spelt = {f"#{number}": {self._spelt(term): w for term, w in terms.items()} for number, terms in sums.items()}
         mapping = calibrated.without_dead(MeasurementMapping(self._basis.letters))
         options = {"observables": spelt, "observables_only": True}
         results = solve([self._input(row) for row in rows], calibrated.calibration, list(mapping), options)[0]
-        for k, result in enumerate(results):
-            for own, (value, error, effects) in zip(estimates.values(), result._values_with_effects(), strict=True):
-                variance, totals = error**2, own[k].calibration_effects
-                for number, effect in effects:
-                    totals[number] += effect
-                    variance -= effect * effect
-                own[k].value += value
-                own[k].shot_variance += max(variance, 0)
-        self._add_by_shot(estimates, rows)
-        return [message for result in results for message in result.warnings]
-
-    def _add_by_shot(self, estimates: dict[int, list[Estimate]], rows: list[int]) -> None:
+        parts: list[list[Estimate]] = [[] for _ in observables]
+        for result in results:
+            for own, (value, error, listed) in zip(parts, result._values_with_effects(), strict=True):
+                effects = dict(listed)
+                own.append(Estimate(value, max(error**2 - math.hypot(*effects.values()) ** 2, 0), effects))
         patterns, size = len(self._flips), self._packed.shape[-1]
-        packed = self._packed[rows].reshape(len(rows), patterns, self._repeats, -1, size)[..., :COMPARED_SHOTS, :]
-        packed = packed ^ self._packed_flips[:, None]
-        for number, own in estimates.items():
-            values = _raw_values(packed, self._basis.sums[number], self._bit_of)
+        first = self._packed[rows].reshape(len(rows), patterns, self._repeats, -1, size)[..., :COMPARED_SHOTS, :]
+        first = first ^ self._packed_flips[:, None]
+        for own, terms in zip(parts, sums.values(), strict=True):
+            values = _raw_values(first, terms, self._bit_of)
             variances = values.var(axis=-1).mean(axis=(1, 2)) / (patterns * self._repeats)
             for estimate, by_shot, variance in zip(own, values.mean(axis=(1, 2)), variances, strict=True):
-                estimate.by_shot = estimate.by_shot + by_shot
-                estimate.variance_by_shot += variance
+                estimate.by_shot, estimate.variance_by_shot = by_shot, variance
+        return parts, [message for result in results for message in result.warnings]

@@ -4,7 +4,8 @@ import copy
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from typing import Any
 
@@ -30,6 +31,7 @@ USUAL_PATTERNS = 16
 SHARES_OF_A_BASIS = 16
 FEWEST_SHOTS_IN_A_SHARE = 64
 """Shots are shared by weight in such parts, since all circuits of a job have the same number."""
+MANY_BASES = 32
 USELESS_ERROR = 0.25
 """Of the sum of an observable's weights."""
 CAPPING_RATIO = 1.5
@@ -47,6 +49,15 @@ def _flips(patterns: int, width: int, random: np.random.Generator) -> Bools:
         flips = np.concatenate([half, ~half])
         if len(np.unique(flips, axis=0)) >= min(patterns, 2 ** (width - 1)) or patterns > USUAL_PATTERNS:
             return flips
+
+
+def _overlapped(work: Callable[[int], Any], numbers: list[int]) -> Iterator[Any]:
+    """Like `map`. The solver releases the GIL, so a second thread prepares the next basis meanwhile."""
+    if len(numbers) < MANY_BASES:
+        yield from map(work, numbers)
+        return
+    with ThreadPoolExecutor(2) as pool:
+        yield from pool.map(work, numbers)
 
 
 class _Pub:
@@ -187,6 +198,25 @@ class _Pub:
 
         return re.sub(r'the observable "#(\d+)"', lambda found: named(int(found[1])), message)
 
+    def _parts(
+        self, number: int, sampled: dict[str, list[Piece]], calibrated: Calibrated, lost: set[int]
+    ) -> tuple[dict[tuple[int, int], Estimate], list[str]]:
+        """What one basis adds to each observable for each set of values, and its warnings."""
+        shots, parts, messages = self._shots_of(number, sampled), {}, []
+        if calibrated.was_twirled and not shots.is_twirled:
+            messages.append("the sampler twirled the calibration but not these circuits, so the values are biased")
+        alike: dict[tuple[int, ...], dict[int, int]] = {}
+        for row, (values_set, wanted) in enumerate(self._wanted(self.bases[number]).items()):
+            if observables := tuple(k for k in wanted if k not in lost):
+                alike.setdefault(observables, {})[row] = values_set
+        for observables, rows in alike.items():
+            found, said = shots.estimates(observables, list(rows), calibrated)
+            for observable, own in zip(observables, found, strict=True):
+                parts.update({(observable, each): part for each, part in zip(rows.values(), own, strict=True)})
+            # Whether an observable is too noisy shows only in the sum of its bases.
+            messages += [self._in_users_terms(message) for message in said if "too noisy" not in message]
+        return parts, messages
+
     def result(self, sampled: dict[str, list[Piece]], calibrated: Calibrated | None) -> Any:
         identity = "I" * self.circuit.num_qubits
         estimates = {pair: Estimate(float(self.observables[pair[0]].get(identity, 0))) for pair in self.pairs}
@@ -197,20 +227,12 @@ class _Pub:
             messages.append(
                 f"{named_qubits(sorted(dead))} cannot be read, so the values that need that reading are NaN"
             )
-        for number, basis in enumerate(self.bases):
-            if calibrated is None or basis.sums.keys() <= lost:
-                continue
-            shots = self._shots_of(number, sampled)
-            if calibrated.was_twirled and not shots.is_twirled:
-                messages.append("the sampler twirled the calibration but not these circuits, so the values are biased")
-            alike: dict[tuple[int, ...], dict[int, int]] = {}
-            for row, (values_set, observables) in enumerate(self._wanted(basis).items()):
-                alike.setdefault(tuple(k for k in observables if k not in lost), {})[row] = values_set
-            for observables_of_rows, rows in alike.items():
-                own = {k: [estimates[k, values_set] for values_set in rows.values()] for k in observables_of_rows}
-                # Whether an observable is too noisy shows only in the sum of its bases.
-                said = shots.add_to(own, list(rows), calibrated) if own else []
-                messages += [self._in_users_terms(message) for message in said if "too noisy" not in message]
+        if calibrated is not None:
+            numbers = [number for number, basis in enumerate(self.bases) if not basis.sums.keys() <= lost]
+            for parts, said in _overlapped(lambda number: self._parts(number, sampled, calibrated, lost), numbers):
+                messages += said
+                for pair, part in parts.items():
+                    estimates[pair].add(part)
         found = dict.fromkeys(estimates, (math.nan, math.nan))
         for pair, estimate in estimates.items():
             if pair[0] not in lost:

@@ -1,5 +1,6 @@
 """The primitives' values, errors and warnings against known truths."""
 
+import itertools
 import json
 import warnings
 
@@ -48,6 +49,16 @@ def test_projectors_and_final_measurements(twirling):
     estimator = Estimator(Service(), twirling=twirling)
     data = estimator.run([(entangled().measure_all(inplace=False), labels)], precision=0.01).result()[0].data
     assert np.all(abs(data.evs - right) < 4 * data.stds) and data.stds.max() < 0.02
+
+
+def test_many_bases_add_up():
+    circuit = QuantumCircuit(4)
+    circuit.u(1.1, 0.7, 0, range(4))
+    labels = ["".join(letters) for letters in itertools.product("XYZ", repeat=4)]
+    energy = SparsePauliOp(labels, np.linspace(0.1, 1, len(labels)))
+    result = Estimator(Service(), rates(4)).run([(circuit, energy)]).result()[0]
+    assert result.metadata["bases"] == 81 and result.data.stds < 0.15
+    assert abs(result.data.evs - Statevector(circuit).expectation_value(energy).real) < 4 * result.data.stds
 
 
 def test_the_estimator_warns_of_feed_forward():
