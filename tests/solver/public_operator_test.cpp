@@ -323,5 +323,16 @@ TEST_CASE("the public operators refuse what they cannot use") {
   REQUIRE_THROWS_WITH(Iteration(unexplained, flat(1), flat(1)).run(), KIBU_CONTAINS("no string"));
 }
 
+TEST_CASE("device memory goes to MPI only if it can read that, and the user allows it") {
+  struct GpuAware final : Communicator {
+    bool takes_device_memory(const std::string& /*backend*/) const override { return true; }
+  };
+  const auto [setting, allowed] = GENERATE(table<const char*, bool>({{"", true}, {"0", true}, {"1", false}}));
+  setenv("KIBU_MPI_THROUGH_HOST", setting, 1);
+  CHECK(passes_device_memory(GpuAware()) == allowed);
+  CHECK_FALSE(passes_device_memory(Communicator::single()));
+  unsetenv("KIBU_MPI_THROUGH_HOST");
+}
+
 }  // namespace
 }  // namespace kibu::public_operators

@@ -58,6 +58,13 @@ inline constexpr int warp_lanes = Kokkos::Experimental::Impl::HIPTraits::WarpSiz
 inline constexpr int warp_lanes = 32;
 #endif
 
+/// Kokkos 4.2 to 4.4 allocate from CUDA's memory pools by default, and MPI over UCX can crash on such memory.
+#ifdef KOKKOS_ENABLE_IMPL_CUDA_MALLOC_ASYNC
+inline constexpr bool allocates_from_pools = true;
+#else
+inline constexpr bool allocates_from_pools = false;
+#endif
+
 /// Older versions return while other threads still read the result, which the next reduction overwrites.
 template <class Member, class Reducer>
 KOKKOS_INLINE_FUNCTION void team_reduce(const Member& team, const Reducer& reducer) {

@@ -2,7 +2,9 @@
 
 // The elementwise steps of the iteration.
 
+#include <cstdlib>
 #include <cstring>
+#include <string>
 
 #include "kibu/communicator.hpp"
 #include "kibu/kokkos/operator.hpp"
@@ -12,11 +14,18 @@ namespace kibu::kokkos {
 /// A predicted frequency below this counts as none, so that p / q and g stay finite.
 inline constexpr double smallest_prediction = 1e-250;
 
+/// Whether MPI may be given pointers to the device's memory. KIBU_MPI_THROUGH_HOST=1 forbids it.
+inline bool passes_device_memory(const Communicator& ranks) {
+  const char* setting = std::getenv("KIBU_MPI_THROUGH_HOST");
+  const std::string through_host = setting != nullptr ? setting : "";
+  if (allocates_from_pools || !(through_host.empty() || through_host == "0")) return false;
+  return ranks.takes_device_memory(std::string(Space::name()) == "Cuda" ? "cuda" : "hip");
+}
+
 /// Sums a vector over the ranks, through the host unless MPI can read the device.
 inline void sum_over_ranks(const Communicator& ranks, const Vector& values) {
   if (ranks.size() == 1) return;
-  const std::string space = Space::name();
-  if (on_host || ranks.takes_device_memory(space == "Cuda" ? "cuda" : "hip")) {
+  if (on_host || passes_device_memory(ranks)) {
     Kokkos::fence();
     ranks.sum(values.data(), values.extent(0));
     return;
