@@ -31,6 +31,7 @@ Calibration with_bursts(const std::vector<Block>& blocks) {
 
 simulation::Simulated data_for(const Check& check) {
   config::Settings settings(simulation::simulation_specs());
+  if (check.extra == Check::law) settings.set("circuit", {"dicke"});
   settings.set("width", {std::to_string(check.width)});
   settings.set("shots", {std::to_string(check.shots)});
   settings.set("crosstalk", {check.crosstalk});
@@ -48,17 +49,49 @@ Options options_for(const Check& check) {
   options.exact = check.exact;
   if (check.method == Method::full || check.method == Method::reduced)
     options.iteration = {0, check.exact ? 5 : 20};
+  if (check.extra == Check::resamples) options.bootstrap = 9;
+  if (check.extra == Check::corrected_shots) options.correction = Correction::likeliest;
+  if (check.extra == Check::law) options.correction = Correction::draw;
   if (check.method != Method::inverse) return options;
+  options.covariance = true;
+  options.observables.push_back(Observable::single(std::string(check.width, 'Z')));
   for (int bit = 1; bit < check.width; ++bit)
     options.observables.push_back(Observable::single(fmt::format("Z_0 Z_{}", bit)));
   return options;
 }
 
+double observables_difference(const Result& result, const Result& expected) {
+  double error = 0;
+  for (std::size_t k = 0; k < expected.observables.size(); ++k) {
+    const Quantity& found = result.observables.at(k);
+    const Quantity& wanted = expected.observables[k];
+    error += std::abs(found.value - wanted.value) +
+             std::abs(found.standard_error.value_or(0) - wanted.standard_error.value_or(0));
+  }
+  for (std::size_t k = 0; k < expected.covariance.size(); ++k)
+    error += std::abs(result.covariance.at(k) - expected.covariance[k]);
+  return error;
+}
+
+double intervals_difference(const Result& result, const Result& expected) {
+  if (expected.intervals.empty()) return 0;
+  return std::abs(result.intervals.at(0).low - expected.intervals[0].low) +
+         std::abs(result.intervals.at(0).high - expected.intervals[0].high);
+}
+
+/// Half the l1 distance of their frequencies, which is the share of the shots that differ.
+double corrected_shots_difference(const Result& result, const Result& expected) {
+  if (expected.corrected.empty()) return 0;
+  const auto frequencies_of = [](const BitStrings& shots) {
+    return merged({shots, std::vector(shots.size(), 1 / static_cast<double>(shots.size()))});
+  };
+  return reference::l1_distance(frequencies_of(result.corrected), frequencies_of(expected.corrected)) / 2;
+}
+
 /// Rounding can change a structured model's draws, but hardly its leading strings.
 double difference(const Result& result, const Result& expected) {
-  double error = 0;
-  for (std::size_t k = 0; k < expected.observables.size(); ++k)
-    error += std::abs(result.observables[k].value - expected.observables[k].value);
+  double error = observables_difference(result, expected) + intervals_difference(result, expected) +
+                 corrected_shots_difference(result, expected);
   if (expected.method != Method::structured)
     return error + reference::l1_distance(result.probabilities, expected.probabilities);
   for (std::size_t k = 0; k < std::min<std::size_t>(8, expected.probabilities.size()); ++k)
@@ -90,6 +123,13 @@ const std::vector<Check>& backend_checks() {
       {Check::small, "full with an MPO", 8, 300, "0", Method::full, 0, false, Check::operator_product},
       {Check::small, "matrix-free with an MPO", 12, 100, "0", Method::reduced, 0, true,
        Check::operator_product},
+      {Check::small, "structured with links", 16, 300, "0", Method::structured, 0, false, Check::links},
+      {Check::small, "wide terms and covariances", 40, 300, "0", Method::inverse},
+      {Check::small, "resamples", 30, 300, "0", Method::reduced, 0, false, Check::blocks, Check::resamples},
+      {Check::small, "corrected shots", 24, 300, "0", Method::structured, 0, false, Check::blocks,
+       Check::corrected_shots},
+      {Check::small, "a law and drawn shots", 16, 600, "0", Method::structured, 0, false, Check::blocks,
+       Check::law},
       {large, "full with links", 20, 30000, "0", Method::full, 0, false, Check::links},
       {large, "matrix-free with an MPO", 30, 2000, "0", Method::reduced, 0, true, Check::operator_product},
       {large, "full", 25, 30000, "0", Method::full},
@@ -100,6 +140,8 @@ const std::vector<Check>& backend_checks() {
       {large, "reduced by Kronecker products", 16, 1000000, "0.02", Method::reduced},
       {large, "structured", 81, 100000, "0.02", Method::structured},
       {large, "inverse and observables", 20, 1000000, "0.02", Method::inverse},
+      {large, "wide terms and covariances", 81, 100000, "0", Method::inverse},
+      {large, "resamples", 42, 20000, "0", Method::reduced, 0, false, Check::blocks, Check::resamples},
       {large, "m3", 42, 50000, "0", Method::m3}};
   return checks;
 }

@@ -22,9 +22,12 @@ struct Check {
   int distance = 0;
   bool exact = false;
   enum Model { blocks, links, operator_product } model = blocks;
+  /// What else is asked of the solver. A law is a fixed number of ones, in place of the GHZ state.
+  enum Extra { nothing, resamples, corrected_shots, law } extra = nothing;
 
   bool has_reference() const {
-    return size == small && model == blocks && (method == Method::full || method == Method::reduced);
+    return size == small && model == blocks && extra == nothing &&
+           (method == Method::full || method == Method::reduced);
   }
 };
 
