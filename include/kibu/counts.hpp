@@ -51,6 +51,8 @@ struct Counts {
   int randomisations = 0;
   /// For atoms, a string for each shot of `sequence`, with a 1 at each site that was not loaded as intended.
   BitStrings misloaded = {};
+  /// What the file calls each bit, such as "q(4, 1)"; empty where it does not.
+  std::vector<std::string> labels = {};
 
   int width() const { return outcomes.width(); }
 };

@@ -14,6 +14,7 @@
 #include "observables/observables.hpp"
 #include "options/validation.hpp"
 #include "platform/stopwatch.hpp"
+#include "response/mapping.hpp"
 #include "text/text.hpp"
 
 namespace kibu::config {
@@ -111,6 +112,13 @@ class BatchLoader {
           batch_.calibration.source +
           R"(: its labels follow the counts' keys, but those have both orders; add "bit_order" to it)");
     io::suit_to_keys(batch_.calibration, order);
+    if (settings_.has("qubits")) return;
+    for (Counts& experiment : batch_.experiments) {
+      std::vector<int> named = qubits_by_name(experiment, batch_.calibration);
+      if (named.empty()) continue;
+      experiment.qubits = std::move(named);
+      experiment.qubits_from = "its labels";
+    }
   }
 
   void read_observables() {

@@ -93,6 +93,27 @@ std::vector<Block> blocks_by_instruction(const Calibration& calibration, const O
 
 }  // namespace
 
+std::vector<int> qubits_by_name(const Counts& counts, const Calibration& calibration) {
+  if (static_cast<int>(counts.labels.size()) != counts.width()) return {};
+  std::map<std::string, int> number_of;
+  // Cirq's name for a qubit on a line.
+  for (const int number : calibration.qubits) {
+    if (calibration.names.empty() && counts.qubits.empty()) number_of[fmt::format("q({})", number)] = number;
+  }
+  for (const auto& [number, name] : calibration.names) number_of[name] = number;
+  std::vector<int> qubits;
+  for (const std::string& label : counts.labels) {
+    const auto found = number_of.find(label);
+    const bool is_on_a_grid = starts_with(label, "q(") && contains(label, ",");
+    if (found == number_of.end() && is_on_a_grid && !calibration.names.empty())
+      throw InputError(fmt::format("{} has no qubit named {}; give each bit's number in it with --qubits",
+                                   calibration.source, printable(label)));
+    if (found == number_of.end()) return {};
+    qubits.push_back(found->second);
+  }
+  return qubits;
+}
+
 Mapping mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
                    std::vector<std::string>& warnings) {
   const auto width = static_cast<std::size_t>(counts.width());
@@ -101,6 +122,8 @@ Mapping mapping_of(const Counts& counts, const Calibration& calibration, const O
     throw InputError("this method needs --calibration; only --method raw does not");
   if (!options.qubits.empty())
     return {given_mapping(counts, calibration, options.qubits, warnings), "--qubits"};
+  if (std::vector<int> named = qubits_by_name(counts, calibration); !named.empty())
+    return {std::move(named), "its labels"};
   if (!counts.qubits.empty()) {
     if (own.size() != width || calibration.whole_device || includes(own, counts.qubits)) {
       if (!counts.qubits_doubt.empty()) warnings.push_back(counts.source + ": " + counts.qubits_doubt);

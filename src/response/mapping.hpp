@@ -14,6 +14,9 @@ struct Mapping {
   std::string source;
 };
 
+/// The calibration's qubits that the labels of the bits name; empty unless it has them all.
+std::vector<int> qubits_by_name(const Counts& counts, const Calibration& calibration);
+
 /// From the options, the counts' own record or the calibration's order.
 Mapping mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
                    std::vector<std::string>& warnings);

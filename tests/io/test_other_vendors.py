@@ -135,3 +135,12 @@ def test_tables_of_one_name_are_told_apart_by_their_paths(tmp_path):
     )
     assert '"analysis.shares.run" was left out' in result_of(file, "--method", "raw")["warnings"][0]
     assert result_of(file, "--method", "raw", "--table", "analysis.shares.run")["probabilities"]["0"] == 0.75
+
+
+def test_named_circuits_follow_the_keys_and_bare_ones_warn(tmp_path):
+    counts = counts_of("10", "left")
+    named = save(tmp_path / "named.json", {f"prep_{key}": counts_of(key, "left") for key in KEYS})
+    assert spins(tmp_path, counts, named, "--bit-order", "left") == (pytest.approx([-1, 1]), "")
+    bare = save(tmp_path / "bare.json", {key[::-1]: counts_of(key, "right") for key in KEYS})
+    found, said = spins(tmp_path, counts, bare, "--bit-order", "left", "--calibration-format", "circuits")
+    assert found == pytest.approx([-1, 1]) and "lowest bit" in said

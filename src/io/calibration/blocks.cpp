@@ -74,9 +74,16 @@ Calibration uniform_rates(double prob_meas1_prep0, double prob_meas0_prep1, cons
 void settle_index_order(Calibration& calibration, BitOrder order) {
   const bool is_open = std::exchange(calibration.index_order, Calibration::IndexOrder::known) !=
                        Calibration::IndexOrder::known;
+  if (!is_open || order == BitOrder::right) return;
+  std::vector<int> all;
+  for (const Block& block : calibration.blocks)
+    all.insert(all.end(), block.qubits.begin(), block.qubits.end());
+  auto from_end = all.rbegin();
   for (Block& block : calibration.blocks) {
-    if (is_open && order == BitOrder::left) std::reverse(block.qubits.begin(), block.qubits.end());
+    for (int& qubit : block.qubits) qubit = *from_end++;
   }
+  std::sort(calibration.blocks.begin(), calibration.blocks.end(),
+            [](const Block& a, const Block& b) { return a.qubits < b.qubits; });
 }
 
 void suit_to_keys(Calibration& calibration, BitOrder order) {
@@ -85,9 +92,10 @@ void suit_to_keys(Calibration& calibration, BitOrder order) {
   settle_index_order(calibration, BitOrder::right);
   if (order == BitOrder::right || reads_alike_from_both_ends(calibration.blocks, calibration.qubits)) return;
   calibration.warnings.emplace_back(
-      "qubit 0 was taken as the lowest bit of its matrix's index, though the counts have bit 0 on the left "
-      "and some tools index as their keys; "
-      R"("bit_order" beside "matrix" in a JSON file, or in Python's from_file, settles it)");
+      "qubit 0 was taken as the lowest bit of its matrix's index or of its strings, though the counts have "
+      "bit 0 on the left; "
+      R"("bit_order" in Python's from_file or beside "matrix" in a JSON file settles it, as does )"
+      "`kibu calibrate --bit-order` for counts");
 }
 
 std::optional<int> qubit_named(std::string_view name) {

@@ -54,6 +54,39 @@ Counts fully_loaded(const Counts& counts) {
                                   : with_shots(counts, loaded_on(counts, first_bits(counts.width())));
 }
 
+struct Circuits {
+  std::vector<Preparation> preparations;
+  /// Tables that state no order are read with bit 0 on the right.
+  Calibration::IndexOrder order = Calibration::IndexOrder::known;
+};
+
+Circuits circuits_in(const Json& node, const Text& file, const ReadOptions& options) {
+  Circuits circuits;
+  std::vector<Preparation>& preparations = circuits.preparations;
+  const auto add = [&](const std::string& state, Stated stated) {
+    const int width = static_cast<int>(joined(split(state, " "), "").size());
+    Counts counts = interpret(file, std::move(stated), options, width);
+    preparations.push_back(
+        {make_counts({{state, 1}}, counts.spelling.order).outcomes.strings, std::move(counts)});
+  };
+  for (const Found& circuit : named_circuits(node, file)) add(prepared_in(circuit.name), circuit.read());
+  if (!preparations.empty()) return circuits;
+  const std::optional<Json> holder = holder_of_circuits(node, deepest_circuits);
+  for (const auto& [name, counts] : holder.value_or(node).members()) {
+    if (holder && prepared_in(name).empty()) continue;
+    if (prepared_in(name).empty() || !counts.is_object()) {
+      node.fail(
+          R"(expected prepared strings with their counts, such as {"00": {"00": 990, "01": 10}, ...}, or a Qiskit result with circuits named cal_00 and so on)");
+    }
+    Stated stated = stated_in(counts.find("counts").value_or(counts));
+    if (holder) read_neighbours(node, stated);
+    if (!stated.order && usual_order(stated.written, BitOrder::right) == BitOrder::right)
+      circuits.order = holder ? Calibration::IndexOrder::as_the_keys : Calibration::IndexOrder::assumed;
+    add(prepared_in(name), std::move(stated));
+  }
+  return circuits;
+}
+
 }  // namespace
 
 std::string prepared_in(std::string_view name) {
@@ -84,27 +117,14 @@ Preparation read_preparation(const std::string& state, const Input& input, ReadO
 }
 
 std::vector<Preparation> read_preparations(const Json& node, const Text& file, const ReadOptions& options) {
-  std::vector<Preparation> preparations;
-  const auto add = [&](const std::string& state, Stated stated) {
-    const int width = static_cast<int>(joined(split(state, " "), "").size());
-    Counts counts = interpret(file, std::move(stated), options, width);
-    preparations.push_back(
-        {make_counts({{state, 1}}, counts.spelling.order).outcomes.strings, std::move(counts)});
-  };
-  for (const Found& circuit : named_circuits(node, file)) add(prepared_in(circuit.name), circuit.read());
-  if (!preparations.empty()) return preparations;
-  const std::optional<Json> holder = holder_of_circuits(node, deepest_circuits);
-  for (const auto& [name, counts] : holder.value_or(node).members()) {
-    if (holder && prepared_in(name).empty()) continue;
-    if (prepared_in(name).empty() || !counts.is_object()) {
-      node.fail(
-          R"(expected prepared strings with their counts, such as {"00": {"00": 990, "01": 10}, ...}, or a Qiskit result with circuits named cal_00 and so on)");
-    }
-    Stated stated = stated_in(counts.find("counts").value_or(counts));
-    if (holder) read_neighbours(node, stated);
-    add(prepared_in(name), std::move(stated));
-  }
-  return preparations;
+  return circuits_in(node, file, options).preparations;
+}
+
+Calibration read_circuits(const Json& root, const Text& file) {
+  const Circuits circuits = circuits_in(root, file, {});
+  Calibration calibration = calibrate(circuits.preparations);
+  calibration.index_order = circuits.order;
+  return calibration;
 }
 
 }  // namespace kibu::io

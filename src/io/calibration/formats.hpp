@@ -42,7 +42,8 @@ Calibration read_qiskit_mitigator(const Json& root, const Text& file);
 /// The same rates for every qubit.
 Calibration uniform_rates(double prob_meas1_prep0, double prob_meas0_prep1, const Text& file);
 
-/// Says at which end of its index a calibration's one matrix has qubit 0, where its file did not.
+/// Says at which end a calibration's one matrix, or its circuits' strings, have qubit 0, where its file did
+/// not.
 void settle_index_order(Calibration& calibration, BitOrder order);
 /// Does that for counts whose keys have this order, or warns if that would be a guess which matters.
 void suit_to_keys(Calibration& calibration, BitOrder order);
@@ -64,5 +65,6 @@ Preparation read_preparation(const std::string& state, const Input& input, ReadO
 /// Calibration circuits: an object from each prepared string to its counts, or a Qiskit result whose
 /// experiments are named as "cal_0110" is.
 std::vector<Preparation> read_preparations(const Json& node, const Text& file, const ReadOptions& options);
+Calibration read_circuits(const Json& root, const Text& file);
 
 }  // namespace kibu::io

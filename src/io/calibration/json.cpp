@@ -351,9 +351,7 @@ Calibration read_json_calibration(const JsonDocument& document, const std::strin
                                                      {"iqm", read_iqm},
                                                      {"pulser", read_pulser},
                                                      {"mitigator", read_qiskit_mitigator},
-                                                     {"circuits", [](const Json& root, const Text& file) {
-                                                        return calibrate(read_preparations(root, file, {}));
-                                                      }}};
+                                                     {"circuits", read_circuits}};
   Calibration calibration = readers.at(format)(document.root(), document.file());
   calibration.source = document.file().name;
   const auto first_text = [&](std::initializer_list<const char*> keys) {

@@ -22,18 +22,25 @@ struct Images {
   std::vector<int> filling = {};
 };
 
-std::vector<int> sites_ever_loaded(const BitStrings& before, Stated& stated) {
-  std::vector<int> filling(before.width());
+/// A site that shows an atom in fewer of the shots than this share of the best site's is vacant, and was
+/// misread.
+constexpr double least_loading = 0.1;
+
+std::vector<int> apparent_filling(const BitStrings& before, Stated& stated) {
+  std::vector<double> atoms(before.width());
+  for (std::size_t shot = 0; shot < before.size(); ++shot) {
+    for (int site = 0; site < before.width(); ++site) atoms[site] += before.bit(shot, site) ? 1 : 0;
+  }
+  const double least = least_loading * *std::max_element(atoms.begin(), atoms.end());
+  std::vector<int> filling;
   std::vector<int> empty;
   for (int site = 0; site < before.width(); ++site) {
-    for (std::size_t shot = 0; shot < before.size() && filling[site] == 0; ++shot)
-      filling[site] = before.bit(shot, site) ? 1 : 0;
-    if (filling[site] == 0) empty.push_back(site);
+    filling.push_back(atoms[site] >= least ? 1 : 0);
+    if (filling.back() == 0) empty.push_back(site);
   }
-  if (empty.size() == filling.size()) return std::vector(filling.size(), 1);
   if (!empty.empty())
-    stated.warnings.push_back(
-        fmt::format("site {} was never loaded, so it is taken to be empty on purpose", as_ranges(empty)));
+    stated.warnings.push_back(fmt::format(
+        "site {} was hardly ever loaded, so it is taken to be empty on purpose", as_ranges(empty)));
   return filling;
 }
 
@@ -42,11 +49,11 @@ Stated stated_by(Images images, const Text& file) {
   if (images.after.width() != width || images.after.size() != images.before.size() ||
       (!images.filling.empty() && static_cast<int>(images.filling.size()) != width))
     file.fail("", "its images before and after the run, and its filling, must have the same sites and shots");
-  if (images.before.empty()) file.fail("", "there are no shots in it");
+  if (images.before.empty() || width == 0) file.fail("", "there are no shots in it");
   Stated stated;
   stated.fix_order(BitOrder::left);
   const std::vector<int> filling =
-      images.filling.empty() ? sites_ever_loaded(images.before, stated) : images.filling;
+      images.filling.empty() ? apparent_filling(images.before, stated) : images.filling;
   stated.strings = stated.misloaded = BitStrings(width, images.before.size());
   for (std::size_t shot = 0; shot < images.before.size(); ++shot) {
     for (int site = 0; site < width; ++site) {

@@ -74,6 +74,8 @@ void follow_labels(const std::vector<Label>& labels, const ReadOptions& options,
   if (options.has_mapping)
     stated.warnings.push_back("its bits " + listed(stated.labels) +
                               " were sorted by their labels, and --qubits follows the sorted order");
+  const std::vector<std::string> names = stated.labels;
+  for (std::size_t bit = 0; bit < order.size(); ++bit) stated.labels[bit] = names[order[bit]];
 }
 
 /// Gives the strings, with bit 0 where the file or the flag says.
@@ -142,6 +144,8 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
     counts.spelling.registers = stated.registers;
   }
   take_mapping(stated, counts);
+  if (counts.spelling.order == stated.order && static_cast<int>(stated.labels.size()) == found_width)
+    counts.labels = stated.labels;
   counts.flip_shares = std::move(stated.flip_shares);
   counts.circuit_flips = std::move(stated.circuit_flips);
   counts.misloaded = std::move(stated.misloaded);
