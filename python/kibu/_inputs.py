@@ -140,7 +140,7 @@ def _members(counts: Any, name: str) -> tuple[Input, Form]:
 
 
 def _from_sdk(result: SdkResult, name: str) -> tuple[Input, Form]:
-    form = Form("array", qubits=result.qubits, has_fixed_order=True)
+    form = Form("array", qubits=result.qubits, has_fixed_order=True, labels=result.labels)
     if isinstance(result.content, str):
         return (name, result.content), form
     arrays = result.content if isinstance(result.content, dict) else {"": np.asarray(result.content)}

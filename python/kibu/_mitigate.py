@@ -11,7 +11,7 @@ from ._core import InputError
 from ._inputs import Qubits, experiments_of, is_path, mappings_in, with_order
 from ._request import Progress, Request
 from ._result import Result, Results
-from ._sdk_qubits import mapping_by_name
+from ._sdk_qubits import Qubit, mapping_by_name, sdk_of
 from ._shots import Form
 from ._warning import KibuWarning
 
@@ -144,15 +144,36 @@ def _for_registers(qubits: Any, forms: list[Form]) -> Any:
     return chosen
 
 
-def _by_names(forms: list[Form], calibration: Any, format: str) -> list[list[int]] | None:
-    """Mappings for qubits such as those of Cirq's grids, which have names and no numbers."""
-    if calibration is None or all(qubit.number is not None for form in forms for qubit in form.qubits or ()):
-        return None
+def _named_by_labels(form: Form, names: Mapping[int, str]) -> Form:
+    """The key of a Cirq measurement may be a `NamedQubit`'s name, or any word. The calibration tells which."""
+    if form.qubits or not form.labels or not set(form.labels) <= set(names.values()):
+        return form
+    return form._replace(qubits=[Qubit.of(label) for label in form.labels])
+
+
+def _is_a_name(qubit: object) -> bool:
+    return (isinstance(qubit, str) and not qubit.isdigit()) or sdk_of(qubit) in ("cirq", "pytket")
+
+
+def _with_names(forms: list[Form], qubits: Any, calibration: Any, format: str) -> tuple[list[Form], Any]:
+    """Maps qubits such as those of Cirq's grids, which have names and no numbers."""
+    is_spelt = isinstance(qubits, list | tuple) and any(map(_is_a_name, qubits))
+    has_names = any(form.labels or any(qubit.number is None for qubit in form.qubits or ()) for form in forms)
+    if calibration is None or not (is_spelt or (qubits is None and has_names)):
+        return forms, qubits
     known = Calibration.from_file(calibration, format) if is_path(calibration) else calibration
+    width = None if known._core.any_width else len(known.qubits)
+    if is_spelt:
+        named = list(map(Qubit.of, qubits))
+        if known.names:
+            return forms, mapping_by_name(named, known.names, width)
+        return forms, qubits if any(each.number is None for each in named) else [each.number for each in named]
+    forms = [_named_by_labels(form, known.names) for form in forms]
+    if all(qubit.number is not None for form in forms for qubit in form.qubits or ()):
+        return forms, None
     if not all(form.qubits for form in forms):
         raise InputError("only some of the results name their qubits; correct them apart, or give qubits=")
-    width = None if known._core.any_width else len(known.qubits)
-    return [mapping_by_name(form.qubits or (), known.names, width) for form in forms]
+    return forms, [mapping_by_name(form.qubits or (), known.names, width) for form in forms]
 
 
 def solve(
@@ -160,11 +181,11 @@ def solve(
 ) -> tuple[Results, bool]:
     """The results, whose warnings are not raised, and whether the caller gave a list."""
     if not (calibration is None or is_path(calibration) or isinstance(calibration, Calibration)):
-        raise InputError(f"calibration: expected a kibu.Calibration or a path, found {calibration!r:.60}")
+        advice = "; see Calibration.from_backend and from_file" if sdk_of(calibration) else ""
+        raise InputError(f"calibration: expected a kibu.Calibration or a path, found {calibration!r:.60}{advice}")
     inputs, is_batch = experiments_of(counts)
     forms, options = with_order([form for _, form in inputs], options)
-    if qubits is None:
-        qubits = _by_names(forms, calibration, options.get("calibration_format", "auto"))
+    forms, qubits = _with_names(forms, qubits, calibration, options.get("calibration_format", "auto"))
     qubits = _for_registers(qubits, forms)
     request = Request([given for given, _ in inputs], calibration if isinstance(calibration, Calibration) else None)
     request.qubits_of_bits = [form.qubits for form in forms]

@@ -33,12 +33,24 @@ class Request:
     qubits_of_bits: list[Sequence[Qubit] | None] | None = None
     """For each input, where an SDK's object names them."""
 
-    def _numbers_of_bits(self) -> list[int]:
+    def _calibration(self) -> Calibration | None:
+        if self.calibration or "calibration" not in self.keywords:
+            return self.calibration
+        (path,), (format,) = self.keywords["calibration"], self.keywords.get("calibration_format", ["auto"])
+        return Calibration.from_file(path, format)
+
+    def _numbers_of_bits(self, calibration: Calibration | None) -> list[int]:
         """The physical qubit of each bit. Only reading the counts shows whether they have their own."""
         keywords = {key: values for key, values in self.keywords.items() if key in READING}
-        read = Request(self.counts, self.calibration, keywords | {"method": ["raw"], "marginal": ["0"]}).run()
+        keywords.pop("calibration", None)
+        read = Request(self.counts, calibration, keywords | {"method": ["raw"], "marginal": ["0"]}).run()
         fields = [json.loads(each["unparsed"].to_json()) for each in read]
-        mappings = {tuple(each["settings"]["qubits"] or range(each["input"]["width"])) for each in fields}
+
+        def unmapped(width: int) -> Sequence[int]:
+            """Counts that name no qubits are in the calibration's order, as their rates are."""
+            return calibration.qubits if calibration and len(calibration.qubits) == width else range(width)
+
+        mappings = {tuple(each["settings"]["qubits"] or unmapped(each["input"]["width"])) for each in fields}
         if len(mappings) > 1:
             raise _core.InputError(_DIFFERENT_QUBITS)
         return list(mappings.pop())
@@ -53,10 +65,11 @@ class Request:
                 raise _core.InputError(_DIFFERENT_QUBITS)
             if qubits := known.pop():
                 return {qubit.name: bit for bit, qubit in enumerate(qubits)}
-            names = self.calibration.names if self.calibration else {}
+            calibration = self._calibration()
+            names = calibration.names if calibration else {}
             return {
                 key: bit
-                for bit, number in enumerate(self._numbers_of_bits())
+                for bit, number in enumerate(self._numbers_of_bits(calibration))
                 for key in (number, names.get(number, number))
             }
 

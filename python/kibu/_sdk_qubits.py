@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from numbers import Integral
@@ -40,16 +41,16 @@ class Qubit(NamedTuple):
 
 
 def numbers_for(qubits: Sequence[Qubit]) -> list[int]:
-    """Their own numbers if all have one, and otherwise their places in sorted order, as Cirq has it."""
-    numbers = [qubit.number for qubit in qubits if qubit.number is not None]
-    if len(numbers) == len(qubits):
-        return numbers
+    """Their own numbers. Those without one take the free numbers in sorted order, as Cirq has it."""
 
     def with_numbers_by_value(qubit: Qubit) -> list[Any]:
         return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(-?\d+)", qubit.name))]
 
-    order = sorted(set(qubits), key=with_numbers_by_value)
-    return [order.index(qubit) for qubit in qubits]
+    taken = {qubit.number for qubit in qubits}
+    free = (number for number in itertools.count() if number not in taken)
+    unnumbered = sorted({qubit for qubit in qubits if qubit.number is None}, key=with_numbers_by_value)
+    given = dict(zip(unnumbered, free, strict=False))
+    return [given[qubit] if qubit.number is None else qubit.number for qubit in qubits]
 
 
 def mapping_by_name(qubits: Sequence[Qubit], names: Mapping[int, str], calibrated: int | None) -> list[int]:

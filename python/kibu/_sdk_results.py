@@ -21,6 +21,8 @@ class SdkResult:
     """Shots as rows with bit 0 first, a dict of such arrays by name, or the JSON that the SDK would save."""
     qubits: Sequence[Qubit] | None = None
     """Of each bit."""
+    labels: Sequence[str] = ()
+    """Of each bit, where these may or may not be the names of qubits."""
 
 
 def _named(qubits: Iterable[Any]) -> list[Qubit]:
@@ -43,11 +45,14 @@ def cirq_results(result: Any, circuit: Any = None) -> list[SdkResult]:
                 raise InputError("a measurement has an invert_mask, which swaps its qubit's two rates; leave that out")
             measured.get(cirq.measurement_key_name(operation), []).extend(operation.qubits)
     columns = [np.reshape(record, (len(record), -1)) for record in result.records.values()]
-    is_known = [len(qubits) for qubits in measured.values()] == [part.shape[1] for part in columns]
+    widths = [part.shape[1] for part in columns]
+    is_known = [len(qubits) for qubits in measured.values()] == widths
     if circuit is not None and not is_known:
         raise InputError("the circuit's measurements are not those of the result")
     qubits = _named(qubit for own in measured.values() for qubit in own)
-    return [SdkResult(np.concatenate(columns, axis=1), qubits if is_known else None)]
+    parts = [re.split(r",(?![^(]*\))", key) for key in result.records]
+    labels = [label for own in parts for label in own] if list(map(len, parts)) == widths else []
+    return [SdkResult(np.concatenate(columns, axis=1), qubits if is_known else None, labels)]
 
 
 def _braket_atoms(result: Any) -> SdkResult:
@@ -61,6 +66,15 @@ def _braket_atoms(result: Any) -> SdkResult:
     return SdkResult(images | ({"filling": np.array(setup.ahs_register.filling)} if setup else {}))
 
 
+def _braket_qubits(result: Any) -> list[int]:
+    """For a circuit with result types, the local simulator renumbers the qubits from 0."""
+    listed = list(result.measured_qubits)
+    program = getattr(getattr(getattr(result, "additional_metadata", None), "action", None), "source", "")
+    used = sorted({int(number) for number in re.findall(r"\bq\[(\d+)\]", program)})
+    is_renumbered = "measure" not in program and listed == list(range(len(used)))
+    return used if is_renumbered else listed
+
+
 def braket_results(result: Any) -> list[SdkResult]:
     if hasattr(result, "get_avg_density"):
         return [_braket_atoms(result)]
@@ -68,11 +82,12 @@ def braket_results(result: Any) -> list[SdkResult]:
         return [each for entry in result.entries for each in braket_results(entry)]
     if getattr(result, "measurements", None) is None or not hasattr(result, "measured_qubits"):
         raise refusal(result, "the result of a task with shots")
-    document = {"measurements": result.measurements.tolist(), "measuredQubits": list(result.measured_qubits)}
+    qubits = _braket_qubits(result)
+    document = {"measurements": result.measurements.tolist(), "measuredQubits": qubits}
     for key, name in (("taskMetadata", "task_metadata"), ("additionalMetadata", "additional_metadata")):
         if metadata := getattr(result, name, None):
             document[key] = json.loads(metadata.json())
-    return [SdkResult(json.dumps(document), _named(result.measured_qubits))]
+    return [SdkResult(json.dumps(document), _named(qubits))]
 
 
 def pytket_results(result: Any, circuit: Any = None) -> list[SdkResult]:

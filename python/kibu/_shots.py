@@ -25,6 +25,8 @@ class Form(NamedTuple):
     """Of each bit, where an SDK's object names them."""
     has_fixed_order: bool = False
     doubt: OrderDoubt | None = None
+    labels: Sequence[str] = ()
+    """Of each bit, where these may or may not be the names of qubits."""
 
 
 def unpacked(words: bytes, width: int) -> Bits:

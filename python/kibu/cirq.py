@@ -9,6 +9,7 @@ import cirq
 
 from . import _mitigate
 from ._calibration import Calibration
+from ._core import InputError
 from ._sdk_calibration import calibrate_by
 from ._sdk_results import cirq_results
 
@@ -16,9 +17,17 @@ __all__ = ["calibrate", "mitigate"]
 
 
 def mitigate(result: Any, calibration: Any, circuit: Any = None, **options: Any) -> Any:
-    """`kibu.mitigate` of a `cirq.Result`, or of a list of them. The `circuit` tells the qubits of each key."""
+    """`kibu.mitigate` of a `cirq.Result`, or of those of a sweep or a batch.
+
+    The `circuit` tells the qubits of each key. A batch may have a list of circuits.
+    """
     is_list = isinstance(result, list | tuple)
-    results = [each for own in (result if is_list else [result]) for each in cirq_results(own, circuit)]
+    listed = list(result) if is_list else [result]
+    circuits = circuit if isinstance(circuit, list | tuple) else [circuit] * len(listed)
+    if len(circuits) != len(listed):
+        raise InputError(f"there are {len(circuits)} circuits for {len(listed)} results")
+    sweeps = [own if isinstance(own, list | tuple) else [own] for own in listed]
+    results = [cirq_results(each, own)[0] for sweep, own in zip(sweeps, circuits, strict=True) for each in sweep]
     return _mitigate.mitigate(results if is_list else results[0], calibration, **options)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -101,6 +102,28 @@ def _sampled(tape: Any, calibration: Any, options: dict[str, Any]) -> tuple[list
     return [sampling], finish
 
 
+def _is_indivisible(measurement: Any) -> bool:
+    """Only the mean of a sum is the sum of its terms' values."""
+    is_sum = isinstance(measurement.obs, qml.ops.Sum) or len(getattr(measurement.obs, "pauli_rep", None) or ()) > 1
+    return is_sum and not isinstance(measurement, ExpectationMP)
+
+
+def _sums_apart(tape: Any) -> tuple[list[Any], Callable[[Any], Any]]:
+    if len(tape.measurements) == 1 or not any(map(_is_indivisible, tape.measurements)):
+        return [tape], itemgetter(0)
+
+    def finish(results: Any) -> Any:
+        return tuple(zip(*results, strict=True)) if tape.shots.has_partitioned_shots else tuple(results)
+
+    return [tape.copy(measurements=[each]) for each in tape.measurements], finish
+
+
+def _in_commuting_groups(tape: Any) -> Any:
+    if any(map(_is_indivisible, tape.measurements)):
+        return [tape], itemgetter(0)
+    return qml.transforms.split_non_commuting(tape)
+
+
 def _with_wires(tape: Any, wires: Any) -> Any:
     """A measurement without wires is of all the device's."""
     listed = [each if each.wires or each.obs is not None else _copy_on(each, wires) for each in tape.measurements]
@@ -126,7 +149,8 @@ def _mitigate_tape(tape: Any, calibration: Any, wires: Any = None, **options: An
     tapes, finishes = [_with_wires(tape, wires or (range(len(tape.wires)) if is_counted else tape.wires))], []
     for step in (
         qml.transforms.broadcast_expand,
-        qml.transforms.split_non_commuting,
+        _sums_apart,
+        _in_commuting_groups,
         lambda one: _sampled(one, calibration, options),
     ):
         parts = [step(one) for one in tapes]

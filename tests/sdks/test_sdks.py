@@ -228,6 +228,70 @@ def test_brakets_analog_results():
     program = AnalogHamiltonianSimulation(atoms, DrivingField(amplitude, nothing, nothing))
     measured = LocalSimulator("braket_ahs").run(program, shots=50).result()
     measured.measurements[0].pre_sequence = np.array([0, 0, 1])
-    with pytest.warns(kibu.KibuWarning, match="site 1 was never loaded"):
+    with pytest.warns(kibu.KibuWarning, match="site 1 was hardly ever loaded"):
         result = kibu.mitigate(measured, method="raw")
     assert (result, result.shots, result.shots_left_out) == ({"101": 1}, 49, 1)
+
+
+@pytest.mark.parametrize(
+    "qubits", [cirq.LineQubit.range(3), cirq.GridQubit.rect(1, 3), [cirq.NamedQubit(name) for name in "abc"]]
+)
+def test_rates_and_operators_find_the_same_qubits(qubits, tmp_path):
+    a, b, c = qubits
+    sampler = NoisyCirq(qubits)
+    calibration = kibu.cirq.calibrate(sampler, [c, a, b])
+    calibration.save(tmp_path / "cal.json")
+    spins = [cirq.Z(qubit) for qubit in qubits]
+
+    def run(*measurements):
+        return sampler.run(cirq.Circuit(cirq.X(a), *measurements), repetitions=SHOTS)
+
+    unnamed, shuffled = run(cirq.measure(c, a, b, key="m")), run(cirq.measure(b, a, c))
+    cirq.to_json(shuffled, tmp_path / "result.json")
+    for result in (unnamed, shuffled, run(*map(cirq.measure, [b, c, a])), tmp_path / "result.json"):
+        assert pickle.loads(pickle.dumps(kibu.mitigate(result, calibration))).expval(spins) == near([-1, 1, 1], 0.05)
+        listed = kibu.mitigate(result, tmp_path / "cal.json", observables=spins).observables
+        assert [each["value"] for each in listed] == near([-1, 1, 1], 0.05)
+    other = run(cirq.measure(b, c, a, key="m"))
+    assert kibu.mitigate(other, calibration, qubits=[b, c, a]).expval(spins) == near([-1, 1, 1], 0.05)
+
+
+def test_a_batch_of_cirq_circuits():
+    a, b = cirq.LineQubit.range(2)
+    circuits = [cirq.Circuit(cirq.X(a), cirq.measure(*order, key="m")) for order in ([a, b], [b, a])]
+    perfect = kibu.Calibration.from_rates([0, 0], [0, 0])
+    results = kibu.cirq.mitigate(cirq.Simulator().run_batch(circuits, repetitions=10), perfect, circuits)
+    assert [result.expval(cirq.Z(a)) for result in results] == [-1, -1]
+
+
+def test_brakets_simulator_renumbers_sparse_qubits():
+    circuit = Circuit().i(1).x(3).expectation(observables.Z(1)).expectation(observables.Z(3))
+    perfect = kibu.Calibration.from_rates([0] * 4, [0] * 4)
+    result = kibu.mitigate(LocalSimulator().run(circuit, shots=20).result(), perfect)
+    assert result.expval([observables.Z(1), observables.Z(3)]) == [1, -1]
+
+
+@pytest.mark.parametrize("wires", [["sys", "anc"], [1, 0], ["b", 0]])
+def test_pennylanes_wires_in_any_order_and_sums_as_a_whole(wires):
+    device = qml.device("default.qubit", wires=wires)
+    calibration = kibu.pennylane.calibrate(device)
+    both = qml.Z(wires[0]) + 2 * qml.Z(wires[1])
+
+    def node(measurements, shots=100):
+        def circuit():
+            qml.X(wires[0])
+            return measurements()
+
+        return qml.set_shots(qml.QNode(circuit, device), shots)
+
+    assert kibu.mitigate(node(qml.sample)(), calibration).expval(qml.Z(wires[0])) == near(-1)
+    sums = node(lambda: (qml.var(both), qml.sample(both), qml.expval(both)), [10, 20])
+    for variance, samples, mean in kibu.pennylane.mitigate(sums, calibration)():
+        assert (variance, mean) == near((0, 1)) and set(samples) == {1}
+
+
+def test_a_vacant_site_with_a_few_false_detections():
+    before = np.ones((1000, 3), int)
+    before[3:, 1] = 0
+    with pytest.warns(kibu.KibuWarning, match="site 1 was hardly ever loaded"):
+        assert kibu.mitigate({"pre": before, "post": before}, method="raw").shots_left_out == 3
