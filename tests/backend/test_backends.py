@@ -55,8 +55,14 @@ def test_not_built_and_no_device_are_told_apart(name, modules):
     assert "built, but there is no device" in refusal("mitigate", *GHZ, "--backend", name, status=3, env=NO_GPU)
 
 
-# Bytes of stack on NVIDIA: some kernels keep a table there, and the tile kernel spills a little.
-FRAMES = {"radix_pass": 1024, "transpose_words": 512, "MatrixProductEntries": 520, "TileKernel": 128}
+# Bytes of stack on NVIDIA: some kernels keep a table there, as sinf does, and the tile kernel spills a little.
+FRAMES = {
+    "ExactCountKernel": 32,
+    "radix_pass": 1024,
+    "transpose_words": 512,
+    "MatrixProductEntries": 520,
+    "TileKernel": 128,
+}
 
 
 @pytest.mark.parametrize("name", ["cuda", "hip"])
