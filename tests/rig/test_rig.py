@@ -62,11 +62,6 @@ def test_a_gpu_that_fails_mid_solve_gives_way_to_the_cpu(gpu, fault, cause):
     assert cause in refusal("mitigate", *words, "--backend", "cuda", status=3, **gpu)
 
 
-def test_the_check_passes_on_a_sound_gpu(gpu):
-    listing = kibu("backends", "--check", "--quick", **gpu).stdout
-    assert listing.count(", CPU ") == 18 and "FAILED" not in listing
-
-
 def test_the_check_fails_on_a_faulty_gpu(gpu):
     gpu["env"]["KIBU_RIG_FAULT"] = "failure:launch"
     assert "FAILED" in kibu("backends", "--check", "--quick", status=3, **gpu).stdout

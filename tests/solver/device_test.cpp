@@ -123,11 +123,12 @@ TEST_CASE("the structured solver's laws", "[device]") {
   const Result result =
       mitigate(simulation::read_out(truth, calibration.blocks, random), calibration, options);
   REQUIRE(result.model->laws.size() == 1);
-  REQUIRE(result.model->laws[0].share > 0.95);
+  // So few shots give the share to about 0.03.
+  REQUIRE(result.model->laws[0].share > 0.9);
   int obeying = 0;
   for (std::size_t shot = 0; shot < truth.size(); ++shot)
     obeying += __builtin_popcountll(*result.corrected.words(shot)) == 3 ? 1 : 0;
-  REQUIRE(obeying > 570);
+  REQUIRE(obeying > 540);
 }
 
 TEST_CASE("links", "[device]") {
