@@ -23,6 +23,12 @@ def named_qubits(qubits: Iterable[int]) -> str:
 
 
 def in_python_terms(message: str) -> str:
+    # A primitive knows the order of its bits, so counts that fit the other way round do so by chance.
+    message = re.sub(
+        r"the counts fit it with their bits in reverse.*",
+        "the calibration may be stale, or the qubits or the bit order wrong",
+        message,
+    )
     message = re.sub(r"--observables?(?!-)", "kibu.qiskit.Estimator", message)
     message = re.sub(r"--(method|estimator) (\w+)", r'\1="\2"', message)
     message = re.sub(r"--(accelerate|exact|twirled|project)\b", r"\1=True", message)
