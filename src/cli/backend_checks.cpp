@@ -100,7 +100,8 @@ double difference(const Result& result, const Result& expected) {
 }
 
 double allowed_error(const Result& result) {
-  if (result.method == Method::structured) return 0.02;
+  // Rounding can lead the search to another model, which is as good to within a standard error.
+  if (result.method == Method::structured) return std::max(0.02, 1 / std::sqrt(result.shots));
   return result.response == "screened" || result.method == Method::m3 ? 5e-4 : 1e-6;
 }
 
@@ -123,7 +124,7 @@ const std::vector<Check>& backend_checks() {
       {Check::small, "full with an MPO", 8, 300, "0", Method::full, 0, false, Check::operator_product},
       {Check::small, "matrix-free with an MPO", 12, 100, "0", Method::reduced, 0, true,
        Check::operator_product},
-      {Check::small, "structured with links", 16, 300, "0", Method::structured, 0, false, Check::links},
+      {Check::small, "structured with links", 30, 300, "0", Method::structured, 0, false, Check::links},
       {Check::small, "wide terms and covariances", 40, 300, "0", Method::inverse},
       {Check::small, "resamples", 30, 300, "0", Method::reduced, 0, false, Check::blocks, Check::resamples},
       {Check::small, "corrected shots", 24, 300, "0", Method::structured, 0, false, Check::blocks,
