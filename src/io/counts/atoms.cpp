@@ -44,7 +44,7 @@ std::vector<int> apparent_filling(const BitStrings& before, Stated& stated) {
   return filling;
 }
 
-Stated stated_by(Images images, const Text& file) {
+Stated stated_by(const Images& images, const Text& file) {
   const int width = images.before.width();
   if (images.after.width() != width || images.after.size() != images.before.size() ||
       (!images.filling.empty() && static_cast<int>(images.filling.size()) != width))
@@ -132,7 +132,7 @@ Stated read_bloqade_task(const Json& task, const Text& file) {
   Images images = images_in(*shots, file);
   images.filling = filling_along(task, {"task_ir", "lattice", "filling"});
   const std::optional<Json> mapping = along(task, {"parallel_decoder", "mapping"});
-  return stated_by(mapping && mapping->size() > 0 ? pooled(images, *mapping) : std::move(images), file);
+  return stated_by(mapping && mapping->size() > 0 ? pooled(images, *mapping) : images, file);
 }
 
 /// Bloqade wraps each object in one that names its class.
@@ -175,7 +175,7 @@ bool find_analog_result(const Json& node, const Text& file, Findings& found) {
     Images images = images_in(all, file);
     images.filling =
         filling_along(node, {"additionalMetadata", "action", "setup", "ahs_register", "filling"});
-    return stated_by(std::move(images), file);
+    return stated_by(images, file);
   };
   found.experiments.push_back({"analog", "", read});
   return true;
