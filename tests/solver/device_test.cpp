@@ -128,7 +128,8 @@ TEST_CASE("the structured solver's laws", "[device]") {
   int obeying = 0;
   for (std::size_t shot = 0; shot < truth.size(); ++shot)
     obeying += __builtin_popcountll(*result.corrected.words(shot)) == 3 ? 1 : 0;
-  REQUIRE(obeying > 540);
+  // A reading with several possible sources is often likelier than each, so the likeliest shots obey less.
+  REQUIRE(obeying > (options.correction == Correction::draw ? 540 : 500));
 }
 
 TEST_CASE("links", "[device]") {
