@@ -29,6 +29,15 @@ def _named(qubits: Iterable[Any]) -> list[Qubit]:
     return [Qubit.of(qubit) for qubit in qubits]
 
 
+def with_circuits(results: Any, circuits: Any) -> list[tuple[Any, Any]]:
+    """Either may be one or a list. One circuit serves all results."""
+    listed = results if isinstance(results, list | tuple) else [results]
+    own = circuits if isinstance(circuits, list | tuple) else [circuits] * len(listed)
+    if len(own) != len(listed):
+        raise InputError(f"there are {len(own)} circuits for {len(listed)} results")
+    return list(zip(listed, own, strict=True))
+
+
 def cirq_results(result: Any, circuit: Any = None) -> list[SdkResult]:
     """A result knows its qubits only if its keys are Cirq's own, but its circuit always does."""
     if not hasattr(result, "records"):

@@ -9,9 +9,8 @@ import cirq
 
 from . import _mitigate
 from ._calibration import Calibration
-from ._core import InputError
 from ._sdk_calibration import calibrate_by
-from ._sdk_results import cirq_results
+from ._sdk_results import cirq_results, with_circuits
 
 __all__ = ["calibrate", "mitigate"]
 
@@ -21,14 +20,9 @@ def mitigate(result: Any, calibration: Any, circuit: Any = None, **options: Any)
 
     The `circuit` tells the qubits of each key. A batch may have a list of circuits.
     """
-    is_list = isinstance(result, list | tuple)
-    listed = list(result) if is_list else [result]
-    circuits = circuit if isinstance(circuit, list | tuple) else [circuit] * len(listed)
-    if len(circuits) != len(listed):
-        raise InputError(f"there are {len(circuits)} circuits for {len(listed)} results")
-    sweeps = [own if isinstance(own, list | tuple) else [own] for own in listed]
-    results = [cirq_results(each, own)[0] for sweep, own in zip(sweeps, circuits, strict=True) for each in sweep]
-    return _mitigate.mitigate(results if is_list else results[0], calibration, **options)
+    batch = with_circuits(result, circuit)
+    read = [each for sweep, own in batch for pair in with_circuits(sweep, own) for each in cirq_results(*pair)]
+    return _mitigate.mitigate(read if isinstance(result, list | tuple) else read[0], calibration, **options)
 
 
 def calibrate(

@@ -11,18 +11,15 @@ from pytket.circuit import Bit, Circuit, Node, Qubit
 from . import _mitigate
 from ._calibration import Calibration
 from ._sdk_calibration import calibrate_by
-from ._sdk_results import pytket_results
+from ._sdk_results import pytket_results, with_circuits
 
 __all__ = ["calibrate", "mitigate"]
 
 
 def mitigate(result: Any, calibration: Any, circuit: Any = None, **options: Any) -> Any:
     """`kibu.mitigate` of a `BackendResult`, or of a list of them. The compiled `circuit` tells each bit's qubit."""
-    is_list = isinstance(result, list | tuple)
-    results = list(result) if is_list else [result]
-    circuits = circuit if isinstance(circuit, list | tuple) else [circuit] * len(results)
-    read = [each for pair in zip(results, circuits, strict=True) for each in pytket_results(*pair)]
-    return _mitigate.mitigate(read if is_list else read[0], calibration, **options)
+    read = [each for pair in with_circuits(result, circuit) for each in pytket_results(*pair)]
+    return _mitigate.mitigate(read if isinstance(result, list | tuple) else read[0], calibration, **options)
 
 
 def calibrate(
