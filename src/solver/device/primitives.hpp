@@ -21,6 +21,46 @@ Kokkos::View<T*, Space> borrowed(const std::string& label, const T* values, std:
   return copy;
 }
 
+/// Keeps the view's memory if it has that length already. Allocating makes a GPU wait.
+template <class View>
+void make_room(View& view, const char* label, Index count) {
+  if (length(view) != count) view = uninitialized<View>(label, count);
+}
+
+/// `to_device` into a view that lasts.
+template <class T>
+void refill(Kokkos::View<T*, Space>& view, const char* label, const std::vector<T>& values) {
+  make_room(view, label, static_cast<Index>(values.size()));
+  Kokkos::deep_copy(view, HostSpan<const T>(values.data(), values.size()));
+}
+
+template <class Term>
+struct TeamSum {
+  static constexpr int threads = on_host ? 1 : 128;
+
+  Term term;
+  Index count;
+  Vector sums;
+
+  KOKKOS_INLINE_FUNCTION void operator()(const Team& team) const {
+    const Index target = team.league_rank();
+    double total = 0;
+    for (Index source = team.team_rank(); source < count; source += threads) total += term(target, source);
+    if constexpr (!on_host) team_reduce(team, Kokkos::Sum<double>(total));
+    Kokkos::single(Kokkos::PerTeam(team), [&] { sums(target) += total; });
+  }
+};
+
+/// sums(target) += term(target, source) for each source below `count`. A team takes each target, so that few
+/// targets still fill a GPU, and its adjacent threads take adjacent sources.
+template <class Term>
+void add_over_sources(const char* label, Index count, const Vector& sums, const Term& term) {
+  constexpr int threads = TeamSum<Term>::threads;
+  Kokkos::parallel_for(
+      label, Kokkos::TeamPolicy<Space, QuarterFull<threads>>(static_cast<int>(length(sums)), threads),
+      TeamSum<Term>{term, count, sums});
+}
+
 /// Replaces each count by the sum of those before it, and returns the total.
 template <class View>
 Index exclusive_scan(const View& counts) {
@@ -138,6 +178,7 @@ class PartialSums {
   KOKKOS_FORCEINLINE_FUNCTION double* of(int team) const { return sums_.data() + team % copies_ * stride_; }
 
   KOKKOS_FORCEINLINE_FUNCTION int copies() const { return copies_; }
+  Index capacity() const { return stride_; }
 
   /// Sets `total` to the sum of the copies and of `extra`, if given, and clears the copies.
   void collect(const Vector& total, const Vector& extra = {}) const;

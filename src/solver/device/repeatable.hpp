@@ -12,6 +12,7 @@ KOKKOS_FORCEINLINE_FUNCTION double on_grid(double value) { return (value + 4.0) 
 /// Random numbers that depend only on a seed and on whose they are.
 class RandomStream {
  public:
+  RandomStream() = default;
   KOKKOS_INLINE_FUNCTION RandomStream(std::uint64_t seed, std::uint64_t stream)
       : state_(mixed(mixed(seed) + stream)) {}
 
@@ -34,7 +35,7 @@ class RandomStream {
     return state_ = state_ * 6364136223846793005ULL + 1442695040888963407ULL;
   }
 
-  std::uint64_t state_;
+  std::uint64_t state_ = 0;
 };
 
 }  // namespace kibu::solver

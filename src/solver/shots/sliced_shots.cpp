@@ -120,8 +120,13 @@ void to_probabilities(double* table, Index size) {
 
 }  // namespace
 
-PlainStrings::PlainStrings(const BitStrings& strings) : PlainStrings(borrowing(strings)) {
-  if (on_host) words = copy_of("kibu::strings", words);
+PlainStrings::PlainStrings(const BitStrings& strings) { assign(strings); }
+
+void PlainStrings::assign(const BitStrings& strings) {
+  make_room(words, "kibu::strings", static_cast<Index>(strings.size() * strings.stride()));
+  Kokkos::deep_copy(words, HostSpan<const std::uint64_t>(strings.words(0), words.extent(0)));
+  stride = larger<Index>(1, static_cast<Index>(strings.stride()));
+  width = strings.width();
 }
 
 PlainStrings PlainStrings::borrowing(const BitStrings& strings) {

@@ -13,6 +13,8 @@ struct PlainStrings {
   explicit PlainStrings(const BitStrings& strings);
   /// The strings must outlive it.
   static PlainStrings borrowing(const BitStrings& strings);
+  /// Overwrites the present strings if those take as much room.
+  void assign(const BitStrings& strings);
 
   Words words;
   Index stride = 1;

@@ -59,7 +59,7 @@ struct ExactCountKernel {
 
   /// The chance of each number of ones, modulo `values`.
   KOKKOS_INLINE_FUNCTION void find_residues(const TreeKernel::Slots& slot, Index law, int values) const {
-    const int root = pass.tree.all_states - 1;
+    const int root = pass.tree.root_slot();
     const float share = 1 / static_cast<float>(values);
     for (int value = 0; value < values; ++value) store(slot[residue_slots() + value], Floats::all(share));
     for (int k = 1; 2 * k <= values; ++k) {
@@ -98,9 +98,8 @@ struct ExactCountKernel {
   KOKKOS_INLINE_FUNCTION void operator()(Index worker) const {
     const TreeKernel::Slots slot = pass.slots_of(worker);
     for (Index first = worker * shot_lanes; first < windows.rows; first += pass.workers * shot_lanes) {
-      double logs[shot_lanes];
       pass.tree.read(pass.columns, first, slot);
-      pass.tree.collect<false>(slot, logs);
+      pass.tree.collect<false>(slot);
       pass.tree.find_marginals(slot);
       for (Index number = 0; number < laws.size(); ++number) fill_windows(slot, number, first);
     }

@@ -34,9 +34,10 @@ struct Draws {
     for (Index word = 0; word < readings.stride; ++word) copy[word] = of[word];
     return copy;
   }
-  KOKKOS_FORCEINLINE_FUNCTION RandomStream random(Index run, int step) const {
-    constexpr int steps = 3;
-    return {seed, static_cast<std::uint64_t>(steps * streams(run) + step)};
+  /// For one step of a run, or of its draw with that place in it.
+  KOKKOS_FORCEINLINE_FUNCTION RandomStream random(Index run, int step, Index place = 0) const {
+    constexpr int steps = 4;
+    return {seed, static_cast<std::uint64_t>(steps * (streams(run) + place) + step)};
   }
 };
 
@@ -190,31 +191,60 @@ struct BaseDrawKernel {
     return product;
   }
 
-  /// Rejection sampling, which is exact. Returns whether the laws accepted the last of the draws.
-  KOKKOS_INLINE_FUNCTION bool draw_until_accepted(const Lane& at, int tries, double bound,
-                                                  RandomStream& random, const WorkerItems<int>& next_input,
+  /// Rejection sampling from a first draw, which is exact. Returns whether the laws accepted the last one.
+  KOKKOS_INLINE_FUNCTION bool draw_until_accepted(const Lane& at, double bound, RandomStream& random,
+                                                  const WorkerItems<int>& next_input,
                                                   std::uint64_t* string) const {
-    for (int tried = 0;; ++tried) {
-      for (Index word = 0; word < draws.readings.stride; ++word) string[word] = 0;
-      pass.tree.draw<Likeliest>(at.slot, at.lane, random, next_input, string);
-      if (tried == tries) return false;
+    for (int tried = 0; tried < most_rejections; ++tried) {
       double factor = 1;
       for (Index number = 0; number < laws.size(); ++number)
         factor *= laws.factor(laws.places(number), laws.ones_in(laws.places(number), string));
       if (random.uniform() * bound < factor) return true;
+      for (Index word = 0; word < draws.readings.stride; ++word) string[word] = 0;
+      pass.tree.draw<Likeliest, 1>(at.slot, &at.lane, &random, next_input, &string);
     }
+    return false;
   }
 
-  KOKKOS_INLINE_FUNCTION void draw_run(const Lane& at, const WorkerItems<int>& next_input) const {
+  /// Gives each draw from the base a string from the network alone, for the runs from `first` on.
+  KOKKOS_INLINE_FUNCTION void draw_from_network(Index first, int runs, const TreeKernel::Slots& slot,
+                                                const WorkerItems<int>& next_input) const {
+    int lanes[shot_lanes];
+    RandomStream randoms[shot_lanes];
+    std::uint64_t* strings[shot_lanes];
+    int waiting = 0;
+    for (int lane = 0; lane < runs; ++lane) {
+      const Index run = first + lane;
+      for (Index draw = draws.starts(run); draw < draws.starts(run + 1); ++draw) {
+        if (draws.origins(draw) != Draws::from_base) continue;
+        const int k = shot_lanes > 1 ? waiting : 0;
+        lanes[k] = lane;
+        randoms[k] = draws.random(run, 3, draw - draws.starts(run));
+        strings[k] = draws.string(draw);
+        waiting = (waiting + 1) % shot_lanes;
+        if (waiting == 0) pass.tree.draw<Likeliest, shot_lanes>(slot, lanes, randoms, next_input, strings);
+      }
+    }
+    if (waiting == 0) return;
+    // The idle places repeat the first draw, which sets the same bits again.
+    for (int k = waiting; k < shot_lanes; ++k) {
+      lanes[k] = lanes[0];
+      randoms[k] = randoms[0];
+      strings[k] = strings[0];
+    }
+    pass.tree.draw<Likeliest, shot_lanes>(slot, lanes, randoms, next_input, strings);
+  }
+
+  KOKKOS_INLINE_FUNCTION void suit_laws(const Lane& at, const WorkerItems<int>& next_input) const {
     RandomStream random = draws.random(at.run, 1);
     const Index begin = draws.starts(at.run);
     const Index end = draws.starts(at.run + 1);
-    const int tries = !Likeliest && has_ties && laws.size() > 0 ? most_rejections : 0;
-    const double bound = tries > 0 ? largest_factor(at) : 1;
+    const bool rejects = !Likeliest && has_ties;
+    const double bound = rejects ? largest_factor(at) : 1;
     bool any = false;
     for (Index draw = begin; draw < end; ++draw) {
       if (draws.origins(draw) != Draws::from_base) continue;
-      if (draw_until_accepted(at, tries, bound, random, next_input, draws.string(draw))) {
+      if (rejects && draw_until_accepted(at, bound, random, next_input, draws.string(draw))) {
         draws.origins(draw) = Draws::from_base_exactly;
       } else {
         any = true;
@@ -238,12 +268,13 @@ struct BaseDrawKernel {
     const WorkerItems<float> table(tables.data(), length(tables) / pass.workers, worker, pass.workers);
     const Index count = draws.readings.size();
     for (Index first = worker * shot_lanes; first < count; first += pass.workers * shot_lanes) {
-      double logs[shot_lanes];
+      const auto runs = static_cast<int>(smaller<Index>(shot_lanes, count - first));
       pass.tree.read(pass.columns, first, slot);
-      pass.tree.collect<Likeliest>(slot, logs);
-      if (laws.size() > 0) pass.tree.find_marginals(slot);
-      for (int lane = 0; lane < shot_lanes && first + lane < count; ++lane)
-        draw_run({slot, table, lane, first + lane}, next_input);
+      pass.tree.collect<Likeliest>(slot);
+      draw_from_network(first, runs, slot, next_input);
+      if (laws.size() == 0) continue;
+      pass.tree.find_marginals(slot);
+      for (int lane = 0; lane < runs; ++lane) suit_laws({slot, table, lane, first + lane}, next_input);
     }
   }
 };

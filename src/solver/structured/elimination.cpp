@@ -10,6 +10,7 @@
 #include <queue>
 #include <random>
 #include <tuple>
+#include <utility>
 
 namespace kibu::solver {
 namespace {
@@ -86,6 +87,40 @@ Elimination Elimination::by_least_fill(int width, const Cliques& cliques, unsign
     for (const int other : around) assess(other);
   }
   return {std::move(order), cliques};
+}
+
+/// The edges and their fill form a chordal graph, on which a maximum cardinality search from any bit gives a
+/// perfect order in reverse (Tarjan and Yannakakis, 1984).
+std::vector<int> Elimination::towards_the_centre() const {
+  const auto width = static_cast<int>(order_.size());
+  Cliques neighbours(width);
+  std::vector<int> sizes(width, 1);
+  for (int turn = 0; turn < width; ++turn) {
+    if (!separators_[turn].empty()) sizes[separators_[turn].front()] += sizes[turn];
+    for (const int later : separators_[turn]) {
+      neighbours[turn].push_back(later);
+      neighbours[later].push_back(turn);
+    }
+  }
+  const int largest = *std::max_element(sizes.begin(), sizes.end());
+  int centre = 0;
+  while (2 * sizes[centre] < largest) ++centre;
+
+  // For each turn, how many of its neighbours have been placed, or -1 once it is placed itself.
+  std::vector<int> placed(width);
+  std::priority_queue<std::pair<int, int>> queue;
+  for (int turn = 0; turn < width; ++turn) queue.emplace(turn == centre ? 1 : 0, turn);
+  std::vector<int> order;
+  while (!queue.empty()) {
+    const int turn = queue.top().second;
+    queue.pop();
+    if (std::exchange(placed[turn], -1) < 0) continue;
+    order.push_back(order_[turn]);
+    for (const int other : neighbours[turn]) {
+      if (placed[other] >= 0) queue.emplace(++placed[other], other);
+    }
+  }
+  return {order.rbegin(), order.rend()};
 }
 
 template <class Grow>

@@ -22,6 +22,10 @@ class Elimination {
   const std::vector<int>& separator(int turn) const { return separators_[turn]; }
   double cells() const { return cells_; }
 
+  /// An order that needs no more cells, and ends in the middle of the tree of tables. Its branches are then
+  /// short, and each looks at few bits.
+  std::vector<int> towards_the_centre() const;
+
   /// The cells that a further clique would bring the total to; infinite beyond the limit.
   double cells_with(const std::vector<int>& clique, double limit) const;
   void add(const std::vector<int>& clique);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "solver/structured/row_posterior.hpp"
+#include "solver/structured/tree_parts.hpp"
 
 namespace kibu::solver {
 
@@ -43,24 +44,20 @@ struct RowResults {
 /// The rows' posteriors, from their likelihoods under the network. A worker takes every so many slabs of
 /// rows.
 struct ExpectKernel {
-  /// A slab's sums are rounded on their own, so they do not depend on which worker or rank takes it.
-  static constexpr Index slab = shot_lanes > 1 ? 512 : 1;
-
   RowWeigher weigher;
   Vector frequencies;
   SumLayout layout;
-  Vector sums;
+  PartialSums sums;
   RowResults results;
   /// Whether the clouds and the laws are weighed too.
   bool weighs_all = false;
 
-  KOKKOS_INLINE_FUNCTION WorkerItems<double> sums_of(Index worker) const {
-    return {sums.data(), layout.size, worker, weigher.workers};
+  KOKKOS_FORCEINLINE_FUNCTION double* sums_of(Index worker) const {
+    return sums.of(static_cast<int>(worker));
   }
 
   /// Returns the base's part in the row's frequency.
-  KOKKOS_INLINE_FUNCTION double add_row(Index row, const WorkerItems<NearPeak>& near,
-                                        const WorkerItems<double>& sum) const {
+  KOKKOS_INLINE_FUNCTION double add_row(Index row, const WorkerItems<NearPeak>& near, double* sum) const {
     const RowPosterior posterior = weigher.weigh(row, near);
     const double frequency = frequencies(row);
     results.logs(row) = posterior.log_likelihood;
@@ -68,8 +65,9 @@ struct ExpectKernel {
     results.owners(row) = posterior.near > 0 && near[posterior.best].value > 0.5
                               ? static_cast<double>(near[posterior.best].number + 1)
                               : 0;
-    sum[SumLayout::log_likelihood] += on_grid(frequency * posterior.log_likelihood * SumLayout::log_unit);
-    sum[SumLayout::base] += on_grid(frequency * posterior.base);
+    add_to(sum[SumLayout::log_likelihood],
+           on_grid(frequency * posterior.log_likelihood * SumLayout::log_unit));
+    add_to(sum[SumLayout::base], on_grid(frequency * posterior.base));
     for (int k = 0; k < posterior.near; ++k)
       add_peak(row, near[k],
                k == posterior.best ? smaller(posterior.best_loss, SumLayout::largest_loss)
@@ -86,92 +84,84 @@ struct ExpectKernel {
     return 2 * x * (1 + x * x * (1.0 / 3 + x * x / 5));
   }
 
-  KOKKOS_FORCEINLINE_FUNCTION void add_peak(Index row, const NearPeak& peak, double loss,
-                                            const WorkerItems<double>& sum) const {
+  KOKKOS_FORCEINLINE_FUNCTION void add_peak(Index row, const NearPeak& peak, double loss, double* sum) const {
     const double weight = frequencies(row) * peak.value;
-    sum[SumLayout::peaks + peak.number] += on_grid(weight);
-    sum[layout.losses + peak.number] += on_grid(frequencies(row) * loss * SumLayout::log_unit);
+    add_to(sum[SumLayout::peaks + peak.number], on_grid(weight));
+    add_to(sum[layout.losses + peak.number], on_grid(frequencies(row) * loss * SumLayout::log_unit));
     if (!weighs_all || weigher.peaks.cloud_share == 0) return;
     const double in_cloud = on_grid(weight * peak.cloud);
-    sum[SumLayout::unflipped] += on_grid(weight * peak.unflipped);
-    sum[layout.clouds + peak.number] += in_cloud;
+    add_to(sum[SumLayout::unflipped], on_grid(weight * peak.unflipped));
+    add_to(sum[layout.clouds + peak.number], in_cloud);
     weigher.peaks.changed_cells(weigher.rows.at(row), peak.number,
-                                [&](int cell) { sum[layout.cloud_cells + cell] += in_cloud; });
+                                [&](int cell) { add_to(sum[layout.cloud_cells + cell], in_cloud); });
   }
 
-  KOKKOS_INLINE_FUNCTION void add_law(Index row, Index number, double weight,
-                                      const WorkerItems<double>& sum) const {
+  KOKKOS_INLINE_FUNCTION void add_law(Index row, Index number, double weight, double* sum) const {
     const CountWindows& windows = weigher.windows;
     const LawTables::Place law = weigher.laws.places(number);
     const int first = windows.firsts(number * windows.rows + row);
     const double scale = weight / weigher.laws.mean_factor(windows, number, row);
     for (int k = 0; k < law_window; ++k) {
       if (LawTables::allows(law, first + k))
-        sum[layout.law_values + law.first_value + ((first + k) & law.value_mask)] += on_grid(
-            scale * windows.chances(windows.place(number, row, k)) * weigher.laws.factor(law, first + k));
+        add_to(sum[layout.law_values + law.first_value + ((first + k) & law.value_mask)],
+               on_grid(scale * windows.chances(windows.place(number, row, k)) *
+                       weigher.laws.factor(law, first + k)));
     }
   }
 
   KOKKOS_INLINE_FUNCTION void operator()(Index worker) const {
-    const WorkerItems<double> sum = sums_of(worker);
     const Index count = weigher.rows.size();
-    for (Index k = 0; k < layout.size; ++k) sum[k] = 0;
-    for (Index begin = worker * slab; begin < count; begin += weigher.workers * slab) {
-      for (Index row = begin; row < smaller(begin + slab, count); ++row)
-        add_row(row, weigher.near_of(worker), sum);
+    for (Index begin = worker * slab_rows; begin < count; begin += weigher.workers * slab_rows) {
+      for (Index row = begin; row < smaller(begin + slab_rows, count); ++row)
+        add_row(row, weigher.near_of(worker), sums_of(worker));
     }
   }
 };
 
-/// What the kernels that take rows through the junction tree share.
-struct TreePass {
-  TreeKernel tree;
-  BitColumns columns;
-  Index workers = 1;
-  Floats* slots = nullptr;
-
-  KOKKOS_INLINE_FUNCTION TreeKernel::Slots slots_of(Index worker) const {
-    return {slots, tree.slots, worker, workers};
-  }
-};
-
-/// The same E step under new tables of the network, whose cells it also weighs.
+/// The same E step under new tables of the network, whose cells it can also weigh. A GPU's worker takes one
+/// row in a launch, and leaves the weights in its slots for a team to add up.
 struct NetworkExpectKernel {
   TreePass pass;
+  /// Where the pass has only the top of the tree, the parts below it.
+  TreeCuts cuts;
   ExpectKernel rest;
   bool fills_windows;
+  bool weighs_cells;
+  Index first_row;
+  Index end_row;
 
-  KOKKOS_INLINE_FUNCTION void operator()(Index worker) const {
-    constexpr Index slab = ExpectKernel::slab;
+  KOKKOS_INLINE_FUNCTION void take_rows(Index first, Index worker) const {
     const TreeKernel& tree = pass.tree;
     const RowWeigher& weigher = rest.weigher;
     const TreeKernel::Slots slot = pass.slots_of(worker);
-    const WorkerItems<double> sum = rest.sums_of(worker);
-    const Index count = weigher.rows.size();
-    const Index cells = 2 * Index{tree.all_states};
-    for (Index k = 0; k < rest.layout.size; ++k) sum[k] = 0;
-    for (Index begin = worker * slab; begin < count; begin += pass.workers * slab) {
-      for (Index cell = 0; cell < cells; ++cell) slot[tree.weight_slots() + cell] = Floats::all(0);
-      for (Index first = begin; first < smaller(begin + slab, count); first += shot_lanes) {
-        double logs[shot_lanes];
-        tree.read(pass.columns, first, slot);
-        tree.collect<false>(slot, logs);
-        if (fills_windows && weigher.laws.size() > 0) {
-          tree.find_marginals(slot);
-          weigher.laws.count(slot, tree.marginal_slots(), first, weigher.windows);
-        }
-        Floats weights = Floats::all(0);
-        for (int lane = 0; lane < shot_lanes && first + lane < count; ++lane) {
-          weigher.network_logs(first + lane) = logs[lane];
-          weights[lane] = static_cast<float>(rest.add_row(first + lane, weigher.near_of(worker), sum));
-        }
-        tree.distribute(slot, weights);
-      }
-      for (Index cell = 0; cell < cells; ++cell) {
-        double total = 0;
-        for (int lane = 0; lane < shot_lanes; ++lane) total += slot[tree.weight_slots() + cell][lane];
-        sum[rest.layout.tree_cells + cell] += on_grid(total);
-      }
+    const auto lanes = static_cast<int>(smaller<Index>(shot_lanes, end_row - first));
+    const Exponents exponents = collect_part(pass, cuts, first, slot);
+    for (int lane = 0; lane < lanes; ++lane)
+      weigher.network_logs(first + lane) = tree.log_likelihood(slot, exponents, lane);
+    if (fills_windows) {
+      tree.find_marginals(slot);
+      weigher.laws.count(slot, tree.marginal_slots(), first, weigher.windows);
+    }
+    Floats weights = Floats::all(0);
+    for (int lane = 0; lane < lanes; ++lane)
+      weights[lane] =
+          static_cast<float>(rest.add_row(first + lane, weigher.near_of(worker), rest.sums_of(worker)));
+    if (!weighs_cells) return;
+    store(slot[tree.root_slot()], weights);
+    if constexpr (on_host) {
+      distribute_part(tree, cuts, first, slot);
+    } else {
+      tree.descend(slot, [](const TreeStep&, int, const Floats&, const Floats&) {});
+    }
+  }
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index worker) const {
+    for (Index begin = first_row + worker * slab_rows; begin < end_row; begin += pass.workers * slab_rows) {
+      if (on_host && weighs_cells) pass.tree.clear_weights(pass.slots_of(worker));
+      for (Index first = begin; first < smaller(begin + slab_rows, end_row); first += shot_lanes)
+        take_rows(first, worker);
+      if (on_host && weighs_cells)
+        pass.tree.add_weights(pass.slots_of(worker), rest.sums_of(worker) + rest.layout.tree_cells);
     }
   }
 };

@@ -18,7 +18,11 @@ constexpr double least_counted_weight = 0.1;
 
 /// Caps the scratch memory of all workers together, where the device has more threads than it needs.
 constexpr double most_scratch_bytes = 2e9;
+/// The same for the parts of one tree, of which a search holds a few at a time.
+constexpr double most_parts_bytes = 2e8;
 constexpr Index cache_line_bytes = 64;
+/// A GPU's workers add atomically to so many copies of the sums, which keeps a warp's lanes apart.
+constexpr Index shared_copies = 64;
 
 std::size_t rank_of_row(std::size_t row, const Communicator& ranks) {
   return row / rows_in_turn % ranks.size();
@@ -26,34 +30,21 @@ std::size_t rank_of_row(std::size_t row, const Communicator& ranks) {
 
 bool uses_peaks(DrawKind kind) { return kind == DrawKind::posterior || kind == DrawKind::likeliest; }
 
-template <class Kernel>
-void run_workers(const char* label, Index workers, const Kernel& kernel) {
-  Kokkos::parallel_for(label, WorkerRange(0, workers).set_chunk_size(1), kernel);
-}
-
 BitColumns columns_of(const PlainStrings& rows) {
   std::vector<int> order(rows.size());
   std::iota(order.begin(), order.end(), 0);
   return {rows, std::move(order)};
 }
 
-std::vector<double> sum_over_workers(const Vector& sums, Index count, Index workers) {
-  const auto totals = uninitialized<Vector>("kibu::structured::totals", count);
-  for_runs(
-      "kibu::structured::totals", count, KOKKOS_LAMBDA(Index begin, Index end) {
-        for (Index k = begin; k < end; ++k) {
-          double total = 0;
-          for (Index worker = 0; worker < workers; ++worker)
-            total += WorkerItems<double>(sums.data(), count, worker, workers)[k];
-          totals(k) = total;
-        }
+/// On a GPU, after `NetworkExpectKernel`: adds the weight that its first `rows` workers have on each cell.
+void weigh_cells(const TreePass& pass, Index rows, const Vector& cell_weights) {
+  add_over_sources(
+      "kibu::structured::cells", rows, cell_weights, KOKKOS_LAMBDA(Index cell, Index worker) {
+        const TreeKernel::Slots slot = pass.slots_of(worker);
+        const float both = slot[cell / 2][0];
+        const float one = both * slot[pass.tree.chance_slots() + cell / 2][0];
+        return on_grid(cell % 2 == 1 ? one : both - one);
       });
-  return to_host(totals);
-}
-
-template <class View>
-void make_room(View& view, const char* label, Index count) {
-  if (length(view) != count) view = uninitialized<View>(label, count);
 }
 
 }  // namespace
@@ -90,7 +81,7 @@ Inference::Inference(const Network& network, const std::vector<Factor>& factors,
 bool Inference::set_base(const Mixture& mixture) {
   RowWeigher& weigher = expect_.weigher;
   weigher.log_base_weight = std::log(mixture.base_weight);
-  weigher.laws = LawTables(mixture.laws, mixture.network.width());
+  weigher.laws.assign(mixture.laws, mixture.network.width());
   std::vector<std::vector<int>> groups;
   groups.reserve(mixture.laws.size());
   std::vector<double> shares;
@@ -154,44 +145,100 @@ void Inference::set_peaks(const Mixture& mixture, bool needs_cloud_parts) {
   weigher.peaks = peaks_.kernel();
   std::vector<double> logs = mixture.peak_weights;
   for (double& weight : logs) weight = std::log(weight);
-  weigher.weights = to_device("kibu::structured::weights", mixture.peak_weights);
-  weigher.log_weights = to_device("kibu::structured::weights", logs);
-  weigher.present = to_device("kibu::structured::present", present);
+  refill(weigher.weights, "kibu::structured::weights", mixture.peak_weights);
+  refill(weigher.log_weights, "kibu::structured::weights", logs);
+  refill(weigher.present, "kibu::structured::present", present);
 }
 
 void Inference::take_lists_of(const Inference& other) {
   scanned_ = other.scanned_;
   expect_.weigher.lists = other.expect_.weigher.lists;
   evaluated_.clear();
+  last_.reset();
 }
 
 bool Inference::count_exactly(const Mixture& mixture) {
   if (mixture.laws.empty() || !tree_.has_ties() || ranks_.max_of(mixture.base_weight) < least_counted_weight)
     return false;
   counts_exactly_ = true;
+  last_.reset();
   groups_.clear();
   return true;
 }
 
-Index Inference::workers_for(Index pieces, double bytes_each) const {
+Index Inference::workers_for(Index pieces, double bytes_each, int slots) const {
   // Sized for the widest vectors, so that every rank comes to the same verdict.
-  memory_.require(2 * (bytes_each + static_cast<double>(cache_line_bytes * tree_.kernel().slots)),
+  memory_.require(2 * (bytes_each + static_cast<double>(cache_line_bytes * tree_.kernel().slots(true))),
                   "the structured model", "lower --max-cells");
   const double room = smaller(memory_.bytes() / 2, most_scratch_bytes) /
-                      (bytes_each + static_cast<double>(sizeof(Floats) * tree_.kernel().slots));
+                      (bytes_each + static_cast<double>(sizeof(Floats) * slots));
   return larger<Index>(1, smaller(smaller<Index>(Space().concurrency(), pieces), static_cast<Index>(room)));
 }
 
-TreePass Inference::tree_pass(const BitColumns& columns, Index workers) {
+TreePass Inference::tree_pass(const BitColumns& columns, Index workers, int slots) {
   const Index needed =
-      (workers * tree_.kernel().slots * Index{sizeof(Floats)} + 2 * cache_line_bytes) / Index{sizeof(double)};
+      (workers * slots * Index{sizeof(Floats)} + 2 * cache_line_bytes) / Index{sizeof(double)};
   if (length(slot_memory_) < needed) slot_memory_ = large_view<Vector>("kibu::structured::slots", needed);
   double* aligned = slot_memory_.data() + (0 - reinterpret_cast<std::uintptr_t>(slot_memory_.data())) %
                                               cache_line_bytes / sizeof(double);
-  return {tree_.kernel(), columns, workers, reinterpret_cast<Floats*>(aligned)};
+  return {tree_.kernel(), columns, workers, reinterpret_cast<Floats*>(aligned), slots};
 }
 
-Expectations Inference::pass(const Mixture& mixture, Fitting fitting, bool needs_cloud_parts) {
+const TreeParts& Inference::parts() {
+  if (!parts_) {
+    const bool all_on_cpus = ranks_.max_of(on_host ? 0 : 1) == 0;
+    parts_.emplace(tree_, shots_.all_readings, shots_.places,
+                   all_on_cpus ? smaller(memory_.bytes() / 8, most_parts_bytes) : 0);
+  }
+  return *parts_;
+}
+
+void Inference::pass_through_tree(const TreePass& pass, bool weighs_cells) {
+  const Index rows = shots_.rows.size();
+  const bool fills_windows = !counts_exactly_ && expect_.weigher.laws.size() > 0;
+  NetworkExpectKernel kernel{pass, {}, expect_, fills_windows, weighs_cells, 0, rows};
+  // A law needs each bit's posterior for each row.
+  const TreeParts* shared = fills_windows ? nullptr : &parts();
+  if (shared != nullptr) {
+    kernel.pass.tree = shared->top();
+    kernel.cuts = shared->top_cuts();
+    shared->collect(pass);
+  }
+  const SumLayout& layout = expect_.layout;
+  for (; kernel.first_row < rows; kernel.first_row = kernel.end_row) {
+    if (!on_host) kernel.end_row = smaller(rows, kernel.first_row + pass.workers);
+    run_workers("kibu::structured::expect_network", pass.workers, kernel);
+    if (!on_host && weighs_cells)
+      weigh_cells(pass, kernel.end_row - kernel.first_row, slice(team_sums_, layout.tree_cells, layout.size));
+  }
+  if (shared != nullptr && weighs_cells) shared->distribute(pass, expect_.sums, layout.tree_cells, ranks_);
+}
+
+void Inference::prepare_sums(Index workers) {
+  const auto copies = static_cast<int>(on_host ? workers : smaller(workers, shared_copies));
+  const Index size = expect_.layout.size;
+  if (expect_.sums.copies() < copies || expect_.sums.capacity() < size) {
+    expect_.sums = PartialSums(copies, size);
+    make_room(totals_, "kibu::structured::totals", expect_.sums.capacity());
+    make_room(team_sums_, "kibu::structured::totals", expect_.sums.capacity());
+  }
+  Kokkos::deep_copy(team_sums_, 0.0);
+}
+
+Expectations Inference::expect(const Mixture& mixture, Fitting fitting) {
+  // Each fit begins where the last one ended.
+  if (!last_ || last_->fitting < fitting || !(last_->mixture == mixture))
+    pass(mixture, fitting, fitting != Fitting::weights);
+  Expectations expected = last_->expected;
+  if (fitting != Fitting::all) expected.families.clear();
+  if (fitting == Fitting::weights) {
+    expected.laws.clear();
+    expected.flips.clear();
+  }
+  return expected;
+}
+
+void Inference::pass(const Mixture& mixture, Fitting fitting, bool needs_cloud_parts) {
   const Region region("kibu::structured::expect");
   const bool has_new_base = !set_base(mixture);
   const bool needs_tree = has_new_base || fitting == Fitting::all;
@@ -201,28 +248,32 @@ Expectations Inference::pass(const Mixture& mixture, Fitting fitting, bool needs
   expect_.weighs_all = fitting != Fitting::weights;
   const SumLayout& layout =
       expect_.layout = {static_cast<Index>(mixture.peaks.size()), mixture.has_clouds() ? peaks_.cells() : 0,
-                        length(weigher.laws.factors), needs_tree ? tree_.cells() : 0};
-  const Index workers = weigher.workers = workers_for(
-      (shots_.rows.size() + ExpectKernel::slab - 1) / ExpectKernel::slab,
-      static_cast<double>(sizeof(double) * layout.size + sizeof(NearPeak) * RowWeigher::longest_list));
+                        length(weigher.laws.factors), fitting == Fitting::all ? tree_.cells() : 0};
+  const int slots = tree_.kernel().slots(on_host || counts_exactly_);
+  const Index workers = weigher.workers =
+      workers_for((shots_.rows.size() + slab_rows - 1) / slab_rows,
+                  static_cast<double>(sizeof(double) * (on_host ? layout.size : 0) +
+                                      sizeof(NearPeak) * RowWeigher::longest_list),
+                  slots);
   make_room(weigher.near_peaks, "kibu::structured::near", workers * RowWeigher::longest_list);
-  make_room(expect_.sums, "kibu::structured::sums", workers * layout.size);
+  prepare_sums(workers);
   if (counts_exactly_ && has_new_base && !mixture.laws.empty())
     run_workers("kibu::structured::count", workers,
-                ExactCountKernel{tree_pass(shots_.columns, workers), weigher.laws, weigher.windows});
+                ExactCountKernel{tree_pass(shots_.columns, workers, slots), weigher.laws, weigher.windows});
   if (needs_tree) {
-    run_workers("kibu::structured::expect_network", workers,
-                NetworkExpectKernel{tree_pass(shots_.columns, workers), expect_, !counts_exactly_});
+    pass_through_tree(tree_pass(shots_.columns, workers, slots), fitting == Fitting::all);
   } else {
     run_workers("kibu::structured::expect", workers, expect_);
   }
   weigher.scans = weigher.applies_laws = false;
 
-  std::vector<double> sums = sum_over_workers(expect_.sums, layout.size, workers);
+  const Vector totals = slice(totals_, 0, layout.size);
+  expect_.sums.collect(totals, slice(team_sums_, 0, layout.size));
+  std::vector<double> sums = to_host(totals);
   ranks_.sum(sums.data(), sums.size());
   Expectations expected = expectations_from(mixture, sums);
   if (fitting == Fitting::all) expected.families = tree_.family_weights(sums.data() + layout.tree_cells);
-  return expected;
+  last_ = {mixture, fitting, std::move(expected)};
 }
 
 Expectations Inference::expectations_from(const Mixture& mixture, const std::vector<double>& sums) const {
@@ -270,13 +321,14 @@ void Inference::draw_runs(const Mixture& mixture, const Draws& draws, DrawKind k
   for (const LawFactor& law : mixture.laws)
     table = larger(table, static_cast<Index>(law.group.bits.size() + 1) * law_window);
   // A further cache line keeps the workers' items apart.
-  const Index inputs = width + cache_line_bytes / Index{sizeof(int)};
+  const Index inputs = Index{width} * shot_lanes + cache_line_bytes / Index{sizeof(int)};
+  const int slots = tree_.kernel().slots(false);
   const Index workers = workers_for((draws.readings.size() + shot_lanes - 1) / shot_lanes,
-                                    static_cast<double>(sizeof(int) * inputs + sizeof(float) * table));
+                                    static_cast<double>(sizeof(int) * inputs + sizeof(float) * table), slots);
   run_workers("kibu::structured::draw_base", workers,
               BaseDrawKernel<Likeliest>{
-                  tree_pass(columns_of(draws.readings), workers), draws, weigher.laws, network, response,
-                  uninitialized<Ordinals>("kibu::structured::inputs", workers * inputs),
+                  tree_pass(columns_of(draws.readings), workers, slots), draws, weigher.laws, network,
+                  response, uninitialized<Ordinals>("kibu::structured::inputs", workers * inputs),
                   uninitialized<Kokkos::View<float*, Space>>("kibu::structured::tables", workers * table),
                   tree_.has_ties()});
   if (Likeliest || kind == DrawKind::base_as_drawn) return;
@@ -289,7 +341,8 @@ void Inference::draw_runs(const Mixture& mixture, const Draws& draws, DrawKind k
 BitStrings Inference::draw(const Mixture& mixture, const std::vector<Index>& counts, std::uint64_t seed,
                            DrawKind kind) {
   const Region region("kibu::structured::draw");
-  pass(mixture, Fitting::weights, uses_peaks(kind));
+  if (uses_peaks(kind) && !mixture.peaks.empty()) pass(mixture, Fitting::weights, true);
+  expect(mixture, Fitting::weights);
   std::vector<Index> firsts(counts.size() + 1);
   std::partial_sum(counts.begin(), counts.end(), firsts.begin() + 1);
   const BitStrings& readings = shots_.all_readings;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "solver/device/memory.hpp"
 #include "solver/structured/draw_kernels.hpp"
 
@@ -40,9 +42,7 @@ class Inference {
   const Communicator& ranks() const { return ranks_; }
 
   /// The rows keep their lists of near peaks until a mixture brings a new peak.
-  Expectations expect(const Mixture& mixture, Fitting fitting) {
-    return pass(mixture, fitting, fitting != Fitting::weights);
-  }
+  Expectations expect(const Mixture& mixture, Fitting fitting);
   /// Starts from the lists of another inference on the same shots.
   void take_lists_of(const Inference& other);
   /// From now on the laws' values are not taken from each bit's own posterior, and new tables cost several
@@ -62,12 +62,21 @@ class Inference {
                   DrawKind kind = DrawKind::posterior);
 
  private:
-  Expectations pass(const Mixture& mixture, Fitting fitting, bool needs_cloud_parts);
+  struct Pass {
+    Mixture mixture;
+    Fitting fitting;
+    Expectations expected;
+  };
+
+  void pass(const Mixture& mixture, Fitting fitting, bool needs_cloud_parts);
   /// Returns whether the rows' likelihoods under the network are still those of the last pass.
   bool set_base(const Mixture& mixture);
   void set_peaks(const Mixture& mixture, bool needs_cloud_parts);
-  Index workers_for(Index pieces, double bytes_each) const;
-  TreePass tree_pass(const BitColumns& columns, Index workers);
+  void prepare_sums(Index workers);
+  Index workers_for(Index pieces, double bytes_each, int slots) const;
+  TreePass tree_pass(const BitColumns& columns, Index workers, int slots);
+  const TreeParts& parts();
+  void pass_through_tree(const TreePass& pass, bool weighs_cells);
   Expectations expectations_from(const Mixture& mixture, const std::vector<double>& sums) const;
   std::vector<double> of_all_rows(const Vector& own) const;
   template <bool Likeliest>
@@ -78,9 +87,14 @@ class Inference {
   const MemoryBudget& memory_;
   const Communicator& ranks_;
   JunctionTree tree_;
+  std::optional<TreeParts> parts_;
   PeakTables peaks_;
   Vector slot_memory_;
   ExpectKernel expect_;
+  /// What teams add to the workers' sums, and the two together.
+  Vector team_sums_;
+  Vector totals_;
+  std::optional<Pass> last_;
   bool counts_exactly_ = false;
   /// What the rows' likelihoods, windows and lists were made for.
   std::vector<double> tables_;

@@ -39,12 +39,16 @@ std::vector<int> receivers(const Elimination& elimination, int width) {
 }  // namespace
 
 JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& whole_factors)
-    : table_entries_(2 * network.ones.size()) {
+    : evidence_of_steps_(network.width()),
+      read_by_steps_(network.width()),
+      table_entries_(2 * network.ones.size()) {
   const std::vector<Factor> factors = without_idle_bits(whole_factors);
   const int width = network.width();
-  Elimination elimination(network.order, {});
-  for (int bit = 0; bit < width; ++bit) elimination.add(network.family(bit));
-  for (const Factor& factor : factors) elimination.add(factor.prepared);
+  Cliques cliques(width);
+  for (int bit = 0; bit < width; ++bit) cliques[bit] = network.family(bit);
+  for (const Factor& factor : factors) cliques.push_back(factor.prepared);
+  const Elimination elimination(Elimination(network.order, cliques).towards_the_centre(), cliques);
+  const std::vector<int>& order = elimination.order();
 
   const std::vector<int> parents = receivers(elimination, width);
   std::vector<TreeStep> steps(width);
@@ -52,10 +56,10 @@ JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& wh
   Cliques children_of(width);
   std::vector<std::vector<Message>> inputs(width);
   for (int turn = 0; turn < width; ++turn) {
-    scopes[turn] = {network.order[turn]};
-    for (const int later : elimination.separator(turn)) scopes[turn].push_back(network.order[later]);
+    scopes[turn] = {order[turn]};
+    for (const int later : elimination.separator(turn)) scopes[turn].push_back(order[later]);
     const int states = 1 << elimination.separator(turn).size();
-    steps[turn].bit = network.order[turn];
+    steps[turn].bit = order[turn];
     steps[turn].states = states;
     steps[turn].first_state = kernel_.all_states;
     steps[turn].parent = parents[turn];
@@ -67,26 +71,30 @@ JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& wh
     children_of[parents[turn]].push_back(turn);
   }
 
-  kernel_.slots = 4 * kernel_.all_states + width;
+  for (int turn = 0; turn < width; ++turn) steps[turn].scale = kernel_.scale_slots() + turn;
+  kernel_.width = width;
+  kernel_.message_slots = 2 * kernel_.all_states + width;
   std::vector<TreeEvidence> evidence;
   std::vector<int> read_bits;
   std::vector<float> tables;
   for (const Factor& factor : factors) {
     const auto states = static_cast<int>(factor.columns());
     evidence.push_back({static_cast<int>(read_bits.size()), static_cast<int>(factor.read.size()), states,
-                        static_cast<int>(tables.size()), kernel_.slots});
+                        static_cast<int>(tables.size()), kernel_.message_slots});
     read_bits.insert(read_bits.end(), factor.read.begin(), factor.read.end());
     tables.insert(tables.end(), factor.table.begin(), factor.table.end());
     const int turn = first_turn(elimination, factor.prepared);
+    evidence_of_steps_[turn].push_back(evidence.back());
+    read_by_steps_[turn].insert(read_by_steps_[turn].end(), factor.read.begin(), factor.read.end());
     if (states == 2) {
-      steps[turn].evidence = kernel_.slots;
+      steps[turn].evidence = kernel_.message_slots;
     } else {
-      inputs[turn].push_back({factor.prepared, kernel_.slots});
+      inputs[turn].push_back({factor.prepared, kernel_.message_slots});
     }
-    kernel_.slots += states;
+    kernel_.message_slots += states;
   }
 
-  std::vector<int> children;
+  std::vector<TreeMessage> children;
   std::vector<int> input_slots;
   for (int turn = 0; turn < width; ++turn) {
     TreeStep& step = steps[turn];
@@ -94,7 +102,8 @@ JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& wh
     step.inputs = static_cast<int>(inputs[turn].size());
     step.first_child = static_cast<int>(children.size());
     step.first_input_slot = static_cast<int>(input_slots.size());
-    children.insert(children.end(), children_of[turn].begin(), children_of[turn].end());
+    for (const int child : children_of[turn])
+      children.push_back({steps[child].first_state, steps[child].states, steps[child].scale});
     for (int state = 0; state < step.states; ++state) {
       for (const Message& input : inputs[turn]) {
         for (const int cell : {2 * state, 2 * state + 1})
@@ -117,8 +126,22 @@ JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& wh
   kernel_.evidence_tables = to_device("kibu::tree::evidence_tables", tables);
   kernel_.children = to_device("kibu::tree::children", children);
   kernel_.input_slots = to_device("kibu::tree::input_slots", input_slots);
+  make_room(kernel_.potentials, "kibu::tree::potentials", cells());
   steps_ = std::move(steps);
   input_slots_ = std::move(input_slots);
+}
+
+TreeKernel JunctionTree::kernel_for(const std::vector<int>& steps) const {
+  std::vector<TreeStep> own;
+  std::vector<TreeEvidence> evidence;
+  for (const int step : steps) {
+    own.push_back(steps_[step]);
+    evidence.insert(evidence.end(), evidence_of_steps_[step].begin(), evidence_of_steps_[step].end());
+  }
+  TreeKernel kernel = kernel_;
+  kernel.steps = to_device("kibu::tree::steps", own);
+  kernel.evidence = to_device("kibu::tree::evidence", evidence);
+  return kernel;
 }
 
 std::vector<double> JunctionTree::potentials_of(const Network& network) const {
@@ -132,8 +155,8 @@ std::vector<double> JunctionTree::potentials_of(const Network& network) const {
 
 void JunctionTree::set_tables(const Network& network) {
   const std::vector<double> potentials = potentials_of(network);
-  kernel_.potentials =
-      to_device("kibu::tree::potentials", std::vector<float>(potentials.begin(), potentials.end()));
+  refill(kernel_.potentials, "kibu::tree::potentials",
+         std::vector<float>(potentials.begin(), potentials.end()));
 }
 
 /// The mean of z^(number of ones) at the roots of unity z, and its discrete Fourier transform.

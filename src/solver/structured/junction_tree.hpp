@@ -15,6 +15,8 @@ struct TreeStep {
   int states = 0;
   /// Where its states start among those of all steps.
   int first_state = 0;
+  /// The slot of the factor that brings its message into the range of floats.
+  int scale = 0;
   /// The slots of the factor on this bit alone, or -1.
   int evidence = -1;
   /// Messages that it multiplies: those of earlier steps first, then factors on several bits.
@@ -26,6 +28,13 @@ struct TreeStep {
   /// The step that takes its message, and as which input.
   int parent = -1;
   int input_of_parent = 0;
+};
+
+/// The slots of a step's message.
+struct TreeMessage {
+  int first_state;
+  int states;
+  int scale;
 };
 
 /// A factor of the response. Given a reading, it is a message with a slot for each state of its prepared
@@ -45,22 +54,22 @@ struct TreeKernel {
   Kokkos::View<TreeEvidence*, Space> evidence;
   Ordinals read_bits;
   Kokkos::View<float*, Space> evidence_tables;
-  Ordinals children;
+  Kokkos::View<TreeMessage*, Space> children;
   Ordinals input_slots;
   /// For each cell, the product of the network's tables that its step holds.
   Kokkos::View<float*, Space> potentials;
-  /// A worker's slots: a message for each state, then P(bit = 1) for each, a scale for each step, the weight
-  /// of each cell, and the evidence.
+  /// A worker's slots: a message for each state, then P(bit = 1) for each, a scale for each step, and the
+  /// evidence. Some kernels have one for the weight of each cell after those.
   int all_states = 0;
-  int slots = 0;
+  int width = 0;
+  int message_slots = 0;
 
   KOKKOS_FORCEINLINE_FUNCTION int chance_slots() const { return all_states; }
   KOKKOS_FORCEINLINE_FUNCTION int scale_slots() const { return 2 * all_states; }
   /// The scales are needed only until `collect` ends.
   KOKKOS_FORCEINLINE_FUNCTION int marginal_slots() const { return scale_slots(); }
-  KOKKOS_FORCEINLINE_FUNCTION int weight_slots() const {
-    return 2 * all_states + static_cast<int>(length(steps));
-  }
+  KOKKOS_FORCEINLINE_FUNCTION int weight_slots() const { return message_slots; }
+  int slots(bool with_weights) const { return message_slots + (with_weights ? 2 * all_states : 0); }
 
   KOKKOS_INLINE_FUNCTION void read(const BitColumns& columns, Index first_shot, const Slots& slot) const {
     const auto bits_of = [&](int bit) {
@@ -91,25 +100,21 @@ struct TreeKernel {
     }
   }
 
-  /// Sends the messages to the root, and gives each lane's log-likelihood; with `Likeliest`, that of its best
-  /// source alone.
+  /// Sends the messages towards the root, and adds what their scales take out to the exponents. With
+  /// `Likeliest` they hold the best source alone.
   template <bool Likeliest>
-  KOKKOS_INLINE_FUNCTION void collect(const Slots& slot, double* logs) const {
+  KOKKOS_INLINE_FUNCTION void collect(const Slots& slot, Exponents& exponents) const {
     // Keeps a cell that has underflowed from dividing zero by zero.
     const Floats floor = Floats::all(1e-36F);
-    Exponents exponents{};
-    Floats total = floor;
-    Floats scale = floor;
     for (Index number = 0; number < length(steps); ++number) {
       const TreeStep step = steps(number);
       Floats common = Floats::all(1);
-      for (int k = 0; k < step.children; ++k)
-        common = common * slot[scale_slots() + children(step.first_child + k)];
+      for (int k = 0; k < step.children; ++k) common = common * slot[children(step.first_child + k).scale];
       const Floats if_zero = step.evidence < 0 ? common : common * slot[step.evidence];
       const Floats if_one = step.evidence < 0 ? common : common * slot[step.evidence + 1];
       const int* input_slot = input_slots.data() + step.first_input_slot;
       const float* potential = &potentials(2 * step.first_state);
-      total = Floats::all(0);
+      Floats total = Floats::all(0);
       for (int state = step.first_state; state < step.first_state + step.states; ++state, potential += 2) {
         Floats zero = if_zero * potential[0];
         Floats one = if_one * potential[1];
@@ -123,23 +128,35 @@ struct TreeKernel {
         store(slot[chance_slots() + state], one / both);
         total = total + message;
       }
-      scale = rescaling(total, exponents);
-      store(slot[scale_slots() + number], scale);
+      store(slot[step.scale], rescaling(total, exponents));
     }
-    const Floats mantissa = total * scale;
-    for (int lane = 0; lane < shot_lanes; ++lane)
-      logs[lane] = 0.6931471805599453 * exponents[lane] + ::logf(mantissa[lane]);
   }
 
-  /// After `collect`: passes each lane's weight down from the root, and calls visit(step, state, zero, one)
-  /// with the parts of it that fall on the state's two cells.
+  /// For the whole tree, where no likelihood is wanted.
+  template <bool Likeliest>
+  KOKKOS_INLINE_FUNCTION void collect(const Slots& slot) const {
+    Exponents exponents{};
+    collect<Likeliest>(slot, exponents);
+  }
+
+  /// The slot of the root's message, and later of the weight that it passes down.
+  KOKKOS_FORCEINLINE_FUNCTION int root_slot() const { return all_states - 1; }
+
+  KOKKOS_FORCEINLINE_FUNCTION double log_likelihood(const Slots& slot, const Exponents& exponents,
+                                                    int lane) const {
+    return 0.6931471805599453 * exponents[lane] +
+           ::logf(slot[root_slot()][lane] * slot[scale_slots() + width - 1][lane]);
+  }
+
+  /// After `collect`, with weights in place of the last step's message: passes them down, and calls
+  /// visit(step, state, zero, one) with the parts that fall on the state's two cells. Each message's slot
+  /// then holds the weight of its state.
   template <class Visit>
-  KOKKOS_FORCEINLINE_FUNCTION void descend(const Slots& slot, const Floats& weights, Visit visit) const {
-    store(slot[all_states - 1], weights);
+  KOKKOS_FORCEINLINE_FUNCTION void descend(const Slots& slot, Visit visit) const {
     for (Index number = length(steps); number-- > 0;) {
       const TreeStep step = steps(number);
       for (int k = 0; k < step.children; ++k) {
-        const TreeStep& child = steps(children(step.first_child + k));
+        const TreeMessage child = children(step.first_child + k);
         const int end = child.first_state + child.states;
         for (int state = child.first_state; state < end; ++state) store(slot[state], Floats::all(0));
       }
@@ -158,12 +175,31 @@ struct TreeKernel {
     }
   }
 
-  /// Adds each cell's posterior, times the lane's weight, to the cell's weight.
-  KOKKOS_INLINE_FUNCTION void distribute(const Slots& slot, const Floats& weights) const {
+  /// Descends, and adds to each cell's weight.
+  KOKKOS_INLINE_FUNCTION void distribute(const Slots& slot) const {
     const int first = weight_slots();
-    descend(slot, weights, [&](const TreeStep&, int state, const Floats& zero, const Floats& one) {
+    descend(slot, [&](const TreeStep&, int state, const Floats& zero, const Floats& one) {
       store(slot[first + 2 * state], slot[first + 2 * state] + zero);
       store(slot[first + 2 * state + 1], slot[first + 2 * state + 1] + one);
+    });
+  }
+
+  template <class Visit>
+  KOKKOS_FORCEINLINE_FUNCTION void for_cells(Visit visit) const {
+    for (Index number = 0; number < length(steps); ++number) {
+      const int end = 2 * (steps(number).first_state + steps(number).states);
+      for (int cell = 2 * steps(number).first_state; cell < end; ++cell) visit(cell);
+    }
+  }
+  KOKKOS_INLINE_FUNCTION void clear_weights(const Slots& slot) const {
+    for_cells([&](int cell) { store(slot[weight_slots() + cell], Floats::all(0)); });
+  }
+  /// Adds up the lanes of each cell's weight.
+  KOKKOS_INLINE_FUNCTION void add_weights(const Slots& slot, double* cell_weights) const {
+    for_cells([&](int cell) {
+      double total = 0;
+      for (int lane = 0; lane < shot_lanes; ++lane) total += slot[weight_slots() + cell][lane];
+      cell_weights[cell] += on_grid(total);
     });
   }
 
@@ -171,24 +207,30 @@ struct TreeKernel {
   KOKKOS_INLINE_FUNCTION void find_marginals(const Slots& slot) const {
     const int first = marginal_slots();
     for (Index bit = 0; bit < length(steps); ++bit) store(slot[first + bit], Floats::all(0));
-    descend(slot, Floats::all(1), [&](const TreeStep& step, int, const Floats&, const Floats& one) {
+    store(slot[root_slot()], Floats::all(1));
+    descend(slot, [&](const TreeStep& step, int, const Floats&, const Floats& one) {
       store(slot[first + step.bit], slot[first + step.bit] + one);
     });
   }
 
-  /// After `collect`: sets the bits of one source of a lane's reading. `next_input` has an item for each
-  /// step.
-  template <bool Likeliest>
-  KOKKOS_INLINE_FUNCTION void draw(const Slots& slot, int lane, RandomStream& random,
-                                   const WorkerItems<int>& next_input, std::uint64_t* string) const {
+  /// After `collect`: sets the bits of `Count` sources, each of the reading in its lane. One draw is a chain
+  /// of look-ups that wait for each other, so a CPU takes several side by side. `next_input` has `Count`
+  /// items for each step.
+  template <bool Likeliest, int Count>
+  KOKKOS_INLINE_FUNCTION void draw(const Slots& slot, const int* lanes, RandomStream* randoms,
+                                   const WorkerItems<int>& next_input, std::uint64_t* const* strings) const {
     for (Index number = length(steps); number-- > 0;) {
-      const TreeStep& step = steps(number);
-      const int state = step.parent < 0 ? step.first_state
-                                        : input_slots(next_input[step.parent] + 2 * step.input_of_parent);
-      const int value =
-          (Likeliest ? 0.5F : random.uniform_float()) < slot[chance_slots() + state][lane] ? 1 : 0;
-      next_input[number] = step.first_input_slot + 2 * step.inputs * (state - step.first_state) + value;
-      string[step.bit >> 6] |= static_cast<std::uint64_t>(value) << (step.bit & 63);
+      const TreeStep step = steps(number);
+      const int* states = input_slots.data() + 2 * step.input_of_parent;
+      const int first_input = step.first_input_slot - 2 * step.inputs * step.first_state;
+      const std::uint64_t mask = std::uint64_t{1} << (step.bit & 63);
+      for (int k = 0; k < Count; ++k) {
+        const int state = step.parent < 0 ? step.first_state : states[next_input[step.parent * Count + k]];
+        const int value =
+            (Likeliest ? 0.5F : randoms[k].uniform_float()) < slot[chance_slots() + state][lanes[k]] ? 1 : 0;
+        next_input[number * Count + k] = first_input + 2 * step.inputs * state + value;
+        strings[k][step.bit >> 6] |= mask * value;
+      }
     }
   }
 };
@@ -202,6 +244,12 @@ class JunctionTree {
   /// Whether a reading leaves any bits dependent on each other, by edges or by the response.
   bool has_ties() const { return kernel_.all_states > static_cast<int>(steps_.size()); }
   const TreeKernel& kernel() const { return kernel_; }
+  /// Each comes before its parent.
+  const std::vector<TreeStep>& steps() const { return steps_; }
+  /// The bits of the reading that a step looks at.
+  const std::vector<int>& read_by(int step) const { return read_by_steps_[step]; }
+  /// The kernel for some of the steps alone, in ascending order. It shares the tables.
+  TreeKernel kernel_for(const std::vector<int>& steps) const;
   void set_tables(const Network& network);
   /// From the weights of the cells to those of 0 and 1 in each row of the network's tables.
   std::vector<double> family_weights(const double* cell_weights) const;
@@ -213,6 +261,8 @@ class JunctionTree {
 
   TreeKernel kernel_;
   std::vector<TreeStep> steps_;
+  std::vector<std::vector<TreeEvidence>> evidence_of_steps_;
+  std::vector<std::vector<int>> read_by_steps_;
   std::vector<int> input_slots_;
   /// Each cell with each entry of the network's tables that it holds.
   std::vector<std::pair<int, int>> entries_;

@@ -2,8 +2,8 @@
 
 namespace kibu::solver {
 
-LawTables::LawTables(const std::vector<LawFactor>& laws, int width) {
-  if (laws.empty()) return;
+void LawTables::assign(const std::vector<LawFactor>& laws, int width) {
+  if (laws.empty() && size() == 0) return;
   std::vector<Place> all_places;
   std::vector<int> all_bits;
   std::vector<double> all_factors;
@@ -16,10 +16,10 @@ LawTables::LawTables(const std::vector<LawFactor>& laws, int width) {
     all_bits.insert(all_bits.end(), own.begin(), own.end());
     for (std::size_t value = 0; value < law.shares.size(); ++value) all_factors.push_back(law.factor(value));
   }
-  places = to_device("kibu::laws::places", all_places);
-  bits = to_device("kibu::laws::bits", all_bits);
-  factors = to_device("kibu::laws::factors", all_factors);
-  law_of_bit = to_device("kibu::laws::owners", owners);
+  refill(places, "kibu::laws::places", all_places);
+  refill(bits, "kibu::laws::bits", all_bits);
+  refill(factors, "kibu::laws::factors", all_factors);
+  refill(law_of_bit, "kibu::laws::owners", owners);
 }
 
 }  // namespace kibu::solver

@@ -34,8 +34,7 @@ struct LawTables {
     int value_mask;
   };
 
-  LawTables() = default;
-  LawTables(const std::vector<LawFactor>& laws, int width);
+  void assign(const std::vector<LawFactor>& laws, int width);
 
   Kokkos::View<Place*, Space> places;
   Ordinals bits;

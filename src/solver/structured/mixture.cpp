@@ -84,6 +84,16 @@ std::size_t LawFactor::value_at(const BitStrings& strings, std::size_t index) co
   return group.is_parity ? ones % 2 : ones;
 }
 
+bool Mixture::operator==(const Mixture& other) const {
+  const auto same_law = [](const LawFactor& a, const LawFactor& b) {
+    return a.group == b.group && a.shares == b.shares && a.network_shares == b.network_shares;
+  };
+  return base_weight == other.base_weight && peak_weights == other.peak_weights &&
+         cloud_share == other.cloud_share && flips == other.flips && network.ones == other.network.ones &&
+         std::equal(laws.begin(), laws.end(), other.laws.begin(), other.laws.end(), same_law) &&
+         std::equal(peaks.words(0), peaks.words(peaks.size()), other.peaks.words(0));
+}
+
 double Mixture::unflipped_share() const {
   double none = 1;
   for (const double flip : flips) none *= 1 - flip;

@@ -63,6 +63,8 @@ struct Mixture {
   double cloud_share = 0;
   std::vector<double> flips;
 
+  /// For mixtures with the same edges.
+  bool operator==(const Mixture& other) const;
   bool has_clouds() const { return cloud_share > 0 && !peaks.empty(); }
   /// The part of every peak that stays on its own string.
   double unflipped_share() const;

@@ -110,15 +110,13 @@ void PeakTables::bound_changes(const std::vector<PeakLogs>& bases, const std::ve
         static_cast<float>(std::max(bases[peak].peak, bases[peak].cloud) + std::log(weights[peak]) + slack);
   kernel_.cheap_cost = static_cast<float>(cheap);
   kernel_.dear_cost = static_cast<float>(dear - cheap);
-  kernel_.masks = to_device("kibu::peaks::masks", masks);
-  kernel_.ceilings = to_device("kibu::peaks::ceilings", ceilings);
+  refill(kernel_.masks, "kibu::peaks::masks", masks);
+  refill(kernel_.ceilings, "kibu::peaks::ceilings", ceilings);
 }
 
 void PeakTables::set_mixture(const Mixture& mixture, const std::vector<bool>& sought) {
-  kernel_.peaks = PlainStrings(mixture.peaks);
+  kernel_.peaks.assign(mixture.peaks);
   kernel_.cloud_share = mixture.has_clouds() ? mixture.cloud_share : 0;
-  kernel_.ceilings = {};
-  if (mixture.peaks.empty()) return;
   std::vector<PeakLogs> bases(mixture.peaks.size());
   std::vector<PeakLogs> changes;
   std::vector<int> faithful_cells(length(kernel_.readers) > 0 ? bases.size() * factors_.size() : 0);
@@ -147,10 +145,10 @@ void PeakTables::set_mixture(const Mixture& mixture, const std::vector<bool>& so
                                           : 1 - mixture.flips[factor.prepared[k]];
     }
   }
-  kernel_.bases = to_device("kibu::peaks::bases", bases);
-  kernel_.faithful_cells = to_device("kibu::peaks::faithful", faithful_cells);
-  kernel_.changes = to_device("kibu::peaks::changes", changes);
-  kernel_.patterns = to_device("kibu::peaks::patterns", patterns_);
+  refill(kernel_.bases, "kibu::peaks::bases", bases);
+  refill(kernel_.faithful_cells, "kibu::peaks::faithful", faithful_cells);
+  refill(kernel_.changes, "kibu::peaks::changes", changes);
+  refill(kernel_.patterns, "kibu::peaks::patterns", patterns_);
   std::vector<double> weights = mixture.peak_weights;
   for (std::size_t peak = 0; peak < weights.size(); ++peak) weights[peak] = sought[peak] ? weights[peak] : 0;
   bound_changes(bases, weights, changes);

@@ -159,7 +159,7 @@ class PeakTables {
 
   const PeakKernel& kernel() const { return kernel_; }
   Index cells() const { return length(kernel_.tables); }
-  /// `next_within_reach` finds only the peaks that are sought.
+  /// For a mixture with peaks. `next_within_reach` finds only the peaks that are sought.
   void set_mixture(const Mixture& mixture, const std::vector<bool>& sought);
   /// The weight of each bit's flips, from that of each cloud and of the changed cells.
   std::vector<double> flip_weights(const Mixture& mixture, const std::vector<double>& clouds,

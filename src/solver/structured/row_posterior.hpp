@@ -7,15 +7,6 @@
 
 namespace kibu::solver {
 
-/// Room for 512 threads on a multiprocessor. CUDA counts blocks, and HIP counts warps on each of four SIMD
-/// units.
-#ifdef KOKKOS_ENABLE_HIP
-using WorkerBounds = Kokkos::LaunchBounds<128, 128 / warp_lanes>;
-#else
-using WorkerBounds = Kokkos::LaunchBounds<128, 4>;
-#endif
-using WorkerRange = Kokkos::RangePolicy<Space, Kokkos::IndexType<Index>, WorkerBounds>;
-
 /// A peak near the present reading.
 struct NearPeak {
   Index number;
