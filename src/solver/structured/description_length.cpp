@@ -34,10 +34,9 @@ std::vector<double> evidence_for_peaks(const Fit& fit, double shots) {
   return evidence;
 }
 
-double description_length(const Fit& fit, double shots) {
-  const Mixture& mixture = fit.mixture;
+double model_length(const Mixture& mixture, double shots) {
   const double base_shots = mixture.base_weight * shots + static_cast<double>(mixture.peaks.size());
-  double length = -shots * fit.expected.log_likelihood + kibu::total_of(peak_lengths(mixture, shots));
+  double length = kibu::total_of(peak_lengths(mixture, shots));
   // Chances that no search has picked cost a nat each, by Akaike's criterion.
   length += static_cast<double>(mixture.network.ones.size() - mixture.network.certain_rows.size() +
                                 (mixture.has_clouds() ? mixture.flips.size() : 0));

@@ -24,7 +24,11 @@ double law_length(const std::vector<double>& shares, double shots);
 /// What each peak saves, less its own length.
 std::vector<double> evidence_for_peaks(const Fit& fit, double shots);
 
+double model_length(const Mixture& mixture, double shots);
+
 /// The shots and the whole model.
-double description_length(const Fit& fit, double shots);
+inline double description_length(const Fit& fit, double shots) {
+  return model_length(fit.mixture, shots) - shots * fit.expected.log_likelihood;
+}
 
 }  // namespace kibu::solver

@@ -166,6 +166,12 @@ bool Inference::count_exactly(const Mixture& mixture) {
   return true;
 }
 
+void Inference::count_roughly() {
+  if (!std::exchange(counts_exactly_, false)) return;
+  last_.reset();
+  groups_.clear();
+}
+
 Index Inference::workers_for(Index pieces, double bytes_each, int slots) const {
   // Sized for the widest vectors, so that every rank comes to the same verdict.
   memory_.require(2 * (bytes_each + static_cast<double>(cache_line_bytes * tree_.kernel().slots(true))),

@@ -48,6 +48,8 @@ class Inference {
   /// From now on the laws' values are not taken from each bit's own posterior, and new tables cost several
   /// passes for each law. Returns false and changes nothing where that would hardly matter to the mixture.
   bool count_exactly(const Mixture& mixture);
+  /// Undoes that.
+  void count_roughly();
 
   /// For each row of the last `expect`: its log-likelihood, the base's part in its posterior, and one more
   /// than the peak that has most of it, or 0.

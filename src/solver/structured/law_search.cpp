@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <bitset>
+#include <optional>
 #include <set>
 
 #include "distributions/allotment.hpp"
@@ -239,10 +240,12 @@ std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture,
   const ShotShare readings({sample.strings, normalised(sample.values)}, Communicator::single());
   Inference inference(mixture.network, setting.factors, readings, setting.memory, Communicator::single());
   Mixture base{mixture.network, {}, 1, BitStrings(width), {}, 0, mixture.flips};
-  std::vector<Index> draws(sample.values.begin(), sample.values.end());
-  for (Index& count : draws) count *= draws_for_each_shot;
-  const BitStrings sources = inference.draw(base, draws, 0, DrawKind::base_as_drawn);
-  const CopiedBits copied(sources);
+  const auto drawn_sources = [&, lawless = base](double count) {
+    return inference.draw(lawless, allotted(sample.values, count), 0, DrawKind::base_as_drawn);
+  };
+  const double checked_draws = kibu::total_of(sample.values) * draws_for_each_shot;
+  const CopiedBits copied(drawn_sources(std::min<double>(checked_draws, compared_sources)));
+  std::optional<BitStrings> sources;
   std::vector<TriedLaw> tried;
   std::set<std::pair<std::vector<int>, bool>> seen;
   for (std::size_t number = 0; number < groups.size(); ++number) {
@@ -259,7 +262,7 @@ std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture,
   if (tried.empty()) return {};
   inference.expect(base, Fitting::weights);
 
-  const CountWindows& windows = inference.windows();
+  const CountWindows windows = inference.windows();
   const std::vector<float> chances = to_host(windows.chances);
   const std::vector<int> firsts = to_host(windows.firsts);
   ValuePosteriors posteriors{{}, sample.values};
@@ -290,9 +293,9 @@ std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture,
     const double naming =
         tried[number].is_named ? 0 : std::max(least_gain * shots, width * std::log(2.0) * sampled_share);
     const double saving = gain - law_length(law.shares, shots) - naming;
-    if (saving > 0 && (tried[number].is_named || is_conserved(law)) &&
-        shows_in_sources(law, posteriors, sample.size(), sources))
-      tried[number].saving = saving;
+    if (!(saving > 0) || !(tried[number].is_named || is_conserved(law))) continue;
+    if (!sources) sources = drawn_sources(checked_draws);
+    if (shows_in_sources(law, posteriors, sample.size(), *sources)) tried[number].saving = saving;
   }
 
   // One law on all bits saves more than either of two on its halves, but may save less than both.

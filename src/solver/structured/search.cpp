@@ -55,6 +55,8 @@ constexpr double leading_share = 0.001;
 constexpr double fewest_leading_shots = 20;
 constexpr std::size_t most_leading = 64;
 constexpr double freed_share = 0.3;
+/// Draws lean towards the model that they come from, and so show only a part of its misfit.
+constexpr double hidden_misfit = 2;
 /// A base with more of the shots than this is no mere noise.
 constexpr double largest_noise_share = 0.3;
 /// In nats for each shot and bit. One-hot groups of four bits gain 0.22, and other laws less.
@@ -100,6 +102,11 @@ Network network_for(const Setting& setting, const Distribution& counts, bool are
                        max_cells, setting.ranks, setting.monitor, contrasts);
 }
 
+Distribution at_least(Distribution counts, double fewest) {
+  for (double& count : counts.values) count = count < fewest ? 0 : count;
+  return without_zeros(counts);
+}
+
 int distance_between(const BitStrings& strings, std::size_t a, std::size_t b) {
   int distance = 0;
   for (std::size_t word = 0; word < strings.stride(); ++word)
@@ -130,12 +137,12 @@ std::vector<double> weights_of_paying_peaks(const Fit& fit, double shots) {
 
 class Search {
  public:
-  Search(const Setting& setting, const Distribution& frequencies)
+  Search(const Setting& setting, const Distribution& frequencies, const ShotShare& share)
       : setting_(setting),
         frequencies_(frequencies),
         shots_(setting.problem.shots),
         width_(frequencies.width()),
-        share_(frequencies, setting.ranks),
+        share_(share),
         groups_(likely_groups(setting, frequencies)) {}
 
   FoundModel run(const std::optional<Network>& learnt) {
@@ -176,7 +183,7 @@ class Search {
     const Distribution leading = leading_sources();
     if (!replace_base(leading)) free_leading_strings(leading);
     make_tables_certain();
-    return {best_.fit.mixture, strong_parities_};
+    return {best_.fit.mixture, strong_parities_, best_.inference};
   }
 
  private:
@@ -237,8 +244,10 @@ class Search {
 
   bool consider(Model model) {
     const bool is_better = model.length < best_.length || !best_.inference;
-    if (is_better) best_ = std::move(model);
-    return is_better;
+    if (!is_better) return false;
+    best_ = std::move(model);
+    best_sources_.reset();
+    return true;
   }
 
   /// The readings' counts, as far as the base explains them.
@@ -256,6 +265,23 @@ class Search {
         model.fit.mixture, allotted(counts.values, std::min(shots, most_draws)), round, DrawKind::base_only);
     std::vector<double> weights(drawn.size(), std::max(1.0, shots / most_draws));
     return merged({std::move(drawn), std::move(weights)});
+  }
+
+  const Distribution& best_sources() {
+    if (!best_sources_) best_sources_ = sources_of(best_, left_to_base(best_), 0);
+    return *best_sources_;
+  }
+
+  /// In nats: about what the best model would gain if these sources of its base had weights of their own.
+  double misfit_of(const Distribution& sources) const {
+    const Mixture& mixture = best_.fit.mixture;
+    const std::vector<double> logs = mixture.base_logs_at(sources.strings);
+    double gain = 0;
+    for (std::size_t i = 0; i < sources.size(); ++i) {
+      const double log_expected = logs[i] + std::log(mixture.base_weight * shots_);
+      gain += sources.values[i] * (std::log(sources.values[i]) - log_expected - 1) + std::exp(log_expected);
+    }
+    return hidden_misfit * gain;
   }
 
   /// Returns whether there are any.
@@ -298,9 +324,8 @@ class Search {
     Distribution counts = frequencies_;
     for (double& value : counts.values) value *= shots_;
     add_surprising(candidates, counts, row_logs, mixture, shots_);
-    Distribution sources = sources_of(model, left, round);
-    for (double& count : sources.values) count = count < fewest_peak_shots ? 0 : count;
-    sources = without_zeros(sources);
+    const Distribution sources =
+        at_least(round == 0 ? best_sources() : sources_of(model, left, round), fewest_peak_shots);
     std::vector<double> logs = mixture.base_logs_at(sources.strings);
     for (double& value : logs) value += std::log(mixture.base_weight);
     add_surprising(candidates, sources, logs, mixture, shots_);
@@ -323,13 +348,17 @@ class Search {
     consider(std::move(model));
   }
 
-  /// A network for these sources and one copy of each peak, with the laws of the readings that it then
-  /// explains.
-  Model with_new_base(Mixture mixture, Distribution sources) {
+  /// A network for these sources and one copy of each peak.
+  Mixture with_new_network(Mixture mixture, Distribution sources) const {
     sources.strings.append(mixture.peaks);
     sources.values.resize(sources.strings.size(), 1);
     mixture.network = network_for(setting_, merged(std::move(sources)), false, max_cells());
     mixture.laws.clear();
+    return mixture;
+  }
+
+  /// With the laws of the readings that its network explains.
+  Model with_new_base(Mixture mixture) {
     Model model = new_model(std::move(mixture));
     refit(model, Fitting::all, passes_between_looks);
     add_laws(model.fit.mixture, left_to_base(model));
@@ -339,7 +368,7 @@ class Search {
   void learn_base() {
     const Region region("kibu::structured::learn_base");
     weight_when_learnt_ = best_.fit.mixture.base_weight;
-    Model model = fitted(with_new_base(best_.fit.mixture, sources_of(best_, left_to_base(best_), 0)));
+    Model model = fitted(with_new_base(with_new_network(best_.fit.mixture, best_sources())));
     // Draws show weak edges less clearly than the readings that they came from, so on the same shots a
     // network that is merely smaller is no better.
     if (!model.fit.mixture.peaks.empty() ||
@@ -352,7 +381,7 @@ class Search {
   /// strings.
   void thin_edges() {
     const Region region("kibu::structured::thin_edges");
-    const Distribution sources = sources_of(best_, left_to_base(best_), 0);
+    const Distribution sources = best_sources();
     for (const int cells : thin_cells) {
       Mixture mixture = best_.fit.mixture;
       if (Index{cells} * width_ >= best_.inference->tree().cells() ||
@@ -366,22 +395,27 @@ class Search {
   void hand_to_peaks() {
     const Region region("kibu::structured::hand_to_peaks");
     Mixture mixture = best_.fit.mixture;
-    Distribution sources = largest_first(sources_of(best_, left_to_base(best_), 0));
-    const double all = kibu::total_of(sources.values);
+    Distribution rest = best_sources();
+    const double all = kibu::total_of(rest.values);
+    Distribution handed =
+        largest_first(at_least(rest, std::max(frequent_share * all, fewest_frequent_shots)));
+    for (std::size_t i = room_for_peaks(); i < handed.size(); ++i) handed.values[i] = 0;
+    handed = without_zeros(handed);
+    const double share = all > 0 ? kibu::total_of(handed.values) / all : 0;
+    if (setting_.ranks.max_of(share) < 0.5) return;
+    const std::vector<double> taken = values_at(handed, rest.strings);
+    for (std::size_t i = 0; i < rest.size(); ++i) rest.values[i] -= taken[i];
+
     Distribution peaks{mixture.peaks, mixture.peak_weights};
-    double handed = 0;
-    for (std::size_t i = 0; i < std::min(sources.size(), room_for_peaks()) &&
-                            sources.values[i] >= std::max(frequent_share * all, fewest_frequent_shots);
-         ++i) {
-      handed += sources.values[i] / all;
-      peaks.strings.append(sources.strings, i);
-      peaks.values.push_back(mixture.base_weight * std::exchange(sources.values[i], 0) / all);
-    }
-    if (setting_.ranks.max_of(handed) < 0.5) return;
-    const double weight = mixture.base_weight = std::max(mixture.base_weight * (1 - handed), 1 / shots_);
+    peaks.strings.append(handed.strings);
+    for (const double count : handed.values) peaks.values.push_back(mixture.base_weight * count / all);
+    const double weight = mixture.base_weight = std::max(mixture.base_weight * (1 - share), 1 / shots_);
     set_peaks(mixture, merged(std::move(peaks)));
-    if (consider(fitted(with_new_base(std::move(mixture), without_zeros(sources)))))
-      weight_when_learnt_ = weight;
+    mixture = with_new_network(std::move(mixture), without_zeros(rest));
+    // A base that foretells these strings well, and is needed for the others anyway, is no imitation.
+    const double dearer = model_length(mixture, shots_) - model_length(best_.fit.mixture, shots_);
+    if (setting_.ranks.max_of(misfit_of(handed) - dearer) < 0) return;
+    if (consider(fitted(with_new_base(std::move(mixture))))) weight_when_learnt_ = weight;
   }
 
   /// A few strings may be all there is. The base then only fits the noise around them, and its parameters can
@@ -399,13 +433,11 @@ class Search {
   }
 
   /// The base's most frequent strings, with their shots.
-  Distribution leading_sources() const {
-    Distribution sources = largest_first(sources_of(best_, left_to_base(best_), 0));
-    for (std::size_t i = 0; i < sources.size(); ++i) {
-      if (i >= std::min(room_for_peaks(), most_leading) ||
-          sources.values[i] < std::max(leading_share * shots_, fewest_leading_shots))
-        sources.values[i] = 0;
-    }
+  Distribution leading_sources() {
+    Distribution sources =
+        largest_first(at_least(best_sources(), std::max(leading_share * shots_, fewest_leading_shots)));
+    for (std::size_t i = std::min(room_for_peaks(), most_leading); i < sources.size(); ++i)
+      sources.values[i] = 0;
     return without_zeros(sources);
   }
 
@@ -433,6 +465,7 @@ class Search {
     model.fit.mixture.base_weight = smallest_chance / shots_;
     model.fit.mixture.normalise();
     refit(model, Fitting::weights, passes_between_looks);
+    if (setting_.ranks.max_of(model.fit.mixture.base_weight) * shots_ >= fewest_peak_shots) return false;
     prune(model);
     model.length = setting_.ranks.max_of(description_length(model.fit, shots_)) -
                    static_cast<double>(model.fit.mixture.network.ones.size());
@@ -448,7 +481,7 @@ class Search {
     Model model = with_peaks_at(leading, freed_share);
     const Mixture& mixture = model.fit.mixture;
     const auto added = static_cast<double>(mixture.peaks.size() - best_.fit.mixture.peaks.size());
-    if (added == 0) return;
+    if (added == 0 || setting_.ranks.max_of(misfit_of(leading)) < added) return;
     refit(model, mixture.laws.empty() ? Fitting::all : Fitting::all_but_tables, most_looks);
     model.length = best_.length + added -
                    (model.fit.expected.log_likelihood - best_.fit.expected.log_likelihood) * shots_;
@@ -468,10 +501,12 @@ class Search {
     network.lay_out();
     network.ones = ones;
     Model model = new_model(std::move(mixture));
-    refit(model, Fitting::all, passes_between_looks);
+    // Each bit has its mean under the best model already, so a fit would gain next to nothing.
+    refit(model, Fitting::weights, 0);
     const double lost = best_.fit.expected.log_likelihood - model.fit.expected.log_likelihood;
-    if (lost < largest_gain_of_laws * width_ && add_laws(model.fit.mixture, counts))
-      consider(fitted(std::move(model)));
+    if (lost >= largest_gain_of_laws * width_) return;
+    refit(model, Fitting::all, passes_between_looks);
+    if (add_laws(model.fit.mixture, counts)) consider(fitted(std::move(model)));
   }
 
   /// So far the bits of a reading were taken to flip one by one. Where they flip together, that can mistake a
@@ -485,6 +520,7 @@ class Search {
     Mixture& mixture = best_.fit.mixture;
     if (!best_.inference->count_exactly(mixture)) return;
     const Region region("kibu::structured::recount_laws");
+    best_sources_.reset();
     for (LawFactor& law : mixture.laws) {
       std::vector<double> shares = law.shares;
       for (std::size_t value = 0; value < shares.size(); ++value)
@@ -560,20 +596,21 @@ class Search {
   const Distribution& frequencies_;
   double shots_;
   int width_;
-  ShotShare share_;
+  const ShotShare& share_;
   std::vector<BitGroup> groups_;
 
   Model best_;
+  std::optional<Distribution> best_sources_;
   double weight_when_learnt_ = 1;
   Cliques strong_parities_;
 };
 
 }  // namespace
 
-FoundModel search_mixture(const Setting& setting, const Distribution& frequencies,
+FoundModel search_mixture(const Setting& setting, const Distribution& frequencies, const ShotShare& share,
                           const std::optional<Network>& learnt) {
   const Region region("kibu::structured::search");
-  return Search(setting, frequencies).run(learnt);
+  return Search(setting, frequencies, share).run(learnt);
 }
 
 }  // namespace kibu::solver

@@ -93,13 +93,15 @@ class StructuredSession final : public boundary::StructuredSession {
     const Stopwatch clock;
     const double uniform = uniform_likelihood(problem_.observed, measurement_.frequencies, setting_.factors,
                                               problem_.observed.width() <= widest_compared);
-    FoundModel found = search_mixture(setting_, frequencies_of(measurement_), links_.network());
+    const Distribution frequencies = frequencies_of(measurement_);
+    const ShotShare shots(frequencies, setting_.ranks);
+    FoundModel found = search_mixture(setting_, frequencies, shots, links_.network());
     mixture_ = std::move(found.mixture);
     fit_.strong_parities = std::move(found.strong_parities);
     for (const LawFactor& law : mixture_.laws)
       fit_.model.laws.push_back({law.group, static_cast<int>(law.value())});
     const double setup_seconds = clock.seconds();
-    boundary::Estimate estimate = finish(setting_, measurement_, mixture_, true);
+    boundary::Estimate estimate = finish(*found.inference, frequencies, measurement_, mixture_, true);
     estimate.setup_seconds = setup_seconds;
     if (!links_.warning().empty()) estimate.warnings.push_back(links_.warning());
     fit_.lead_over_uniform = problem_.observed.width() <= widest_compared
@@ -114,7 +116,10 @@ class StructuredSession final : public boundary::StructuredSession {
                           setting_.monitor};
     uniform_likelihood(problem_.observed, resampled.frequencies, setting.factors, false);
     Mixture mixture = mixture_;
-    return finish(setting, resampled, mixture, false);
+    const Distribution frequencies = frequencies_of(resampled);
+    const ShotShare shots(frequencies, setting.ranks);
+    Inference inference = setting.inference_for(mixture.network, shots);
+    return finish(inference, frequencies, resampled, mixture, false);
   }
 
   BitStrings correct(const std::vector<Index>& shots, Correction kind) override {
@@ -129,10 +134,9 @@ class StructuredSession final : public boundary::StructuredSession {
 
   double score(const Distribution& left_out) override {
     const Distribution frequencies = frequencies_of(measurement_);
-    Mixture mixture = search_mixture(setting_, frequencies, links_.network()).mixture;
     const ShotShare fitted(frequencies, setting_.ranks);
-    Inference inference = setting_.inference_for(mixture.network, fitted);
-    mixture = fit_parameters(inference, std::move(mixture), {}).mixture;
+    FoundModel found = search_mixture(setting_, frequencies, fitted, links_.network());
+    const Mixture mixture = fit_parameters(*found.inference, std::move(found.mixture), {}).mixture;
     const ShotShare scored(left_out, setting_.ranks);
     Inference scoring = setting_.inference_for(mixture.network, scored);
     scoring.count_exactly(mixture);
@@ -149,6 +153,7 @@ class StructuredSession final : public boundary::StructuredSession {
     const Region region("kibu::structured::fit");
     const double tolerance = problem_.iteration.tolerance * nats_for_each_tolerance / problem_.shots;
     const int passes = problem_.iteration.max_iterations;
+    inference.count_roughly();
     const bool names_peaks = setting_.ranks.max_of(static_cast<double>(mixture.peaks.size()) -
                                                    few_peaks * mixture.base_weight * problem_.shots) > 0;
     if (!names_peaks && mixture.laws.empty())
@@ -165,12 +170,9 @@ class StructuredSession final : public boundary::StructuredSession {
   }
 
   /// Fits the parameters to all shots, and lists their mean posterior.
-  boundary::Estimate finish(const Setting& setting, const boundary::Measurement& measurement,
-                            Mixture& mixture, bool first) {
-    const Distribution frequencies = frequencies_of(measurement);
-    const ShotShare shots(frequencies, setting.ranks);
+  boundary::Estimate finish(Inference& inference, const Distribution& frequencies,
+                            const boundary::Measurement& measurement, Mixture& mixture, bool first) {
     const ExactPosterior exact(frequencies, measurement);
-    Inference inference = setting.inference_for(mixture.network, shots);
     boundary::Estimate estimate;
     const Fit fit = fit_parameters(inference, mixture, [&](const Fit& step) {
       if (!first || !problem_.history) return;
@@ -193,11 +195,11 @@ class StructuredSession final : public boundary::StructuredSession {
     if (first) {
       describe(mixture, inference, draws);
       choose_leading(mixture, drawn, frequencies.size());
-      fit_.missed = setting.ranks.max_of(gain_from_memory(frequencies, row_logs, problem_.shots));
+      fit_.missed = setting_.ranks.max_of(gain_from_memory(frequencies, row_logs, problem_.shots));
     }
-    setting.monitor.check();
+    setting_.monitor.check();
     estimate.probabilities =
-        listing_of({leading_, from_rank(setting.ranks, 0, exact.at(leading_, mixture, row_logs))}, drawn);
+        listing_of({leading_, from_rank(setting_.ranks, 0, exact.at(leading_, mixture, row_logs))}, drawn);
     estimate.matrix = {"junction-tree", static_cast<double>(estimate.probabilities.size())};
     return estimate;
   }

@@ -124,7 +124,8 @@ struct PartKernel {
 
 /// Sums the weights of the items that have each case.
 struct CaseWeights {
-  static constexpr Index cases_in_turn = 256;
+  static constexpr Index cases_in_turn = 32;
+  static constexpr int look_ahead = 12;
 
   TreeCut cut;
   Ordinals user_starts;
@@ -136,6 +137,9 @@ struct CaseWeights {
     double* sum = &weights(number * states);
     for (int state = 0; state < states; ++state) sum[state] = 0;
     for (int k = user_starts(number); k < user_starts(number + 1); ++k) {
+#if KIBU_SIMD_BYTES > 0
+      __builtin_prefetch(cut.weights + Index{users(k + look_ahead)} * states);
+#endif
       const float* own = cut.weights + Index{users(k)} * states;
       for (int state = 0; state < states; ++state) sum[state] += on_grid(own[state]);
     }
@@ -156,7 +160,7 @@ TreeParts::Part TreeParts::part_below(int above, const TreeStep& top, Index case
   std::vector<int> starts(cases + 1);
   for (const int number : cases_above) ++starts[number];
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  std::vector<int> users(items);
+  std::vector<int> users(items + CaseWeights::look_ahead);
   for (auto item = static_cast<int>(items); item-- > 0;) users[--starts[cases_above[item]]] = item;
   cases_above.resize(whole_groups(items));
 
