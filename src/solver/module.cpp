@@ -15,7 +15,7 @@ namespace {
 
 void start(int threads, int device) {
 #if defined(__SSE2__) && !defined(__HIP_DEVICE_COMPILE__)
-  // Vanishing probabilities pass through the denormal range, where arithmetic is a hundred times slower. This
+  // Vanishing probabilities pass through the denormal range, where an x86 is a hundred times slower. This
   // thread is the solver's own, and OpenMP's threads inherit the setting from it.
   constexpr unsigned flush_denormals = 0x8040;
   _mm_setcsr(_mm_getcsr() | flush_denormals);

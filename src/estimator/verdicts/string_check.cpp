@@ -44,7 +44,7 @@ std::optional<BlockInverses> inverses_of(const std::vector<Block>& blocks, int w
 class InverseRow {
  public:
   InverseRow(const BlockInverses& all, const BitStrings& strings, std::size_t index)
-      : all_(all), heaviest_reading_(strings.width(), 1) {
+      : all_(all), heaviest_reading_(strings.width(), 1), lone_ratios_(strings.width()) {
     for (const Block& inverse : all.inverses) {
       const std::size_t state = strings.value_of(index, inverse.qubits);
       std::size_t best = 0;
@@ -58,6 +58,7 @@ class InverseRow {
       std::vector<double>& ratios = ratios_.emplace_back(inverse.states());
       for (std::size_t read = 0; read < ratios.size(); ++read)
         ratios[read] = inverse.at(state, read) / inverse.at(state, best);
+      if (inverse.size() == 1) lone_ratios_[inverse.qubits[0]] = ratios[1 - best];
     }
   }
 
@@ -77,9 +78,13 @@ class InverseRow {
     for (std::size_t word = 0; word < readings.stride(); ++word) {
       std::uint64_t differing = readings.words(i)[word] ^ heaviest_reading_.words(0)[word];
       for (; differing != 0; differing &= differing - 1) {
-        const std::size_t block = all_.block_of_bit[64 * word + __builtin_ctzll(differing)];
-        if (std::exchange(last_reading[block], i) == i) continue;
-        ratio *= ratios_[block][readings.value_of(i, all_.inverses[block].qubits)];
+        const std::size_t bit = 64 * word + __builtin_ctzll(differing);
+        if (lone_ratios_[bit]) {
+          ratio *= *lone_ratios_[bit];
+        } else if (const std::size_t block = all_.block_of_bit[bit];
+                   std::exchange(last_reading[block], i) != i) {
+          ratio *= ratios_[block][readings.value_of(i, all_.inverses[block].qubits)];
+        }
         if (std::abs(ratio) < negligible_weight) return 0;
       }
     }
@@ -90,6 +95,8 @@ class InverseRow {
   BitStrings heaviest_reading_;
   double heaviest_ = 1;
   std::vector<std::vector<double>> ratios_;
+  /// For a bit that is a block by itself.
+  std::vector<std::optional<double>> lone_ratios_;
 };
 
 void append_leading(const BitStrings& strings, const std::vector<double>& values, Distribution& leading) {

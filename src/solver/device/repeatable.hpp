@@ -12,10 +12,11 @@ KOKKOS_FORCEINLINE_FUNCTION double on_grid(double value) { return (value + 4.0) 
 /// Random numbers that depend only on a seed and on whose they are.
 class RandomStream {
  public:
-  RandomStream() = default;
   KOKKOS_INLINE_FUNCTION RandomStream(std::uint64_t seed, std::uint64_t stream)
       : state_(mixed(mixed(seed) + stream)) {}
 
+  /// For another generator.
+  KOKKOS_FORCEINLINE_FUNCTION std::uint64_t seed() { return mixed(next()); }
   /// From 0 up to, but not including, 1.
   KOKKOS_FORCEINLINE_FUNCTION float uniform_float() {
     return static_cast<float>(static_cast<int>(next() >> 40)) * 0x1p-24F;
@@ -35,7 +36,7 @@ class RandomStream {
     return state_ = state_ * 6364136223846793005ULL + 1442695040888963407ULL;
   }
 
-  std::uint64_t state_ = 0;
+  std::uint64_t state_;
 };
 
 }  // namespace kibu::solver

@@ -9,6 +9,9 @@
 
 #if KIBU_SIMD_BYTES > 0 && defined(__SSE2__)
 #include <immintrin.h>
+#elif KIBU_SIMD_BYTES > 0 && defined(__aarch64__)
+#define KIBU_NEON
+#include <arm_neon.h>
 #endif
 
 namespace kibu::solver {
@@ -80,6 +83,29 @@ KOKKOS_FORCEINLINE_FUNCTION void store(SimdArray<T, Registers>& to, const SimdAr
   for (int k = 0; k < Registers; ++k) to.registers[k] = value.registers[k];
 }
 
+#if KIBU_SIMD_BYTES > 0
+/// Lane k of the result is lane order[k] of the two registers in a row. The order should be a constant.
+template <class Register, class Order>
+KOKKOS_FORCEINLINE_FUNCTION Register pick_lanes(Register first, Register second, Order order) {
+#ifdef __clang__
+  constexpr int lanes = sizeof first / sizeof first[0];
+  Register picked{};
+  KIBU_UNROLL
+  for (int lane = 0; lane < lanes; ++lane)
+    picked[lane] = order[lane] < lanes ? first[order[lane]] : second[order[lane] - lanes];
+  return picked;
+#else
+  return __builtin_shuffle(first, second, order);
+#endif
+}
+#endif
+
+KOKKOS_FORCEINLINE_FUNCTION void prefetch([[maybe_unused]] const void* address) {
+#if KIBU_SIMD_BYTES > 0
+  __builtin_prefetch(address);
+#endif
+}
+
 // Doubles.
 
 using Pack = Simd<double>;
@@ -106,6 +132,8 @@ KOKKOS_FORCEINLINE_FUNCTION Pack load_singles(const float* from) {
   return _mm512_maskz_cvtps_pd(0xFF, _mm256_loadu_ps(from));
 #elif KIBU_SIMD_BYTES == 32
   return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#elif defined(KIBU_NEON)
+  return Pack(vcvt_f64_f32(vld1_f32(from)));
 #elif KIBU_SIMD_BYTES > 0
   return Pack{from[0], from[1]};
 #else
@@ -128,13 +156,7 @@ KOKKOS_FORCEINLINE_FUNCTION Pack swap_lanes(Pack pack, [[maybe_unused]] int dist
   Simd<long long> order{};
   KIBU_UNROLL
   for (int lane = 0; lane < pack_size; ++lane) order[lane] = lane ^ distance;
-#ifdef __clang__
-  Pack swapped{};
-  for (int lane = 0; lane < pack_size; ++lane) swapped[lane] = pack[order[lane]];
-  return swapped;
-#else
-  return __builtin_shuffle(pack, order);
-#endif
+  return pick_lanes(pack, pack, order);
 #else
   return pack;
 #endif
@@ -167,6 +189,8 @@ KOKKOS_FORCEINLINE_FUNCTION BytePack saturating_add(BytePack a, BytePack b) {
   return BytePack(_mm256_adds_epu8(__m256i(a), __m256i(b)));
 #elif KIBU_SIMD_BYTES == 16 && defined(__SSE2__)
   return BytePack(_mm_adds_epu8(__m128i(a), __m128i(b)));
+#elif defined(KIBU_NEON)
+  return BytePack(vqaddq_u8(uint8x16_t(a), uint8x16_t(b)));
 #elif KIBU_SIMD_BYTES > 0
   return a + (b < ~a ? b : ~a);
 #else
@@ -184,6 +208,10 @@ KOKKOS_FORCEINLINE_FUNCTION std::uint64_t at_most(BytePack a, int limit) {
 #elif KIBU_SIMD_BYTES == 16 && defined(__SSE2__)
   const __m128i excess = _mm_subs_epu8(__m128i(a), _mm_set1_epi8(static_cast<char>(limit)));
   return static_cast<std::uint32_t>(_mm_movemask_epi8(_mm_cmpeq_epi8(excess, __m128i{})));
+#elif defined(KIBU_NEON)
+  const uint8x16_t places{1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128};
+  const uint8x16_t within = vcleq_u8(uint8x16_t(a), vdupq_n_u8(static_cast<std::uint8_t>(limit))) & places;
+  return vaddv_u8(vget_low_u8(within)) | std::uint64_t{vaddv_u8(vget_high_u8(within))} << 8;
 #elif KIBU_SIMD_BYTES > 0
   std::uint64_t within = 0;
   for (int lane = 0; lane < KIBU_SIMD_BYTES; ++lane) within |= std::uint64_t{a[lane] <= limit} << lane;

@@ -11,7 +11,7 @@
 #elif defined(__AVX2__)
 #define KIBU_SIMD_BYTES 32
 #else
-#define KIBU_SIMD_BYTES 16
+#define KIBU_SIMD_BYTES 16  // SSE2 or NEON
 #endif
 
 #if defined(__CUDA_ARCH__) || defined(__clang__)

@@ -1,5 +1,6 @@
 #include "solver/shots/sliced_shots.hpp"
 
+#include <algorithm>
 #include <numeric>
 #include <unordered_map>
 
@@ -53,7 +54,7 @@ struct OddWeights {
   KOKKOS_INLINE_FUNCTION void count(const BitSet& set, Index lane) const {
     // The subsets of the low bits stay in registers; those of the others take a pass each.
     constexpr int low = Size - (Size > 3 ? Size - 3 : 0);
-    for (int high = 0; high < 1 << (Size - low); ++high) {
+    for (int high = set.follows ? (1 << (Size - low)) / 2 : 0; high < 1 << (Size - low); ++high) {
       double weights[1 << low] = {};
       for (Index number = 0; number < length(runs); ++number) {
         const SlicedShots::Run run = runs(number);
@@ -196,15 +197,24 @@ SlicedShots::SlicedShots(const PlainStrings& strings, const std::vector<double>&
 
 std::vector<double> SlicedShots::odd_weights(std::vector<BitSet>& sets) const {
   Index size = 0;
+  const BitSet* before = nullptr;
   for (BitSet& set : sets) {
     set.table = size;
     size += Index{1} << set.size;
+    set.follows = before != nullptr && before->size == set.size &&
+                  std::equal(set.bits, set.bits + std::max(set.size - 1, 0), before->bits);
+    before = &set;
   }
   const OddWeights kernel{columns_, runs_, borrowed("kibu::shots::sets", sets.data(), sets.size()),
                           Vector("kibu::shots::odd", size)};
   Kokkos::parallel_for("kibu::shots::marginals", DynamicRange(0, length(kernel.sets) * OddWeights::lanes),
                        kernel);
-  return to_host(kernel.odd);
+  std::vector<double> odd = to_host(kernel.odd);
+  for (const BitSet& set : sets) {
+    const Index cells = Index{1} << set.size;
+    if (set.follows) std::copy_n(&odd[set.table - cells], cells / 2, &odd[set.table]);
+  }
+  return odd;
 }
 
 std::vector<double> SlicedShots::marginals(std::vector<BitSet>& sets) const {

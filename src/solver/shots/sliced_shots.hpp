@@ -60,6 +60,8 @@ struct BitSet {
   int bits[max_counted_bits] = {};
   /// Where its table starts.
   Index table = 0;
+  /// Whether the set before it differs only in the last bit, and so has counted half of its subsets.
+  bool follows = false;
 
   void add(int bit) { bits[size++] = bit; }
 };

@@ -36,7 +36,7 @@ struct Draws {
   }
   /// For one step of a run, or of its draw with that place in it.
   KOKKOS_FORCEINLINE_FUNCTION RandomStream random(Index run, int step, Index place = 0) const {
-    constexpr int steps = 4;
+    constexpr int steps = 5;
     return {seed, static_cast<std::uint64_t>(steps * (streams(run) + place) + step)};
   }
 };
@@ -94,7 +94,9 @@ struct BaseDrawKernel {
   LawTables laws;
   LocalTables network;
   LocalTables response;
-  Ordinals next_inputs;
+  /// For each worker, so many items for the strings in its lanes.
+  Bits32* lane_words;
+  Index words_of_each;
   /// For each worker, a window of numbers of ones before each bit of a law and after the last.
   Kokkos::View<float*, Space> tables;
   /// Whether bits can flip together, by edges or by crosstalk. Proposals of single flips then fail.
@@ -191,51 +193,62 @@ struct BaseDrawKernel {
     return product;
   }
 
+  KOKKOS_FORCEINLINE_FUNCTION void draw_lanes(const TreeKernel::Slots& slot, const Bits32& readings,
+                                              const LaneRandoms& randoms,
+                                              const WorkerItems<Bits32>& words) const {
+    for (Index word = 0; word < 2 * draws.readings.stride; ++word) store(words[word], Bits32::all(0));
+    pass.tree.draw<Likeliest>(slot, readings, randoms, words);
+  }
+  KOKKOS_FORCEINLINE_FUNCTION void take_lane(const WorkerItems<Bits32>& words, int lane, Index draw) const {
+    for (Index word = 0; word < draws.readings.stride; ++word)
+      draws.string(draw)[word] = words[2 * word][lane] | std::uint64_t{words[2 * word + 1][lane]} << 32;
+  }
+
   /// Rejection sampling from a first draw, which is exact. Returns whether the laws accepted the last one.
-  KOKKOS_INLINE_FUNCTION bool draw_until_accepted(const Lane& at, double bound, RandomStream& random,
-                                                  const WorkerItems<int>& next_input,
-                                                  std::uint64_t* string) const {
+  KOKKOS_INLINE_FUNCTION bool draw_until_accepted(const Lane& at, Index draw, double bound,
+                                                  RandomStream& random,
+                                                  const WorkerItems<Bits32>& words) const {
+    RandomStream seeds = draws.random(at.run, 4, draw - draws.starts(at.run));
     for (int tried = 0; tried < most_rejections; ++tried) {
       double factor = 1;
       for (Index number = 0; number < laws.size(); ++number)
-        factor *= laws.factor(laws.places(number), laws.ones_in(laws.places(number), string));
+        factor *= laws.factor(laws.places(number), laws.ones_in(laws.places(number), draws.string(draw)));
       if (random.uniform() * bound < factor) return true;
-      for (Index word = 0; word < draws.readings.stride; ++word) string[word] = 0;
-      pass.tree.draw<Likeliest, 1>(at.slot, &at.lane, &random, next_input, &string);
+      if (tried % shot_lanes == 0) {
+        LaneRandoms randoms{};
+        for (int lane = 0; lane < shot_lanes; ++lane) randoms.seed(lane, seeds.seed());
+        draw_lanes(at.slot, Bits32::all(at.lane), randoms, words);
+      }
+      take_lane(words, tried % shot_lanes, draw);
     }
     return false;
   }
 
   /// Gives each draw from the base a string from the network alone, for the runs from `first` on.
   KOKKOS_INLINE_FUNCTION void draw_from_network(Index first, int runs, const TreeKernel::Slots& slot,
-                                                const WorkerItems<int>& next_input) const {
-    int lanes[shot_lanes];
-    RandomStream randoms[shot_lanes];
-    std::uint64_t* strings[shot_lanes];
-    int waiting = 0;
-    for (int lane = 0; lane < runs; ++lane) {
-      const Index run = first + lane;
-      for (Index draw = draws.starts(run); draw < draws.starts(run + 1); ++draw) {
-        if (draws.origins(draw) != Draws::from_base) continue;
-        const int k = shot_lanes > 1 ? waiting : 0;
-        lanes[k] = lane;
-        randoms[k] = draws.random(run, 3, draw - draws.starts(run));
-        strings[k] = draws.string(draw);
-        waiting = (waiting + 1) % shot_lanes;
-        if (waiting == 0) pass.tree.draw<Likeliest, shot_lanes>(slot, lanes, randoms, next_input, strings);
+                                                const WorkerItems<Bits32>& words) const {
+    Bits32 readings{};
+    LaneRandoms randoms{};
+    Index waiting[shot_lanes];
+    int count = 0;
+    Index run = first;
+    const Index end = draws.starts(first + runs);
+    for (Index draw = draws.starts(first); draw < end; ++draw) {
+      if (draw == draws.starts(run + 1)) ++run;
+      if (draws.origins(draw) == Draws::from_base) {
+        const int lane = count++ % shot_lanes;
+        readings[lane] = static_cast<std::uint32_t>(run - first);
+        randoms.seed(lane, draws.random(run, 3, draw - draws.starts(run)).seed());
+        waiting[lane] = draw;
       }
+      if (count == 0 || (count < shot_lanes && draw + 1 < end)) continue;
+      draw_lanes(slot, readings, randoms, words);
+      for (; count > 0; --count)
+        take_lane(words, (count - 1) % shot_lanes, waiting[(count - 1) % shot_lanes]);
     }
-    if (waiting == 0) return;
-    // The idle places repeat the first draw, which sets the same bits again.
-    for (int k = waiting; k < shot_lanes; ++k) {
-      lanes[k] = lanes[0];
-      randoms[k] = randoms[0];
-      strings[k] = strings[0];
-    }
-    pass.tree.draw<Likeliest, shot_lanes>(slot, lanes, randoms, next_input, strings);
   }
 
-  KOKKOS_INLINE_FUNCTION void suit_laws(const Lane& at, const WorkerItems<int>& next_input) const {
+  KOKKOS_INLINE_FUNCTION void suit_laws(const Lane& at, const WorkerItems<Bits32>& words) const {
     RandomStream random = draws.random(at.run, 1);
     const Index begin = draws.starts(at.run);
     const Index end = draws.starts(at.run + 1);
@@ -244,7 +257,7 @@ struct BaseDrawKernel {
     bool any = false;
     for (Index draw = begin; draw < end; ++draw) {
       if (draws.origins(draw) != Draws::from_base) continue;
-      if (rejects && draw_until_accepted(at, bound, random, next_input, draws.string(draw))) {
+      if (rejects && draw_until_accepted(at, draw, bound, random, words)) {
         draws.origins(draw) = Draws::from_base_exactly;
       } else {
         any = true;
@@ -263,18 +276,17 @@ struct BaseDrawKernel {
 
   KOKKOS_INLINE_FUNCTION void operator()(Index worker) const {
     const TreeKernel::Slots slot = pass.slots_of(worker);
-    const WorkerItems<int> next_input(next_inputs.data(), length(next_inputs) / pass.workers, worker,
-                                      pass.workers);
+    const WorkerItems<Bits32> words(lane_words, words_of_each, worker, pass.workers);
     const WorkerItems<float> table(tables.data(), length(tables) / pass.workers, worker, pass.workers);
     const Index count = draws.readings.size();
     for (Index first = worker * shot_lanes; first < count; first += pass.workers * shot_lanes) {
       const auto runs = static_cast<int>(smaller<Index>(shot_lanes, count - first));
       pass.tree.read(pass.columns, first, slot);
       pass.tree.collect<Likeliest>(slot);
-      draw_from_network(first, runs, slot, next_input);
+      draw_from_network(first, runs, slot, words);
       if (laws.size() == 0) continue;
       pass.tree.find_marginals(slot);
-      for (int lane = 0; lane < runs; ++lane) suit_laws({slot, table, lane, first + lane}, next_input);
+      for (int lane = 0; lane < runs; ++lane) suit_laws({slot, table, lane, first + lane}, words);
     }
   }
 };

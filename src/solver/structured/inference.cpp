@@ -30,6 +30,18 @@ std::size_t rank_of_row(std::size_t row, const Communicator& ranks) {
 
 bool uses_peaks(DrawKind kind) { return kind == DrawKind::posterior || kind == DrawKind::likeliest; }
 
+/// Room for so many items from the start of a cache line.
+template <class Item>
+Index doubles_for(Index count) {
+  return (count * Index{sizeof(Item)} + 2 * cache_line_bytes) / Index{sizeof(double)};
+}
+
+template <class Item>
+Item* aligned_in(const Vector& memory) {
+  const std::size_t skipped = (0 - reinterpret_cast<std::uintptr_t>(memory.data())) % cache_line_bytes;
+  return reinterpret_cast<Item*>(memory.data() + skipped / sizeof(double));
+}
+
 BitColumns columns_of(const PlainStrings& rows) {
   std::vector<int> order(rows.size());
   std::iota(order.begin(), order.end(), 0);
@@ -182,12 +194,9 @@ Index Inference::workers_for(Index pieces, double bytes_each, int slots) const {
 }
 
 TreePass Inference::tree_pass(const BitColumns& columns, Index workers, int slots) {
-  const Index needed =
-      (workers * slots * Index{sizeof(Floats)} + 2 * cache_line_bytes) / Index{sizeof(double)};
+  const Index needed = doubles_for<Floats>(workers * slots);
   if (length(slot_memory_) < needed) slot_memory_ = large_view<Vector>("kibu::structured::slots", needed);
-  double* aligned = slot_memory_.data() + (0 - reinterpret_cast<std::uintptr_t>(slot_memory_.data())) %
-                                              cache_line_bytes / sizeof(double);
-  return {tree_.kernel(), columns, workers, reinterpret_cast<Floats*>(aligned), slots};
+  return {tree_.kernel(), columns, workers, aligned_in<Floats>(slot_memory_), slots};
 }
 
 const TreeParts& Inference::parts() {
@@ -203,8 +212,8 @@ void Inference::pass_through_tree(const TreePass& pass, bool weighs_cells) {
   const Index rows = shots_.rows.size();
   const bool fills_windows = !counts_exactly_ && expect_.weigher.laws.size() > 0;
   NetworkExpectKernel kernel{pass, {}, expect_, fills_windows, weighs_cells, 0, rows};
-  // A law needs each bit's posterior for each row.
-  const TreeParts* shared = fills_windows ? nullptr : &parts();
+  // A law needs each bit's posterior for each row. A single pass would not repay the cutting.
+  const TreeParts* shared = fills_windows || !(weighs_cells || parts_) ? nullptr : &parts();
   if (shared != nullptr) {
     kernel.pass.tree = shared->top();
     kernel.cuts = shared->top_cuts();
@@ -327,14 +336,16 @@ void Inference::draw_runs(const Mixture& mixture, const Draws& draws, DrawKind k
   for (const LawFactor& law : mixture.laws)
     table = larger(table, static_cast<Index>(law.group.bits.size() + 1) * law_window);
   // A further cache line keeps the workers' items apart.
-  const Index inputs = Index{width} * shot_lanes + cache_line_bytes / Index{sizeof(int)};
+  const Index inputs = 2 * draws.readings.stride + cache_line_bytes / Index{sizeof(Bits32)};
   const int slots = tree_.kernel().slots(false);
-  const Index workers = workers_for((draws.readings.size() + shot_lanes - 1) / shot_lanes,
-                                    static_cast<double>(sizeof(int) * inputs + sizeof(float) * table), slots);
+  const Index workers =
+      workers_for((draws.readings.size() + shot_lanes - 1) / shot_lanes,
+                  static_cast<double>(sizeof(Bits32) * inputs + sizeof(float) * table), slots);
+  const auto words = uninitialized<Vector>("kibu::structured::words", doubles_for<Bits32>(workers * inputs));
   run_workers("kibu::structured::draw_base", workers,
               BaseDrawKernel<Likeliest>{
                   tree_pass(columns_of(draws.readings), workers, slots), draws, weigher.laws, network,
-                  response, uninitialized<Ordinals>("kibu::structured::inputs", workers * inputs),
+                  response, aligned_in<Bits32>(words), inputs,
                   uninitialized<Kokkos::View<float*, Space>>("kibu::structured::tables", workers * table),
                   tree_.has_ties()});
   if (Likeliest || kind == DrawKind::base_as_drawn) return;

@@ -65,7 +65,6 @@ JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& wh
     steps[turn].parent = parents[turn];
     kernel_.all_states += states;
     if (parents[turn] < 0) continue;
-    steps[turn].input_of_parent = static_cast<int>(inputs[parents[turn]].size());
     inputs[parents[turn]].push_back(
         {{scopes[turn].begin() + 1, scopes[turn].end()}, steps[turn].first_state});
     children_of[parents[turn]].push_back(turn);
@@ -96,12 +95,15 @@ JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& wh
 
   std::vector<TreeMessage> children;
   std::vector<int> input_slots;
+  std::vector<int> separators;
   for (int turn = 0; turn < width; ++turn) {
     TreeStep& step = steps[turn];
     step.children = static_cast<int>(children_of[turn].size());
     step.inputs = static_cast<int>(inputs[turn].size());
     step.first_child = static_cast<int>(children.size());
     step.first_input_slot = static_cast<int>(input_slots.size());
+    step.first_separator = static_cast<int>(separators.size());
+    separators.insert(separators.end(), scopes[turn].begin() + 1, scopes[turn].end());
     for (const int child : children_of[turn])
       children.push_back({steps[child].first_state, steps[child].states, steps[child].scale});
     for (int state = 0; state < step.states; ++state) {
@@ -126,6 +128,7 @@ JunctionTree::JunctionTree(const Network& network, const std::vector<Factor>& wh
   kernel_.evidence_tables = to_device("kibu::tree::evidence_tables", tables);
   kernel_.children = to_device("kibu::tree::children", children);
   kernel_.input_slots = to_device("kibu::tree::input_slots", input_slots);
+  kernel_.separators = to_device("kibu::tree::separators", separators);
   make_room(kernel_.potentials, "kibu::tree::potentials", cells());
   steps_ = std::move(steps);
   input_slots_ = std::move(input_slots);

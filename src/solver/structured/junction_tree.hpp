@@ -25,9 +25,10 @@ struct TreeStep {
   int first_child = 0;
   /// For each state and input, the slots of its two cells.
   int first_input_slot = 0;
-  /// The step that takes its message, and as which input.
+  /// The bits that its states are of.
+  int first_separator = 0;
+  /// The step that takes its message.
   int parent = -1;
-  int input_of_parent = 0;
 };
 
 /// The slots of a step's message.
@@ -56,6 +57,7 @@ struct TreeKernel {
   Kokkos::View<float*, Space> evidence_tables;
   Kokkos::View<TreeMessage*, Space> children;
   Ordinals input_slots;
+  Ordinals separators;
   /// For each cell, the product of the network's tables that its step holds.
   Kokkos::View<float*, Space> potentials;
   /// A worker's slots: a message for each state, then P(bit = 1) for each, a scale for each step, and the
@@ -213,23 +215,32 @@ struct TreeKernel {
     });
   }
 
-  /// After `collect`: sets the bits of `Count` sources, each of the reading in its lane. One draw is a chain
-  /// of look-ups that wait for each other, so a CPU takes several side by side. `next_input` has `Count`
-  /// items for each step.
-  template <bool Likeliest, int Count>
-  KOKKOS_INLINE_FUNCTION void draw(const Slots& slot, const int* lanes, RandomStream* randoms,
-                                   const WorkerItems<int>& next_input, std::uint64_t* const* strings) const {
+  /// After `collect`: draws a source in each lane, of the reading in the lane that `readings` names. `words`
+  /// receives their bits, and must be clear.
+  template <bool Likeliest>
+  KOKKOS_INLINE_FUNCTION void draw(const Slots& slot, const Bits32& readings, LaneRandoms randoms,
+                                   const WorkerItems<Bits32>& words) const {
+    constexpr int lanes = simd_lanes<float>;
     for (Index number = length(steps); number-- > 0;) {
       const TreeStep step = steps(number);
-      const int* states = input_slots.data() + 2 * step.input_of_parent;
-      const int first_input = step.first_input_slot - 2 * step.inputs * step.first_state;
-      const std::uint64_t mask = std::uint64_t{1} << (step.bit & 63);
-      for (int k = 0; k < Count; ++k) {
-        const int state = step.parent < 0 ? step.first_state : states[next_input[step.parent * Count + k]];
-        const int value =
-            (Likeliest ? 0.5F : randoms[k].uniform_float()) < slot[chance_slots() + state][lanes[k]] ? 1 : 0;
-        next_input[number * Count + k] = first_input + 2 * step.inputs * state + value;
-        strings[k][step.bit >> 6] |= mask * value;
+      Bits32 states = Bits32::all(0);
+      for (int k = 0; 1 << k < step.states; ++k) {
+        const int bit = separators(step.first_separator + k);
+        KIBU_UNROLL
+        for (int part = 0; part < shot_registers; ++part)
+          states.registers[part] |= (words[bit / 32U].registers[part] >> (bit % 32U) & 1U) << k;
+      }
+      KIBU_UNROLL
+      for (int part = 0; part < shot_registers; ++part) {
+        float chances[lanes];
+        KIBU_UNROLL
+        for (int lane = part * lanes; lane < (part + 1) * lanes; ++lane)
+          chances[lane % lanes] =
+              slot[chance_slots() + step.first_state + Index{states[lane]}][static_cast<int>(readings[lane])];
+        const Simd<float> level = Likeliest ? Simd<float>{} + 0.5F : randoms.uniform(part);
+        const Simd<std::uint32_t> none{};
+        words[step.bit / 32U].registers[part] |=
+            level < same_bits<Simd<float>>(chances) ? none + (1U << (step.bit % 32U)) : none;
       }
     }
   }

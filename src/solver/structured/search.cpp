@@ -61,8 +61,8 @@ constexpr double hidden_misfit = 2;
 constexpr double largest_noise_share = 0.3;
 /// In nats for each shot and bit. One-hot groups of four bits gain 0.22, and other laws less.
 constexpr double largest_gain_of_laws = 0.25;
-/// Table cells for each bit in the thin networks that are tried: a tree, and about two parents.
-constexpr std::array thin_cells{4, 8};
+/// Table cells for each bit in the thin networks that are tried: about two parents, and a tree.
+constexpr std::array thin_cells{8, 4};
 /// More draws would show no further edge.
 constexpr double most_draws = 1 << 20;
 /// Two peaks that differ in so few bits may stand for the same shots, and then only one may go at a time.
@@ -386,9 +386,12 @@ class Search {
       Mixture mixture = best_.fit.mixture;
       if (Index{cells} * width_ >= best_.inference->tree().cells() ||
           (max_cells() > 0 && cells > max_cells()))
-        return;
+        continue;
       mixture.network = network_for(setting_, sources, false, cells);
-      if (consider(fitted(new_model(std::move(mixture))))) return;
+      Model model = fitted(new_model(std::move(mixture)));
+      // A thinner network could at best save all of this one's chances.
+      if (model.length - static_cast<double>(model.fit.mixture.network.ones.size()) > best_.length) return;
+      consider(std::move(model));
     }
   }
 
@@ -552,7 +555,8 @@ class Search {
     if (setting_.ranks.max_of(mixture.base_weight) <= largest_noise_share) return;
     const Region region("kibu::structured::make_tables_certain");
     Network& network = mixture.network;
-    const std::vector<double> families = model.inference->expect(mixture, Fitting::all).families;
+    std::vector<double> families = model.fit.expected.families;
+    if (families.empty()) families = model.inference->expect(mixture, Fitting::all).families;
     network.certain_rows = from_rank(setting_.ranks, 0, nearly_certain_rows(network, families, shots_));
     if (network.certain_rows.empty()) return;
     for (const int row : network.certain_rows)

@@ -12,6 +12,7 @@ namespace kibu::solver {
 inline constexpr int shot_registers = KIBU_SIMD_BYTES == 64 || KIBU_SIMD_BYTES == 0 ? 1 : 2;
 using Floats = SimdArray<float, shot_registers>;
 using Exponents = SimdArray<int, shot_registers>;
+using Bits32 = SimdArray<std::uint32_t, shot_registers>;
 inline constexpr int shot_lanes = Floats::lanes;
 
 template <class To, class From>
@@ -45,6 +46,85 @@ KOKKOS_FORCEINLINE_FUNCTION Floats rescaling(const Floats& values, Exponents& ex
     return same_bits<Simd<float>>((2 * bias - biased) << mantissa_bits);
   });
 }
+
+/// Of the square that some registers form, exchanges the blocks of this size that are off the diagonal, and
+/// then the smaller ones. From half their lanes on, that transposes it.
+template <int Size>
+KOKKOS_FORCEINLINE_FUNCTION void swap_blocks([[maybe_unused]] Simd<float>* square) {
+#if KIBU_SIMD_BYTES > 0
+  constexpr int lanes = simd_lanes<float>;
+  Simd<int> upper{};
+  KIBU_UNROLL
+  for (int lane = 0; lane < lanes; ++lane) upper[lane] = (lane & Size) == 0 ? lane : lanes + lane - Size;
+  KIBU_UNROLL
+  for (int row = 0; row < lanes; ++row) {
+    if ((row & Size) != 0) continue;
+    const Simd<float> first = square[row];
+    square[row] = pick_lanes(first, square[row + Size], upper);
+    square[row + Size] = pick_lanes(first, square[row + Size], upper + Size);
+  }
+  if constexpr (Size > 1) swap_blocks<Size / 2>(square);
+#endif
+}
+
+/// slots[k][lane] = row_of(lane)[k], for each k below `count`, which is a power of two.
+template <class RowOf>
+KOKKOS_FORCEINLINE_FUNCTION void rows_to_lanes(RowOf row_of, int count, Floats* slots) {
+  constexpr int lanes = simd_lanes<float>;
+  for (int lane = 0; count < lanes && lane < shot_lanes; ++lane) {
+    for (int k = 0; k < count; ++k) slots[k][lane] = row_of(lane)[k];
+  }
+  for (int first = 0; first + lanes <= count; first += lanes) {
+    for (int part = 0; part < shot_registers; ++part) {
+      Simd<float> square[lanes];
+      KIBU_UNROLL
+      for (int k = 0; k < lanes; ++k) memcpy(&square[k], row_of(part * lanes + k) + first, sizeof square[k]);
+      swap_blocks<lanes / 2>(square);
+      KIBU_UNROLL
+      for (int k = 0; k < lanes; ++k) slots[first + k].registers[part] = square[k];
+    }
+  }
+}
+
+/// The reverse, into rows that follow each other.
+KOKKOS_FORCEINLINE_FUNCTION void lanes_to_rows(const Floats* slots, int count, float* rows) {
+  constexpr int lanes = simd_lanes<float>;
+  for (int lane = 0; count < lanes && lane < shot_lanes; ++lane) {
+    for (int k = 0; k < count; ++k) rows[lane * count + k] = slots[k][lane];
+  }
+  for (int first = 0; first + lanes <= count; first += lanes) {
+    for (int part = 0; part < shot_registers; ++part) {
+      Simd<float> square[lanes];
+      KIBU_UNROLL
+      for (int k = 0; k < lanes; ++k) square[k] = slots[first + k].registers[part];
+      swap_blocks<lanes / 2>(square);
+      KIBU_UNROLL
+      for (int k = 0; k < lanes; ++k)
+        memcpy(rows + (part * lanes + k) * count + first, &square[k], sizeof square[k]);
+    }
+  }
+}
+
+/// A stream of random numbers in each lane: Blackman and Vigna's xoroshiro64*.
+struct LaneRandoms {
+  Bits32 low;
+  Bits32 high;
+
+  KOKKOS_FORCEINLINE_FUNCTION void seed(int lane, std::uint64_t bits) {
+    low[lane] = static_cast<std::uint32_t>(bits);
+    high[lane] = static_cast<std::uint32_t>(bits >> 32) | 1U;
+  }
+
+  /// In the lanes of one register: from 0 up to, but not including, 1.
+  KOKKOS_FORCEINLINE_FUNCTION Simd<float> uniform(int part) {
+    constexpr std::uint32_t exponent_of_one = 0x3F800000;
+    const Simd<std::uint32_t> first = low.registers[part];
+    const Simd<std::uint32_t> mixed = first ^ high.registers[part];
+    low.registers[part] = (first << 26 | first >> 6) ^ mixed ^ (mixed << 9);
+    high.registers[part] = mixed << 13 | mixed >> 19;
+    return same_bits<Simd<float>>((first * 0x9E3779BBU) >> 9 | exponent_of_one) - 1;
+  }
+};
 
 /// One worker's items. Those of adjacent GPU threads are adjacent, so that their access is coalesced.
 template <class T>

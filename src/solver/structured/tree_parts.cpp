@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "distributions/distributions.hpp"
+#include "solver/device/memory.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -11,7 +12,7 @@ namespace {
 // What an item costs, in units of a cell: for each step, and to cross a cut.
 constexpr double step_cost = 6;
 constexpr double cut_cost = 40;
-constexpr double cut_cost_for_each_state = 5;
+constexpr double cut_cost_for_each_state = 4;
 /// A lower part collects a second time before it distributes, which is cheaper than storing its chances.
 constexpr double lower_part_cost = 1.5;
 /// Fewer items take less time than a launch.
@@ -92,21 +93,20 @@ struct PartKernel {
   KOKKOS_INLINE_FUNCTION void send(Index first, const TreeKernel::Slots& slot) const {
     const Exponents exponents = collect_part(pass, cuts, first, slot);
     const TreeMessage& from = own.message;
-    for (int lane = 0; lane < shot_lanes; ++lane) {
-      float* to = own.message_of(first + lane);
-      for (int state = 0; state < from.states; ++state) to[state] = slot[from.first_state + state][lane];
-      to[from.states] = slot[from.scale][lane];
-      to[from.states + 1] = static_cast<float>(exponents[lane]);
-    }
+    for (int state = from.first_state; state < from.first_state + from.states; ++state)
+      store(slot[state], slot[state] * slot[from.scale]);
+    lanes_to_rows(&slot[from.first_state], from.states, own.messages + first * from.states);
+    for (int lane = 0; lane < shot_lanes; ++lane) own.exponents[first + lane] = exponents[lane];
   }
 
   KOKKOS_INLINE_FUNCTION void weigh(Index first, const TreeKernel::Slots& slot) const {
     collect_part(pass, cuts, first, slot);
     const TreeMessage& to = own.message;
-    for (int lane = 0; lane < shot_lanes; ++lane) {
-      for (int state = 0; state < to.states; ++state)
-        slot[to.first_state + state][lane] = static_cast<float>(weights((first + lane) * to.states + state));
-    }
+    // The messages have served, and their room takes the weights in single precision.
+    float* rows = own.messages + first * to.states;
+    const double* summed = &weights(first * to.states);
+    for (int k = 0; k < shot_lanes * to.states; ++k) rows[k] = static_cast<float>(summed[k]);
+    rows_to_lanes([&](int lane) { return rows + lane * to.states; }, to.states, &slot[to.first_state]);
     distribute_part(pass.tree, cuts, first, slot);
   }
 
@@ -125,7 +125,9 @@ struct PartKernel {
 /// Sums the weights of the items that have each case.
 struct CaseWeights {
   static constexpr Index cases_in_turn = 32;
-  static constexpr int look_ahead = 12;
+  static constexpr int look_ahead = 16;
+  /// So many states fill SIMD registers.
+  static constexpr int together = 8;
 
   TreeCut cut;
   Ordinals user_starts;
@@ -134,14 +136,18 @@ struct CaseWeights {
 
   KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
     const int states = cut.message.states;
-    double* sum = &weights(number * states);
-    for (int state = 0; state < states; ++state) sum[state] = 0;
-    for (int k = user_starts(number); k < user_starts(number + 1); ++k) {
-#if KIBU_SIMD_BYTES > 0
-      __builtin_prefetch(cut.weights + Index{users(k + look_ahead)} * states);
-#endif
-      const float* own = cut.weights + Index{users(k)} * states;
-      for (int state = 0; state < states; ++state) sum[state] += on_grid(own[state]);
+    const auto add_users = [&](auto size, int first) {
+      double sums[size] = {};
+      for (int k = user_starts(number); k < user_starts(number + 1); ++k) {
+        prefetch(cut.weights + Index{users(k + look_ahead)} * states + first);
+        const float* own = cut.weights + Index{users(k)} * states + first;
+        for (int state = 0; state < size; ++state) sums[state] += on_grid(own[state]);
+      }
+      for (int state = 0; state < size; ++state) weights(number * states + first + state) = sums[state];
+    };
+    for (int first = 0; first < states; first += states < together ? 1 : together) {
+      states < together ? add_users(std::integral_constant<int, 1>(), first)
+                        : add_users(std::integral_constant<int, together>(), first);
     }
   }
 };
@@ -162,20 +168,23 @@ TreeParts::Part TreeParts::part_below(int above, const TreeStep& top, Index case
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
   std::vector<int> users(items + CaseWeights::look_ahead);
   for (auto item = static_cast<int>(items); item-- > 0;) users[--starts[cases_above[item]]] = item;
-  cases_above.resize(whole_groups(items));
+  cases_above.resize(whole_groups(items) + shot_lanes);
 
   Part part;
   part.above = above;
   part.cases = cases;
   part.cases_above = to_device("kibu::parts::cases", cases_above);
-  make_room(part.messages, "kibu::parts::messages", whole_groups(cases) * (top.states + 2));
-  make_room(part.weights_above, "kibu::parts::weights", whole_groups(items) * top.states);
+  using Singles = Kokkos::View<float*, Space>;
+  part.messages = large_view<Singles>("kibu::parts::messages", whole_groups(cases) * top.states);
+  part.exponents = uninitialized<Ordinals>("kibu::parts::exponents", whole_groups(cases));
+  part.weights_above = large_view<Singles>("kibu::parts::weights", whole_groups(items) * top.states);
   part.user_starts = to_device("kibu::parts::users", starts);
   part.users = to_device("kibu::parts::users", users);
   part.weights = Vector("kibu::parts::sums", whole_groups(cases) * top.states);
   part.cut = {{top.first_state, top.states, top.scale},
               part.cases_above.data(),
               part.messages.data(),
+              part.exponents.data(),
               part.weights_above.data()};
   return part;
 }

@@ -11,16 +11,13 @@ namespace kibu::solver {
 /// Where a part meets the one above it. The items of the upper part are its cases, or at the top the rows.
 struct TreeCut {
   TreeMessage message;
-  /// For each item above, its case below. The last group of lanes is filled with case 0.
+  /// For each item above, its case below. Case 0 fills the last group of lanes, and one group more.
   const int* cases;
-  /// For each case: the message, its scale and its exponent.
+  /// For each case: the message, and the power of two that was taken out of it.
   float* messages;
+  int* exponents;
   /// For each item above, the weight of each state.
   float* weights;
-
-  KOKKOS_FORCEINLINE_FUNCTION float* message_of(Index number) const {
-    return messages + number * (message.states + 2);
-  }
 };
 using TreeCuts = Kokkos::View<TreeCut*, Space>;
 
@@ -31,11 +28,13 @@ KOKKOS_INLINE_FUNCTION Exponents collect_part(const TreePass& pass, const TreeCu
   for (Index number = 0; on_host && number < length(cuts); ++number) {
     const TreeCut cut = cuts(number);
     const TreeMessage& to = cut.message;
+    const int* cases = cut.cases + first;
+    rows_to_lanes([&](int lane) { return cut.messages + Index{cases[lane]} * to.states; }, to.states,
+                  &slot[to.first_state]);
+    store(slot[to.scale], Floats::all(1));
     for (int lane = 0; lane < shot_lanes; ++lane) {
-      const float* from = cut.message_of(cut.cases[first + lane]);
-      for (int state = 0; state < to.states; ++state) slot[to.first_state + state][lane] = from[state];
-      slot[to.scale][lane] = from[to.states];
-      exponents[lane] += static_cast<int>(from[to.states + 1]);
+      exponents[lane] += cut.exponents[cases[lane]];
+      prefetch(cut.messages + Index{cases[lane + shot_lanes]} * to.states);
     }
   }
   pass.tree.read(pass.columns, first, slot);
@@ -50,11 +49,7 @@ KOKKOS_INLINE_FUNCTION void distribute_part(const TreeKernel& tree, const TreeCu
   for (Index number = 0; number < length(cuts); ++number) {
     const TreeCut cut = cuts(number);
     const TreeMessage& from = cut.message;
-    float* weights = cut.weights + first * from.states;
-    for (int state = 0; state < from.states; ++state) {
-      for (int lane = 0; lane < shot_lanes; ++lane)
-        weights[lane * from.states + state] = slot[from.first_state + state][lane];
-    }
+    lanes_to_rows(&slot[from.first_state], from.states, cut.weights + first * from.states);
   }
 }
 
@@ -90,6 +85,7 @@ class TreeParts {
     TreeCut cut{};
     Ordinals cases_above;
     Kokkos::View<float*, Space> messages;
+    Ordinals exponents;
     Kokkos::View<float*, Space> weights_above;
     /// The items above that have each case, and the sums of their weights.
     Ordinals user_starts;
