@@ -54,7 +54,8 @@ struct OddWeights {
   KOKKOS_INLINE_FUNCTION void count(const BitSet& set, Index lane) const {
     // The subsets of the low bits stay in registers; those of the others take a pass each.
     constexpr int low = Size - (Size > 3 ? Size - 3 : 0);
-    for (int high = set.follows ? (1 << (Size - low)) / 2 : 0; high < 1 << (Size - low); ++high) {
+    for (int high = set.shared_table != set.table ? (1 << (Size - low)) / 2 : 0; high < 1 << (Size - low);
+         ++high) {
       double weights[1 << low] = {};
       for (Index number = 0; number < length(runs); ++number) {
         const SlicedShots::Run run = runs(number);
@@ -107,7 +108,7 @@ struct OddWeights {
 };
 
 /// From the odd weights of all subsets to probabilities, by a Walsh transform.
-void to_probabilities(double* table, Index size) {
+KOKKOS_INLINE_FUNCTION void to_probabilities(double* table, Index size) {
   for (Index k = 0; k < size; ++k) table[k] = (1 - 2 * table[k]) / static_cast<double>(size);
   for (Index step = 1; step < size; step *= 2) {
     for (Index k = 0; k < size; k = (k + step + 1) & ~step) {
@@ -191,39 +192,44 @@ SlicedShots::SlicedShots(const PlainStrings& strings, const std::vector<double>&
 
   std::vector<BitSet> singles(strings.width);
   for (int bit = 0; bit < strings.width; ++bit) singles[bit].add(bit);
-  const std::vector<double> odd = odd_weights(singles);
-  for (const BitSet& single : singles) ones_.push_back(odd[single.table + 1]);
+  ones_ = odd_weights(singles).values;
 }
 
-std::vector<double> SlicedShots::odd_weights(std::vector<BitSet>& sets) const {
+SetTables SlicedShots::odd_weights(std::vector<BitSet>& sets) const {
   Index size = 0;
   const BitSet* before = nullptr;
   for (BitSet& set : sets) {
+    const bool follows = before != nullptr && before->size == set.size &&
+                         std::equal(set.bits, set.bits + std::max(set.size - 1, 0), before->bits);
     set.table = size;
+    set.shared_table = follows ? before->shared_table : size;
     size += Index{1} << set.size;
-    set.follows = before != nullptr && before->size == set.size &&
-                  std::equal(set.bits, set.bits + std::max(set.size - 1, 0), before->bits);
     before = &set;
   }
   const OddWeights kernel{columns_, runs_, borrowed("kibu::shots::sets", sets.data(), sets.size()),
                           Vector("kibu::shots::odd", size)};
   Kokkos::parallel_for("kibu::shots::marginals", DynamicRange(0, length(kernel.sets) * OddWeights::lanes),
                        kernel);
-  std::vector<double> odd = to_host(kernel.odd);
-  for (const BitSet& set : sets) {
-    const Index cells = Index{1} << set.size;
-    if (set.follows) std::copy_n(&odd[set.table - cells], cells / 2, &odd[set.table]);
-  }
-  return odd;
+  return {kernel.sets, kernel.odd};
 }
 
-std::vector<double> SlicedShots::marginals(std::vector<BitSet>& sets) const {
-  std::vector<double> tables = odd_weights(sets);
-  for (const BitSet& set : sets) {
-    for (int k = 0; k < set.size; ++k) tables[set.table + (Index{1} << k)] = ones_[set.bits[k]];
-    to_probabilities(&tables[set.table], Index{1} << set.size);
-  }
-  return tables;
+SetTables SlicedShots::tables_of(std::vector<BitSet>& sets) const {
+  const SetTables odd = odd_weights(sets);
+  const Vector ones = ones_;
+  const auto tables = uninitialized<Vector>("kibu::shots::tables", length(odd.values));
+  for_runs(
+      "kibu::shots::tables", length(odd.sets), KOKKOS_LAMBDA(Index begin, Index end) {
+        for (Index number = begin; number < end; ++number) {
+          const BitSet& set = odd.sets(number);
+          const Index cells = Index{1} << set.size;
+          double* table = &tables(set.table);
+          for (Index k = 0; k < cells; ++k)
+            table[k] = odd.values((2 * k < cells ? set.shared_table : set.table) + k);
+          for (int k = 0; k < set.size; ++k) table[Index{1} << k] = ones(2 * set.bits[k] + 1);
+          to_probabilities(table, cells);
+        }
+      });
+  return {odd.sets, tables};
 }
 
 }  // namespace kibu::solver

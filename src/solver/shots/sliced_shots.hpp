@@ -60,10 +60,17 @@ struct BitSet {
   int bits[max_counted_bits] = {};
   /// Where its table starts.
   Index table = 0;
-  /// Whether the set before it differs only in the last bit, and so has counted half of its subsets.
-  bool follows = false;
+  /// The table of the first of the sets just before it that differ only in the last bit, or else its own.
+  /// Half of the subsets are counted there.
+  Index shared_table = 0;
 
   void add(int bit) { bits[size++] = bit; }
+};
+
+/// Some sets with their tables, on the device.
+struct SetTables {
+  Kokkos::View<BitSet*, Space> sets;
+  Vector values;
 };
 
 /// Weighted strings, with those of equal weight in the same words.
@@ -72,8 +79,10 @@ class SlicedShots {
   /// The frequencies sum to 1.
   SlicedShots(const PlainStrings& strings, const std::vector<double>& frequencies);
 
-  /// The marginal on each set, from one launch. Fills in where each table starts.
-  std::vector<double> marginals(std::vector<BitSet>& sets) const;
+  /// The marginal on each set. Fills in where each table starts.
+  std::vector<double> marginals(std::vector<BitSet>& sets) const { return to_host(tables_of(sets).values); }
+  /// The same, left on the device. The sets must outlive them.
+  SetTables tables_of(std::vector<BitSet>& sets) const;
 
   struct Run {
     Index begin;
@@ -82,12 +91,12 @@ class SlicedShots {
   };
 
  private:
-  std::vector<double> odd_weights(std::vector<BitSet>& sets) const;
+  SetTables odd_weights(std::vector<BitSet>& sets) const;
 
   BitColumns columns_;
   Kokkos::View<Run*, Space> runs_;
-  /// For each bit, the weight of the shots in which it is 1.
-  std::vector<double> ones_;
+  /// At 2k + 1, the weight of the shots in which bit k is 1.
+  Vector ones_;
 };
 
 }  // namespace kibu::solver

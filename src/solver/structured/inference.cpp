@@ -21,8 +21,6 @@ constexpr double most_scratch_bytes = 2e9;
 /// The same for the parts of one tree, of which a search holds a few at a time.
 constexpr double most_parts_bytes = 2e8;
 constexpr Index cache_line_bytes = 64;
-/// A GPU's workers add atomically to so many copies of the sums, which keeps a warp's lanes apart.
-constexpr Index shared_copies = 64;
 
 std::size_t rank_of_row(std::size_t row, const Communicator& ranks) {
   return row / rows_in_turn % ranks.size();
@@ -230,7 +228,7 @@ void Inference::pass_through_tree(const TreePass& pass, bool weighs_cells) {
 }
 
 void Inference::prepare_sums(Index workers) {
-  const auto copies = static_cast<int>(on_host ? workers : smaller(workers, shared_copies));
+  const int copies = copies_of_sums(workers);
   const Index size = expect_.layout.size;
   if (expect_.sums.copies() < copies || expect_.sums.capacity() < size) {
     expect_.sums = PartialSums(copies, size);

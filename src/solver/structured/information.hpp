@@ -1,7 +1,5 @@
 #pragma once
 
-#include <cmath>
-
 #include "solver/shots/sliced_shots.hpp"
 
 namespace kibu::solver {
@@ -13,18 +11,18 @@ inline BitSet set_of(const std::vector<int>& bits) {
 }
 
 /// The entropy of a table on `size` bits, after summing out those in the mask `ignored`.
-inline double entropy_of(const double* table, int size, int ignored = 0) {
-  double kept[1 << max_counted_bits];
-  std::fill_n(kept, 1 << size, 0.0);
-  for (int state = 0; state < 1 << size; ++state) kept[state & ~ignored] += table[state];
+KOKKOS_INLINE_FUNCTION double entropy_of(const double* table, int size, int ignored = 0) {
   double entropy = 0;
-  for (int state = 0; state < 1 << size; ++state)
-    entropy -= kept[state] > 0 ? kept[state] * std::log(kept[state]) : 0;
+  for (int state = 0; state < 1 << size; state = ((state | ignored) + 1) & ~ignored) {
+    double kept = table[state];
+    for (int others = ignored; others != 0; others = (others - 1) & ignored) kept += table[state | others];
+    entropy -= kept > 0 ? kept * log(kept) : 0;
+  }
   return entropy;
 }
 
 /// What the bits in one mask tell about those in another, given all the rest.
-inline double information_between(const double* table, int size, int first, int second) {
+KOKKOS_INLINE_FUNCTION double information_between(const double* table, int size, int first, int second) {
   return entropy_of(table, size, first) + entropy_of(table, size, second) - entropy_of(table, size) -
          entropy_of(table, size, first | second);
 }

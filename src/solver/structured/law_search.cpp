@@ -10,6 +10,7 @@
 #include "distributions/distributions.hpp"
 #include "ranks/all_ranks.hpp"
 #include "solver/structured/description_length.hpp"
+#include "solver/structured/law_trials.hpp"
 #include "solver/structured/steady_groups.hpp"
 
 namespace kibu::solver {
@@ -20,7 +21,6 @@ constexpr double tried_shots = 8192;
 constexpr Index draws_for_each_shot = 8;
 /// With fewer, the law rests on the peaks' copies, which are exact.
 constexpr Index fewest_checked_shots = 100;
-constexpr int trial_steps = 24;
 /// Counting takes a pass over the network for each bit of the group, and its window must hold the
 /// misreadings.
 constexpr std::size_t most_counted_bits = 256;
@@ -42,46 +42,21 @@ struct TriedLaw {
   bool is_named = false;
 };
 
-/// For one group, the posterior of its value in each reading under the network, and each reading's shots.
-struct ValuePosteriors {
-  std::vector<std::vector<std::pair<std::size_t, double>>> of_rows;
-  std::vector<double> shots;
-};
-
-/// Fits the shares, and returns the log-likelihood that they gain.
-double fit_shares(LawFactor& law, const ValuePosteriors& posteriors) {
-  double gain = 0;
-  std::vector<double> factors(law.shares.size());
-  for (int step = 0; step < trial_steps; ++step) {
-    for (std::size_t value = 0; value < factors.size(); ++value) factors[value] = law.factor(value);
-    std::vector<double> shots = law.network_shares;  // one shot that follows the network
-    for (std::size_t row = 0; row < posteriors.shots.size(); ++row) {
-      double mean = 1e-300;
-      for (const auto& [value, chance] : posteriors.of_rows[row]) mean += chance * factors[value];
-      const double scale = posteriors.shots[row] / mean;
-      for (const auto& [value, chance] : posteriors.of_rows[row])
-        shots[value] += scale * chance * factors[value];
-      if (step + 1 == trial_steps) gain += posteriors.shots[row] * std::log(mean);
-    }
-    law.fit(shots);
-  }
-  return gain;
-}
-
 /// Taking the bits' posteriors as independent can fake a law where the network ties bits together. A true one
 /// raises the mean factor above 1 in `sources`, which are from the exact posterior, about as much.
-bool shows_in_sources(const LawFactor& law, const ValuePosteriors& posteriors, std::size_t rows,
-                      const BitStrings& sources) {
+bool shows_in_sources(const LawFactor& law, double credit, const BitStrings& sources) {
   constexpr double least_shown = 0.6;
   if (sources.size() < draws_for_each_shot * fewest_checked_shots) return true;
-  double credited = 0;
-  for (std::size_t row = 0; row < rows; ++row) {
-    for (const auto& [value, chance] : posteriors.of_rows[row])
-      credited += draws_for_each_shot * posteriors.shots[row] * chance * (law.factor(value) - 1);
-  }
+  BitStrings mask(sources.width(), 1);
+  for (const int bit : law.group.bits) mask.flip(0, bit);
   double shown = 0;
-  for (std::size_t i = 0; i < sources.size(); ++i) shown += law.factor(law.value_at(sources, i)) - 1;
-  return shown >= least_shown * credited;
+  for (std::size_t i = 0; i < sources.size(); ++i) {
+    int ones = 0;
+    for (std::size_t word = 0; word < sources.stride(); ++word)
+      ones += bit_count(sources.words(i)[word] & mask.words(0)[word]);
+    shown += law.factor(law.group.is_parity ? ones % 2 : ones) - 1;
+  }
+  return shown >= least_shown * draws_for_each_shot * credit;
 }
 
 /// Whether the shares favour one number, as opposed to reshaping all. A group that is all zeros or all ones
@@ -262,40 +237,17 @@ std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture,
   if (tried.empty()) return {};
   inference.expect(base, Fitting::weights);
 
-  const CountWindows windows = inference.windows();
-  const std::vector<float> chances = to_host(windows.chances);
-  const std::vector<int> firsts = to_host(windows.firsts);
-  ValuePosteriors posteriors{{}, sample.values};
-  posteriors.shots.resize(sample.size() + mixture.peaks.size(), sampled_share);
-  posteriors.of_rows.resize(posteriors.shots.size());
-  for (Index number = 0; number < static_cast<Index>(tried.size()); ++number) {
-    setting.monitor.check();
-    LawFactor& law = tried[number].law;
-    for (Index row = 0; row < windows.rows; ++row) {
-      auto& posterior = posteriors.of_rows[row];
-      posterior.assign(law.group.is_parity ? 2 : 0, {0, 0.0});
-      for (int k = 0; k < law_window; ++k) {
-        constexpr float unlikely = 1e-5F;
-        const int ones = firsts[number * windows.rows + row] + k;
-        const float chance = chances[windows.place(number, row, k)];
-        if (chance < unlikely || ones < 0 || ones > static_cast<int>(law.group.bits.size())) continue;
-        if (law.group.is_parity) {
-          posterior[ones % 2] = {ones % 2, posterior[ones % 2].second + chance};
-        } else {
-          posterior.emplace_back(ones, chance);
-        }
-      }
-    }
-    for (std::size_t peak = 0; peak < mixture.peaks.size(); ++peak)
-      posteriors.of_rows[sample.size() + peak] = {{law.value_at(mixture.peaks, peak), 1.0}};
-    const double gain = fit_shares(law, posteriors);
+  const std::vector<TrialOutcome> outcomes =
+      fit_each_alone(base, inference.windows(), sample.values, mixture.peaks, sampled_share, setting.monitor);
+  for (std::size_t number = 0; number < tried.size(); ++number) {
+    const LawFactor& law = tried[number].law = base.laws[number];
     // A group that was searched for must also be named, bit by bit.
     const double naming =
         tried[number].is_named ? 0 : std::max(least_gain * shots, width * std::log(2.0) * sampled_share);
-    const double saving = gain - law_length(law.shares, shots) - naming;
+    const double saving = outcomes[number].gain - law_length(law.shares, shots) - naming;
     if (!(saving > 0) || !(tried[number].is_named || is_conserved(law))) continue;
     if (!sources) sources = drawn_sources(checked_draws);
-    if (shows_in_sources(law, posteriors, sample.size(), *sources)) tried[number].saving = saving;
+    if (shows_in_sources(law, outcomes[number].credit, *sources)) tried[number].saving = saving;
   }
 
   // One law on all bits saves more than either of two on its halves, but may save less than both.

@@ -63,6 +63,17 @@ struct CellBudget {
   double for_parities;
 };
 
+/// For each set, what its last bit tells about its first, given the others.
+std::vector<double> informations_of(const SetTables& tables) {
+  const auto found = uninitialized<Vector>("kibu::structured::information", length(tables.sets));
+  Kokkos::parallel_for(
+      "kibu::structured::information", over(found), KOKKOS_LAMBDA(Index number) {
+        const BitSet& set = tables.sets(number);
+        found(number) = information_between(&tables.values(set.table), set.size, 1, 1 << (set.size - 1));
+      });
+  return to_host(found);
+}
+
 class Learner {
  public:
   Learner(const PlainStrings& strings, const SlicedShots& data, double shots, const Cliques& required,
@@ -137,17 +148,12 @@ class Learner {
       const BitSet family = set_of(network_.family(bit));
       for (const Candidate& candidate : list) sets.emplace_back(family).add(candidate.bit);
     }
-    const std::vector<double> tables = data_.marginals(sets);
-    const BitSet* set = sets.data();
+    const std::vector<double> informations = informations_of(data_.tables_of(sets));
+    auto information = informations.begin();
     for (const int bit : bits) {
-      for (Candidate& candidate : candidates_[bit]) {
-        const double information =
-            information_between(&tables[set->table], set->size, 1, 1 << (set->size - 1));
-        // The BIC: half the log of the shots for each row that the parent adds, which is a quarter of the
-        // cells.
-        candidate.gain = shots_ * information - std::log(shots_ + 1) * (1 << set->size) / 8;
-        ++set;
-      }
+      // The BIC: half the log of the shots for each row that the parent adds.
+      const double penalty = std::log(shots_ + 1) / 2 * (1 << network_.parents[bit].size());
+      for (Candidate& candidate : candidates_[bit]) candidate.gain = shots_ * *information++ - penalty;
       std::stable_sort(candidates_[bit].begin(), candidates_[bit].end(),
                        [](const Candidate& a, const Candidate& b) { return a.gain > b.gain; });
     }

@@ -19,6 +19,11 @@ void run_workers(const char* label, Index workers, const Kernel& kernel) {
   Kokkos::parallel_for(label, WorkerRange(0, workers).set_chunk_size(1), kernel);
 }
 
+/// A CPU's workers have a copy each. A GPU's add atomically to a few, enough to keep a warp's lanes apart.
+inline int copies_of_sums(Index workers) {
+  return static_cast<int>(on_host ? workers : smaller<Index>(workers, 64));
+}
+
 /// A slab's sums are rounded on their own, so they do not depend on which worker or rank takes it.
 inline constexpr Index slab_rows = shot_lanes > 1 ? 512 : 1;
 
