@@ -6,7 +6,7 @@ add_library(kibu_rig STATIC fibres.cpp memory.cpp)
 target_compile_options(kibu_rig PRIVATE -O2 -fno-sanitize=all)
 target_link_libraries(kibu_rig PUBLIC Boost::context)
 target_include_directories(kibu_rig PUBLIC . "${CMAKE_CURRENT_BINARY_DIR}")
-foreach(header Blas1_axpby Blas1_dot Blas1_scal Sparse_CrsMatrix Sparse_spmv)
+foreach(header Blas1_axpby Blas1_dot Blas1_scal Blas3_gemm Sparse_CrsMatrix Sparse_spmv)
   file(CONFIGURE OUTPUT Kokkos${header}.hpp CONTENT "#include \"kokkos_kernels.hpp\"\n")
 endforeach()
 

@@ -23,6 +23,21 @@ inline void axpby(double a, const Vector& x, double b, const Vector& y) {
 inline void axpy(double a, const Vector& x, const Vector& y) { axpby(a, x, 1, y); }
 inline void scal(const Vector& y, double a, const Vector& x) { axpby(a, x, 0, y); }
 
+template <class Matrix>
+void gemm(const char* left_mode, const char* right_mode, double a, const Matrix& left, const Matrix& right,
+          double b, const Matrix& product) {
+  if (*left_mode != 'T' || *right_mode != 'N') rig::fail("this gemm has only one mode");
+  const std::size_t rows = product.extent(0);
+  if (left.extent(0) != right.extent(0) || left.extent(1) != rows || right.extent(1) != product.extent(1))
+    rig::fail("gemm's matrices do not fit each other");
+  const auto entries = static_cast<std::int64_t>(rows * product.extent(1));
+  Kokkos::parallel_for("gemm", Kokkos::RangePolicy<>(0, entries), [&](std::int64_t at) {
+    double total = 0;
+    for (std::size_t k = 0; k < left.extent(0); ++k) total += left(k, at % rows) * right(k, at / rows);
+    product(at % rows, at / rows) = a * total + b * product(at % rows, at / rows);
+  });
+}
+
 }  // namespace KokkosBlas
 
 namespace KokkosSparse {

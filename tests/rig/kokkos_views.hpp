@@ -42,7 +42,7 @@ class Owner {
   std::shared_ptr<void> memory_;
 };
 
-template <class Pointer, class Space = DefaultExecutionSpace, class Traits = void>
+template <class Pointer, class Space = DefaultExecutionSpace, class Traits = void, class = void>
 class View {
  public:
   using value_type = std::remove_pointer_t<Pointer>;
@@ -84,6 +84,25 @@ class View {
   Pointer data_ = nullptr;
   std::size_t count_ = 0;
   Owner owner_;
+};
+
+struct LayoutLeft {};
+
+template <class T>
+class View<T**, LayoutLeft, DefaultExecutionSpace, MemoryUnmanaged> {
+ public:
+  View(T* data, std::size_t rows, std::size_t columns) : data_(data), rows_(rows), columns_(columns) {}
+
+  T& operator()(std::size_t row, std::size_t column) const {
+    if (row >= rows_ || column >= columns_) rig::fail("an index is out of bounds");
+    return data_[column * rows_ + row];
+  }
+  std::size_t extent(int dimension) const { return dimension == 0 ? rows_ : columns_; }
+
+ private:
+  T* data_;
+  std::size_t rows_;
+  std::size_t columns_;
 };
 
 template <class Whole, class Range>

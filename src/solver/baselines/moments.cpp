@@ -2,6 +2,8 @@
 // strings.
 #include <numeric>
 
+#include <KokkosBlas3_gemm.hpp>
+
 #include "solver/device/simd.hpp"
 #include "solver/session/sessions.hpp"
 #include "solver/shots/sliced_shots.hpp"
@@ -54,8 +56,11 @@ struct DeviceTerms {
   }
 };
 
-/// The strings are cut into this many interleaved slices, whatever the threads, so that sums repeat exactly.
-constexpr Index string_slices = on_host ? 8 : 128;
+/// A CPU cuts the strings into this many interleaved slices, whatever the threads, so that sums repeat
+/// exactly.
+constexpr Index string_slices = on_host ? 8 : 1;
+/// For a GPU's values of terms or sums at a piece of the strings.
+constexpr Index most_piece_values = Index{1} << 23;
 
 void add_from_marginal(const TermSums& sums, int term, const double* marginal, int size, Moments& moments) {
   const int first = sums.term_starts[term];
@@ -140,7 +145,7 @@ void read_factors(const DeviceTerms& data, const Readings& readings) {
 
 KOKKOS_FORCEINLINE_FUNCTION void add_by_reading(int bits, const std::uint8_t* readings, const double* weights,
                                                 double* sums) {
-  if (bits > 1 || !on_host) {
+  if (bits > 1) {
     for (Index k = 0; k < run_length; ++k) sums[readings[k]] += weights[k];
     return;
   }
@@ -164,7 +169,7 @@ KOKKOS_FORCEINLINE_FUNCTION void add_by_reading(int bits, const std::uint8_t* re
   sums[1] += ones;
 }
 
-/// Each slice of the strings adds to its own copy of the sums.
+/// For a CPU. Each slice of the strings adds to its own copy of the sums.
 void sum_wide_terms(const DeviceTerms& data, const Readings& readings, const Ordinals& wide,
                     const Indices& starts, const PartialSums& partial) {
   Kokkos::parallel_for(
@@ -193,28 +198,89 @@ void sum_wide_terms(const DeviceTerms& data, const Readings& readings, const Ord
       });
 }
 
+/// What one of a wide term's sums adds up: with a `factor`, only the strings in which that has this reading.
+struct WideSum {
+  int term;
+  int factor;
+  int reading;
+  bool squares;
+};
+
+/// In the order of `WideSums`.
+Kokkos::View<WideSum*, Space> sums_of_terms(const TermSums& sums, const std::vector<int>& wide) {
+  std::vector<WideSum> all;
+  for (int number = 0; number < static_cast<int>(wide.size()); ++number) {
+    all.insert(all.end(), {{number, -1, 0, false}, {number, -1, 0, true}});
+    for (int use = sums.term_starts[wide[number]]; use < sums.term_starts[wide[number] + 1]; ++use) {
+      for (int reading = 0; reading < 1 << sums.factors[sums.uses[use]].bits; ++reading)
+        all.push_back({number, sums.uses[use], reading, false});
+    }
+  }
+  return to_device("kibu::moments::wide_sums", all);
+}
+
+/// For a GPU. A thread finds one term's value at one string, and then a team adds up each sum.
+void reduce_wide_terms(const DeviceTerms& data, const Readings& readings, const Ordinals& wide,
+                       const Kokkos::View<WideSum*, Space>& wanted, const Vector& values,
+                       const Vector& totals) {
+  Kokkos::parallel_for(
+      "kibu::moments::values", Range(0, length(wide) * readings.count), KOKKOS_LAMBDA(Index item) {
+        const int term = wide(item / readings.count);
+        double product = 1;
+        for (int use = data.term_starts(term); use < data.term_starts(term + 1); ++use) {
+          const int factor = data.uses(use);
+          product *= not_zero(data.values(data.factors(factor).first_value +
+                                          *readings.of_run(factor, item % readings.count)));
+        }
+        values(item) = product;
+      });
+  add_over_sources(
+      "kibu::moments::wide", readings.count, totals, KOKKOS_LAMBDA(Index number, Index i) {
+        const WideSum sum = wanted(number);
+        if (sum.factor >= 0 && *readings.of_run(sum.factor, i) != sum.reading) return 0.0;
+        const double value = values(sum.term * readings.count + i);
+        return data.frequencies(readings.first + i) * value * (sum.squares ? value : 1);
+      });
+}
+
+std::vector<double> totals_of_wide_terms(const DeviceTerms& data, const TermSums& sums,
+                                         const std::vector<int>& wide, const std::vector<Index>& starts,
+                                         boundary::Monitor& monitor) {
+  const Ordinals listed = to_device("kibu::moments::wide", wide);
+  const Vector totals("kibu::moments::wide_sums", starts.back());
+  const Index strings = length(data.frequencies);
+  const Index piece = smaller(
+      smaller(strings, (Readings::most_bytes / length(data.factors) / string_slices + 1) * string_slices),
+      on_host ? strings : most_piece_values / length(listed) + 1);
+  Readings readings = Readings::for_pieces_of(piece, length(data.factors));
+  const auto for_pieces = [&](const auto& add) {
+    for (; readings.first < strings; readings.first += piece) {
+      monitor.check();
+      readings.count = smaller(piece, strings - readings.first);
+      read_factors(data, readings);
+      add();
+    }
+  };
+  if (on_host) {
+    const PartialSums partial(string_slices, starts.back());
+    const Indices listed_starts = to_device("kibu::moments::starts", starts);
+    for_pieces([&] { sum_wide_terms(data, readings, listed, listed_starts, partial); });
+    partial.collect(totals);
+  } else {
+    const Kokkos::View<WideSum*, Space> wanted = sums_of_terms(sums, wide);
+    const auto values = uninitialized<Vector>("kibu::moments::values", length(listed) * piece);
+    for_pieces([&] { reduce_wide_terms(data, readings, listed, wanted, values, totals); });
+  }
+  return to_host(totals);
+}
+
 void add_wide_terms(const DeviceTerms& data, const TermSums& sums, const std::vector<int>& wide,
                     Moments& moments, boundary::Monitor& monitor) {
   const auto first_slope = [&](int term) { return moments.slope_starts[sums.term_starts[term]]; };
   std::vector<Index> starts{0};
   for (const int term : wide)
     starts.push_back(starts.back() + WideSums::by_reading + first_slope(term + 1) - first_slope(term));
-  const PartialSums partial(string_slices, starts.back());
-  const Ordinals listed = to_device("kibu::moments::wide", wide);
-  const Indices listed_starts = to_device("kibu::moments::starts", starts);
-  const Index strings = length(data.frequencies);
-  const Index piece =
-      smaller(strings, (Readings::most_bytes / length(data.factors) / string_slices + 1) * string_slices);
-  Readings readings = Readings::for_pieces_of(piece, length(data.factors));
-  for (; readings.first < strings; readings.first += piece) {
-    monitor.check();
-    readings.count = smaller(piece, strings - readings.first);
-    read_factors(data, readings);
-    sum_wide_terms(data, readings, listed, listed_starts, partial);
-  }
-  const auto collected = uninitialized<Vector>("kibu::moments::wide_sums", starts.back());
-  partial.collect(collected);
-  const std::vector<double> totals = to_host(collected);
+  const std::vector<double> totals = totals_of_wide_terms(data, sums, wide, starts, monitor);
   for (std::size_t number = 0; number < wide.size(); ++number) {
     const int term = wide[number];
     const double* row = &totals[starts[number]];
@@ -233,8 +299,12 @@ void add_wide_terms(const DeviceTerms& data, const TermSums& sums, const std::ve
 
 /// The listed sums at a piece of the strings, times the root of each frequency.
 struct SumValues {
-  static constexpr Index piece = 4096;
+  /// What suits a CPU's cache. A GPU takes as many strings as it has room for.
+  static constexpr Index smallest_piece = 4096;
+  /// A piece is filled with zeros up to a multiple of this.
+  static constexpr Index whole = 128;
 
+  Index piece;
   DeviceTerms data;
   Vector weights;
   Ordinals sum_starts;
@@ -264,35 +334,62 @@ struct SumValues {
   }
 };
 
-/// Adds the dot products of each row with itself, or with every row up to it.
-void add_dot_products(const Vector& rows, Index count, Index used, bool all_pairs, const Vector& products) {
-  Kokkos::parallel_for(
-      "kibu::moments::products", DynamicRange(0, length(products)), KOKKOS_LAMBDA(Index item) {
-        const Index a = all_pairs ? item / count : item;
-        const Index b = all_pairs ? item % count : item;
-        if (b > a) return;
-        constexpr int lanes = 8;
-        products(item) = plus_dot<lanes>(products(item), &rows(a * SumValues::piece),
-                                         &rows(b * SumValues::piece), (used + lanes - 1) / lanes * lanes);
-      });
+/// Adds the dot product of each row with itself.
+void add_squares(const Vector& rows, Index piece, Index used, const Vector& squares) {
+  add_over_sources(
+      "kibu::moments::squares", used, squares,
+      KOKKOS_LAMBDA(Index row, Index i) { return rows(row * piece + i) * rows(row * piece + i); });
+}
+
+/// A template, so that only a GPU's module compiles the product.
+template <class Rows>
+void add_gram_matrix(const Rows& rows, Index piece, const Rows& products) {
+  using Matrix = Kokkos::View<double**, Kokkos::LayoutLeft, Space, Kokkos::MemoryUnmanaged>;
+  const Index count = length(rows) / piece;
+  const Matrix columns(rows.data(), piece, count);
+  KokkosBlas::gemm("T", "N", 1.0, columns, columns, 1.0, Matrix(products.data(), count, count));
+}
+
+/// The same for every two rows, or at least for those on and below the diagonal.
+void add_dot_products(const Vector& rows, Index piece, Index used, const Vector& products) {
+  const Index count = length(rows) / piece;
+  if constexpr (on_host) {
+    // Without a BLAS behind it, Kokkos Kernels' product takes several times as long on a CPU.
+    Kokkos::parallel_for(
+        "kibu::moments::products", DynamicRange(0, length(products)), KOKKOS_LAMBDA(Index item) {
+          constexpr int lanes = 8;
+          const Index a = item / count;
+          const Index b = item % count;
+          if (b <= a)
+            products(item) = plus_dot<lanes>(products(item), &rows(a * piece), &rows(b * piece), used);
+        });
+  } else {
+    add_gram_matrix(rows, piece, products);
+  }
 }
 
 std::vector<double> products_of(const DeviceTerms& data, const TermSums& sums, const std::vector<int>& listed,
                                 boundary::Monitor& monitor) {
   const auto count = static_cast<Index>(listed.size());
-  SumValues kernel{data,
+  const Index strings = length(data.frequencies);
+  const auto whole = [](Index size) {
+    return (size + SumValues::whole - 1) / SumValues::whole * SumValues::whole;
+  };
+  const Index roomy = on_host ? 0 : most_piece_values / (count + length(data.factors) / 8);
+  const Index piece = whole(smaller(strings, larger(roomy, Index{SumValues::smallest_piece})));
+  SumValues kernel{piece,
+                   data,
                    to_device("kibu::moments::weights", sums.weights),
                    to_device("kibu::moments::sums", sums.sum_starts),
                    to_device("kibu::moments::listed", listed),
-                   Readings::for_pieces_of(SumValues::piece, length(data.factors)),
-                   uninitialized<Vector>("kibu::moments::sum_values", count * SumValues::piece)};
+                   Readings::for_pieces_of(piece, length(data.factors)),
+                   uninitialized<Vector>("kibu::moments::sum_values", count * piece)};
   const Vector products("kibu::moments::products", sums.wants_products ? count * count : count);
-  for (; kernel.first < length(data.frequencies); kernel.first += SumValues::piece) {
+  for (; kernel.first < strings; kernel.first += piece) {
     monitor.check();
-    const Index used =
-        smaller(Index{SumValues::piece}, (length(data.frequencies) - kernel.first + 127) / 128 * 128);
+    const Index used = on_host ? smaller(piece, whole(strings - kernel.first)) : piece;
     Kokkos::parallel_for("kibu::moments::sums", Range(0, used / run_length), kernel);
-    add_dot_products(kernel.sum_values, count, used, sums.wants_products, products);
+    (sums.wants_products ? add_dot_products : add_squares)(kernel.sum_values, piece, used, products);
   }
   std::vector<double> found = to_host(products);
   for (Index k = 0; sums.wants_products && k < count * count; ++k) {

@@ -18,14 +18,21 @@ Vector every_entry(const MatrixProductEntries& entries, Index rows, Index column
 
 void sum_entries(const MatrixProductEntries& entries, bool transposed, const Vector& weights,
                  const Vector& sums) {
-  Kokkos::parallel_for(
-      "kibu::matrix_product::sums", over(sums), KOKKOS_LAMBDA(Index target) {
-        double total = 0;
-        for (Index source = 0; source < length(weights); ++source) {
-          if (weights(source) != 0)
-            total += weights(source) * entries(transposed ? source : target, transposed ? target : source);
-        }
-        sums(target) = total;
+  if (transposed && length(entries.stored) > 0) {
+    // Adjacent threads then read adjacent entries of a row.
+    return Kokkos::parallel_for(
+        "kibu::matrix_product::columns", over(sums), KOKKOS_LAMBDA(Index column) {
+          double total = 0;
+          for (Index row = 0; row < length(weights); ++row)
+            total += weights(row) * entries.stored(row * length(sums) + column);
+          sums(column) = total;
+        });
+  }
+  Kokkos::deep_copy(sums, 0.0);
+  add_over_sources(
+      "kibu::matrix_product::sums", length(weights), sums, KOKKOS_LAMBDA(Index target, Index source) {
+        if (weights(source) == 0) return 0.0;
+        return weights(source) * entries(transposed ? source : target, transposed ? target : source);
       });
 }
 

@@ -18,28 +18,53 @@ constexpr int cluster_size = 7;
 /// succeed.
 constexpr Index first_probes = 256;
 constexpr double rewarding_share = 0.1;
+/// With fewer rows, merging the slices takes longer than scanning them.
+constexpr Index fewest_in_slice = 64;
 
-/// The rows nearest to each probe, nearest first, as distance * rows + row.
-std::vector<Index> nearest_rows(const PlainStrings& rows, const Ordinals& probes) {
-  const auto nearest = uninitialized<Indices>("kibu::peaks::nearest", length(probes) * cluster_size);
+/// The smallest few of some numbers, in ascending order.
+struct Smallest {
+  Index kept[cluster_size];
+
+  KOKKOS_FORCEINLINE_FUNCTION Smallest() {
+    for (Index& place : kept) place = INT64_MAX;
+  }
+  KOKKOS_FORCEINLINE_FUNCTION void offer(Index number) {
+    if (number > kept[cluster_size - 1]) return;
+    for (Index& place : kept) {
+      const Index later = larger(place, number);
+      place = smaller(place, number);
+      number = later;
+    }
+  }
+};
+
+/// The rows nearest to each probe, nearest first, as distance * rows + row. There are few probes, so each is
+/// compared with as many slices of the rows side by side as fill the device.
+std::vector<Smallest> nearest_rows(const PlainStrings& rows, const Ordinals& probes) {
+  using Lists = Kokkos::View<Smallest*, Space>;
   const Index count = rows.size();
+  const Index slices =
+      larger<Index>(1, smaller(Space().concurrency() / length(probes), count / fewest_in_slice));
+  const auto of_slices = uninitialized<Lists>("kibu::peaks::nearest", length(probes) * slices);
   Kokkos::parallel_for(
-      "kibu::peaks::nearest", over(probes), KOKKOS_LAMBDA(Index probe) {
-        Index best[cluster_size];
-        for (Index& place : best) place = INT64_MAX;
-        for (Index row = 0; row < count; ++row) {
+      "kibu::peaks::nearest", over(of_slices), KOKKOS_LAMBDA(Index item) {
+        const std::uint64_t* probe = rows.at(probes(item / slices));
+        Smallest best;
+        for (Index row = item % slices; row < count; row += slices) {
           Index distance = 0;
           for (Index word = 0; word < rows.stride; ++word)
-            distance += bit_count(rows.at(row)[word] ^ rows.at(probes(probe))[word]);
-          Index found = distance * count + row;
-          if (found > best[cluster_size - 1]) continue;
-          for (Index& place : best) {
-            const Index later = larger(place, found);
-            place = smaller(place, found);
-            found = later;
-          }
+            distance += bit_count(rows.at(row)[word] ^ probe[word]);
+          best.offer(distance * count + row);
         }
-        for (int k = 0; k < cluster_size; ++k) nearest(probe * cluster_size + k) = best[k];
+        of_slices(item) = best;
+      });
+  const auto nearest = uninitialized<Lists>("kibu::peaks::nearest", length(probes));
+  Kokkos::parallel_for(
+      "kibu::peaks::merge", over(nearest), KOKKOS_LAMBDA(Index probe) {
+        Smallest best;
+        for (Index k = 0; k < slices * cluster_size; ++k)
+          best.offer(of_slices(probe * slices + k / cluster_size).kept[k % cluster_size]);
+        nearest(probe) = best;
       });
   return to_host(nearest);
 }
@@ -124,10 +149,10 @@ void add_cluster_centres(Candidates& candidates, const Distribution& frequencies
     std::vector<int> probes;
     const Index spacing = (count + tried - 1) / tried;
     for (Index row = round % spacing; row < count; row += spacing) probes.push_back(static_cast<int>(row));
-    const std::vector<Index> nearest = nearest_rows(rows, to_device("kibu::peaks::probes", probes));
+    const std::vector<Smallest> nearest = nearest_rows(rows, to_device("kibu::peaks::probes", probes));
     Candidates found{{BitStrings(frequencies.width()), {}}, {}};
     for (std::size_t probe = 0; probe < probes.size(); ++probe)
-      add_centre(found, &nearest[probe * cluster_size], unlikely, shots);
+      add_centre(found, nearest[probe].kept, unlikely, shots);
     const auto distinct = static_cast<double>(merged(found.peaks).size());
     // A peak's shots hold several probes by now, so further ones would find it again.
     if (spacing > smallest_cluster && merged(candidates.peaks).size() + found.savings.size() < wanted &&

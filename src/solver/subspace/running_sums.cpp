@@ -93,21 +93,18 @@ constexpr Index fewest_sources_in_slice = 1024;
 
 /// For tables beyond Kokkos' limit on scratch memory: thousands of bits with blocks of more than four qubits.
 void sum_products_without_tables(const Vector& factors, const RunningSum& sum, const Vector& sums) {
-  Kokkos::parallel_for(
-      "kibu::sums::direct", over(sums), KOKKOS_LAMBDA(Index target) {
+  Kokkos::deep_copy(sums, 0.0);
+  add_over_sources(
+      "kibu::sums::direct", length(sum.weights), sums, KOKKOS_LAMBDA(Index target, Index source) {
         const Index values = sum.targets.digit_values();
-        double total = 0;
-        for (Index source = 0; source < length(sum.weights); ++source) {
-          double term = sum.weights(source);
-          for (int digit = 0; digit < sum.targets.digits; ++digit) {
-            const Index own = sum.targets.digit(sum.targets.key(target), digit);
-            const Index other = sum.sources.digit(sum.sources.key(source), digit);
-            term *= factors(digit * values * values +
-                            (sum.transposed ? other * values + own : own * values + other));
-          }
-          if (length(sum.cutoffs) == 0 || term < sum.cutoffs(target)) total += term;
+        double term = sum.weights(source);
+        for (int digit = 0; digit < sum.targets.digits; ++digit) {
+          const Index own = sum.targets.digit(sum.targets.key(target), digit);
+          const Index other = sum.sources.digit(sum.sources.key(source), digit);
+          term *= factors(digit * values * values +
+                          (sum.transposed ? other * values + own : own * values + other));
         }
-        sums(target) = total;
+        return length(sum.cutoffs) == 0 || term < sum.cutoffs(target) ? term : 0;
       });
 }
 
@@ -130,21 +127,18 @@ void sum_products(const Vector& factors, const RunningSum& sum, const Vector& su
 
 void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, const RunningSum& sum,
                       const Vector& sums, const Vector& target_logs) {
-  Kokkos::parallel_for(
-      "kibu::sums::exponentials", over(sums), KOKKOS_LAMBDA(Index target) {
+  Kokkos::deep_copy(sums, 0.0);
+  add_over_sources(
+      "kibu::sums::exponentials", length(sum.weights), sums, KOKKOS_LAMBDA(Index target, Index source) {
+        if (sum.weights(source) == 0) return 0.0;
         const std::uint64_t* own = sum.targets.key(target);
-        double total = 0;
-        for (Index source = 0; source < length(sum.weights); ++source) {
-          if (sum.weights(source) == 0) continue;
-          const std::uint64_t* other = sum.sources.key(source);
-          const double entry = sum.transposed
-                                   ? response.log_entry(sum.targets, other, own) - row_offsets(source)
-                                   : response.log_entry(sum.targets, own, other) - row_offsets(target);
-          const double term = sum.weights(source) *
-                              kokkos::exp(entry + (length(target_logs) > 0 ? target_logs(target) : 0.0));
-          if (length(sum.cutoffs) == 0 || term < sum.cutoffs(target)) total += term;
-        }
-        sums(target) = total;
+        const std::uint64_t* other = sum.sources.key(source);
+        const double entry = sum.transposed
+                                 ? response.log_entry(sum.targets, other, own) - row_offsets(source)
+                                 : response.log_entry(sum.targets, own, other) - row_offsets(target);
+        const double term =
+            sum.weights(source) * kokkos::exp(entry + (length(target_logs) > 0 ? target_logs(target) : 0.0));
+        return length(sum.cutoffs) == 0 || term < sum.cutoffs(target) ? term : 0;
       });
 }
 
