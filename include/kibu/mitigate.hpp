@@ -10,8 +10,7 @@ namespace kibu {
 /// The raw method takes an empty calibration.
 Result mitigate(const Counts& counts, const Calibration& calibration, const Options& options = {});
 
-/// The same for many experiments, each with its options. Small ones are solved side by side on the CPU's
-/// cores.
+/// The same for many experiments, each with its options. Those of a few bits are solved together.
 std::vector<Result> mitigate_batch(const std::vector<Counts>& experiments, const Calibration& calibration,
                                    const std::vector<Options>& options);
 

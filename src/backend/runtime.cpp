@@ -20,8 +20,6 @@ void spin_briefly(Ready ready) {
   while (!ready() && std::chrono::steady_clock::now() < deadline) std::this_thread::yield();
 }
 
-thread_local Runtime* serving = nullptr;
-
 struct Registry {
   std::mutex mutex;
   std::map<std::tuple<pid_t, std::string, int, int, int>, Runtime*> runtimes;
@@ -84,10 +82,7 @@ Runtime::Runtime(const ModuleFile& file, int threads, int device) : module_(load
   }
 }
 
-Runtime* Runtime::current() { return serving; }
-
 void Runtime::serve() {
-  serving = this;
   for (;;) {
     spin_briefly([&] { return has_task_.load(); });
     std::unique_lock lock(mutex_);
@@ -111,7 +106,6 @@ void Runtime::stop() {
 }
 
 void Runtime::run(const Job& job, boundary::Monitor& monitor, const std::function<void()>& poll) {
-  if (serving == this) return job(module_);
   std::unique_lock turn(turn_, std::try_to_lock);
   while (!turn.owns_lock() && !turn.try_lock_for(poll_interval)) poll();
   std::future<void> done;

@@ -19,8 +19,6 @@ class Runtime {
   /// The runtime for these settings, started on first use and stopped at exit. A forked child starts its own.
   /// Each `worker` has a copy of its own.
   static Runtime& shared(const std::string& path, int threads, int device, int worker = 0);
-  /// The runtime whose job is calling, if any. Further jobs that this gives it run at once.
-  static Runtime* current();
 
   /// Runs a job and waits, calling `poll` meanwhile. If that throws, the job is cancelled through the
   /// monitor.

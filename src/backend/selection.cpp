@@ -64,7 +64,6 @@ std::vector<std::string> devices_of(const std::string& name) {
 }
 
 Selection start(const std::string& name, const Options& options, Size size) {
-  if (Runtime::current() != nullptr) return {Runtime::current(), "openmp", 1, 1};
   const std::string path = module_path(name);
 
   if (name == "openmp") {
@@ -106,14 +105,13 @@ const std::vector<std::string>& present_backends() {
 
 }  // namespace
 
-void run_on_workers(int workers, const std::function<void(const boundary::Monitor&)>& job,
+void run_on_workers(int workers, const Runtime::Job& job, boundary::Monitor& monitor,
                     const std::function<void()>& poll) {
   const std::string path = module_path("openmp");
   std::vector<Runtime*> runtimes(workers);
   for (int worker = 0; worker < workers; ++worker) runtimes[worker] = &Runtime::shared(path, 1, 0, worker);
-  boundary::Monitor monitor;
   const auto run = [&](int worker, const std::function<void()>& own_poll) {
-    runtimes[worker]->run([&](const boundary::Module&) { job(monitor); }, monitor, own_poll);
+    runtimes[worker]->run(job, monitor, own_poll);
   };
   std::vector<std::future<void>> others(workers - 1);
   for (int worker = 1; worker < workers; ++worker)

@@ -18,9 +18,8 @@ struct Selection {
 /// A `tiny` problem is solved before other threads would wake, and a `small` one before a GPU would start.
 enum class Size { tiny, small, large };
 
-/// Runs a job at once on so many one-thread copies of the CPU's module. Solves that it starts stay on its
-/// thread.
-void run_on_workers(int workers, const std::function<void(const boundary::Monitor&)>& job,
+/// Runs a job at once on so many one-thread copies of the CPU's module.
+void run_on_workers(int workers, const Runtime::Job& job, boundary::Monitor& monitor,
                     const std::function<void()>& poll);
 
 /// The first of the options' back ends that works, without those that have `failed`. A fallback adds a

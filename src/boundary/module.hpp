@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -15,7 +16,7 @@
 #include "kibu/version.hpp"
 
 // Raise the suffix with any change to the types that this header uses.
-#define KIBU_MODULE_ABI KIBU_VERSION "-6"
+#define KIBU_MODULE_ABI KIBU_VERSION "-7"
 
 namespace kibu::boundary {
 
@@ -157,6 +158,9 @@ struct Module {
                      Monitor& monitor);
   /// Found in the file before it is loaded: "kibu-module abi=... kokkos=... target=...".
   const char* description;
+  /// One launch for problems that are each `fit_for_a_team`. An estimate is absent where an observed string
+  /// came to lack a source, which only `open_unfolding` can mend or report.
+  std::vector<std::optional<Estimate>> (*unfold_together)(const std::vector<UnfoldingProblem>&) = nullptr;
 };
 
 }  // namespace kibu::boundary

@@ -56,6 +56,16 @@ struct UnfoldingProblem : IterativeProblem {
   double smoothing = 0;
 
   bool has_prior() const { return prior.size() > 0 || default_prior != 0; }
+  /// Plain steps on a few independently read bits. They cannot be interrupted, so they must not be many.
+  bool fit_for_a_team() const {
+    constexpr int widest = 10;
+    constexpr int most_steps = 2000;
+    const Readout& readout = measurement.readout;
+    return algorithm == Algorithm::full && observed.width() <= widest && readout.is_product() &&
+           static_cast<int>(readout.blocks.size()) == observed.width() && !has_prior() && start.size() == 0 &&
+           !history && iteration.stop == StopRule::step && !iteration.accelerate && iteration.keep_top == 0 &&
+           iteration.max_iterations <= most_steps;
+  }
 };
 
 struct StructuredProblem : IterativeProblem {

@@ -164,7 +164,7 @@ void Estimator::record(const boundary::Estimate& estimate) {
   }
 }
 
-void Estimator::estimate() {
+void Estimator::estimate(std::optional<boundary::Estimate> solved) {
   const Options& options = context_.options;
   std::vector<int> used = observables_.bits();
   if (main_) used.insert(used.end(), main_->marginal().bits().begin(), main_->marginal().bits().end());
@@ -174,7 +174,7 @@ void Estimator::estimate() {
     result_.probabilities.strings = BitStrings(
         options.marginal.empty() ? context_.counts.width() : static_cast<int>(options.marginal.size()));
   }
-  if (main_) estimate_distribution();
+  if (main_) estimate_distribution(std::move(solved));
   if (selection_.empty()) observables_.estimate(result_);
   if (main_) return;
   result_.method = observables_.method();
@@ -186,9 +186,9 @@ void Estimator::estimate() {
 }
 
 /// Under post-selection that gives the observables too.
-void Estimator::estimate_distribution() {
+void Estimator::estimate_distribution(std::optional<boundary::Estimate> solved) {
   const Options& options = context_.options;
-  boundary::Estimate estimate = main_->solve();
+  boundary::Estimate estimate = main_->solve(std::move(solved));
   record(estimate);
   judge_distribution(context_, *main_, estimate.probabilities, result_);
   Selected selected = select(main_->finish(std::move(estimate.probabilities)), main_->holders());

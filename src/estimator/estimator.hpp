@@ -14,7 +14,9 @@ class Estimator {
  public:
   Estimator(const Context& context, Result& result);
 
-  void estimate();
+  /// The problem whose answer `estimate` can be given, if there is one.
+  const boundary::UnfoldingProblem* plain_problem() const { return main_ ? main_->plain_problem() : nullptr; }
+  void estimate(std::optional<boundary::Estimate> solved = {});
   /// `workers` share out the resamples; each resample is solved by the context's ranks together.
   void bootstrap(const Calibration& calibration, const Communicator& workers);
 
@@ -28,7 +30,7 @@ class Estimator {
   };
 
   std::vector<int> solved_bits() const;
-  void estimate_distribution();
+  void estimate_distribution(std::optional<boundary::Estimate> solved);
   Selected select(Distribution estimate, const Communicator& holders) const;
   void list_outcomes(Distribution own);
   void record(const boundary::Estimate& estimate);

@@ -39,10 +39,10 @@ MarginalEstimator::MarginalEstimator(const Context& context, std::vector<int> bi
       method_(method_for(context.options, marginal_.width(), is_auxiliary_)),
       solver_(solver_for(method_, context, marginal_, purpose)) {}
 
-boundary::Estimate MarginalEstimator::solve() {
+boundary::Estimate MarginalEstimator::solve(std::optional<boundary::Estimate> solved) {
   boundary::Estimate estimate;
   try {
-    estimate = solver_->solve();
+    estimate = solved ? std::move(*solved) : solver_->solve();
     if (!is_auxiliary_ && context_.options.correction != Correction::none)
       correct_shots(estimate.probabilities);
   } catch (const boundary::UnexplainedString& error) {

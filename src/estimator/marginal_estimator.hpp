@@ -14,7 +14,9 @@ class MarginalEstimator {
   const Communicator& holders() const { return solver_->holders(); }
 
   /// On the marginal's closure, where it can be judged; `finish` takes it to the bits that were asked for.
-  boundary::Estimate solve();
+  /// `solved` is the answer to `plain_problem`, if a batch has found that already.
+  boundary::Estimate solve(std::optional<boundary::Estimate> solved = {});
+  const boundary::UnfoldingProblem* plain_problem() const { return solver_->plain_problem(); }
   Distribution finish(Distribution on_closure) const;
 
   // The rest come after `solve`.

@@ -46,6 +46,7 @@ extern "C" const kibu::boundary::Module* kibu_module() {
                                              kibu::solver::open_m3,
                                              kibu::solver::moments_of,
                                              "kibu-module abi=" KIBU_MODULE_ABI " kokkos=" KIBU_TEXT_OF(
-                                                 KOKKOS_VERSION) " target=" KIBU_TEXT_OF(KIBU_TARGET)};
+                                                 KOKKOS_VERSION) " target=" KIBU_TEXT_OF(KIBU_TARGET),
+                                             kibu::solver::unfold_together};
   return &module;
 }

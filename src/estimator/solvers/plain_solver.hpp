@@ -12,6 +12,7 @@ class PlainSolver final : public Solver {
 
   const Communicator& holders() const override { return *context_.ranks; }
   boundary::Estimate solve() override;
+  const boundary::UnfoldingProblem* plain_problem() const override { return &problem_; }
   BitStrings correct(const Distribution& estimate, const std::vector<std::int64_t>& shots) override;
   void prepare_resamples(const Distribution& estimate) override;
 

@@ -23,6 +23,8 @@ class Solver {
   virtual const Communicator& holders() const { return Communicator::single(); }
   /// On the marginal's closure, and not yet normalised.
   virtual boundary::Estimate solve() = 0;
+  /// For the methods that pose one.
+  virtual const boundary::UnfoldingProblem* plain_problem() const { return nullptr; }
 
   // The rest come after `solve`.
   /// On the marginal's closure; null for a method without a model.

@@ -29,11 +29,14 @@ std::vector<double> shares_of_ones(const Distribution& outcomes, const std::vect
   for (std::size_t first = 0; first < bits.size(); first += bits_in_a_pass) {
     const std::vector<int> some(bits.data() + first,
                                 bits.data() + std::min(first + bits_in_a_pass, bits.size()));
-    const std::vector<double> histogram = histogram_of(outcomes.strings, outcomes.values, some);
-    for (std::size_t k = 0; k < some.size(); ++k) {
+    std::vector<double> histogram = histogram_of(outcomes.strings, outcomes.values, some);
+    for (std::size_t k = some.size(); k-- > 0;) {
+      const std::size_t half = std::size_t{1} << k;
       double ones = 0;
-      for (std::size_t cell = 0; cell < histogram.size(); ++cell)
-        ones += (cell >> k & 1U) != 0 ? histogram[cell] : 0;
+      for (std::size_t cell = 0; cell < half; ++cell) {
+        ones += histogram[half + cell];
+        histogram[cell] += histogram[half + cell];
+      }
       shares[first + k] = ones / total;
     }
   }

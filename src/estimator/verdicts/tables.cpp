@@ -40,14 +40,27 @@ std::vector<double> histogram_of(const BitStrings& strings, const std::vector<do
 }
 
 void apply_to_one_bit(const std::array<double, 4>& matrix, std::size_t step, std::vector<double>& table) {
-  const auto [stays_zero, to_zero, to_one, stays_one] = matrix;
-  for (std::size_t first = 0; first < table.size(); first += 2 * step) {
-    for (std::size_t k = first; k < first + step; ++k) {
+  const double stays_zero = matrix[0];
+  const double to_zero = matrix[1];
+  const double to_one = matrix[2];
+  const double stays_one = matrix[3];
+  if (step == 1) {
+    for (std::size_t k = 0; k < table.size(); k += 2) {
       const double zero = table[k];
-      const double one = table[k + step];
-      table[k] = stays_zero * zero + to_zero * one;
-      table[k + step] = to_one * zero + stays_one * one;
+      table[k] = stays_zero * zero + to_zero * table[k + 1];
+      table[k + 1] = to_one * zero + stays_one * table[k + 1];
     }
+    return;
+  }
+  // Two pairs at a time fill an SSE2 or NEON register.
+  using Two [[gnu::vector_size(16), gnu::aligned(8), gnu::may_alias]] = double;
+  double* cells = table.data();
+  for (std::size_t pair = 0, pairs = table.size() / 2; pair < pairs; pair += 2) {
+    double* first = cells + pair + (pair & (0 - step));
+    const Two zero = *reinterpret_cast<Two*>(first);
+    const Two one = *reinterpret_cast<Two*>(first + step);
+    *reinterpret_cast<Two*>(first) = stays_zero * zero + to_zero * one;
+    *reinterpret_cast<Two*>(first + step) = to_one * zero + stays_one * one;
   }
 }
 

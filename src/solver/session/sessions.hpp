@@ -8,6 +8,8 @@ using SessionPointer = std::unique_ptr<boundary::Session>;
 
 SessionPointer open_full(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
                          boundary::Monitor& monitor);
+std::vector<std::optional<boundary::Estimate>> unfold_together(
+    const std::vector<boundary::UnfoldingProblem>& problems);
 /// The full method under links or a matrix product operator.
 SessionPointer open_elimination(const boundary::UnfoldingProblem& problem, const Communicator& ranks,
                                 boundary::Monitor& monitor);

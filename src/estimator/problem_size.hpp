@@ -1,0 +1,11 @@
+#pragma once
+
+#include "backend/selection.hpp"
+#include "kibu/counts.hpp"
+
+namespace kibu {
+
+/// Whether it is worth waking other threads, or starting a GPU.
+backend::Size size_of(const Counts& counts, const Options& options, int resamples);
+
+}  // namespace kibu

@@ -1,0 +1,207 @@
+// Many experiments of a few bits in one launch. A team takes one from its start to its certificate, with all
+// of its vectors in scratch memory.
+#include <algorithm>
+
+#include "kibu/kokkos/steps.hpp"
+#include "solver/device/primitives.hpp"
+#include "solver/device/scratch.hpp"
+#include "solver/device/simd.hpp"
+#include "solver/session/sessions.hpp"
+
+namespace kibu::solver {
+namespace {
+
+/// A narrower experiment gets further bits that are 0 and never misread, so that it fills a SIMD register.
+constexpr int narrowest_in_team = 3;
+
+struct TeamProblem {
+  int bits;
+  int strings;
+  Index first_string;
+  Index first_matrix;
+  double tolerance;
+  int max_iterations;
+};
+
+struct TeamOutcome {
+  Convergence convergence;
+  bool explains_all = false;
+};
+
+struct ExperimentKernel {
+  static constexpr int threads = on_host ? 1 : 128;
+  static constexpr int vectors = 3;
+
+  Kokkos::View<TeamProblem*, Space> experiments;
+  /// For each bit, P(measured | prepared) row by row.
+  Vector matrices;
+  /// The frequency of every string, which the estimate replaces.
+  Vector values;
+  Kokkos::View<TeamOutcome*, Space> outcomes;
+
+  /// Calls visit(first) for this thread's packs of a vector, and waits for the team.
+  template <class Visit>
+  KOKKOS_FORCEINLINE_FUNCTION static void for_packs(const Team& team, int size, Visit visit) {
+    for (int first = team.team_rank() * pack_size; first < size; first += threads * pack_size) visit(first);
+    if (threads > 1) team.team_barrier();
+  }
+
+  /// to = R from, or its transpose's product.
+  KOKKOS_INLINE_FUNCTION void multiply(const Team& team, const TeamProblem& own, bool transposed,
+                                       const double* from, double* to) const {
+    const double* matrix = &matrices(own.first_matrix);
+    const int up = transposed ? 1 : 2;
+    const int size = 1 << own.bits;
+    KIBU_UNROLL
+    for (int step = 1; step < pack_size; step *= 2, matrix += 4, from = to) {
+      double entries[2][pack_size];
+      for (int lane = 0; lane < pack_size; ++lane) {
+        entries[0][lane] = matrix[(lane & step) != 0 ? 3 : 0];
+        entries[1][lane] = matrix[(lane & step) != 0 ? up : 3 - up];
+      }
+      const Pack stays = load(entries[0]);
+      const Pack comes = load(entries[1]);
+      for_packs(team, size, [=](int k) {
+        const Pack pack = load(from + k);
+        store(to + k, stays * pack + comes * swap_lanes(pack, step));
+      });
+    }
+    for (int step = pack_size; step < size; step *= 2, matrix += 4, from = to) {
+      const double stays_zero = matrix[0];
+      const double to_zero = matrix[3 - up];
+      const double to_one = matrix[up];
+      const double stays_one = matrix[3];
+      for_packs(team, size / 2, [=](int pair) {
+        const int k = pair + (pair & -step);
+        const Pack zero = load(from + k);
+        const Pack one = load(from + k + step);
+        store(to + k, stays_zero * zero + to_zero * one);
+        store(to + k + step, to_one * zero + stays_one * one);
+      });
+    }
+  }
+
+  /// From q to g = R^T (p / q). An observed string that nothing explains makes g infinite.
+  KOKKOS_INLINE_FUNCTION void find_gradient(const Team& team, const TeamProblem& own, const double* p,
+                                            double* work) const {
+    for_packs(team, 1 << own.bits, [=](int k) {
+      const Pack q = load(work + k);
+      store(work + k, load(p + k) > 0 ? load(p + k) / (q >= smallest_prediction ? q : Pack{}) : Pack{});
+    });
+    multiply(team, own, true, work, work);
+  }
+
+  KOKKOS_FORCEINLINE_FUNCTION static double team_total(const Team& team, double total) {
+    if (threads > 1) team_reduce(team, Kokkos::Sum<double>(total));
+    return total;
+  }
+
+  KOKKOS_INLINE_FUNCTION void run(const Team& team, int number, double* memory) const {
+    const TeamProblem own = experiments(number);
+    const int size = 1 << own.bits;
+    double* p = memory;
+    double* theta = p + size;
+    double* work = theta + size;
+    for (int j = team.team_rank(); j < size; j += threads) {
+      p[j] = values(own.first_string + j);
+      theta[j] = j < own.strings ? 1.0 / own.strings : 0;
+    }
+    team.team_barrier();
+
+    Convergence state;
+    while (!state.converged && state.iterations < own.max_iterations && state.step < HUGE_VAL) {
+      multiply(team, own, false, theta, work);
+      find_gradient(team, own, p, work);
+      Pack moved{};
+      for_packs(team, size, [&](int k) {
+        const Pack next = load(theta + k) * load(work + k);
+        moved += magnitude<Pack>(next - load(theta + k));
+        store(theta + k, next);
+      });
+      double step = 0;
+      for (int lane = 0; lane < pack_size; ++lane) step += lane_of(moved, lane);
+      state.step = team_total(team, step);
+      state.converged = state.step <= own.tolerance;
+      ++state.iterations;
+    }
+
+    multiply(team, own, false, theta, work);
+    for (int j = team.team_rank(); j < size; j += threads) {
+      if (p[j] > 0) state.log_likelihood += p[j] * log(work[j]);
+      values(own.first_string + j) = theta[j];
+    }
+    state.log_likelihood = team_total(team, state.log_likelihood);
+    find_gradient(team, own, p, work);
+    double largest = 1;
+    for (int j = team.team_rank(); j < size; j += threads)
+      largest = work[j] < HUGE_VAL ? larger(largest, work[j]) : HUGE_VAL;
+    if (threads > 1) team_reduce(team, Kokkos::Max<double>(largest));
+    state.likelihood_gap = log(largest);
+    Kokkos::single(Kokkos::PerTeam(team), [&] {
+      outcomes(number) = {state, largest < HUGE_VAL && state.step < HUGE_VAL};
+    });
+  }
+};
+
+boundary::Estimate estimate_from(const double* theta, int width, const Convergence& convergence) {
+  const std::size_t strings = std::size_t{1} << width;
+  const auto is_reported = [](double value) { return value >= boundary::smallest_reported; };
+  boundary::Estimate estimate;
+  Distribution& listed = estimate.probabilities;
+  listed.strings = BitStrings(width, std::count_if(theta, theta + strings, is_reported));
+  listed.values.reserve(listed.strings.size());
+  for (std::size_t j = 0; j < strings; ++j) {
+    if (!is_reported(theta[j])) continue;
+    *listed.strings.words(listed.size()) = j;
+    listed.values.push_back(theta[j]);
+  }
+  estimate.convergence = convergence;
+  estimate.matrix = {"kronecker", static_cast<double>(strings)};
+  return estimate;
+}
+
+}  // namespace
+
+std::vector<std::optional<boundary::Estimate>> unfold_together(
+    const std::vector<boundary::UnfoldingProblem>& problems) {
+  if (problems.empty()) return {};
+  const Region region("kibu::experiments");
+  std::vector<TeamProblem> experiments;
+  std::vector<double> matrices;
+  std::vector<double> values;
+  int widest = 0;
+  for (const boundary::UnfoldingProblem& problem : problems) {
+    const int width = problem.observed.width();
+    const TeamProblem& own = experiments.emplace_back(TeamProblem{
+        larger(width, narrowest_in_team), 1 << width, static_cast<Index>(values.size()),
+        static_cast<Index>(matrices.size()), problem.iteration.tolerance, problem.iteration.max_iterations});
+    widest = larger(widest, own.bits);
+    for (int bit = 0; bit < own.bits; ++bit) matrices.insert(matrices.end(), {1, 0, 0, 1});
+    for (const Block& block : problem.measurement.readout.blocks)
+      std::copy_n(block.matrix.begin(), 4, &matrices[own.first_matrix + Index{4} * block.qubits[0]]);
+    values.resize(values.size() + (std::size_t{1} << own.bits));
+    for (std::size_t i = 0; i < problem.observed.size(); ++i)
+      values[own.first_string + *problem.observed.words(i)] = problem.measurement.frequencies[i];
+  }
+  const ExperimentKernel kernel{
+      to_device("kibu::experiments", experiments), to_device("kibu::experiments::matrices", matrices),
+      to_device("kibu::experiments::values", values),
+      uninitialized<Kokkos::View<TeamOutcome*, Space>>("kibu::experiments::outcomes", problems.size())};
+  constexpr int threads = ExperimentKernel::threads;
+  const std::size_t bytes = ExperimentKernel::vectors * sizeof(double) << widest;
+  Kokkos::TeamPolicy<Space, QuarterFull<threads>> teams(static_cast<int>(problems.size()), threads);
+  teams.set_scratch_size(scratch_level, Kokkos::PerTeam(bytes + scratch_padding));
+  Kokkos::parallel_for("kibu::experiments", teams, InScratch<ExperimentKernel>{kernel, bytes});
+
+  values = to_host(kernel.values);
+  const std::vector<TeamOutcome> outcomes = to_host(kernel.outcomes);
+  std::vector<std::optional<boundary::Estimate>> estimates(problems.size());
+  for (std::size_t k = 0; k < problems.size(); ++k) {
+    if (outcomes[k].explains_all)
+      estimates[k] = estimate_from(&values[experiments[k].first_string], problems[k].observed.width(),
+                                   outcomes[k].convergence);
+  }
+  return estimates;
+}
+
+}  // namespace kibu::solver
