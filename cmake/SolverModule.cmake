@@ -66,14 +66,17 @@ function(kibu_add_solver name)
   add_library(kibu-${name} MODULE)
   target_link_libraries(kibu-${name} PRIVATE ${objects})
   # Exporting the entry point alone lets several copies of Kokkos live in one process.
-  # A shared Kokkos has inline variables in common with the module; the loader gives each module its own copy of it.
+  # A shared Kokkos has inline variables in common with the module, so such a module may need a process of its own.
   set(exports exports.map)
+  set(linked statically)
   if(NOT arg_ON AND TARGET Kokkos::kokkoscore)
     get_target_property(kind Kokkos::kokkoscore TYPE)
     if(kind STREQUAL "SHARED_LIBRARY")
       set(exports exports_with_kokkos.map)
+      set(linked dynamically)
     endif()
   endif()
+  target_compile_definitions(${objects} PRIVATE KIBU_LINKED=${linked})
   target_link_options(kibu-${name} PRIVATE "LINKER:--version-script=${root}/src/solver/${exports}")
   kibu_require_all_symbols(kibu-${name})
   set_target_properties(kibu-${name} PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY "${CMAKE_BINARY_DIR}")

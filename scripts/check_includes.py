@@ -1,8 +1,13 @@
-"""Holds the includes of src to the order that docs/architecture.md states."""
+"""Holds the includes of src to the order that docs/architecture.md states, and Linux's own calls to platform."""
 
 import re
 import sys
 from pathlib import Path
+
+LINUX_ONLY = re.compile(
+    r'"/(?:proc|sys)/|<(?:elf|link|malloc|sched|linux/\w+|sys/(?:syscall|prctl|epoll))\.h>'
+    r"|\b(?:memfd_create|memmem|dlinfo|dlmopen|O_TMPFILE|MADV_\w+|MAP_POPULATE|RTLD_DEEPBIND|SOCK_CLOEXEC)\b"
+)
 
 
 def allowed_includes(architecture: str) -> dict[str, set[str]]:
@@ -34,6 +39,8 @@ def faults_in(root: Path) -> list[str]:
         for header in re.findall(r'^#include "(.*)"', source.read_text(), re.MULTILINE):
             if folder_of(header) not in allowed[own]:
                 faults.append(f"{name}: {own} may not include {header}")
+        if own != "platform":
+            faults += [f"{name}: {call} belongs in platform" for call in LINUX_ONLY.findall(source.read_text())]
     return faults
 
 

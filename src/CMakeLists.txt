@@ -36,11 +36,13 @@ add_executable(kibu_program cli/main.cpp)
 target_link_libraries(kibu_program PRIVATE kibu)
 set_target_properties(kibu_program PROPERTIES OUTPUT_NAME kibu)
 
-add_executable(kibu_module_tool backend/tool/main.cpp backend/tool/drivers.cpp backend/module_file.cpp
-                                backend/private_copies.cpp platform/mapped_file.cpp)
+add_executable(kibu_module_tool backend/tool/main.cpp backend/tool/drivers.cpp backend/tool/server.cpp
+                                backend/module_file.cpp backend/remote/message.cpp platform/connection.cpp
+                                platform/libraries.cpp platform/mapped_file.cpp)
 target_include_directories(kibu_module_tool PRIVATE . "${PROJECT_SOURCE_DIR}/include")
-set_target_properties(kibu_module_tool PROPERTIES UNITY_BUILD ON)
-target_link_libraries(kibu_module_tool PRIVATE ZLIB::ZLIB ${CMAKE_DL_LIBS})
+set_target_properties(kibu_module_tool PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_options(kibu_module_tool PRIVATE $<$<CONFIG:Release>:-O1>)
+target_link_libraries(kibu_module_tool PRIVATE Threads::Threads ZLIB::ZLIB ${CMAKE_DL_LIBS})
 set_target_properties(kibu_module_tool PROPERTIES OUTPUT_NAME kibu-module-tool RUNTIME_OUTPUT_DIRECTORY "${KIBU_MODULE_DIR}")
 install(TARGETS kibu_module_tool DESTINATION lib/kibu)
 

@@ -1,13 +1,12 @@
 #include "backend/module_file.hpp"
 
-#include <cstring>
+#include <algorithm>
+#include <functional>
 
 #include <dlfcn.h>
-#include <elf.h>
-#include <unistd.h>
 #include <zlib.h>
 
-#include "backend/private_copies.hpp"
+#include "platform/libraries.hpp"
 
 namespace kibu::backend {
 namespace {
@@ -21,16 +20,12 @@ std::string checksum_of(std::string_view bytes) {
   return std::string(checksum_mark).append(reinterpret_cast<const char*>(&sum), sizeof sum);
 }
 
-/// Packagers' tools drop the checksum. Truncation shows even so, because the section headers come last.
+/// Packagers' tools drop the checksum. Truncation shows even so.
 bool is_intact(std::string_view bytes) {
-  Elf64_Ehdr header{};
-  if (bytes.size() < sizeof header || bytes.substr(0, SELFMAG) != ELFMAG) return false;
+  if (!platform::is_whole_library(bytes)) return false;
   const std::string_view checksum = bytes.substr(bytes.size() - checksum_size);
-  if (checksum.substr(0, checksum_mark.size()) == checksum_mark)
-    return checksum == checksum_of(bytes.substr(0, bytes.size() - checksum_size));
-  std::memcpy(&header, bytes.data(), sizeof header);
-  return header.e_shoff <= bytes.size() &&
-         std::size_t{header.e_shnum} * header.e_shentsize <= bytes.size() - header.e_shoff;
+  return checksum.substr(0, checksum_mark.size()) != checksum_mark ||
+         checksum == checksum_of(bytes.substr(0, bytes.size() - checksum_size));
 }
 
 std::string field_of(std::string_view description, const std::string& name) {
@@ -56,8 +51,9 @@ ModuleFile inspect_module(const std::string& path) {
   if (!is_intact(bytes))
     throw MachineError("its module " + path + " is damaged; build or install kibu again");
   constexpr std::string_view mark = "kibu-module abi=";
-  const auto* found = static_cast<const char*>(memmem(bytes.data(), bytes.size(), mark.data(), mark.size()));
-  const std::string_view rest = found != nullptr ? bytes.substr(found - bytes.data()) : "";
+  const std::string_view rest = bytes.substr(
+      std::search(bytes.begin(), bytes.end(), std::boyer_moore_horspool_searcher(mark.begin(), mark.end())) -
+      bytes.begin());
   const std::string_view description = rest.substr(0, rest.find('\0'));
   const std::string abi = field_of(description, "abi");
   if (abi != KIBU_MODULE_ABI) {
@@ -67,11 +63,12 @@ ModuleFile inspect_module(const std::string& path) {
   }
   file.kokkos_version = dotted(field_of(description, "kokkos"));
   file.target = field_of(description, "target");
+  file.holds_kokkos = field_of(description, "linked") == "statically";
   return file;
 }
 
 const boundary::Module& load_module(const ModuleFile& file) {
-  void* library = open_privately(file.path, file.contents.bytes());
+  void* library = platform::load_library_anew(file.path, file.contents.bytes());
   void* entry = library != nullptr ? dlsym(library, "kibu_module") : nullptr;
   if (entry == nullptr) throw MachineError(std::string("its module cannot be loaded: ") + dlerror());
   return *reinterpret_cast<const boundary::Module* (*)()>(entry)();

@@ -14,6 +14,8 @@ struct ModuleFile {
   platform::MappedFile contents;
   std::string kokkos_version;
   std::string target;
+  /// As opposed to using a shared Kokkos, of which a process can have only one.
+  bool holds_kokkos = false;
 };
 
 /// Throws MachineError if the file is damaged or from another version of kibu.
@@ -22,7 +24,7 @@ ModuleFile inspect_module(const std::string& path);
 /// The bytes with the checksum that `inspect_module` verifies.
 std::string with_checksum(std::string bytes);
 
-/// Each call gives an independent copy with its own Kokkos, since Kokkos can be started only once.
+/// Kokkos can be started only once, so each call gives another copy of the module.
 const boundary::Module& load_module(const ModuleFile& file);
 
 }  // namespace kibu::backend

@@ -7,6 +7,8 @@
 #include <pthread.h>
 #include <unistd.h>
 
+#include "backend/remote/client.hpp"
+
 namespace kibu::backend {
 namespace {
 
@@ -35,7 +37,18 @@ Registry& registry() {
   return *instance;
 }
 
+std::atomic<bool> may_start_shared_kokkos{false};
+
+/// KIBU_SOLVER_PROCESS=1 asks for that even where it is not needed.
+bool needs_own_process(const ModuleFile& file) {
+  const char* asked = std::getenv("KIBU_SOLVER_PROCESS");
+  if (asked != nullptr && std::string(asked) == "1") return true;
+  return !file.holds_kokkos && !may_start_shared_kokkos.exchange(false);
+}
+
 }  // namespace
+
+void claim_process_for_kokkos() { may_start_shared_kokkos = true; }
 
 Runtime& Runtime::shared(const std::string& path, int threads, int device, int worker) {
   const std::lock_guard lock(registry().mutex);
@@ -52,17 +65,19 @@ Runtime& Runtime::shared(const std::string& path, int threads, int device, int w
   return *runtime;
 }
 
-Runtime::Runtime(const ModuleFile& file, int threads, int device) : module_(load_module(file)) {
+Runtime::Runtime(const ModuleFile& file, int threads, int device) {
+  if (!needs_own_process(file)) module_ = &load_module(file);
   std::promise<void> started;
   std::future<void> ready = started.get_future();
-  thread_ = std::thread([this, threads, device, started = std::move(started)]() mutable {
+  thread_ = std::thread([this, path = file.path, threads, device, started = std::move(started)]() mutable {
     // Interrupts belong to the caller's threads. OpenMP's threads inherit this mask.
     sigset_t interrupts;
     sigemptyset(&interrupts);
     for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) sigaddset(&interrupts, number);
     pthread_sigmask(SIG_BLOCK, &interrupts, nullptr);
     try {
-      module_.initialize(threads, device);
+      if (module_ == nullptr) module_ = &module_in_own_process(path);
+      module_->initialize(threads, device);
     } catch (const std::exception& error) {
       return started.set_exception(
           std::make_exception_ptr(MachineError(std::string("Kokkos did not start: ") + error.what())));
@@ -70,7 +85,7 @@ Runtime::Runtime(const ModuleFile& file, int threads, int device) : module_(load
     started.set_value();
     serve();
     try {
-      module_.finalize();
+      module_->finalize();
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): a GPU that has failed fails here again
     }
   });
@@ -112,7 +127,7 @@ void Runtime::run(const Job& job, boundary::Monitor& monitor, const std::functio
   {
     const std::lock_guard lock(mutex_);
     if (stopping_) throw boundary::Cancelled();
-    task_ = std::packaged_task<void()>([&] { job(module_); });
+    task_ = std::packaged_task<void()>([&] { job(*module_); });
     done = task_.get_future();
     running_ = &monitor;
   }

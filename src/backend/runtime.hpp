@@ -10,6 +10,10 @@
 
 namespace kibu::backend {
 
+/// Says that no other code in this process will use Kokkos, so that one module may start a shared Kokkos
+/// here.
+void claim_process_for_kokkos();
+
 /// One started copy of a module, on a thread of its own. Kokkos wants all calls from the thread that started
 /// it, and a private thread also keeps OpenMP's settings apart from the caller's and from other libraries'.
 class Runtime {
@@ -29,7 +33,7 @@ class Runtime {
   void serve();
   void stop();
 
-  const boundary::Module& module_;
+  const boundary::Module* module_ = nullptr;
   std::timed_mutex turn_;  // held by the caller whose job is running
   std::mutex mutex_;
   std::condition_variable wake_;

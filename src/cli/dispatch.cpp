@@ -5,6 +5,7 @@
 
 #include "backend/device_sharing.hpp"
 #include "backend/launcher.hpp"
+#include "backend/runtime.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "kibu/error.hpp"
@@ -110,6 +111,7 @@ void dispatch(int count, const char* const* words, const Communicator& ranks) {
 int main(int count, const char* const* words) {
   platform::reuse_freed_memory();
   platform::spin_less();
+  backend::claim_process_for_kokkos();
   std::unique_ptr<boundary::Cluster> cluster;
   int status = 0;
   std::string message;

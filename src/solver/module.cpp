@@ -45,8 +45,9 @@ extern "C" const kibu::boundary::Module* kibu_module() {
                                              kibu::solver::open_inverse,
                                              kibu::solver::open_m3,
                                              kibu::solver::moments_of,
-                                             "kibu-module abi=" KIBU_MODULE_ABI " kokkos=" KIBU_TEXT_OF(
-                                                 KOKKOS_VERSION) " target=" KIBU_TEXT_OF(KIBU_TARGET),
+                                             "kibu-module abi=" KIBU_MODULE_ABI
+                                             " kokkos=" KIBU_TEXT_OF(KOKKOS_VERSION) " target=" KIBU_TEXT_OF(
+                                                 KIBU_TARGET) " linked=" KIBU_TEXT_OF(KIBU_LINKED),
                                              kibu::solver::unfold_together};
   return &module;
 }

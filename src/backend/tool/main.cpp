@@ -1,6 +1,7 @@
 // kibu-module-tool checksum BUILT COPY   appends the checksum to a module, at build time
 // kibu-module-tool probe BACKEND         lists the GPUs; a process that has started a driver cannot fork
 // kibu-module-tool try MODULE DEVICE     solves a tiny problem; Kokkos aborts on a GPU that it cannot use
+// kibu-module-tool serve MODULE          solves for the process that started it
 
 #include <cstdio>
 #include <fstream>
@@ -8,6 +9,7 @@
 
 #include "backend/module_file.hpp"
 #include "backend/tool/drivers.hpp"
+#include "backend/tool/server.hpp"
 
 namespace {
 
@@ -48,8 +50,11 @@ int main(int count, char** words) {
       std::cout << kibu::backend::describe_devices(words[2]);
     } else if (action == "try" && count == 4) {
       try_device(words[2], std::stoi(words[3]));
+    } else if (action == "serve" && count == 3) {
+      kibu::backend::serve_module(words[2]);
     } else {
-      throw Error("usage: kibu-module-tool checksum BUILT COPY | probe BACKEND | try MODULE DEVICE");
+      throw Error(
+          "usage: kibu-module-tool checksum BUILT COPY | probe BACKEND | try MODULE DEVICE | serve MODULE");
     }
     return 0;
   } catch (const std::exception& error) {

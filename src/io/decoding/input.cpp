@@ -6,7 +6,6 @@
 #include <memory>
 
 #include <fmt/format.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -14,6 +13,7 @@
 #include "io/decoding/encodings.hpp"
 #include "io/decoding/npy.hpp"
 #include "kibu/error.hpp"
+#include "platform/huge_pages.hpp"
 #include "text/byte_size.hpp"
 #include "text/text.hpp"
 
@@ -41,10 +41,7 @@ void refuse_binary(std::string_view start, const Text& file) {
 /// Touching a large buffer page by page takes longer than reading the file into it.
 void reserve_in_huge_pages(std::string& bytes, std::size_t size) {
   bytes.reserve(size);
-  constexpr std::size_t page = 4096;
-  const std::size_t skipped = (0 - reinterpret_cast<std::uintptr_t>(bytes.data())) % page;
-  if (size > (std::size_t{4} << 20))
-    madvise(bytes.data() + skipped, (size - skipped) / page * page, MADV_HUGEPAGE);
+  platform::prefer_huge_pages(bytes.data(), size);
 }
 
 /// Holds what a pipe has given so far on disk, so that an endless one meets its limit in little memory.

@@ -9,11 +9,11 @@
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"
+#include "platform/nameless_file.hpp"
 #include "text/text.hpp"
 
 namespace kibu {
@@ -49,8 +49,6 @@ int write_all(int descriptor, std::string_view content) {
   return 0;
 }
 
-std::string handle_of(int descriptor) { return fmt::format("/proc/self/fd/{}", descriptor); }
-
 }  // namespace
 
 void io::check_output(const std::string& path, const std::vector<std::string>& inputs) {
@@ -81,12 +79,11 @@ io::OutputFile::OutputFile(std::string path) : path_(std::move(path)) {
 void io::OutputFile::open_draft() {
   const fs::path target = target_of(path_);
   target_ = target;
-  draft_ = target.parent_path() / fmt::format(".kibu-{}.part", syscall(SYS_gettid));
+  draft_ = target.parent_path() / fmt::format(".kibu-{}.part", platform::thread_number());
   unlink(draft_.c_str());
-  descriptor_ = open(target.parent_path().c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
-  nameless_ = descriptor_ >= 0 && access(handle_of(descriptor_).c_str(), F_OK) == 0;
+  descriptor_ = platform::open_nameless_file(target.parent_path());
+  nameless_ = descriptor_ >= 0;
   if (!nameless_) {
-    if (descriptor_ >= 0) close(descriptor_);
     hold_interrupts();
     descriptor_ = open(draft_.c_str(), O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0666);
   }
@@ -117,7 +114,7 @@ void io::OutputFile::commit() {
   };
   if (error_ == 0 && nameless_) {
     hold_interrupts();
-    check(linkat(AT_FDCWD, handle_of(descriptor_).c_str(), AT_FDCWD, draft_.c_str(), AT_SYMLINK_FOLLOW));
+    check(platform::name_file(descriptor_, draft_));
   }
   if (descriptor_ >= 0) check(close(std::exchange(descriptor_, -1)));
   if (error_ == 0 && !draft_.empty()) check(rename(draft_.c_str(), target_.c_str()));

@@ -1,7 +1,5 @@
 #include "solver/device/memory.hpp"
 
-#include <sys/mman.h>
-
 #include "solver/device/scratch.hpp"
 #include "text/byte_size.hpp"
 
@@ -36,15 +34,6 @@ void MemoryBudget::require(double needed, const std::string& what, const std::st
   throw MachineError(what + " needs " + describe_bytes(needed) + " of " +
                      (on_host ? "memory" : "GPU memory") + ", but " + describe_bytes(bytes_) +
                      " is available; " + advice);
-}
-
-void prefer_huge_pages(void* data, std::size_t bytes) {
-#ifdef MADV_HUGEPAGE
-  constexpr std::size_t page = 4096;
-  if (!on_host || bytes < (std::size_t{4} << 20)) return;
-  const std::size_t skipped = (0 - reinterpret_cast<std::uintptr_t>(data)) % page;
-  madvise(static_cast<char*>(data) + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
-#endif
 }
 
 }  // namespace kibu::solver

@@ -3,6 +3,7 @@
 #include <string>
 
 #include "boundary/module.hpp"
+#include "platform/huge_pages.hpp"
 #include "solver/device/tuning.hpp"
 
 namespace kibu::solver {
@@ -22,13 +23,11 @@ class MemoryBudget {
   double bytes_;
 };
 
-void prefer_huge_pages(void* data, std::size_t bytes);
-
 /// An uninitialised view. Huge pages make its first touch several times faster.
 template <class View>
 View large_view(const std::string& label, Index count) {
   auto view = uninitialized<View>(label, count);
-  prefer_huge_pages(view.data(), view.span() * sizeof(typename View::value_type));
+  if (on_host) platform::prefer_huge_pages(view.data(), view.span() * sizeof(typename View::value_type));
   return view;
 }
 
