@@ -131,6 +131,8 @@ const std::vector<Check>& backend_checks() {
        Check::corrected_shots},
       {Check::small, "a law and drawn shots", 16, 600, "0", Method::structured, 0, false, Check::blocks,
        Check::law},
+      {Check::small, "a batch in one launch", 7, 2000, "0", Method::full, 0, false, Check::blocks,
+       Check::batch},
       {large, "full with links", 20, 30000, "0", Method::full, 0, false, Check::links},
       {large, "matrix-free with an MPO", 30, 2000, "0", Method::reduced, 0, true, Check::operator_product},
       {large, "full", 25, 30000, "0", Method::full},
@@ -153,7 +155,11 @@ Verdict run_check(const Check& check, const std::string& backend, std::optional<
     Options options = options_for(check);
     options.backends = {name};
     options.device = device;
-    return mitigate(data.counts, data.readout, options);
+    if (check.extra != Check::batch) return mitigate(data.counts, data.readout, options);
+    constexpr std::size_t experiments = 32;
+    return mitigate_batch(std::vector(experiments, data.counts), data.readout,
+                          std::vector(experiments, options))
+        .back();
   };
   Verdict verdict;
   try {

@@ -23,10 +23,10 @@ struct Check {
   bool exact = false;
   enum Model { blocks, links, operator_product } model = blocks;
   /// What else is asked of the solver. A law is a fixed number of ones, in place of the GHZ state.
-  enum Extra { nothing, resamples, corrected_shots, law } extra = nothing;
+  enum Extra { nothing, resamples, corrected_shots, law, batch } extra = nothing;
 
   bool has_reference() const {
-    return size == small && model == blocks && extra == nothing &&
+    return size == small && model == blocks && (extra == nothing || extra == batch) &&
            (method == Method::full || method == Method::reduced);
   }
 };

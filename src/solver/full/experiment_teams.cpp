@@ -28,6 +28,42 @@ struct TeamOutcome {
   bool explains_all = false;
 };
 
+struct BitMatrix {
+  KOKKOS_FORCEINLINE_FUNCTION BitMatrix(const double* rows, bool transposed)
+      : stays_zero(rows[0]),
+        to_zero(rows[transposed ? 2 : 1]),
+        to_one(rows[transposed ? 1 : 2]),
+        stays_one(rows[3]) {}
+
+  KOKKOS_FORCEINLINE_FUNCTION void apply(Pack& zero, Pack& one) const {
+    const Pack new_zero = stays_zero * zero + to_zero * one;
+    one = to_one * zero + stays_one * one;
+    zero = new_zero;
+  }
+
+  double stays_zero;
+  double to_zero;
+  double to_one;
+  double stays_one;
+};
+
+/// The matrix of a bit whose two values are `step` lanes apart in one pack.
+struct LaneMatrix {
+  LaneMatrix() = default;
+  KOKKOS_FORCEINLINE_FUNCTION LaneMatrix(const BitMatrix& matrix, int step) {
+    Simd<std::int64_t> lanes{};
+#if KIBU_SIMD_BYTES > 0
+    KIBU_UNROLL
+    for (int lane = 0; lane < pack_size; ++lane) lanes[lane] = lane;
+#endif
+    stays = (lanes & step) != 0 ? splat(matrix.stays_one) : splat(matrix.stays_zero);
+    comes = (lanes & step) != 0 ? splat(matrix.to_one) : splat(matrix.to_zero);
+  }
+
+  Pack stays;
+  Pack comes;
+};
+
 struct ExperimentKernel {
   static constexpr int threads = on_host ? 1 : 128;
   static constexpr int vectors = 3;
@@ -46,39 +82,51 @@ struct ExperimentKernel {
     if (threads > 1) team.team_barrier();
   }
 
-  /// to = R from, or its transpose's product.
+  /// to = R from, or its transpose's product. A pass over the vector takes the bits within a pack, or two
+  /// others.
   KOKKOS_INLINE_FUNCTION void multiply(const Team& team, const TeamProblem& own, bool transposed,
                                        const double* from, double* to) const {
     const double* matrix = &matrices(own.first_matrix);
-    const int up = transposed ? 1 : 2;
     const int size = 1 << own.bits;
-    KIBU_UNROLL
-    for (int step = 1; step < pack_size; step *= 2, matrix += 4, from = to) {
-      double entries[2][pack_size];
-      for (int lane = 0; lane < pack_size; ++lane) {
-        entries[0][lane] = matrix[(lane & step) != 0 ? 3 : 0];
-        entries[1][lane] = matrix[(lane & step) != 0 ? up : 3 - up];
-      }
-      const Pack stays = load(entries[0]);
-      const Pack comes = load(entries[1]);
-      for_packs(team, size, [=](int k) {
-        const Pack pack = load(from + k);
-        store(to + k, stays * pack + comes * swap_lanes(pack, step));
+    if constexpr (pack_size > 1) {
+      LaneMatrix within[pack_size / 2 + 1];
+      for (int step = 1; step < pack_size; step *= 2, matrix += 4)
+        within[step] = {{matrix, transposed}, step};
+      for_packs(team, size, [&](int k) {
+        Pack pack = load(from + k);
+        KIBU_UNROLL
+        for (int step = 1; step < pack_size; step *= 2)
+          pack = within[step].stays * pack + within[step].comes * swap_lanes(pack, step);
+        store(to + k, pack);
+      });
+      from = to;
+    }
+    int step = pack_size;
+    for (; 2 * step < size; step *= 4, matrix += 8, from = to) {
+      const BitMatrix low(matrix, transposed);
+      const BitMatrix high(matrix + 4, transposed);
+      for_packs(team, size / 4, [=](int quartet) {
+        const int k = quartet + 3 * (quartet & -step);
+        Pack packs[4];
+        KIBU_UNROLL
+        for (int place = 0; place < 4; ++place) packs[place] = load(from + k + place * step);
+        low.apply(packs[0], packs[1]);
+        low.apply(packs[2], packs[3]);
+        high.apply(packs[0], packs[2]);
+        high.apply(packs[1], packs[3]);
+        KIBU_UNROLL
+        for (int place = 0; place < 4; ++place) store(to + k + place * step, packs[place]);
       });
     }
-    for (int step = pack_size; step < size; step *= 2, matrix += 4, from = to) {
-      const double stays_zero = matrix[0];
-      const double to_zero = matrix[3 - up];
-      const double to_one = matrix[up];
-      const double stays_one = matrix[3];
-      for_packs(team, size / 2, [=](int pair) {
-        const int k = pair + (pair & -step);
-        const Pack zero = load(from + k);
-        const Pack one = load(from + k + step);
-        store(to + k, stays_zero * zero + to_zero * one);
-        store(to + k + step, to_one * zero + stays_one * one);
-      });
-    }
+    if (step == size) return;
+    const BitMatrix last(matrix, transposed);
+    for_packs(team, step, [=](int k) {
+      Pack zero = load(from + k);
+      Pack one = load(from + k + step);
+      last.apply(zero, one);
+      store(to + k, zero);
+      store(to + k + step, one);
+    });
   }
 
   /// From q to g = R^T (p / q). An observed string that nothing explains makes g infinite.
