@@ -183,6 +183,31 @@ TEST_CASE("matrix product operators", "[device]") {
                                  reference::unfold(counts, {dense}, options).probabilities) < 1e-5);
 }
 
+TEST_CASE("a batch in one launch equals the reference", "[device][solver]") {
+  constexpr int experiments = 33;
+  std::mt19937_64 random = random_stream(5, 0);
+  const Calibration calibration = uneven_rates(10, 0.06, random);
+  std::vector<Counts> batch;
+  std::vector<Options> options;
+  for (int k = 0; k < experiments; ++k) {
+    const int width = 1 + k % 10;
+    batch.push_back(noisy_sample(width, 40 + 20 * k, 0.05, k).counts);
+    Options& own = options.emplace_back(solver_options(Method::full));
+    own.iteration.max_iterations = 2 + k % 5;
+    own.iteration.tolerance = 0.02;
+    for (int bit = 0; bit < width; ++bit) own.qubits.push_back((k + 3 * bit) % 10);
+  }
+  const std::vector<Result> results = mitigate_batch(batch, calibration, options);
+  for (int k = 0; k < experiments; ++k) {
+    const auto expected = reference::unfold(batch[k], results[k].blocks, options[k]);
+    REQUIRE(reference::l1_distance(results[k].probabilities, expected.probabilities) < 1e-9);
+    REQUIRE(results[k].convergence.iterations == expected.convergence.iterations);
+    REQUIRE(results[k].convergence.log_likelihood == Approx(expected.convergence.log_likelihood));
+    REQUIRE(results[k].convergence.likelihood_gap ==
+            Approx(expected.convergence.likelihood_gap).margin(1e-12));
+  }
+}
+
 TEST_CASE("the baselines", "[device]") {
   const Sample sample = noisy_sample(4, 3000, 0.2);
   Options uncut = solver_options(Method::m3);

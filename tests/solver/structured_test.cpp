@@ -169,6 +169,119 @@ TEST_CASE("the E step and the exact posterior equal sums over all strings", "[st
   require_close(exact.at(model.all, mixture, inference.row_logs()), posterior);
 }
 
+namespace {
+
+/// Three arms of 30 bits that nearly copy each other, read with blocks of up to three bits.
+struct StarModel {
+  static constexpr int width = 90;
+
+  explicit StarModel(int seed) {
+    start_kokkos();
+    std::mt19937_64 random = random_stream(seed, 15);
+    std::vector<Block> blocks = seed % 2 == 0 ? uneven_rates(width, 0.02, random).blocks
+                                              : random_blocks(std::vector(width / 3, 3), random).blocks;
+    for (std::size_t k = 0; seed % 2 == 1 && k < blocks.size(); ++k) {
+      const int first = 3 * static_cast<int>(k);
+      blocks[k].qubits = {first, first + 1, first + 2};
+    }
+    factors = factors_of(blocks);
+    solver::Network& network = mixture.network;
+    network.parents.resize(width);
+    solver::Cliques cliques;
+    for (int bit = 0; bit < width; ++bit) {
+      for (int back = 1; bit > 0 && back <= std::min(std::max(bit % 30, 1), 1 + seed); ++back)
+        network.parents[bit].push_back(bit % 30 == 0 ? 0 : bit - back);
+      cliques.push_back(network.family(bit));
+    }
+    for (const Block& block : blocks) cliques.push_back(block.qubits);
+    network.order = solver::Elimination::by_least_fill(width, cliques).order();
+    network.lay_out();
+    for (double& one : network.ones) one = 0.02 + 0.96 * simulation::uniform(random);
+    mixture.peaks = BitStrings(width);
+    mixture.flips.assign(width, 0.01);
+    BitStrings shots(width, 6000);
+    for (std::size_t shot = 0; shot < shots.size(); ++shot) {
+      for (int bit = 0; bit < width; ++bit) {
+        if ((shot % 2 == 0) != (random() % 40 == 0)) shots.flip(shot, bit);
+      }
+    }
+    readings = merged({shots, std::vector(shots.size(), 1.0 / 6000)});
+  }
+
+  std::vector<Factor> factors;
+  Mixture mixture;
+  Distribution readings;
+};
+
+int allocations = 0;
+
+}  // namespace
+
+TEST_CASE("a tree in parts gives what the whole tree gives", "[structured]") {
+  const StarModel model(GENERATE(range(0, 5)));
+  const solver::JunctionTree tree(model.mixture.network, model.factors);
+  const solver::ShotShare shots(model.readings, Communicator::single());
+  REQUIRE(solver::TreeParts(tree, model.readings.strings, shots.places, 1e9).size() > 3);
+  const solver::MemoryBudget memory(1e9);
+  solver::Inference in_parts(model.mixture.network, model.factors, shots, memory, Communicator::single());
+  const solver::Expectations found = in_parts.expect(model.mixture, solver::Fitting::all);
+
+  // So few rows at a time are never cut.
+  constexpr std::size_t few_rows = 500;
+  std::vector<double> families(found.families.size());
+  std::vector<double> logs;
+  for (std::size_t first = 0; first < model.readings.size(); first += few_rows) {
+    Distribution some{BitStrings(StarModel::width), {}};
+    for (std::size_t i = first; i < std::min(first + few_rows, model.readings.size()); ++i) {
+      some.strings.append(model.readings.strings, i);
+      some.values.push_back(model.readings.values[i]);
+    }
+    const solver::ShotShare share(some, Communicator::single());
+    REQUIRE(solver::TreeParts(tree, some.strings, share.places, 1e9).size() == 1);
+    solver::Inference whole(model.mixture.network, model.factors, share, memory, Communicator::single());
+    const std::vector<double> own = whole.expect(model.mixture, solver::Fitting::all).families;
+    for (std::size_t k = 0; k < own.size(); ++k) families[k] += own[k];
+    for (const double value : whole.row_logs()) logs.push_back(value);
+  }
+  require_close(found.families, families);
+  require_close(in_parts.row_logs(), logs);
+}
+
+TEST_CASE("ending in the centre costs a tree no further cells", "[structured]") {
+  std::mt19937_64 random = random_stream(GENERATE(range(0, 20)), 16);
+  constexpr int width = 30;
+  solver::Cliques cliques;
+  for (std::size_t edge = random() % 45; edge > 0; --edge) {
+    const auto bit = static_cast<int>(random() % width);
+    cliques.push_back({bit, (bit + 1 + static_cast<int>(random() % 9)) % width});
+  }
+  const solver::Elimination first = solver::Elimination::by_least_fill(width, cliques);
+  std::vector<int> order = first.towards_the_centre();
+  REQUIRE(solver::Elimination(order, cliques).cells() <= first.cells());
+  std::sort(order.begin(), order.end());
+  REQUIRE(order == first_bits(width));
+}
+
+TEST_CASE("a pass of EM allocates no view", "[structured]") {
+  SmallModel model(6);
+  model.add_laws();
+  const solver::ShotShare shots(model.readings, Communicator::single());
+  solver::Inference inference(model.mixture.network, model.factors, shots, model.memory,
+                              Communicator::single());
+  boundary::Monitor monitor;
+  Kokkos::Tools::Experimental::set_allocate_data_callback(
+      [](Kokkos_Profiling_SpaceHandle, const char*, const void*, std::uint64_t) { ++allocations; });
+  const solver::Fit first =
+      solver::fit_by_em(inference, model.mixture, {solver::Fitting::all, 0, 1}, monitor);
+  const int in_first_pass = std::exchange(allocations, 0);
+  const solver::Fit later =
+      solver::fit_by_em(inference, first.mixture, {solver::Fitting::all, 0, 6}, monitor);
+  Kokkos::Tools::Experimental::set_allocate_data_callback(nullptr);
+  REQUIRE(in_first_pass > 0);
+  REQUIRE(later.convergence.iterations > 0);
+  REQUIRE(allocations == 0);
+}
+
 TEST_CASE("the network's shares of a group equal sums over all strings", "[structured]") {
   SmallModel model(GENERATE(0, 4));
   const BitGroup group{{0, 1, 3, 4, 6}, GENERATE(false, true)};
