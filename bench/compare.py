@@ -19,6 +19,7 @@ from primitives import time_primitives
 from python_inputs import time_python_inputs
 from ranks import scaling
 from small import time_small
+from structured import time_structured
 from waits import time_solves, time_studies
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -139,7 +140,18 @@ def main() -> None:
     parser.add_argument("--filter", default=".", help="run only the benchmarks whose names match")
     parser.add_argument(
         "--only",
-        choices=["suite", "mthree", "small", "observables", "primitives", "python", "waits", "studies", "ranks"],
+        choices=[
+            "suite",
+            "mthree",
+            "small",
+            "observables",
+            "primitives",
+            "python",
+            "structured",
+            "waits",
+            "studies",
+            "ranks",
+        ],
     )
     parser.add_argument("--baseline", type=Path, metavar="BUILD", help="another build of kibu to time beside this one")
     parser.add_argument("--long", action="store_true", help="compare at 81 qubits too, a matter of minutes for mthree")
@@ -164,6 +176,9 @@ def main() -> None:
             report["primitives"] = time_primitives(kibu)
         if arguments.only in (None, "python"):
             report["python"] = time_python_inputs(arguments.build, arguments.baseline)
+        if arguments.only in (None, "structured"):
+            inputs = arguments.inputs or [simulated(kibu, folder, "bv", 26), simulated(kibu, folder, "ghz", 81)]
+            report["structured"] = time_structured(arguments.build, arguments.baseline, inputs)
         programs = [kibu, *([arguments.baseline / "bin" / "kibu"] if arguments.baseline else [])]
         if arguments.only in (None, "waits"):
             report["waits"] = time_solves(programs, waits_for(kibu, folder, arguments.inputs))

@@ -1,0 +1,47 @@
+"""The structured solver beside its rivals in one run, and the share of a solve that is inside kernels."""
+
+from __future__ import annotations
+
+import json
+import os
+import statistics
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from waits import solve_seconds
+
+STRUCTURED = ["--method=structured"]
+
+
+def share_in_kernels(build: Path, prefix: str) -> float:
+    """On one thread, by Kokkos Tools."""
+    files = [f"{prefix}.counts.json", f"--calibration={prefix}.cal.json"]
+    clock = str(build / "lib" / "libkibu_kernel_clock.so")
+    done = subprocess.run(
+        [str(build / "bin" / "kibu"), "mitigate", *files, *STRUCTURED, "--backend=openmp", "--threads=1", "-o", "-"],
+        env=os.environ | {"KOKKOS_PROFILE_LIBRARY": clock, "KOKKOS_TOOLS_LIBS": clock},
+        check=True,
+        capture_output=True,
+        text=True,
+    )
+    seconds = json.loads(done.stdout[done.stdout.index("{") :])["seconds"]
+    return float(done.stderr.rpartition("seconds in kernels:")[2]) / float(seconds["setup"] + seconds["solve"])
+
+
+def time_structured(build: Path, baseline: Path | None, prefixes: list[str], rounds: int = 7) -> list[dict[str, Any]]:
+    works = {"structured": (build, STRUCTURED), "reduced": (build, ["--method=reduced"])}
+    if baseline:
+        works["baseline"] = (baseline, STRUCTURED)
+    rows = []
+    for prefix in prefixes:
+        turns = [
+            [solve_seconds(folder / "bin" / "kibu", prefix, flags) for folder, flags in works.values()]
+            for _ in range(rounds)
+        ]
+        seconds = {name: statistics.median(own) for name, own in zip(works, zip(*turns, strict=True), strict=True)}
+        share = statistics.median(share_in_kernels(build, prefix) for _ in range(3))
+        times = ", ".join(f"{name} {value:.3g} s" for name, value in seconds.items())
+        print(f"{Path(prefix).name}: {times}; {share:.0%} in kernels", flush=True)
+        rows.append({"input": Path(prefix).name, "seconds": seconds, "share_in_kernels": share})
+    return rows
