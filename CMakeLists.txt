@@ -4,6 +4,7 @@ string(REGEX MATCH "[0-9.]+" version "${version_line}")
 project(kibu VERSION ${version} LANGUAGES CXX)
 
 option(KIBU_TESTS "Build the tests" OFF)
+option(KIBU_EMULATOR "With the tests, build the GPU emulator, which needs Boost" ON)
 option(KIBU_BENCHMARKS "Build the benchmarks" OFF)
 option(KIBU_PYTHON "Build the Python package" OFF)
 option(KIBU_MPI "Build the MPI module where MPI is found" ON)

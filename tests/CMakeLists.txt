@@ -23,7 +23,9 @@ kibu_add_test_program(kibu_operator_tests solver/operator_test.cpp solver/struct
 target_link_libraries(kibu_operator_tests PRIVATE ${KIBU_SOLVER_OBJECTS})
 add_test(NAME operators COMMAND kibu_operator_tests)
 
-add_subdirectory(rig)
+if(KIBU_EMULATOR)
+  add_subdirectory(rig)
+endif()
 
 if(NOT KIBU_SANITIZE)
 # The tests build these against an installed tree; they are listed here so that the linter sees them.
