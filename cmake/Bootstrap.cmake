@@ -38,7 +38,14 @@ function(kibu_bootstrap name)
   message(STATUS "Building ${name}, once, in ${arg_PREFIX} (about ${arg_TAKES})")
   ProcessorCount(jobs)
   file(REMOVE_RECURSE "${work}")
-  set(cmake ${CMAKE_COMMAND} -E env ${arg_ENVIRONMENT} ${CMAKE_COMMAND})
+  if(CMAKE_CROSSCOMPILING)
+    list(APPEND arg_OPTIONS "-DCMAKE_SYSTEM_NAME=${CMAKE_SYSTEM_NAME}" "-DCMAKE_SYSTEM_PROCESSOR=${CMAKE_SYSTEM_PROCESSOR}")
+  endif()
+  # Kokkos looks for libdl as a file, which a compiler with a C library of its own keeps where CMake does not look.
+  list(JOIN CMAKE_CXX_IMPLICIT_LINK_DIRECTORIES ":" libraries)
+  list(JOIN CMAKE_CXX_IMPLICIT_INCLUDE_DIRECTORIES ":" headers)
+  set(cmake ${CMAKE_COMMAND} -E env "CMAKE_LIBRARY_PATH=${libraries}:$ENV{CMAKE_LIBRARY_PATH}"
+            "CMAKE_INCLUDE_PATH=${headers}:$ENV{CMAKE_INCLUDE_PATH}" ${arg_ENVIRONMENT} ${CMAKE_COMMAND})
   execute_process(
     COMMAND ${cmake} -S "${arg_SOURCE}" -B "${work}" -G "${CMAKE_GENERATOR}"
             "-DCMAKE_MAKE_PROGRAM=${CMAKE_MAKE_PROGRAM}" "-DCMAKE_CXX_COMPILER=${arg_COMPILER}"
