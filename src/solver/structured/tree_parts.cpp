@@ -134,21 +134,22 @@ struct CaseWeights {
   Ordinals users;
   Vector weights;
 
-  KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
+  template <int Count>
+  KOKKOS_FORCEINLINE_FUNCTION void add_users(Index number) const {
     const int states = cut.message.states;
-    const auto add_users = [&](auto size, int first) {
-      double sums[size] = {};
+    for (int first = 0; first < states; first += Count) {
+      double sums[Count] = {};
       for (int k = user_starts(number); k < user_starts(number + 1); ++k) {
         prefetch(cut.weights + Index{users(k + look_ahead)} * states + first);
         const float* own = cut.weights + Index{users(k)} * states + first;
-        for (int state = 0; state < size; ++state) sums[state] += on_grid(own[state]);
+        for (int state = 0; state < Count; ++state) sums[state] += on_grid(own[state]);
       }
-      for (int state = 0; state < size; ++state) weights(number * states + first + state) = sums[state];
-    };
-    for (int first = 0; first < states; first += states < together ? 1 : together) {
-      states < together ? add_users(std::integral_constant<int, 1>(), first)
-                        : add_users(std::integral_constant<int, together>(), first);
+      for (int state = 0; state < Count; ++state) weights(number * states + first + state) = sums[state];
     }
+  }
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index number) const {
+    cut.message.states < together ? add_users<1>(number) : add_users<together>(number);
   }
 };
 
