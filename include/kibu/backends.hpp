@@ -5,13 +5,14 @@
 
 namespace kibu {
 
+/// What `list_backends` knows of one back end.
 struct BackendStatus {
-  std::string name;
-  bool built = false;
-  std::string kokkos_version;
+  std::string name;            ///< "cuda", "hip" or "openmp".
+  bool built = false;          ///< Whether this installation has its module.
+  std::string kokkos_version;  ///< The version that the module was built on.
   /// The GPU architecture or CPU level that the module was built for.
   std::string target;
-  std::vector<std::string> devices;
+  std::vector<std::string> devices;  ///< The names of the GPUs, or of the CPU.
   /// Why it cannot be used; empty if it can.
   std::string problem;
   /// As a GPU's driver reports it.

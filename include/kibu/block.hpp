@@ -6,6 +6,7 @@
 
 namespace kibu {
 
+/// The most qubits in one block.
 inline constexpr int max_block_qubits = 8;
 
 /// The readout of one qubit, or of a few with crosstalk.
@@ -16,17 +17,21 @@ struct Block {
   std::vector<double> matrix;
   /// Calibration shots behind each column; empty where unknown.
   std::vector<double> shots;
-  /// Raised only if the block is used: a doubt about its values, and a reason why it cannot be used.
+  /// A doubt about its values, which is raised only if the block is used.
   std::string warning;
-  std::string defect;
+  std::string defect;  ///< A reason why it cannot be used, which is an error only if it is used.
   /// What messages call it, where its qubits' numbers would not be enough.
   std::string label;
 
+  /// The number of qubits.
   int size() const { return static_cast<int>(qubits.size()); }
+  /// The number of rows, and of columns.
   std::size_t states() const { return std::size_t{1} << qubits.size(); }
+  /// P(measured | prepared).
   double at(std::size_t measured, std::size_t prepared) const {
     return matrix[measured * states() + prepared];
   }
+  /// The same, for writing.
   double& at(std::size_t measured, std::size_t prepared) { return matrix[measured * states() + prepared]; }
 
   /// The chance of a wrong reading, averaged over the prepared states and shared among the qubits.

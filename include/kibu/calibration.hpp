@@ -13,8 +13,8 @@ namespace kibu {
 
 /// Where and when a calibration was measured, as its source says; empty where unknown.
 struct Origin {
-  std::string device;
-  std::string date;
+  std::string device;  ///< The device's name.
+  std::string date;    ///< As the source writes it.
 };
 
 /// The shots of one calibration circuit, each as its reading XOR the prepared string.
@@ -43,16 +43,17 @@ struct Calibration {
   bool whole_device = false;
   /// Whether its lists were in the order of one experiment's bits, with `qubits` as their labels.
   bool per_bit = false;
-  std::string source = "the calibration";
-  Origin origin = {};
+  std::string source = "the calibration";  ///< What messages call it, such as its file's name.
+  Origin origin = {};                      ///< The device and the date.
   /// The blocks for other instructions than "measure", such as IBM's mid-circuit "measure_2".
   std::map<std::string, std::vector<Block>> by_instruction = {};
   /// Whether bit k is qubit k at any width, as in a simulator.
   bool any_width = false;
   /// Doubts about how its file was read, which every use raises.
   std::vector<std::string> warnings = {};
-  /// Correlated readout, as links or as a matrix product operator. `blocks` then has each qubit's mean rates.
+  /// Correlated readout as links. `blocks` then has each qubit's mean rates.
   std::vector<LinkedReadout> links = {};
+  /// Correlated readout as a matrix product operator, in place of `links`.
   std::vector<ResponseCore> cores = {};
   /// A response of your own, in place of all the above.
   std::shared_ptr<const ResponseModel> model = {};
@@ -62,7 +63,8 @@ struct Calibration {
   std::map<int, std::string> names = {};
   /// A file with one matrix for all qubits may leave open which end of an index is qubit 0. It is read as the
   /// lowest bit. Labels of its rows follow the keys of the counts, and without labels that is an assumption.
-  enum class IndexOrder { known, as_the_keys, assumed } index_order = IndexOrder::known;
+  enum class IndexOrder { known, as_the_keys, assumed };
+  IndexOrder index_order = IndexOrder::known;  ///< Which of those holds.
 
   /// Index k is qubit k. `shots` is the number behind each rate, or 0 if unknown.
   static Calibration from_rates(const std::vector<double>& prob_meas1_prep0,
@@ -81,12 +83,13 @@ struct Calibration {
   std::vector<Block> response(const std::vector<int>& physical, std::vector<std::string>& warnings) const;
 };
 
+/// The block of a qubit without crosstalk.
 Block single_qubit_block(int qubit, double prob_meas1_prep0, double prob_meas0_prep1);
 
 /// A calibration circuit: the one string that was prepared, and what was read.
 struct Preparation {
-  BitStrings prepared;
-  Counts counts;
+  BitStrings prepared;  ///< Holds the one string.
+  Counts counts;        ///< What was read.
 };
 
 /// Detector tomography. `blocks` lists the bits that share a block; all others stand alone. `qubits` names
@@ -99,7 +102,7 @@ BitStrings states_to_prepare(int width, const std::vector<std::vector<int>>& blo
 
 /// What `calibrate_correlated` has learnt.
 struct CorrelatedCalibration {
-  Calibration calibration;
+  Calibration calibration;  ///< The calibration itself, for `mitigate`.
   /// The strongest links in words, and how well strings that were left out are predicted.
   std::string summary;
   /// Causes that the prepared strings cannot tell apart.
@@ -124,11 +127,11 @@ BitStrings states_for_twirling(int width);
 
 /// Two bits that are misread together more or less often than chance allows.
 struct Correlation {
-  int first = 0;
-  int second = 0;
-  /// Shots in which both were wrong, and the number expected of independent errors.
+  int first = 0;   ///< One of the bits.
+  int second = 0;  ///< The other.
+  /// Shots in which both were wrong.
   double together = 0;
-  double expected = 0;
+  double expected = 0;  ///< The number of such shots that independent errors would give.
   /// The log-likelihood ratio against independence.
   double evidence = 0;
 };

@@ -14,12 +14,14 @@ enum class BitOrder { right, left };
 /// In a mapping: nothing was measured into this bit, so it stays as it is.
 inline constexpr int no_qubit = -1;
 
+/// How bit strings are written.
 struct Spelling {
-  BitOrder order = BitOrder::right;
+  BitOrder order = BitOrder::right;  ///< Where bit 0 stands.
   /// The sizes of the groups that spaces separate, from the left; empty for a single group.
   std::vector<int> registers;
 };
 
+/// One of the strings, written out.
 std::string spell(const BitStrings& strings, std::size_t index, const Spelling& spelling = {});
 
 /// What one experiment measured.
@@ -28,20 +30,20 @@ struct Counts {
   Distribution outcomes;
   /// 0 where unknown.
   double shots = 0;
-  Spelling spelling;
+  Spelling spelling;  ///< How the input wrote its strings, which the result follows.
   /// The physical qubit of each bit, where the file records it.
   std::vector<int> qubits;
-  /// For messages: the file, and the experiment's own name.
+  /// What messages call it, such as its file's name.
   std::string source = "the counts";
-  std::string name;
-  std::vector<std::string> warnings;
+  std::string name;                   ///< The experiment's own name, if it has one.
+  std::vector<std::string> warnings;  ///< Doubts about how the input was read.
   /// The outcome of each shot in turn, as an index; empty where the input has no order.
   std::vector<std::uint32_t> sequence;
 
-  /// How the file was understood: its format, what gave `qubits`, and why those may not be physical.
+  /// The format that was detected or given.
   std::string format = {};
-  std::string qubits_from = {};
-  std::string qubits_doubt = {};
+  std::string qubits_from = {};   ///< What gave `qubits`.
+  std::string qubits_doubt = {};  ///< Why `qubits` may not be physical ones.
   /// For each bit, the share of the shots in which an X before its readout has been undone; empty for none.
   std::vector<double> flip_shares = {};
   /// The X flips that the shots of each circuit share; empty where unknown. `sequence` then has the circuits
@@ -54,6 +56,7 @@ struct Counts {
   /// What the file calls each bit, such as "q(4, 1)"; empty where it does not.
   std::vector<std::string> labels = {};
 
+  /// The number of bits.
   int width() const { return outcomes.width(); }
 };
 

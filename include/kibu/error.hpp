@@ -4,6 +4,7 @@
 
 namespace kibu {
 
+/// The base of all that kibu throws.
 class Error : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;

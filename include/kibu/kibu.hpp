@@ -4,3 +4,6 @@
 #include "kibu/io.hpp"
 #include "kibu/mitigate.hpp"
 #include "kibu/version.hpp"
+
+/// @namespace kibu
+/// The library, which needs no Kokkos.

@@ -35,6 +35,7 @@ inline void initialize(int threads, int device) {
 /// Names a phase for Kokkos's profiling tools until the end of the scope. Kokkos has its own only from 4.1.
 class Region {
  public:
+  /// Begins the phase.
   explicit Region(const char* name) {
     // The name is passed as a std::string, which is not worth making unless a tool is listening.
     if (listening_) Kokkos::Profiling::pushRegion(name);
@@ -72,22 +73,25 @@ KOKKOS_INLINE_FUNCTION void team_reduce(const Member& team, const Reducer& reduc
   team.team_barrier();
 }
 
-/// These three also take the compiler's vector types.
+/// The larger of two. This, `smaller` and `magnitude` also take the compiler's vector types.
 template <class T>
 KOKKOS_FORCEINLINE_FUNCTION constexpr T larger(T a, T b) {
   return a > b ? a : b;
 }
 
+/// The smaller of two.
 template <class T>
 KOKKOS_FORCEINLINE_FUNCTION constexpr T smaller(T a, T b) {
   return a < b ? a : b;
 }
 
+/// The absolute value.
 template <class T>
 KOKKOS_FORCEINLINE_FUNCTION constexpr T magnitude(T a) {
   return larger<T>(a, -a);
 }
 
+/// The number of ones.
 KOKKOS_FORCEINLINE_FUNCTION int bit_count(std::uint64_t word) {
 #ifdef __CUDA_ARCH__
   return __popcll(word);
@@ -96,7 +100,7 @@ KOKKOS_FORCEINLINE_FUNCTION int bit_count(std::uint64_t word) {
 #endif
 }
 
-/// `word` must not be zero in these two.
+/// The zeros above the highest 1. `word` must not be zero.
 KOKKOS_FORCEINLINE_FUNCTION int leading_zeros(std::uint64_t word) {
 #ifdef __CUDA_ARCH__
   return __clzll(static_cast<long long>(word));
@@ -105,6 +109,7 @@ KOKKOS_FORCEINLINE_FUNCTION int leading_zeros(std::uint64_t word) {
 #endif
 }
 
+/// The zeros below the lowest 1. `word` must not be zero.
 KOKKOS_FORCEINLINE_FUNCTION int trailing_zeros(std::uint64_t word) {
 #ifdef __CUDA_ARCH__
   return __ffsll(static_cast<long long>(word)) - 1;

@@ -12,6 +12,7 @@
 #include "kibu/kokkos/lost_events.hpp"
 #include "kibu/kokkos/steps.hpp"
 
+/// The iteration and its operators, header-only and on your own Kokkos.
 namespace kibu::kokkos {
 
 /// Iterative Bayesian unfolding on any operator:  q = R theta,  g = R^T (p / q),  theta <- theta * g.
@@ -92,12 +93,17 @@ class Iteration {
     write_theta();
   }
 
+  /// Those taken so far.
   int iterations() const { return state_.iterations; }
+  /// The l1 size of the last step.
   double step() const { return state_.step; }
   /// After `advance` it has no likelihood or gap.
   const Convergence& convergence() const { return state_; }
+  /// The present estimate.
   const Vector& theta() const { return theta_; }
+  /// p / q at the observed strings.
   const Vector& ratio() const { return sweep_.ratio; }
+  /// The mean per shot at the present estimate.
   double log_likelihood() const { return mean_log_likelihood(p_, sweep_.q, response_.log_row_scales()); }
 
  private:

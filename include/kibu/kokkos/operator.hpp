@@ -11,9 +11,11 @@ namespace kibu::kokkos {
 struct Prior {
   /// One value for each tracked string, or empty if `everywhere` holds for all.
   Vector values;
-  double everywhere = 0;
+  double everywhere = 0;  ///< The value for all strings, if there are no `values`.
 
+  /// Whether it changes nothing.
   KOKKOS_FORCEINLINE_FUNCTION bool flat() const { return values.data() == nullptr && everywhere == 0; }
+  /// The value for tracked string j.
   KOKKOS_FORCEINLINE_FUNCTION double at(Index j) const {
     return values.data() != nullptr ? values(j) : everywhere;
   }
@@ -22,11 +24,11 @@ struct Prior {
 /// What a thread learns while updating its entries of theta. T is a double or a SIMD pack of them.
 template <class T>
 struct Tally {
-  T step{};
-  T mass{};
-  /// The largest factor by which a positive entry grew, and the largest g of any entry.
+  T step{};  ///< The sum of the changes' sizes.
+  T mass{};  ///< The sum of the new entries.
+  /// The largest factor by which a positive entry grew.
   T growth{};
-  T gradient{};
+  T gradient{};  ///< The largest g of any entry.
 
   /// theta * g
   KOKKOS_FORCEINLINE_FUNCTION T update(T theta, T g) {
@@ -39,11 +41,13 @@ struct Tally {
     return record(theta, g, next, next / larger<T>(theta, T{} + 1e-300));
   }
 
+  /// Counts one entry's update, and returns `next`.
   KOKKOS_FORCEINLINE_FUNCTION T record(T theta, T g, T next, T factor) {
     merge({magnitude<T>(next - theta), next, factor, g});
     return next;
   }
 
+  /// Adds another thread's tally.
   KOKKOS_FORCEINLINE_FUNCTION void merge(const Tally& other) {
     step += other.step;
     mass += other.mass;
@@ -66,18 +70,18 @@ inline constexpr Index tally_length = sizeof(Tally<double>) / sizeof(double);
 
 /// One pass of an operator over the tracked strings.
 struct Sweep {
-  Vector theta;
+  Vector theta;  ///< The estimate, which is updated in place.
   /// p / q at the observed strings.
   Vector ratio;
   /// Receives this rank's part of R theta if `predicts`.
   Vector q;
   /// This rank's step, mass, growth and gradient, as in Tally; zero on entry.
   Vector totals;
-  Prior prior;
-  double scale = 1;
+  Prior prior;       ///< Added to each update.
+  double scale = 1;  ///< What normalises an update under the prior.
   /// Without `updates` the sweep only tallies, and must visit every string, in the active set or not.
   bool updates = true;
-  bool predicts = true;
+  bool predicts = true;  ///< Whether `q` is wanted.
 
   /// For operators whose fused kernel also serves `predict`.
   static Sweep forward(const Vector& theta, const Vector& q) {
@@ -112,17 +116,19 @@ struct Sweep {
 /// alone cannot show it, and the iteration would converge to the shares of the detected events instead.
 class Operator {
  public:
-  static constexpr Index unknown_size = -1;
+  static constexpr Index unknown_size = -1;  ///< What `rows` and `columns` give if no sizes were stated.
 
   /// Without sizes, nothing checks the lengths of p and theta.
   Operator() = default;
+  /// With the lengths of p and of this rank's theta.
   Operator(Index rows, Index columns) : row_count_(rows), column_count_(columns) {}
   Operator(const Operator&) = delete;
   Operator& operator=(const Operator&) = delete;
   virtual ~Operator() = default;
 
-  /// The lengths of p and of this rank's theta. They are not virtual, so that a subclass may have its own.
+  /// The length of p. This and `columns` are not virtual, so that a subclass may have its own.
   Index rows() const { return row_count_; }
+  /// The length of this rank's theta.
   Index columns() const { return column_count_; }
 
   /// q = R theta
@@ -133,6 +139,7 @@ class Operator {
   /// Called after each iteration. An operator may drop negligible strings from its active set, which is
   /// what a sweep updates, until `wake` restores them all.
   virtual void review(int /*iteration*/) {}
+  /// Restores all strings to the active set.
   virtual void wake() {}
   /// Whether the last sweep took a short cut with q that `predict` would not.
   virtual bool lags() const { return false; }
@@ -184,6 +191,7 @@ enum class RowsFor {
 class ProductOperator : public Operator {
  public:
   ProductOperator() = default;
+  /// With its sizes, and which outcomes its rows cover.
   ProductOperator(Index rows, Index columns, RowsFor outcomes)
       : Operator(rows, columns), outcomes_(outcomes) {}
 
@@ -194,6 +202,7 @@ class ProductOperator : public Operator {
   /// every outcome, which must be positive. If empty, they are measured for `RowsFor::all_outcomes`, and
   /// otherwise taken to be equal.
   virtual Vector efficiencies() const { return {}; }
+  /// Which outcomes its rows cover.
   RowsFor outcomes() const { return outcomes_; }
 
   void sweep(const Sweep& sweep) final {

@@ -60,6 +60,7 @@ inline void rehome(const Vector& p, const Vector& q, const Indices& homes, const
       });
 }
 
+/// The sum of this rank's entries.
 inline double total_of(const Vector& values) {
   double total = 0;
   Kokkos::parallel_reduce(
@@ -67,6 +68,7 @@ inline double total_of(const Vector& values) {
   return total;
 }
 
+/// Scales theta so that it sums to 1 over all ranks.
 inline void normalise(const Communicator& ranks, const Vector& theta) {
   const double scale = 1 / ranks.sum_of(total_of(theta));
   Kokkos::parallel_for(
@@ -97,6 +99,7 @@ inline double log_prior(const Prior& prior, const Vector& theta) {
   return total;
 }
 
+/// The smallest of this rank's entries.
 inline double smallest_of(const Vector& values) {
   double smallest = 0;
   Kokkos::parallel_reduce(
@@ -130,6 +133,7 @@ inline void extrapolate(const Vector& theta, const Vector& previous, const Vecto
       });
 }
 
+/// The number of this rank's entries above the threshold.
 inline double count_above(const Vector& theta, double threshold) {
   double count = 0;
   Kokkos::parallel_reduce(

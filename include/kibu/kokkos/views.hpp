@@ -9,28 +9,38 @@
 
 namespace kibu::kokkos {
 
+/// A place in a vector.
 using Index = std::int64_t;
+/// Where kernels run.
 using Space = Kokkos::DefaultExecutionSpace;
+/// Doubles in the device's memory.
 using Vector = Kokkos::View<double*, Space>;
+/// Places in the device's memory.
 using Indices = Kokkos::View<Index*, Space>;
+/// The policy of a plain parallel loop.
 using Range = Kokkos::RangePolicy<Space, Kokkos::IndexType<Index>>;
+/// The policy of a loop over teams.
 using Teams = Kokkos::TeamPolicy<Space>;
+/// A thread of such a team.
 using Team = Teams::member_type;
 
-/// Where kernels run. Unified memory lets the host reach a GPU's data, but not while a kernel is at work on
-/// it.
+/// Whether they run on the CPU. Unified memory lets the host reach a GPU's data, but not while a kernel is at
+/// work on it.
 inline constexpr bool on_host = std::is_same_v<Space, Kokkos::DefaultHostExecutionSpace>;
 
+/// The number of items in a view.
 template <class View>
 KOKKOS_FORCEINLINE_FUNCTION Index length(const View& view) {
   return static_cast<Index>(view.extent(0));
 }
 
+/// A loop over a view's items.
 template <class View>
 Range over(const View& view) {
   return Range(0, length(view));
 }
 
+/// The items that `for_runs` gives to one call.
 inline constexpr Index run_length = on_host ? 1024 : 1;
 
 /// Calls body(begin, end) in parallel on runs that cover the indices below `count`. A CPU gets runs that it
@@ -46,16 +56,19 @@ void for_runs(const char* label, Index count, const Body& body) {
       KOKKOS_LAMBDA(Index number) { body(number * run, smaller(count, (number + 1) * run)); });
 }
 
+/// The items from `begin` up to `end`, in the same memory.
 template <class View>
 View slice(const View& view, Index begin, Index end) {
   return Kokkos::subview(view, Kokkos::make_pair(begin, end));
 }
 
+/// A new view that is not cleared.
 template <class View, class... Extents>
 View uninitialized(const std::string& label, Extents... extents) {
   return View(Kokkos::view_alloc(Kokkos::WithoutInitializing, label), static_cast<std::size_t>(extents)...);
 }
 
+/// A new view with the same items.
 template <class View>
 View copy_of(const std::string& label, const View& view) {
   auto copy = uninitialized<View>(label, view.extent(0));
@@ -63,9 +76,11 @@ View copy_of(const std::string& label, const View& view) {
   return copy;
 }
 
+/// A view of the host's memory that does not own it.
 template <class T>
 using HostSpan = Kokkos::View<T*, Kokkos::HostSpace, Kokkos::MemoryUnmanaged>;
 
+/// A copy in the device's memory.
 template <class T>
 Kokkos::View<T*, Space> to_device(const std::string& label, const std::vector<T>& values) {
   auto view = uninitialized<Kokkos::View<T*, Space>>(label, values.size());
@@ -73,6 +88,7 @@ Kokkos::View<T*, Space> to_device(const std::string& label, const std::vector<T>
   return view;
 }
 
+/// A copy in the host's memory.
 template <class View>
 std::vector<typename View::non_const_value_type> to_host(const View& view) {
   using T = typename View::non_const_value_type;
@@ -83,11 +99,12 @@ std::vector<typename View::non_const_value_type> to_host(const View& view) {
 
 /// Shares a loop among a team: adjacent threads take adjacent items, so that GPU access is coalesced.
 struct Share {
-  Index first;
-  Index end;
-  Index step;
+  Index first;  ///< This thread's first item.
+  Index end;    ///< The end of the team's items.
+  Index step;   ///< The distance to its next item.
 };
 
+/// This thread's part of so many items.
 KOKKOS_INLINE_FUNCTION Share share_of(const Team& team, Index count) {
   const Index each = (count + team.league_size() - 1) / team.league_size();
   const Index begin = each * team.league_rank();
