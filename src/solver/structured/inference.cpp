@@ -176,10 +176,11 @@ bool Inference::count_exactly(const Mixture& mixture) {
   return true;
 }
 
-void Inference::count_roughly() {
-  if (!std::exchange(counts_exactly_, false)) return;
+void Inference::start_afresh() {
+  if (!std::exchange(counts_exactly_, false) && scanned_.empty()) return;
   last_.reset();
   groups_.clear();
+  scanned_ = {};
 }
 
 Index Inference::workers_for(Index pieces, double bytes_each, int slots) const {

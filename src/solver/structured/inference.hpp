@@ -48,8 +48,9 @@ class Inference {
   /// From now on the laws' values are not taken from each bit's own posterior, and new tables cost several
   /// passes for each law. Returns false and changes nothing where that would hardly matter to the mixture.
   bool count_exactly(const Mixture& mixture);
-  /// Undoes that.
-  void count_roughly();
+  /// Undoes that, and forgets the rows' lists. Peaks that were out of a row's reach may have grown clouds
+  /// since.
+  void start_afresh();
 
   /// For each row of the last `expect`: its log-likelihood, the base's part in its posterior, and one more
   /// than the peak that has most of it, or 0.

@@ -119,15 +119,21 @@ class CopiedBits {
 /// another. That holds for copied bits even while the copies are loose, since the fit tightens them.
 bool go_together(const LawFactor& a, const LawFactor& b, const JunctionTree& tree, const Network& network,
                  const CopiedBits& copied) {
-  BitGroup both{{}, a.group.is_parity};
+  BitGroup both;
   std::set_union(a.group.bits.begin(), a.group.bits.end(), b.group.bits.begin(), b.group.bits.end(),
                  std::back_inserter(both.bits));
   if (both.bits.size() < a.group.bits.size() + b.group.bits.size()) return false;
   if (copied.are_most_of(a.group.bits, b.group.bits) || copied.are_most_of(b.group.bits, a.group.bits))
     return false;
-  if (a.group.is_parity != b.group.is_parity) return true;
-  const auto [mean_a, variance_a] = moments_of(a.network_shares);
-  const auto [mean_b, variance_b] = moments_of(b.network_shares);
+  // A number of ones is compared with a parity by its own.
+  both.is_parity = a.group.is_parity || b.group.is_parity;
+  const auto moments_as_both = [&](const LawFactor& law) {
+    return moments_of(law.group.is_parity == both.is_parity
+                          ? law.network_shares
+                          : tree.shares_of(network, {law.group.bits, true}));
+  };
+  const auto [mean_a, variance_a] = moments_as_both(a);
+  const auto [mean_b, variance_b] = moments_as_both(b);
   const auto [mean, variance] = moments_of(tree.shares_of(network, both));
   const double covariance = both.is_parity ? (mean_a + mean_b - mean) / 2 - mean_a * mean_b
                                            : (variance - variance_a - variance_b) / 2;

@@ -13,7 +13,6 @@
 #include "solver/structured/search.hpp"
 
 #include <algorithm>
-#include <array>
 
 #include "distributions/allotment.hpp"
 #include "distributions/distributions.hpp"
@@ -49,6 +48,8 @@ constexpr double outdated_share = 0.4;
 /// Strings are handed to peaks if each has this part of the base's shots, and together they have half.
 constexpr double frequent_share = 1.0 / 2000;
 constexpr double fewest_frequent_shots = 4;
+/// A base is needed in any case if this part of its shots are not frequent.
+constexpr double least_needed_share = 0.1;
 /// A leading string has this part of the shots. Its peak starts with a part of those, and the base keeps the
 /// rest.
 constexpr double leading_share = 0.001;
@@ -62,7 +63,8 @@ constexpr double largest_noise_share = 0.3;
 /// In nats for each shot and bit. One-hot groups of four bits gain 0.22, and other laws less.
 constexpr double largest_gain_of_laws = 0.25;
 /// Table cells for each bit in the thin networks that are tried: about two parents, and a tree.
-constexpr std::array thin_cells{8, 4};
+constexpr int thin_cells = 8;
+constexpr int tree_cells = 4;
 /// More draws would show no further edge.
 constexpr double most_draws = 1 << 20;
 /// Two peaks that differ in so few bits may stand for the same shots, and then only one may go at a time.
@@ -100,6 +102,12 @@ Network network_for(const Setting& setting, const Distribution& counts, bool are
   for (const Factor& factor : without_idle_bits(setting.factors)) required.push_back(factor.prepared);
   return learn_network({counts.strings, normalised(counts.values)}, kibu::total_of(counts.values), required,
                        max_cells, setting.ranks, setting.monitor, contrasts);
+}
+
+int edges_in(const Network& network) {
+  std::size_t edges = 0;
+  for (const std::vector<int>& parents : network.parents) edges += parents.size();
+  return static_cast<int>(edges);
 }
 
 Distribution at_least(Distribution counts, double fewest) {
@@ -199,6 +207,11 @@ class Search {
   Model new_model(Mixture mixture) const {
     auto inference = std::make_shared<Inference>(setting_.inference_for(mixture.network, share_));
     if (best_.inference) inference->take_lists_of(*best_.inference);
+    // A law's factor is relative to the network, which may now obey the law by itself.
+    for (LawFactor& law : mixture.laws) {
+      law.network_shares = inference->tree().shares_of(mixture.network, law.group);
+      law.fit(law.shares);
+    }
     return {{std::move(mixture), {}, {}}, std::move(inference)};
   }
 
@@ -242,8 +255,8 @@ class Search {
     }
   }
 
-  bool consider(Model model) {
-    const bool is_better = model.length < best_.length || !best_.inference;
+  bool consider(Model model, double head_start = 0) {
+    const bool is_better = model.length - head_start < best_.length || !best_.inference;
     if (!is_better) return false;
     best_ = std::move(model);
     best_sources_.reset();
@@ -381,18 +394,23 @@ class Search {
   /// strings.
   void thin_edges() {
     const Region region("kibu::structured::thin_edges");
-    const Distribution sources = best_sources();
-    for (const int cells : thin_cells) {
-      Mixture mixture = best_.fit.mixture;
+    const auto thinned = [&](int cells) {
       if (Index{cells} * width_ >= best_.inference->tree().cells() ||
           (max_cells() > 0 && cells > max_cells()))
-        continue;
-      mixture.network = network_for(setting_, sources, false, cells);
-      Model model = fitted(new_model(std::move(mixture)));
-      // A thinner network could at best save all of this one's chances.
-      if (model.length - static_cast<double>(model.fit.mixture.network.ones.size()) > best_.length) return;
-      consider(std::move(model));
-    }
+        return Model{};
+      Mixture mixture = best_.fit.mixture;
+      mixture.network = network_for(setting_, best_sources(), false, cells);
+      return fitted(new_model(std::move(mixture)));
+    };
+    // Edges that a search has picked from these shots look better than they are, by about what naming them
+    // costs.
+    const double naming = std::log(width_) * std::max(edges_in(best_.fit.mixture.network) - width_ + 1, 0);
+    Model thin = thinned(thin_cells);
+    // A tree could at best save all of that network's chances too.
+    if (thin.inference &&
+        thin.length - static_cast<double>(thin.fit.mixture.network.ones.size()) - naming > best_.length)
+      return;
+    if (!consider(thinned(tree_cells), naming)) consider(std::move(thin));
   }
 
   void hand_to_peaks() {
@@ -415,9 +433,12 @@ class Search {
     const double weight = mixture.base_weight = std::max(mixture.base_weight * (1 - share), 1 / shots_);
     set_peaks(mixture, merged(std::move(peaks)));
     mixture = with_new_network(std::move(mixture), without_zeros(rest));
-    // A base that foretells these strings well, and is needed for the others anyway, is no imitation.
+    // A base that foretells these strings well, and is needed for the others anyway, is no imitation. Peaks
+    // may have made some of its edges needless, though.
     const double dearer = model_length(mixture, shots_) - model_length(best_.fit.mixture, shots_);
-    if (setting_.ranks.max_of(misfit_of(handed) - dearer) < 0) return;
+    if (best_.fit.mixture.peaks.empty() && setting_.ranks.max_of(share) < 1 - least_needed_share &&
+        setting_.ranks.max_of(misfit_of(handed) - dearer) < 0)
+      return;
     if (consider(fitted(with_new_base(std::move(mixture))))) weight_when_learnt_ = weight;
   }
 
@@ -468,7 +489,7 @@ class Search {
     model.fit.mixture.base_weight = smallest_chance / shots_;
     model.fit.mixture.normalise();
     refit(model, Fitting::weights, passes_between_looks);
-    if (setting_.ranks.max_of(model.fit.mixture.base_weight) * shots_ >= fewest_peak_shots) return false;
+    if (setting_.ranks.max_of(model.fit.mixture.base_weight) * shots_ >= fewest_leading_shots) return false;
     prune(model);
     model.length = setting_.ranks.max_of(description_length(model.fit, shots_)) -
                    static_cast<double>(model.fit.mixture.network.ones.size());

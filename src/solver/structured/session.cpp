@@ -153,7 +153,7 @@ class StructuredSession final : public boundary::StructuredSession {
     const Region region("kibu::structured::fit");
     const double tolerance = problem_.iteration.tolerance * nats_for_each_tolerance / problem_.shots;
     const int passes = problem_.iteration.max_iterations;
-    inference.count_roughly();
+    inference.start_afresh();
     const bool names_peaks = setting_.ranks.max_of(static_cast<double>(mixture.peaks.size()) -
                                                    few_peaks * mixture.base_weight * problem_.shots) > 0;
     if (!names_peaks && mixture.laws.empty())
