@@ -8,5 +8,5 @@ methods:
   - {method: structured, name: structured IBU}
 solver: {tolerance: 1.0e-4}
 bootstrap: {resamples: 20, seed: 1}
-plots: [l1_score, correct_strings, negative_mass, time, time_per_iteration]
+plots: [l1_distance_to_truth, l1_score, correct_strings, negative_mass, time, time_per_iteration]
 output: ../results/ghz-washington

@@ -22,6 +22,8 @@
 #include "observables/observables.hpp"
 #include "report/html.hpp"
 #include "report/run_report.hpp"
+#include "report/short_names.hpp"
+#include "report/summary.hpp"
 #include "response/blocks.hpp"
 #include "response/response.hpp"
 
@@ -60,7 +62,8 @@ void write_outputs(const config::Settings& settings, std::vector<Result>& result
   }
   if (!settings.has("report")) return;
   std::string body;
-  for (Result& result : results) body += report::html_report(result, result.warnings);
+  for (Result& result : results)
+    body += report::html_report(result, settings.flag("verbose"), result.warnings);
   write_file(settings.path("report"), report::page("kibu report", body));
 }
 
@@ -76,6 +79,16 @@ nb::list estimates_in(const Fields& fields) {
     all.append(nb::make_tuple(observable.value, observable.standard_error.value_or(HUGE_VAL),
                               observable.calibration_effects));
   return all;
+}
+
+/// Python may have warnings of its own.
+nb::dict summary_in(const Fields& fields, const std::vector<std::string>& warnings) {
+  Result result = fields.result;
+  result.warnings = warnings;
+  nb::dict lines;
+  for (const auto& [label, text] : report::summary_of(result, false))
+    lines[label.c_str()] = io::as_utf8(text);
+  return lines;
 }
 
 /// Whether reading the keys from their other end would change what the result says of them.
@@ -261,6 +274,8 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
   module.attr("version") = KIBU_VERSION;
   const nb::exception<kibu::InputError> input_error(module, "InputError", PyExc_ValueError);
   const nb::exception<kibu::MachineError> machine_error(module, "MachineError", PyExc_RuntimeError);
+  input_error.attr("__doc__") = "The input or an option is wrong. The message names the cause.";
+  machine_error.attr("__doc__") = "This machine cannot do what was asked: it lacks the memory or the device.";
 
   nb::class_<Calibration>(module, "Calibration")
       .def_ro("qubits", &Calibration::qubits)
@@ -289,6 +304,7 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
   kibu::python::bind_read_counts(module);
   nb::class_<kibu::Fields>(module, "Fields")
       .def("to_json", [](const kibu::Fields& fields) { return kibu::to_json(fields.result); })
+      .def("summary", kibu::summary_in)
       .def("estimates", kibu::estimates_in)
       .def("depends_on_order", kibu::depends_on_order);
   module.def("read_calibration", [](const kibu::NamedText& text, const std::string& format) {
@@ -304,6 +320,9 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
   module.def("check", [](const nb::list& counts, const Calibration& calibration,
                          const kibu::Keywords& keywords, const std::map<std::string, std::string>& contents) {
     kibu::Call(counts, keywords, contents).check(&calibration);
+  });
+  module.def("short_names", [](const std::vector<std::string>& keys, bool from_left) {
+    return kibu::report::short_names(keys, from_left ? kibu::BitOrder::left : kibu::BitOrder::right);
   });
   module.def("has_plain_entries", kibu::python::has_plain_entries);
   module.def("write_file", kibu::write_file);

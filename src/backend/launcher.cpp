@@ -20,6 +20,8 @@ int first_variable(std::initializer_list<const char*> names, int otherwise) {
 
 }  // namespace
 
+bool is_launched() { return first_variable({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"}, 0) > 0; }
+
 int launcher_rank() {
   return first_variable({"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID"}, 0);
 }

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include "backend/launcher.hpp"
 #include "config/fetch.hpp"
 #include "text/text.hpp"
 
@@ -20,6 +21,10 @@ void print_warnings(const Communicator& ranks, const std::vector<std::string>& w
   for (const std::string& warning : warnings) {
     if (ranks.rank() == 0) print_to_standard_error("kibu: warning: " + printable(warning) + '\n');
   }
+}
+
+bool prints_to_a_person(const Communicator& ranks) {
+  return ranks.size() == 1 && !backend::is_launched() && isatty(STDOUT_FILENO) != 0;
 }
 
 config::Fetch fetch_for(const Communicator& ranks) {

@@ -14,6 +14,9 @@ void print_to_standard_error(const std::string& text);
 void print(const Communicator& ranks, const std::string& text);
 void print_warnings(const Communicator& ranks, const std::vector<std::string>& warnings);
 
+/// A launcher gives its processes a terminal even where its own output goes to a file.
+bool prints_to_a_person(const Communicator& ranks);
+
 config::Fetch fetch_for(const Communicator& ranks);
 
 /// One line on standard error that rewrites itself. It shows only on a terminal, and only once work takes

@@ -28,6 +28,7 @@ class Mitigation {
         output_(settings.path("output")),
         report_(settings.path("report")),
         corrected_(settings.path("corrected")),
+        verbose_(settings.flag("verbose")),
         batch_(config::load_batch(settings, fetch_for(ranks))),
         format_(io::ResultFormat::of(output_, count(), batch_.options.front())) {
     on_first_rank(ranks, [&] {
@@ -85,9 +86,12 @@ class Mitigation {
       format_.write_result(result, number, [&](std::string_view text) { own[for_output] += text; });
     const std::string title =
         count() > 1 ? fmt::format("{}{}{}\n", number > 0 ? "\n" : "", prefix, printable(result.name)) : "";
-    own[for_terminal] =
-        output_.empty() ? title + report::text_report(result) : prefix + report::summary_line(result) + '\n';
-    if (!report_.empty()) own[for_report] = report::html_report(result, warnings);
+    report::Audience audience = verbose_ ? report::Audience::expert : report::Audience::person;
+    if (!prints_to_a_person(ranks_)) audience = report::Audience::program;
+    own[for_terminal] = output_.empty() ? title + report::text_report(result, audience)
+                                        : (audience == report::Audience::program ? prefix : title) +
+                                              report::summary_text(result, audience);
+    if (!report_.empty()) own[for_report] = report::html_report(result, verbose_, warnings);
     if (!corrected_.empty())
       own[for_corrected] = io::ShotsFormat(corrected_, count()).text_of(result, number);
     for (const std::string& warning : warnings) own[warning_lines] += prefix + printable(warning) + '\n';
@@ -154,6 +158,7 @@ class Mitigation {
   std::string output_;
   std::string report_;
   std::string corrected_;
+  bool verbose_;
   config::Batch batch_;
   io::ResultFormat format_;
   std::vector<std::string> pieces_;

@@ -260,7 +260,8 @@ const Specs& output_specs() {
       {"corrected", Spec::value, "FILE",
        "Write a corrected string for each shot, one a line, or as a list if it ends in .json"},
       {"corrected_as", Spec::value, "draw|likeliest",
-       "A draw keeps the statistics right; the likeliest string overstates peaks (draw)"}};
+       "A draw keeps the statistics right; the likeliest string overstates peaks (draw)"},
+      {"verbose", Spec::flag, "", "Add the solver's details to the summary on a terminal and in a report"}};
   return specs;
 }
 

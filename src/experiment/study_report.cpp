@@ -22,11 +22,12 @@ struct PlotKind {
   bool logarithmic;
 };
 
-constexpr std::array<PlotKind, 10> plot_kinds{
+constexpr std::array<PlotKind, 11> plot_kinds{
     {{"success_probability", "success_probability", "success probability", false},
      {"success_probability_log", "success_probability", "success probability (log scale)", true},
      {"l1_score", "l1_score", "l1 score", false},
      {"l1_score_to_truth", "l1_score_to_truth", "l1 score against the shots before readout", false},
+     {"l1_distance_to_truth", "l1_distance_to_truth", "l1 distance to the shots before readout", false},
      {"correct_strings", "probability_", "probability", false},
      {"negative_mass", "negative_mass", "negative probability", false},
      {"time", "seconds", "run time (s)", true},
@@ -63,6 +64,13 @@ void add_speedups(std::vector<Record>& records) {
   }
 }
 
+void add_distances(std::vector<Record>& records) {
+  for (Record& record : records) {
+    if (record.find("l1_score_to_truth") != nullptr)
+      record.numbers.push_back({"l1_distance_to_truth", 2 * (1 - record.number("l1_score_to_truth")), {}});
+  }
+}
+
 /// The mean over seeds, or over files of the same width.
 report::Point mean_of(double x, const std::vector<const Quantity*>& quantities) {
   report::Point mean{x, 0, Interval{}};
@@ -96,7 +104,7 @@ report::Plot plot_along(const std::vector<Record>& records, const std::string& a
     if (group == groups.end()) group = groups.insert(group, {name, {}});
     group->second.push_back(record);
   }
-  report::Plot plot{label + " against " + label_of_axis(axis),
+  report::Plot plot{label + ", by " + label_of_axis(axis),
                     label_of_axis(axis),
                     label,
                     {},
@@ -249,21 +257,29 @@ void write_report(const Study& study, const std::vector<Record>& records,
   std::copy_if(records.begin(), records.end(), std::back_inserter(done),
                [](const Record& record) { return record.text("status") == "done"; });
   add_speedups(done);
+  add_distances(done);
   std::string body = report::paragraph(fmt::format(
       "{} of {} points were run, on {} data. Bars and brackets, where shown, are 95 % bootstrap intervals.",
       done.size(), records.size(), study.points.front().simulated ? "simulated" : "supplied"));
+  const auto warned = std::count_if(records.begin(), records.end(),
+                                    [](const Record& record) { return !record.text("warnings").empty(); });
+  if (warned > 0)
+    body += report::warning_box(fmt::format(
+        "kibu has doubts about {} of the points, which are listed under Warnings below.", warned));
+  std::string figures;
   try {
     for (const auto& [name, plot] :
          done.empty() ? decltype(plots_of(study, done)){} : plots_of(study, done)) {
       const std::optional<std::string> svg = report::draw(plot);
       if (!svg) continue;
       write_file(study.output + '/' + name + ".svg", *svg);
-      body += report::figure(*svg, plot.title);
+      figures += report::figure(*svg, plot.title);
     }
   } catch (const MachineError& error) {
     warnings.emplace_back(error.what());
-    body += report::paragraph(error.what());
+    body += report::warning_box(error.what());
   }
+  body += report::side_by_side(figures);
   body += report::heading("Results") + results_table(done) +
           remarks_table(records, "Skipped points", "reason") + remarks_table(records, "Warnings", "warnings");
   body += report::heading("Config") + "<pre>";

@@ -16,8 +16,15 @@ namespace kibu::report {
 namespace {
 
 constexpr const char* style = R"(
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 1240px; margin: 2em auto; padding: 0 1em; color: #222; background: #fff }
-img { width: 610px; max-width: 100%; vertical-align: top }
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 1600px; margin: 2em auto; padding: 0 1.5em; color: #222; background: #fff }
+.plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(max(min(28em, 100%), 34%), 1fr)); gap: 1em }
+.plots img { width: 100%; max-height: 85vh }
+.plots .wide { grid-column: 1 / -1 }
+dl { display: grid; grid-template-columns: max-content 1fr; gap: .1em 1em }
+dt { font-weight: bold }
+dd { margin: 0 }
+.warning { padding: .6em 1em; background: #fff4e0; border-left: .4em solid #d55e00; overflow-wrap: anywhere }
+.bits { font-family: monospace; white-space: normal; word-break: break-all }
 .table { overflow: auto; max-height: 36em; margin: 1em 0 }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .8em; text-align: left; border-bottom: 1px solid #ddd; white-space: nowrap }
@@ -28,8 +35,11 @@ th { position: sticky; top: 0; background: #f3f3f3 }
 
 std::string row_of(const std::vector<std::string>& cells, const char* tag) {
   std::string html = "<tr>";
-  for (const std::string& cell : cells)
-    html += fmt::format("<{0}{1}>{2}</{0}>", tag, cell.size() > 60 ? " class=\"prose\"" : "", escaped(cell));
+  for (const std::string& cell : cells) {
+    const bool is_string = cell.size() > 1 && consists_of(cell, "01 ") && &cell == &cells.back();
+    const char* kind = is_string ? " class=\"bits\"" : (cell.size() > 60 ? " class=\"prose\"" : "");
+    html += fmt::format("<{0}{1}>{2}</{0}>", tag, kind, escaped(cell));
+  }
   return html + "</tr>\n";
 }
 
@@ -58,6 +68,21 @@ std::string heading(std::string_view text) { return "<h2>" + escaped(text) + "</
 
 std::string paragraph(std::string_view text) { return "<p>" + escaped(text) + "</p>\n"; }
 
+std::string warning_box(std::string_view text) {
+  return "<p class=\"warning\"><strong>Warning:</strong> " + escaped(text) + "</p>\n";
+}
+
+std::string labelled_lines(const std::vector<std::vector<std::string>>& lines) {
+  std::string html = "<dl>\n";
+  for (const std::vector<std::string>& line : lines)
+    html += fmt::format("<dt>{}</dt><dd>{}</dd>\n", escaped(line[0]), escaped(line[1]));
+  return html + "</dl>\n";
+}
+
+std::string side_by_side(const std::string& figures) {
+  return "<div class=\"plots\">\n" + figures + "</div>\n";
+}
+
 std::string table(const std::vector<std::string>& columns,
                   const std::vector<std::vector<std::string>>& rows) {
   std::string html = "<div class=\"table\"><table>\n" + row_of(columns, "th");
@@ -65,13 +90,14 @@ std::string table(const std::vector<std::string>& columns,
   return html + "</table></div>\n";
 }
 
-std::string figure(const std::string& svg, std::string_view description) {
+std::string figure(const std::string& svg, std::string_view description, bool is_wide) {
   std::string address = "data:image/svg+xml,";
   for (const char c : svg) {
     const bool plain = c >= ' ' && c < 127 && !contains("%#&<>\"", {&c, 1});
     address += plain ? std::string(1, c) : fmt::format("%{:02X}", static_cast<unsigned char>(c));
   }
-  return fmt::format("<img alt=\"{}\" src=\"{}\">\n", escaped(description), address);
+  return fmt::format("<img{} alt=\"{}\" src=\"{}\">\n", is_wide ? " class=\"wide\"" : "",
+                     escaped(description), address);
 }
 
 std::string page(std::string_view title, const std::string& body) {

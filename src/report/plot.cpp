@@ -66,7 +66,7 @@ std::string x_ticks(const Plot& plot, Labels& labels) {
   for (const std::string& category : plot.categories)
     ticks.push_back(fmt::format("{} {}", labels.stand_in(category), ticks.size()));
   if (!ticks.empty())
-    return fmt::format("set xtics rotate by 60 right font 'monospace,11' ({})\nset xrange [-0.7:{}]\n",
+    return fmt::format("set xtics rotate by 35 right font 'monospace,13' ({})\nset xrange [-0.7:{}]\n",
                        joined(ticks, ","), static_cast<double>(ticks.size()) - 0.3);
   for (const Series& series : plot.series) {
     for (const Point& point : series.points) {
@@ -155,14 +155,14 @@ std::optional<std::string> draw(const Plot& plot) {
   }
   if (layers.empty()) return std::nullopt;
   script += fmt::format(
-      "set terminal svg size 760,{} dynamic noenhanced font 'sans-serif,13' background '#ffffff'\n"
+      "set terminal svg size {} dynamic noenhanced font 'sans-serif,13' background '#ffffff'\n"
       "set title {} font ',15'\nset xlabel {} offset 0,0.6\nset ylabel {}\nset key below center Left reverse "
       "samplen 2.5\n"
       "set grid lc rgb '#cccccc'\nset border 3\nset tics nomirror\nset style fill "
       "solid noborder\nset "
       "boxwidth {}\n",
-      plot.categories.empty() ? 460 : 560, labels.stand_in(plot.title), labels.stand_in(plot.x_label),
-      labels.stand_in(plot.y_label), bar_width);
+      plot.categories.empty() ? "760,460" : "1520,560", labels.stand_in(plot.title),
+      labels.stand_in(plot.x_label), labels.stand_in(plot.y_label), bar_width);
   script += x_ticks(plot, labels);
   if (plot.log_x) script += log_x_axis(plot);
   if (plot.log_y) script += log_y_axis(plot);

@@ -5,17 +5,19 @@
 
 #include <fmt/format.h>
 
-#include "observables/conditions.hpp"
 #include "options/validation.hpp"
 #include "report/html.hpp"
+#include "report/short_names.hpp"
+#include "report/summary.hpp"
 #include "response/blocks.hpp"
 #include "text/text.hpp"
 
 namespace kibu::report {
 namespace {
 
-/// The terminal gets only the first few peaks and laws.
+/// The terminal gets only the first few peaks.
 constexpr std::size_t listed_in_text = 3;
+constexpr std::size_t plotted_outcomes = 20;
 
 std::size_t shown_outcomes(const Result& result) {
   return std::min<std::size_t>(result.options.top, result.probabilities.size());
@@ -29,6 +31,12 @@ std::optional<Interval> interval_at(const Result& result, std::size_t i) {
   return i < result.intervals.size() ? std::optional(result.intervals[i]) : std::nullopt;
 }
 
+std::vector<std::string> names_of_outcomes(const Result& result, std::size_t most) {
+  std::vector<std::string> keys(std::min(shown_outcomes(result), most));
+  for (std::size_t i = 0; i < keys.size(); ++i) keys[i] = result.key(i);
+  return short_names(keys, result.spelling.order);
+}
+
 Plot outcomes_plot(const Result& result) {
   Plot plot{"Leading outcomes",
             "outcome",
@@ -38,11 +46,8 @@ Plot outcomes_plot(const Result& result) {
             false,
             true,
             {}};
-  for (std::size_t i = 0; i < std::min<std::size_t>(shown_outcomes(result), 20); ++i) {
-    const std::string key = result.key(i);
-    plot.categories.push_back(
-        key.size() <= 20 ? key
-                         : fmt::format("#{} {}..{}", i + 1, key.substr(0, 6), key.substr(key.size() - 6)));
+  plot.categories = names_of_outcomes(result, plotted_outcomes);
+  for (std::size_t i = 0; i < plot.categories.size(); ++i) {
     plot.series[0].points.push_back({static_cast<double>(i), result.raw[i], {}});
     plot.series[1].points.push_back(
         {static_cast<double>(i), result.probabilities.values[i], interval_at(result, i)});
@@ -120,21 +125,6 @@ std::vector<std::vector<std::string>> quantity_rows(const Result& result) {
   return rows;
 }
 
-/// Null unless the result is that of a model.
-const Structure* model_behind(const Result& result) {
-  return result.model && result.model->handed_over_to.empty() ? &*result.model : nullptr;
-}
-
-std::string condition_of(const Law& law) { return fmt::format("{}={}", name_of(law.group), law.value); }
-
-std::string laws_in_brief(const std::vector<Law>& laws) {
-  std::vector<std::string> parts;
-  for (std::size_t k = 0; k < std::min(laws.size(), listed_in_text); ++k)
-    parts.push_back(fmt::format("{} in {:.1f} %", condition_of(laws[k]), 100 * laws[k].share));
-  const std::size_t others = laws.size() - parts.size();
-  return joined(parts, ", ") + (others > 0 ? fmt::format(" and {} more", others) : "");
-}
-
 std::string peaks_text(const Structure& model, const Spelling& spelling) {
   const Distribution& peaks = model.leading_peaks;
   std::string text = peaks.size() > 0 ? "leading peaks, with their clouds:\n" : "";
@@ -179,77 +169,47 @@ std::string outcomes_text(const Result& result) {
 
 }  // namespace
 
-std::string summary_line(const Result& result) {
-  std::string line = fmt::format("{} on {} bits", name_of(result.method), result.probabilities.width());
-  if (const Structure* model = model_behind(result)) {
-    line += fmt::format(", {} peaks and {} links in {:.0f} table cells", model->peaks, model->links(),
-                        model->table_cells);
-    if (!model->laws.empty()) line += fmt::format(" (laws: {})", laws_in_brief(model->laws));
-  } else if (result.options.observables_only) {
-    line += ", observables only";
-  } else if (result.method != Method::raw) {
-    if (result.model) line += ", handed over to " + result.model->handed_over_to;
-    line += fmt::format(", {:.0f} strings tracked", result.tracked);
-  }
-  if (result.convergence.iterations > 0) {
-    line +=
-        fmt::format(": {} after {} iterations", result.convergence.converged ? "converged" : "not converged",
-                    result.convergence.iterations);
-  }
-  if (result.undercorrected) {
-    line += fmt::format(", but only {:.0f} % corrected (use --method structured or --observable)",
-                        100 * std::max(result.corrected_share.value_or(0), 0.0));
-  } else if (result.corrected_share && maximises_likelihood(result.method) &&
-             model_behind(result) == nullptr) {
-    line += fmt::format(", {:.0f} % of the readout error removed",
-                        100 * std::clamp(*result.corrected_share, 0.0, 1.0));
-  }
-  if (maximises_likelihood(result.method) && !result.options.observables_only)
-    line += fmt::format(", log-likelihood {:.6f}", result.convergence.log_likelihood);
-  if (result.check)
-    line += fmt::format(", within {:.1f} standard errors of the inverse", result.check->standard_errors);
-  line += fmt::format(", {:.2g} s", result.seconds.setup + result.seconds.solve);
-  if (result.method != Method::raw) line += " on " + result.backend;
-  if (result.ranks > 1) line += fmt::format(", {} ranks", result.ranks);
-  const Result::Reading& reading = result.reading;
-  if (reading.format.empty()) return line;
-  line +=
-      fmt::format("; read as {}: {} of {} bits, bit 0 on the {}", reading.format,
-                  result.shots > 0 ? fmt::format("{:.0f} shot{}", result.shots, result.shots == 1 ? "" : "s")
-                                   : "probabilities",
-                  reading.width, result.spelling.order == BitOrder::left ? "left" : "right");
-  if (result.shots_left_out)
-    line += fmt::format(", {:.0f} more left out for a missing atom", *result.shots_left_out);
-  return reading.qubits_from.empty() ? line : line + ", qubits from " + reading.qubits_from;
+std::string summary_text(const Result& result, Audience audience) {
+  if (audience == Audience::program) return summary_line(result) + '\n';
+  std::string text;
+  for (const auto& [label, line] : summary_of(result, audience == Audience::expert))
+    text += fmt::format("{:<8}{}\n", label + ':', printable(line));
+  return text;
 }
 
-std::string text_report(const Result& result) {
+std::string text_report(const Result& result, Audience audience) {
   std::string text = result.options.observables_only ? "" : outcomes_text(result);
-  if (const Structure* model = model_behind(result)) text += peaks_text(*model, result.spelling);
+  if (const Structure* model = model_behind(result); model != nullptr && audience != Audience::person)
+    text += peaks_text(*model, result.spelling);
   for (const std::vector<std::string>& row : quantity_rows(result))
     text += fmt::format("{} = {}\n", printable(row[0]), row[1]);
   const std::size_t count = result.observables.size();
   if (!result.covariance.empty()) text += count > 12 ? "-o FILE writes the covariance\n" : "covariance:\n";
   for (std::size_t k = 0; k < result.covariance.size() && count <= 12; ++k)
     text += fmt::format("{:11.3e}{}", result.covariance[k], (k + 1) % count == 0 ? "\n" : "");
-  return text + summary_line(result) + '\n';
+  return text + (audience == Audience::program ? "" : "\n") + summary_text(result, audience);
 }
 
-std::string html_report(const Result& result, std::vector<std::string>& warnings) {
+std::string html_report(const Result& result, bool verbose, std::vector<std::string>& warnings) {
   std::string html =
       heading(result.name.empty() && !result.inputs.empty() ? result.inputs.front().second : result.name);
-  html += paragraph(summary_line(result));
-  for (const std::string& warning : result.warnings) html += paragraph("Warning: " + warning);
+  std::vector<std::vector<std::string>> rows;
+  for (const auto& [label, text] : summary_of(result, verbose)) rows.push_back({label, text});
+  html += labelled_lines(rows);
+  for (const std::string& warning : result.warnings) html += warning_box(warning);
+  std::string figures;
   try {
     for (const Plot& plot :
          {outcomes_plot(result), convergence_plot(result), rates_plot(result), links_plot(result)}) {
-      if (const std::optional<std::string> svg = draw(plot)) html += figure(*svg, plot.title);
+      if (const std::optional<std::string> svg = draw(plot))
+        figures += figure(*svg, plot.title, !plot.categories.empty());
     }
   } catch (const MachineError& error) {
     warnings.emplace_back(error.what());
-    html += paragraph(error.what());
+    html += warning_box(error.what());
   }
-  std::vector<std::vector<std::string>> rows;
+  html += side_by_side(figures);
+  rows.clear();
   for (std::size_t i = 0; i < shown_outcomes(result); ++i) {
     rows.push_back({std::to_string(i + 1), with_interval(result.raw[i], {}),
                     with_interval(result.probabilities.values[i], interval_at(result, i)), result.key(i)});

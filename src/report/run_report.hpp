@@ -7,13 +7,15 @@
 
 namespace kibu::report {
 
-/// One line: the method, the size, how it ended and how long it took.
-std::string summary_line(const Result& result);
+/// A program gets the released form. An expert is a person who has asked for the solver's details too.
+enum class Audience { program, person, expert };
 
-/// For a terminal: the top outcomes, raw beside unfolded, then observables, metrics and the summary.
-std::string text_report(const Result& result);
+std::string summary_text(const Result& result, Audience audience);
+
+/// The top outcomes, raw beside unfolded, then observables, metrics and the summary.
+std::string text_report(const Result& result, Audience audience);
 
 /// The body of a page for one result. A plot that cannot be drawn adds a warning.
-std::string html_report(const Result& result, std::vector<std::string>& warnings);
+std::string html_report(const Result& result, bool verbose, std::vector<std::string>& warnings);
 
 }  // namespace kibu::report

@@ -92,6 +92,7 @@ SelfCheck check_against_inverse(const Context& context, const Marginal& marginal
 
   SelfCheck check = check_parities(context, evidence, fit.model.parents, parities);
   check.bits = original_bits(check.bits, marginal.closure());
+  const std::size_t earlier_warnings = warnings.size();
   judge_numbers(evidence, marginal, std::move(numbers), check, warnings);
   if (check.standard_errors > check.limit) warnings.push_back(wording::parity_missed(check));
   const std::vector<MissedString> missed = check_leading_strings(evidence, check.limit);
@@ -101,6 +102,7 @@ SelfCheck check_against_inverse(const Context& context, const Marginal& marginal
     warnings.push_back(wording::and_so_for_more(wording::string_missed(context, marginal, missed.front()),
                                                 static_cast<int>(missed.size()) - 1));
   }
+  check.disagrees = warnings.size() > earlier_warnings;
   return check;
 }
 

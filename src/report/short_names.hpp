@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "kibu/counts.hpp"
+
+namespace kibu::report {
+
+/// Names for a plot's axis that tell some outcomes apart. A long string is numbered, and described by where
+/// it has its ones or zeros, or by where it differs from an earlier one.
+std::vector<std::string> short_names(const std::vector<std::string>& keys, BitOrder order);
+
+}  // namespace kibu::report
