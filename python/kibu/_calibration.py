@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
+from . import _core, _notebook
 from ._inputs import Qubits, as_json, input_of, qubit_list, with_order
 from ._plots import axes_for
 from ._sdk_qubits import numbers_for, refusal, sdk_of
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BitOrder = Literal["right", "left"]
+_SHOWN_QUBITS = 12
 
 
 def _restore(text: str, source: str, per_bit: bool, index_order: int = 0) -> Calibration:
@@ -83,7 +84,10 @@ class Calibration:
     def from_rates(
         cls, prob_meas1_prep0: ArrayLike, prob_meas0_prep1: ArrayLike, shots: int | None = None
     ) -> Calibration:
-        """Index k is qubit k. With `shots`, a bootstrap resamples the rates too."""
+        """From each qubit's chances of reading a 0 as 1 and a 1 as 0. Index k is qubit k.
+
+        With `shots`, the number behind each rate, errors and intervals count the rates' own noise.
+        """
         rates = {"prob_meas1_prep0": prob_meas1_prep0, "prob_meas0_prep1": prob_meas0_prep1, "shots": shots}
         calibration = cls._from_document(rates, "rates")
         calibration._core.check()
@@ -250,7 +254,7 @@ class Calibration:
 
     @property
     def links(self) -> list[dict[str, Any]]:
-        """As in the calibration's file."""
+        """For correlated readout, what each qubit's errors depend on, as in the calibration's file."""
         return list(self._document().get("links", []))
 
     def _title(self) -> str:
@@ -276,6 +280,19 @@ class Calibration:
         return "\n".join(
             [f"Calibration of {self._title()}", "qubit  0 read as 1  1 read as 0", *rows, *self.summary.splitlines()]
         )
+
+    def _repr_html_(self) -> str:
+        """Of many qubits, the worst."""
+        rates, names, links = self.rates, self.names, self.links
+        shown = sorted(sorted(rates, key=lambda qubit: -sum(rates[qubit]))[:_SHOWN_QUBITS])
+        rows = [(names.get(qubit, str(qubit)), *(f"{rate:.2%}" for rate in rates[qubit])) for qubit in shown]
+        lines = {"Calibration": self._title()}
+        if count := sum(len(link.get("prepared", ())) + len(link.get("misread", ())) for link in links):
+            lines["Links"] = str(count)
+        if len(shown) < len(rates):
+            lines["Shown"] = f"the {len(shown)} qubits with the most errors"
+        table = _notebook.table(("qubit", "0 read as 1", "1 read as 0"), rows, len(rates) - len(shown))
+        return _notebook.labelled_lines(lines) + table
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes kibu's own calibration file."""

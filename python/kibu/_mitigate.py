@@ -22,7 +22,7 @@ Path = str | os.PathLike[str]
 
 
 class Options(TypedDict, total=False):
-    """The config keys; docs/reference.md describes them."""
+    """The keywords of `mitigate`, which describes them."""
 
     method: Literal["auto", "full", "reduced", "structured", "raw", "inverse", "m3"]
     distance: int
@@ -75,6 +75,7 @@ class Options(TypedDict, total=False):
     report: Path
     corrected: Path
     corrected_as: Literal["draw", "likeliest"]
+    verbose: bool
 
 
 class _ProgressLine:
@@ -97,6 +98,15 @@ def mitigate(
 ) -> Result: ...
 @overload
 def mitigate(
+    counts: Sequence[Mapping[Any, Any] | os.PathLike[str]],
+    calibration: Calibration | Path | None = None,
+    qubits: Qubits | Iterable[Qubits] | None = None,
+    *,
+    progress: bool | Progress = False,
+    **options: Unpack[Options],
+) -> Results: ...
+@overload
+def mitigate(
     counts: object,
     calibration: Calibration | Path | None = None,
     qubits: Qubits | Iterable[Qubits] | None = None,
@@ -111,15 +121,82 @@ def mitigate(
     *,
     progress: bool | Progress = False,
     **options: Unpack[Options],
-) -> Result | list[Result]:
+) -> Result | Results:
     """Corrects the readout errors in measured counts.
 
-    `counts` is a mapping, a `BitArray`, a SamplerV2 or Executor result, a 0/1 array with a row for each shot and bit
-    0 in column 0, a vector of probabilities, a result of Cirq, Braket, pytket, Mitiq, Pulser or Bloqade, or a path.
-    A list of these, or one that holds several experiments, gives a list of results.
-    `qubits` is the physical qubit of each bit: a sequence, a dict from bit to qubit, or a list with one of these
-    for each experiment. `progress` is True for a line on standard error, or a function of the iteration, the step
-    and the resamples finished.
+    One experiment gives a `Result`. A list, or an object that holds several experiments, gives `Results`.
+    Wherever an option takes a dict or a list, it also takes the path of a file that holds one.
+
+    Args:
+        counts: A dict from bit string to count, with bit 0 on the right. Or a `BitArray`, a SamplerV2 or Executor
+            result, a 0/1 array with a row for each shot and bit 0 in column 0, a vector of probabilities, a result
+            of Cirq, Braket, pytket, Mitiq, Pulser or Bloqade, a path, or a list of any of these.
+        calibration: A `Calibration`, or the path of one. Only ``method="raw"`` needs none.
+        qubits: The physical qubit of each bit: a sequence, a dict from bit to qubit, or a list with one of these
+            for each experiment. It is not needed if the calibration has just these qubits, in this order.
+        progress: True for a line on standard error, or a function of the iteration, the step and the resamples
+            finished.
+
+    Keyword Args:
+        method: "auto" is "full" up to 20 bits and "reduced" beyond. Use "structured" where most shots are unique.
+            "raw", "inverse" and "m3" are for comparison.
+        observables: Operators such as "IZZ0" or "Z3 Z17", dicts of their weights, or an SDK's diagonal operators.
+            Each gets a value with its standard error.
+        observable: The same.
+        observables_only: Estimate the observables, and no distribution.
+        estimator: For observables, "inverse" is unbiased. "unfolded" stays in range, but is biased on many bits.
+        covariance: Also give the observables' covariance matrix.
+        bootstrap: Resample so many times for 95 % intervals. 200 is usual.
+        top: How many leading outcomes get intervals (20).
+        seed: The seed of the bootstrap and of all draws (0).
+        marginal: Estimate only these bits. The first listed becomes bit 0.
+        post_select: Keep the corrected strings that meet conditions such as "ones[0-15]=5" or "parity[2,5]=0".
+        twirled: The counts were taken with random X flips that were undone.
+        conserved: For "structured", groups such as "ones[0-15]" to try as laws. They are never forced.
+        draws: For "structured", the strings drawn for the listing (about 250,000).
+        max_cells: For "structured", the most table cells for each bit, which bounds the time (automatic).
+        max_peaks: For "structured", the most strings with a weight of their own (automatic).
+        distance: "reduced" also tracks the strings within so many flips of an observed one (0). For "m3" it is
+            where the matrix is cut off (3).
+        exact: Has "reduced" keep every entry of the response, however small.
+        screening: The l1 error that "reduced" may cause by leaving out small entries (4e-4).
+        project: Replace a result of "inverse" or "m3" by the nearest probability distribution.
+        tolerance: Stop when the step or the gap is at most this (1e-4).
+        stop: What the tolerance bounds: the size of one "step", or the "gap" to the largest likelihood.
+        max_iterations: Stop after so many iterations in any case (1000).
+        accelerate: Converge in fewer iterations.
+        prior: A dict from string to its Dirichlet alpha.
+        prior_default: The alpha of all other strings (1). Below 1 it gives sparse results.
+        start: Where the iteration begins: "uniform", "observed", a list of strings or a distribution.
+        smoothing: The share of the start that is spread over all tracked strings (0).
+        keep_top: Keep only so many likeliest strings.
+        keep_after: The iteration after which `keep_top` acts (1).
+        ideal: The ideal distribution, for `Result.metrics`.
+        history: Record the step, the likelihood and the metrics of each iteration.
+        bit_order: Whether bit 0 stands on the "right" or the "left" of a key in the counts.
+        key_order: The same for the result and for operators (as in the counts).
+        width: The number of bits, where the keys do not show it.
+        keys: Whether the keys are "binary", "hex" or "decimal", if detection fails.
+        format: The format of a file of counts, if detection fails.
+        table: The table or column of counts, where a file has several.
+        experiment: Take only this experiment, counted from 0.
+        shots: The number of shots behind probabilities.
+        measured_by: The instruction that read each bit, such as "measure_2".
+        calibration_format: The format of a calibration's file, if detection fails.
+        calibration_shots: The shots behind each of its rates, so that errors count their noise.
+        output: Also write the result to this file, as JSON or as a table if it ends in ".csv".
+        report: Write a page with plots to this file.
+        verbose: Add the solver's details to that page's summary.
+        corrected: Write a corrected string for each shot to this file.
+        corrected_as: Each is a "draw", which keeps the statistics right, or the "likeliest" string.
+        backend: "auto", "openmp", "cuda" or "hip". Of a list, the first that works.
+        device: The number of the GPU.
+        threads: The number of CPU threads (the cores available).
+        memory_limit: The most memory to use, in bytes or as "4GiB" (what is free).
+
+    Raises:
+        InputError: The input or an option is wrong.
+        MachineError: This machine lacks the memory or the device.
     """
     line = _ProgressLine()
     try:

@@ -19,10 +19,12 @@ from ._warning import KibuWarning
 
 
 class CalibrationError(_core.InputError):
-    """The job has run, but its counts gave no calibration. `result` is the job's, and `path` names a copy."""
+    """The job has run, but its counts gave no calibration."""
 
     result: Any = None
+    """The job's result."""
     path: str | None = None
+    """A file with its counts."""
 
 
 class Plan:

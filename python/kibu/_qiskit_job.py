@@ -195,6 +195,7 @@ class Job(PrimitiveJob):  # type: ignore[misc]
         return any(stopped)
 
     def status(self) -> JobStatus:
+        """That of all its jobs together."""
         if self._is_cancelled or self._finish is None:
             return JobStatus.CANCELLED if self._is_cancelled else JobStatus.DONE
         states = {job.status() for job in self._sent}
@@ -207,9 +208,11 @@ class Job(PrimitiveJob):  # type: ignore[misc]
         return JobStatus.QUEUED if states <= {"QUEUED", "INITIALIZING"} else JobStatus.RUNNING
 
     def errored(self) -> bool:
+        """Whether a job has failed."""
         return bool(self.status() == JobStatus.ERROR)
 
     def wait_for_final_state(self, timeout: float | None = None) -> None:
+        """Waits until all its jobs have ended, for at most so many seconds."""
         deadline = deadline_in(timeout)
         try:
             list(in_order_of_ending(self._sent + self._borrowed, deadline))
@@ -226,6 +229,7 @@ class Job(PrimitiveJob):  # type: ignore[misc]
         return [job.metrics() for job in self.service_jobs if hasattr(job, "metrics")]
 
     def error_message(self) -> str | None:
+        """What the service says of the jobs that failed."""
         messages = [job.error_message() for job in self.service_jobs if hasattr(job, "error_message")]
         return "\n".join(filter(None, messages)) or None
 

@@ -20,11 +20,13 @@ class MeasurementMapping(list[int | None]):
         self.operations: dict[int, Any] = {}
         """For each bit that another instruction than `measure` makes, that instruction."""
         self.warnings: list[str] = []
+        """What a result on this mapping should warn of."""
         self.in_registers: MeasurementMapping | None = None
         """The mapping of a sampler's result, where the registers do not hold all bits in their order."""
 
     @property
     def instructions(self) -> list[str]:
+        """The name of the instruction that made each bit."""
         return [self.operations[bit].name if bit in self.operations else "measure" for bit in range(len(self))]
 
 

@@ -116,6 +116,7 @@ class Primitive:
 
     @property
     def options(self) -> Options:
+        """kibu's own options, and through them those of the wrapped sampler."""
         return self._options
 
     @property

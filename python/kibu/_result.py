@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ._core import Counts, InputError
+from . import _notebook
+from ._core import Counts, InputError, short_names
 from ._operators import is_one
 from ._plots import axes_for
 from ._request import READING, Request
@@ -21,9 +22,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _field(name: str, absent: Callable[[], Any] = dict) -> cached_property[Any]:
+_SHOWN_ROWS = 8
+"""Of each table in a notebook."""
+
+
+def _field(name: str, doc: str, absent: Callable[[], Any] = dict) -> cached_property[Any]:
     """An attribute that is read on first use: on a few qubits, parsing them all would take a tenth of a call."""
-    return cached_property(lambda result: result._fields[name] if name in result._fields else absent())
+    field = cached_property(lambda result: result._fields[name] if name in result._fields else absent())
+    field.__doc__ = doc
+    return field
 
 
 def _none() -> None:
@@ -33,34 +40,58 @@ def _none() -> None:
 class Result(dict[str, float]):
     """A mapping from bit string to probability, largest first. As an array, it is the probabilities in that order.
 
-    The attributes are the fields of the JSON result.
+    The attributes are the fields of the JSON result, and `warnings` lists the reasons to doubt it.
     """
 
-    method: cached_property[str] = _field("method")
-    backend: cached_property[str] = _field("backend")
-    bit_order: cached_property[str] = _field("bit_order")
-    width: cached_property[int] = _field("width")
-    shots: cached_property[float | None] = _field("shots")
-    iterations: cached_property[int] = _field("iterations")
-    converged: cached_property[bool] = _field("converged")
-    log_likelihood: cached_property[float | None] = _field("log_likelihood")
-    likelihood_gap: cached_property[float | None] = _field("likelihood_gap")
-    screening: cached_property[dict[str, float]] = _field("screening")
-    seconds: cached_property[dict[str, float]] = _field("seconds")
-    settings: cached_property[dict[str, Any]] = _field("settings")
-    observables: cached_property[list[dict[str, Any]]] = _field("observables", list)
-    covariance: cached_property[list[list[float]]] = _field("covariance", list)
-    overhead: cached_property[float | None] = _field("overhead", _none)
-    corrected_share: cached_property[float | None] = _field("corrected_share", _none)
-    shots_left_out: cached_property[float | None] = _field("shots_left_out", _none)
-    kept: cached_property[float | None] = _field("kept", _none)
-    kept_interval: cached_property[list[float] | None] = _field("kept_interval", _none)
-    model: cached_property[dict[str, Any]] = _field("model")
-    calibration: cached_property[dict[str, str]] = _field("calibration")
-    input: cached_property[dict[str, Any]] = _field("input")
-    metrics: cached_property[dict[str, Any]] = _field("metrics")
-    intervals: cached_property[dict[str, list[float]]] = _field("intervals")
-    history: cached_property[list[dict[str, float]]] = _field("history", list)
+    method: cached_property[str] = _field("method", "The method that ran.")
+    backend: cached_property[str] = _field("backend", "Where it ran: openmp, cuda or hip.")
+    bit_order: cached_property[str] = _field("bit_order", "Where bit 0 stands in a key: right or left.")
+    width: cached_property[int] = _field("width", "The number of bits.")
+    shots: cached_property[float | None] = _field("shots", "The number of shots, where it is known.")
+    iterations: cached_property[int] = _field("iterations", "How many iterations were taken.")
+    converged: cached_property[bool] = _field("converged", "Whether the iteration met its stopping rule.")
+    log_likelihood: cached_property[float | None] = _field(
+        "log_likelihood", "The mean over the shots; None for the methods that do not unfold."
+    )
+    likelihood_gap: cached_property[float | None] = _field(
+        "likelihood_gap", "How far the log-likelihood is below its maximum, at most."
+    )
+    screening: cached_property[dict[str, float]] = _field(
+        "screening", "What the reduced method left out, and the error that this may cause."
+    )
+    seconds: cached_property[dict[str, float]] = _field("seconds", "The time to read, to set up and to solve.")
+    settings: cached_property[dict[str, Any]] = _field("settings", "The options that it was solved with.")
+    observables: cached_property[list[dict[str, Any]]] = _field(
+        "observables", "For each, its operator, value, standard_error, estimator and overhead.", list
+    )
+    covariance: cached_property[list[list[float]]] = _field(
+        "covariance", "That of the observables, if it was asked for.", list
+    )
+    overhead: cached_property[float | None] = _field(
+        "overhead", "The most by which correcting can multiply the shots needed.", _none
+    )
+    corrected_share: cached_property[float | None] = _field(
+        "corrected_share", "The share of the readout error that unfolding has removed.", _none
+    )
+    shots_left_out: cached_property[float | None] = _field(
+        "shots_left_out", "For atoms, the shots in which a site was not loaded.", _none
+    )
+    kept: cached_property[float | None] = _field("kept", "The probability that passed `post_select`.", _none)
+    kept_interval: cached_property[list[float] | None] = _field(
+        "kept_interval", "Its 95 % interval, after a bootstrap.", _none
+    )
+    model: cached_property[dict[str, Any]] = _field(
+        "model", "What the structured method learnt, such as its laws and leading_peaks."
+    )
+    calibration: cached_property[dict[str, str]] = _field("calibration", "The calibration's device and date.")
+    input: cached_property[dict[str, Any]] = _field("input", "How the counts were read.")
+    metrics: cached_property[dict[str, Any]] = _field("metrics", "The comparison with `ideal`.")
+    intervals: cached_property[dict[str, list[float]]] = _field(
+        "intervals", "The 95 % intervals of the leading strings, after a bootstrap."
+    )
+    history: cached_property[list[dict[str, float]]] = _field(
+        "history", "The step and the likelihood of each iteration, if they were asked for.", list
+    )
 
     _counts: Counts | None = None
     _source = 0
@@ -71,6 +102,7 @@ class Result(dict[str, float]):
         self._given = dict(fields)
         del self._given["probabilities"]
         self.warnings: list[str] = fields["warnings"]
+        """Reasons to doubt the input or the result."""
         self._counts = self._given.pop("counts", None)
         self._source = self._given.pop("input_number", 0)
         self._origin = (request, number, count)
@@ -85,7 +117,13 @@ class Result(dict[str, float]):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name != "_fields"}
-        return state | {"_given": self._given | {"unparsed": self._unparsed()}}
+        return state | {"_given": self._given | {"unparsed": self._unparsed(), "summary": self.summary}}
+
+    @property
+    def summary(self) -> dict[str, str]:
+        """A few lines by their labels: what was read, what was done, and how far to trust it."""
+        fields = self._given.get("unparsed", "")
+        return dict(self._given.get("summary", {}) if isinstance(fields, str) else fields.summary(self.warnings))
 
     def _values_with_effects(self) -> list[tuple[float, float, list[tuple[int, float]]]]:
         """Each observable's value, its standard error, and what each numbered error of the calibration adds to it."""
@@ -146,6 +184,7 @@ class Result(dict[str, float]):
         return self._estimates(operator, ("standard_error",))[0]
 
     def expval_and_stddev(self, operator: Any = None) -> tuple[Any, Any]:
+        """Both from one estimate."""
         values, errors = self._estimates(operator, ("value", "standard_error"))
         return values, errors
 
@@ -171,7 +210,7 @@ class Result(dict[str, float]):
         return in_form(self._corrected_bits(kind, seed), self._form, next(iter(self)), self.bit_order)
 
     def plot(self, top: int = 16, ax: Axes | None = None) -> Axes:
-        """Bars for the leading outcomes, raw beside mitigated. Needs matplotlib."""
+        """Bars for the leading outcomes, raw beside mitigated, with any intervals. Needs matplotlib."""
         self._require_distribution()
         ax = axes_for(ax, "Result.plot")
         request = self._request()
@@ -181,13 +220,49 @@ class Result(dict[str, float]):
         places = np.arange(len(keys))
         ax.bar(places - 0.2, [raw["probabilities"].get(key, 0) for key in keys], 0.4, color="#666666", label="raw")
         ax.bar(places + 0.2, [self[key] for key in keys], 0.4, color="#0072B2", label="mitigated")
-        ax.set_xticks(places, [key if len(key) <= 24 else f"{key[:10]}..{key[-10:]}" for key in keys], rotation=90)
+        if bounded := [(place + 0.2, *self.intervals[key]) for place, key in enumerate(keys) if key in self.intervals]:
+            middles, lows, highs = np.transpose(bounded)
+            ax.errorbar(
+                middles,
+                (lows + highs) / 2,
+                (highs - lows) / 2,
+                fmt="none",
+                color="black",
+                capsize=2,
+                label="95 % interval",
+            )
+        ax.set_xticks(places, short_names(keys, self.bit_order == "left"), rotation=90)
         ax.set(xlabel="outcome", ylabel="probability")
         ax.legend()
         return ax
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.fromiter(self.values(), dtype or float, len(self))
+
+    def _outcomes_table(self) -> str:
+        keys = list(itertools.islice(self, _SHOWN_ROWS))
+        columns = {"outcome": keys, "probability": [f"{self[key]:.4g}" for key in keys]}
+        if self.intervals:
+            bounds = [self.intervals.get(key) for key in keys]
+            columns["95 % interval"] = [f"{each[0]:.4g} to {each[1]:.4g}" if each else "" for each in bounds]
+        if keys and (names := short_names(keys, self.bit_order == "left")) != keys:
+            columns["in short"] = names
+        return _notebook.table(list(columns), list(zip(*columns.values(), strict=True)), len(self) - len(keys))
+
+    def _repr_html_(self) -> str:
+        def number(value: float | None, digits: int) -> str:
+            return "" if value is None else f"{value:.{digits}g}"
+
+        rows = [
+            (each["operator"], number(each["value"], 4), number(each.get("standard_error"), 2))
+            for each in self.observables[:_SHOWN_ROWS]
+        ]
+        return (
+            _notebook.labelled_lines(self.summary)
+            + _notebook.warning_boxes(self.warnings)
+            + self._outcomes_table()
+            + _notebook.table(("observable", "value", "standard error"), rows, len(self.observables) - len(rows))
+        )
 
     def __repr__(self) -> str:
         listed = list(itertools.islice(self.items(), 3)) or [(o["operator"], o["value"]) for o in self.observables[:3]]
@@ -205,9 +280,11 @@ class Results(list[Result]):
         return np.array([result.expval(operator) for result in self])
 
     def stddev(self, operator: Any = None) -> NDArray[np.float64]:
+        """`Result.stddev` of each."""
         return np.array([result.stddev(operator) for result in self])
 
     def expval_and_stddev(self, operator: Any = None) -> list[tuple[Any, Any]]:
+        """`Result.expval_and_stddev` of each."""
         return [result.expval_and_stddev(operator) for result in self]
 
     def corrected_shots(self, kind: Literal["draw", "likeliest"] | None = None, seed: int | None = None) -> Any:
