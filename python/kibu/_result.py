@@ -231,7 +231,7 @@ class Result(dict[str, float]):
                 capsize=2,
                 label="95 % interval",
             )
-        ax.set_xticks(places, short_names(keys, self.bit_order == "left"), rotation=90)
+        ax.set_xticks(places, short_names(keys, self.bit_order == "left"), rotation=45, ha="right")
         ax.set(xlabel="outcome", ylabel="probability")
         ax.legend()
         return ax

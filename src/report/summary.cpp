@@ -133,7 +133,8 @@ std::string summary_line(const Result& result) {
 
 std::vector<LabelledLine> summary_of(const Result& result, bool verbose) {
   std::vector<LabelledLine> lines{{"Read", what_was_read(result)}};
-  if (!result.reading.qubits_from.empty()) lines.push_back({"Qubits", "from " + result.reading.qubits_from});
+  if (const std::string& source = result.reading.qubits_from; !source.empty())
+    lines.push_back({"Qubits", source == "--qubits" ? "as you listed them" : "from " + source});
   std::string done = fmt::format("{}, in {} s", what_was_done(result),
                                  plain_number(result.seconds.setup + result.seconds.solve, 2));
   if (result.backend == "cuda" || result.backend == "hip") done += " on a GPU";

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+
 from support import GHZ, ROOT, kibu, refusal, result_of, save
 
 LIBRARY = """
@@ -84,7 +85,8 @@ counts = {f"{k * k % 4096:012b}": k for k in range(1, 99)}
 def solve(threads):
     return kibu.mitigate(counts, calibration, threads=threads)["0" * 11 + "1"]
 def solvers():
-    return [int(pid) for task in pathlib.Path("/proc/self/task").iterdir() for pid in (task / "children").read_text().split()]
+    tasks = pathlib.Path("/proc/self/task").iterdir()
+    return [int(pid) for task in tasks for pid in (task / "children").read_text().split()]
 def stop(*_):
     raise TimeoutError
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Shapes on which the structured search has a short cut to get wrong, each against the shots before readout."""
 
+import copy
 from collections import Counter
 
 import numpy as np
@@ -18,10 +19,14 @@ def uneven_rates(random, width):
     return random.uniform(0.003, 0.03, width), random.uniform(0.01, 0.07, width)
 
 
+def misread(truth, rates, random):
+    chance = random.random(truth.shape)
+    return truth ^ np.where(truth == 1, chance < rates[1], chance < rates[0])
+
+
 def unfolded(truth, rates, random, **options):
     """The result, and its l1 distance to the truth."""
-    chance = random.random(truth.shape)
-    read = truth ^ np.where(truth == 1, chance < rates[1], chance < rates[0])
+    read = misread(truth, rates, random)
     result = kibu.mitigate(counts_of(read), kibu.Calibration.from_rates(*rates), method="structured", **options)
     true = counts_of(truth)
     return result, sum(abs(result.get(key, 0) - true.get(key, 0) / len(truth)) for key in result.keys() | true.keys())
@@ -60,10 +65,13 @@ def test_a_chain_gets_no_further_edges(seed):
 def test_a_parity_that_the_network_or_another_law_holds_is_not_counted_again(seed, width):
     random = np.random.default_rng(seed)
     truth = random.integers(0, 2, (500, 4)) @ random.integers(0, 2, (4, width)) % 2 ^ random.integers(0, 2, width)
-    result, distance = unfolded(truth, (np.full(width, 0.015), np.full(width, 0.04)), random)
-    # The entropy of 16 strings and of their readout. Counting a parity twice would take 0.69 from it.
-    entropy = np.log(16) + np.where(truth == 1, 0.1679, 0.0779).sum(axis=1).mean()
-    assert result.log_likelihood == pytest.approx(-entropy, abs=0.4) and distance < 0.05
+    rates = np.full(width, 0.015), np.full(width, 0.04)
+    is_wrong = misread(truth, rates, copy.deepcopy(random)) != truth
+    result, distance = unfolded(truth, rates, random)
+    chance = np.where(truth == 1, rates[1], rates[0])
+    true_likelihood = np.log(np.where(is_wrong, chance, 1 - chance)).sum(axis=1).mean() - np.log(16)
+    # Counting a parity twice would add 0.69.
+    assert result.log_likelihood == pytest.approx(true_likelihood, abs=0.2) and distance < 0.05
 
 
 def test_rare_peaks_beside_a_chain_leave_no_edges_behind():

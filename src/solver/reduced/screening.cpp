@@ -50,7 +50,7 @@ constexpr double retry_margin = 0.7;
 constexpr double rounding_flow = 3e-8;
 
 /// The l1 error of a run for each unit of flow dropped in every step. Errors in slow modes add up from step
-/// to step, and the rest are forgotten. The factor is an upper envelope of measurements; see docs/method.md.
+/// to step, and the rest are forgotten. The factor is an upper envelope of measurements; see docs/solvers.md.
 double amplification(int iterations, bool accelerated) {
   constexpr double least = 4.6;
   constexpr double per_step = 0.045;
