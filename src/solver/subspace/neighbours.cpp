@@ -256,7 +256,10 @@ SparseMatrix assemble(const Hits& hits, const Words& lanes, Index queries, Index
                         indices(next[bytes_size > 1 ? trailing_zeros(found) : 0]++) = key;
                     });
         for (Index k = 0; k < bytes_size; ++k) {
-          for (; next[k] % entry_group != 0; ++next[k]) indices(next[k]) = indices(next[k] - 1);
+          if (next[k] % entry_group == 0) continue;
+          // Read once: clang 23 miscompiles a loop that copies each entry from the one before.
+          const int last_key = indices(next[k] - 1);
+          for (; next[k] % entry_group != 0; ++next[k]) indices(next[k]) = last_key;
         }
       });
   return {"kibu::matrix",
