@@ -25,7 +25,8 @@ void add_checksum(const std::string& built, const std::string& destination) {
 }
 
 void try_device(const std::string& path, int device) {
-  const boundary::Module& module = backend::load_module(backend::inspect_module(path));
+  const auto file = backend::inspect_module(path);
+  const boundary::Module& module = backend::load_module(file);
   module.initialize(1, device);
   boundary::UnfoldingProblem problem;
   problem.observed = BitStrings(1, 1);

@@ -137,9 +137,13 @@ Cliques run_trials(CollisionTrials trials, const std::vector<TrialBit>& bits) {
     if (found[item] == 0) continue;
     const TrialBit* other = &bits[2 * trials.trial_of(item) * trials.places];
     const TrialBit* half = other + trials.places;
-    std::vector<int> set{half[trials.first_of(item)].bit, half[trials.second_of(item)].bit,
-                         half[CollisionTrials::place_of(found[item], 3)].bit};
-    for (int k = 0; k < 3; ++k) set.push_back(other[CollisionTrials::place_of(found[item], k)].bit);
+    const auto place = [&](int k) { return CollisionTrials::place_of(found[item], k); };
+    std::vector<int> set{half[trials.first_of(item)].bit,
+                         half[trials.second_of(item)].bit,
+                         half[place(3)].bit,
+                         other[place(0)].bit,
+                         other[place(1)].bit,
+                         other[place(2)].bit};
     std::sort(set.begin(), set.end());
     if (set.front() < 0) set.erase(set.begin());
     sets.push_back(std::move(set));
