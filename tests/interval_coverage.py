@@ -1,4 +1,4 @@
-"""How often 95 % intervals hold a known truth. Run as a script, it prints the table in docs/method.md."""
+"""How often 95 % intervals hold a known truth. Run as a script, it prints the table in docs/accuracy.md."""
 
 import itertools
 import sys

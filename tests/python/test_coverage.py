@@ -1,4 +1,4 @@
-"""A short run of the table of coverage in docs/method.md."""
+"""A short run of the table of coverage in docs/accuracy.md."""
 
 import pytest
 
