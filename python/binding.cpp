@@ -321,9 +321,11 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
                          const kibu::Keywords& keywords, const std::map<std::string, std::string>& contents) {
     kibu::Call(counts, keywords, contents).check(&calibration);
   });
-  module.def("short_names", [](const std::vector<std::string>& keys, bool from_left) {
-    return kibu::report::short_names(keys, from_left ? kibu::BitOrder::left : kibu::BitOrder::right);
-  });
+  module.def("short_names",
+             [](const std::vector<std::string>& keys, bool from_left, const std::vector<int>& marginal) {
+               return kibu::report::short_names(
+                   keys, from_left ? kibu::BitOrder::left : kibu::BitOrder::right, marginal);
+             });
   module.def("has_plain_entries", kibu::python::has_plain_entries);
   module.def("write_file", kibu::write_file);
 }

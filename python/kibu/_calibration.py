@@ -289,6 +289,8 @@ class Calibration:
         lines = {"Calibration": self._title()}
         if count := sum(len(link.get("prepared", ())) + len(link.get("misread", ())) for link in links):
             lines["Links"] = str(count)
+        if "patterns" in self._document():
+            lines["Twirled"] = "it keeps the patterns of flips"
         if len(shown) < len(rates):
             lines["Shown"] = f"the {len(shown)} qubits with the most errors"
         table = _notebook.table(("qubit", "0 read as 1", "1 read as 0"), rows, len(rates) - len(shown))

@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
+from typing import TYPE_CHECKING, Any, Literal, SupportsFloat, TypedDict, overload
 
 from ._calibration import Calibration
 from ._core import InputError
@@ -89,7 +89,7 @@ class _ProgressLine:
 
 @overload
 def mitigate(
-    counts: Mapping[Any, Any],
+    counts: Mapping[Any, SupportsFloat],
     calibration: Calibration | Path | None = None,
     qubits: Qubits | None = None,
     *,

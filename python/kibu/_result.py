@@ -37,6 +37,10 @@ def _none() -> None:
     return None
 
 
+def _number(value: float | None, digits: int) -> str:
+    return "" if value is None else f"{value:.{digits}g}"
+
+
 class Result(dict[str, float]):
     """A mapping from bit string to probability, largest first. As an array, it is the probabilities in that order.
 
@@ -209,16 +213,31 @@ class Result(dict[str, float]):
         """
         return in_form(self._corrected_bits(kind, seed), self._form, next(iter(self)), self.bit_order)
 
+    def _short_names(self, keys: list[str]) -> list[str]:
+        return short_names(keys, self.bit_order == "left", self.settings.get("marginal", []))
+
+    def _raw_probabilities(self) -> Mapping[str, float]:
+        """Of the same bits, and selected in the same way."""
+        request = self._request()
+        kept = (*READING, "marginal", "post_select")
+        keywords = {key: values for key, values in request.keywords.items() if key in kept} | {"method": ["raw"]}
+        try:
+            return dict(Request(request.counts, request.calibration, keywords).run()[0]["probabilities"])
+        except InputError:
+            if self.kept is None:
+                raise
+            return {}  # no raw shot meets the conditions
+
     def plot(self, top: int = 16, ax: Axes | None = None) -> Axes:
         """Bars for the leading outcomes, raw beside mitigated, with any intervals. Needs matplotlib."""
         self._require_distribution()
+        if top < 0:
+            raise InputError(f"top is the number of outcomes to plot, and cannot be {top}")
         ax = axes_for(ax, "Result.plot")
-        request = self._request()
-        keywords = {key: values for key, values in request.keywords.items() if key in (*READING, "marginal")}
-        raw = Request(request.counts, request.calibration, {**keywords, "method": ["raw"]}).run()[0]
+        raw = self._raw_probabilities()
         keys = list(itertools.islice(self, top))
         places = np.arange(len(keys))
-        ax.bar(places - 0.2, [raw["probabilities"].get(key, 0) for key in keys], 0.4, color="#666666", label="raw")
+        ax.bar(places - 0.2, [raw.get(key, 0) for key in keys], 0.4, color="#666666", label="raw")
         ax.bar(places + 0.2, [self[key] for key in keys], 0.4, color="#0072B2", label="mitigated")
         if bounded := [(place + 0.2, *self.intervals[key]) for place, key in enumerate(keys) if key in self.intervals]:
             middles, lows, highs = np.transpose(bounded)
@@ -231,7 +250,7 @@ class Result(dict[str, float]):
                 capsize=2,
                 label="95 % interval",
             )
-        ax.set_xticks(places, short_names(keys, self.bit_order == "left"), rotation=45, ha="right")
+        ax.set_xticks(places, self._short_names(keys), rotation=45, ha="right")
         ax.set(xlabel="outcome", ylabel="probability")
         ax.legend()
         return ax
@@ -245,16 +264,13 @@ class Result(dict[str, float]):
         if self.intervals:
             bounds = [self.intervals.get(key) for key in keys]
             columns["95 % interval"] = [f"{each[0]:.4g} to {each[1]:.4g}" if each else "" for each in bounds]
-        if keys and (names := short_names(keys, self.bit_order == "left")) != keys:
+        if keys and (names := self._short_names(keys)) != keys:
             columns["in short"] = names
         return _notebook.table(list(columns), list(zip(*columns.values(), strict=True)), len(self) - len(keys))
 
     def _repr_html_(self) -> str:
-        def number(value: float | None, digits: int) -> str:
-            return "" if value is None else f"{value:.{digits}g}"
-
         rows = [
-            (each["operator"], number(each["value"], 4), number(each.get("standard_error"), 2))
+            (each["operator"], _number(each["value"], 4), _number(each.get("standard_error"), 2))
             for each in self.observables[:_SHOWN_ROWS]
         ]
         return (
@@ -274,6 +290,14 @@ class Result(dict[str, float]):
 
 class Results(list[Result]):
     """The results of several experiments."""
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for number, result in enumerate(self[:_SHOWN_ROWS]):
+            leading = [*itertools.islice(result.items(), 1), *((o["operator"], o["value"]) for o in result.observables)]
+            values = ", ".join(f"{name}: {_number(value, 4)}" for name, value in leading[:2])
+            rows.append((f"[{number}] {values}", result.summary.get("Trust", "")))
+        return _notebook.table(("experiment and leading values", "trust"), rows, len(self) - len(rows))
 
     def expval(self, operator: Any = None) -> NDArray[np.float64]:
         """`Result.expval` of each."""

@@ -34,7 +34,7 @@ std::optional<Interval> interval_at(const Result& result, std::size_t i) {
 std::vector<std::string> names_of_outcomes(const Result& result, std::size_t most) {
   std::vector<std::string> keys(std::min(shown_outcomes(result), most));
   for (std::size_t i = 0; i < keys.size(); ++i) keys[i] = result.key(i);
-  return short_names(keys, result.spelling.order);
+  return short_names(keys, result.spelling.order, result.options.marginal);
 }
 
 Plot outcomes_plot(const Result& result) {

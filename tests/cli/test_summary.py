@@ -25,7 +25,7 @@ def on_a_terminal(*words):
 def test_a_terminal_gets_short_lines_and_a_pipe_the_released_one():
     lines = on_a_terminal(*GHZ)
     assert list(lines) == ["Read", "Qubits", "Done", "Trust"] and max(map(len, lines.values())) < 72
-    assert "of 12 bits, bit 0 on the right" in lines["Read"] and lines["Trust"].endswith("no warnings")
+    assert re.search("of 12 bits.*bit 0 on the right", lines["Read"]) and lines["Trust"].endswith("no warnings")
     assert "log-likelihood" in on_a_terminal(*GHZ, "--verbose")["Solver"]
     for flags in ([], ["--verbose"]):
         piped = kibu("mitigate", *GHZ, *flags).stdout
@@ -38,7 +38,7 @@ def test_a_terminal_gets_short_lines_and_a_pipe_the_released_one():
     [
         ([], "low: only"),
         (["--max-iterations", 1, "--marginal", "0,1"], "low: it has not converged; read the warning"),
-        (["--method", "structured"], "it agrees with the exact inverse"),
+        (["--method", "structured"], "the statistics checked agree"),
         (["--method", "m3"], "some probabilities may be negative"),
         (["--method", "raw"], "nothing was corrected"),
         (["--observable", "Z1", "--observables-only"], "each value has its standard error"),

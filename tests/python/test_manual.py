@@ -96,6 +96,8 @@ TYPED = """
 from pathlib import Path
 from typing_extensions import assert_type
 import kibu
+for each in kibu.mitigate({"a": {"0": 1}, "b": {"1": 1}}, "cal.json"):
+    each.summary
 assert_type(kibu.mitigate({"0": 1}, "cal.json"), kibu.Result)
 assert_type(kibu.mitigate([{"0": 1}, {"1": 2}], "cal.json", bootstrap=9), kibu.Results)
 assert_type(kibu.mitigate([Path("a.json")], "cal.json"), kibu.Results)
@@ -127,3 +129,49 @@ def test_a_notebook_shows_tables_in_which_text_stays_text():
     assert "&lt;b&gt;" in page and "&lt;script&gt;" in page and "<script>" not in page
     assert pickle.loads(pickle.dumps(result))._repr_html_() == page
     assert "30.00%" in calibration._repr_html_() and "and 18 more" in calibration._repr_html_()
+    several = kibu.mitigate([counts] * 9, calibration, observables={"<b>": {"Z0": 1}})._repr_html_()
+    assert "[7] " + "0" * 30 in several and "&lt;b&gt;" in several and "and 1 more" in several
+
+
+THREE = kibu.Calibration.from_rates([0.02] * 3, [0.05] * 3)
+COUNTS = {"000": 4590, "001": 130, "010": 95, "011": 210, "100": 60, "101": 240, "110": 275, "111": 4400}
+
+
+@pytest.mark.parametrize(
+    ("counts", "options", "label", "text"),
+    [
+        (COUNTS, {"keep_top": 1}, "Trust", "only as good as your prior"),
+        (COUNTS, {"prior": {"000": 4000}}, "Trust", "only as good as your prior"),
+        (COUNTS, {"tolerance": 0.9}, "Trust", "but with only"),
+        ({"010": 1}, {}, "Trust", "low: there are too few shots"),
+        ({"010": 1}, {"method": "structured"}, "Trust", "low: there are too few shots"),
+        (COUNTS, {"post_select": "parity=0", "method": "raw"}, "Kept", "53.1 % of the outcomes with parity=0"),
+        (COUNTS, {"twirled": True}, "Read", "twirled"),
+        (COUNTS, {"bit_order": "left", "key_order": "right"}, "Read", "shown with bit 0 on the right"),
+        (COUNTS, {"marginal": [2, 0], "post_select": "ones=3"}, "Done", "for 2 of the bits"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::kibu.KibuWarning")
+def test_the_summary_claims_no_more_than_it_knows(counts, options, label, text):
+    assert text in kibu.mitigate(counts, THREE, **options).summary[label]
+
+
+@pytest.mark.filterwarnings("ignore::kibu.KibuWarning")
+def test_a_plot_selects_the_raw_shots_as_it_does_the_result():
+    figure = pytest.importorskip("matplotlib.figure")
+
+    def first_raw_bar(counts, **options):
+        result = kibu.mitigate(counts, THREE, post_select="parity=0", **options)
+        return result.plot(ax=figure.Figure().add_subplot()).patches[0].get_height()
+
+    assert first_raw_bar(COUNTS) == pytest.approx(4590 / 5315)
+    assert first_raw_bar({"001": 50, "010": 50, "100": 50}, prior={"000": 50}) == 0
+
+
+def test_short_names_differ_and_number_bits_as_the_counts_do():
+    middles = ["0110" * 16, "1100" * 16, "01011" * 12 + "0000"]
+    counts = {"10110010" + middle + "01101100": 90 - k for k, middle in enumerate(middles)}
+    names = re.findall(r"#\d: ([^<]*)", kibu.mitigate(counts, method="raw")._repr_html_())
+    assert len(set(names)) == 3 and names[1].startswith("#1 flipped at 9, 11,") and names[1].endswith(",..")
+    part = kibu.mitigate({"0" * 6 + "1" + "0" * 53: 9}, method="raw", marginal=list(range(59, 19, -1)))
+    assert "#1: 1 at 53" in part._repr_html_()
