@@ -34,7 +34,7 @@ def modules(tmp_path):
 
 def test_the_check_passes_on_the_cpu():
     listing = kibu("backends", "--check", env=NO_GPU).stdout
-    assert "openmp: built with Kokkos" in listing and listing.count(" ok\n") == 6
+    assert "openmp: built with Kokkos" in listing and listing.count(" ok\n") == 7
 
 
 @pytest.mark.parametrize(("name", "mark"), [("cuda", b".nv_fatbin"), ("hip", b"amdgcn-amd-amdhsa")])
@@ -55,9 +55,10 @@ def test_not_built_and_no_device_are_told_apart(name, modules):
     assert "built, but there is no device" in refusal("mitigate", *GHZ, "--backend", name, status=3, env=NO_GPU)
 
 
-# Bytes of stack on NVIDIA: some kernels keep a table there, as sinf does, and the tile kernel spills a little.
+# Bytes of stack on NVIDIA: some kernels keep a table there, as sinf does. The tile kernel and gemm spill a little.
 FRAMES = {
     "ExactCountKernel": 32,
+    "GEMMImpl": 16,
     "radix_pass": 1024,
     "transpose_words": 512,
     "MatrixProductEntries": 520,
