@@ -89,7 +89,7 @@ class Learner {
     network_.parents.resize(width_);
   }
 
-  Network learn(const Survey& survey, const std::vector<double>& contrasts,
+  Network learn(const Survey& survey, NetworkShape shape, const std::vector<double>& contrasts,
                 const boundary::Monitor& monitor) {
     std::vector<int> all(width_);
     std::iota(all.begin(), all.end(), 0);
@@ -99,14 +99,15 @@ class Learner {
         candidates_[bit].push_back({other, 0});
     }
     assess(all);
-    const Cliques parities = parity_families(survey, data_, width_, shots_, contrasts);
+    const bool is_tree = shape == NetworkShape::tree;
+    const Cliques parities = is_tree ? Cliques{} : parity_families(survey, data_, width_, shots_, contrasts);
     const Region region("kibu::structured::edges");
     const Cliques held = add_families(parities, budget_.for_parities);
     // Parities that outgrow the usual cells leave a tree's worth for the edges.
     budget_.usual = std::clamp(elimination_.cells() - required_cells_ + 2.0 * width_, budget_.usual,
                                budget_.for_parities);
     add_families(tree_around(held), budget_.usual);
-    for (std::vector<int> changed = all; !changed.empty(); changed = add_parents()) {
+    for (std::vector<int> changed = all; !is_tree && !changed.empty(); changed = add_parents()) {
       monitor.check();
       assess(changed);
       Elimination afresh = Elimination::by_least_fill(width_, cliques());
@@ -329,14 +330,14 @@ void follow_first_rank(Network& network, const Communicator& ranks) {
 
 Network learn_network(const Distribution& frequencies, double shots, const Cliques& required, int max_cells,
                       const Communicator& ranks, const boundary::Monitor& monitor,
-                      const std::vector<double>& contrasts) {
+                      const std::vector<double>& contrasts, NetworkShape shape) {
   const Region region("kibu::structured::learn_network");
   const PlainStrings strings(frequencies.strings);
   const SlicedShots data(strings, frequencies.values);
   const Survey survey(strings, frequencies.values, shots);
   // What a few strings have in common is cheaper to hold as peaks.
   const CellBudget budget(max_cells, strings.width, shots, !survey.is_lumpy());
-  Network network = Learner(strings, data, shots, required, budget).learn(survey, contrasts, monitor);
+  Network network = Learner(strings, data, shots, required, budget).learn(survey, shape, contrasts, monitor);
   follow_first_rank(network, ranks);
   network.lay_out();
   std::vector<BitSet> sets(network.width());

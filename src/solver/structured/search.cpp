@@ -65,6 +65,9 @@ constexpr double largest_gain_of_laws = 0.25;
 /// Table cells for each bit in the thin networks that are tried: about two parents, and a tree.
 constexpr int thin_cells = 8;
 constexpr int tree_cells = 4;
+/// A tree's head start, as a share of what naming a rival's further edges costs. On simulated GHZ states,
+/// more than this takes trees that miss real edges.
+constexpr double naming_share = 0.25;
 /// More draws would show no further edge.
 constexpr double most_draws = 1 << 20;
 /// Two peaks that differ in so few bits may stand for the same shots, and then only one may go at a time.
@@ -93,7 +96,8 @@ void undo_own_readout(Network& network, const std::vector<Factor>& factors) {
   }
 }
 
-Network network_for(const Setting& setting, const Distribution& counts, bool are_readings, int max_cells) {
+Network network_for(const Setting& setting, const Distribution& counts, bool are_readings, int max_cells,
+                    NetworkShape shape = NetworkShape::any) {
   std::vector<double> contrasts(counts.width(), 1);
   for (const Factor& factor : setting.factors) {
     if (are_readings && factor.own == 1) contrasts[factor.read[0]] = factor.at(1, 1) - factor.at(1, 0);
@@ -101,7 +105,7 @@ Network network_for(const Setting& setting, const Distribution& counts, bool are
   Cliques required;
   for (const Factor& factor : without_idle_bits(setting.factors)) required.push_back(factor.prepared);
   return learn_network({counts.strings, normalised(counts.values)}, kibu::total_of(counts.values), required,
-                       max_cells, setting.ranks, setting.monitor, contrasts);
+                       max_cells, setting.ranks, setting.monitor, contrasts, shape);
 }
 
 int edges_in(const Network& network) {
@@ -394,23 +398,25 @@ class Search {
   /// strings.
   void thin_edges() {
     const Region region("kibu::structured::thin_edges");
-    const auto thinned = [&](int cells) {
+    const auto thinned = [&](int cells, NetworkShape shape) {
       if (Index{cells} * width_ >= best_.inference->tree().cells() ||
           (max_cells() > 0 && cells > max_cells()))
         return Model{};
       Mixture mixture = best_.fit.mixture;
-      mixture.network = network_for(setting_, best_sources(), false, cells);
+      // Beside the readout's links, even a tree may need many cells.
+      mixture.network = network_for(setting_, best_sources(), false,
+                                    shape == NetworkShape::tree ? max_cells() : cells, shape);
       return fitted(new_model(std::move(mixture)));
     };
-    // Edges that a search has picked from these shots look better than they are, by about what naming them
-    // costs.
-    const double naming = std::log(width_) * std::max(edges_in(best_.fit.mixture.network) - width_ + 1, 0);
-    Model thin = thinned(thin_cells);
+    // Edges that a search has picked from these shots look better than they are.
+    const double naming =
+        naming_share * std::log(width_) * std::max(edges_in(best_.fit.mixture.network) - width_ + 1, 0);
+    Model thin = thinned(thin_cells, NetworkShape::any);
     // A tree could at best save all of that network's chances too.
     if (thin.inference &&
         thin.length - static_cast<double>(thin.fit.mixture.network.ones.size()) - naming > best_.length)
       return;
-    if (!consider(thinned(tree_cells), naming)) consider(std::move(thin));
+    if (!consider(thinned(tree_cells, NetworkShape::tree), naming)) consider(std::move(thin));
   }
 
   void hand_to_peaks() {
