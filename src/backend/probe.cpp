@@ -16,8 +16,7 @@ Devices ask_driver(const std::string& backend) {
   if (backend == "cuda" && dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL) == nullptr)
     return {{}, "the driver library libcuda.so.1 cannot be loaded"};
 
-  const platform::Finished probe =
-      platform::run_program({platform::module_directory() + "/kibu-module-tool", "probe", backend});
+  const platform::Finished probe = platform::run_program({platform::module_tool(), "probe", backend});
   const std::vector<std::string> lines = split(probe.status == 0 ? probe.output : probe.errors, "\n");
   if (probe.status != 0 || lines.size() < 2)
     return {{}, lines.empty() ? "asking the driver failed" : lines.front()};

@@ -48,8 +48,8 @@ std::string trial_failure(const std::string& path, int device) {
   static std::map<std::pair<std::string, int>, std::string> verdicts;
   const std::lock_guard lock(mutex);
   if (const auto known = verdicts.find({path, device}); known != verdicts.end()) return known->second;
-  const platform::Finished trial = platform::run_program(
-      {platform::module_directory() + "/kibu-module-tool", "try", path, std::to_string(device)});
+  const platform::Finished trial =
+      platform::run_program({platform::module_tool(), "try", path, std::to_string(device)});
   std::vector<std::string> lines = split(trial.errors, "\n");
   lines.resize(std::min<std::size_t>(lines.size(), 2));
   return verdicts[{path, device}] = trial.status == 0 ? ""

@@ -54,6 +54,15 @@ std::vector<MemoryGroup> find_limiting_groups() {
   return groups;
 }
 
+std::string directory_beside_library() {
+  static const std::string found = [] {
+    Dl_info library{};
+    dladdr(reinterpret_cast<void*>(&cpu_name), &library);
+    return (std::filesystem::weakly_canonical(library.dli_fname).parent_path() / "kibu").string();
+  }();
+  return found;
+}
+
 }  // namespace
 
 double available_memory() {
@@ -134,13 +143,15 @@ std::vector<std::string> cpu_levels() {
 }
 
 std::string module_directory() {
-  if (const char* chosen = std::getenv("KIBU_MODULE_DIR")) return chosen;
-  static const std::string beside_library = [] {
-    Dl_info library{};
-    dladdr(reinterpret_cast<void*>(&cpu_name), &library);
-    return (std::filesystem::weakly_canonical(library.dli_fname).parent_path() / "kibu").string();
-  }();
-  return beside_library;
+  const char* chosen = std::getenv("KIBU_MODULE_DIR");
+  return chosen != nullptr ? chosen : directory_beside_library();
+}
+
+std::string module_tool() {
+  const std::string name = "/kibu-module-tool";
+  return (std::filesystem::exists(module_directory() + name) ? module_directory()
+                                                             : directory_beside_library()) +
+         name;
 }
 
 }  // namespace kibu::platform

@@ -24,6 +24,9 @@ std::vector<std::string> cpu_levels();
 /// KIBU_MODULE_DIR, or the folder `kibu` beside the library.
 std::string module_directory();
 
+/// The helper program in that folder, or else the one beside the library.
+std::string module_tool();
+
 /// Has the allocator keep freed memory for reuse by any thread, since touching a fresh page costs more than
 /// most passes over it. For a program only: a library must not change this under its caller.
 void reuse_freed_memory();

@@ -10,8 +10,7 @@ namespace {
 constexpr int milliseconds_between_looks = 50;
 
 struct SolverProcess {
-  explicit SolverProcess(const std::string& path)
-      : program({platform::module_directory() + "/kibu-module-tool", "serve", path}, 2) {}
+  explicit SolverProcess(const std::string& path) : program({platform::module_tool(), "serve", path}, 2) {}
 
   platform::ConnectedProgram program;
   bool has_ended = false;
