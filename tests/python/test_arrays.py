@@ -133,6 +133,9 @@ def test_correlated_calibrations_are_learnt_saved_and_pickled():
 
 def test_a_large_batch_gives_what_single_calls_do():
     batch = [random_shots(50, 6, seed) for seed in range(100)]
-    assert kibu.mitigate(batch, rates(6)) == [kibu.mitigate(shots, rates(6)) for shots in batch]
+    # One launch for all of them adds in another order.
+    for shots, result in zip(batch, kibu.mitigate(batch, rates(6)), strict=True):
+        alone = kibu.mitigate(shots, rates(6))
+        assert result.iterations == alone.iterations and result == pytest.approx(alone, abs=1e-14)
     with pytest.raises(kibu.InputError, match="has 5 bits"):
         kibu.mitigate([*batch[:70], batch[0][:, 1:], batch[0][:, 2:], *batch], rates(6))
