@@ -115,9 +115,7 @@ if __name__ == "__main__":
 def test_that_process_serves_threads_forks_and_interrupts_and_ends_with_its_caller(tmp_path):
     script = save(tmp_path / "life.py", LIFE)
     env = os.environ | APART | {"PYTHONPATH": str(ROOT / "build/python")}
-    done = subprocess.run(
-        [sys.executable, script], env=env, check=True, stdout=subprocess.PIPE, timeout=120
-    )
+    done = subprocess.run([sys.executable, script], env=env, check=True, stdout=subprocess.PIPE, timeout=120)
     assert done.stdout.split()
     for pid in map(int, done.stdout.split()):
         with pytest.raises(ProcessLookupError):
