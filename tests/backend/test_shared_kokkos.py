@@ -83,7 +83,7 @@ import multiprocessing, os, pathlib, signal, time, kibu
 calibration = kibu.Calibration.from_rates([0.1] * 12, [0.2] * 12)
 counts = {f"{k * k % 4096:012b}": k for k in range(1, 99)}
 def solve(threads):
-    return kibu.mitigate(counts, calibration, threads=threads)["0" * 11 + "1"]
+    return max(kibu.mitigate(counts, calibration, threads=threads).values())
 def solvers():
     tasks = pathlib.Path("/proc/self/task").iterdir()
     return [int(pid) for task in tasks for pid in (task / "children").read_text().split()]
