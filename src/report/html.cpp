@@ -72,10 +72,10 @@ std::string warning_box(std::string_view text) {
   return "<p class=\"warning\"><strong>Warning:</strong> " + escaped(text) + "</p>\n";
 }
 
-std::string labelled_lines(const std::vector<std::vector<std::string>>& lines) {
+std::string labelled_lines(const std::vector<LabelledLine>& lines) {
   std::string html = "<dl>\n";
-  for (const std::vector<std::string>& line : lines)
-    html += fmt::format("<dt>{}</dt><dd>{}</dd>\n", escaped(line[0]), escaped(line[1]));
+  for (const auto& [label, text] : lines)
+    html += fmt::format("<dt>{}</dt><dd>{}</dd>\n", escaped(label), escaped(text));
   return html + "</dl>\n";
 }
 

@@ -8,6 +8,11 @@
 
 namespace kibu::report {
 
+struct LabelledLine {
+  std::string label;
+  std::string text;
+};
+
 /// Text that stays text in HTML and SVG.
 std::string escaped(std::string_view text);
 
@@ -15,8 +20,7 @@ std::string escaped(std::string_view text);
 std::string heading(std::string_view text);
 std::string paragraph(std::string_view text);
 std::string warning_box(std::string_view text);
-/// Each line is a label and its text.
-std::string labelled_lines(const std::vector<std::vector<std::string>>& lines);
+std::string labelled_lines(const std::vector<LabelledLine>& lines);
 std::string table(const std::vector<std::string>& columns, const std::vector<std::vector<std::string>>& rows);
 /// The SVG as an image inside the page, where its identifiers cannot clash with another's.
 std::string figure(const std::string& svg, std::string_view description, bool is_wide = false);

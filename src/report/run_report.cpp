@@ -193,9 +193,7 @@ std::string text_report(const Result& result, Audience audience) {
 std::string html_report(const Result& result, bool verbose, std::vector<std::string>& warnings) {
   std::string html =
       heading(result.name.empty() && !result.inputs.empty() ? result.inputs.front().second : result.name);
-  std::vector<std::vector<std::string>> rows;
-  for (const auto& [label, text] : summary_of(result, verbose)) rows.push_back({label, text});
-  html += labelled_lines(rows);
+  html += labelled_lines(summary_of(result, verbose));
   for (const std::string& warning : result.warnings) html += warning_box(warning);
   std::string figures;
   try {
@@ -209,7 +207,7 @@ std::string html_report(const Result& result, bool verbose, std::vector<std::str
     html += warning_box(error.what());
   }
   html += side_by_side(figures);
-  rows.clear();
+  std::vector<std::vector<std::string>> rows;
   for (std::size_t i = 0; i < shown_outcomes(result); ++i) {
     rows.push_back({std::to_string(i + 1), with_interval(result.raw[i], {}),
                     with_interval(result.probabilities.values[i], interval_at(result, i)), result.key(i)});

@@ -6,7 +6,6 @@
 
 #include "observables/conditions.hpp"
 #include "options/validation.hpp"
-#include "report/html.hpp"
 #include "text/text.hpp"
 
 namespace kibu::report {
@@ -28,12 +27,15 @@ std::string counted(double count, const char* noun) {
   return fmt::format("{:.0f} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
+std::string shots_in_words(const Result& result) {
+  return result.shots > 0 ? counted(result.shots, "shot") : "probabilities";
+}
+
 std::string what_was_read(const Result& result) {
   const Result::Reading& reading = result.reading;
   const char* twirled = result.options.twirled ? ", twirled" : "";
   std::string text =
-      fmt::format("{} of {}{}", result.shots > 0 ? counted(result.shots, "shot") : "probabilities",
-                  counted(reading.width, "bit"), twirled);
+      fmt::format("{} of {}{}", shots_in_words(result), counted(reading.width, "bit"), twirled);
   if (!reading.format.empty()) text += fmt::format(" (format: {})", reading.format);
   text +=
       fmt::format(", shown with bit 0 on the {}", result.spelling.order == BitOrder::left ? "left" : "right");
@@ -138,11 +140,8 @@ std::string summary_line(const Result& result) {
   if (result.ranks > 1) line += fmt::format(", {} ranks", result.ranks);
   const Result::Reading& reading = result.reading;
   if (reading.format.empty()) return line;
-  line +=
-      fmt::format("; read as {}: {} of {} bits, bit 0 on the {}", reading.format,
-                  result.shots > 0 ? fmt::format("{:.0f} shot{}", result.shots, result.shots == 1 ? "" : "s")
-                                   : "probabilities",
-                  reading.width, result.spelling.order == BitOrder::left ? "left" : "right");
+  line += fmt::format("; read as {}: {} of {} bits, bit 0 on the {}", reading.format, shots_in_words(result),
+                      reading.width, result.spelling.order == BitOrder::left ? "left" : "right");
   if (result.shots_left_out)
     line += fmt::format(", {:.0f} more left out for a missing atom", *result.shots_left_out);
   return reading.qubits_from.empty() ? line : line + ", qubits from " + reading.qubits_from;

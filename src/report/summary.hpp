@@ -4,16 +4,12 @@
 #include <vector>
 
 #include "kibu/result.hpp"
+#include "report/html.hpp"
 
 namespace kibu::report {
 
 /// One line with all details, which programs read. Its form is released.
 std::string summary_line(const Result& result);
-
-struct LabelledLine {
-  std::string label;
-  std::string text;
-};
 
 /// For people: what was read, what was done and how far to trust it. `verbose` adds `summary_line`.
 std::vector<LabelledLine> summary_of(const Result& result, bool verbose);
