@@ -119,6 +119,13 @@ Distribution at_least(Distribution counts, double fewest) {
   return without_zeros(counts);
 }
 
+/// Largest first: at most `most` strings, each with at least `fewest` shots.
+Distribution most_frequent(const Distribution& counts, double fewest, std::size_t most) {
+  Distribution frequent = largest_first(at_least(counts, fewest));
+  for (std::size_t i = most; i < frequent.size(); ++i) frequent.values[i] = 0;
+  return without_zeros(frequent);
+}
+
 int distance_between(const BitStrings& strings, std::size_t a, std::size_t b) {
   int distance = 0;
   for (std::size_t word = 0; word < strings.stride(); ++word)
@@ -424,10 +431,8 @@ class Search {
     Mixture mixture = best_.fit.mixture;
     Distribution rest = best_sources();
     const double all = kibu::total_of(rest.values);
-    Distribution handed =
-        largest_first(at_least(rest, std::max(frequent_share * all, fewest_frequent_shots)));
-    for (std::size_t i = room_for_peaks(); i < handed.size(); ++i) handed.values[i] = 0;
-    handed = without_zeros(handed);
+    const Distribution handed =
+        most_frequent(rest, std::max(frequent_share * all, fewest_frequent_shots), room_for_peaks());
     const double share = all > 0 ? kibu::total_of(handed.values) / all : 0;
     if (setting_.ranks.max_of(share) < 0.5) return;
     const std::vector<double> taken = values_at(handed, rest.strings);
@@ -464,11 +469,8 @@ class Search {
 
   /// The base's most frequent strings, with their shots.
   Distribution leading_sources() {
-    Distribution sources =
-        largest_first(at_least(best_sources(), std::max(leading_share * shots_, fewest_leading_shots)));
-    for (std::size_t i = std::min(room_for_peaks(), most_leading); i < sources.size(); ++i)
-      sources.values[i] = 0;
-    return without_zeros(sources);
+    return most_frequent(best_sources(), std::max(leading_share * shots_, fewest_leading_shots),
+                         std::min(room_for_peaks(), most_leading));
   }
 
   /// The best model, in which peaks have taken this part of some strings' shots from the base.
