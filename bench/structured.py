@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import statistics
 import subprocess
 from pathlib import Path
@@ -15,18 +14,12 @@ STRUCTURED = ["--method=structured"]
 
 
 def share_in_kernels(build: Path, prefix: str) -> float:
-    """On one thread, by Kokkos Tools."""
+    """On one thread."""
     files = [f"{prefix}.counts.json", f"--calibration={prefix}.cal.json"]
-    clock = str(build / "lib" / "libkibu_kernel_clock.so")
-    done = subprocess.run(
-        [str(build / "bin" / "kibu"), "mitigate", *files, *STRUCTURED, "--backend=openmp", "--threads=1", "-o", "-"],
-        env=os.environ | {"KOKKOS_PROFILE_LIBRARY": clock, "KOKKOS_TOOLS_LIBS": clock},
-        check=True,
-        capture_output=True,
-        text=True,
-    )
-    seconds = json.loads(done.stdout[done.stdout.index("{") :])["seconds"]
-    return float(done.stderr.rpartition("seconds in kernels:")[2]) / float(seconds["setup"] + seconds["solve"])
+    flags = [*STRUCTURED, "--backend=openmp", "--threads=1", "--time-kernels", "-o", "-"]
+    result = json.loads(subprocess.check_output([build / "bin" / "kibu", "mitigate", *files, *flags], text=True))
+    seconds = result["seconds"]
+    return float(sum(kernel["seconds"] for kernel in result["kernels"]) / (seconds["setup"] + seconds["solve"]))
 
 
 def time_structured(build: Path, baseline: Path | None, prefixes: list[str], rounds: int = 7) -> list[dict[str, Any]]:

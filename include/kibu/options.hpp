@@ -114,6 +114,8 @@ struct Options {
   int threads = 0;
   /// In bytes; 0 uses what is free.
   double memory_limit = 0;
+  /// Fills `Result::kernels`. The host then waits for each kernel, which slows a GPU.
+  bool time_kernels = false;
 
   /// Called on the caller's thread about ten times a second. An exception from it cancels the solve.
   std::function<void(const Progress&)> progress;

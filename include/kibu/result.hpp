@@ -9,6 +9,7 @@
 #include "kibu/block.hpp"
 #include "kibu/calibration.hpp"
 #include "kibu/counts.hpp"
+#include "kibu/kernel_time.hpp"
 #include "kibu/options.hpp"
 #include "kibu/structure.hpp"
 
@@ -102,6 +103,8 @@ struct Result {
     double setup = 0;  ///< Building the response.
     double solve = 0;  ///< Iterating and estimating.
   } seconds;           ///< The times.
+  /// With `Options::time_kernels`, longest first. Experiments that were solved together share them.
+  std::vector<KernelTime> kernels;
 
   /// The experiment's own name.
   std::string name;

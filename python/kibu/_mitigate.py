@@ -60,6 +60,7 @@ class Options(TypedDict, total=False):
     device: int
     threads: int
     memory_limit: int | str
+    time_kernels: bool
     width: int
     bit_order: Literal["right", "left"]
     key_order: Literal["right", "left"]
@@ -193,6 +194,7 @@ def mitigate(
         device: The number of the GPU.
         threads: The number of CPU threads (the cores available).
         memory_limit: The most memory to use, in bytes or as "4GiB" (what is free).
+        time_kernels: Record the time of each of the solver's kernels in `Result.kernels`.
 
     Raises:
         InputError: The input or an option is wrong.

@@ -64,6 +64,9 @@ class Result(dict[str, float]):
         "screening", "What the reduced method left out, and the error that this may cause."
     )
     seconds: cached_property[dict[str, float]] = _field("seconds", "The time to read, to set up and to solve.")
+    kernels: cached_property[list[dict[str, Any]]] = _field(
+        "kernels", "With ``time_kernels``, the name, launches and seconds of each kernel, longest first.", list
+    )
     settings: cached_property[dict[str, Any]] = _field("settings", "The options that it was solved with.")
     observables: cached_property[list[dict[str, Any]]] = _field(
         "observables", "For each, its operator, value, standard_error, estimator and overhead.", list

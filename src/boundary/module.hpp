@@ -12,11 +12,12 @@
 #include "boundary/problems.hpp"
 #include "kibu/communicator.hpp"
 #include "kibu/error.hpp"
+#include "kibu/kernel_time.hpp"
 #include "kibu/structure.hpp"
 #include "kibu/version.hpp"
 
 // Raise the suffix with any change to the types that this header uses.
-#define KIBU_MODULE_ABI KIBU_VERSION "-7"
+#define KIBU_MODULE_ABI KIBU_VERSION "-8"
 
 namespace kibu::boundary {
 
@@ -160,7 +161,9 @@ struct Module {
   const char* description;
   /// One launch for problems that are each `fit_for_a_team`. An estimate is absent where an observed string
   /// came to lack a source, which only `open_unfolding` can mend or report.
-  std::vector<std::optional<Estimate>> (*unfold_together)(const std::vector<UnfoldingProblem>&) = nullptr;
+  std::vector<std::optional<Estimate>> (*unfold_together)(const std::vector<UnfoldingProblem>&);
+  /// Starts or stops timing kernels, and gives the times since the last call, longest first.
+  std::vector<KernelTime> (*time_kernels)(bool from_now_on);
 };
 
 }  // namespace kibu::boundary

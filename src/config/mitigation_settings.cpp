@@ -247,7 +247,8 @@ const Specs& machine_specs() {
       {"device", Spec::value, "N", "The number of the GPU"},
       {"threads", Spec::value, "N", "OpenMP threads (the cores available)"},
       {"memory_limit", Spec::value, "SIZE",
-       "Let the solver use no more than this, such as 4GiB (what is free)"}};
+       "Let the solver use no more than this, such as 4GiB (what is free)"},
+      {"time_kernels", Spec::flag, "", "Record the time of each of the solver's kernels in the result"}};
   return specs;
 }
 
@@ -336,6 +337,7 @@ Options options_from(const Settings& settings) {
   options.device = settings.optional_integer("device");
   options.threads = settings.integer("threads", 0);
   options.memory_limit = settings.bytes("memory_limit");
+  options.time_kernels = settings.flag("time_kernels");
   check_options(options);
   options.covariance = settings.flag("covariance");
   options.observables_only = settings.flag("observables_only");

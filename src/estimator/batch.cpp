@@ -5,6 +5,7 @@
 
 #include "estimator/estimator.hpp"
 #include "estimator/experiment.hpp"
+#include "estimator/module_work.hpp"
 #include "estimator/problem_size.hpp"
 #include "kibu/mitigate.hpp"
 #include "options/validation.hpp"
@@ -57,7 +58,7 @@ class Groups {
         results_(results),
         selection_(backend::select_backend(options.front(), backend::Size::tiny, fallbacks_)) {}
 
-  /// Leaves out the result of each experiment that fails in any way.
+  /// Leaves out the results of a group in which an experiment is refused, and of those after it.
   void solve(const std::function<void()>& poll) {
     const auto job = [&](const boundary::Module& module) {
       const std::size_t size = selection_.name == "openmp" ? group_on_cpu : group_on_gpu;
@@ -71,21 +72,28 @@ class Groups {
     backend::run_on_workers(static_cast<int>(workers), job, monitor_, poll);
   }
 
+  const std::string& backend() const { return selection_.name; }
+
  private:
   void solve_group(const boundary::Module& module, std::size_t first, std::size_t end) {
     try {
-      std::deque<PosedExperiment> group;
-      std::vector<boundary::UnfoldingProblem> problems;
-      for (std::size_t number = first; number < end; ++number) pose(module, number, group, problems);
-      const Stopwatch clock;
-      std::vector<std::optional<boundary::Estimate>> estimates = module.unfold_together(problems);
-      const double seconds_each = clock.seconds() / static_cast<double>(group.size());
-      for (PosedExperiment& posed : group)
-        finish(posed, posed.place_in_launch ? std::move(estimates[*posed.place_in_launch]) : std::nullopt,
-               seconds_each);
-    } catch (const std::exception&) {
+      const auto kernels = work_on(&module, options_.front(), [&] { unfold_group(module, first, end); });
+      for (std::size_t number = first; number < end; ++number) results_[number]->kernels = kernels;
+    } catch (const InputError&) {
       next_ = results_.size();
     }
+  }
+
+  void unfold_group(const boundary::Module& module, std::size_t first, std::size_t end) {
+    std::deque<PosedExperiment> group;
+    std::vector<boundary::UnfoldingProblem> problems;
+    for (std::size_t number = first; number < end; ++number) pose(module, number, group, problems);
+    const Stopwatch clock;
+    std::vector<std::optional<boundary::Estimate>> estimates = module.unfold_together(problems);
+    const double seconds_each = clock.seconds() / static_cast<double>(group.size());
+    for (PosedExperiment& posed : group)
+      finish(posed, posed.place_in_launch ? std::move(estimates[*posed.place_in_launch]) : std::nullopt,
+             seconds_each);
   }
 
   void pose(const boundary::Module& module, std::size_t number, std::deque<PosedExperiment>& group,
@@ -140,18 +148,31 @@ std::vector<Result> mitigate_batch(const std::vector<Counts>& experiments, const
     return suits_a_group(counts, own, options.front());
   };
   std::vector<std::optional<Result>> grouped(count);
+  std::string given_up;
   if (count >= fewest_for_a_worker &&
       std::equal(experiments.begin(), experiments.end(), options.begin(), suits)) {
     check_options(options.front());
-    Groups(experiments, calibration, options, grouped).solve([&] { poll(0); });
+    Groups groups(experiments, calibration, options, grouped);
+    try {
+      groups.solve([&] { poll(0); });
+    } catch (const boundary::SolverFailure& failure) {
+      if (!can_fall_back(options.front(), groups.backend())) throw;
+      given_up = giving_up(groups.backend(), failure);
+    }
   }
-  // What a group has failed on is tried alone, which words the error or falls back to another back end.
+  // A refused experiment is tried alone, which words the error.
   std::vector<Result> results;
   results.reserve(count);
   for (std::size_t number = 0; number < count; ++number) {
-    if (!grouped[number] && number > 0) poll(number);
-    results.push_back(grouped[number] ? std::move(*grouped[number])
-                                      : mitigate(experiments[number], calibration, options[number]));
+    if (grouped[number]) {
+      results.push_back(std::move(*grouped[number]));
+      continue;
+    }
+    if (number > 0) poll(number);
+    Options own = options[number];
+    if (!given_up.empty()) own.backends = {"openmp"};
+    results.push_back(mitigate(experiments[number], calibration, own));
+    if (!given_up.empty()) results.back().warnings.push_back(given_up);
   }
   return results;
 }

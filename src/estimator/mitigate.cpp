@@ -3,6 +3,7 @@
 #include "estimator/atoms.hpp"
 #include "estimator/estimator.hpp"
 #include "estimator/experiment.hpp"
+#include "estimator/module_work.hpp"
 #include "estimator/problem_size.hpp"
 #include "options/validation.hpp"
 #include "platform/stopwatch.hpp"
@@ -47,39 +48,18 @@ void estimate(const Context& context, const Calibration& calibration, Result& re
   if (resamples) estimator.bootstrap(calibration, Communicator::single());
 }
 
-/// Kokkos reports a failed allocation as a plain runtime_error.
-void estimate_or_explain(const Context& context, const Calibration& calibration, Result& result) {
-  try {
-    estimate(context, calibration, result);
-  } catch (const Error&) {
-    throw;
-  } catch (const std::bad_alloc&) {
-    throw MachineError("out of memory; give a lower --memory-limit, or use --exact");
-  } catch (const std::runtime_error& error) {
-    throw boundary::SolverFailure(std::string("the solver failed: ") + error.what());
-  }
-}
-
 void run_on(backend::Runtime* runtime, Context context, const Calibration& calibration, Result& result) {
-  if (runtime == nullptr) return estimate_or_explain(context, calibration, result);
+  const auto solve_on = [&](const boundary::Module* module) {
+    context.module = module;
+    result.kernels = work_on(module, context.options, [&] { estimate(context, calibration, result); });
+  };
+  if (runtime == nullptr) return solve_on(nullptr);
   const boundary::Monitor& monitor = context.monitor;
-  runtime->run(
-      [&](const boundary::Module& module) {
-        context.module = &module;
-        estimate_or_explain(context, calibration, result);
-      },
-      context.monitor,
-      [&] {
-        if (context.options.progress)
-          context.options.progress({monitor.iteration, monitor.step, monitor.resample});
-      });
-}
-
-/// Ranks cannot: the others are waiting for the one that failed.
-bool can_fall_back(const Options& options, const std::string& backend) {
-  const std::string& last = options.backends.back();
-  return options.ranks->size() == 1 && (backend == "cuda" || backend == "hip") &&
-         (last == "auto" || last == "openmp");
+  runtime->run([&](const boundary::Module& module) { solve_on(&module); }, context.monitor,
+               [&] {
+                 if (context.options.progress)
+                   context.options.progress({monitor.iteration, monitor.step, monitor.resample});
+               });
 }
 
 }  // namespace
@@ -109,7 +89,7 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
     } catch (const boundary::SolverFailure& failure) {
       if (!unsolved) throw;
       result = std::move(*unsolved);
-      result.warnings.push_back("the " + selection.name + " back end is given up: " + failure.what());
+      result.warnings.push_back(giving_up(selection.name, failure));
       failed.push_back(selection.name);
     }
   }

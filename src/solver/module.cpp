@@ -1,5 +1,6 @@
 #include "boundary/module.hpp"
 
+#include "solver/device/kernel_clock.hpp"
 #include "solver/device/tuning.hpp"
 #include "solver/session/sessions.hpp"
 
@@ -48,6 +49,7 @@ extern "C" const kibu::boundary::Module* kibu_module() {
                                              "kibu-module abi=" KIBU_MODULE_ABI
                                              " kokkos=" KIBU_TEXT_OF(KOKKOS_VERSION) " target=" KIBU_TEXT_OF(
                                                  KIBU_TARGET) " linked=" KIBU_TEXT_OF(KIBU_LINKED),
-                                             kibu::solver::unfold_together};
+                                             kibu::solver::unfold_together,
+                                             kibu::solver::time_kernels};
   return &module;
 }

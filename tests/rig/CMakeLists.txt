@@ -2,7 +2,7 @@
 # AddressSanitizer. It is loaded in place of the CPU's module, from the folder rig.
 find_package(Boost 1.65 REQUIRED COMPONENTS context)
 
-add_library(kibu_rig STATIC fibres.cpp memory.cpp)
+add_library(kibu_rig STATIC fibres.cpp limits.cpp memory.cpp)
 target_compile_options(kibu_rig PRIVATE -O2 -fno-sanitize=all)
 target_link_libraries(kibu_rig PUBLIC Boost::context)
 target_include_directories(kibu_rig PUBLIC . "${CMAKE_CURRENT_BINARY_DIR}")

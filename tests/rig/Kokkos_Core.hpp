@@ -23,7 +23,7 @@ struct InitializationSettings {
 };
 
 inline void initialize(const InitializationSettings& /*settings*/) {}
-inline void finalize() {}
+inline void finalize() { rig::report(); }
 inline void fence() {}
 
 namespace Profiling {
@@ -31,6 +31,15 @@ inline bool profileLibraryLoaded() { return false; }
 inline void pushRegion(const char* /*name*/) {}
 inline void popRegion() {}
 }  // namespace Profiling
+
+namespace Tools::Experimental {
+inline void set_begin_parallel_for_callback(decltype(rig::before_kernel) hook) { rig::before_kernel = hook; }
+inline void set_end_parallel_for_callback(decltype(rig::after_kernel) hook) { rig::after_kernel = hook; }
+inline constexpr auto set_begin_parallel_reduce_callback = set_begin_parallel_for_callback;
+inline constexpr auto set_begin_parallel_scan_callback = set_begin_parallel_for_callback;
+inline constexpr auto set_end_parallel_reduce_callback = set_end_parallel_for_callback;
+inline constexpr auto set_end_parallel_scan_callback = set_end_parallel_for_callback;
+}  // namespace Tools::Experimental
 
 namespace Impl {
 struct HIPTraits {
@@ -73,3 +82,8 @@ inline int cudaMemGetInfo(std::size_t* free, std::size_t* total) {
 }
 
 inline int hipMemGetInfo(std::size_t* free, std::size_t* total) { return cudaMemGetInfo(free, total); }
+
+inline int cudaGetLastError() { return std::exchange(rig::last_error, cudaSuccess); }
+inline int hipGetLastError() { return cudaGetLastError(); }
+inline const char* cudaGetErrorString(int /*error*/) { return "invalid configuration argument"; }
+inline const char* hipGetErrorString(int error) { return cudaGetErrorString(error); }

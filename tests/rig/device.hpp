@@ -15,6 +15,8 @@ bool planted(const char* kind, const char* function);
 void* allocate(std::size_t bytes);
 void release(void* data, std::size_t bytes);
 std::size_t free_bytes();
+/// With KIBU_RIG_REPORT set, prints how many allocations there were.
+void report();
 
 /// Opens that memory for a kernel or a copy.
 class DeviceAccess {
@@ -42,9 +44,16 @@ struct Place {
 
 inline constexpr int most_lanes_in_team = 256;
 
-/// Runs the body on every lane of the grid, and waits.
-void launch(Grid grid, void (*body)(const void* closure, const Place& place), const void* closure);
+/// Runs the body on every lane of the grid, and waits. A launch that is planted as "refused" does nothing but
+/// set `last_error`.
+void launch(const char* label, Grid grid, void (*body)(const void* closure, const Place& place),
+            const void* closure);
 bool in_kernel();
+inline int last_error = 0;
+
+/// Kokkos Tools' hooks.
+inline void (*before_kernel)(const char*, std::uint32_t, std::uint64_t*) = nullptr;
+inline void (*after_kernel)(std::uint64_t) = nullptr;
 
 void sync_team();
 /// These wait for the lanes of one thread. Each lane gets the sum of all their values.

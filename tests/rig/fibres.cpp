@@ -6,6 +6,7 @@
 
 #include <boost/context/detail/fcontext.hpp>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "device.hpp"
 
@@ -168,10 +169,17 @@ void run_team(const Grid& grid, int team) {
 
 }  // namespace
 
-void launch(Grid grid, void (*body)(const void*, const Place&), const void* closure) {
+void launch(const char* label, Grid grid, void (*body)(const void*, const Place&), const void* closure) {
   if (in_kernel() || grid.threads * grid.lanes > most_lanes_in_team) fail("this launch is not possible");
-  if (++device.launches >= 40 && planted("failure", "launch"))
+  if (++device.launches >= 80 && planted("failure", "launch"))  // after the trial run
     throw std::runtime_error("unspecified launch failure");
+  if (planted("crash", label)) fail("an illegal memory access");
+  if (planted("hang", label)) pause();
+  if (planted("refused", label)) {
+    last_error = 1;
+    return;
+  }
+  if (before_kernel != nullptr) before_kernel(label, 0, nullptr);
   for (int team = 0; team < std::min(grid.teams, 2); ++team) {
     Crew& crew = device.crews[team];
     crew.scratch = std::vector<char>(grid.scratch_bytes);
@@ -188,6 +196,7 @@ void launch(Grid grid, void (*body)(const void*, const Place&), const void* clos
   for (int team = 0; team < grid.teams; ++team) run_team(grid, team);
   device.end.observe();
   device.running = nullptr;
+  if (after_kernel != nullptr) after_kernel(0);
 }
 
 bool in_kernel() { return device.running != nullptr; }

@@ -7,17 +7,18 @@
 namespace KokkosBlas {
 
 using Vector = Kokkos::View<double*>;
-inline Kokkos::RangePolicy<> over(const Vector& x) { return {0, static_cast<std::int64_t>(x.extent(0))}; }
+inline std::int64_t length(const Vector& x) { return static_cast<std::int64_t>(x.extent(0)); }
 
 inline double dot(const Vector& x, const Vector& y) {
   double total = 0;
-  Kokkos::parallel_reduce(
-      "dot", over(x), [&](std::int64_t i, double& sum) { sum += x(i) * y(i); }, total);
+  Kokkos::launch_reduction(
+      "dot", 0, length(x), [&](std::int64_t i, double& sum) { sum += x(i) * y(i); }, Kokkos::Sum(total));
   return total;
 }
 
 inline void axpby(double a, const Vector& x, double b, const Vector& y) {
-  Kokkos::parallel_for("axpby", over(x), [&](std::int64_t i) { y(i) = a * x(i) + (b == 0 ? 0 : b * y(i)); });
+  Kokkos::launch_loop("axpby", 0, length(x),
+                      [&](std::int64_t i, int /*thread*/) { y(i) = a * x(i) + (b == 0 ? 0 : b * y(i)); });
 }
 
 inline void axpy(double a, const Vector& x, const Vector& y) { axpby(a, x, 1, y); }
@@ -31,7 +32,7 @@ void gemm(const char* left_mode, const char* right_mode, double a, const Matrix&
   if (left.extent(0) != right.extent(0) || left.extent(1) != rows || right.extent(1) != product.extent(1))
     rig::fail("gemm's matrices do not fit each other");
   const auto entries = static_cast<std::int64_t>(rows * product.extent(1));
-  Kokkos::parallel_for("gemm", Kokkos::RangePolicy<>(0, entries), [&](std::int64_t at) {
+  Kokkos::launch_loop("gemm", 0, entries, [&](std::int64_t at, int /*thread*/) {
     double total = 0;
     for (std::size_t k = 0; k < left.extent(0); ++k) total += left(k, at % rows) * right(k, at / rows);
     product(at % rows, at / rows) = a * total + b * product(at % rows, at / rows);
@@ -67,7 +68,7 @@ template <class Matrix>
 void spmv(const char* mode, double a, const Matrix& matrix, const KokkosBlas::Vector& x, double b,
           const KokkosBlas::Vector& y) {
   KokkosBlas::scal(y, b, y);
-  Kokkos::parallel_for("spmv", Kokkos::RangePolicy<>(0, matrix.numRows()), [&](std::int64_t row) {
+  Kokkos::launch_loop("spmv", 0, matrix.numRows(), [&](std::int64_t row, int /*thread*/) {
     for (auto k = matrix.graph.row_map(row); k < matrix.graph.row_map(row + 1); ++k) {
       const std::int64_t column = matrix.graph.entries(k);
       Kokkos::atomic_add(&y(*mode == 'N' ? row : column),

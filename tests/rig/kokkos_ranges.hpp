@@ -17,79 +17,97 @@ struct LaunchBounds;
 
 template <class T>
 struct Sum {
+  using value_type = T;
   explicit Sum(T& target) : value(target) {}
-  static T identity() { return 0; }
-  static T join(T a, T b) { return a + b; }
+  static void init(T& start) { start = 0; }
+  static void join(T& total, T more) { total += more; }
   T& value;
 };
 
 template <class T>
 struct Max {
+  using value_type = T;
   explicit Max(T& target) : value(target) {}
-  static T identity() { return std::numeric_limits<T>::lowest(); }
-  static T join(T a, T b) { return std::max(a, b); }
+  static void init(T& start) { start = std::numeric_limits<T>::lowest(); }
+  static void join(T& total, T more) { total = std::max(total, more); }
   T& value;
 };
 
 template <class T>
 struct Min {
+  using value_type = T;
   explicit Min(T& target) : value(target) {}
-  static T identity() { return std::numeric_limits<T>::max(); }
-  static T join(T a, T b) { return std::min(a, b); }
+  static void init(T& start) { start = std::numeric_limits<T>::max(); }
+  static void join(T& total, T more) { total = std::min(total, more); }
   T& value;
 };
 
 template <class...>
-struct RangePolicy {
-  RangePolicy(std::int64_t first, std::int64_t last) : begin(first), end(last) {}
+class RangePolicy {
+ public:
+  RangePolicy(std::int64_t first, std::int64_t last) : begin_(first), end_(last) {}
   RangePolicy& set_chunk_size(int /*size*/) { return *this; }
+  static int chunk_size() { return 1; }
+  std::int64_t begin() const { return begin_; }
+  std::int64_t end() const { return end_; }
 
-  std::int64_t begin;
-  std::int64_t end;
+ private:
+  std::int64_t begin_;
+  std::int64_t end_;
 };
 
 template <class Body>
-void launch(rig::Grid grid, const Body& body) {
+void launch(const char* label, rig::Grid grid, const Body& body) {
   rig::launch(
-      grid, [](const void* closure, const rig::Place& place) { (*static_cast<const Body*>(closure))(place); },
+      label, grid,
+      [](const void* closure, const rig::Place& place) { (*static_cast<const Body*>(closure))(place); },
       &body);
 }
 
 /// A prime, so that indices a power of two apart fall to different threads.
 inline constexpr int range_threads = 7;
 
-template <class... Traits, class Body>
-void parallel_for(const char* /*label*/, const RangePolicy<Traits...>& range, const Body& body) {
-  launch({1, range_threads, 1, 0}, [&](const rig::Place& place) {
-    for (std::int64_t i = range.end - 1 - place.thread; i >= range.begin; i -= range_threads) body(i);
+/// Kokkos Kernels' loops start here, since their lengths fit 32 bits by their types.
+template <class Body>
+void launch_loop(const char* label, std::int64_t begin, std::int64_t end, const Body& body) {
+  launch(label, {1, range_threads, 1, 0}, [&](const rig::Place& place) {
+    for (std::int64_t i = end - 1 - place.thread; i >= begin; i -= range_threads) body(i, place.thread);
   });
 }
 
-template <class... Traits, class Body, class Result>
-void parallel_reduce(const char* label, const RangePolicy<Traits...>& range, const Body& body,
-                     Result&& result) {
-  if constexpr (std::is_arithmetic_v<std::decay_t<Result>>) {
-    parallel_reduce(label, range, body, Sum(result));
-  } else {
-    std::array<decltype(result.identity()), range_threads> parts{};
-    parts.fill(result.value = result.identity());
-    launch({1, range_threads, 1, 0}, [&](const rig::Place& place) {
-      for (std::int64_t i = range.begin + place.thread; i < range.end; i += range_threads)
-        body(i, parts[place.thread]);
-    });
-    for (const auto part : parts) result.value = result.join(result.value, part);
-  }
+template <class Body, class Reducer>
+void launch_reduction(const char* label, std::int64_t begin, std::int64_t end, const Body& body,
+                      const Reducer& reducer) {
+  std::array<typename Reducer::value_type, range_threads> parts{};
+  reducer.init(reducer.value);
+  parts.fill(reducer.value);
+  launch_loop(label, begin, end, [&](std::int64_t i, int thread) { body(i, parts[thread]); });
+  for (const auto part : parts) reducer.join(reducer.value, part);
 }
 
 template <class... Traits, class Body>
-void parallel_scan(const char* /*label*/, const RangePolicy<Traits...>& range, const Body& body,
+void parallel_for(const char* label, const RangePolicy<Traits...>& range, const Body& body) {
+  rig::require_range_fits(label, range.end() - range.begin());
+  launch_loop(label, range.begin(), range.end(), [&](std::int64_t i, int /*thread*/) { body(i); });
+}
+
+template <class... Traits, class Body, class Reducer>
+void parallel_reduce(const char* label, const RangePolicy<Traits...>& range, const Body& body,
+                     const Reducer& reducer) {
+  rig::require_range_fits(label, range.end() - range.begin());
+  launch_reduction(label, range.begin(), range.end(), body, reducer);
+}
+
+template <class... Traits, class Body>
+void parallel_scan(const char* label, const RangePolicy<Traits...>& range, const Body& body,
                    std::int64_t& total) {
+  rig::require_range_fits(label, range.end() - range.begin());
   std::array<std::int64_t, range_threads> sums{};
   const auto start_of = [&](int thread) {
-    return range.begin + (range.end - range.begin) * thread / range_threads;
+    return range.begin() + (range.end() - range.begin()) * thread / range_threads;
   };
   for (const bool last_pass : {false, true}) {
-    launch({1, range_threads, 1, 0}, [&](const rig::Place& place) {
+    launch(label, {1, range_threads, 1, 0}, [&](const rig::Place& place) {
       for (std::int64_t i = start_of(place.thread); i < start_of(place.thread + 1); ++i)
         body(i, sums[place.thread], last_pass);
     });

@@ -30,7 +30,7 @@ class TeamMember {
     if (lane() == 0) values[team_rank()] = reducer.value;
     rig::sync_team();
     for (int thread = 1; thread < team_size() && lane() + team_rank() == 0; ++thread)
-      values[0] = reducer.join(values[0], values[thread]);
+      reducer.join(values[0], values[thread]);
     rig::sync_team();
     reducer.value = values[0];
   }
@@ -78,17 +78,29 @@ struct TeamPolicy {
   TeamPolicy& set_scratch_size(int level, TeamBytes size) {
     if (level != 0) rig::fail("level-1 scratch is outside the memory budget");
     grid.scratch_bytes += size.bytes;
-    if (grid.scratch_bytes > (grid.lanes == 32 ? 48U : 64U) << 10)
-      rig::fail("a team has no such amount of scratch");
     return *this;
   }
 
   rig::Grid grid;
 };
 
+template <class Trait>
+inline constexpr rig::Bounds bounds_in{};
+template <unsigned Threads, unsigned Teams>
+inline constexpr rig::Bounds bounds_in<LaunchBounds<Threads, Teams>>{Threads, Teams};
+
 template <class... Traits, class Body>
-void parallel_for(const char* /*label*/, const TeamPolicy<Traits...>& teams, const Body& body) {
-  launch(teams.grid, [&](const rig::Place& place) { body(TeamMember(place)); });
+void parallel_for(const char* label, const TeamPolicy<Traits...>& teams, const Body& body) {
+#ifdef KOKKOS_ENABLE_HIP
+  constexpr int warp = 64;
+#else
+  constexpr int warp = 32;
+#endif
+  const rig::Grid& grid = teams.grid;
+  rig::require_teams_fit(label, warp,
+                         {(bounds_in<Traits>.most_threads + ...), (bounds_in<Traits>.fewest_teams + ...)},
+                         grid.threads, grid.lanes, grid.scratch_bytes - TeamMember::reserved_bytes);
+  launch(label, grid, [&](const rig::Place& place) { body(TeamMember(place)); });
 }
 
 template <class Body>

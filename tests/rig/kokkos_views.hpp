@@ -7,7 +7,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "device.hpp"
+#include "limits.hpp"
 
 namespace Kokkos {
 
@@ -64,7 +64,8 @@ class View {
     data_ = static_cast<Pointer>(data);
   }
 
-  View(const std::string& /*label*/, std::size_t count) : View(WithoutInitializing, count) {
+  View(const std::string& label, std::size_t count) : View(WithoutInitializing, count) {
+    if (on_device) rig::require_range_fits(label.c_str(), count);
     const rig::DeviceAccess access;
     std::fill_n(data_, count, value_type{});
   }
@@ -113,6 +114,7 @@ Whole subview(const Whole& view, Range range) {
 template <class Target, class Source>
 void deep_copy(const Target& target, const Source& source, const char* caller = __builtin_FUNCTION()) {
   if constexpr (std::is_arithmetic_v<Source>) {
+    rig::require_range_fits(caller, target.extent(0));
     const rig::DeviceAccess access;
     std::fill_n(target.data(), target.extent(0), source);
   } else {
@@ -126,21 +128,9 @@ void deep_copy(const Target& target, const Source& source, const char* caller = 
   }
 }
 
-template <class Target>
-void deep_copy(DefaultExecutionSpace /*space*/, const Target& target, double value) {
-  deep_copy(target, value);
-}
-
 template <class Source>
 View<typename Source::value_type*, HostSpace> create_mirror_view(const Source& view) {
   return {std::string(), view.extent(0)};
-}
-
-template <class Source>
-auto create_mirror_view_and_copy(HostSpace /*space*/, const Source& view) {
-  auto mirror = create_mirror_view(view);
-  deep_copy(mirror, view);
-  return mirror;
 }
 
 }  // namespace Kokkos

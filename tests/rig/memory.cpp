@@ -25,6 +25,7 @@ struct Arena {
       mmap(nullptr, capacity, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
   /// Where each allocation begins and ends, with the gap that follows it.
   std::map<std::size_t, std::size_t> taken;
+  int allocations = 0;
 
   std::size_t end() const { return taken.empty() ? 0 : taken.rbegin()->second; }
 };
@@ -57,6 +58,7 @@ void* allocate(std::size_t bytes) {
     begin = end;
   }
   if (begin + room > capacity) throw std::bad_alloc();
+  ++arena().allocations;
   arena().taken[begin] = begin + room;
   char* data = arena().base + begin;
   if (__asan_poison_memory_region != nullptr) {
@@ -74,6 +76,11 @@ void release(void* data, std::size_t bytes) {
 }
 
 std::size_t free_bytes() { return capacity - arena().end(); }
+
+void report() {
+  if (std::getenv("KIBU_RIG_REPORT") != nullptr)
+    static_cast<void>(std::fprintf(stderr, "rig: %d allocations\n", arena().allocations));
+}
 
 DeviceAccess::DeviceAccess() { mprotect(arena().base, arena().end(), PROT_READ | PROT_WRITE); }
 DeviceAccess::~DeviceAccess() { mprotect(arena().base, arena().end(), PROT_NONE); }

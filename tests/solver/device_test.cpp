@@ -64,6 +64,18 @@ TEST_CASE("the screened matrix", "[device]") {
   REQUIRE(require_reference(noisy_sample(width, shots, 3.0 / width), options).response == "screened");
 }
 
+TEST_CASE("every size of scratch memory is launched", "[device]") {
+  // The tables of the sums and of the walk grow with each four bits, until they leave scratch memory.
+  const auto [exact, widest] = GENERATE(table<bool, int>({{true, 48}, {false, 340}}));
+  for (int width = 4; width <= widest; width += 4) {
+    CAPTURE(width);
+    const Sample sample = noisy_sample(width, 2, 1.0 / width / 4);
+    Options options = solver_options(Method::reduced, 0, exact);
+    options.iteration.max_iterations = 1;
+    require_reference(sample, options);
+  }
+}
+
 TEST_CASE("resamples in lanes", "[device]") {
   Sample sample = noisy_sample(30, 300, 0.05);
   if (GENERATE(false, true)) {

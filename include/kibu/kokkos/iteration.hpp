@@ -37,7 +37,7 @@ class Iteration {
         ranks_(ranks),
         p_(std::move(p)),
         theta_(std::move(theta)),
-        exchange_("kibu::q", length(p_) + tally_length * static_cast<Index>(ranks.size()) + 1),
+        exchange_(zeros<Vector>("kibu::q", length(p_) + tally_length * static_cast<Index>(ranks.size()) + 1)),
         tail_(slice(exchange_, length(p_), length(exchange_))),
         host_tail_(Kokkos::create_mirror_view(tail_)),
         unexplained_(slice(tail_, length(tail_) - 1, length(tail_))) {
@@ -159,21 +159,13 @@ class Iteration {
 
   /// The tallies of all ranks, from the one small copy that an iteration brings back from the device.
   Tally<double> read_tail() {
-    if constexpr (!on_host) Kokkos::deep_copy(host_tail_, tail_);
+    if constexpr (!on_host) copy_to_host(tail_, host_tail_.data());
     Tally<double> all;
     assert(length(host_tail_) == tally_length * ranks_.size() + 1);
     for (Index at = 0; at + tally_length <= length(host_tail_); at += tally_length) {
       all.merge({host_tail_(at), host_tail_(at + 1), host_tail_(at + 2), host_tail_(at + 3)});
     }
     return all;
-  }
-
-  void clear_tail() {
-    if constexpr (on_host) {
-      std::fill_n(tail_.data(), tail_.extent(0), 0.0);
-    } else {
-      Kokkos::deep_copy(Space(), tail_, 0.0);
-    }
   }
 
   /// Completes q over the ranks, with the tallies in the same message, and forms p / q.
@@ -208,7 +200,7 @@ class Iteration {
   /// q = R theta,  ratio = p / q
   void project() {
     const Region region("kibu::iteration::predict");
-    clear_tail();
+    fill(tail_, 0.0);
     response_.predict(sweep_.theta, sweep_.q);
     exchange();
   }
@@ -223,7 +215,7 @@ class Iteration {
   Tally<double> sweep(bool updates, bool predicts) {
     assert(updates || !predicts);
     const Region region("kibu::iteration::sweep");
-    clear_tail();
+    fill(tail_, 0.0);
     sweep_.updates = updates;
     sweep_.predicts = predicts;
     response_.sweep(sweep_);

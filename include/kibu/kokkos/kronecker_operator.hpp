@@ -25,7 +25,7 @@ KOKKOS_FORCEINLINE_FUNCTION Index bits_in(Index index, Index mask) {
 inline void apply_block(Index mask, const Vector& matrix, const Vector& x, const Vector& y) {
   const Index states = Index{1} << bit_count(static_cast<std::uint64_t>(mask));
   assert(length(matrix) == states * states && mask < length(x) && x.data() != y.data());
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::kronecker::block", over(x), KOKKOS_LAMBDA(Index i) {
         const double* row = matrix.data() + bits_in(i, mask) * states;
         double sum = 0;
@@ -58,8 +58,8 @@ using Listed = std::optional<Indices>;
 inline void embed(const Vector& x, const Listed& listed, const Vector& whole) {
   if (!listed) return Kokkos::deep_copy(whole, x);
   const Indices& at = *listed;
-  Kokkos::deep_copy(whole, 0.0);
-  Kokkos::parallel_for(
+  fill(whole, 0.0);
+  run_kernel(
       "kibu::kronecker::embed", over(at), KOKKOS_LAMBDA(Index i) {
         if (at(i) >= 0) whole(at(i)) += x(i);
       });
@@ -129,7 +129,7 @@ class KroneckerOperator final : public detail::WholeVectorOperator {
     if (!detail::loses_events(blocks_)) return {};
     auto sums = uninitialized<Vector>("kibu::efficiencies", columns());
     Vector spare;
-    Kokkos::deep_copy(sums, 1.0);
+    fill(sums, 1.0);
     apply_factors(sums, true, spare);
     return sums;
   }

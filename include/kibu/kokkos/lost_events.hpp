@@ -22,12 +22,12 @@ inline void refuse_together(const Communicator& ranks, const std::string& compla
 }
 
 inline void multiply_each(const Vector& x, const Vector& factors, const Vector& y) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::losses::multiply", over(x), KOKKOS_LAMBDA(Index j) { y(j) = x(j) * factors(j); });
 }
 
 inline void divide_each(const Vector& x, const Vector& divisors, const Vector& y) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::losses::divide", over(x), KOKKOS_LAMBDA(Index j) { y(j) = x(j) / divisors(j); });
 }
 
@@ -35,10 +35,10 @@ inline void divide_each(const Vector& x, const Vector& divisors, const Vector& y
 inline Vector column_sums(ProductOperator& response) {
   const Vector logs = response.log_row_scales();
   const auto scales = uninitialized<Vector>("kibu::losses::scales", response.rows());
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::losses::scales", over(scales),
       KOKKOS_LAMBDA(Index i) { scales(i) = i < length(logs) ? exp(logs(i)) : 1.0; });
-  Vector sums("kibu::efficiencies", response.columns());
+  auto sums = zeros<Vector>("kibu::efficiencies", response.columns());
   response.back_project(scales, sums);
   return sums;
 }
@@ -78,7 +78,7 @@ class DetectedResponse final : public ProductOperator {
       : response_(response),
         ranks_(ranks),
         efficiencies_(std::move(efficiencies)),
-        sources_("kibu::losses::sources", efficiencies_.extent(0)) {}
+        sources_(zeros<Vector>("kibu::losses::sources", efficiencies_.extent(0))) {}
 
   /// The most by which a change in phi can be magnified in theta: the largest efficiency over the smallest.
   double magnification() const {

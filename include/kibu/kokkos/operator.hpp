@@ -169,7 +169,7 @@ class Operator {
 
 /// The elementwise part of a sweep, for a gradient that is stored.
 inline void update_from_gradient(const Sweep& sweep, const Vector& g) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::iteration::update", filling_teams(), KOKKOS_LAMBDA(const Team& team) {
         Tally<double> tally;
         const Share share = share_of(team, length(g));
@@ -206,7 +206,7 @@ class ProductOperator : public Operator {
   RowsFor outcomes() const { return outcomes_; }
 
   void sweep(const Sweep& sweep) final {
-    if (g_.extent(0) != sweep.theta.extent(0)) g_ = Vector("kibu::gradient", sweep.theta.extent(0));
+    if (g_.extent(0) != sweep.theta.extent(0)) g_ = zeros<Vector>("kibu::gradient", sweep.theta.extent(0));
     back_project(sweep.ratio, g_);
     update_from_gradient(sweep, g_);
     if (sweep.predicts) predict(sweep.theta, sweep.q);

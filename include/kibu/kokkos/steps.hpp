@@ -30,9 +30,9 @@ inline void sum_over_ranks(const Communicator& ranks, const Vector& values) {
     ranks.sum(values.data(), values.extent(0));
     return;
   }
-  const auto mirror = Kokkos::create_mirror_view_and_copy(Kokkos::HostSpace(), values);
-  ranks.sum(mirror.data(), mirror.extent(0));
-  Kokkos::deep_copy(values, mirror);
+  std::vector<double> sums = to_host(values);
+  ranks.sum(sums.data(), sums.size());
+  Kokkos::deep_copy(values, HostSpan<const double>(sums.data(), sums.size()));
 }
 
 /// ratio = p / q. Adds the frequency of the observed strings that nothing explains to unexplained(0).
@@ -54,7 +54,7 @@ inline void divide(const Vector& p, const Vector& q, const Vector& ratio, const 
 
 /// Gives each unexplained string's frequency to its home column.
 inline void rehome(const Vector& p, const Vector& q, const Indices& homes, const Vector& theta) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::iteration::rehome", over(p), KOKKOS_LAMBDA(Index i) {
         if (q(i) < smallest_prediction && homes(i) >= 0) Kokkos::atomic_add(&theta(homes(i)), p(i));
       });
@@ -62,51 +62,38 @@ inline void rehome(const Vector& p, const Vector& q, const Indices& homes, const
 
 /// The sum of this rank's entries.
 inline double total_of(const Vector& values) {
-  double total = 0;
-  Kokkos::parallel_reduce(
-      "kibu::total", over(values), KOKKOS_LAMBDA(Index j, double& sum) { sum += values(j); }, total);
-  return total;
+  return run_reduction(
+      "kibu::total", over(values), KOKKOS_LAMBDA(Index j, double& sum) { sum += values(j); });
 }
 
 /// Scales theta so that it sums to 1 over all ranks.
 inline void normalise(const Communicator& ranks, const Vector& theta) {
   const double scale = 1 / ranks.sum_of(total_of(theta));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::iteration::normalise", over(theta), KOKKOS_LAMBDA(Index j) { theta(j) *= scale; });
 }
 
 /// The sum of p log q, with the scaling of rows undone.
 inline double mean_log_likelihood(const Vector& p, const Vector& q, const Vector& log_row_scales) {
-  double total = 0;
-  Kokkos::parallel_reduce(
-      "kibu::iteration::likelihood", over(p),
-      KOKKOS_LAMBDA(Index i, double& sum) {
+  return run_reduction(
+      "kibu::iteration::likelihood", over(p), KOKKOS_LAMBDA(Index i, double& sum) {
         if (p(i) > 0) sum += p(i) * (log(q(i)) + (length(log_row_scales) > 0 ? log_row_scales(i) : 0.0));
-      },
-      total);
-  return total;
+      });
 }
 
 /// This rank's part of the log prior per shot.
 inline double log_prior(const Prior& prior, const Vector& theta) {
-  double total = 0;
-  Kokkos::parallel_reduce(
-      "kibu::iteration::prior", over(theta),
-      KOKKOS_LAMBDA(Index j, double& sum) {
+  return run_reduction(
+      "kibu::iteration::prior", over(theta), KOKKOS_LAMBDA(Index j, double& sum) {
         if (theta(j) > 0 && prior.at(j) != 0) sum += prior.at(j) * log(theta(j));
-      },
-      total);
-  return total;
+      });
 }
 
 /// The smallest of this rank's entries.
 inline double smallest_of(const Vector& values) {
-  double smallest = 0;
-  Kokkos::parallel_reduce(
+  return run_reduction<Kokkos::Min<double>>(
       "kibu::smallest", over(values),
-      KOKKOS_LAMBDA(Index j, double& least) { least = smaller(least, values(j)); },
-      Kokkos::Min<double>(smallest));
-  return smallest;
+      KOKKOS_LAMBDA(Index j, double& least) { least = smaller(least, values(j)); });
 }
 
 /// theta <- theta * (1 + momentum * min(theta / previous - 1, 1))  where it grew
@@ -117,7 +104,7 @@ inline double smallest_of(const Vector& values) {
 /// is extrapolated by division, so that no entry reaches zero.
 inline void extrapolate(const Vector& theta, const Vector& previous, const Vector& departure,
                         double momentum) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::iteration::extrapolate", over(theta), KOKKOS_LAMBDA(Index j) {
         const double now = theta(j);
         const double before = previous(j);
@@ -135,16 +122,14 @@ inline void extrapolate(const Vector& theta, const Vector& previous, const Vecto
 
 /// The number of this rank's entries above the threshold.
 inline double count_above(const Vector& theta, double threshold) {
-  double count = 0;
-  Kokkos::parallel_reduce(
+  return run_reduction(
       "kibu::prune::count", over(theta),
-      KOKKOS_LAMBDA(Index j, double& sum) { sum += theta(j) > threshold ? 1 : 0; }, count);
-  return count;
+      KOKKOS_LAMBDA(Index j, double& sum) { sum += theta(j) > threshold ? 1 : 0; });
 }
 
 /// Zeroes what is below the threshold, and all but the first `ties` entries that equal it.
 inline void drop_below(const Vector& theta, double threshold, Index ties) {
-  Kokkos::parallel_scan(
+  run_scan(
       "kibu::prune::drop", over(theta), KOKKOS_LAMBDA(Index j, Index & seen, bool last_pass) {
         const bool tied = theta(j) == threshold;
         if (last_pass && (theta(j) < threshold || (tied && seen >= ties))) theta(j) = 0;

@@ -58,7 +58,7 @@ struct LogEntries {
 /// For each row, the logarithm of its largest entry, and that column or -1.
 inline void find_row_maxima(const LogEntries& entries, Index columns, const Vector& logs,
                             const Indices& places) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::subspace::maxima", over(logs), KOKKOS_LAMBDA(Index i) {
         double largest = impossible;
         places(i) = -1;
@@ -77,7 +77,7 @@ inline void sum_entries(const LogEntries& entries, const Vector& scales, bool tr
                         const Vector& y) {
   if (length(y) == 0) return;
   const Region region("kibu::subspace");
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::subspace::sums", Teams(static_cast<int>(length(y)), on_host ? 1 : warp_lanes),
       KOKKOS_LAMBDA(const Team& team) {
         const Index target = team.league_rank();

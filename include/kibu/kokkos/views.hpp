@@ -1,32 +1,16 @@
 #pragma once
 
-#include <cstdint>
 #include <string>
-#include <type_traits>
 #include <vector>
 
-#include "kibu/kokkos/compat.hpp"
+#include "kibu/kokkos/launch.hpp"
 
 namespace kibu::kokkos {
 
-/// A place in a vector.
-using Index = std::int64_t;
-/// Where kernels run.
-using Space = Kokkos::DefaultExecutionSpace;
 /// Doubles in the device's memory.
 using Vector = Kokkos::View<double*, Space>;
 /// Places in the device's memory.
 using Indices = Kokkos::View<Index*, Space>;
-/// The policy of a plain parallel loop.
-using Range = Kokkos::RangePolicy<Space, Kokkos::IndexType<Index>>;
-/// The policy of a loop over teams.
-using Teams = Kokkos::TeamPolicy<Space>;
-/// A thread of such a team.
-using Team = Teams::member_type;
-
-/// Whether they run on the CPU. Unified memory lets the host reach a GPU's data, but not while a kernel is at
-/// work on it.
-inline constexpr bool on_host = std::is_same_v<Space, Kokkos::DefaultHostExecutionSpace>;
 
 /// The number of items in a view.
 template <class View>
@@ -51,7 +35,7 @@ void for_runs(const char* label, Index count, const Body& body) {
   if constexpr (on_host) {
     if (count <= run) return body(0, count);
   }
-  Kokkos::parallel_for(
+  run_kernel(
       label, Range(0, (count + run - 1) / run),
       KOKKOS_LAMBDA(Index number) { body(number * run, smaller(count, (number + 1) * run)); });
 }
@@ -66,6 +50,23 @@ View slice(const View& view, Index begin, Index end) {
 template <class View, class... Extents>
 View uninitialized(const std::string& label, Extents... extents) {
   return View(Kokkos::view_alloc(Kokkos::WithoutInitializing, label), static_cast<std::size_t>(extents)...);
+}
+
+/// Sets every item.
+template <class View>
+void fill(const View& view, typename View::value_type value) {
+  for_runs(
+      "kibu::fill", length(view), KOKKOS_LAMBDA(Index begin, Index end) {
+        for (Index i = begin; i < end; ++i) view(i) = value;
+      });
+}
+
+/// A new view that is cleared.
+template <class View>
+View zeros(const std::string& label, Index count) {
+  auto view = uninitialized<View>(label, count);
+  fill(view, {});
+  return view;
 }
 
 /// A new view with the same items.
@@ -88,12 +89,18 @@ Kokkos::View<T*, Space> to_device(const std::string& label, const std::vector<T>
   return view;
 }
 
+/// Fills as much of the host's memory as the view has. All results leave the device this way.
+template <class View>
+void copy_to_host(const View& view, typename View::non_const_value_type* values) {
+  Kokkos::deep_copy(HostSpan<typename View::non_const_value_type>(values, view.extent(0)), view);
+  require_sound_device("a copy to the host");
+}
+
 /// A copy in the host's memory.
 template <class View>
 std::vector<typename View::non_const_value_type> to_host(const View& view) {
-  using T = typename View::non_const_value_type;
-  std::vector<T> values(view.extent(0));
-  Kokkos::deep_copy(HostSpan<T>(values.data(), values.size()), view);
+  std::vector<typename View::non_const_value_type> values(view.extent(0));
+  copy_to_host(view, values.data());
   return values;
 }
 

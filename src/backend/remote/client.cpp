@@ -201,6 +201,9 @@ const boundary::Module& module_in_own_process(const std::string& path) {
         return Caller()
             .call(Call::unfold_together, problems)
             .take<std::vector<std::optional<boundary::Estimate>>>();
+      },
+      [](bool from_now_on) {
+        return Caller().call(Call::time_kernels, from_now_on).take<std::vector<KernelTime>>();
       }};
   return stand_in;
 }

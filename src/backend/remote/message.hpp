@@ -20,6 +20,7 @@ enum class Call : char {
   open_m3,
   moments,
   unfold_together,
+  time_kernels,
   // Of a session.
   solve,
   resolve,
@@ -122,6 +123,7 @@ class Message {
   void one(LinkedReadout& link);
   void one(ResponseCore& core);
   void one(BitGroup& group);
+  void one(KernelTime& time);
   void one(Law& law);
   void one(Structure& model);
   void one(boundary::Entries& entries);

@@ -109,6 +109,9 @@ class Server {
       case Call::unfold_together:
         answer.put(module_->unfold_together(request.take<std::vector<boundary::UnfoldingProblem>>()));
         return;
+      case Call::time_kernels:
+        answer.put(module_->time_kernels(request.take<bool>()));
+        return;
       default:
         sessions_.emplace(++opened_, open(request));
         answer.put(opened_);

@@ -195,6 +195,14 @@ void write_fields(JsonWriter& json, const Result& result) {
       .end();
   json.key("seconds").begin_object(one_line).key("read").number(result.seconds.read);
   json.key("setup").number(result.seconds.setup).key("solve").number(result.seconds.solve).end();
+  if (result.options.time_kernels) {
+    json.key("kernels").begin_array();
+    for (const KernelTime& kernel : result.kernels) {
+      json.begin_object(one_line).key("name").text(kernel.name).key("launches").number(kernel.launches);
+      json.key("seconds").number(kernel.seconds).end();
+    }
+    json.end();
+  }
   json.key("warnings").texts(result.warnings, JsonWriter::Layout::lines);
   write_settings(json, result);
   if (result.model) write_model(json, *result.model, result.check, result.spelling);

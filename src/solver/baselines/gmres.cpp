@@ -60,11 +60,13 @@ Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, do
   assert(length(x) == length(b));
   Convergence state;
   const double goal = tolerance * norm(b);
-  Kokkos::deep_copy(x, 0.0);
+  fill(x, 0.0);
+  const auto room = uninitialized<Vector>("kibu::gmres::basis", (gmres_vectors + 1) * length(b));
+  const auto basis_vector = [&](Index k) { return slice(room, k * length(b), (k + 1) * length(b)); };
   for (;;) {
     // r = b - A x
-    Vector next("kibu::gmres::basis", length(b));
-    if (state.iterations > 0) multiply(x, next);
+    Vector next = basis_vector(0);
+    state.iterations > 0 ? multiply(x, next) : fill(next, 0);
     KokkosBlas::axpby(1.0, b, -1.0, next);
     double size = state.step = norm(next);
     state.converged = state.step <= goal;
@@ -77,7 +79,7 @@ Convergence gmres(const Multiply& multiply, const Vector& b, const Vector& x, do
       // Arnoldi, by modified Gram-Schmidt: v_k = next / |next|, next = A v_k - sum_i (A v_k . v_i) v_i.
       KokkosBlas::scal(next, 1 / size, next);
       basis.push_back(next);
-      next = Vector("kibu::gmres::basis", length(b));
+      next = basis_vector(static_cast<Index>(basis.size()));
       multiply(basis.back(), next);
       std::vector<double> column;
       for (const Vector& earlier : basis) {

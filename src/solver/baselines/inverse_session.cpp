@@ -38,7 +38,7 @@ class InverseSession final : public boundary::Session {
     MemoryBudget(problem_, Communicator::single())
         .require(inverse_bytes_per_string * estimate.matrix.tracked, "the inverse",
                  "use fewer bits with --marginal");
-    const Vector values("kibu::inverse", Index{1} << layout.width());
+    const auto values = zeros<Vector>("kibu::inverse", Index{1} << layout.width());
     scatter_add(to_device("kibu::p", measurement.frequencies), 1,
                 to_device("kibu::rows", layout.indices_of(problem_.observed)), values);
     // x = kron(B_1^-1, B_2^-1, ...) p, a few blocks in each pass.
@@ -51,7 +51,7 @@ class InverseSession final : public boundary::Session {
   boundary::Estimate at_observed(const boundary::Measurement& measurement) const {
     const Encoding encoding(problem_.measurement.readout.blocks, problem_.observed.width());
     const Keys keys = encoding.encode(problem_.observed);
-    const Vector values("kibu::inverse", keys.size());
+    const auto values = zeros<Vector>("kibu::inverse", keys.size());
     // x_j = sum_i p_i prod_d B_d^-1[j_d][i_d], over the digits d.
     sum_products(to_device("kibu::inverse::factors", encoding.digit_matrices(measurement.readout.blocks)),
                  {keys, keys, to_device("kibu::p", measurement.frequencies), false, {}}, values);

@@ -28,7 +28,7 @@ constexpr double residual_per_noise = 1e-2;
 
 Costs hamming_costs(const Keys& shape, bool free) {
   auto costs = uninitialized<Costs>("kibu::m3::costs", Index{shape.digits} << (2 * shape.digit_bits));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::m3::costs", over(costs), KOKKOS_LAMBDA(Index slot) {
         const auto differing =
             static_cast<std::uint64_t>((slot ^ (slot >> shape.digit_bits)) & (shape.digit_values() - 1));
@@ -44,13 +44,13 @@ Vector relative_diagonal(const Subspace& space) {
   scatter_add(space.log_diagonal(), 1, all, logs);
   scatter_add(space.log_offsets(), -1, all, logs);
   const double largest = largest_of(logs);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::m3::diagonal", over(logs), KOKKOS_LAMBDA(Index i) { logs(i) -= largest; });
   return logs;
 }
 
 void multiply_by(const Vector& factors, const Vector& values) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::m3::multiply", over(values), KOKKOS_LAMBDA(Index i) { values(i) *= factors(i); });
 }
 
@@ -64,15 +64,15 @@ class M3Session final : public boundary::Session {
     const Keys& rows = space_.rows();
     NeighbourSearch search{
         rows,
-        Costs("kibu::m3::handicaps", rows.size()),
+        zeros<Costs>("kibu::m3::handicaps", rows.size()),
         rows.size(),
         rows,
-        Costs("kibu::m3::limits", rows.size()),
+        zeros<Costs>("kibu::m3::limits", rows.size()),
         hamming_costs(rows, problem.distance >= problem.observed.width()),
         0,
         1e300,
         memory_.bytes() - (m3_bytes_per_string + 8 * gmres_vectors) * static_cast<double>(rows.size())};
-    Kokkos::deep_copy(search.limits, static_cast<std::uint8_t>(smaller(problem.distance, 255)));
+    fill(search.limits, static_cast<std::uint8_t>(smaller(problem.distance, 255)));
     const std::optional<Neighbours> found = find_neighbours(search);
     if (!found) {
       throw MachineError("the m3 matrix at distance " + std::to_string(problem.distance) +
@@ -97,22 +97,22 @@ class M3Session final : public boundary::Session {
       throw InputError("m3 cannot use a calibration in which an observed string is never read correctly");
     }
     // B_ij = R_ij / R_ii
-    const Vector log_factors("kibu::m3::factors", rows.size());
+    const auto log_factors = zeros<Vector>("kibu::m3::factors", rows.size());
     scatter_add(space_.log_diagonal(), -1, counting(rows.size()), log_factors);
     evaluate_entries({matrix_}, rows, true, space_, log_factors);
     // N_j = sum_i D_i B_ij
     const Vector log_diagonal = relative_diagonal(space_);
-    const Vector ones("kibu::ones", rows.size());
-    Kokkos::deep_copy(ones, 1.0);
-    const Vector column_sums("kibu::m3::column_sums", rows.size());
+    const auto ones = zeros<Vector>("kibu::ones", rows.size());
+    fill(ones, 1.0);
+    const auto column_sums = zeros<Vector>("kibu::m3::column_sums", rows.size());
     add_product(matrix_, true, times_exp(ones, 1, log_diagonal), column_sums);
 
     boundary::Estimate estimate;
     estimate.setup_seconds = clock.seconds();
-    const Vector x("kibu::m3::x", rows.size());
+    const auto x = zeros<Vector>("kibu::m3::x", rows.size());
     const auto multiply = [&](const Vector& in, const Vector& out) {
       monitor_.check();
-      Kokkos::deep_copy(out, 0.0);
+      fill(out, 0.0);
       add_product(matrix_, false, in, out);
     };
     // B y = p / D

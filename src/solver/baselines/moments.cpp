@@ -137,7 +137,7 @@ KOKKOS_INLINE_FUNCTION void read_run(const DeviceTerms& data, Index first, const
 }
 
 void read_factors(const DeviceTerms& data, const Readings& readings) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::moments::readings", Range(0, readings.runs()), KOKKOS_LAMBDA(Index number) {
         read_run(data, readings.first + number * run_length, readings, number);
       });
@@ -172,7 +172,7 @@ KOKKOS_FORCEINLINE_FUNCTION void add_by_reading(int bits, const std::uint8_t* re
 /// For a CPU. Each slice of the strings adds to its own copy of the sums.
 void sum_wide_terms(const DeviceTerms& data, const Readings& readings, const Ordinals& wide,
                     const Indices& starts, const PartialSums& partial) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::moments::wide", DynamicRange(0, length(wide) * string_slices).set_chunk_size(1),
       KOKKOS_LAMBDA(Index item) {
         const int term = wide(item / string_slices);
@@ -223,7 +223,7 @@ Kokkos::View<WideSum*, Space> sums_of_terms(const TermSums& sums, const std::vec
 void reduce_wide_terms(const DeviceTerms& data, const Readings& readings, const Ordinals& wide,
                        const Kokkos::View<WideSum*, Space>& wanted, const Vector& values,
                        const Vector& totals) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::moments::values", Range(0, length(wide) * readings.count), KOKKOS_LAMBDA(Index item) {
         const int term = wide(item / readings.count);
         double product = 1;
@@ -247,7 +247,7 @@ std::vector<double> totals_of_wide_terms(const DeviceTerms& data, const TermSums
                                          const std::vector<int>& wide, const std::vector<Index>& starts,
                                          boundary::Monitor& monitor) {
   const Ordinals listed = to_device("kibu::moments::wide", wide);
-  const Vector totals("kibu::moments::wide_sums", starts.back());
+  const auto totals = zeros<Vector>("kibu::moments::wide_sums", starts.back());
   const Index strings = length(data.frequencies);
   const Index piece = smaller(
       smaller(strings, (Readings::most_bytes / length(data.factors) / string_slices + 1) * string_slices),
@@ -341,6 +341,21 @@ void add_squares(const Vector& rows, Index piece, Index used, const Vector& squa
       KOKKOS_LAMBDA(Index row, Index i) { return rows(row * piece + i) * rows(row * piece + i); });
 }
 
+struct RowProducts {
+  Vector rows;
+  Index piece;
+  Index count;
+
+  KOKKOS_INLINE_FUNCTION double operator()(Index pair, Index i) const {
+    const Index a = pair / count;
+    const Index b = pair % count;
+    return b <= a ? rows(a * piece + i) * rows(b * piece + i) : 0;
+  }
+};
+
+/// A team of Kokkos Kernels' product takes so many entries, so a small matrix leaves most of a GPU idle.
+constexpr Index gemm_team_entries = Index{24} * 64;
+
 /// A template, so that only a GPU's module compiles the product.
 template <class Rows>
 void add_gram_matrix(const Rows& rows, Index piece, const Rows& products) {
@@ -355,7 +370,7 @@ void add_dot_products(const Vector& rows, Index piece, Index used, const Vector&
   const Index count = length(rows) / piece;
   if constexpr (on_host) {
     // Without a BLAS behind it, Kokkos Kernels' product takes several times as long on a CPU.
-    Kokkos::parallel_for(
+    run_kernel(
         "kibu::moments::products", DynamicRange(0, length(products)), KOKKOS_LAMBDA(Index item) {
           constexpr int lanes = 8;
           const Index a = item / count;
@@ -363,8 +378,10 @@ void add_dot_products(const Vector& rows, Index piece, Index used, const Vector&
           if (b <= a)
             products(item) = plus_dot<lanes>(products(item), &rows(a * piece), &rows(b * piece), used);
         });
-  } else {
+  } else if (count * count >= gemm_team_entries * resident_teams(1024)) {
     add_gram_matrix(rows, piece, products);
+  } else {
+    add_over_sources("kibu::moments::products", used, products, RowProducts{rows, piece, count});
   }
 }
 
@@ -384,11 +401,11 @@ std::vector<double> products_of(const DeviceTerms& data, const TermSums& sums, c
                    to_device("kibu::moments::listed", listed),
                    Readings::for_pieces_of(piece, length(data.factors)),
                    uninitialized<Vector>("kibu::moments::sum_values", count * piece)};
-  const Vector products("kibu::moments::products", sums.wants_products ? count * count : count);
+  const auto products = zeros<Vector>("kibu::moments::products", sums.wants_products ? count * count : count);
   for (; kernel.first < strings; kernel.first += piece) {
     monitor.check();
     const Index used = on_host ? smaller(piece, whole(strings - kernel.first)) : piece;
-    Kokkos::parallel_for("kibu::moments::sums", Range(0, used / run_length), kernel);
+    run_kernel("kibu::moments::sums", Range(0, used / run_length), kernel);
     (sums.wants_products ? add_dot_products : add_squares)(kernel.sum_values, piece, used, products);
   }
   std::vector<double> found = to_host(products);

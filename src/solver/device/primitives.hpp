@@ -10,7 +10,7 @@ using Ordinals = Kokkos::View<int*, Space>;
 using Words = Kokkos::View<std::uint64_t*, Space>;
 using Flags = Kokkos::View<std::uint8_t*, Space>;
 using DynamicRange = Kokkos::RangePolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, Kokkos::IndexType<Index>>;
-using DynamicTeams = Kokkos::TeamPolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, WarpBounds>;
+using DynamicTeams = Kokkos::TeamPolicy<Space, Kokkos::Schedule<Kokkos::Dynamic>, QuarterFull>;
 
 /// For reading only, while the values last: a CPU uses them where they are, and a GPU gets a copy.
 template <class T>
@@ -21,10 +21,10 @@ Kokkos::View<T*, Space> borrowed(const std::string& label, const T* values, std:
   return copy;
 }
 
-/// Keeps the view's memory if it has that length already. Allocating makes a GPU wait.
+/// Gives the view that length, in its own memory if that is enough. Allocating makes a GPU wait.
 template <class View>
 void make_room(View& view, const char* label, Index count) {
-  if (length(view) != count) view = uninitialized<View>(label, count);
+  view = length(view) < count ? uninitialized<View>(label, count) : slice(view, 0, count);
 }
 
 /// `to_device` into a view that lasts.
@@ -56,37 +56,37 @@ struct TeamSum {
 template <class Term>
 void add_over_sources(const char* label, Index count, const Vector& sums, const Term& term) {
   constexpr int threads = TeamSum<Term>::threads;
-  Kokkos::parallel_for(
-      label, Kokkos::TeamPolicy<Space, QuarterFull<threads>>(static_cast<int>(length(sums)), threads),
-      TeamSum<Term>{term, count, sums});
+  run_kernel(label, BoundedTeams(static_cast<int>(length(sums)), threads), TeamSum<Term>{term, count, sums});
 }
 
-/// Replaces each count by the sum of those before it, and returns the total.
 template <class View>
-Index exclusive_scan(const View& counts) {
-  Index total = 0;
-  Kokkos::parallel_scan(
-      "kibu::scan", over(counts),
-      KOKKOS_LAMBDA(Index i, Index & sum, bool last_pass) {
-        const Index count = counts(i);
-        if (last_pass) counts(i) = static_cast<typename View::value_type>(sum);
-        sum += count;
-      },
-      total);
-  return total;
+struct PrefixSum {
+  View counts;
+
+  KOKKOS_INLINE_FUNCTION void operator()(Index i, Index& sum, bool last_pass) const {
+    const Index count = counts(i);
+    if (last_pass) counts(i) = static_cast<typename View::value_type>(sum);
+    sum += count;
+  }
+};
+
+/// Replaces each count by the sum of those before it, and returns the total as `run_scan` does.
+template <bool NeedsTotal = true, class View>
+auto exclusive_scan(const View& counts) {
+  return run_scan<NeedsTotal>("kibu::scan", over(counts), PrefixSum<View>{counts});
 }
 
 /// For a CPU, which can count a run in SIMD, and then pass over those that have nothing.
 template <class Predicate>
-Indices select_by_runs(Index count, const Predicate& holds) {
-  const Indices starts("kibu::select::starts", count / run_length + 2);
+Indices select_by_runs(Index count, const Predicate& holds, Indices chosen) {
+  const auto starts = zeros<Indices>("kibu::select::starts", count / run_length + 2);
   for_runs(
       "kibu::select::count", count, KOKKOS_LAMBDA(Index begin, Index end) {
         Index found = 0;
         for (Index i = begin; i < end; ++i) found += holds(i) ? 1 : 0;
         starts(begin / run_length) = found;
       });
-  auto chosen = uninitialized<Indices>("kibu::selected", exclusive_scan(starts));
+  make_room(chosen, "kibu::selected", exclusive_scan(starts));
   for_runs(
       "kibu::select::fill", count, KOKKOS_LAMBDA(Index begin, Index /*end*/) {
         const Index stop = starts(begin / run_length + 1);
@@ -98,17 +98,16 @@ Indices select_by_runs(Index count, const Predicate& holds) {
   return chosen;
 }
 
-/// The indices below `count` for which the predicate holds, in order.
+/// The indices below `count` for which the predicate holds, in order. They may overwrite `chosen`.
 template <class Predicate>
-Indices select(Index count, const Predicate& holds) {
-  if constexpr (on_host) return select_by_runs(count, holds);
-  Index found = 0;
-  Kokkos::parallel_reduce(
+Indices select(Index count, const Predicate& holds, Indices chosen = {}) {
+  if constexpr (on_host) return select_by_runs(count, holds, chosen);
+  const Index found = run_reduction<Kokkos::Sum<Index>>(
       "kibu::select::count", Range(0, count),
-      KOKKOS_LAMBDA(Index i, Index & sum) { sum += holds(i) ? 1 : 0; }, found);
-  auto chosen = uninitialized<Indices>("kibu::selected", found);
+      KOKKOS_LAMBDA(Index i, Index & sum) { sum += holds(i) ? 1 : 0; });
+  make_room(chosen, "kibu::selected", found);
   if (found == 0) return chosen;
-  Kokkos::parallel_scan(
+  run_scan(
       "kibu::select::fill", Range(0, count), KOKKOS_LAMBDA(Index i, Index & at, bool last_pass) {
         if (!holds(i)) return;
         if (last_pass) chosen(at) = i;
@@ -136,7 +135,7 @@ View gather(const View& values, const At& at) {
 /// target(at(i)) = values(i)
 template <class View>
 void put(const View& values, const Indices& at, const View& target) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::put", over(at), KOKKOS_LAMBDA(Index i) { target(at(i)) = values(i); });
 }
 
@@ -145,8 +144,8 @@ void scatter_add(const Vector& values, double scale, const Indices& at, const Ve
 
 Indices counting(Index count);
 
-/// values * exp(sign * logs)
-Vector times_exp(const Vector& values, double sign, const Vector& logs);
+/// values * exp(sign * logs), which may overwrite `scaled`.
+Vector times_exp(const Vector& values, double sign, const Vector& logs, Vector scaled = {});
 
 double largest_of(const Vector& values);
 
@@ -173,13 +172,15 @@ class PartialSums {
   PartialSums(int copies, Index size)
       : copies_(copies),
         stride_((size + line_doubles - 1) / line_doubles * line_doubles),
-        sums_("kibu::partial_sums", copies * stride_) {}
+        sums_(zeros<Vector>("kibu::partial_sums", copies * stride_)) {}
 
   KOKKOS_FORCEINLINE_FUNCTION double* of(int team) const { return sums_.data() + team % copies_ * stride_; }
 
   KOKKOS_FORCEINLINE_FUNCTION int copies() const { return copies_; }
   Index capacity() const { return stride_; }
 
+  /// The same sums in so few copies that one thread of a GPU can add them up.
+  PartialSums folded() const;
   /// Sets `total` to the sum of the copies and of `extra`, if given, and clears the copies.
   void collect(const Vector& total, const Vector& extra = {}) const;
 

@@ -2,7 +2,7 @@
 // many teams as could ever run. What does not fit goes to a buffer of bounded size instead.
 #pragma once
 
-#include "solver/device/tuning.hpp"
+#include "solver/device/primitives.hpp"
 
 namespace kibu::solver {
 
@@ -53,20 +53,21 @@ struct InOverflow {
   }
 };
 
-/// Calls kernel.run(team, item, memory) for each item, with so many bytes for each team.
+/// Calls kernel.run(team, item, memory) for each item, with so many bytes for each team. A caller in a loop
+/// keeps `overflow` from one call to the next.
 template <class Policy, class Kernel>
-void run_with_memory(const char* label, int items, int threads, std::size_t bytes, const Kernel& kernel) {
+void run_with_memory(const char* label, int items, int threads, std::size_t bytes, const Kernel& kernel,
+                     Vector& overflow) {
   if (fits_scratch(bytes)) {
     Policy teams(items, threads, tuning.vector_length);
     teams.set_chunk_size(1).set_scratch_size(scratch_level, Kokkos::PerTeam(bytes + scratch_padding));
-    Kokkos::parallel_for(label, teams, InScratch<Kernel>{kernel, bytes});
+    run_kernel(label, teams, InScratch<Kernel>{kernel, bytes});
   } else if constexpr (!on_host) {
     const int teams =
         teams_with_overflow(smaller(items, resident_teams(threads, tuning.vector_length)), bytes);
-    const auto memory = uninitialized<Vector>("kibu::overflow", teams * ((bytes + 127) / 128 * 16));
-    Kokkos::parallel_for(label, Policy(teams, threads, tuning.vector_length),
-                         InOverflow<Kernel>{kernel, memory, items});
-    Kokkos::fence();
+    make_room(overflow, "kibu::overflow", teams * ((bytes + 127) / 128 * 16));
+    run_kernel(label, Policy(teams, threads, tuning.vector_length),
+               InOverflow<Kernel>{kernel, overflow, items});
   }
 }
 

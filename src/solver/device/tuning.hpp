@@ -69,12 +69,11 @@ inline int resident_teams(int threads, int vector_length = 1) {
   return larger(1, Space().concurrency() / (on_host ? threads : threads * vector_length));
 }
 
-/// Room for 512 threads on a multiprocessor, which is a quarter of the largest. Without a bound, a compiler
-/// either takes all the registers that it can or rations them for teams of 1,024.
-template <int Threads>
-using QuarterFull = Kokkos::LaunchBounds<Threads, on_host ? 1 : 512 / Threads>;
-using WarpBounds = QuarterFull<tuning.team_threads * tuning.vector_length>;
-using WarpTeams = Kokkos::TeamPolicy<Space, WarpBounds>;
+/// Has the compiler leave registers for 512 threads on a multiprocessor, a quarter of the largest. Without a
+/// bound it either takes all that it can or rations them for teams of 1,024. Asking for several smaller teams
+/// instead would have Kokkos refuse a launch whose scratch memory does not fit so many times.
+using QuarterFull = Kokkos::LaunchBounds<512, 1>;
+using BoundedTeams = Kokkos::TeamPolicy<Space, QuarterFull>;
 
 KOKKOS_FORCEINLINE_FUNCTION void add_to(double& target, double value) {
   if constexpr (shared_writes) {

@@ -37,7 +37,7 @@ KOKKOS_FORCEINLINE_FUNCTION double core_entry(const BitElimination& step, Index 
 
 void sum_out_bit(const BitElimination& step, const Vector& in, const Vector& out) {
   const Index half = Index{1} << step.bits_left;
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::elimination::forward", Range(0, length(step.parents) * step.right * half >> step.run_bits()),
       KOKKOS_LAMBDA(Index item) {
         const Index at = item << step.run_bits();
@@ -57,7 +57,7 @@ void sum_out_bit(const BitElimination& step, const Vector& in, const Vector& out
 
 void restore_bit(const BitElimination& step, const Vector& in, const Vector& out) {
   const Index half = Index{1} << step.bits_left;
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::elimination::backward",
       Range(0, (length(step.first_children) - 1) * step.left * 2 * half >> step.run_bits()),
       KOKKOS_LAMBDA(Index item) {
@@ -143,7 +143,7 @@ void EliminationOperator::predict(const Vector& theta, const Vector& q) {
   Vector in = theta;
   if (!holds_all(theta)) {
     in = slice(buffers_[1], 0, Index{1} << steps_.size());
-    Kokkos::deep_copy(in, 0.0);
+    fill(in, 0.0);
     Kokkos::deep_copy(slice(in, first_column_, first_column_ + length(theta)), theta);
   }
   for (std::size_t turn = 0; turn < steps_.size(); in = buffers_[turn++ % 2])

@@ -237,9 +237,9 @@ std::vector<std::optional<boundary::Estimate>> unfold_together(
       uninitialized<Kokkos::View<TeamOutcome*, Space>>("kibu::experiments::outcomes", problems.size())};
   constexpr int threads = ExperimentKernel::threads;
   const std::size_t bytes = ExperimentKernel::vectors * sizeof(double) << widest;
-  Kokkos::TeamPolicy<Space, QuarterFull<threads>> teams(static_cast<int>(problems.size()), threads);
+  BoundedTeams teams(static_cast<int>(problems.size()), threads);
   teams.set_scratch_size(scratch_level, Kokkos::PerTeam(bytes + scratch_padding));
-  Kokkos::parallel_for("kibu::experiments", teams, InScratch<ExperimentKernel>{kernel, bytes});
+  run_kernel("kibu::experiments", teams, InScratch<ExperimentKernel>{kernel, bytes});
 
   values = to_host(kernel.values);
   const std::vector<TeamOutcome> outcomes = to_host(kernel.outcomes);

@@ -32,7 +32,7 @@ struct Chunks {
 
 Vector values_in(const Chunks& chunks, const Vector& theta) {
   auto values = large_view<Vector>("kibu::narrowing::before", chunks.size());
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::narrowing::copy", over(values), KOKKOS_LAMBDA(Index k) { values(k) = theta(chunks.place(k)); });
   return values;
 }
@@ -49,7 +49,7 @@ struct StaysActive {
 };
 
 Indices places_of(const Indices& chosen, const Chunks& chunks) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::narrowing::places", over(chosen),
       KOKKOS_LAMBDA(Index k) { chosen(k) = chunks.place(chosen(k)); });
   return chosen;

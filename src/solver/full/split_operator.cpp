@@ -90,7 +90,7 @@ Vector tabulate(const MaskedResponse& response, const Indices& lines, const Indi
                 bool lines_are_rows) {
   const Index width = in_whole_strips(across.extent(0));
   auto table = large_view<Vector>("kibu::split::table", length(lines) * width);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::split::tabulate", Range(0, length(table) / strip_size), KOKKOS_LAMBDA(Index strip) {
         const Index own = lines(strip * strip_size / width);
         for (Index k = 0, place = strip * strip_size % width; k < strip_size; ++k, ++place) {
@@ -166,8 +166,8 @@ Index split_workers() { return smaller(Space().concurrency(), 64); }
 void multiply(const SplitOperator::Side& source, const SplitOperator::Side& target, const Vector& in,
               const Vector& out, const Vector& pairs) {
   assert(length(in) == length(source.members) && length(out) == length(target.members));
-  Kokkos::parallel_for("kibu::split::product", Range(0, split_workers()),
-                       SplitProduct{source, target, gather(in, source.members), out, pairs, split_workers()});
+  run_kernel("kibu::split::product", Range(0, split_workers()),
+             SplitProduct{source, target, gather(in, source.members), out, pairs, split_workers()});
 }
 
 }  // namespace

@@ -22,7 +22,7 @@ constexpr int weight_index_bits = 16;
 /// Lists the tiles that have a chunk to visit. The count stays on the device.
 void list_tiles(const Flags& active, Index tile_chunks, bool every_tile, const Indices& visited) {
   const Index tiles = length(visited) - 1;
-  Kokkos::parallel_scan(
+  run_scan(
       "kibu::full::list", Range(0, tiles), KOKKOS_LAMBDA(Index tile, Index & count, bool last_pass) {
         std::uint8_t any_active = 0;
         for (Index chunk = 0; chunk < tile_chunks; ++chunk) any_active |= active(tile * tile_chunks + chunk);
@@ -148,12 +148,12 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
   kernel_.high_blocks = to_device("kibu::full::high_blocks", high);
   kernel_.coefficients = to_device("kibu::full::coefficients", plan.coefficients);
   kernel_.partition = partition;
-  kernel_.visited = Indices("kibu::full::visited", tiles + 1);
-  kernel_.active = Flags("kibu::full::active", tiles * kernel_.tile_chunks());
+  kernel_.visited = zeros<Indices>("kibu::full::visited", tiles + 1);
+  kernel_.active = zeros<Flags>("kibu::full::active", tiles * kernel_.tile_chunks());
   kernel_.partial_q = PartialSums(teams, static_cast<Index>(rows.size()));
   const std::size_t scratch = kernel_.scratch_count() * sizeof(double) + scratch_padding;
 
-  teams_ = TileTeams(teams, tuning.tile_threads);
+  teams_ = BoundedTeams(teams, tuning.tile_threads);
   teams_.set_scratch_size(scratch_level, Kokkos::PerTeam(scratch));
   wake();
   list_tiles(kernel_.active, kernel_.tile_chunks(), true, kernel_.visited);
@@ -167,7 +167,7 @@ void TiledOperator::launch(const Sweep& sweep, bool projects, bool every_tile) {
   kernel_.visits_inactive = every_tile;
   if (length(kernel_.visited) > 2)
     list_tiles(kernel_.active, kernel_.tile_chunks(), every_tile, kernel_.visited);
-  if (!run_in_place(kernel_)) Kokkos::parallel_for("kibu::full::tiles", teams_, kernel_);
+  if (!run_in_place(kernel_)) run_kernel("kibu::full::tiles", teams_, kernel_);
   if (sweep.predicts && teams_.league_size() > 1) kernel_.partial_q.collect(sweep.q);
 }
 
@@ -181,6 +181,6 @@ double TiledOperator::visited_elements() const {
   return static_cast<double>(to_host(slice(kernel_.visited, 0, 1)).front() << kernel_.tile_bits);
 }
 
-void TiledOperator::wake() { Kokkos::deep_copy(kernel_.active, std::uint8_t{1}); }
+void TiledOperator::wake() { fill(kernel_.active, std::uint8_t{1}); }
 
 }  // namespace kibu::solver

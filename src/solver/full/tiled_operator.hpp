@@ -38,10 +38,8 @@ class TiledOperator final : public Operator {
  private:
   void launch(const Sweep& sweep, bool projects, bool every_tile);
 
-  using TileTeams = Kokkos::TeamPolicy<Space, QuarterFull<tuning.tile_threads>>;
-
   TileKernel kernel_;
-  TileTeams teams_;
+  BoundedTeams teams_;
   Vector log_row_scales_;
   Indices likeliest_columns_;
 };

@@ -11,9 +11,8 @@ constexpr int cached_bits = smaller(tuning.max_tile_bits, 15);
 void apply_low_stages(const Kokkos::View<Stage*, Space>& stages, int count, int bits,
                       const Vector& coefficients, bool transposed, const Vector& x) {
   const Index piece = Index{1} << bits;
-  const Kokkos::TeamPolicy<Space, QuarterFull<tuning.tile_threads>> teams(static_cast<int>(length(x) / piece),
-                                                                          tuning.tile_threads);
-  Kokkos::parallel_for(
+  const BoundedTeams teams(static_cast<int>(length(x) / piece), tuning.tile_threads);
+  run_kernel(
       "kibu::kronecker::low", teams, KOKKOS_LAMBDA(const Team& team) {
         for (int stage = 0; stage < count; ++stage) {
           apply_stage(stages(stage), coefficients.data(), transposed, x.data() + team.league_rank() * piece,
@@ -24,7 +23,7 @@ void apply_low_stages(const Kokkos::View<Stage*, Space>& stages, int count, int 
 }
 
 void apply_high_stage(const Stage& stage, const Vector& coefficients, bool transposed, const Vector& x) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::kronecker::high", filling_teams(), KOKKOS_LAMBDA(const Team& team) {
         const Share share = share_of(team, items_of(stage, length(x)));
         apply_stage(stage, coefficients.data(), transposed, x.data(), length(x),

@@ -10,7 +10,7 @@ Words plain_words(const BitStrings& strings) {
 
 Vector every_entry(const MatrixProductEntries& entries, Index rows, Index columns) {
   auto stored = large_view<Vector>("kibu::matrix_product::matrix", rows * columns);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::matrix_product::store", over(stored),
       KOKKOS_LAMBDA(Index at) { stored(at) = entries(at / columns, at % columns); });
   return stored;
@@ -20,7 +20,7 @@ void sum_entries(const MatrixProductEntries& entries, bool transposed, const Vec
                  const Vector& sums) {
   if (transposed && length(entries.stored) > 0) {
     // Adjacent threads then read adjacent entries of a row.
-    return Kokkos::parallel_for(
+    return run_kernel(
         "kibu::matrix_product::columns", over(sums), KOKKOS_LAMBDA(Index column) {
           double total = 0;
           for (Index row = 0; row < length(weights); ++row)
@@ -28,7 +28,7 @@ void sum_entries(const MatrixProductEntries& entries, bool transposed, const Vec
           sums(column) = total;
         });
   }
-  Kokkos::deep_copy(sums, 0.0);
+  fill(sums, 0.0);
   add_over_sources(
       "kibu::matrix_product::sums", length(weights), sums, KOKKOS_LAMBDA(Index target, Index source) {
         if (weights(source) == 0) return 0.0;

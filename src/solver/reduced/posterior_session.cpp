@@ -50,7 +50,7 @@ class PosteriorSession final : public boundary::PosteriorSession {
         monitor_(monitor),
         memory_(problem, Communicator::single()),
         space_(problem, {std::nullopt, problem.estimate.strings}, Communicator::single(), memory_),
-        theta_("kibu::theta", space_.columns().size()) {
+        theta_(zeros<Vector>("kibu::theta", space_.columns().size())) {
     scatter_add(to_device("kibu::start", problem.estimate.values), 1,
                 find(space_.columns(), space_.encoding().encode(problem.estimate.strings)), theta_);
   }
@@ -98,13 +98,13 @@ class PosteriorSession final : public boundary::PosteriorSession {
     const Vector& p = space_.frequencies();
     // Near a maximum p / q is at most 1, and `refine` mends the rows where it is far more.
     constexpr double least_share = 2e-5;
-    Screen screen{Vector("kibu::posterior::rows", length(p)), copy_of("kibu::posterior::columns", theta_),
-                  least_share * smallest_of(p)};
-    Kokkos::deep_copy(screen.rows, 1.0);
+    Screen screen{zeros<Vector>("kibu::posterior::rows", length(p)),
+                  copy_of("kibu::posterior::columns", theta_), least_share * smallest_of(p)};
+    fill(screen.rows, 1.0);
     try {
       ScreenedOperator response(space_, screen, {1e300, memory_.bytes() / 3});
       response.allow_refinement({});
-      const Vector q("kibu::q", length(p));
+      const auto q = zeros<Vector>("kibu::q", length(p));
       response.predict(theta_, q);
       monitor_.check();
       response.refine(theta_, p, q);

@@ -126,20 +126,20 @@ struct ActiveInSomeLane {
 };
 
 void start_uniform(const Vector& theta, Index used_lanes, double value) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::batch::start", over(theta),
       KOKKOS_LAMBDA(Index at) { theta(at) = at % resample_lanes < used_lanes ? value : 0; });
 }
 
 template <class View>
 void put_in_lane(const View& values, Index lane, const View& interleaved) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::batch::load", over(values),
       KOKKOS_LAMBDA(Index i) { interleaved(i * resample_lanes + lane) = values(i); });
 }
 
 void take_from_lane(const Vector& interleaved, Index lane, const Indices& order, const Vector& theta) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::batch::read", over(order),
       KOKKOS_LAMBDA(Index column) { theta(order(column)) = interleaved(column * resample_lanes + lane); });
 }
@@ -150,8 +150,8 @@ ResampleBatch::ResampleBatch(const ScreenedOperator& response, Index rows, bool 
     : response_(response),
       values_(large_view<SparseMatrix::values_type>(
           "kibu::batch::values", own_values ? lanes * length(response.matrix().near.values) : 0)),
-      p_("kibu::batch::p", lanes * rows),
-      ratio_("kibu::batch::ratio", lanes * rows),
+      p_(zeros<Vector>("kibu::batch::p", lanes * rows)),
+      ratio_(zeros<Vector>("kibu::batch::ratio", lanes * rows)),
       theta_(large_view<Vector>("kibu::batch::theta", lanes * length(response.order()))),
       q_(copies_of_q(lanes * rows), lanes * rows) {
   assert(response.matrix().far.nnz() == 0);
@@ -184,20 +184,21 @@ std::vector<std::optional<Convergence>> ResampleBatch::run(Index count, const It
   const auto any_moves = [&] { return std::count(next.moving, next.moving + lanes, 1.0) > 0; };
   Indices listed;
   Indices work;
+  BatchReports report;
   for (int iteration = 0; iteration == 0 || any_moves(); ++iteration) {
     monitor.check();
     if (iteration % batch_listing_period == 0 || iteration == first_batch_listing) {
-      listed = select(columns, ActiveInSomeLane{theta_});
-      work = cumulative_work(listed, matrix);
+      listed = select(columns, ActiveInSomeLane{theta_}, listed);
+      work = cumulative_work(work, listed, matrix);
     }
-    const BatchReports report = to_device("kibu::batch::report", std::vector<BatchReport>{next});
+    refill(report, "kibu::batch::report", {next});
     const auto launch = [&](auto kernel) {
       kernel = {matrix, values_, listed, work, ratio_, theta_, q_, report, response_.inactive_below()};
-      Kokkos::parallel_for("kibu::batch::iterate",
-                           WarpTeams(fused_teams(), tuning.team_threads, tuning.vector_length), kernel);
+      run_kernel("kibu::batch::iterate",
+                 BoundedTeams(fused_teams(), tuning.team_threads, tuning.vector_length), kernel);
     };
     has_own_values() ? launch(BatchKernel<true>{}) : launch(BatchKernel<false>{});
-    divide_batch(p_, q_, ratio_, report);
+    divide_batch(p_, q_.folded(), ratio_, report);
     const BatchReport reported = to_host(report).front();
     for (Index lane = 0; lane < count; ++lane) {
       if (iteration > 0 && next.moving[lane] == 0) continue;

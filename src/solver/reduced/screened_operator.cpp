@@ -29,7 +29,7 @@ KOKKOS_INLINE_FUNCTION std::uint8_t as_cost(double logarithm) {
 /// threshold.
 Costs quantise_costs(const DigitResponse& response) {
   auto costs = uninitialized<Costs>("kibu::screen::costs", length(response.logs));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screen::costs", over(costs), KOKKOS_LAMBDA(Index slot) {
         const Index mask = (Index{1} << response.digit_bits) - 1;
         const Index digit = slot >> (2 * response.digit_bits);
@@ -42,7 +42,7 @@ Costs quantise_costs(const DigitResponse& response) {
 Costs quantise_limits(const Screen& screen, const Vector& log_offsets, double heaviest) {
   auto limits = uninitialized<Costs>("kibu::screen::limits", length(log_offsets));
   const double reach = screen.threshold > 0 ? std::log(heaviest / screen.threshold) : 1e9;
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screen::limits", over(limits),
       KOKKOS_LAMBDA(Index i) { limits(i) = as_cost(reach + kokkos::log(screen.rows(i)) - log_offsets(i)); });
   return limits;
@@ -55,9 +55,8 @@ void order_by_weight(const Vector& weights, double heaviest, double typical, Nei
   const auto handicaps = uninitialized<Costs>("kibu::screen::handicaps", length(weights));
   auto classes = uninitialized<Words>("kibu::screen::classes", length(weights));
   const double class_offset = std::log(typical / heaviest) + class_width / 2;
-  Kokkos::parallel_reduce(
-      "kibu::screen::handicaps", over(weights),
-      KOKKOS_LAMBDA(Index j, Index & live) {
+  search.live_queries = run_reduction<Kokkos::Sum<Index>>(
+      "kibu::screen::handicaps", over(weights), KOKKOS_LAMBDA(Index j, Index & live) {
         const double lightness = weights(j) > 0 ? kokkos::log(heaviest / weights(j)) : 1e9;
         handicaps(j) = as_cost(lightness);
         classes(j) = static_cast<std::uint64_t>(
@@ -65,8 +64,7 @@ void order_by_weight(const Vector& weights, double heaviest, double typical, Nei
                 ? smaller(typical_class + (lightness + class_offset) / class_width, weightless_class - 1)
                 : weightless_class);
         live += weights(j) > 0 ? 1 : 0;
-      },
-      search.live_queries);
+      });
   order = counting(length(weights));
   radix_sort(classes, order, 0, 0);
   search.handicaps = gather(handicaps, order);
@@ -75,7 +73,7 @@ void order_by_weight(const Vector& weights, double heaviest, double typical, Nei
 /// first + sign * log(weights)
 Vector plus_log(const Vector& first, double sign, const Vector& weights) {
   auto sum = uninitialized<Vector>("kibu::screen::logs", length(first));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screen::logs", over(sum),
       KOKKOS_LAMBDA(Index i) { sum(i) = first(i) + sign * kokkos::log(weights(i)); });
   return sum;
@@ -131,7 +129,7 @@ struct FusedKernel {
 /// Marks the rows so rare that most of their flow is far.
 Flags needing_far(const Vector& q, const Vector& far_q) {
   auto needy = uninitialized<Flags>("kibu::screen::needy", length(q));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screen::needy", over(q), KOKKOS_LAMBDA(Index i) { needy(i) = far_q(i) > 0.5 * q(i) ? 1 : 0; });
   return needy;
 }
@@ -154,20 +152,16 @@ struct Starved {
 
 /// Weights the starved rows by their true p / q. Returns how many of them anything explains.
 Index reweigh_rows(const Indices& starved, const Vector& p, const Vector& exact, const Vector& weights) {
-  Index changed = 0;
-  Kokkos::parallel_reduce(
-      "kibu::screen::reweigh_rows", over(starved),
-      KOKKOS_LAMBDA(Index k, Index & count) {
+  return run_reduction<Kokkos::Sum<Index>>(
+      "kibu::screen::reweigh_rows", over(starved), KOKKOS_LAMBDA(Index k, Index & count) {
         if (exact(k) < smallest_prediction) return;
         weights(starved(k)) = p(starved(k)) / exact(k);
         ++count;
-      },
-      changed);
-  return changed;
+      });
 }
 
 void reweigh_columns(const Vector& theta, const Prior& lasting, const Vector& weights) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screen::reweigh_columns", over(theta), KOKKOS_LAMBDA(Index j) {
         weights(j) = larger(theta(j) > 0 ? larger(weights(j), theta(j)) : 0.0, lasting.at(j));
       });
@@ -181,8 +175,8 @@ ScreenedOperator::ScreenedOperator(const Subspace& space, Screen screen, MatrixL
       limits_(limits),
       near_q_(copies_of_q(space.rows().size()), space.rows().size()),
       far_q_(copies_of_q(space.rows().size()), space.rows().size()),
-      held_q_("kibu::screen::held_q", space.rows().size()),
-      held_g_("kibu::screen::held_g", space.columns().size()) {
+      held_q_(zeros<Vector>("kibu::screen::held_q", space.rows().size())),
+      held_g_(zeros<Vector>("kibu::screen::held_g", space.columns().size())) {
   assert(length(screen_.rows) == space.rows().size() && length(screen_.columns) == space.columns().size());
   build();
 }
@@ -205,9 +199,9 @@ void ScreenedOperator::build() {
   const std::optional<Neighbours> found = find_neighbours(search);
   if (found) {
     matrix_ = *found;
-    Kokkos::deep_copy(held_q_, 0.0);
-    Kokkos::deep_copy(held_g_, 0.0);
-    active_ = Flags("kibu::screen::active", length(order_));
+    fill(held_q_, 0.0);
+    fill(held_g_, 0.0);
+    active_ = zeros<Flags>("kibu::screen::active", length(order_));
     evaluate();
     wake();
   }
@@ -217,7 +211,7 @@ void ScreenedOperator::build() {
 
 void ScreenedOperator::evaluate() {
   log_row_scales_ = plus_log(space_.log_row_scales(), -1, screen_.rows);
-  const Vector log_factors = plus_log(Vector("kibu::zeros", length(screen_.rows)), 1, screen_.rows);
+  const Vector log_factors = plus_log(zeros<Vector>("kibu::zeros", length(screen_.rows)), 1, screen_.rows);
   scatter_add(space_.log_offsets(), -1, counting(length(log_factors)), log_factors);
   const Keys columns = pick(space_.columns(), order_);
   evaluate_entries({matrix_.near, matrix_.far}, columns, false, space_, log_factors);
@@ -227,7 +221,7 @@ void ScreenedOperator::coarsen(const Vector& theta, double shots) {
   const Region region("kibu::reduced::coarsen");
   // Far less than a shot each, and little in all even where the strings outnumber the shots.
   inactive_below_ = larger(inactive_below_, negligible_shots / larger(shots, space_.all_columns()));
-  const Vector q("kibu::q", length(held_q_));
+  const auto q = zeros<Vector>("kibu::q", length(held_q_));
   wake();
   predict(theta, q);
   const Vector far_q = copy_of("kibu::screen::far_q", held_q_);
@@ -238,22 +232,22 @@ void ScreenedOperator::coarsen(const Vector& theta, double shots) {
                  far.numRows(),
                  static_cast<int>(space_.rows().size()),
                  0,
-                 SparseMatrix::values_type("kibu::none", 0),
-                 SparseMatrix::row_map_type::non_const_type("kibu::none", far.numRows() + 1),
-                 SparseMatrix::index_type("kibu::none", 0)};
-  Kokkos::deep_copy(held_q_, 0.0);
-  Kokkos::deep_copy(held_g_, 0.0);
+                 zeros<SparseMatrix::values_type>("kibu::none", 0),
+                 zeros<SparseMatrix::row_map_type::non_const_type>("kibu::none", far.numRows() + 1),
+                 zeros<SparseMatrix::index_type>("kibu::none", 0)};
+  fill(held_q_, 0.0);
+  fill(held_g_, 0.0);
   evaluate();
 }
 
 void ScreenedOperator::launch(const Sweep& sweep, bool projects) {
   assert(length(sweep.theta) == length(order_) && length(near_work_) == length(listed_) + 1);
-  const WarpTeams teams(fused_teams(), tuning.team_threads, tuning.vector_length);
+  const BoundedTeams teams(fused_teams(), tuning.team_threads, tuning.vector_length);
   const bool has_far = matrix_.far.nnz() > 0;
   const int wait = smaller(lag_.first + static_cast<int>(lag_.growth * last_refresh_), lag_.longest);
   const bool refreshes =
       has_far && (!projects || last_refresh_ < 0 || lag_.longest == 1 || iteration_ >= last_refresh_ + wait);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screen::iterate", teams,
       FusedKernel{sweep, projects, refreshes, matrix_, order_, listed_, refreshes ? all_work_ : near_work_,
                   active_, near_q_, far_q_, held_g_, inactive_below_});
@@ -271,18 +265,18 @@ void ScreenedOperator::predict(const Vector& theta, const Vector& q) {
 
 void ScreenedOperator::sweep(const Sweep& sweep) {
   if (sweep.updates) return launch(sweep, true);
-  const Vector in_order("kibu::screen::gradient", length(order_));
+  const auto in_order = zeros<Vector>("kibu::screen::gradient", length(order_));
   for (const SparseMatrix& part : {matrix_.near, matrix_.far})
     add_product(part, false, sweep.ratio, in_order);
-  const Vector g("kibu::gradient", length(order_));
+  const auto g = zeros<Vector>("kibu::gradient", length(order_));
   scatter_add(in_order, 1, order_, g);
   update_from_gradient(sweep, g);
 }
 
 void ScreenedOperator::list_active() {
-  listed_ = select(length(active_), IsSet{active_});
-  near_work_ = cumulative_work(listed_, matrix_.near);
-  if (matrix_.far.nnz() > 0) all_work_ = cumulative_work(listed_, matrix_.near, matrix_.far);
+  listed_ = select(length(active_), IsSet{active_}, listed_);
+  near_work_ = cumulative_work(near_work_, listed_, matrix_.near);
+  if (matrix_.far.nnz() > 0) all_work_ = cumulative_work(all_work_, listed_, matrix_.near, matrix_.far);
 }
 
 void ScreenedOperator::review(int iteration) {
@@ -292,7 +286,7 @@ void ScreenedOperator::review(int iteration) {
 
 void ScreenedOperator::wake() {
   iteration_ = 0;
-  Kokkos::deep_copy(active_, std::uint8_t{1});
+  fill(active_, std::uint8_t{1});
   list_active();
 }
 

@@ -74,14 +74,14 @@ double extrapolated_iterations(const std::vector<double>& steps, const Iteration
 
 /// sum += scale * values * factors, where the factors may be left out.
 void accumulate(const Vector& sum, double scale, const Vector& values, const Vector& factors = {}) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screening::accumulate", over(sum),
       KOKKOS_LAMBDA(Index i) { sum(i) += scale * values(i) * (length(factors) > 0 ? factors(i) : 1.0); });
 }
 
 /// values = max(values, floor, others), where the others may be left out.
 void raise(const Vector& values, double floor, const Vector& others = {}) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screening::raise", over(values), KOKKOS_LAMBDA(Index i) {
         values(i) = larger(values(i), length(others) > 0 ? larger(others(i), floor) : floor);
       });
@@ -89,7 +89,7 @@ void raise(const Vector& values, double floor, const Vector& others = {}) {
 
 /// A row's whole flow is its frequency. One that is too rare for the threshold is weighted as if it were not.
 void raise_rare_rows(const Vector& weights, const Vector& p, double least_flow) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screening::rare_rows", over(p), KOKKOS_LAMBDA(Index i) {
         if (p(i) > 0 && p(i) < least_flow)
           weights(i) = larger(weights(i), smaller(weights(i) * (least_flow / p(i)), 1.0));
@@ -101,8 +101,8 @@ class Trajectory {
  public:
   explicit Trajectory(const ScreenedOperator& response)
       : response_(response),
-        sums_{Vector("kibu::screening::rows", length(response.screen().rows)),
-              Vector("kibu::screening::columns", length(response.screen().columns)), 0} {}
+        sums_{zeros<Vector>("kibu::screening::rows", length(response.screen().rows)),
+              zeros<Vector>("kibu::screening::columns", length(response.screen().columns)), 0} {}
 
   void observe(const Iteration& state) {
     ratio_ = state.ratio();
@@ -129,8 +129,8 @@ class Trajectory {
   }
 
   Screen last_times(double weight) const {
-    Screen screen{Vector("kibu::screening::rows", length(ratio_)),
-                  Vector("kibu::screening::columns", length(theta_)), 0};
+    Screen screen{zeros<Vector>("kibu::screening::rows", length(ratio_)),
+                  zeros<Vector>("kibu::screening::columns", length(theta_)), 0};
     add_last(screen, weight);
     return screen;
   }
@@ -161,7 +161,7 @@ struct Drawn {
 /// Frequent rows lose the most flow, and so do rows that outgrew the weight that they were screened with.
 Sample sample_rows(const Communicator& ranks, const Vector& p, const Vector& actual, const Vector& planned) {
   const auto importance = uninitialized<Vector>("kibu::screening::importance", length(p));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screening::importance", over(p), KOKKOS_LAMBDA(Index i) {
         importance(i) = (1 + frequency_importance * p(i) * static_cast<double>(length(p))) *
                         larger(1.0, actual(i) / planned(i));
@@ -169,8 +169,8 @@ Sample sample_rows(const Communicator& ranks, const Vector& p, const Vector& act
   // Whole numbers add up the same in any order, so every thread count draws the same rows.
   constexpr Index spacing = 1 << 20;
   const double scale = sampled_rows * spacing / total_of(importance);
-  const Vector weights("kibu::screening::sample", length(p));
-  Kokkos::parallel_scan(
+  const auto weights = zeros<Vector>("kibu::screening::sample", length(p));
+  run_scan(
       "kibu::screening::sample", over(p), KOKKOS_LAMBDA(Index i, Index & reached, bool last_pass) {
         const Index width = smaller(static_cast<Index>(importance(i) * scale) + 1, Index{spacing});
         const bool drawn = (reached + spacing / 2) / spacing < (reached + width + spacing / 2) / spacing;
@@ -184,14 +184,14 @@ Sample sample_rows(const Communicator& ranks, const Vector& p, const Vector& act
 }
 
 double weighted_total(const Vector& values, const Vector& weights) {
-  const Vector terms("kibu::screening::terms", length(values));
+  const auto terms = zeros<Vector>("kibu::screening::terms", length(values));
   accumulate(terms, 1, values, weights);
   return total_of(terms);
 }
 
 Vector quotients(double numerator, const Vector& values) {
   auto result = uninitialized<Vector>("kibu::screening::quotients", length(values));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::screening::quotients", over(values),
       KOKKOS_LAMBDA(Index i) { result(i) = numerator / values(i); });
   return result;
@@ -213,9 +213,9 @@ bool Screening::abrupt() const {
 /// Near a maximum p / q is at most 1 / R[i][i], which is 1 in the subspace's scaling, and theta is near p.
 Screen Screening::guess_screen() const {
   unfolding_.restart();
-  Screen screen{Vector("kibu::screening::rows", space_.rows().size()),
-                Vector("kibu::screening::columns", space_.columns().size()), 0};
-  Kokkos::deep_copy(screen.rows, 1.0);
+  Screen screen{zeros<Vector>("kibu::screening::rows", space_.rows().size()),
+                zeros<Vector>("kibu::screening::columns", space_.columns().size()), 0};
+  fill(screen.rows, 1.0);
   scatter_add(space_.frequencies(), 1, space_.own_columns(), screen.columns);
   raise(screen.columns, 0, unfolding_.theta());
   raise(screen.columns, problem_.default_prior, unfolding_.prior().values);
@@ -250,7 +250,7 @@ void Screening::choose_threshold(Screen& screen, double allowed_flow) const {
   const Sample sample = sample_rows(space_.ranks(), space_.frequencies(), screen.rows, screen.rows);
   const Vector row_weights = gather(screen.rows, sample.rows);
   screen.threshold = allowed_flow / (thresholds_lost_in_row * static_cast<double>(space_.rows().size()));
-  const Vector flows("kibu::screening::flows", length(sample.rows));
+  const auto flows = zeros<Vector>("kibu::screening::flows", length(sample.rows));
   accumulate(flows, 1, space_.predict(screen.columns, sample.rows, quotients(screen.threshold, row_weights)),
              row_weights);
   const double dropped = space_.ranks().sum_of(weighted_total(flows, sample.weights));
@@ -268,7 +268,7 @@ double Screening::dropped_flow(const Screen& actual) {
   response_->predict(actual.columns, stored);
   const Vector missing = space_.predict(actual.columns, sample.rows);
   accumulate(missing, -1, gather(stored, sample.rows), quotients(1, gather(planned, sample.rows)));
-  const Vector flows("kibu::screening::flows", length(sample.rows));
+  const auto flows = zeros<Vector>("kibu::screening::flows", length(sample.rows));
   accumulate(flows, 1, missing, gather(actual.rows, sample.rows));
   return larger(0.0, space_.ranks().sum_of(weighted_total(flows, sample.weights)));
 }

@@ -8,7 +8,7 @@ namespace {
 /// out(t) = sum over s of matrix(t * target_stride + s * source_stride) * in(s)
 void strided_product(const Vector& matrix, Index target_stride, Index source_stride, const Vector& in,
                      const Vector& out) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::tabulated::product", over(out), KOKKOS_LAMBDA(Index target) {
         double total = 0;
         for (Index source = 0; source < length(in); ++source)

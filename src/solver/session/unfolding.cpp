@@ -32,7 +32,7 @@ Unfolding::Unfolding(const boundary::UnfoldingProblem& problem, Tracked tracked,
     std::vector<double> excess = problem.prior.values;
     for (double& value : excess) value -= problem.default_prior;
     prior_.values = large_view<Vector>("kibu::prior", tracked_.count);
-    Kokkos::deep_copy(prior_.values, problem.default_prior);
+    fill(prior_.values, problem.default_prior);
     scatter_add(to_device("kibu::prior::listed", excess), 1, tracked_.locate(problem.prior.strings),
                 prior_.values);
   }
@@ -45,7 +45,7 @@ int Unfolding::vectors_for(const boundary::UnfoldingProblem& problem) {
 
 void Unfolding::restart() {
   const double spread = problem_.start.size() > 0 ? problem_.smoothing : 1;
-  Kokkos::deep_copy(theta_, spread / tracked_.on_all_ranks);
+  fill(theta_, spread / tracked_.on_all_ranks);
   if (problem_.start.size() == 0) return;
   scatter_add(to_device("kibu::start", problem_.start.values), 1 - spread,
               tracked_.locate(problem_.start.strings), theta_);

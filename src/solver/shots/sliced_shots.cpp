@@ -26,7 +26,7 @@ KOKKOS_FORCEINLINE_FUNCTION void swap_corners(std::uint64_t* square) {
 }
 
 void transpose_words(const PlainStrings& strings, const Ordinals& order, const BitColumns& columns) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::shots::slice", Range(0, columns.stride * strings.stride), KOKKOS_LAMBDA(Index item) {
         const Index word = item % columns.stride;
         const Index part = item / columns.stride;
@@ -207,9 +207,8 @@ SetTables SlicedShots::odd_weights(std::vector<BitSet>& sets) const {
     before = &set;
   }
   const OddWeights kernel{columns_, runs_, borrowed("kibu::shots::sets", sets.data(), sets.size()),
-                          Vector("kibu::shots::odd", size)};
-  Kokkos::parallel_for("kibu::shots::marginals", DynamicRange(0, length(kernel.sets) * OddWeights::lanes),
-                       kernel);
+                          zeros<Vector>("kibu::shots::odd", size)};
+  run_kernel("kibu::shots::marginals", DynamicRange(0, length(kernel.sets) * OddWeights::lanes), kernel);
   return {kernel.sets, kernel.odd};
 }
 

@@ -46,7 +46,7 @@ std::vector<Smallest> nearest_rows(const PlainStrings& rows, const Ordinals& pro
   const Index slices =
       larger<Index>(1, smaller(Space().concurrency() / length(probes), count / fewest_in_slice));
   const auto of_slices = uninitialized<Lists>("kibu::peaks::nearest", length(probes) * slices);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::peaks::nearest", over(of_slices), KOKKOS_LAMBDA(Index item) {
         const std::uint64_t* probe = rows.at(probes(item / slices));
         Smallest best;
@@ -59,7 +59,7 @@ std::vector<Smallest> nearest_rows(const PlainStrings& rows, const Ordinals& pro
         of_slices(item) = best;
       });
   const auto nearest = uninitialized<Lists>("kibu::peaks::nearest", length(probes));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::peaks::merge", over(nearest), KOKKOS_LAMBDA(Index probe) {
         Smallest best;
         for (Index k = 0; k < slices * cluster_size; ++k)

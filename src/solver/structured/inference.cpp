@@ -236,7 +236,7 @@ void Inference::prepare_sums(Index workers) {
     make_room(totals_, "kibu::structured::totals", expect_.sums.capacity());
     make_room(team_sums_, "kibu::structured::totals", expect_.sums.capacity());
   }
-  Kokkos::deep_copy(team_sums_, 0.0);
+  fill(team_sums_, 0.0);
 }
 
 Expectations Inference::expect(const Mixture& mixture, Fitting fitting) {
@@ -348,10 +348,10 @@ void Inference::draw_runs(const Mixture& mixture, const Draws& draws, DrawKind k
                   uninitialized<Kokkos::View<float*, Space>>("kibu::structured::tables", workers * table),
                   tree_.has_ties()});
   if (Likeliest || kind == DrawKind::base_as_drawn) return;
-  Kokkos::parallel_for("kibu::structured::undo_flips",
-                       DynamicRange(0, draws.readings.size()).set_chunk_size(draws_in_run),
-                       UndoKernel{draws, weigher.laws, network, response, weigher.peaks.peaks,
-                                  to_device("kibu::structured::flips", mixture.flips)});
+  run_kernel("kibu::structured::undo_flips",
+             DynamicRange(0, draws.readings.size()).set_chunk_size(draws_in_run),
+             UndoKernel{draws, weigher.laws, network, response, weigher.peaks.peaks,
+                        to_device("kibu::structured::flips", mixture.flips)});
 }
 
 BitStrings Inference::draw(const Mixture& mixture, const std::vector<Index>& counts, std::uint64_t seed,
@@ -389,12 +389,12 @@ BitStrings Inference::draw(const Mixture& mixture, const std::vector<Index>& cou
                       to_device("kibu::structured::streams", streams),
                       seed,
                       uninitialized<Ordinals>("kibu::structured::origins", starts.back()),
-                      Words("kibu::structured::drawn", starts.back() * stride),
+                      zeros<Words>("kibu::structured::drawn", starts.back() * stride),
                       uninitialized<Words>("kibu::structured::spare", rows.size() * stride)};
-    Kokkos::deep_copy(draws.origins, int{Draws::from_base});
+    fill(draws.origins, int{Draws::from_base});
     kind == DrawKind::likeliest ? draw_runs<true>(mixture, draws, kind)
                                 : draw_runs<false>(mixture, draws, kind);
-    Kokkos::deep_copy(HostSpan<std::uint64_t>(own.words(0), draws.strings.extent(0)), draws.strings);
+    copy_to_host(draws.strings, own.words(0));
   }
   if (ranks_.size() == 1) return own;
 

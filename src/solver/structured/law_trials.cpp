@@ -14,7 +14,7 @@ constexpr double largest_credit = 1 / sum_unit;
 
 /// Drops the unlikely numbers, and leaves a parity's window with just the chances of even and odd.
 void simplify_windows(const LawTables& laws, const CountWindows& windows) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::laws::simplify", Range(0, laws.size() * windows.rows), KOKKOS_LAMBDA(Index item) {
         const Index number = item / windows.rows;
         const Index row = item % windows.rows;
@@ -89,7 +89,8 @@ std::vector<TrialOutcome> fit_each_alone(Mixture& base, const CountWindows& wind
                      {}, workers, false};
   kernel.laws.assign(base.laws, base.network.width());
   simplify_windows(kernel.laws, windows);
-  const Vector totals("kibu::laws::totals", length(kernel.laws.factors) + 2 * kernel.laws.size());
+  const auto totals =
+      zeros<Vector>("kibu::laws::totals", length(kernel.laws.factors) + 2 * kernel.laws.size());
   kernel.sums = PartialSums(copies_of_sums(workers), length(totals));
   const auto summed = [&] {
     monitor.check();

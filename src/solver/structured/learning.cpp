@@ -66,7 +66,7 @@ struct CellBudget {
 /// For each set, what its last bit tells about its first, given the others.
 std::vector<double> informations_of(const SetTables& tables) {
   const auto found = uninitialized<Vector>("kibu::structured::information", length(tables.sets));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::structured::information", over(found), KOKKOS_LAMBDA(Index number) {
         const BitSet& set = tables.sets(number);
         found(number) = information_between(&tables.values(set.table), set.size, 1, 1 << (set.size - 1));

@@ -10,7 +10,7 @@ namespace {
 
 Vector log_divisors_of(const DigitResponse& response, const Keys& rows) {
   auto logs = uninitialized<Vector>("kibu::structured::divisors", rows.size());
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::structured::divisors", over(logs), KOKKOS_LAMBDA(Index i) {
         double sum = 0;
         for (int d = 0; d < rows.digits; ++d)
@@ -38,14 +38,14 @@ std::vector<double> ExactPosterior::at(const BitStrings& strings, const Mixture&
   const Keys keys = encoding_.encode(strings);
   std::vector<double> values(strings.size());
   if (*std::min_element(offsets.begin(), offsets.end()) > -600) {
-    const Vector gradient("kibu::structured::gradient", strings.size());
+    const auto gradient = zeros<Vector>("kibu::structured::gradient", strings.size());
     const Vector ratios = times_exp(frequencies_, -1, to_device("kibu::structured::offsets", offsets));
     sum_products(response_.factors, {keys, rows_, ratios, true, {}, true}, gradient);
     values = to_host(gradient);
     for (std::size_t k = 0; k < values.size(); ++k) values[k] = std::exp(std::log(values[k]) + log_theta[k]);
     return values;
   }
-  const Vector posterior("kibu::structured::posterior", strings.size());
+  const auto posterior = zeros<Vector>("kibu::structured::posterior", strings.size());
   sum_exponentials(response_, to_device("kibu::structured::offsets", offsets),
                    {keys, rows_, frequencies_, true, {}}, posterior,
                    to_device("kibu::structured::theta", log_theta));

@@ -59,18 +59,16 @@ double chance_level(int bits) { return std::sqrt(2 * std::log(2.0) * bits); }
 /// The items' parities that stand out among those of `bits` bits from `first`, when each is added to the
 /// parity `known` of lower bits. The strongest comes first.
 std::vector<Packed> walsh_peaks(const Words& items, Packed known, int first, int bits) {
-  const Vector sums("kibu::parities::sums", Index{1} << bits);
-  Kokkos::parallel_for(
+  const auto sums = zeros<Vector>("kibu::parities::sums", Index{1} << bits);
+  run_kernel(
       "kibu::parities::tally", over(items), KOKKOS_LAMBDA(Index i) {
         const auto cell = static_cast<Index>(items(i) >> first) & (length(sums) - 1);
         Kokkos::atomic_add(&sums(cell), bit_count(items(i) & known) % 2 == 0 ? 1.0 : -1.0);
       });
   // By Parseval's theorem this is the mean square of the transform. It is a whole number, so any order of
   // adding gives the same.
-  double power = 0;
-  Kokkos::parallel_reduce(
-      "kibu::parities::power", over(sums), KOKKOS_LAMBDA(Index i, double& sum) { sum += sums(i) * sums(i); },
-      power);
+  double power = run_reduction(
+      "kibu::parities::power", over(sums), KOKKOS_LAMBDA(Index i, double& sum) { sum += sums(i) * sums(i); });
   std::vector<Block> hadamards(bits);
   for (int bit = 0; bit < bits; ++bit) {
     hadamards[bit].qubits = {bit};

@@ -125,11 +125,11 @@ struct CollisionTrials {
 /// The sets that some trials find, each ascending.
 Cliques run_trials(CollisionTrials trials, const std::vector<TrialBit>& bits) {
   trials.bits = borrowed("kibu::collisions::bits", bits.data(), bits.size());
-  Kokkos::deep_copy(trials.table, 0);
+  fill(trials.table, 0);
   const auto items = DynamicRange(0, length(trials.found)).set_chunk_size(64);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::collisions::enter", items, KOKKOS_LAMBDA(Index item) { trials.enter(item); });
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::collisions::look_up", items, KOKKOS_LAMBDA(Index item) { trials.look_up(item); });
   const std::vector<int> found = to_host(trials.found);
   Cliques sets;
@@ -199,8 +199,8 @@ Cliques colliding_parities(const Survey& survey, const ParityBasis& known) {
                                places,
                                key_bits,
                                {},
-                               Ordinals("kibu::collisions::table", batch << key_bits),
-                               Ordinals("kibu::collisions::found", batch * places * places)};
+                               zeros<Ordinals>("kibu::collisions::table", batch << key_bits),
+                               zeros<Ordinals>("kibu::collisions::found", batch * places * places)};
   const std::vector<std::uint64_t> columns = to_host(survey.columns().words);
   ParityBasis up_to_five = known;
   ParityBasis up_to_six = known;

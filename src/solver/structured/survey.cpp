@@ -24,7 +24,7 @@ constexpr double scanned_volume = 1.6e8;
 using Floats32 = Kokkos::View<float*, Space>;
 
 void measure_pairs(const BitColumns& columns, Index width, Index shots, const Floats32& moments) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::survey::pairs", DynamicRange(0, width * width), KOKKOS_LAMBDA(Index item) {
         const Index a = item / width;
         const Index b = item % width;
@@ -143,8 +143,9 @@ Cliques Survey::biased_parities() const {
   const int span =
       width_ <= fully_scanned_bits ? width_ : static_cast<int>(std::cbrt(scanned_volume / width_));
   const Index pairs = Index{width_} * span;
-  const ParityScan scan{columns_, moments_, width_, span, shots_, Ordinals("kibu::survey::found", 3 * pairs)};
-  Kokkos::parallel_for("kibu::survey::parities", DynamicRange(0, pairs).set_chunk_size(8), scan);
+  const ParityScan scan{columns_, moments_, width_,
+                        span,     shots_,   zeros<Ordinals>("kibu::survey::found", 3 * pairs)};
+  run_kernel("kibu::survey::parities", DynamicRange(0, pairs).set_chunk_size(8), scan);
   const std::vector<int> found = to_host(scan.found);
   Cliques sets;
   for (Index item = 0; item < pairs; ++item) {

@@ -181,7 +181,7 @@ TreeParts::Part TreeParts::part_below(int above, const TreeStep& top, Index case
   part.weights_above = large_view<Singles>("kibu::parts::weights", whole_groups(items) * top.states);
   part.user_starts = to_device("kibu::parts::users", starts);
   part.users = to_device("kibu::parts::users", users);
-  part.weights = Vector("kibu::parts::sums", whole_groups(cases) * top.states);
+  part.weights = zeros<Vector>("kibu::parts::sums", whole_groups(cases) * top.states);
   part.cut = {{top.first_state, top.states, top.scale},
               part.cases_above.data(),
               part.messages.data(),
@@ -260,9 +260,9 @@ void TreeParts::distribute(const TreePass& of_rows, const PartialSums& sums, Ind
     for (auto part = parts_.begin() + 1; part != parts_.end(); ++part) {
       // Unlike CPUs round differently, so the first rank alone goes on from the rows' weights.
       if (part->above > 0 && ranks.rank() > 0) continue;
-      Kokkos::parallel_for("kibu::parts::weights",
-                           DynamicRange(0, part->cases).set_chunk_size(CaseWeights::cases_in_turn),
-                           CaseWeights{part->cut, part->user_starts, part->users, part->weights});
+      run_kernel("kibu::parts::weights",
+                 DynamicRange(0, part->cases).set_chunk_size(CaseWeights::cases_in_turn),
+                 CaseWeights{part->cut, part->user_starts, part->users, part->weights});
       if (part->above == 0) ranks.sum(part->weights.data(), part->weights.extent(0));
       if (ranks.rank() > 0) continue;
       run_workers("kibu::parts::distribute", of_rows.workers,

@@ -16,7 +16,7 @@ using WorkerRange = Kokkos::RangePolicy<Space, Kokkos::IndexType<Index>, WorkerB
 
 template <class Kernel>
 void run_workers(const char* label, Index workers, const Kernel& kernel) {
-  Kokkos::parallel_for(label, WorkerRange(0, workers).set_chunk_size(1), kernel);
+  run_kernel(label, WorkerRange(0, workers).set_chunk_size(1), kernel);
 }
 
 /// A CPU's workers have a copy each. A GPU's add atomically to a few, enough to keep a warp's lanes apart.

@@ -31,7 +31,7 @@ Indices heaviest_first(const std::vector<double>& frequencies) {
 Indices own_share(const Keys& columns, const Keys& observed, const std::vector<double>& frequencies,
                   CyclicPartition partition) {
   const auto owned = uninitialized<Flags>("kibu::shares::owned", columns.size());
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::shares::runs", Range(0, (length(owned) + columns_in_run - 1) / columns_in_run),
       KOKKOS_LAMBDA(Index run) {
         const std::uint8_t own = partition.owns(run) ? 1 : 0;
@@ -39,7 +39,7 @@ Indices own_share(const Keys& columns, const Keys& observed, const std::vector<d
           owned(j) = own;
       });
   const Indices heavy = find(columns, pick(observed, heaviest_first(frequencies)));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::shares::heavy", over(heavy), KOKKOS_LAMBDA(Index turn) {
         if (heavy(turn) >= 0) owned(heavy(turn)) = partition.owns(turn) ? 1 : 0;
       });

@@ -43,7 +43,7 @@ std::optional<DigitParts> parts_of(const double* matrix) {
 }
 
 void scale_by_digits(const Vector& factors, const Keys& keys, const Vector& values) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::flips::scale", over(values), KOKKOS_LAMBDA(Index i) {
         double product = values(i);
         for (int digit = 0; digit < keys.digits; ++digit)

@@ -11,7 +11,7 @@ namespace {
 Keys with_neighbours(const Keys& keys, const Keys& flips) {
   const Index choices = flips.size() + 1;
   Keys grown = keys.blank(keys.size() * choices);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::ball::flip", Range(0, keys.size()), KOKKOS_LAMBDA(Index i) {
         for (Index choice = 0; choice < choices; ++choice) {
           std::uint64_t* key = grown.key(i * choices + choice);

@@ -11,7 +11,7 @@ namespace {
 /// Moves bit b of each source string to the places of its `copies` in its target.
 void move_bits(const Words& source, Index source_stride, const Ordinals& places, int copies,
                const Words& target, Index target_stride) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::keys::move_bits", Range(0, length(source) / source_stride), KOKKOS_LAMBDA(Index i) {
         for (Index out = 0; out < target_stride; ++out) target(i * target_stride + out) = 0;
         for (Index word = 0; word < source_stride; ++word) {
@@ -108,7 +108,7 @@ BitStrings Encoding::decode(const Keys& keys) const {
   BitStrings strings(width_, keys.size());
   const auto plain = uninitialized<Words>("kibu::keys::plain", strings.size() * strings.stride());
   move_bits(keys.words, keys.stride, string_bits_, 1, plain, static_cast<Index>(strings.stride()));
-  Kokkos::deep_copy(HostSpan<std::uint64_t>(strings.words(0), plain.extent(0)), plain);
+  copy_to_host(plain, strings.words(0));
   return strings;
 }
 
@@ -139,7 +139,7 @@ std::vector<double> Encoding::digit_matrices(const std::vector<Block>& blocks,
 
 Keys pick(const Keys& keys, const Indices& at) {
   Keys picked = keys.blank(length(at));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::keys::pick", over(at), KOKKOS_LAMBDA(Index i) {
         for (Index word = 0; word < keys.stride; ++word) picked.key(i)[word] = keys.key(at(i))[word];
       });
@@ -156,7 +156,7 @@ Keys concatenate(const Keys& first, const Keys& second) {
 Indices find(const Keys& sorted, const Keys& wanted) {
   auto found = uninitialized<Indices>("kibu::keys::found", wanted.size());
   const Index count = sorted.size();
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::keys::find", over(found), KOKKOS_LAMBDA(Index i) {
         const std::uint64_t* key = wanted.key(i);
         found(i) = -1;

@@ -190,20 +190,22 @@ struct WalkKernel {
 };
 
 Hits walk(const NeighbourSearch& search, const Trie& trie, Index batches, Index chunks) {
-  WalkKernel kernel{search, trie,
-                    Hits{large_view<Ordinals>("kibu::search::keys", chunks * chunk_hits),
-                         large_view<Words>("kibu::search::near", chunks * chunk_hits),
-                         large_view<Words>("kibu::search::far", chunks * chunk_hits),
-                         Ordinals("kibu::search::next", chunks), Ordinals("kibu::search::first", batches),
-                         Indices("kibu::search::counts", batches),
-                         Kokkos::View<WalkTotals*, Space>("kibu::search::totals", 1)}};
+  WalkKernel kernel{
+      search, trie,
+      Hits{large_view<Ordinals>("kibu::search::keys", chunks * chunk_hits),
+           large_view<Words>("kibu::search::near", chunks * chunk_hits),
+           large_view<Words>("kibu::search::far", chunks * chunk_hits),
+           zeros<Ordinals>("kibu::search::next", chunks), zeros<Ordinals>("kibu::search::first", batches),
+           zeros<Indices>("kibu::search::counts", batches),
+           zeros<Kokkos::View<WalkTotals*, Space>>("kibu::search::totals", 1)}};
   if (batches == 0) return kernel.hits;
   const std::size_t bytes = kernel.scratch_packs() * sizeof(Bytes);
   // Fewer walks to a team, if their tables then fit.
   int threads = tuning.team_threads;
   while (fits_scratch(bytes) && !fits_scratch(threads * bytes)) --threads;
+  Vector overflow;
   run_with_memory<DynamicTeams>("kibu::search::walk", static_cast<int>((batches + threads - 1) / threads),
-                                threads, threads * bytes, kernel);
+                                threads, threads * bytes, kernel, overflow);
   return kernel.hits;
 }
 
@@ -231,8 +233,8 @@ class LaneCounts {
 
 SparseMatrix assemble(const Hits& hits, const Words& lanes, Index queries, Index keys) {
   const auto packs = DynamicRange(0, length(hits.first_chunk) * search_packs).set_chunk_size(search_packs);
-  const Offsets offsets("kibu::search::offsets", queries + 1);
-  Kokkos::parallel_for(
+  const auto offsets = zeros<Offsets>("kibu::search::offsets", queries + 1);
+  run_kernel(
       "kibu::search::count", packs, KOKKOS_LAMBDA(Index item) {
         const Index first = item * bytes_size;
         LaneCounts counts;
@@ -245,7 +247,7 @@ SparseMatrix assemble(const Hits& hits, const Words& lanes, Index queries, Index
       });
   const Index entries = exclusive_scan(offsets);
   const auto indices = large_view<SparseMatrix::index_type>("kibu::search::indices", entries);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::search::fill", packs, KOKKOS_LAMBDA(Index item) {
         const Index first = item * bytes_size;
         std::size_t next[bytes_size];

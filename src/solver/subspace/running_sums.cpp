@@ -93,7 +93,7 @@ constexpr Index fewest_sources_in_slice = 1024;
 
 /// For tables beyond Kokkos' limit on scratch memory: thousands of bits with blocks of more than four qubits.
 void sum_products_without_tables(const Vector& factors, const RunningSum& sum, const Vector& sums) {
-  Kokkos::deep_copy(sums, 0.0);
+  fill(sums, 0.0);
   add_over_sources(
       "kibu::sums::direct", length(sum.weights), sums, KOKKOS_LAMBDA(Index target, Index source) {
         const Index values = sum.targets.digit_values();
@@ -110,7 +110,7 @@ void sum_products_without_tables(const Vector& factors, const RunningSum& sum, c
 
 }  // namespace
 
-void sum_products(const Vector& factors, const RunningSum& sum, const Vector& sums) {
+void sum_products(const Vector& factors, const RunningSum& sum, const Vector& sums, Vector* tables) {
   if (length(sums) == 0) return;
   ProductKernel kernel{sum, factors, sums};
   const std::size_t scratch = kernel.table_rows() * ProductKernel::lanes * sizeof(double);
@@ -120,14 +120,15 @@ void sum_products(const Vector& factors, const RunningSum& sum, const Vector& su
   kernel.slices = larger<Index>(1, smaller(resident_teams(threads, tuning.vector_length) / groups,
                                            length(sum.weights) / fewest_sources_in_slice));
   if (sum.repeatable && on_host) kernel.slices = 1;
-  Kokkos::deep_copy(sums, 0.0);
-  run_with_memory<WarpTeams>("kibu::sums::products", static_cast<int>(groups * kernel.slices), threads,
-                             scratch, kernel);
+  fill(sums, 0.0);
+  Vector unkept;
+  run_with_memory<BoundedTeams>("kibu::sums::products", static_cast<int>(groups * kernel.slices), threads,
+                                scratch, kernel, tables != nullptr ? *tables : unkept);
 }
 
 void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, const RunningSum& sum,
                       const Vector& sums, const Vector& target_logs) {
-  Kokkos::deep_copy(sums, 0.0);
+  fill(sums, 0.0);
   add_over_sources(
       "kibu::sums::exponentials", length(sum.weights), sums, KOKKOS_LAMBDA(Index target, Index source) {
         if (sum.weights(source) == 0) return 0.0;
@@ -145,7 +146,7 @@ void sum_exponentials(const DigitResponse& response, const Vector& row_offsets, 
 void find_largest_entries(const DigitResponse& response, const Keys& rows, const Keys& columns,
                           const Vector& logs, const Indices& places) {
   const Index count = columns.size();
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::sums::largest", over(logs), KOKKOS_LAMBDA(Index i) {
         logs(i) = log_of_zero;
         places(i) = -1;

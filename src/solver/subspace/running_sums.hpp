@@ -20,7 +20,8 @@ struct RunningSum {
 };
 
 /// sums(t) = sum over s of weights(s) * product over digits of factors[digit][t][s].
-void sum_products(const Vector& factors, const RunningSum& sum, const Vector& sums);
+/// `tables` keeps its working memory for the next call.
+void sum_products(const Vector& factors, const RunningSum& sum, const Vector& sums, Vector* tables = nullptr);
 
 /// The same from logarithms, with each row divided by exp(row_offsets). Slow, but products cannot underflow.
 /// Each target may be multiplied by exp(target_logs).

@@ -5,27 +5,32 @@
 namespace kibu::solver {
 namespace {
 
-/// Each thread counts, and then places, one run of the input.
-void radix_pass(const Words& values, const Indices& order, int shift, const Words& new_values,
-                const Indices& new_order) {
+/// A GPU needs many short runs, and each has a count for every value of a digit.
+constexpr int radix_bits = on_host ? 8 : 4;
+constexpr Index radix = Index{1} << radix_bits;
+constexpr Index shortest_sorted_run = 2 * radix;
+
+/// Each thread counts, and then places, one run of the input. `places` has a digit's worth for each.
+void radix_pass(const Words& values, const Indices& order, int shift, const Indices& places,
+                const Words& new_values, const Indices& new_order) {
   const Index count = length(values);
-  const Index runs = smaller<Index>(Space().concurrency(), count / 512 + 1);
+  const Index runs = length(places) / radix;
   const Index each = (count + runs - 1) / runs;
-  const auto places = uninitialized<Indices>("kibu::sort::places", 256 * runs);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::sort::count", Range(0, runs), KOKKOS_LAMBDA(Index run) {
-        int counts[256] = {};
+        int counts[radix] = {};
         for (Index i = run * each; i < smaller(count, (run + 1) * each); ++i)
-          ++counts[(values(i) >> shift) & 255];
-        for (Index byte = 0; byte < 256; ++byte) places(byte * runs + run) = counts[byte];
+          ++counts[(values(i) >> shift) % radix];
+        for (Index digit = 0; digit < radix; ++digit) places(digit * runs + run) = counts[digit];
       });
-  exclusive_scan(places);
-  Kokkos::parallel_for(
+  exclusive_scan<false>(places);
+  run_kernel(
       "kibu::sort::place", Range(0, runs), KOKKOS_LAMBDA(Index run) {
-        int next[256];
-        for (Index byte = 0; byte < 256; ++byte) next[byte] = static_cast<int>(places(byte * runs + run));
+        int next[radix];
+        for (Index digit = 0; digit < radix; ++digit)
+          next[digit] = static_cast<int>(places(digit * runs + run));
         for (Index i = run * each; i < smaller(count, (run + 1) * each); ++i) {
-          const int place = next[(values(i) >> shift) & 255]++;
+          const int place = next[(values(i) >> shift) % radix]++;
           new_values(place) = values(i);
           new_order(place) = order(i);
         }
@@ -34,7 +39,7 @@ void radix_pass(const Words& values, const Indices& order, int shift, const Word
 
 Words word_of(const Keys& keys, Index word, const Indices& order) {
   auto values = uninitialized<Words>("kibu::sort::word", length(order));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::sort::word", over(order), KOKKOS_LAMBDA(Index i) { values(i) = keys.key(order(i))[word]; });
   return values;
 }
@@ -51,8 +56,10 @@ struct FirstOfItsKind {
 void radix_sort(Words& values, Indices& order, int first_byte, int last_byte) {
   auto other_values = uninitialized<Words>("kibu::sort::values", length(values));
   auto other_order = uninitialized<Indices>("kibu::sort::order", length(values));
-  for (int byte = first_byte; byte <= last_byte; ++byte) {
-    radix_pass(values, order, 8 * byte, other_values, other_order);
+  const Index runs = smaller<Index>(Space().concurrency(), length(values) / shortest_sorted_run + 1);
+  const auto places = uninitialized<Indices>("kibu::sort::places", radix * runs);
+  for (int shift = 8 * first_byte; shift < 8 * (last_byte + 1); shift += radix_bits) {
+    radix_pass(values, order, shift, places, other_values, other_order);
     std::swap(values, other_values);
     std::swap(order, other_order);
   }

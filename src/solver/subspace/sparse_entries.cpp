@@ -78,7 +78,7 @@ void fill_values(const std::vector<SparseMatrix>& matrices, const Entry& entry) 
     const auto starts = matrix.graph.row_map;
     const int* all_indices = matrix.graph.entries.data();
     float* all_values = matrix.values.data();
-    Kokkos::parallel_for(
+    run_kernel(
         "kibu::screen::evaluate", teams.set_chunk_size(1), KOKKOS_LAMBDA(const Team& team) {
           const Share share = share_by_work(team, starts);
           for (Index query = share.first; query < share.end; query += share.step) {
@@ -125,7 +125,7 @@ void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, 
   // The library's loop for CPUs waits for each addition, which groups of entries need not.
   const auto starts = matrix.graph.row_map;
   DynamicTeams teams(fused_teams() * 16, tuning.team_threads, tuning.vector_length);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::sparse::product", teams.set_chunk_size(1), KOKKOS_LAMBDA(const Team& team) {
         const Share share = share_by_work(team, starts);
         for (Index row = share.first; row < share.end; row += share.step) {
@@ -137,13 +137,14 @@ void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, 
 
 SparseMatrix joined(const SparseMatrix& first, const SparseMatrix& second, const Flags& wanted) {
   const Union entries{first, second, wanted};
-  const SparseMatrix::row_map_type::non_const_type starts("kibu::sparse::starts", first.numRows() + 1);
-  Kokkos::parallel_for(
+  const auto starts =
+      zeros<SparseMatrix::row_map_type::non_const_type>("kibu::sparse::starts", first.numRows() + 1);
+  run_kernel(
       "kibu::sparse::count", DynamicRange(0, first.numRows()),
       KOKKOS_LAMBDA(Index row) { entries.of(row, [&](int) { ++starts(row); }); });
   const Index count = exclusive_scan(starts);
   const auto indices = large_view<SparseMatrix::index_type>("kibu::sparse::indices", count);
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::sparse::fill", DynamicRange(0, first.numRows()), KOKKOS_LAMBDA(Index row) {
         std::size_t next = starts(row);
         entries.of(row, [&](int key) { indices(next++) = key; });
@@ -157,17 +158,19 @@ SparseMatrix joined(const SparseMatrix& first, const SparseMatrix& second, const
           indices};
 }
 
-Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const SparseMatrix& second) {
-  Indices work("kibu::screen::work", length(listed) + 1);
+Indices cumulative_work(Indices work, const Indices& listed, const SparseMatrix& matrix,
+                        const SparseMatrix& second) {
+  make_room(work, "kibu::screen::work", length(listed) + 1);
   const auto offsets = matrix.graph.row_map;
   const auto more = second.graph.row_map;
-  Kokkos::parallel_for(
-      "kibu::screen::work", over(listed), KOKKOS_LAMBDA(Index turn) {
+  run_scan(
+      "kibu::screen::work", over(work), KOKKOS_LAMBDA(Index turn, Index & before, bool last_pass) {
+        if (last_pass) work(turn) = before;
+        if (turn == length(listed)) return;
         const Index row = listed(turn);
-        work(turn) = row_overhead + static_cast<Index>(offsets(row + 1) - offsets(row) +
-                                                       (length(more) > 0 ? more(row + 1) - more(row) : 0));
+        before += row_overhead + static_cast<Index>(offsets(row + 1) - offsets(row) +
+                                                    (length(more) > 0 ? more(row + 1) - more(row) : 0));
       });
-  exclusive_scan(work);
   return work;
 }
 
@@ -185,7 +188,7 @@ void evaluate_entries(const std::vector<SparseMatrix>& matrices, const Keys& que
     return fill_values(matrices, ByLogarithms{{queries, keys, queries_are_rows}, response, row_logs});
   }
   const Vector ones = uninitialized<Vector>("kibu::screen::ones", larger(keys.size(), queries.size()));
-  Kokkos::deep_copy(ones, 1.0);
+  fill(ones, 1.0);
   const Vector rows = times_exp(slice(ones, 0, keys.size()), 1, log_factors);
   const std::optional<FlipResponse> flips = FlipResponse::of(response, keys.digits);
   if (!flips) return fill_values(matrices, ByDigits{{queries, keys, queries_are_rows}, response, rows});

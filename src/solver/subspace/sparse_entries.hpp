@@ -61,8 +61,9 @@ KOKKOS_INLINE_FUNCTION Share share_by_work(const Team& team, const View& work) {
           team.team_size()};
 }
 
-/// The cost of the listed rows before each, in one matrix or in two.
-Indices cumulative_work(const Indices& listed, const SparseMatrix& matrix, const SparseMatrix& second = {});
+/// The cost of the listed rows before each, in one matrix or in two. It may overwrite `work`.
+Indices cumulative_work(Indices work, const Indices& listed, const SparseMatrix& matrix,
+                        const SparseMatrix& second = {});
 
 inline int fused_teams() { return resident_teams(tuning.team_threads, tuning.vector_length); }
 

@@ -19,14 +19,14 @@ struct Stray {
 
 Vector is_found(const Indices& places) {
   auto found = uninitialized<Vector>("kibu::subspace::found", length(places));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::subspace::found", over(places), KOKKOS_LAMBDA(Index i) { found(i) = places(i) >= 0 ? 1 : 0; });
   return found;
 }
 
 void sum_row_logs(const DigitResponse& response, const Keys& rows, const Vector& diagonal,
                   const Vector& divisors) {
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::subspace::row_logs", over(diagonal), KOKKOS_LAMBDA(Index i) {
         double own = 0;
         double divisor = 0;
@@ -69,7 +69,7 @@ Subspace::Subspace(const boundary::Problem& problem, const TrackedStrings& track
     own_columns_ = counting(rows_.size());
   } else {
     own_columns_ = uninitialized<Indices>("kibu::subspace::own", rows_.size());
-    Kokkos::deep_copy(own_columns_, Index{-1});
+    fill(own_columns_, Index{-1});
     put(counting(length(share)), share, own_columns_);
   }
 }
@@ -97,10 +97,10 @@ void Subspace::set_response(const boundary::Measurement& measurement) {
 
 /// A stray row is divided by its sum, or where that underflows by its largest entry, which is slower to find.
 void Subspace::scale_strays() {
-  const Vector ones("kibu::ones", columns_.size());
-  Kokkos::deep_copy(ones, 1.0);
+  const auto ones = zeros<Vector>("kibu::ones", columns_.size());
+  fill(ones, 1.0);
   const Keys strays = pick(rows_, strays_);
-  const Vector sums("kibu::subspace::row_sums", length(strays_));
+  const auto sums = zeros<Vector>("kibu::subspace::row_sums", length(strays_));
   sum_products(response_.factors, {strays, columns_, ones, false, {}}, sums);
   sum_over_ranks(ranks_, sums);
 
@@ -111,9 +111,9 @@ void Subspace::scale_strays() {
     if (offsets[k] == log_of_zero) faint.push_back(static_cast<Index>(k));
   }
   const Indices faint_strays = to_device("kibu::subspace::faint", faint);
-  const Vector largest("kibu::subspace::largest", faint.size());
+  const auto largest = zeros<Vector>("kibu::subspace::largest", faint.size());
   find_largest_entries(response_, pick(strays, faint_strays), columns_, largest,
-                       Indices("kibu::unused", faint.size()));
+                       zeros<Indices>("kibu::unused", faint.size()));
   std::vector<double> logs = to_host(largest);
   ranks_.max(logs.data(), logs.size());
   const Indices faint_rows = gather(strays_, faint_strays);
@@ -129,8 +129,8 @@ void Subspace::scale_strays() {
 
 Indices Subspace::likeliest_columns() const {
   if (length(strays_) == 0) return own_columns_;
-  const Vector logs("kibu::subspace::largest", length(strays_));
-  const Indices places("kibu::subspace::places", length(strays_));
+  const auto logs = zeros<Vector>("kibu::subspace::largest", length(strays_));
+  const auto places = zeros<Indices>("kibu::subspace::places", length(strays_));
   find_largest_entries(response_, pick(rows_, strays_), columns_, logs, places);
 
   // Of the ranks that hold an equally good column, the last one keeps it.
@@ -159,10 +159,18 @@ Vector Subspace::predict(const Vector& theta, const Indices& at, const Vector& c
   return times_exp(q, -1, offsets);
 }
 
-void Subspace::back_project(const Vector& ratio, const Vector& g) const {
-  if (needs_logarithms_)
-    return sum_exponentials(response_, log_offsets_, {columns_, rows_, ratio, true, {}}, g);
-  sum_products(response_.factors, {columns_, rows_, times_exp(ratio, -1, log_offsets_), true, {}}, g);
+void MatrixFreeOperator::predict(const Vector& theta, const Vector& q) {
+  const RunningSum sum{space_.rows(), space_.columns(), theta, false, {}};
+  if (space_.needs_logarithms()) return sum_exponentials(space_.response(), space_.log_offsets(), sum, q);
+  sum_products(space_.response().factors, sum, q, &tables_);
+  times_exp(q, -1, space_.log_offsets(), q);
+}
+
+void MatrixFreeOperator::back_project(const Vector& ratio, const Vector& g) {
+  RunningSum sum{space_.columns(), space_.rows(), ratio, true, {}};
+  if (space_.needs_logarithms()) return sum_exponentials(space_.response(), space_.log_offsets(), sum, g);
+  sum.weights = scaled_ = times_exp(ratio, -1, space_.log_offsets(), scaled_);
+  sum_products(space_.response().factors, sum, g, &tables_);
 }
 
 }  // namespace kibu::solver

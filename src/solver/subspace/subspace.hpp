@@ -50,9 +50,10 @@ class Subspace {
   /// The logarithm of all that row i is divided by.
   const Vector& log_row_scales() const { return log_row_scales_; }
 
-  /// This rank's part of (R theta) at some rows, or at all of them. With cutoffs, only the terms below them.
+  /// This rank's part of (R theta) at some rows. With cutoffs, only the terms below them.
   Vector predict(const Vector& theta, const Indices& at, const Vector& cutoffs = {}) const;
-  void back_project(const Vector& ratio, const Vector& g) const;
+  /// Whether products of the digits' factors could underflow.
+  bool needs_logarithms() const { return needs_logarithms_; }
 
  private:
   void scale_strays();
@@ -76,19 +77,17 @@ class Subspace {
 /// The paper's running sums: O(K + M) memory and O(K M) time for each product.
 class MatrixFreeOperator final : public ProductOperator {
  public:
-  explicit MatrixFreeOperator(const Subspace& space)
-      : space_(space), all_rows_(counting(space.rows().size())) {}
+  explicit MatrixFreeOperator(const Subspace& space) : space_(space) {}
 
-  void predict(const Vector& theta, const Vector& q) override {
-    Kokkos::deep_copy(q, space_.predict(theta, all_rows_));
-  }
-  void back_project(const Vector& ratio, const Vector& g) override { space_.back_project(ratio, g); }
+  void predict(const Vector& theta, const Vector& q) override;
+  void back_project(const Vector& ratio, const Vector& g) override;
   Vector log_row_scales() const override { return space_.log_row_scales(); }
   Indices homes() const override { return space_.likeliest_columns(); }
 
  private:
   const Subspace& space_;
-  Indices all_rows_;
+  Vector scaled_;
+  Vector tables_;
 };
 
 }  // namespace kibu::solver

@@ -22,17 +22,17 @@ KOKKOS_INLINE_FUNCTION void nodes_from(Index i, int digits, const Ordinals& shar
 Trie build_trie(const Keys& keys, const Costs& limits) {
   const Index count = keys.size();
   // The digits that a key shares with the one before; zero at both ends.
-  const Ordinals shared("kibu::trie::shared", count + 1);
-  Kokkos::parallel_for(
+  const auto shared = zeros<Ordinals>("kibu::trie::shared", count + 1);
+  run_kernel(
       "kibu::trie::shared", Range(1, count),
       KOKKOS_LAMBDA(Index i) { shared(i) = keys.shared_digits(keys.key(i - 1), keys.key(i)); });
-  const Ordinals first_node("kibu::trie::first", count + 1);
-  Kokkos::parallel_for(
+  const auto first_node = zeros<Ordinals>("kibu::trie::first", count + 1);
+  run_kernel(
       "kibu::trie::count", Range(0, count), KOKKOS_LAMBDA(Index i) {
         nodes_from(i, keys.digits, shared, limits, [&](int, int, Index, int) { ++first_node(i); });
       });
   auto trie = uninitialized<Trie>("kibu::trie", exclusive_scan(first_node));
-  Kokkos::parallel_for(
+  run_kernel(
       "kibu::trie::fill", Range(0, count), KOKKOS_LAMBDA(Index i) {
         int node = first_node(i + 1);
         nodes_from(i, keys.digits, shared, limits, [&](int begin, int end, Index next, int limit) {
