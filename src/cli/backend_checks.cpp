@@ -1,5 +1,6 @@
 #include "cli/backend_checks.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include <fmt/format.h>
@@ -34,7 +35,7 @@ simulation::Simulated data_for(const Check& check) {
   if (check.extra == Check::law) settings.set("circuit", {"dicke"});
   settings.set("width", {std::to_string(check.width)});
   settings.set("shots", {std::to_string(check.shots)});
-  settings.set("crosstalk", {check.crosstalk});
+  settings.set("crosstalk", {check.model == Check::crosstalk ? "0.02" : "0"});
   settings.set("calibration_shots", {"0"});
   settings.set("links", {check.model == Check::links ? "2" : "0"});
   simulation::Simulated data = simulation::simulate(simulation::recipe_from(settings, {}));
@@ -44,19 +45,20 @@ simulation::Simulated data_for(const Check& check) {
 
 Options options_for(const Check& check) {
   Options options;
-  options.method = check.method;
-  if (check.method == Method::reduced) options.distance = check.distance;
-  options.exact = check.exact;
-  if (check.method == Method::full || check.method == Method::reduced)
-    options.iteration = {0, check.exact ? 5 : 20};
+  const Method method = options.method = check.path.method;
+  if (method == Method::reduced) options.distance = check.extra == Check::neighbours ? 1 : 0;
+  options.exact = method == Method::reduced && check.path.response == std::string("matrix-free");
+  if (method == Method::full || method == Method::reduced) options.iteration = {0, options.exact ? 5 : 20};
   if (check.extra == Check::resamples) options.bootstrap = 9;
   if (check.extra == Check::corrected_shots) options.correction = Correction::likeliest;
   if (check.extra == Check::law) options.correction = Correction::draw;
-  if (check.method != Method::inverse) return options;
+  if (method != Method::inverse) return options;
   options.covariance = true;
   options.observables.push_back(Observable::single(std::string(check.width, 'Z')));
-  for (int bit = 1; bit < check.width; ++bit)
-    options.observables.push_back(Observable::single(fmt::format("Z_0 Z_{}", bit)));
+  for (int first = 0; first < (check.extra == Check::all_pairs ? check.width : 1); ++first) {
+    for (int second = first + 1; second < check.width; ++second)
+      options.observables.push_back(Observable::single(fmt::format("Z_{} Z_{}", first, second)));
+  }
   return options;
 }
 
@@ -105,75 +107,101 @@ double allowed_error(const Result& result) {
   return result.response == "screened" || result.method == Method::m3 ? 5e-4 : 1e-6;
 }
 
+/// How the solve left the check's path, or nothing.
+std::string detour_in(const Result& result, const Check::Path& path) {
+  if (result.method != path.method || result.response != path.response)
+    return fmt::format("it took the {} path, not the {} one", result.response, path.response);
+  const auto is_wanted = [&](const KernelTime& kernel) { return kernel.name == path.kernel; };
+  if (std::none_of(result.kernels.begin(), result.kernels.end(), is_wanted))
+    return fmt::format("the kernel {} never ran", path.kernel);
+  return "";
+}
+
 }  // namespace
 
 const std::vector<Check>& backend_checks() {
+  constexpr Check::Size small = Check::small;
   constexpr Check::Size large = Check::fills_a_gpu;
+  constexpr Check::Path tiles{Method::full, "kronecker", "kibu::full::tiles"};
+  constexpr Check::Path elimination{Method::full, "network", "kibu::elimination::forward"};
+  constexpr Check::Path one_launch{Method::full, "kronecker", "kibu::experiments"};
+  constexpr Check::Path screened{Method::reduced, "screened", "kibu::screen::iterate"};
+  constexpr Check::Path lanes{Method::reduced, "screened", "kibu::batch::iterate"};
+  constexpr Check::Path running_sums{Method::reduced, "matrix-free", "kibu::sums::products"};
+  constexpr Check::Path cores{Method::reduced, "matrix-free", "kibu::matrix_product::sums"};
+  constexpr Check::Path kronecker{Method::reduced, "kronecker", "kibu::kronecker::low"};
+  constexpr Check::Path tree{Method::structured, "junction-tree", "kibu::structured::expect"};
+  constexpr Check::Path laws{Method::structured, "junction-tree", "kibu::laws::simplify"};
+  constexpr Check::Path inverse{Method::inverse, "kronecker", "kibu::moments::sums"};
+  constexpr Check::Path wide_inverse{Method::inverse, "matrix-free", "kibu::moments::wide"};
+  constexpr Check::Path m3{Method::m3, "sparse", "kibu::m3::multiply"};
   static const std::vector<Check> checks{
-      {Check::small, "full", 13, 400, "0", Method::full},
-      {Check::small, "full with crosstalk", 13, 300, "0.02", Method::full},
-      {Check::small, "screened", 30, 800, "0", Method::reduced},
-      {Check::small, "screened at distance 1", 70, 30, "0.02", Method::reduced, 1},
-      {Check::small, "matrix-free", 70, 300, "0", Method::reduced, 0, true},
-      {Check::small, "reduced by Kronecker products", 7, 20000, "0.02", Method::reduced},
-      {Check::small, "structured", 24, 500, "0.02", Method::structured},
-      {Check::small, "inverse and observables", 10, 500, "0.02", Method::inverse},
-      {Check::small, "m3", 20, 300, "0", Method::m3},
-      {Check::small, "full with links", 9, 300, "0", Method::full, 0, false, Check::links},
-      {Check::small, "screened with links", 24, 300, "0", Method::reduced, 0, false, Check::links},
-      {Check::small, "full with an MPO", 8, 300, "0", Method::full, 0, false, Check::operator_product},
-      {Check::small, "matrix-free with an MPO", 12, 100, "0", Method::reduced, 0, true,
-       Check::operator_product},
-      {Check::small, "structured with links", 30, 300, "0", Method::structured, 0, false, Check::links},
-      {Check::small, "wide terms and covariances", 40, 300, "0", Method::inverse},
-      {Check::small, "resamples", 30, 300, "0", Method::reduced, 0, false, Check::blocks, Check::resamples},
-      {Check::small, "corrected shots", 24, 300, "0", Method::structured, 0, false, Check::blocks,
-       Check::corrected_shots},
-      {Check::small, "a law and drawn shots", 16, 600, "0", Method::structured, 0, false, Check::blocks,
-       Check::law},
-      {Check::small, "a batch in one launch", 7, 2000, "0", Method::full, 0, false, Check::blocks,
-       Check::batch},
-      {large, "full with links", 20, 30000, "0", Method::full, 0, false, Check::links},
-      {large, "matrix-free with an MPO", 30, 2000, "0", Method::reduced, 0, true, Check::operator_product},
-      {large, "full", 25, 30000, "0", Method::full},
-      {large, "full with crosstalk", 24, 30000, "0.02", Method::full},
-      {large, "screened", 81, 100000, "0", Method::reduced},
-      {large, "screened at distance 1", 40, 5000, "0.02", Method::reduced, 1},
-      {large, "matrix-free", 81, 10000, "0", Method::reduced, 0, true},
-      {large, "reduced by Kronecker products", 16, 1000000, "0.02", Method::reduced},
-      {large, "structured", 81, 100000, "0.02", Method::structured},
-      {large, "inverse and observables", 20, 1000000, "0.02", Method::inverse},
-      {large, "wide terms and covariances", 81, 100000, "0", Method::inverse},
-      {large, "resamples", 42, 20000, "0", Method::reduced, 0, false, Check::blocks, Check::resamples},
-      {large, "m3", 42, 50000, "0", Method::m3}};
+      {small, "full", tiles, 13, 400},
+      {small, "full-crosstalk", tiles, 13, 300, Check::crosstalk},
+      {small, "screened", screened, 30, 800},
+      {small, "screened-distance-1", screened, 70, 30, Check::crosstalk, Check::neighbours},
+      {small, "matrix-free", running_sums, 70, 300},
+      {small, "reduced-kronecker", kronecker, 7, 20000, Check::crosstalk},
+      {small, "structured", tree, 24, 500, Check::crosstalk},
+      {small, "inverse", inverse, 10, 500, Check::crosstalk},
+      {small, "m3", m3, 20, 300},
+      {small, "full-links", elimination, 9, 300, Check::links},
+      {small, "screened-links", screened, 24, 300, Check::links},
+      {small, "full-mpo", elimination, 8, 300, Check::operator_product},
+      {small, "matrix-free-mpo", cores, 12, 100, Check::operator_product},
+      {small, "structured-links", tree, 30, 300, Check::links},
+      {small, "wide-terms", wide_inverse, 40, 300},
+      {small, "resamples", lanes, 30, 300, Check::bits, Check::resamples},
+      {small, "corrected-shots", tree, 24, 300, Check::bits, Check::corrected_shots},
+      {small, "law", laws, 16, 600, Check::bits, Check::law},
+      {small, "batch", one_launch, 7, 2000, Check::bits, Check::batch},
+      {large, "full-links", elimination, 20, 30000, Check::links},
+      {large, "matrix-free-mpo", cores, 30, 2000, Check::operator_product},
+      {large, "full", tiles, 25, 30000},
+      {large, "full-crosstalk", tiles, 24, 30000, Check::crosstalk},
+      {large, "screened", screened, 81, 100000},
+      {large, "screened-distance-1", screened, 40, 5000, Check::crosstalk, Check::neighbours},
+      {large, "matrix-free", running_sums, 81, 10000},
+      {large, "reduced-kronecker", kronecker, 16, 1000000, Check::crosstalk},
+      {large, "structured", tree, 81, 100000, Check::crosstalk},
+      {large, "inverse", inverse, 20, 1000000, Check::crosstalk},
+      {large, "wide-terms", wide_inverse, 81, 100000},
+      {large, "covariance", wide_inverse, 42, 10000, Check::bits, Check::all_pairs},
+      {large, "resamples", lanes, 42, 20000, Check::bits, Check::resamples},
+      {large, "m3", m3, 42, 50000}};
   return checks;
 }
 
 Verdict run_check(const Check& check, const std::string& backend, std::optional<int> device) {
   const simulation::Simulated data = data_for(check);
-  const auto solve = [&](const std::string& name) {
-    Options options = options_for(check);
-    options.backends = {name};
-    options.device = device;
+  Options options = options_for(check);
+  options.backends = {backend};
+  options.device = device;
+  const auto solve = [&] {
     if (check.extra != Check::batch) return mitigate(data.counts, data.readout, options);
     constexpr std::size_t experiments = 32;
     return mitigate_batch(std::vector(experiments, data.counts), data.readout,
                           std::vector(experiments, options))
         .back();
   };
-  Verdict verdict;
-  try {
-    const Result result = solve(backend);
-    Result expected = backend == "openmp" ? result : solve("openmp");
-    verdict = {result.response, result.seconds.setup + result.seconds.solve,
-               expected.seconds.setup + expected.seconds.solve, 0, ""};
-    if (check.has_reference())
-      expected.probabilities =
-          reference::unfold(data.counts, data.readout.blocks, options_for(check)).probabilities;
-    verdict.error = difference(result, expected);
-    if (!(verdict.error <= allowed_error(result))) verdict.problem = "the result is wrong";
-  } catch (const MachineError& error) {
-    verdict.problem = error.what();
+  const auto seconds_of = [](const Result& result) { return result.seconds.setup + result.seconds.solve; };
+  // The first solve shows the path, and pays for starting the back end and loading its kernels.
+  options.time_kernels = true;
+  const Result first = solve();
+  options.time_kernels = false;
+  const Result second = solve();
+  // The CPU itself is held against another number of its threads, which share the work differently.
+  if (backend == "openmp") options.threads = second.threads == 1 ? 2 : 1;
+  options.backends = {"openmp"};
+  if (check.size == Check::small) solve();
+  Result expected = solve();
+  if (check.has_reference())
+    expected.probabilities = reference::unfold(data.counts, data.readout.blocks, options).probabilities;
+  Verdict verdict{second.response, seconds_of(second), seconds_of(expected), 0, detour_in(first, check.path)};
+  for (const Result* result : {&first, &second}) {
+    const double error = difference(*result, expected);
+    if (!(error <= allowed_error(*result))) verdict.problem = "the result is wrong";
+    verdict.error = std::max(verdict.error, error);
   }
   return verdict;
 }

@@ -12,22 +12,26 @@ namespace kibu::cli {
 struct Check {
   /// Small ones are compared with the plain reference where there is one, and all others with the CPU.
   enum Size { small, fills_a_gpu };
+  /// The way that the solver must take. A right result by another way says nothing about this one.
+  struct Path {
+    Method method;
+    const char* response;
+    const char* kernel;
+  };
 
   Size size;
-  const char* name;
+  const char* subject;
+  Path path;
   int width;
   int shots;
-  const char* crosstalk;
-  Method method;
-  int distance = 0;
-  bool exact = false;
-  enum Model { blocks, links, operator_product } model = blocks;
+  enum Model { bits, crosstalk, links, operator_product } model = bits;
   /// What else is asked of the solver. A law is a fixed number of ones, in place of the GHZ state.
-  enum Extra { nothing, resamples, corrected_shots, law, batch } extra = nothing;
+  enum Extra { nothing, neighbours, all_pairs, resamples, corrected_shots, law, batch } extra = nothing;
 
+  std::string name() const { return (size == small ? "" : "large-") + std::string(subject); }
   bool has_reference() const {
-    return size == small && model == blocks && (extra == nothing || extra == batch) &&
-           (method == Method::full || method == Method::reduced);
+    return size == small && model <= crosstalk && (extra <= neighbours || extra == batch) &&
+           (path.method == Method::full || path.method == Method::reduced);
   }
 };
 
@@ -42,6 +46,7 @@ struct Verdict {
   std::string problem;
 };
 
+/// In this process, which a faulty GPU may end.
 Verdict run_check(const Check& check, const std::string& backend, std::optional<int> device);
 
 }  // namespace kibu::cli

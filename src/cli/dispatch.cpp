@@ -6,6 +6,7 @@
 #include "backend/device_sharing.hpp"
 #include "backend/launcher.hpp"
 #include "backend/runtime.hpp"
+#include "cli/check_process.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
 #include "kibu/error.hpp"
@@ -116,6 +117,10 @@ int main(int count, const char* const* words) {
   int status = 0;
   std::string message;
   try {
+    if (count > 1 && words[1] == check_process_word) {  // which is no rank, even under a launcher
+      serve_check({words + 2, words + count});
+      return 0;
+    }
     cluster = backend::join_cluster();
     backend::remember_devices_of(*cluster);
     dispatch(count, words, *cluster);

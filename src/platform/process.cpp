@@ -2,6 +2,7 @@
 
 #include <cerrno>
 #include <cstring>
+#include <filesystem>
 
 #include <spawn.h>
 #include <sys/mman.h>
@@ -74,5 +75,9 @@ Finished run_program(const std::vector<std::string>& arguments, const std::strin
   }
   return {WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status), out.content(), err.content()};
 }
+
+std::string own_program() { return std::filesystem::read_symlink("/proc/self/exe"); }
+
+void end_after(int seconds) { alarm(seconds); }
 
 }  // namespace kibu::platform

@@ -16,4 +16,10 @@ struct Finished {
 Finished run_program(const std::vector<std::string>& arguments, const std::string& input = "",
                      const std::vector<std::string>& environment = {});
 
+/// A path that starts this program again.
+std::string own_program();
+
+/// Has SIGALRM end this process then, whatever its threads are waiting for.
+void end_after(int seconds);
+
 }  // namespace kibu::platform

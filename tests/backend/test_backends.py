@@ -37,6 +37,31 @@ def test_the_check_passes_on_the_cpu():
     assert "openmp: built with Kokkos" in listing and listing.count(" ok\n") == 7
 
 
+def test_the_check_fails_unless_the_named_back_end_ran_it(tmp_path):
+    assert (
+        "cuda back end is not usable" in kibu("backends", "--check", "--backend", "cuda", status=3, env=NO_GPU).stderr
+    )
+    need_module("cuda")
+    words = ["backends", "--check", "--only", "full"]
+    assert "failed a trial run" in kibu(*words, status=3, env=mock_driver(tmp_path)).stderr
+
+
+def test_checks_are_chosen_by_name():
+    listing = kibu("backends", "--check", "--backend", "openmp", "--only", "law,m3").stdout
+    assert re.findall(r"check: ([\w-]+),.* ok", listing) == ["m3", "law"]
+    assert "they are full, full-crosstalk," in refusal("backends", "--check", "--only", "ful")
+    assert "needs --check" in refusal("backends", "--only", "full")
+
+
+def test_kernels_are_timed_on_request():
+    assert "kernels" not in result_of(*GHZ)
+    words = [*GHZ, "--method", "reduced", "--exact", "--tolerance", 0, "--time-kernels"]
+    few, many = (result_of(*words, "--max-iterations", count) for count in (2, 7))
+    launches = [{kernel["name"]: kernel["launches"] for kernel in run["kernels"]} for run in (few, many)]
+    assert launches[1]["kibu::sums::products"] - launches[0]["kibu::sums::products"] == 2 * 5
+    assert 0 < sum(kernel["seconds"] for kernel in many["kernels"]) < sum(many["seconds"].values())
+
+
 @pytest.mark.parametrize(("name", "mark"), [("cuda", b".nv_fatbin"), ("hip", b"amdgcn-amd-amdhsa")])
 def test_a_gpu_module_holds_device_code_for_the_kernels(name, mark, tmp_path):
     module = need_module(name)

@@ -1,11 +1,13 @@
 """The solver on the GPU emulator, under ThreadSanitizer."""
 
 import os
+import re
 import subprocess
+import sys
 
 import pytest
 
-from support import GHZ, PROGRAM, kibu, l1, on, on_unlike_ranks, posing_as_gpu, refusal, result_of, simulated
+from support import GHZ, PROGRAM, kibu, l1, load, on, on_unlike_ranks, posing_as_gpu, refusal, result_of, simulated
 
 RIG = PROGRAM.parent.parent / "rig"
 RUNTIME = subprocess.run(["c++", "-print-file-name=libtsan.so"], capture_output=True, text=True, check=True).stdout
@@ -41,7 +43,7 @@ def test_no_kernel_races_and_the_host_keeps_off_device_memory():
         ("tiles", "barrier:scatter", "data race"),
         ("tiles", "barrier:team_reduce", "data race"),
         ("matrix-free*", "barrier:fill_table", "data race"),
-        ("tiles", "host_read:to_host", "SEGV"),
+        ("tiles", "host_read:copy_to_host", "SEGV"),
         ("the screened matrix", "all_lanes:run", "data race"),
     ],
 )
@@ -51,7 +53,7 @@ def test_the_rig_finds_a_planted_fault(names, fault, report):
 
 
 @pytest.mark.parametrize(
-    ("fault", "cause"), [("failure:launch", "launch failure"), ("wrong_copy:to_host", "kibu's fault")]
+    ("fault", "cause"), [("failure:launch", "launch failure"), ("wrong_copy:copy_to_host", "kibu's fault")]
 )
 def test_a_gpu_that_fails_mid_solve_gives_way_to_the_cpu(gpu, fault, cause):
     words = [*GHZ, "--marginal", "0-7", "--device", 0]
@@ -60,6 +62,94 @@ def test_a_gpu_that_fails_mid_solve_gives_way_to_the_cpu(gpu, fault, cause):
     assert result["backend"] == "openmp" and cause in result["warnings"][0]
     assert result["probabilities"] == result_of(*words)["probabilities"]
     assert cause in refusal("mitigate", *words, "--backend", "cuda", status=3, **gpu)
+
+
+FAILING_BATCH = """
+import kibu, pytest
+batch, calibration = [{"01": 9, "11": 1}] * 32, kibu.Calibration.from_rates([0.01] * 2, [0.02] * 2)
+for result in kibu.mitigate(batch, calibration, device=0):
+    assert result.backend == "openmp" and "cuda back end is given up" in result.warnings[0]
+with pytest.raises(kibu.MachineError, match="kibu::experiments"):
+    kibu.mitigate(batch, calibration, backend="cuda")
+"""
+
+
+def test_a_batch_that_fails_on_a_gpu_says_so(gpu):
+    env = gpu["env"] | {"KIBU_RIG_FAULT": "refused:kibu::experiments", "PYTHONPATH": str(RIG.parent / "python")}
+    subprocess.run([*UNDER_DETECTOR, sys.executable, "-c", FAILING_BATCH], env=os.environ | env, check=True)
+
+
+@pytest.mark.parametrize(
+    ("method", "kernel"),
+    [
+        ("full", "kibu::full::tiles"),
+        ("full", "kibu::select::count"),
+        ("full", "kibu::select::fill"),
+        ("full", "kibu::gather"),
+        ("m3", "spmv"),
+        ("m3", "axpby"),
+    ],
+)
+def test_a_refused_launch_gives_no_result(gpu, method, kernel):
+    gpu["env"]["KIBU_RIG_FAULT"] = f"refused:{kernel}"
+    words = [*GHZ, "--method", method, "--max-iterations", 2, "--backend", "cuda"]
+    assert "invalid configuration argument" in refusal("mitigate", *words, status=3, **gpu)
+
+
+def test_the_rig_knows_which_cards_have_room_for_four_teams(tmp_path, gpu):
+    gpu["env"]["KIBU_RIG_FAULT"] = "four_teams:kibu::search::walk"
+    for width, cards in ((30, "T4"), (50, "T4, RTX 3090"), (80, "T4, RTX 3090, A100")):
+        words = [*simulated(tmp_path, "--width", width, "--shots", 20), "--method", "reduced", "--backend", "cuda"]
+        assert refusal("mitigate", *words, status=3, **gpu).endswith(f"too large team size on: {cards}\n")
+
+
+@pytest.mark.parametrize(
+    ("width", "flags"),
+    [
+        (12, ["--method", "full"]),
+        (30, ["--method", "reduced"]),
+        (30, ["--method", "reduced", "--bootstrap", 3]),
+        (70, ["--method", "reduced", "--exact"]),
+        (20, ["--method", "m3"]),
+    ],
+)
+def test_iterations_allocate_nothing(tmp_path, gpu, width, flags):
+    gpu["env"]["KIBU_RIG_REPORT"] = "1"
+    words = [*simulated(tmp_path, "--width", width, "--shots", 40), *flags, "--tolerance", 0, "--backend", "cuda"]
+    runs = [kibu("mitigate", *words, "--max-iterations", count, **gpu) for count in (2, 35)]
+    few, many = (int(re.search(r"rig: (\d+) allocations", run.stderr)[1]) for run in runs)
+    assert many == few > 0
+
+
+def test_the_check_passes_on_a_sound_gpu(gpu):
+    listing = kibu("backends", "--check", "--quick", "--backend", "cuda", **gpu).stdout
+    assert listing.count(", CPU ") == 19 and "FAILED" not in listing
+
+
+@pytest.mark.parametrize(
+    ("fault", "problem"),
+    [
+        ("refused:kibu::experiments", "invalid configuration argument"),
+        ("crash:kibu::experiments", "an illegal memory access"),
+        ("hang:kibu::experiments", "did not end within 8 s"),
+    ],
+)
+def test_a_check_fails_alone(tmp_path, gpu, fault, problem):
+    gpu["env"]["KIBU_RIG_FAULT"] = fault
+    words = [
+        "--check",
+        "--backend",
+        "cuda",
+        "--only",
+        "batch,full-links",
+        "--timeout",
+        8,
+        "-o",
+        tmp_path / "report.json",
+    ]
+    assert "cuda failed batch;" in kibu("backends", *words, status=3, **gpu).stderr
+    sound, faulty = load(tmp_path / "report.json")["backends"][0]["checks"]
+    assert not sound["problem"] and problem in faulty["problem"]
 
 
 def test_the_check_fails_on_a_faulty_gpu(gpu):
