@@ -1,12 +1,11 @@
 # Decides which solver modules to build, and builds each from src/solver.
+include(Architectures)
 include(CheckCXXSourceRuns)
 include(ExternalProject)
 include(Kokkos)
 
 set(KIBU_BACKENDS "auto" CACHE STRING
     "auto (every toolchain found), usable (those with a device here), or a list of openmp, cuda and hip")
-set(KIBU_CUDA_ARCH "" CACHE STRING "For example sm_80; detected when empty")
-set(KIBU_HIP_ARCH "" CACHE STRING "For example gfx908; detected when empty")
 set(KIBU_CPU_LEVELS "host" CACHE STRING "host, or a list of base, avx2 and avx512: one OpenMP module for each")
 foreach(backend OPENMP CUDA HIP)
   set(KIBU_${backend}_KOKKOS "" CACHE STRING "Prefixes of your own Kokkos and Kokkos Kernels for ${backend}")
@@ -14,35 +13,17 @@ endforeach()
 find_program(KIBU_NVCC nvcc HINTS ENV CUDA_HOME ENV CUDA_PATH /usr/local/cuda PATH_SUFFIXES bin)
 find_program(KIBU_HIPCC hipcc HINTS ENV ROCM_PATH /opt/rocm PATH_SUFFIXES bin)
 
-function(kibu_gpu_architecture backend result)
-  string(TOUPPER ${backend} upper)
-  if(KIBU_${upper}_ARCH)
-    set(architecture ${KIBU_${upper}_ARCH})
-  elseif(backend STREQUAL "cuda")
-    execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader OUTPUT_VARIABLE found ERROR_QUIET)
-    set(architecture sm_80)
-    if(found MATCHES "^([0-9]+)\\.([0-9])")
-      set(architecture sm_${CMAKE_MATCH_1}${CMAKE_MATCH_2})
-    endif()
-  else()
-    execute_process(COMMAND rocm_agent_enumerator OUTPUT_VARIABLE found ERROR_QUIET)
-    set(architecture gfx908)
-    if(found MATCHES "gfx[1-9][0-9a-f]+")
-      set(architecture ${CMAKE_MATCH_0})
-    endif()
-  endif()
-  set(${result} ${architecture} PARENT_SCOPE)
-endfunction()
-
 # Each GPU module needs its own compiler, and so its own CMake project.
 function(kibu_add_gpu_module backend)
-  kibu_gpu_architecture(${backend} architecture)
-  kibu_provide_kokkos(${backend} ${architecture})
+  kibu_gpu_architectures(${backend} architectures)
+  kibu_provide_kokkos(${backend} "${architectures}")
   if(NOT kokkos)
     return()
   endif()
+  list(JOIN architectures + target) # a comma would split the macro's argument
+  message(STATUS "The ${backend} module is for ${target}")
   string(REPLACE ";" "|" prefixes "${CMAKE_PREFIX_PATH}")
-  string(MD5 toolchain "${architecture}${kokkos}${kernels}${compiler}")
+  string(MD5 toolchain "${target}${kokkos}${kernels}${compiler}")
   set(cmake ${CMAKE_COMMAND} -E env ${environment} ${CMAKE_COMMAND})
   set(work "${CMAKE_BINARY_DIR}/${backend}-${toolchain}")
   ExternalProject_Add(kibu_${backend}_build
@@ -50,7 +31,7 @@ function(kibu_add_gpu_module backend)
     CONFIGURE_COMMAND ${cmake} -S <SOURCE_DIR> -B <BINARY_DIR> -G "${CMAKE_GENERATOR}"
       "-DCMAKE_MAKE_PROGRAM=${CMAKE_MAKE_PROGRAM}" "-DCMAKE_CXX_COMPILER=${compiler}"
       "-DKokkos_DIR=${kokkos}" "-DKokkosKernels_DIR=${kernels}" -DKIBU_LANGUAGE=${language}
-      "-DCMAKE_PREFIX_PATH=${prefixes}" -DCMAKE_BUILD_TYPE=Release -DKIBU_BACKEND=${backend} -DKIBU_TARGET=${architecture}
+      "-DCMAKE_PREFIX_PATH=${prefixes}" -DCMAKE_BUILD_TYPE=Release -DKIBU_BACKEND=${backend} -DKIBU_TARGET=${target}
       -DKIBU_ONE_UNIT=${KIBU_ONE_UNIT}
     BUILD_COMMAND ${cmake} --build <BINARY_DIR>
     BUILD_ALWAYS ON BUILD_BYPRODUCTS "${work}/kibu-${backend}.so" INSTALL_COMMAND "")

@@ -30,6 +30,14 @@ function(kibu_backend_of_kokkos config_dir result)
   endforeach()
 endfunction()
 
+function(kibu_cuda_architecture_of_kokkos config_dir result)
+  kibu_kokkos_setting("${config_dir}" Kokkos_ARCH names)
+  set(${result} unknown PARENT_SCOPE)
+  if(names MATCHES "(KEPLER|MAXWELL|PASCAL|VOLTA|TURING|AMPERE|ADA|HOPPER|BLACKWELL)([0-9]+)")
+    set(${result} sm_${CMAKE_MATCH_2} PARENT_SCOPE)
+  endif()
+endfunction()
+
 # The folders with a package's config under the further arguments, and then wherever find_package would look.
 function(kibu_package_folders package result)
   string(TOUPPER ${package} upper)

@@ -9,12 +9,13 @@ from support import ROOT, save
 
 SCRIPT = f"""
 cmake_minimum_required(VERSION 3.21)
-include("{ROOT}/cmake/OwnKokkos.cmake")
+set(CMAKE_MODULE_PATH "{ROOT}/cmake")
+include(Kokkos)
 kibu_own_kokkos(${{backend}})
 if(kokkos AND backend STREQUAL "cuda")
-  kibu_compiler_of_kokkos("${{kokkos}}" none)
+  kibu_provide_kokkos(cuda "sm_75;sm_80")
 endif()
-message("${{kokkos}}|${{kernels}}|${{compiler}}|${{language}}")
+message("${{kokkos}}|${{kernels}}|${{compiler}}|${{language}}|${{architectures}}|${{environment}}")
 """
 
 
@@ -26,6 +27,7 @@ def install(prefix, devices, compiler="/bin/sh", maker="GNU", options="CUDA_LAMB
     save(kokkos / "KokkosConfig.cmake", "")
     settings = {
         "DEVICES": devices,
+        "ARCH": "ZEN3;HOPPER90",
         "OPTIONS": options,
         "CXX_COMPILER": f'"{compiler}"',
         "CXX_COMPILER_ID": f'"{maker}"',
@@ -89,3 +91,11 @@ def test_the_compiler_is_the_one_that_built_it(tmp_path, built, compiler, langua
     install(tmp_path, "CUDA;SERIAL", **built)
     found = chosen(tmp_path, "cuda", {"KIBU_CUDA_KOKKOS": f"{tmp_path}/core;{tmp_path}/kernels"})
     assert (os.path.basename(found[2]), found[3]) == (compiler, language)
+
+
+def test_it_keeps_its_own_architecture(tmp_path):
+    install(tmp_path, "CUDA;SERIAL")
+    *_, architectures, environment = chosen(
+        tmp_path, "cuda", {"KIBU_CUDA_KOKKOS": f"{tmp_path}/core;{tmp_path}/kernels"}
+    )
+    assert architectures == "sm_90" and "gencode" not in environment

@@ -1,0 +1,92 @@
+# Chooses the GPU architectures to build for.
+include_guard()
+
+set(KIBU_CUDA_ARCH "" CACHE STRING "A list such as sm_80,sm_90, or all; when empty, this machine's GPUs, or else all")
+set(KIBU_HIP_ARCH "" CACHE STRING "For example gfx908; detected when empty")
+
+# What nvcc can build for, oldest first. Empty if it is too old to say.
+function(kibu_architectures_of_nvcc result)
+  execute_process(COMMAND "${KIBU_NVCC}" --list-gpu-code OUTPUT_VARIABLE known ERROR_QUIET)
+  string(REGEX MATCHALL "sm_[0-9]+" known "${known}")
+  list(SORT known COMPARE NATURAL)
+  set(${result} "${known}" PARENT_SCOPE)
+endfunction()
+
+# Code runs on later GPUs of its own major version, and Kokkos aborts on any other, so each major needs its first.
+function(kibu_major_cuda_architectures known result)
+  list(FILTER known EXCLUDE REGEX "^sm_[35].$") # these cannot add doubles atomically
+  if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64")
+    list(REMOVE_ITEM known sm_110) # only in Jetson boards
+  endif()
+  set(firsts "")
+  foreach(architecture IN LISTS known)
+    string(REGEX REPLACE ".$" "" major ${architecture})
+    if(NOT firsts MATCHES "${major}.$")
+      list(APPEND firsts ${architecture})
+    endif()
+  endforeach()
+  if(NOT firsts)
+    set(firsts sm_70 sm_80) # CUDA 11.0
+  endif()
+  set(${result} ${firsts} PARENT_SCOPE)
+endfunction()
+
+function(kibu_cuda_architectures_here known result)
+  execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader OUTPUT_VARIABLE found ERROR_QUIET)
+  string(REGEX MATCHALL "[^\n]+" found "${found}")
+  list(FILTER found INCLUDE REGEX "^[0-9]+\\.[0-9]$")
+  list(TRANSFORM found REPLACE "(.+)\\.(.)" "sm_\\1\\2")
+  # An old card that drives the display must not cost the others their module.
+  set(supported "")
+  foreach(architecture IN LISTS found)
+    if(architecture IN_LIST known)
+      list(APPEND supported ${architecture})
+    endif()
+  endforeach()
+  if(supported)
+    set(found ${supported})
+  endif()
+  set(${result} "${found}" PARENT_SCOPE)
+endfunction()
+
+# A list for CUDA, oldest first, and a single one for HIP.
+function(kibu_gpu_architectures backend result)
+  if(backend STREQUAL "cuda")
+    kibu_architectures_of_nvcc(known)
+    string(REGEX MATCHALL "[^,;+ ]+" architectures "${KIBU_CUDA_ARCH}")
+    if(NOT architectures)
+      kibu_cuda_architectures_here("${known}" architectures)
+    endif()
+    if(NOT architectures OR "all" IN_LIST architectures)
+      kibu_major_cuda_architectures("${known}" majors)
+      list(APPEND architectures ${majors})
+      list(REMOVE_ITEM architectures all)
+    endif()
+    list(REMOVE_DUPLICATES architectures)
+    list(SORT architectures COMPARE NATURAL)
+  elseif(KIBU_HIP_ARCH)
+    set(architectures ${KIBU_HIP_ARCH})
+  else()
+    execute_process(COMMAND rocm_agent_enumerator OUTPUT_VARIABLE found ERROR_QUIET)
+    set(architectures gfx908)
+    if(found MATCHES "gfx[1-9][0-9a-f]+")
+      set(architectures ${CMAKE_MATCH_0})
+    endif()
+  endif()
+  set(${result} ${architectures} PARENT_SCOPE)
+endfunction()
+
+# nvcc_wrapper refuses a second architecture, so all but the first reach nvcc through its environment, where a
+# compiler cache would not see them. Sets the arguments for `cmake -E env`.
+function(kibu_environment_for_architectures architectures result)
+  list(POP_FRONT architectures)
+  set(${result} "" PARENT_SCOPE)
+  if(architectures)
+    list(TRANSFORM architectures REPLACE "sm_(.+)" "-gencode=arch=compute_\\1,code=sm_\\1")
+    if(KIBU_ONE_UNIT) # which would otherwise keep to one core
+      list(APPEND architectures --threads=0)
+    endif()
+    list(JOIN architectures " " flags)
+    set(${result} --unset=CMAKE_CXX_COMPILER_LAUNCHER "NVCC_APPEND_FLAGS=${flags} $ENV{NVCC_APPEND_FLAGS}" PARENT_SCOPE)
+  endif()
+endfunction()
