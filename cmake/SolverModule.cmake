@@ -1,6 +1,6 @@
 # kibu_add_solver(NAME BACKEND b TARGET t [ON library]) builds src/solver into kibu-NAME.so, and into
-# the object library kibu-NAME-objects for tests and benchmarks. The target is a CPU level or a GPU architecture.
-# The library stands in for Kokkos.
+# the object library kibu-NAME-objects for tests and benchmarks. The target is a CPU level, or GPU architectures
+# joined by +. The library stands in for Kokkos.
 include_guard()
 include("${CMAKE_CURRENT_LIST_DIR}/Linking.cmake")
 
@@ -43,6 +43,10 @@ function(kibu_add_solver name)
   endif()
   target_compile_definitions(${objects} PRIVATE KIBU_TARGET=${arg_TARGET})
 
+  # Every x86-64 CPU that hosts such a GPU counts bits in one instruction.
+  if(arg_BACKEND MATCHES "^(cuda|hip)$" AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    target_compile_options(${objects} PRIVATE $<$<COMPILE_LANG_AND_ID:CUDA,NVIDIA>:-Xcompiler=>-mpopcnt)
+  endif()
   if(arg_BACKEND STREQUAL "cuda" AND CMAKE_CXX_COMPILER MATCHES "nvcc_wrapper$")
     # nvcc only warns of calls across execution spaces, and Kokkos 3.4's wrapper cannot pass it -Werror.
     foreach(diagnostic 20011 20013 20014 20015)
