@@ -39,11 +39,11 @@ include(Linking)
 include(Dependencies)
 add_subdirectory(src)
 include(Backends)
-include(Package)
-
 if(KIBU_PYTHON)
   add_subdirectory(python)
 endif()
+include(Package)
+
 if(KIBU_TESTS)
   enable_testing()
   add_subdirectory(tests)

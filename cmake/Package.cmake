@@ -29,3 +29,18 @@ foreach(licence IN LISTS licences)
   get_filename_component(library "${short}" DIRECTORY)
   install(FILES "${KIBU_DEPS_DIR}/source/${licence}" DESTINATION share/doc/kibu/${library})
 endforeach()
+
+# nanobind is part of the Python module. Its copy of robin_map has a licence only at the top of each header.
+if(SKBUILD)
+  file(GLOB licences "${nanobind_DIR}/../../nanobind-*.dist-info/licenses/LICENSE"
+       "${nanobind_DIR}/../../nanobind-*.dist-info/LICENSE")
+  install(FILES ${licences} DESTINATION share/doc/kibu/nanobind)
+  set(header "${nanobind_DIR}/../ext/robin_map/include/tsl/robin_map.h")
+  if(EXISTS "${header}") # a distribution's nanobind uses the system's
+    file(READ "${header}" text)
+    string(REGEX MATCH "^/\\*[^#]*\\*/\n" notice "${text}")
+    string(REGEX REPLACE "(/\\*\\*)?\n \\*[ /]?" "\n" notice "${notice}")
+    file(WRITE "${CMAKE_BINARY_DIR}/robin_map/LICENSE" "${notice}")
+    install(DIRECTORY "${CMAKE_BINARY_DIR}/robin_map" DESTINATION share/doc/kibu)
+  endif()
+endif()
