@@ -2,15 +2,15 @@
 
 #include <benchmark/benchmark.h>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/platform/host.hpp"
+#include "core/platform/stopwatch.hpp"
+#include "core/text/text.hpp"
 #include "kibu/io.hpp"
 #include "kibu/kokkos/iteration.hpp"
-#include "platform/host.hpp"
-#include "platform/stopwatch.hpp"
 #include "solver/full/tiled_operator.hpp"
 #include "solver/kronecker/kronecker.hpp"
 #include "solver/reduced/screened_operator.hpp"
-#include "text/text.hpp"
 #include "workloads.hpp"
 
 extern "C" const kibu::boundary::Module* kibu_module();

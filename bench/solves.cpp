@@ -5,8 +5,8 @@
 
 #include <benchmark/benchmark.h>
 
+#include "core/platform/host.hpp"
 #include "kibu/mitigate.hpp"
-#include "platform/host.hpp"
 #include "workloads.hpp"
 
 namespace kibu::bench {

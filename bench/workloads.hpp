@@ -5,8 +5,8 @@
 #include <map>
 #include <string>
 
-#include "distributions/resampling.hpp"
-#include "simulation/simulate.hpp"
+#include "core/distributions/resampling.hpp"
+#include "study/simulation/simulate.hpp"
 
 namespace kibu::bench {
 

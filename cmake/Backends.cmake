@@ -66,7 +66,7 @@ endfunction()
 # Asks the driver for its GPUs, as kibu itself does before it uses one.
 function(kibu_has_device backend result)
   set(work "${CMAKE_BINARY_DIR}/probe")
-  file(WRITE "${work}/main.cpp" "#include \"backend/tool/drivers.cpp\"
+  file(WRITE "${work}/main.cpp" "#include \"runtime/tool/drivers.cpp\"
 int main(int, char** words) try { kibu::backend::describe_devices(words[1]); } catch (...) { return 1; }")
   try_run(status compiled "${work}" "${work}/main.cpp" ARGS ${backend} LINK_LIBRARIES ${CMAKE_DL_LIBS}
           CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${PROJECT_SOURCE_DIR}/src;${PROJECT_SOURCE_DIR}/include")

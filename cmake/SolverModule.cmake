@@ -9,7 +9,7 @@ function(kibu_add_solver name)
   get_filename_component(root "${CMAKE_CURRENT_FUNCTION_LIST_DIR}" DIRECTORY)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${root}/src/solver/*.cpp")
   # A module does not link to the library, so it has a copy of the little that it needs.
-  list(APPEND sources "${root}/src/distributions/distributions.cpp" "${root}/src/response/factors.cpp")
+  list(APPEND sources "${root}/src/core/distributions/distributions.cpp" "${root}/src/response/factors.cpp")
   set(objects kibu-${name}-objects)
   add_library(${objects} OBJECT ${sources})
   target_include_directories(${objects} PUBLIC "${root}/include" "${root}/src")

@@ -14,7 +14,7 @@ set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${package}" INS
 if(SKBUILD)
   install(TARGETS _core LIBRARY DESTINATION .)
 else() # build/python is importable as it stands
-  file(GLOB files CONFIGURE_DEPENDS kibu/*.py kibu/*.pyi kibu/py.typed)
+  file(GLOB files CONFIGURE_DEPENDS kibu/*)
   file(MAKE_DIRECTORY "${package}")
   foreach(file IN LISTS files ITEMS "${CMAKE_BINARY_DIR}/bin")
     get_filename_component(name "${file}" NAME)

@@ -9,23 +9,23 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include "config/mitigation_settings.hpp"
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/observables/observables.hpp"
 #include "estimator/needed_bits.hpp"
 #include "inputs.hpp"
 #include "io/calibration/formats.hpp"
+#include "io/config/mitigation_settings.hpp"
 #include "io/decoding/encodings.hpp"
 #include "io/writing/output.hpp"
 #include "io/writing/result_format.hpp"
 #include "io/writing/write_shots.hpp"
 #include "kibu/kibu.hpp"
-#include "observables/observables.hpp"
-#include "report/html.hpp"
-#include "report/run_report.hpp"
-#include "report/short_names.hpp"
-#include "report/summary.hpp"
 #include "response/blocks.hpp"
 #include "response/response.hpp"
+#include "study/report/html.hpp"
+#include "study/report/run_report.hpp"
+#include "study/report/short_names.hpp"
+#include "study/report/summary.hpp"
 
 namespace kibu {
 namespace {

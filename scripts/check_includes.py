@@ -39,8 +39,8 @@ def faults_in(root: Path) -> list[str]:
         for header in re.findall(r'^#include "(.*)"', source.read_text(), re.MULTILINE):
             if folder_of(header) not in allowed[own]:
                 faults.append(f"{name}: {own} may not include {header}")
-        if own != "platform":
-            faults += [f"{name}: {call} belongs in platform" for call in LINUX_ONLY.findall(source.read_text())]
+        if not name.startswith("src/core/platform/"):
+            faults += [f"{name}: {call} belongs in core/platform" for call in LINUX_ONLY.findall(source.read_text())]
     return faults
 
 

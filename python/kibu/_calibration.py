@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from . import _core, _notebook
 from ._inputs import Qubits, as_json, input_of, qubit_list, with_order
 from ._plots import axes_for
-from ._sdk_qubits import numbers_for, refusal, sdk_of
+from ._sdks.qubits import numbers_for, refusal, sdk_of
 from ._warning import KibuWarning
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ import numpy as np
 
 from ._core import InputError, has_plain_entries
 from ._order_doubts import doubt_about, is_familiar
-from ._sdk_qubits import refusal
-from ._sdk_results import SdkResult, sdk_results
+from ._sdks.qubits import refusal
+from ._sdks.results import SdkResult, sdk_results
 from ._shots import Form
 
 NamedText = tuple[str, str | None]

@@ -11,7 +11,7 @@ from ._core import InputError
 from ._inputs import Qubits, experiments_of, is_path, mappings_in, with_order
 from ._request import Progress, Request
 from ._result import Result, Results
-from ._sdk_qubits import Qubit, mapping_by_name, sdk_of
+from ._sdks.qubits import Qubit, mapping_by_name, sdk_of
 from ._shots import Form
 from ._warning import KibuWarning
 

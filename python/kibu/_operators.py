@@ -8,8 +8,8 @@ from typing import Any
 
 from ._core import InputError
 from ._inputs import is_plain_list, real
-from ._sdk_operators import is_sdk_operator, sdk_terms
-from ._sdk_qubits import Qubit, refusal
+from ._sdks.operators import is_sdk_operator, sdk_terms
+from ._sdks.qubits import Qubit, refusal
 
 
 def _qiskit_terms(operator: Any) -> list[tuple[str, complex]] | None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._sdk_qubits import package_of, sdk_of
+from ._sdks.qubits import package_of, sdk_of
 
 _KNOWN_PACKAGES = {*sys.stdlib_module_names, "kibu", "mthree", "numpy", "pandas"}
 

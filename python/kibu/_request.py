@@ -11,7 +11,7 @@ from . import _core
 from ._calibration import Calibration
 from ._inputs import Input, as_json, as_text, is_list, is_path, mapping_texts
 from ._operators import document_of
-from ._sdk_qubits import Qubit
+from ._sdks.qubits import Qubit
 
 READING = ("qubits", "width", "bit_order", "format", "keys", "experiment", "calibration", "key_order", "table")
 """The keywords that say how the counts are read."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._order_doubts import OrderDoubt
-from ._sdk_qubits import Qubit
+from ._sdks.qubits import Qubit
 
 Bits = NDArray[np.uint8]
 

@@ -9,7 +9,7 @@ from braket.circuits import Circuit
 
 from ._calibration import Calibration
 from ._mitigate import mitigate
-from ._sdk_calibration import calibrate_by
+from ._sdks.calibration import calibrate_by
 
 __all__ = ["calibrate", "mitigate"]
 

@@ -9,8 +9,8 @@ import cirq
 
 from . import _mitigate
 from ._calibration import Calibration
-from ._sdk_calibration import calibrate_by
-from ._sdk_results import cirq_results, with_circuits
+from ._sdks.calibration import calibrate_by
+from ._sdks.results import cirq_results, with_circuits
 
 __all__ = ["calibrate", "mitigate"]
 

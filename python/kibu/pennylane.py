@@ -14,9 +14,9 @@ from pennylane.measurements import CountsMP, ExpectationMP, ProbabilityMP, Sampl
 from . import _mitigate
 from ._calibration import Calibration
 from ._core import InputError
-from ._sdk_calibration import calibrate_by
-from ._sdk_qubits import Qubit
-from ._sdk_results import SdkResult
+from ._sdks.calibration import calibrate_by
+from ._sdks.qubits import Qubit
+from ._sdks.results import SdkResult
 
 __all__ = ["calibrate", "mitigate"]
 

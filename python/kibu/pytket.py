@@ -10,8 +10,8 @@ from pytket.circuit import Bit, Circuit, Node, Qubit
 
 from . import _mitigate
 from ._calibration import Calibration
-from ._sdk_calibration import calibrate_by
-from ._sdk_results import pytket_results, with_circuits
+from ._sdks.calibration import calibrate_by
+from ._sdks.results import pytket_results, with_circuits
 
 __all__ = ["calibrate", "mitigate"]
 

@@ -5,9 +5,9 @@
 
 #include <fmt/format.h>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
 #include "estimator/reference.hpp"
-#include "simulation/simulate.hpp"
+#include "study/simulation/simulate.hpp"
 
 namespace kibu::cli {
 namespace {

@@ -3,15 +3,15 @@
 #include "cli/check_process.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "core/options/validation.hpp"
+#include "core/ranks/rank_work.hpp"
+#include "core/text/text.hpp"
 #include "io/writing/json_writer.hpp"
 #include "io/writing/output.hpp"
 #include "kibu/backends.hpp"
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"
 #include "kibu/version.hpp"
-#include "options/validation.hpp"
-#include "ranks/rank_work.hpp"
-#include "text/text.hpp"
 
 namespace kibu::cli {
 namespace {

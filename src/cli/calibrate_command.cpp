@@ -4,12 +4,12 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "core/ranks/rank_work.hpp"
+#include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/writing/output.hpp"
 #include "kibu/error.hpp"
-#include "ranks/rank_work.hpp"
 #include "response/blocks.hpp"
-#include "text/text.hpp"
 
 namespace kibu::cli {
 namespace {

@@ -5,9 +5,9 @@
 
 #include <fmt/format.h>
 
+#include "core/platform/process.hpp"
+#include "core/text/text.hpp"
 #include "kibu/error.hpp"
-#include "platform/process.hpp"
-#include "text/text.hpp"
 
 namespace kibu::cli {
 namespace {

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "config/mitigation_settings.hpp"
+#include "io/config/mitigation_settings.hpp"
 
 namespace kibu::cli {
 

@@ -5,9 +5,9 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
-#include "backend/launcher.hpp"
-#include "config/fetch.hpp"
-#include "text/text.hpp"
+#include "core/text/text.hpp"
+#include "io/config/fetch.hpp"
+#include "runtime/launcher.hpp"
 
 namespace kibu::cli {
 

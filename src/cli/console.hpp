@@ -3,8 +3,8 @@
 #include <string>
 #include <vector>
 
-#include "config/mitigation_settings.hpp"
-#include "platform/stopwatch.hpp"
+#include "core/platform/stopwatch.hpp"
+#include "io/config/mitigation_settings.hpp"
 
 namespace kibu::cli {
 

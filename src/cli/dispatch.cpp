@@ -3,16 +3,16 @@
 
 #include <CLI/CLI.hpp>
 
-#include "backend/device_sharing.hpp"
-#include "backend/launcher.hpp"
-#include "backend/runtime.hpp"
 #include "cli/check_process.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "core/platform/host.hpp"
+#include "core/text/text.hpp"
 #include "kibu/error.hpp"
 #include "kibu/version.hpp"
-#include "platform/host.hpp"
-#include "text/text.hpp"
+#include "runtime/device_sharing.hpp"
+#include "runtime/launcher.hpp"
+#include "runtime/runtime.hpp"
 
 namespace kibu::cli {
 namespace {

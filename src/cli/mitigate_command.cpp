@@ -5,14 +5,14 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "core/ranks/rank_work.hpp"
+#include "core/text/text.hpp"
 #include "io/writing/output.hpp"
 #include "io/writing/result_format.hpp"
 #include "io/writing/write_shots.hpp"
 #include "kibu/error.hpp"
-#include "ranks/rank_work.hpp"
-#include "report/html.hpp"
-#include "report/run_report.hpp"
-#include "text/text.hpp"
+#include "study/report/html.hpp"
+#include "study/report/run_report.hpp"
 
 namespace kibu::cli {
 namespace {

@@ -4,13 +4,13 @@
 
 #include <fmt/format.h>
 
-#include "backend/probe.hpp"
 #include "cli/command.hpp"
 #include "cli/console.hpp"
-#include "config/fetch.hpp"
-#include "experiment/study_runner.hpp"
-#include "text/byte_size.hpp"
-#include "text/text.hpp"
+#include "core/text/byte_size.hpp"
+#include "core/text/text.hpp"
+#include "io/config/fetch.hpp"
+#include "runtime/probe.hpp"
+#include "study/study_runner.hpp"
 
 namespace kibu::cli {
 namespace {

@@ -2,10 +2,10 @@
 
 #include "cli/command.hpp"
 #include "cli/console.hpp"
+#include "core/ranks/rank_work.hpp"
+#include "core/text/text.hpp"
 #include "io/writing/output.hpp"
-#include "ranks/rank_work.hpp"
-#include "simulation/simulate.hpp"
-#include "text/text.hpp"
+#include "study/simulation/simulate.hpp"
 
 namespace kibu::cli {
 namespace {

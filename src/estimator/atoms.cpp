@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <map>
 
-#include "distributions/distributions.hpp"
-#include "distributions/loading.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/distributions/loading.hpp"
+#include "core/observables/post_selection.hpp"
+#include "core/options/validation.hpp"
 #include "estimator/needed_bits.hpp"
-#include "observables/post_selection.hpp"
-#include "options/validation.hpp"
 
 namespace kibu {
 namespace {

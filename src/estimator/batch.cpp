@@ -3,14 +3,14 @@
 #include <algorithm>
 #include <deque>
 
+#include "core/options/validation.hpp"
+#include "core/platform/host.hpp"
+#include "core/platform/stopwatch.hpp"
 #include "estimator/estimator.hpp"
 #include "estimator/experiment.hpp"
 #include "estimator/module_work.hpp"
 #include "estimator/problem_size.hpp"
 #include "kibu/mitigate.hpp"
-#include "options/validation.hpp"
-#include "platform/host.hpp"
-#include "platform/stopwatch.hpp"
 
 namespace kibu {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 #include "kibu/mitigate.hpp"
 #include "response/response.hpp"
 

@@ -6,14 +6,14 @@
 
 #include <fmt/format.h>
 
-#include "distributions/distributions.hpp"
-#include "distributions/resampling.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/distributions/resampling.hpp"
+#include "core/observables/metrics.hpp"
+#include "core/options/validation.hpp"
+#include "core/ranks/spread_outcomes.hpp"
 #include "estimator/verdicts/calibration_fit.hpp"
 #include "estimator/verdicts/distribution.hpp"
 #include "estimator/verdicts/wording.hpp"
-#include "observables/metrics.hpp"
-#include "options/validation.hpp"
-#include "ranks/spread_outcomes.hpp"
 
 namespace kibu {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "core/observables/post_selection.hpp"
 #include "estimator/observable_set.hpp"
-#include "observables/post_selection.hpp"
 
 namespace kibu {
 

@@ -1,9 +1,9 @@
 #include "estimator/experiment.hpp"
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/platform/host.hpp"
 #include "estimator/estimator.hpp"
 #include "estimator/verdicts/calibration_fit.hpp"
-#include "platform/host.hpp"
 #include "response/mapping.hpp"
 
 namespace kibu {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "backend/selection.hpp"
 #include "estimator/context.hpp"
+#include "runtime/selection.hpp"
 
 namespace kibu {
 

@@ -5,12 +5,12 @@
 
 #include <fmt/format.h>
 
-#include "distributions/distributions.hpp"
-#include "distributions/resampling.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/distributions/resampling.hpp"
+#include "core/options/validation.hpp"
+#include "core/ranks/spread_outcomes.hpp"
+#include "core/text/byte_size.hpp"
 #include "estimator/verdicts/wording.hpp"
-#include "options/validation.hpp"
-#include "ranks/spread_outcomes.hpp"
-#include "text/byte_size.hpp"
 
 namespace kibu {
 namespace {

@@ -1,12 +1,12 @@
 #include "kibu/mitigate.hpp"
 
+#include "core/options/validation.hpp"
+#include "core/platform/stopwatch.hpp"
 #include "estimator/atoms.hpp"
 #include "estimator/estimator.hpp"
 #include "estimator/experiment.hpp"
 #include "estimator/module_work.hpp"
 #include "estimator/problem_size.hpp"
-#include "options/validation.hpp"
-#include "platform/stopwatch.hpp"
 
 namespace kibu {
 namespace {

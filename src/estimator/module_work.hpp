@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 #include "kibu/options.hpp"
 
 namespace kibu {

@@ -2,9 +2,9 @@
 
 #include <set>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/options/validation.hpp"
 #include "estimator/estimator.hpp"
-#include "options/validation.hpp"
 #include "response/mapping.hpp"
 
 namespace kibu {

@@ -5,12 +5,12 @@
 
 #include <fmt/format.h>
 
-#include "distributions/distributions.hpp"
-#include "distributions/resampling.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/distributions/resampling.hpp"
+#include "core/options/validation.hpp"
+#include "core/text/text.hpp"
 #include "estimator/standard_errors.hpp"
 #include "estimator/verdicts/wording.hpp"
-#include "options/validation.hpp"
-#include "text/text.hpp"
 
 namespace kibu {
 namespace {

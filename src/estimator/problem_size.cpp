@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "options/validation.hpp"
+#include "core/options/validation.hpp"
 
 namespace kibu {
 namespace {

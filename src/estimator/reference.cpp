@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "distributions/distributions.hpp"
-#include "options/validation.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/options/validation.hpp"
 
 namespace kibu::reference {
 namespace {

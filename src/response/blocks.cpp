@@ -8,7 +8,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "distributions/resampling.hpp"
+#include "core/distributions/resampling.hpp"
 
 namespace kibu {
 namespace {

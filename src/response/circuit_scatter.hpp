@@ -1,7 +1,7 @@
 // The shots of one circuit share their X flips, so twirled counts scatter more than their shots alone would.
 #pragma once
 
-#include "boundary/moments.hpp"
+#include "core/boundary/moments.hpp"
 #include "response/flip_draws.hpp"
 #include "response/unbiased_weights.hpp"
 

@@ -6,7 +6,7 @@
 
 #include <fmt/format.h>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
 #include "kibu/error.hpp"
 
 namespace kibu {

@@ -7,8 +7,8 @@
 
 #include <fmt/format.h>
 
-#include "distributions/distributions.hpp"
-#include "distributions/resampling.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/distributions/resampling.hpp"
 #include "kibu/error.hpp"
 
 namespace kibu {

@@ -1,6 +1,6 @@
 #include "response/linked_response.hpp"
 
-#include "distributions/resampling.hpp"
+#include "core/distributions/resampling.hpp"
 #include "response/block_response.hpp"
 #include "response/linked_weights.hpp"
 

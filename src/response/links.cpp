@@ -8,9 +8,9 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "kibu/error.hpp"
 #include "response/factors.hpp"
-#include "text/text.hpp"
 
 namespace kibu {
 namespace {

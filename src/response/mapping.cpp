@@ -7,8 +7,8 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "kibu/error.hpp"
-#include "text/text.hpp"
 
 namespace kibu {
 namespace {

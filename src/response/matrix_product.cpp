@@ -7,9 +7,9 @@
 
 #include <fmt/format.h>
 
-#include "distributions/resampling.hpp"
+#include "core/distributions/resampling.hpp"
+#include "core/text/text.hpp"
 #include "kibu/error.hpp"
-#include "text/text.hpp"
 
 namespace kibu {
 namespace {

@@ -6,9 +6,9 @@
 
 #include <fmt/format.h>
 
-#include "options/validation.hpp"
+#include "core/options/validation.hpp"
+#include "core/text/text.hpp"
 #include "response/flip_draws.hpp"
-#include "text/text.hpp"
 
 namespace kibu {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "options/validation.hpp"
+#include "core/options/validation.hpp"
 #include "response/block_response.hpp"
 #include "response/blocks.hpp"
 #include "response/flip_draws.hpp"

@@ -6,7 +6,7 @@
 #include <memory>
 #include <random>
 
-#include "boundary/readout.hpp"
+#include "core/boundary/readout.hpp"
 #include "response/mapping.hpp"
 #include "response/unbiased_weights.hpp"
 

@@ -3,8 +3,8 @@
 #include <functional>
 #include <map>
 
-#include "boundary/moments.hpp"
-#include "observables/observables.hpp"
+#include "core/boundary/moments.hpp"
+#include "core/observables/observables.hpp"
 
 namespace kibu {
 

@@ -1,4 +1,4 @@
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 
 #include "solver/device/kernel_clock.hpp"
 #include "solver/device/tuning.hpp"

@@ -4,10 +4,10 @@
 #include <numeric>
 
 #include "common/catch.hpp"
-#include "distributions/distributions.hpp"
-#include "distributions/resampling.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/distributions/resampling.hpp"
 #include "estimator/reference.hpp"
-#include "simulation/simulate.hpp"
+#include "study/simulation/simulate.hpp"
 
 namespace kibu::test {
 

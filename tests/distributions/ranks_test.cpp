@@ -4,8 +4,8 @@
 #include <future>
 
 #include "common/problems.hpp"
+#include "core/ranks/spread_outcomes.hpp"
 #include "kibu/io.hpp"
-#include "ranks/spread_outcomes.hpp"
 
 namespace kibu::test {
 namespace {

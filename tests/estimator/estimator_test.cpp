@@ -1,7 +1,7 @@
 #include "common/problems.hpp"
+#include "core/observables/metrics.hpp"
 #include "estimator/needed_bits.hpp"
 #include "estimator/observable_set.hpp"
-#include "observables/metrics.hpp"
 
 namespace kibu::test {
 namespace {

@@ -3,7 +3,7 @@
 #include <map>
 
 #include "common/problems.hpp"
-#include "config/config_file.hpp"
+#include "io/config/config_file.hpp"
 #include "io/observables/observables_file.hpp"
 
 namespace kibu::test {

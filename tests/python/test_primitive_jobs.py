@@ -22,8 +22,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import kibu
 import mock_service
-from kibu import _qiskit_cache, _qiskit_orders
-from kibu.qiskit import Estimator, Sampler
+from kibu.qiskit import Estimator, Sampler, _cache, _orders
 from mock_service import Service
 
 pytestmark = pytest.mark.filterwarnings("error::kibu.KibuWarning")
@@ -59,7 +58,7 @@ def use(request):
 
 @pytest.fixture
 def small_jobs(monkeypatch):
-    for module in (mock_service, _qiskit_orders):
+    for module in (mock_service, _orders):
         monkeypatch.setattr(module, "MOST_EXECUTIONS", 13000)
 
 
@@ -268,7 +267,7 @@ def test_each_qubit_has_its_own_date_and_is_renewed_by_it(monkeypatch):
     monkeypatch.delattr(mock_service.Job, "metrics")
 
     def calibrated_after(hours, label):
-        monkeypatch.setattr(_qiskit_cache.time, "time", lambda: now + 3600 * hours)
+        monkeypatch.setattr(_cache.time, "time", lambda: now + 3600 * hours)
         dates = estimator.run([(QuantumCircuit(2), label)]).result()[0].metadata["calibration_dates"]
         return dates, service.jobs[-1].pubs[-1].circuit.metadata["kibu"].get("qubits")
 

@@ -12,7 +12,7 @@ def test_the_include_check_finds_a_reach_sideways_or_upwards(tmp_path):
         ("solver/full/a.cpp", "solver/reduced/b.hpp"),
         ("solver/full/fine.cpp", "solver/device/b.hpp"),
         ("io/counts/a.cpp", "estimator/b.hpp"),
-        ("new/a.cpp", "text/b.hpp"),
+        ("new/a.cpp", "core/text/b.hpp"),
     ]:
         (tmp_path / "src" / name).parent.mkdir(parents=True, exist_ok=True)
         save(tmp_path / "src" / name, f'#include "{header}"\n')

@@ -4,7 +4,7 @@
 
 #include "common/kokkos.hpp"
 #include "common/problems.hpp"
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
 #include "solver/structured/learning.hpp"
 #include "solver/structured/long_parities.hpp"
 

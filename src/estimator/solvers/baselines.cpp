@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "distributions/distributions.hpp"
-#include "options/validation.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/options/validation.hpp"
 #include "response/blocks.hpp"
 
 namespace kibu {

@@ -2,11 +2,11 @@
 
 #include <fmt/format.h>
 
-#include "distributions/allotment.hpp"
-#include "distributions/distributions.hpp"
-#include "distributions/resampling.hpp"
-#include "options/validation.hpp"
-#include "ranks/all_ranks.hpp"
+#include "core/distributions/allotment.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/distributions/resampling.hpp"
+#include "core/options/validation.hpp"
+#include "core/ranks/all_ranks.hpp"
 
 namespace kibu {
 namespace {

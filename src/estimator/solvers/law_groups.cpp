@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "observables/conditions.hpp"
+#include "core/observables/conditions.hpp"
 
 namespace kibu {
 namespace {

@@ -4,10 +4,10 @@
 
 #include <fmt/format.h>
 
-#include "distributions/distributions.hpp"
-#include "options/validation.hpp"
-#include "ranks/all_ranks.hpp"
-#include "text/byte_size.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/options/validation.hpp"
+#include "core/ranks/all_ranks.hpp"
+#include "core/text/byte_size.hpp"
 
 namespace kibu {
 

@@ -1,10 +1,10 @@
 #include "estimator/solvers/solver.hpp"
 
+#include "core/options/validation.hpp"
+#include "core/platform/stopwatch.hpp"
 #include "estimator/solvers/baselines.hpp"
 #include "estimator/solvers/plain_solver.hpp"
 #include "estimator/solvers/structured_solver.hpp"
-#include "options/validation.hpp"
-#include "platform/stopwatch.hpp"
 
 namespace kibu {
 

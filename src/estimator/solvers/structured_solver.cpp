@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
+#include "core/options/validation.hpp"
 #include "estimator/solvers/hand_over.hpp"
 #include "estimator/solvers/law_groups.hpp"
-#include "options/validation.hpp"
 
 namespace kibu {
 

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/options/validation.hpp"
 #include "estimator/verdicts/tables.hpp"
 #include "estimator/verdicts/wording.hpp"
-#include "options/validation.hpp"
 #include "response/flip_draws.hpp"
 
 namespace kibu {

@@ -3,14 +3,14 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/observables/post_selection.hpp"
+#include "core/options/validation.hpp"
+#include "core/ranks/all_ranks.hpp"
 #include "estimator/verdicts/correction_made.hpp"
 #include "estimator/verdicts/laws.hpp"
 #include "estimator/verdicts/selection_check.hpp"
 #include "estimator/verdicts/self_check.hpp"
 #include "estimator/verdicts/wording.hpp"
-#include "observables/post_selection.hpp"
-#include "options/validation.hpp"
-#include "ranks/all_ranks.hpp"
 #include "response/blocks.hpp"
 
 namespace kibu {

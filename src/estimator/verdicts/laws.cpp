@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "core/observables/conditions.hpp"
 #include "estimator/verdicts/wording.hpp"
-#include "observables/conditions.hpp"
 
 namespace kibu {
 namespace {

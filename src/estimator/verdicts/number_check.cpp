@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "observables/conditions.hpp"
+#include "core/observables/conditions.hpp"
 #include "response/blocks.hpp"
 
 namespace kibu {

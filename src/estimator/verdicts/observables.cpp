@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/options/validation.hpp"
 #include "estimator/verdicts/wording.hpp"
-#include "options/validation.hpp"
 
 namespace kibu {
 namespace {

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <set>
 
-#include "distributions/distributions.hpp"
-#include "distributions/resampling.hpp"
-#include "observables/conditions.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/distributions/resampling.hpp"
+#include "core/observables/conditions.hpp"
 
 namespace kibu {
 namespace {

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/observables/post_selection.hpp"
+#include "core/options/validation.hpp"
 #include "estimator/verdicts/evidence.hpp"
 #include "estimator/verdicts/tables.hpp"
 #include "estimator/verdicts/wording.hpp"
-#include "observables/post_selection.hpp"
-#include "options/validation.hpp"
 #include "response/blocks.hpp"
 
 namespace kibu {

@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <set>
 
-#include "distributions/allotment.hpp"
-#include "distributions/distributions.hpp"
-#include "distributions/resampling.hpp"
+#include "core/distributions/allotment.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/distributions/resampling.hpp"
+#include "core/observables/conditions.hpp"
+#include "core/options/validation.hpp"
 #include "estimator/solvers/law_groups.hpp"
 #include "estimator/verdicts/number_check.hpp"
 #include "estimator/verdicts/parity_check.hpp"
 #include "estimator/verdicts/string_check.hpp"
 #include "estimator/verdicts/wording.hpp"
-#include "observables/conditions.hpp"
-#include "options/validation.hpp"
 
 namespace kibu {
 namespace {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
 #include "response/blocks.hpp"
 
 namespace kibu {

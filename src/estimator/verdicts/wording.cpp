@@ -6,9 +6,9 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "observables/conditions.hpp"
-#include "options/validation.hpp"
-#include "text/text.hpp"
+#include "core/observables/conditions.hpp"
+#include "core/options/validation.hpp"
+#include "core/text/text.hpp"
 
 namespace kibu::wording {
 namespace {

@@ -5,10 +5,10 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/counts/names.hpp"
 #include "kibu/error.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 

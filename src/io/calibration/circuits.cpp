@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
-#include "distributions/distributions.hpp"
-#include "distributions/loading.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/distributions/loading.hpp"
+#include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
 #include "kibu/error.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

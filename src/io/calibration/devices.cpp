@@ -5,9 +5,9 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/counts/names.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -7,13 +7,13 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
 #include "kibu/error.hpp"
 #include "response/flip_patterns.hpp"
 #include "response/links.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

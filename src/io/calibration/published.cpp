@@ -4,12 +4,12 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/counts/names.hpp"
 #include "io/decoding/compression.hpp"
 #include "io/decoding/npy.hpp"
 #include "kibu/error.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -2,12 +2,12 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/decoding/python_literal.hpp"
 #include "io/decoding/table.hpp"
 #include "kibu/error.hpp"
-#include "text/text.hpp"
 
 namespace kibu {
 namespace {

@@ -8,10 +8,10 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -6,10 +6,10 @@
 
 #include <fmt/format.h>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

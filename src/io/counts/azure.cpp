@@ -1,7 +1,7 @@
 // Azure Quantum's histograms, whose outcomes are printed lists of bits with bit 0 first.
 
+#include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -4,9 +4,9 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <map>
 
+#include "core/text/text.hpp"
 #include "io/counts/names.hpp"
 #include "io/counts/table_layout.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -9,12 +9,12 @@
 
 #include <fmt/format.h>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
 #include "io/decoding/python_literal.hpp"
 #include "kibu/error.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -5,8 +5,8 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/decoding/compression.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

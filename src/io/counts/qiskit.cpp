@@ -5,11 +5,11 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/decoding/compression.hpp"
 #include "io/decoding/npy.hpp"
 #include "kibu/error.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -3,9 +3,9 @@
 
 #include <algorithm>
 
+#include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -7,9 +7,9 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/counts/names.hpp"
 #include "io/counts/table_layout.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

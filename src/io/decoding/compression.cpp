@@ -5,10 +5,10 @@
 
 #include <zlib.h>
 
+#include "core/text/byte_size.hpp"
+#include "core/text/text.hpp"
 #include "io/decoding/input.hpp"
 #include "kibu/error.hpp"
-#include "text/byte_size.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

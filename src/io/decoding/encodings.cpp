@@ -2,8 +2,8 @@
 
 #include <cstdint>
 
+#include "core/text/text.hpp"
 #include "io/decoding/json.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

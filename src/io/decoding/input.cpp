@@ -9,13 +9,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "core/platform/huge_pages.hpp"
+#include "core/text/byte_size.hpp"
+#include "core/text/text.hpp"
 #include "io/decoding/compression.hpp"
 #include "io/decoding/encodings.hpp"
 #include "io/decoding/npy.hpp"
 #include "kibu/error.hpp"
-#include "platform/huge_pages.hpp"
-#include "text/byte_size.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -5,8 +5,8 @@
 #include <fmt/format.h>
 #include <simdjson.h>
 
+#include "core/text/text.hpp"
 #include "io/decoding/python_literal.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <utility>
 
+#include "core/text/byte_size.hpp"
+#include "core/text/text.hpp"
 #include "io/decoding/compression.hpp"
 #include "io/decoding/json.hpp"
 #include "kibu/error.hpp"
-#include "text/byte_size.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -6,8 +6,8 @@
 
 #include <fmt/format.h>
 
+#include "core/text/text.hpp"
 #include "io/decoding/json.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

@@ -6,7 +6,7 @@
 
 #include <fmt/format.h>
 
-#include "text/text.hpp"
+#include "core/text/text.hpp"
 
 namespace kibu::io {
 namespace {

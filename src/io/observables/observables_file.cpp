@@ -5,10 +5,10 @@
 
 #include <fmt/format.h>
 
+#include "core/observables/observables.hpp"
+#include "core/text/text.hpp"
 #include "io/decoding/json.hpp"
 #include "io/decoding/python_literal.hpp"
-#include "observables/observables.hpp"
-#include "text/text.hpp"
 
 namespace kibu::io {
 namespace {

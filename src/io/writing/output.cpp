@@ -11,10 +11,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "core/platform/nameless_file.hpp"
+#include "core/text/text.hpp"
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"
-#include "platform/nameless_file.hpp"
-#include "text/text.hpp"
 
 namespace kibu {
 namespace {

@@ -2,15 +2,15 @@
 
 #include <fmt/format.h>
 
+#include "core/observables/conditions.hpp"
+#include "core/options/validation.hpp"
+#include "core/ranks/spread_outcomes.hpp"
+#include "core/text/text.hpp"
 #include "io/writing/json_writer.hpp"
 #include "io/writing/result_format.hpp"
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"
 #include "kibu/version.hpp"
-#include "observables/conditions.hpp"
-#include "options/validation.hpp"
-#include "ranks/spread_outcomes.hpp"
-#include "text/text.hpp"
 
 namespace kibu {
 namespace {

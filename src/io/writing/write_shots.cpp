@@ -1,6 +1,6 @@
 #include "io/writing/write_shots.hpp"
 
-#include "text/text.hpp"
+#include "core/text/text.hpp"
 
 namespace kibu::io {
 

@@ -6,13 +6,13 @@
 // 3. With N the column sums of R, the system (D B / N) x = p becomes B y = p / D. Solve it by GMRES.
 // 4. x = N y.
 
+#include "core/platform/stopwatch.hpp"
+#include "core/text/byte_size.hpp"
 #include "kibu/kokkos/steps.hpp"
-#include "platform/stopwatch.hpp"
 #include "solver/baselines/gmres.hpp"
 #include "solver/session/sessions.hpp"
 #include "solver/session/unfolding.hpp"
 #include "solver/subspace/sparse_entries.hpp"
-#include "text/byte_size.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <map>
 
+#include "core/platform/stopwatch.hpp"
 #include "kibu/kokkos/compat.hpp"
-#include "platform/stopwatch.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,7 +1,7 @@
 #include "solver/device/memory.hpp"
 
+#include "core/text/byte_size.hpp"
 #include "solver/device/scratch.hpp"
-#include "text/byte_size.hpp"
 
 namespace kibu::solver {
 namespace {

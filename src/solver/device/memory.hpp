@@ -2,8 +2,8 @@
 
 #include <string>
 
-#include "boundary/module.hpp"
-#include "platform/huge_pages.hpp"
+#include "core/boundary/module.hpp"
+#include "core/platform/huge_pages.hpp"
 #include "solver/device/tuning.hpp"
 
 namespace kibu::solver {

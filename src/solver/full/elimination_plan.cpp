@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "ranks/all_ranks.hpp"
+#include "core/ranks/all_ranks.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 #include "response/factors.hpp"
 
 namespace kibu::solver {

@@ -1,6 +1,6 @@
 #include <cmath>
 
-#include "platform/stopwatch.hpp"
+#include "core/platform/stopwatch.hpp"
 #include "solver/device/memory.hpp"
 #include "solver/full/elimination_operator.hpp"
 #include "solver/session/sessions.hpp"

@@ -9,7 +9,7 @@
 //
 // Blocks that form no tile go to `DenseOperator`, and correlated readout to elimination_session.cpp.
 
-#include "platform/stopwatch.hpp"
+#include "core/platform/stopwatch.hpp"
 #include "solver/device/memory.hpp"
 #include "solver/full/narrowing_operator.hpp"
 #include "solver/kronecker/dense_operator.hpp"

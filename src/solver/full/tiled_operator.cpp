@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/ranks/all_ranks.hpp"
 #include "kibu/error.hpp"
-#include "ranks/all_ranks.hpp"
 
 namespace kibu::solver {
 namespace {

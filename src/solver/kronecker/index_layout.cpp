@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "ranks/all_ranks.hpp"
+#include "core/ranks/all_ranks.hpp"
 #include "solver/kronecker/butterflies.hpp"
 
 namespace kibu::solver {

@@ -2,11 +2,11 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/text/byte_size.hpp"
 #include "kibu/kokkos/steps.hpp"
 #include "solver/device/repeatable.hpp"
 #include "solver/reduced/screened_operator.hpp"
 #include "solver/session/sessions.hpp"
-#include "text/byte_size.hpp"
 
 namespace kibu::solver {
 namespace {

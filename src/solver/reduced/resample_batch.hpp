@@ -1,6 +1,6 @@
 #pragma once
 
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 #include "solver/reduced/screened_operator.hpp"
 
 namespace kibu::solver {

@@ -1,7 +1,7 @@
 #include "solver/reduced/screening.hpp"
 
-#include "platform/stopwatch.hpp"
-#include "ranks/all_ranks.hpp"
+#include "core/platform/stopwatch.hpp"
+#include "core/ranks/all_ranks.hpp"
 
 namespace kibu::solver {
 namespace {

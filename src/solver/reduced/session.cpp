@@ -8,14 +8,14 @@
 // 3. Where that does not apply or does not fit, `run_unscreened` iterates with an exact operator.
 // 4. Resamples reuse the matrix's pattern, several at a time in a `ResampleBatch`.
 
-#include "platform/stopwatch.hpp"
+#include "core/platform/stopwatch.hpp"
+#include "core/text/byte_size.hpp"
 #include "solver/kronecker/dense_operator.hpp"
 #include "solver/reduced/matrix_product_operator.hpp"
 #include "solver/reduced/resample_batch.hpp"
 #include "solver/reduced/screening.hpp"
 #include "solver/reduced/tabulated_operator.hpp"
 #include "solver/session/sessions.hpp"
-#include "text/byte_size.hpp"
 
 namespace kibu::solver {
 namespace {

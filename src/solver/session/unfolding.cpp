@@ -1,7 +1,7 @@
 #include "solver/session/unfolding.hpp"
 
+#include "core/text/byte_size.hpp"
 #include "solver/device/memory.hpp"
-#include "text/byte_size.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 #include "kibu/kokkos/iteration.hpp"
 #include "solver/device/primitives.hpp"
 

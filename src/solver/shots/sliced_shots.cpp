@@ -4,7 +4,7 @@
 #include <numeric>
 #include <unordered_map>
 
-#include "distributions/allotment.hpp"
+#include "core/distributions/allotment.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "distributions/distributions.hpp"
-#include "ranks/all_ranks.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/ranks/all_ranks.hpp"
 #include "solver/structured/elimination.hpp"
 #include "solver/structured/learning.hpp"
 

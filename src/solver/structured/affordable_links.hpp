@@ -3,7 +3,7 @@
 #include <optional>
 #include <set>
 
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 #include "response/factors.hpp"
 #include "solver/structured/mixture.hpp"
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
 #include "solver/shots/sliced_shots.hpp"
 #include "solver/structured/description_length.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
 
 namespace kibu::solver {
 namespace {

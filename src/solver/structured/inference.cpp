@@ -2,8 +2,8 @@
 
 #include <numeric>
 
-#include "distributions/distributions.hpp"
-#include "ranks/all_ranks.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/ranks/all_ranks.hpp"
 #include "solver/structured/count_kernel.hpp"
 
 namespace kibu::solver {

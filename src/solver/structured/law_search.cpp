@@ -6,9 +6,9 @@
 #include <optional>
 #include <set>
 
-#include "distributions/allotment.hpp"
-#include "distributions/distributions.hpp"
-#include "ranks/all_ranks.hpp"
+#include "core/distributions/allotment.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/ranks/all_ranks.hpp"
 #include "solver/structured/description_length.hpp"
 #include "solver/structured/law_trials.hpp"
 #include "solver/structured/steady_groups.hpp"

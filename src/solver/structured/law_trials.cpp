@@ -1,6 +1,6 @@
 #include "solver/structured/law_trials.hpp"
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
 
 namespace kibu::solver {
 namespace {

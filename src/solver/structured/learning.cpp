@@ -8,7 +8,7 @@
 #include <tuple>
 #include <utility>
 
-#include "ranks/all_ranks.hpp"
+#include "core/ranks/all_ranks.hpp"
 #include "solver/structured/information.hpp"
 #include "solver/structured/parity_seeds.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 #include "solver/structured/elimination.hpp"
 #include "solver/structured/mixture.hpp"
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,7 +1,7 @@
 // The answer: one last step of IBU from the fitted mixture, which is the mean posterior of the shots.
 #pragma once
 
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 #include "solver/structured/mixture.hpp"
 #include "solver/subspace/running_sums.hpp"
 

@@ -15,7 +15,7 @@
 #include <numeric>
 #include <utility>
 
-#include "ranks/all_ranks.hpp"
+#include "core/ranks/all_ranks.hpp"
 #include "solver/device/repeatable.hpp"
 #include "solver/kronecker/kronecker.hpp"
 #include "solver/shots/sliced_shots.hpp"

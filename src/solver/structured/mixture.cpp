@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
 #include "solver/device/tuning.hpp"
 
 namespace kibu::solver {

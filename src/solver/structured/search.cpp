@@ -14,9 +14,9 @@
 
 #include <algorithm>
 
-#include "distributions/allotment.hpp"
-#include "distributions/distributions.hpp"
-#include "ranks/all_ranks.hpp"
+#include "core/distributions/allotment.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/ranks/all_ranks.hpp"
 #include "solver/structured/affordable_links.hpp"
 #include "solver/structured/candidates.hpp"
 #include "solver/structured/certain_rows.hpp"

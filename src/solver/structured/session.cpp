@@ -5,10 +5,10 @@
 //   result(x) = sum over the readings y of p(y) theta(x) R(y | x) / (R theta)(y)
 #include <algorithm>
 
-#include "distributions/allotment.hpp"
-#include "distributions/distributions.hpp"
-#include "platform/stopwatch.hpp"
-#include "ranks/all_ranks.hpp"
+#include "core/distributions/allotment.hpp"
+#include "core/distributions/distributions.hpp"
+#include "core/platform/stopwatch.hpp"
+#include "core/ranks/all_ranks.hpp"
 #include "solver/session/sessions.hpp"
 #include "solver/structured/affordable_links.hpp"
 #include "solver/structured/listing.hpp"

@@ -8,7 +8,7 @@
 #include <map>
 #include <utility>
 
-#include "distributions/distributions.hpp"
+#include "core/distributions/distributions.hpp"
 #include "solver/shots/sliced_shots.hpp"
 
 namespace kibu::solver {

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 #include "kibu/kokkos/operator.hpp"
 #include "solver/device/memory.hpp"
 #include "solver/subspace/running_sums.hpp"

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <memory>
+
+#include "core/boundary/cluster.hpp"
+
+namespace kibu::backend {
+
+/// Whether an MPI launcher has started this process, even alone.
+bool is_launched();
+
+/// The rank that a launcher's environment gives this process; 0 without one.
+int launcher_rank();
+
+/// Starts MPI if a launcher started several processes; otherwise a single process, at no cost.
+std::unique_ptr<boundary::Cluster> join_cluster();
+
+}  // namespace kibu::backend
