@@ -62,8 +62,10 @@ void write_outputs(const config::Settings& settings, std::vector<Result>& result
   }
   if (!settings.has("report")) return;
   std::string body;
-  for (Result& result : results)
-    body += report::html_report(result, settings.flag("verbose"), result.warnings);
+  for (Result& result : results) {
+    body += report::html_report(result, settings.flag("verbose"), result.diagnostics);
+    result.warnings = messages_of(result.diagnostics);
+  }
   write_file(settings.path("report"), report::page("kibu report", body));
 }
 
@@ -200,7 +202,7 @@ class Call {
     load(calibration, false);
     for (std::size_t number = 0; number < batch_.experiments.size(); ++number) {
       Options& options = batch_.options[number];
-      std::vector<std::string> unsaid;
+      Diagnostics unsaid;
       options.qubits = mapping_of(batch_.experiments[number], batch_.calibration, options, unsaid).qubits;
       response_of(batch_.calibration, batch_.experiments[number], options, unsaid);
     }
@@ -251,7 +253,7 @@ nb::tuple calibrate_for_python(const nb::list& circuits, const std::vector<std::
   const CorrelatedCalibration learnt =
       neighbours ? (twirled ? calibrate_twirled : calibrate_correlated)(preparations, *neighbours, qubits)
                  : CorrelatedCalibration{calibrate(preparations, blocks, qubits), "", {}};
-  return nb::make_tuple(learnt.calibration, learnt.summary, learnt.warnings);
+  return nb::make_tuple(learnt.calibration, learnt.summary, messages_of(learnt.warnings));
 }
 
 std::vector<std::string> spelt_states(int width, const std::vector<std::vector<int>>& blocks, bool correlated,
@@ -298,7 +300,7 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
            })
       .def("to_json", [](const Calibration& calibration) { return kibu::to_json(calibration); })
       .def("check", [](const Calibration& calibration) {
-        std::vector<std::string> unused;
+        kibu::Diagnostics unused;
         calibration.response(calibration.qubits, unused);
       });
   kibu::python::bind_read_counts(module);

@@ -117,7 +117,8 @@ void restore(ReadCounts& read, const nb::dict& state) {
     counts.misloaded = strings_from(state["misloaded"], width);
     counts.randomisations = nb::cast<int>(state["randomisations"]);
   }
-  counts.warnings = nb::cast<std::vector<std::string>>(state["warnings"]);
+  for (const auto& warning : nb::cast<std::vector<std::string>>(state["warnings"]))
+    counts.warnings.push_back(warning);
   using Text = std::string;
   std::tie(counts.source, counts.name, counts.format, counts.qubits_from, counts.qubits_doubt) =
       nb::cast<std::tuple<Text, Text, Text, Text, Text>>(state["texts"]);

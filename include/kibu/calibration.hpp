@@ -6,6 +6,7 @@
 
 #include "kibu/block.hpp"
 #include "kibu/counts.hpp"
+#include "kibu/error.hpp"
 #include "kibu/links.hpp"
 #include "kibu/response_model.hpp"
 
@@ -50,7 +51,7 @@ struct Calibration {
   /// Whether bit k is qubit k at any width, as in a simulator.
   bool any_width = false;
   /// Doubts about how its file was read, which every use raises.
-  std::vector<std::string> warnings = {};
+  Diagnostics warnings = {};
   /// Correlated readout as links. `blocks` then has each qubit's mean rates.
   std::vector<LinkedReadout> links = {};
   /// Correlated readout as a matrix product operator, in place of `links`.
@@ -80,7 +81,7 @@ struct Calibration {
 
   /// The blocks for counts whose bit k was read from `physical[k]`, with bits in place of qubits. Only the
   /// blocks in use are judged: a bad one throws InputError, and a doubtful one adds a warning.
-  std::vector<Block> response(const std::vector<int>& physical, std::vector<std::string>& warnings) const;
+  std::vector<Block> response(const std::vector<int>& physical, Diagnostics& warnings) const;
 };
 
 /// The block of a qubit without crosstalk.
@@ -106,7 +107,7 @@ struct CorrelatedCalibration {
   /// The strongest links in words, and how well strings that were left out are predicted.
   std::string summary;
   /// Causes that the prepared strings cannot tell apart.
-  std::vector<std::string> warnings;
+  Diagnostics warnings;
 };
 
 /// Finds up to `neighbours` links for each bit, from any prepared strings.

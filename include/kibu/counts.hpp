@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "kibu/bit_strings.hpp"
+#include "kibu/error.hpp"
 
 namespace kibu {
 
@@ -35,8 +36,8 @@ struct Counts {
   std::vector<int> qubits;
   /// What messages call it, such as its file's name.
   std::string source = "the counts";
-  std::string name;                   ///< The experiment's own name, if it has one.
-  std::vector<std::string> warnings;  ///< Doubts about how the input was read.
+  std::string name;      ///< The experiment's own name, if it has one.
+  Diagnostics warnings;  ///< Doubts about how the input was read.
   /// The outcome of each shot in turn, as an index; empty where the input has no order.
   std::vector<std::uint32_t> sequence;
 

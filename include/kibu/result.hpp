@@ -84,7 +84,8 @@ struct Result {
   std::vector<Quantity> observables;  ///< In the order of `Options::observables`.
   std::vector<Quantity> metrics;      ///< The comparison with `Options::ideal`.
   std::vector<HistoryEntry> history;  ///< With `Options::history`.
-  std::vector<std::string> warnings;  ///< Reasons to doubt the input or the result.
+  Diagnostics diagnostics;            ///< Reasons to doubt the input or the result.
+  std::vector<std::string> warnings;  ///< Their messages.
 
   /// How R was applied ("kronecker", "screened", "matrix-free", "sparse", "junction-tree" or "none").
   std::string response = "none";

@@ -1,4 +1,4 @@
 #pragma once
 
 // The build and the Python package read the version from this line.
-#define KIBU_VERSION "0.2.0"
+#define KIBU_VERSION "0.3.0"

@@ -56,7 +56,7 @@ class CircuitReader {
   ReadOptions reading_;
 };
 
-std::string describe_worst(const Calibration& calibration, std::vector<std::string>& warnings) {
+std::string describe_worst(const Calibration& calibration, Diagnostics& warnings) {
   std::vector<Block> qubits;
   for (const Block& block : calibration.blocks) {
     for (int position = 0; position < block.size(); ++position)

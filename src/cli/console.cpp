@@ -17,7 +17,7 @@ void print(const Communicator& ranks, const std::string& text) {
   if (ranks.rank() == 0) write_file("-", text);
 }
 
-void print_warnings(const Communicator& ranks, const std::vector<std::string>& warnings) {
+void print_warnings(const Communicator& ranks, const Diagnostics& warnings) {
   for (const std::string& warning : warnings) {
     if (ranks.rank() == 0) print_to_standard_error("kibu: warning: " + printable(warning) + '\n');
   }

@@ -45,7 +45,8 @@ class Mitigation {
     if (count() == 1 || ranks_.size() == 1 || !solve_rank_by_rank()) {
       for (std::size_t number = 0; number < count(); ++number) solve(number, ranks_, pieces_);
     }
-    print_warnings(ranks_, split(joined(take(warning_lines), ""), "\n"));
+    for (const std::string& line : split(joined(take(warning_lines), ""), "\n"))
+      print_warnings(ranks_, {line});
     if (!output_.empty()) write_output();
     on_first_rank(ranks_, [&] { write_reports(); });
   }
@@ -81,7 +82,7 @@ class Mitigation {
   void describe(const Result& result, std::size_t number, const std::string& prefix, bool with_output,
                 std::vector<std::string>& pieces) const {
     std::vector<std::string> own(piece_count);
-    std::vector<std::string> warnings = result.warnings;
+    Diagnostics warnings = result.diagnostics;
     if (with_output && !output_.empty())
       format_.write_result(result, number, [&](std::string_view text) { own[for_output] += text; });
     const std::string title =

@@ -62,8 +62,8 @@ Result mitigate_atoms(const Counts& counts, const Calibration& calibration, cons
     for (std::size_t k = 0; k < numbers.size(); ++k) observables[numbers[k]] = own.observables[k];
     if (!whole) whole = own;
     for (const std::string& warning : own.warnings) {
-      if (std::count(whole->warnings.begin(), whole->warnings.end(), warning) == 0)
-        whole->warnings.push_back(warning);
+      if (std::count(whole->diagnostics.begin(), whole->diagnostics.end(), warning) == 0)
+        whole->diagnostics.push_back(warning);
     }
     if (options.observables_only && own.shots < whole->shots) {
       whole->shots = own.shots;

@@ -116,7 +116,7 @@ class Groups {
     monitor_.check();
     const Stopwatch clock;
     Result& result = posed.experiment.result;
-    result.warnings.insert(result.warnings.end(), fallbacks_.begin(), fallbacks_.end());
+    result.diagnostics.insert(result.diagnostics.end(), fallbacks_.begin(), fallbacks_.end());
     const double before = result.seconds.setup + launch_seconds;
     posed.estimator->estimate(std::move(solved));
     if (posed.context.resamples > 0 && posed.context.counts.shots > 0)
@@ -129,7 +129,7 @@ class Groups {
   const Calibration& calibration_;
   const std::vector<Options>& options_;
   std::vector<std::optional<Result>>& results_;
-  std::vector<std::string> fallbacks_;
+  Diagnostics fallbacks_;
   backend::Selection selection_;
   boundary::Monitor monitor_;
   std::atomic<std::size_t> next_{0};
@@ -172,7 +172,11 @@ std::vector<Result> mitigate_batch(const std::vector<Counts>& experiments, const
     Options own = options[number];
     if (!given_up.empty()) own.backends = {"openmp"};
     results.push_back(mitigate(experiments[number], calibration, own));
-    if (!given_up.empty()) results.back().warnings.push_back(given_up);
+    if (!given_up.empty()) results.back().diagnostics.push_back(given_up);
+  }
+  for (std::size_t number = 0; number < count; ++number) {
+    for (Diagnostic& warning : results[number].diagnostics) warning.experiment = static_cast<int>(number);
+    results[number].warnings = messages_of(results[number].diagnostics);
   }
   return results;
 }

@@ -38,13 +38,13 @@ bool errors_need_resamples(const Options& options, const Response& response) {
 
 /// The first row is what was kept. Nothing else is defined where that is nothing, so the other rows lose
 /// those resamples.
-void drop_emptied(std::vector<std::vector<double>>& samples, std::vector<std::string>& warnings) {
+void drop_emptied(std::vector<std::vector<double>>& samples, Diagnostics& warnings) {
   const std::vector<double>& kept = samples.front();
   const auto emptied = static_cast<std::size_t>(
       std::count_if(kept.begin(), kept.end(), [](double share) { return share <= 0; }));
   if (emptied == 0) return;
   const std::string said = wording::resamples_emptied(emptied, kept.size());
-  if (kept.size() - emptied < 2) throw InputError(said + ", or raise --bootstrap");
+  if (kept.size() - emptied < 2) throw InputError(said + ", or raise `--bootstrap`");
   warnings.push_back(said);
   for (auto row = samples.begin() + 1; row != samples.end(); ++row) {
     std::vector<double> defined;
@@ -69,7 +69,7 @@ Estimator::Estimator(const Context& context, Result& result)
       bits_(result_bits(context)),
       ideal_(ideal_on(bits_, context.options)),
       selection_(context.options.post_select, context.counts.width()),
-      observables_(context, result.warnings) {
+      observables_(context, result.diagnostics) {
   const Options& options = context.options;
   if (options.observables_only && selection_.empty()) return;
   const bool watches = selection_.empty() && (options.history || options.method == Method::structured);
@@ -148,7 +148,7 @@ void Estimator::record(const boundary::Estimate& estimate) {
   if (result_.corrected.width() > static_cast<int>(bits_.size())) {
     result_.corrected = cut_to(result_.corrected, first_bits(bits_.size()));
   }
-  result_.warnings.insert(result_.warnings.end(), estimate.warnings.begin(), estimate.warnings.end());
+  result_.diagnostics.insert(result_.diagnostics.end(), estimate.warnings.begin(), estimate.warnings.end());
   result_.response = estimate.matrix.kind;
   result_.tracked = estimate.matrix.tracked;
   result_.entries = estimate.matrix.entries;
@@ -168,7 +168,7 @@ void Estimator::estimate(std::optional<boundary::Estimate> solved) {
   const Options& options = context_.options;
   std::vector<int> used = observables_.bits();
   if (main_) used.insert(used.end(), main_->marginal().bits().begin(), main_->marginal().bits().end());
-  judge_calibration(context_.counts, context_.response(), context_.qubits, used, result_.warnings);
+  judge_calibration(context_.counts, context_.response(), context_.qubits, used, result_.diagnostics);
   result_.overhead = overhead_of(context_);
   if (options.observables_only) {
     result_.probabilities.strings = BitStrings(
@@ -180,7 +180,7 @@ void Estimator::estimate(std::optional<boundary::Estimate> solved) {
   result_.method = observables_.method();
   if (observables_.needs_resamples() && !maximises_likelihood(result_.method) &&
       !context_.response().is_product())
-    result_.warnings.push_back(wording::correlations_ignored(result_.method));
+    result_.diagnostics.push_back(wording::correlations_ignored(result_.method));
   result_.convergence.converged = observables_.converged();
   result_.convergence.log_likelihood = result_.convergence.likelihood_gap = std::nan("");
 }
@@ -193,20 +193,20 @@ void Estimator::estimate_distribution(std::optional<boundary::Estimate> solved) 
   judge_distribution(context_, *main_, estimate.probabilities, result_);
   Selected selected = select(main_->finish(std::move(estimate.probabilities)), main_->holders());
   if (selected.kept <= 0)
-    throw InputError("--post-select keeps nothing: no string of the estimate meets its conditions");
+    throw InputError("`--post-select` keeps nothing: no string of the estimate meets its conditions");
   result_.metrics = metrics_for(selected.probabilities);
   if (!options.observables_only) list_outcomes(std::move(selected.probabilities));
   if (options.history && ideal_.size() > 0 && (main_->marginal().sums_out() || !selection_.empty())) {
-    result_.warnings.push_back(std::string(selection_.empty() ? "--marginal splits a crosstalk block"
-                                                              : "--post-select acts after unfolding") +
-                               ", so the history has no metrics");
+    result_.diagnostics.push_back(std::string(selection_.empty() ? "`--marginal` splits a crosstalk block"
+                                                                 : "`--post-select` acts after unfolding") +
+                                  ", so the history has no metrics");
   }
   if (selection_.empty()) return;
 
   result_.kept = {"kept", selected.kept, {}};
   if (context_.counts.shots > 0 && selected.kept * context_.counts.shots < 1)
-    result_.warnings.push_back(
-        fmt::format("--post-select keeps {:.2g} of the probability, less than one shot", selected.kept));
+    result_.diagnostics.push_back(
+        fmt::format("`--post-select` keeps {:.2g} of the probability, less than one shot", selected.kept));
   for (std::size_t k = 0; k < selected.observables.size(); ++k)
     result_.observables.push_back({options.observables[k].name,
                                    selected.observables[k],
@@ -228,7 +228,7 @@ std::vector<std::vector<double>> Estimator::resample(const std::vector<std::size
     if (context_.options.method != Method::raw) {
       Calibration redrawn = calibration;
       context_.response().resample(redrawn, random);
-      std::vector<std::string> said_before;
+      Diagnostics said_before;
       whole[k].response = response_of(redrawn, context_.counts, result_.options, said_before);
     }
     if (observables_.needs_resamples())
@@ -292,7 +292,7 @@ void Estimator::bootstrap(const Calibration& calibration, const Communicator& wo
   for (std::size_t i = 0; i < std::min<std::size_t>(options.top, result_.probabilities.size()); ++i)
     leading.append(result_.probabilities.strings, i);
   std::vector<std::vector<double>> samples = resample_all(calibration, leading, workers);
-  drop_emptied(samples, result_.warnings);
+  drop_emptied(samples, result_.diagnostics);
   if (errors_need_resamples(options, context_.response()) && resamples_observables()) {
     const auto observables = static_cast<std::ptrdiff_t>(result_.observables.size());
     observables_.take_errors_from({samples.end() - observables, samples.end()}, result_);

@@ -18,9 +18,9 @@ double host_memory_for(const Counts& counts, const Options& options) {
 
 /// The raw method needs no calibration, so it does without one that does not suit the counts.
 void judge_unused(const Calibration& calibration, const Counts& counts, Options options,
-                  std::vector<std::string>& warnings) {
+                  Diagnostics& warnings) {
   if (calibration.blocks.empty()) return;
-  std::vector<std::string> unsaid;
+  Diagnostics unsaid;
   ResponsePointer response;
   try {
     options.qubits = mapping_of(counts, calibration, options, unsaid).qubits;
@@ -39,7 +39,7 @@ Experiment::Experiment(const Counts& counts, const Calibration& calibration, con
   result.name = counts.name;
   result.shots = counts.shots;
   result.reading = {counts.format, counts.width(), options.qubits.empty() ? "" : "--qubits"};
-  result.warnings = counts.warnings;
+  result.diagnostics = counts.warnings;
   result.spelling = options.marginal.empty() ? counts.spelling : Spelling{counts.spelling.order, {}};
   result.ranks = options.ranks->size();
   result.options = options;
@@ -47,10 +47,10 @@ Experiment::Experiment(const Counts& counts, const Calibration& calibration, con
   result.options.ranks = &Communicator::single();
 
   if (options.method != Method::raw) {
-    Mapping mapping = mapping_of(counts, calibration, options, result.warnings);
+    Mapping mapping = mapping_of(counts, calibration, options, result.diagnostics);
     result.options.qubits = std::move(mapping.qubits);
     result.reading.qubits_from = std::move(mapping.source);
-    measured_.response = response_of(calibration, counts, result.options, result.warnings);
+    measured_.response = response_of(calibration, counts, result.options, result.diagnostics);
     result.blocks = measured_.response->mean_blocks();
     result.links = measured_.response->for_solver().links();
     result.origin = calibration.origin;
@@ -58,7 +58,7 @@ Experiment::Experiment(const Counts& counts, const Calibration& calibration, con
     result.options.qubits = counts.qubits;
     result.reading.qubits_from = counts.qubits_from;
   }
-  if (options.method == Method::raw) judge_unused(calibration, counts, options, result.warnings);
+  if (options.method == Method::raw) judge_unused(calibration, counts, options, result.diagnostics);
   qubits_ = result.options.qubits;
   qubits_.resize(counts.width(), no_qubit);
   resamples_ = resamples_of(options, *measured_.response);

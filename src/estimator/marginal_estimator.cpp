@@ -59,7 +59,7 @@ void MarginalEstimator::normalise(boundary::Estimate& estimate) const {
   if (unfolds(method_)) require_whole(total, estimate);
   if (!std::isfinite(total)) {
     throw InputError(
-        fmt::format("--method {} overflows on this calibration; unfold instead", name_of(method_)));
+        fmt::format("`--method {}` overflows on this calibration; unfold instead", name_of(method_)));
   }
   if (!unfolds(method_)) return;
   for (double& value : values) value /= total;

@@ -62,12 +62,7 @@ void run_on(backend::Runtime* runtime, Context context, const Calibration& calib
                });
 }
 
-}  // namespace
-
-Result mitigate(const Counts& counts, const Calibration& calibration, const Options& options) {
-  check_options(options);
-  check_against(counts, options);
-  if (!counts.misloaded.empty()) return mitigate_atoms(counts, calibration, options);
+Result mitigate_whole(const Counts& counts, const Calibration& calibration, const Options& options) {
   const Stopwatch clock;
   Experiment experiment(counts, calibration, options);
   Result& result = experiment.result;
@@ -76,7 +71,7 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
     backend::Selection selection;
     if (options.method != Method::raw || !options.observables.empty()) {
       selection = backend::select_backend(options, size_of(counts, options, experiment.resamples()),
-                                          result.warnings, failed);
+                                          result.diagnostics, failed);
     }
     boundary::Monitor monitor;
     const Context context = experiment.context_on(selection, monitor);
@@ -89,12 +84,22 @@ Result mitigate(const Counts& counts, const Calibration& calibration, const Opti
     } catch (const boundary::SolverFailure& failure) {
       if (!unsolved) throw;
       result = std::move(*unsolved);
-      result.warnings.push_back(giving_up(selection.name, failure));
+      result.diagnostics.push_back(giving_up(selection.name, failure));
       failed.push_back(selection.name);
     }
   }
   result.seconds.solve = clock.seconds() - result.seconds.setup;
   return std::move(result);
+}
+
+}  // namespace
+
+Result mitigate(const Counts& counts, const Calibration& calibration, const Options& options) {
+  check_options(options);
+  check_against(counts, options);
+  Result result = (counts.misloaded.empty() ? mitigate_whole : mitigate_atoms)(counts, calibration, options);
+  result.warnings = messages_of(result.diagnostics);
+  return result;
 }
 
 }  // namespace kibu

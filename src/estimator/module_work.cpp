@@ -19,7 +19,7 @@ std::vector<KernelTime> work_on(const boundary::Module* module, const Options& o
 } catch (const Error&) {
   throw;
 } catch (const std::bad_alloc&) {
-  throw MachineError("out of memory; give a lower --memory-limit, or use --exact");
+  throw MachineError("out of memory; give a lower `--memory-limit`, or use `--exact`");
 } catch (const std::runtime_error& error) {  // all that Kokkos reports, a failed allocation too
   throw boundary::SolverFailure(std::string("the solver failed: ") + error.what());
 }

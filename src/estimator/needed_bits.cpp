@@ -13,7 +13,7 @@ namespace {
 constexpr std::size_t most_tabulated_bits = 12;
 
 std::vector<int> needed_bits(const Counts& counts, const Calibration& calibration, Options options) {
-  std::vector<std::string> said_later;
+  Diagnostics said_later;
   Sample measured{{}, perfect_response()};
   if (options.method != Method::raw) {
     options.qubits = mapping_of(counts, calibration, options, said_later).qubits;
@@ -63,7 +63,7 @@ std::vector<std::vector<int>> bits_of_observables(const Counts& counts, const Op
   const std::vector<int> qubits(counts.width(), no_qubit);
   boundary::Monitor monitor;
   const Context context{counts, options, unexpanded, qubits, nullptr, &Communicator::single(), monitor};
-  std::vector<std::string> said_later;
+  Diagnostics said_later;
   return ObservableSet(context, said_later).bits_of_each();
 }
 

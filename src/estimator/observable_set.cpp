@@ -58,7 +58,7 @@ bool has_resampled_errors(const Options& options) {
           (unfolds_terms(options) && (is_nonlinear || options.bootstrap > 0)));
 }
 
-ObservableSet::ObservableSet(const Context& context, std::vector<std::string>& warnings)
+ObservableSet::ObservableSet(const Context& context, Diagnostics& warnings)
     : context_(context),
       constants_(context.options.observables.size()),
       ranges_(constants_.size()),
@@ -96,7 +96,7 @@ void ObservableSet::add_expanded(std::size_t observable, double weight, Expansio
 }
 
 Product ObservableSet::product_of(const std::string& letters, std::optional<BitOrder> order,
-                                  std::vector<std::string>& warnings) const {
+                                  Diagnostics& warnings) const {
   const std::vector<int>& marginal = context_.options.marginal;
   const int count = width_of_operator(letters);
   const bool on_marginal = !marginal.empty() && count == static_cast<int>(marginal.size());
@@ -160,9 +160,9 @@ void ObservableSet::add_terms_to(UnbiasedWeights& weights) {
       const bool must_invert =
           first ? context_.options.estimator == TermEstimator::inverse : inverted_[number] >= 0;
       if (singular >= 0 && must_invert)
-        throw InputError(
-            fmt::format("the {}readout of bit {} is singular, so it has no inverse; use --estimator unfolded",
-                        first ? "" : "resampled ", singular));
+        throw InputError(fmt::format(
+            "the {}readout of bit {} is singular, so it has no inverse; use `--estimator unfolded`",
+            first ? "" : "resampled ", singular));
       term.unfolded = term.unfolded || inverted_[number] < 0;
       if (inverted_[number] >= 0) weights.add(term.product, term.weight);
     }
@@ -224,8 +224,8 @@ void ObservableSet::estimate(Result& result) {
            (is_unchecked && marginal.unique_share() > tolerable_unique_share);
   };
   if (std::any_of(groups_.begin(), groups_.end(), is_rough))
-    result.warnings.push_back(wording::observables_rough());
-  if (!converged_) result.warnings.push_back(wording::observables_not_converged());
+    result.diagnostics.push_back(wording::observables_rough());
+  if (!converged_) result.diagnostics.push_back(wording::observables_not_converged());
 }
 
 void ObservableSet::set_errors(const boundary::Moments& moments, Result& result) const {

@@ -16,7 +16,7 @@ bool has_resampled_errors(const Options& options);
 /// weight. A term that is unfolded instead is unfolded on its own bits, unless the estimate `is_shaped`.
 class ObservableSet {
  public:
-  ObservableSet(const Context& context, std::vector<std::string>& warnings);
+  ObservableSet(const Context& context, Diagnostics& warnings);
 
   /// The bits that the terms touch, perhaps with repeats.
   std::vector<int> bits() const;
@@ -64,8 +64,7 @@ class ObservableSet {
 
   Method direct_method() const;
   void add_expanded(std::size_t observable, double weight, Expansion&& expansion);
-  Product product_of(const std::string& letters, std::optional<BitOrder> order,
-                     std::vector<std::string>& warnings) const;
+  Product product_of(const std::string& letters, std::optional<BitOrder> order, Diagnostics& warnings) const;
   /// Adds every term that has an inverse, in order.
   void add_terms_to(UnbiasedWeights& weights);
   std::vector<double> values_from(const boundary::Moments& moments, const Sample* resample);

@@ -20,8 +20,7 @@ class BlockResponse final : public Response {
   ResponsePointer restricted(const std::vector<int>& closed) const override {
     return std::make_shared<BlockResponse>(blocks_on(mean_blocks(), closed));
   }
-  ResponsePointer twirled(const std::vector<double>& shares,
-                          std::vector<std::string>& /*warnings*/) const override {
+  ResponsePointer twirled(const std::vector<double>& shares, Diagnostics& /*warnings*/) const override {
     return std::make_shared<BlockResponse>(mean_blocks(), shares);
   }
   std::unique_ptr<UnbiasedWeights> unbiased_weights(const std::vector<int>& qubits,

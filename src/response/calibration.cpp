@@ -11,7 +11,7 @@
 namespace kibu {
 namespace {
 
-void judge(const Block& block, const std::string& source, std::vector<std::string>& warnings) {
+void judge(const Block& block, const std::string& source, Diagnostics& warnings) {
   const std::string fault = fault_of(block);
   if (!fault.empty()) throw InputError(fmt::format("{}: {}: {}", source, name_of(block), fault));
   if (!block.warning.empty()) warnings.push_back(name_of(block) + ": " + block.warning);
@@ -74,8 +74,7 @@ Calibration Calibration::from_blocks(std::vector<Block> blocks, std::string sour
   return calibration;
 }
 
-std::vector<Block> Calibration::response(const std::vector<int>& physical,
-                                         std::vector<std::string>& warnings) const {
+std::vector<Block> Calibration::response(const std::vector<int>& physical, Diagnostics& warnings) const {
   for (const std::string& doubt : this->warnings) warnings.push_back(source + ": " + doubt);
   std::map<int, std::vector<int>> bits_of;
   for (std::size_t bit = 0; bit < physical.size(); ++bit)
@@ -111,7 +110,7 @@ std::vector<Block> Calibration::response(const std::vector<int>& physical,
   }
   if (!bits_of.empty()) {
     const auto [lowest, highest] = std::minmax_element(qubits.begin(), qubits.end());
-    throw InputError(fmt::format("{}: it has no qubit {}, which bit {} was read from{}; check --qubits",
+    throw InputError(fmt::format("{}: it has no qubit {}, which bit {} was read from{}; check `--qubits`",
                                  source, bits_of.begin()->first, bits_of.begin()->second.front(),
                                  qubits.empty() ? ""
                                                 : fmt::format(" (its {} qubits run from {} to {})",

@@ -15,7 +15,7 @@ ResponsePointer with_links(std::vector<Block> blocks, Links links) {
 }  // namespace
 
 ResponsePointer LinkedResponse::on_bits(std::vector<Block> mean_blocks, const Calibration& calibration,
-                                        const Options& options, std::vector<std::string>& warnings) {
+                                        const Options& options, Diagnostics& warnings) {
   return with_links(std::move(mean_blocks),
                     links_on_bits(calibration, qubits_of_usual_readings(calibration, options), warnings));
 }
@@ -24,8 +24,7 @@ ResponsePointer LinkedResponse::restricted(const std::vector<int>& closed) const
   return with_links(blocks_on(mean_blocks(), closed), links_among(links_, mean_blocks(), closed));
 }
 
-ResponsePointer LinkedResponse::twirled(const std::vector<double>& shares,
-                                        std::vector<std::string>& warnings) const {
+ResponsePointer LinkedResponse::twirled(const std::vector<double>& shares, Diagnostics& warnings) const {
   Links links = links_;
   for (LinkedReadout& link : links) link = kibu::twirled(std::move(link), shares);
   warnings.emplace_back(

@@ -11,7 +11,7 @@ class LinkedResponse final : public Response {
   LinkedResponse(std::vector<Block> mean_blocks, Links links)
       : Response(std::move(mean_blocks)), links_(std::move(links)) {}
   static ResponsePointer on_bits(std::vector<Block> mean_blocks, const Calibration& calibration,
-                                 const Options& options, std::vector<std::string>& warnings);
+                                 const Options& options, Diagnostics& warnings);
 
   std::vector<int> closure(std::vector<int> bits) const override {
     return with_neighbours(links_, std::move(bits));
@@ -20,8 +20,7 @@ class LinkedResponse final : public Response {
   bool is_self_contained(const std::vector<int>& closed) const override {
     return !reaches_outside(links_, closed);
   }
-  ResponsePointer twirled(const std::vector<double>& shares,
-                          std::vector<std::string>& warnings) const override;
+  ResponsePointer twirled(const std::vector<double>& shares, Diagnostics& warnings) const override;
   void resample(Calibration& calibration, std::mt19937_64& random) const override;
   std::unique_ptr<UnbiasedWeights> unbiased_weights(const std::vector<int>& qubits,
                                                     double shots) const override;

@@ -122,8 +122,7 @@ std::vector<const LinkedReadout*> in_causal_order(const Links& links) {
   return order;
 }
 
-Links links_on_bits(const Calibration& calibration, const std::vector<int>& physical,
-                    std::vector<std::string>& warnings) {
+Links links_on_bits(const Calibration& calibration, const std::vector<int>& physical, Diagnostics& warnings) {
   if (calibration.links.empty()) return {};
   check_links(calibration);
   std::map<int, int> bit_of;

@@ -18,8 +18,7 @@ std::vector<const LinkedReadout*> in_causal_order(const Links& links);
 
 /// The links among the bits that were read from `physical`. A neighbour that is not among them is taken to be
 /// in 0.
-Links links_on_bits(const Calibration& calibration, const std::vector<int>& physical,
-                    std::vector<std::string>& warnings);
+Links links_on_bits(const Calibration& calibration, const std::vector<int>& physical, Diagnostics& warnings);
 
 /// The links among `bits`, renumbered by their places in that list, and averaged over all other neighbours.
 Links links_among(const Links& links, const std::vector<Block>& blocks, const std::vector<int>& bits);

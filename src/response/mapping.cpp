@@ -20,11 +20,11 @@ bool includes(const std::vector<int>& all, const std::vector<int>& some) {
 }
 
 std::vector<int> given_mapping(const Counts& counts, const Calibration& calibration, std::vector<int> qubits,
-                               std::vector<std::string>& warnings) {
+                               Diagnostics& warnings) {
   const std::vector<int>& own = calibration.qubits;
   if (static_cast<int>(qubits.size()) != counts.width()) {
-    throw InputError(fmt::format("--qubits lists {} qubits, but {} has {} bits", qubits.size(), counts.source,
-                                 counts.width()));
+    throw InputError(fmt::format("`--qubits` lists {} qubits, but {} has {} bits", qubits.size(),
+                                 counts.source, counts.width()));
   }
   const bool are_places = std::all_of(qubits.begin(), qubits.end(),
                                       [&](int k) { return k >= 0 && k < static_cast<int>(own.size()); });
@@ -33,16 +33,16 @@ std::vector<int> given_mapping(const Counts& counts, const Calibration& calibrat
     const bool from_zero = std::count(qubits.begin(), qubits.end(), 0) > 0;
     warnings.push_back(
         calibration.source + " counts its qubits from 1, and Qiskit from 0; " +
-        (from_zero ? "--qubits has a 0, so its n is read as QB(n+1)" : "n in --qubits is read as QBn"));
+        (from_zero ? "`--qubits` has a 0, so its n is read as QB(n+1)" : "n in `--qubits` is read as QBn"));
     for (int& qubit : qubits) qubit += from_zero && qubit != no_qubit ? 1 : 0;
   } else if (calibration.per_bit && are_places && !includes(own, qubits)) {
-    warnings.push_back("--qubits lists qubits that are not among the physical_qubits of " +
+    warnings.push_back("`--qubits` lists qubits that are not among the physical_qubits of " +
                        calibration.source + ", so it is read as places in that file's lists");
     for (int& qubit : qubits) qubit = own[qubit];
   }
   if (qubits != counts.qubits && counts.qubits_doubt.empty() &&
       std::is_permutation(qubits.begin(), qubits.end(), counts.qubits.begin(), counts.qubits.end())) {
-    warnings.push_back(fmt::format("{} has these qubits in another order ({}); --qubits was followed",
+    warnings.push_back(fmt::format("{} has these qubits in another order ({}); `--qubits` was followed",
                                    counts.source, fmt::join(counts.qubits, ",")));
   }
   return qubits;
@@ -51,8 +51,7 @@ std::vector<int> given_mapping(const Counts& counts, const Calibration& calibrat
 /// The bits that each instruction measured. One that the calibration has no rates for counts as the usual
 /// one, "".
 std::map<std::string, std::vector<int>> bits_by_instruction(const Calibration& calibration,
-                                                            const Options& options,
-                                                            std::vector<std::string>& warnings) {
+                                                            const Options& options, Diagnostics& warnings) {
   std::map<std::string, std::vector<int>> bits_of;
   std::map<std::string, std::vector<int>> unknown;
   for (std::size_t bit = 0; bit < options.qubits.size(); ++bit) {
@@ -75,7 +74,7 @@ std::map<std::string, std::vector<int>> bits_by_instruction(const Calibration& c
 }
 
 std::vector<Block> blocks_by_instruction(const Calibration& calibration, const Options& options,
-                                         std::vector<std::string>& warnings) {
+                                         Diagnostics& warnings) {
   std::vector<Block> blocks;
   for (const auto& [name, bits] : bits_by_instruction(calibration, options, warnings)) {
     std::vector<int> qubits;
@@ -106,7 +105,7 @@ std::vector<int> qubits_by_name(const Counts& counts, const Calibration& calibra
     const auto found = number_of.find(label);
     const bool is_on_a_grid = starts_with(label, "q(") && contains(label, ",");
     if (found == number_of.end() && is_on_a_grid && !calibration.names.empty())
-      throw InputError(fmt::format("{} has no qubit named {}; give each bit's number in it with --qubits",
+      throw InputError(fmt::format("{} has no qubit named {}; give each bit's number in it with `--qubits`",
                                    calibration.source, printable(label)));
     if (found == number_of.end()) return {};
     qubits.push_back(found->second);
@@ -115,11 +114,11 @@ std::vector<int> qubits_by_name(const Counts& counts, const Calibration& calibra
 }
 
 Mapping mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
-                   std::vector<std::string>& warnings) {
+                   Diagnostics& warnings) {
   const auto width = static_cast<std::size_t>(counts.width());
   const std::vector<int>& own = calibration.qubits;
   if (calibration.blocks.empty() && !calibration.model)
-    throw InputError("this method needs --calibration; only --method raw does not");
+    throw InputError("this method needs `--calibration`; only `--method raw` does not");
   if (!options.qubits.empty())
     return {given_mapping(counts, calibration, options.qubits, warnings), "--qubits"};
   if (std::vector<int> named = qubits_by_name(counts, calibration); !named.empty())
@@ -136,12 +135,12 @@ Mapping mapping_of(const Counts& counts, const Calibration& calibration, const O
   if (own.size() == width || (calibration.any_width && own.size() > width))
     return {{own.begin(), own.begin() + counts.width()}, "the calibration's order"};
   throw InputError(fmt::format(
-      "{} has {} bits, but {} covers {} qubits; give the physical qubit of each bit with --qubits",
+      "{} has {} bits, but {} covers {} qubits; give the physical qubit of each bit with `--qubits`",
       counts.source, width, calibration.source, own.size()));
 }
 
 std::vector<Block> blocks_on_bits(const Calibration& calibration, const Options& options,
-                                  std::vector<std::string>& warnings) {
+                                  Diagnostics& warnings) {
   return options.measured_by.empty() ? calibration.response(options.qubits, warnings)
                                      : blocks_by_instruction(calibration, options, warnings);
 }
@@ -149,7 +148,7 @@ std::vector<Block> blocks_on_bits(const Calibration& calibration, const Options&
 std::vector<int> qubits_of_usual_readings(const Calibration& calibration, const Options& options) {
   std::vector<int> qubits = options.qubits;
   if (options.measured_by.empty()) return qubits;
-  std::vector<std::string> said_before;
+  Diagnostics said_before;
   for (const auto& [name, bits] : bits_by_instruction(calibration, options, said_before)) {
     for (const int bit : bits) qubits[bit] = name.empty() ? qubits[bit] : no_qubit;
   }

@@ -19,11 +19,11 @@ std::vector<int> qubits_by_name(const Counts& counts, const Calibration& calibra
 
 /// From the options, the counts' own record or the calibration's order.
 Mapping mapping_of(const Counts& counts, const Calibration& calibration, const Options& options,
-                   std::vector<std::string>& warnings);
+                   Diagnostics& warnings);
 
 /// The blocks on the bits that `options.qubits` maps, for the instructions that measured them.
 std::vector<Block> blocks_on_bits(const Calibration& calibration, const Options& options,
-                                  std::vector<std::string>& warnings);
+                                  Diagnostics& warnings);
 
 /// `options.qubits`, with `no_qubit` for the bits that an instruction with rates of its own measured.
 std::vector<int> qubits_of_usual_readings(const Calibration& calibration, const Options& options);

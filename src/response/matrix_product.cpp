@@ -186,7 +186,7 @@ Calibration Calibration::from_cores(std::vector<ResponseCore> cores, std::string
 }
 
 std::vector<ResponseCore> cores_on_bits(const Calibration& calibration, const std::vector<int>& physical,
-                                        std::vector<std::string>& warnings) {
+                                        Diagnostics& warnings) {
   std::vector<ResponseCore> cores;
   std::vector<const ResponseCore*> leading;
   std::vector<int> absent;

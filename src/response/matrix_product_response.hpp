@@ -14,7 +14,7 @@ class MatrixProductResponse final : public Response {
       : Response(std::move(mean_blocks)), cores_(std::move(cores)) {}
 
   static ResponsePointer on_bits(std::vector<Block> mean_blocks, const Calibration& calibration,
-                                 const Options& options, std::vector<std::string>& warnings) {
+                                 const Options& options, Diagnostics& warnings) {
     std::vector<ResponseCore> cores = cores_on_bits(calibration, options.qubits, warnings);
     if (cores.empty()) return std::make_shared<BlockResponse>(std::move(mean_blocks));
     return std::make_shared<MatrixProductResponse>(std::move(mean_blocks), std::move(cores));

@@ -14,7 +14,7 @@ class ModelResponse final : public Response {
 
   bool has_rough_blocks() const override { return true; }
   std::string refusal(Use /*use*/) const override {
-    return "a response model, which serves --method full and reduced";
+    return "a response model, which serves `--method full` and reduced";
   }
   std::vector<int> closure(std::vector<int> bits) const override;
   ResponsePointer restricted(const std::vector<int>& closed) const override;

@@ -69,8 +69,7 @@ std::vector<PatternPlace> places_in(const FlipPatterns& patterns, const std::vec
 }  // namespace
 
 ResponsePointer PatternResponse::around(ResponsePointer model, const Calibration& calibration,
-                                        const Counts& counts, const Options& options,
-                                        std::vector<std::string>& warnings) {
+                                        const Counts& counts, const Options& options, Diagnostics& warnings) {
   check_patterns(calibration);
   if (options.observables.empty()) return model;
   const std::vector<int> qubits = qubits_of_usual_readings(calibration, options);
@@ -80,7 +79,7 @@ ResponsePointer PatternResponse::around(ResponsePointer model, const Calibration
   if (!fault.empty() || !options.post_select.empty()) {
     warnings.push_back(
         "the observables come from the calibration's model and not from its patterns of flips, since " +
-        (fault.empty() ? "--post-select sums over a distribution" : fault));
+        (fault.empty() ? "`--post-select` sums over a distribution" : fault));
     return model;
   }
   if (const std::vector<int> causes = unread_causes(calibration, qubits); !causes.empty()) {

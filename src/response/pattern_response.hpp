@@ -12,7 +12,7 @@ class PatternResponse final : public Response {
   /// `model` is already twirled, and comes back as it is where the patterns do not apply. The counts
   /// must outlive the response.
   static ResponsePointer around(ResponsePointer model, const Calibration& calibration, const Counts& counts,
-                                const Options& options, std::vector<std::string>& warnings);
+                                const Options& options, Diagnostics& warnings);
 
   PatternResponse(ResponsePointer model, std::shared_ptr<const FlipPatterns> patterns,
                   std::vector<PatternPlace> places, const Counts& counts)

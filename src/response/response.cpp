@@ -15,8 +15,7 @@ namespace kibu {
 namespace {
 
 ResponsePointer untwirled_response(const Calibration& calibration, const Options& options,
-                                   std::vector<std::string>& warnings,
-                                   std::vector<std::string>& of_correlations) {
+                                   Diagnostics& warnings, Diagnostics& of_correlations) {
   if (calibration.model) return ModelResponse::on_bits(calibration, options);
   std::vector<Block> blocks = blocks_on_bits(calibration, options, warnings);
   if (!calibration.links.empty())
@@ -26,7 +25,7 @@ ResponsePointer untwirled_response(const Calibration& calibration, const Options
   return std::make_shared<BlockResponse>(std::move(blocks));
 }
 
-void judge_randomisations(const Counts& counts, std::vector<std::string>& warnings) {
+void judge_randomisations(const Counts& counts, Diagnostics& warnings) {
   check_circuit_flips(counts);
   if (counts.randomisations <= 0 || circuits_of(counts) >= fewest_draws) return;
   warnings.push_back(fmt::format(
@@ -69,8 +68,7 @@ std::vector<ReadingLimits> Response::reading_limits(int width) const {
   return limits;
 }
 
-ResponsePointer Response::twirled(const std::vector<double>& /*shares*/,
-                                  std::vector<std::string>& /*warnings*/) const {
+ResponsePointer Response::twirled(const std::vector<double>& /*shares*/, Diagnostics& /*warnings*/) const {
   throw std::logic_error("a response that cannot be twirled must refuse it");
 }
 
@@ -91,18 +89,18 @@ std::unique_ptr<UnbiasedWeights> Response::unbiased_weights(const std::vector<in
 ResponsePointer perfect_response() { return std::make_shared<BlockResponse>(std::vector<Block>()); }
 
 ResponsePointer response_of(const Calibration& calibration, const Counts& counts, const Options& options,
-                            std::vector<std::string>& warnings) {
-  std::vector<std::string> of_correlations;
+                            Diagnostics& warnings) {
+  Diagnostics of_correlations;
   ResponsePointer response = untwirled_response(calibration, options, warnings, of_correlations);
   const auto require = [&](bool asked, Use use, const std::string& what) {
     if (const std::string refusal = asked ? response->refusal(use) : ""; !refusal.empty())
       throw InputError(fmt::format("{}: {} cannot use {}", calibration.source, what, refusal));
   };
   const bool is_twirled = options.twirled || !counts.flip_shares.empty();
-  require(!unfolds(options.method), Use::other_methods, "--method " + name_of(options.method));
-  require(options.correction != Correction::none, Use::corrected_shots, "--corrected");
+  require(!unfolds(options.method), Use::other_methods, "`--method` " + name_of(options.method));
+  require(options.correction != Correction::none, Use::corrected_shots, "`--corrected`");
   require(is_twirled, Use::twirling, "twirled counts");
-  require(options.estimator == TermEstimator::inverse, Use::unbiased_weights, "--estimator inverse");
+  require(options.estimator == TermEstimator::inverse, Use::unbiased_weights, "`--estimator inverse`");
   if (is_twirled) {
     judge_randomisations(counts, warnings);
     const ResponsePointer model = response->twirled(

@@ -51,8 +51,7 @@ class Response {
   virtual bool is_self_contained(const std::vector<int>& /*closed*/) const { return true; }
 
   /// The response when each bit is flipped before its readout in its own share of the shots.
-  virtual ResponsePointer twirled(const std::vector<double>& shares,
-                                  std::vector<std::string>& warnings) const;
+  virtual ResponsePointer twirled(const std::vector<double>& shares, Diagnostics& warnings) const;
   /// Redraws what this kind takes from a calibration, as a repeat of its circuits might give it.
   virtual void resample(Calibration& calibration, std::mt19937_64& random) const;
   /// `qubits` has the physical qubit of each bit. A kind that refuses these gives those of its mean blocks.
@@ -73,6 +72,6 @@ ResponsePointer perfect_response();
 /// The calibration on the bits that `options.qubits` maps, twirled if the counts or the options say so.
 /// Throws InputError for options that its kind cannot serve.
 ResponsePointer response_of(const Calibration& calibration, const Counts& counts, const Options& options,
-                            std::vector<std::string>& warnings);
+                            Diagnostics& warnings);
 
 }  // namespace kibu

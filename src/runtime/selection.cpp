@@ -120,7 +120,7 @@ void run_on_workers(int workers, const Runtime::Job& job, boundary::Monitor& mon
   for (std::future<void>& other : others) other.get();
 }
 
-Selection select_backend(const Options& options, Size size, std::vector<std::string>& warnings,
+Selection select_backend(const Options& options, Size size, Diagnostics& warnings,
                          const std::vector<std::string>& failed) {
   std::vector<std::string> reasons;
   std::vector<std::string> reported;

@@ -24,7 +24,7 @@ void run_on_workers(int workers, const Runtime::Job& job, boundary::Monitor& mon
 
 /// The first of the options' back ends that works, without those that have `failed`. A fallback adds a
 /// warning; if none works, MachineError says why for each.
-Selection select_backend(const Options& options, Size size, std::vector<std::string>& warnings,
+Selection select_backend(const Options& options, Size size, Diagnostics& warnings,
                          const std::vector<std::string>& failed = {});
 
 }  // namespace kibu::backend

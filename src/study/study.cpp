@@ -257,7 +257,7 @@ class Planner {
     if (point.simulated) return batch.options.front();
     point.width = counts.width();
     point.shots = counts.shots > 0 ? counts.shots : static_cast<double>(counts.outcomes.size());
-    std::vector<std::string> warnings;
+    Diagnostics warnings;
     if (batch.options.front().method != Method::raw) {
       batch.calibration.response(
           mapping_of(counts, batch.calibration, batch.options.front(), warnings).qubits, warnings);

@@ -251,8 +251,7 @@ std::vector<std::string> plot_names() {
   return names;
 }
 
-void write_report(const Study& study, const std::vector<Record>& records,
-                  std::vector<std::string>& warnings) {
+void write_report(const Study& study, const std::vector<Record>& records, Diagnostics& warnings) {
   std::vector<Record> done;
   std::copy_if(records.begin(), records.end(), std::back_inserter(done),
                [](const Record& record) { return record.text("status") == "done"; });

@@ -11,7 +11,7 @@ struct StudyOutcome {
   /// On rank 0, in the order of the points.
   std::vector<Record> records;
   std::size_t reused = 0;
-  std::vector<std::string> warnings;
+  Diagnostics warnings;
 };
 
 /// Runs the points that the output folder does not hold yet, saving each as it ends, and then writes the

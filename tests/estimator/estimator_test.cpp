@@ -172,7 +172,7 @@ TEST_CASE("preparing the observables can be cancelled", "[estimator]") {
   boundary::Monitor monitor;
   monitor.cancel = true;
   const Context context{counts, options, measured, options.qubits, nullptr, &Communicator::single(), monitor};
-  std::vector<std::string> warnings;
+  Diagnostics warnings;
   REQUIRE_THROWS_AS(ObservableSet(context, warnings), boundary::Cancelled);
 }
 

@@ -120,7 +120,7 @@ TEST_CASE("mutated files are read soundly or refused", "[fuzz]") {
     attempt([&] {
       const Calibration calibration = read_calibration(source);
       REQUIRE(read_calibration({"saved", to_json(calibration)}).qubits == calibration.qubits);
-      std::vector<std::string> warnings;
+      Diagnostics warnings;
       calibration.response(calibration.qubits, warnings);
     });
     attempt([&] { io::read_observables(source); });

@@ -52,7 +52,7 @@ struct Estimate {
   MatrixUse matrix;
   /// The part of the solve that went into building operators.
   double setup_seconds = 0;
-  std::vector<std::string> warnings;
+  Diagnostics warnings;
 };
 
 /// What the structured method learnt, and how well that fits.

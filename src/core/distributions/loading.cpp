@@ -40,7 +40,7 @@ Counts with_shots(const Counts& counts, const std::vector<bool>& chosen) {
   kept.shots = static_cast<double>(kept.sequence.size());
   if (kept.sequence.empty()) {
     throw InputError(counts.source +
-                     ": no shot has an atom on every site in use; --marginal and --observables-only need "
+                     ": no shot has an atom on every site in use; `--marginal` and `--observables-only` need "
                      "only their own sites");
   }
   return kept;

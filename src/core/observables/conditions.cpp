@@ -64,12 +64,12 @@ std::vector<Condition> parse_conditions(const std::vector<std::string>& written,
 
 std::vector<Condition> parse_post_select(const std::vector<std::string>& written, int width) {
   return parse_conditions(
-      written, width, {"--post-select", "a condition such as ones=1, ones[0-15]=5 or parity[2,5]=0", true});
+      written, width, {"`--post-select`", "a condition such as ones=1, ones[0-15]=5 or parity[2,5]=0", true});
 }
 
 std::vector<Condition> parse_conserved(const std::vector<std::string>& written, int width) {
   return parse_conditions(written, width,
-                          {"--conserved", "a group such as ones, ones[0-15] or parity[2,5,7]", false});
+                          {"`--conserved`", "a group such as ones, ones[0-15] or parity[2,5,7]", false});
 }
 
 std::string name_of(const BitGroup& group) {

@@ -16,7 +16,7 @@ Distribution PostSelection::select(const Distribution& distribution, const std::
   Distribution passed = distribution;
   for (const Condition& condition : conditions_) {
     const std::optional<BitGroup> group = group_among(condition.group, held);
-    if (!group) throw Error("the estimate lacks a bit that --post-select needs");
+    if (!group) throw Error("the estimate lacks a bit that `--post-select` needs");
     const std::vector<int> values = values_of(*group, passed.strings);
     for (std::size_t i = 0; i < passed.size(); ++i) {
       if (values[i] != condition.value) passed.values[i] = 0;

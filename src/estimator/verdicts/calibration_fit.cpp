@@ -80,7 +80,7 @@ std::vector<ExcessReading> excess_readings(const Counts& counts, const std::vect
 }  // namespace
 
 void judge_calibration(const Counts& counts, const Response& response, const std::vector<int>& qubits,
-                       const std::vector<int>& bits, std::vector<std::string>& warnings) {
+                       const std::vector<int>& bits, Diagnostics& warnings) {
   const std::vector<ReadingLimits> limits = response.reading_limits(counts.width());
   std::vector<bool> is_used(counts.width());
   for (const int bit : bits) is_used[bit] = true;

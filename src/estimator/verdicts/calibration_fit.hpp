@@ -16,6 +16,6 @@ struct ExcessReading {
 
 /// Warns of those among `bits`, which may repeat. `qubits` has the physical qubit of each bit of the counts.
 void judge_calibration(const Counts& counts, const Response& response, const std::vector<int>& qubits,
-                       const std::vector<int>& bits, std::vector<std::string>& warnings);
+                       const std::vector<int>& bits, Diagnostics& warnings);
 
 }  // namespace kibu

@@ -30,13 +30,13 @@ void judge_convergence(const Options& options, const CorrectionMade& made, Resul
   constexpr double weak_bit_tolerance = 0.005;
 
   Convergence& convergence = result.convergence;
-  if (!convergence.converged) return result.warnings.push_back(wording::not_converged(options, result));
+  if (!convergence.converged) return result.diagnostics.push_back(wording::not_converged(options, result));
   // A step moves a bit by about its contrast squared times the way that is left.
   if (is_shaped(options) || result.undercorrected || !(convergence.likelihood_gap > certain_gap)) return;
   for (const CorrectionMade::WeakBit& weak : made.weak_bits) {
     if (std::abs(weak.estimated - weak.likeliest) < weak_bit_tolerance) continue;
     convergence.converged = false;
-    return result.warnings.push_back(wording::held_up_by(weak));
+    return result.diagnostics.push_back(wording::held_up_by(weak));
   }
 }
 
@@ -62,16 +62,16 @@ void judge_correction(const Context& context, const Marginal& marginal, const Co
       shots >= fewest_shots &&
       (unique >= many_unique ? often_misread
                              : unique >= some_unique * std::min(made.misreads, 1.0) && error_matters);
-  if (result.undercorrected) result.warnings.push_back(wording::hardly_corrected(share, unique));
+  if (result.undercorrected) result.diagnostics.push_back(wording::hardly_corrected(share, unique));
 }
 
 void judge_model(const Context& context, const Marginal& marginal, const Distribution& estimate,
                  const boundary::ModelFit& fit, Result& result) {
   if (context.counts.shots == 0)
-    result.warnings.push_back(wording::shots_guessed(likely_shots(context.counts)));
-  result.check = check_against_inverse(context, marginal, estimate, fit, result.warnings);
+    result.diagnostics.push_back(wording::shots_guessed(likely_shots(context.counts)));
+  result.check = check_against_inverse(context, marginal, estimate, fit, result.diagnostics);
   if (result.model)
-    result.model->laws = judge_laws(context, marginal, estimate, fit.model.laws, result.warnings);
+    result.model->laws = judge_laws(context, marginal, estimate, fit.model.laws, result.diagnostics);
 }
 
 }  // namespace
@@ -104,7 +104,7 @@ void judge_selection(const Context& context, const Marginal& marginal, const Obs
   for (const Block& block : context.response().mean_blocks())
     misreads += touches(block, bits) ? block.error_per_qubit() * block.size() : 0;
   if (misreads >= least_misreads && marginal.unique_share() > tolerable_unique_share)
-    result.warnings.push_back(wording::selection_biased(result.method, marginal.unique_share()));
+    result.diagnostics.push_back(wording::selection_biased(result.method, marginal.unique_share()));
 }
 
 void judge_distribution(const Context& context, const MarginalEstimator& estimator,
@@ -122,11 +122,11 @@ void judge_distribution(const Context& context, const MarginalEstimator& estimat
   if (const boundary::ModelFit* fit = estimator.fit())
     judge_model(context, marginal, from_all_ranks(estimator.holders(), estimate), *fit, result);
   if (options.screening > 0 && result.screening_error > options.screening)
-    result.warnings.push_back(wording::screened_too_much(result.screening_error));
+    result.diagnostics.push_back(wording::screened_too_much(result.screening_error));
   if (!context.response().is_product() && !maximises_likelihood(result.method)) {
-    result.warnings.push_back(wording::correlations_ignored(result.method));
+    result.diagnostics.push_back(wording::correlations_ignored(result.method));
   } else if (!context.response().is_self_contained(marginal.closure())) {
-    result.warnings.push_back(wording::neighbours_averaged());
+    result.diagnostics.push_back(wording::neighbours_averaged());
   }
 }
 

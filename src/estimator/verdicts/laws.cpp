@@ -38,7 +38,7 @@ const BitGroup* rival_of(const BitGroup& group, const std::vector<Condition>& na
 }  // namespace
 
 std::vector<Law> judge_laws(const Context& context, const Marginal& marginal, const Distribution& estimate,
-                            std::vector<Law> learnt, std::vector<std::string>& warnings) {
+                            std::vector<Law> learnt, Diagnostics& warnings) {
   for (Law& law : learnt) {
     law.share = value_shares(law.group, estimate).at(law.value);
     law.group.bits = original_bits(law.group.bits, marginal.closure());

@@ -8,6 +8,6 @@ namespace kibu {
 /// `learnt` on the closure, then the groups of --conserved that the estimate obeys without one. Warns of
 /// named groups that came out otherwise.
 std::vector<Law> judge_laws(const Context& context, const Marginal& marginal, const Distribution& estimate,
-                            std::vector<Law> learnt, std::vector<std::string>& warnings);
+                            std::vector<Law> learnt, Diagnostics& warnings);
 
 }  // namespace kibu

@@ -34,7 +34,7 @@ class SharedWarning {
   void add(Describe describe) {
     if (count_++ == 0) first_ = describe();
   }
-  void give(std::vector<std::string>& warnings) const {
+  void give(Diagnostics& warnings) const {
     if (count_ > 0) warnings.push_back(wording::and_so_for_more(first_, count_ - 1));
   }
 
@@ -86,7 +86,7 @@ void judge_observables(const Context& context, const std::vector<ObservableEvide
     }
   }
   for (const SharedWarning* warning : {&undetermined, &noisy, &beyond, &biased, &truncated, &unseen})
-    warning->give(result.warnings);
+    warning->give(result.diagnostics);
 }
 
 }  // namespace kibu

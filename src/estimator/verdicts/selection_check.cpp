@@ -88,7 +88,7 @@ bool check_selection(const Context& context, const Marginal& marginal, const Obs
   if (is_clear(inverse - result.kept->value, kept, least_selection_bias))
     said.push_back(wording::selection_missed(*result.kept, inverse, result.method));
   if (!said.empty())
-    result.warnings.push_back(wording::and_so_for_more(said.front(), static_cast<int>(said.size()) - 1));
+    result.diagnostics.push_back(wording::and_so_for_more(said.front(), static_cast<int>(said.size()) - 1));
   return true;
 }
 

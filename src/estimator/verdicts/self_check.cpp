@@ -36,7 +36,7 @@ Distribution readings_of(const Response& response, double shots, const Distribut
 
 /// Each number is checked once, the whole register's first, and one warning stands for all.
 void judge_numbers(const Evidence& evidence, const Marginal& marginal, std::set<std::vector<int>> groups,
-                   SelfCheck& check, std::vector<std::string>& warnings) {
+                   SelfCheck& check, Diagnostics& warnings) {
   std::vector<NumberCheck> numbers{check_number(evidence, first_bits(marginal.width()))};
   check.ones_variance = numbers.front().own_variance;
   if (const auto& missed = numbers.front().variance) check.inverse_ones_variance = missed->inverse;
@@ -62,7 +62,7 @@ void judge_numbers(const Evidence& evidence, const Marginal& marginal, std::set<
 
 SelfCheck check_against_inverse(const Context& context, const Marginal& marginal,
                                 const Distribution& estimate, const boundary::ModelFit& fit,
-                                std::vector<std::string>& warnings) {
+                                Diagnostics& warnings) {
   const double shots = likely_shots(context.counts);
   const Response& response = *marginal.measured().response;
   const Evidence evidence{estimate,

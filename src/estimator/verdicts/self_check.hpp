@@ -9,6 +9,6 @@ namespace kibu {
 /// the bits that are named are the counts'.
 SelfCheck check_against_inverse(const Context& context, const Marginal& marginal,
                                 const Distribution& estimate, const boundary::ModelFit& fit,
-                                std::vector<std::string>& warnings);
+                                Diagnostics& warnings);
 
 }  // namespace kibu

@@ -37,7 +37,7 @@ std::string impossible_string(const Context& context, const Marginal& marginal, 
                      context.counts.source, spelt_on(context, marginal, marginal.strings(), row),
                      is_resample ? "a resampled" : "this",
                      method == Method::full || method == Method::structured ? "string" : "tracked string",
-                     confined ? "; add it to the start or give --smoothing"
+                     confined ? "; add it to the start or give `--smoothing`"
                               : "; check the rates of 0 or 1 and the bit order");
 }
 
@@ -47,7 +47,7 @@ std::string calibration_ruled_out(const std::vector<ExcessReading>& found, bool 
   for (const ExcessReading& other : found) others.insert(other.qubit);
   others.erase(worst.qubit);
   const char* const advice =
-      fits_reversed ? "the counts fit it with their bits in reverse, so check --bit-order and --qubits"
+      fits_reversed ? "the counts fit it with their bits in reverse, so check `--bit-order` and `--qubits`"
                     : "the calibration may be stale, or the qubits or the bit order wrong";
   return fmt::format(
       "qubit {}{} reads {} more often than the calibration allows: in {:.1f} % of the shots, where no state "
@@ -63,39 +63,40 @@ std::string calibration_ruled_out(const std::vector<ExcessReading>& found, bool 
 std::string not_converged(const Options& options, const Result& result) {
   const Convergence& convergence = result.convergence;
   const bool by_gap = options.iteration.stop == StopRule::gap;
-  return fmt::format("not converged after {} iterations: the {} is {:.3g}; raise --max-iterations{}",
+  return fmt::format("not converged after {} iterations: the {} is {:.3g}; raise `--max-iterations`{}",
                      convergence.iterations, by_gap ? "likelihood gap" : "last step",
                      by_gap ? convergence.likelihood_gap : convergence.step,
-                     options.iteration.accelerate || !unfolds(result.method) ? "" : " or use --accelerate");
+                     options.iteration.accelerate || !unfolds(result.method) ? "" : " or use `--accelerate`");
 }
 
 std::string held_up_by(const CorrectionMade::WeakBit& weak) {
   return fmt::format(
       "not converged: the steps are small only because bit {} is read so badly; it is 1 with probability "
-      "{:.4f}, where its own readings give {:.4f}; use --accelerate --tolerance 1e-9, or leave it out with "
-      "--marginal",
+      "{:.4f}, where its own readings give {:.4f}; use `--accelerate` `--tolerance 1e-9`, or leave it out "
+      "with "
+      "`--marginal`",
       weak.bit, weak.estimated, weak.likeliest);
 }
 
 std::string hardly_corrected(double corrected_share, double unique_share) {
   return fmt::format(
       "the distribution is hardly corrected: unfolding removed {:.0f} % of the readout error, since the "
-      "shots repeat too seldom ({:.0f} % are unique); use --method structured for the distribution, or "
-      "--observable for expectation values",
+      "shots repeat too seldom ({:.0f} % are unique); use `--method structured` for the distribution, or "
+      "`--observable` for expectation values",
       100 * std::max(corrected_share, 0.0), 100 * unique_share);
 }
 
 std::string selection_biased(Method method, double unique_share) {
   return fmt::format(
-      "--post-select may be biased beyond its errors: {:.0f} % of the shots are unique, so --method {} "
+      "`--post-select` may be biased beyond its errors: {:.0f} % of the shots are unique, so `--method {}` "
       "leaves "
-      "misread strings, which are then selected as if they were true; use --method structured",
+      "misread strings, which are then selected as if they were true; use `--method structured`",
       100 * unique_share, name_of(method));
 }
 
 std::string selection_missed(const Quantity& selected, double inverse, Method method) {
   return fmt::format(
-      "{} is {:.3f} by {}, but {:.3f} by the unbiased --method inverse; under --post-select it is off by "
+      "{} is {:.3f} by {}, but {:.3f} by the unbiased `--method inverse`; under `--post-select` it is off by "
       "more than its error",
       selected.estimator.empty() ? in_quotes(selected.name) : named(selected), selected.value,
       name_of(method), inverse);
@@ -103,14 +104,14 @@ std::string selection_missed(const Quantity& selected, double inverse, Method me
 
 std::string resamples_emptied(std::size_t emptied, std::size_t resamples) {
   return fmt::format(
-      "--post-select keeps nothing in {} of {} resamples, which the errors and intervals leave out; take "
+      "`--post-select` keeps nothing in {} of {} resamples, which the errors and intervals leave out; take "
       "more "
       "shots",
       emptied, resamples);
 }
 
 std::string shots_guessed(double shots) {
-  return fmt::format("the number of shots is unknown, so the model was sized for {:.0f}; give --shots",
+  return fmt::format("the number of shots is unknown, so the model was sized for {:.0f}; give `--shots`",
                      shots);
 }
 
@@ -119,14 +120,14 @@ std::string number_of_ones_missed(const std::vector<int>& bits, const char* mome
   return fmt::format(
       "the result misses some structure: the number of ones among bits {} has a {} of {:.4g} in it, but "
       "{:.4g} by "
-      "the exact inverse; do not rely on it for that number, as --post-select does",
+      "the exact inverse; do not rely on it for that number, as `--post-select` does",
       as_ranges(bits), moment, missed.value, missed.inverse);
 }
 
 std::string parity_missed(const SelfCheck& check) {
   return fmt::format(
       "the result misses some structure: {} {} is {:.3f} in it, but {:.3f} by the exact inverse, {:.1f} "
-      "standard errors away; estimate such quantities with --observable",
+      "standard errors away; estimate such quantities with `--observable`",
       check.bits.size() == 1 ? "<Z> of bit" : "the parity of bits", as_ranges(check.bits), check.value,
       check.inverse, check.standard_errors);
 }
@@ -135,41 +136,41 @@ std::string string_missed(const Context& context, const Marginal& marginal, cons
   const Disagreement& probability = missed.probability;
   return fmt::format(
       "the result misses some structure: the string {} has a probability of {:.3g} in it, but {:.3g} by the "
-      "exact inverse, {:.1f} standard errors away; estimate it with --observable",
+      "exact inverse, {:.1f} standard errors away; estimate it with `--observable`",
       spelt_on(context, marginal, missed.string, 0), probability.value, probability.inverse,
       probability.standard_errors);
 }
 
 std::string group_outside_marginal(const BitGroup& group) {
-  return fmt::format("--conserved {} is not used, since --marginal leaves out some of its bits",
+  return fmt::format("`--conserved {}` is not used, since `--marginal` leaves out some of its bits",
                      name_of(group));
 }
 
 std::string groups_overlap(const Law& commonest, const BitGroup& learnt) {
   return fmt::format(
-      "--conserved {} is left out of the model, since it overlaps {} and a bit can be in only one law; {}",
+      "`--conserved {}` is left out of the model, since it overlaps {} and a bit can be in only one law; {}",
       name_of(commonest.group), name_of(learnt), share_with_value(commonest));
 }
 
 std::string not_conserved(const Law& commonest) {
   return fmt::format(
-      "--conserved {} is no law of these shots: only {}, its commonest; check the bits and their order",
+      "`--conserved {}` is no law of these shots: only {}, its commonest; check the bits and their order",
       name_of(commonest.group), share_with_value(commonest));
 }
 
 std::string other_value_conserved(const Law& law, int named) {
-  return fmt::format("--conserved {}={} is not what the shots show, and is not forced: {}",
+  return fmt::format("`--conserved` {}={} is not what the shots show, and is not forced: {}",
                      name_of(law.group), named, share_with_value(law));
 }
 
 std::string screened_too_much(double error) {
   return fmt::format(
-      "screening may have caused an l1 error of {:.2g}, more than --screening allows; --exact has none",
+      "screening may have caused an l1 error of {:.2g}, more than `--screening` allows; `--exact` has none",
       error);
 }
 
 std::string correlations_ignored(Method method) {
-  return "--method " + name_of(method) +
+  return "`--method` " + name_of(method) +
          " takes each qubit's mean rates for its distribution, without the links; unfolding uses them";
 }
 
@@ -211,8 +212,8 @@ std::string out_of_range(const Quantity& observable) {
 }
 
 std::string biased(const Quantity& observable, double unbiased) {
-  return fmt::format("{} is {:.4g} by {}, but {:.4g} by the unbiased --estimator inverse", named(observable),
-                     observable.value, observable.estimator, unbiased);
+  return fmt::format("{} is {:.4g} by {}, but {:.4g} by the unbiased `--estimator inverse`",
+                     named(observable), observable.value, observable.estimator, unbiased);
 }
 
 std::string observables_rough() {
@@ -221,7 +222,7 @@ std::string observables_rough() {
 }
 
 std::string observables_not_converged() {
-  return "some observables did not converge; raise --max-iterations";
+  return "some observables did not converge; raise `--max-iterations`";
 }
 
 std::string and_so_for_more(const std::string& first, int more) {

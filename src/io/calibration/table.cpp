@@ -26,7 +26,7 @@ struct Header {
   std::map<std::string, std::size_t> instructions;
   /// Whether `qubit` is headed as in IBM's downloads.
   bool lists_a_device = false;
-  std::vector<std::string> warnings;
+  Diagnostics warnings;
 };
 
 /// The qubit of each row, if the column has a different one in each.

@@ -158,9 +158,9 @@ void override_key(Node& root, const std::string& assignment) {
   const std::size_t equals = assignment.find('=');
   const std::vector<std::string> path = split(assignment.substr(0, equals), ".");
   if (equals == std::string::npos || path.empty() || path.size() > max_depth) {
-    throw InputError("--set takes key=value, such as solver.tolerance=1e-6, not " + in_quotes(assignment));
+    throw InputError("`--set` takes key=value, such as solver.tolerance=1e-6, not " + in_quotes(assignment));
   }
-  const std::string place = "--set " + printable(assignment.substr(0, equals));
+  const std::string place = "`--set` " + printable(assignment.substr(0, equals));
   Node value = Converter(place, "", false).parse(assignment.substr(equals + 1));
   value.key = normal_key(path.back());
   // The solver's keys may stand in its section or at the top, and the new value replaces either.

@@ -37,7 +37,7 @@ class BatchLoader {
     const std::vector<std::vector<int>> mappings = settings_.index_lists("qubits");
     if (!batch_.calibration.blocks.empty()) reading.calibration = &batch_.calibration;
     if (reading.experiment && mappings.size() > 1)
-      settings_.fail("qubits", "--experiment picks one experiment, so give one mapping");
+      settings_.fail("qubits", "`--experiment` picks one experiment, so give one mapping");
     batch_.experiments = io::read_inputs(counts, reading, &batch_.input_of);
     suit_calibration();
     const std::vector<std::string>& instructions = settings_.values("measured_by");
@@ -294,7 +294,7 @@ ReadOptions read_options_from(const Settings& settings) {
     const int width = settings.integer("width", 0, 1);
     for (const int listed : reading.widths) {
       if (listed != width)
-        settings.fail("width", fmt::format("it is {}, but --qubits lists {} qubits", width, listed));
+        settings.fail("width", fmt::format("it is {}, but `--qubits` lists {} qubits", width, listed));
     }
     reading.widths = {width};
   }

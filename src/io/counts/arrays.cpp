@@ -183,7 +183,7 @@ Findings find_in_arrays(const std::vector<NamedArray>& arrays, const Text& file,
     stated.qubits_from = "its list of qubits";
     if (counts.empty()) return;
     if (counts.size() != stated.strings.size() + stated.written.keys.size())
-      file.fail("", "its counts and its strings differ in number; pick the strings with --table");
+      file.fail("", "its counts and its strings differ in number; pick the strings with `--table`");
     stated.values = counts;
   };
   Findings found;

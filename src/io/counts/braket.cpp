@@ -52,7 +52,7 @@ void find_physical_qubits(const Json& node, Stated& stated) {
   if (!simulated && (fixed || !source.empty() || node.find("inputsIndex"))) {
     stated.qubits_doubt =
         "rewiring was allowed and no compiled program says where it led, so measuredQubits may be virtual; "
-        "--qubits gives the physical ones";
+        "`--qubits` gives the physical ones";
   }
 }
 

@@ -73,7 +73,7 @@ void follow_labels(const std::vector<Label>& labels, const ReadOptions& options,
   }
   if (options.has_mapping)
     stated.warnings.push_back("its bits " + listed(stated.labels) +
-                              " were sorted by their labels, and --qubits follows the sorted order");
+                              " were sorted by their labels, and `--qubits` follows the sorted order");
   const std::vector<std::string> names = stated.labels;
   for (std::size_t bit = 0; bit < order.size(); ++bit) stated.labels[bit] = names[order[bit]];
 }
@@ -104,7 +104,7 @@ void take_mapping(Stated& stated, Counts& counts) {
     counts.qubits_doubt = std::move(stated.qubits_doubt);
   } else if (!stated.qubits.empty()) {
     stated.warnings.push_back(fmt::format(
-        "{} lists {} qubits for {} bits, so it is no mapping and was left out; --qubits gives one",
+        "{} lists {} qubits for {} bits, so it is no mapping and was left out; `--qubits` gives one",
         stated.qubits_from, stated.qubits.size(), stated.strings.width()));
   }
 }
@@ -117,7 +117,7 @@ void take_twirling(Stated& stated, const ReadOptions& options, Counts& counts) {
     counts.randomisations = randomisations;
   if (of_measurements || options.is_twirled) return;
   stated.warnings.emplace_back(
-      "its metadata have randomisations, so its measurements were taken to be twirled; --twirled confirms "
+      "its metadata have randomisations, so its measurements were taken to be twirled; `--twirled` confirms "
       "that, and if only the gates were, give the data without the metadata");
 }
 
@@ -125,7 +125,7 @@ void take_twirling(Stated& stated, const ReadOptions& options, Counts& counts) {
 
 Counts interpret(const Text& file, Stated stated, const ReadOptions& options, int width) {
   if (stated.order_is_fixed && options.bit_order && options.bit_order != stated.order) {
-    file.fail("", fmt::format("its format has bit 0 on the {}; leave out --bit-order",
+    file.fail("", fmt::format("its format has bit 0 on the {}; leave out `--bit-order`",
                               stated.order == BitOrder::left ? "left" : "right"));
   }
   check_values(file, stated);
@@ -136,7 +136,7 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
   decode_strings(file, options, width, stated, counts);
   const int found_width = stated.strings.width();
   if (width > 0 && width != found_width) {
-    file.fail("", fmt::format("it has {} bits, but --width or --qubits gives {}", found_width, width));
+    file.fail("", fmt::format("it has {} bits, but `--width` or `--qubits` gives {}", found_width, width));
   }
   const bool empty_register = std::count(stated.registers.begin(), stated.registers.end(), 0) > 0;
   if (stated.registers.size() > 1 && !empty_register &&
@@ -161,7 +161,7 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
         "some strings are listed more than once, and were added up; a column named \"experiment\" keeps "
         "experiments apart");
   if (!stated.order_doubt.empty() && !options.bit_order && found_width > 1) {
-    stated.warnings.push_back(fmt::format("{}; bit 0 was taken to be on the {}, and --bit-order settles it",
+    stated.warnings.push_back(fmt::format("{}; bit 0 was taken to be on the {}, and `--bit-order` settles it",
                                           stated.order_doubt,
                                           counts.spelling.order == BitOrder::left ? "left" : "right"));
   }

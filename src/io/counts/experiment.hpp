@@ -50,7 +50,7 @@ struct Stated {
   /// Keeps alive what the keys point into.
   std::shared_ptr<const void> owner;
   /// Without the file's name.
-  std::vector<std::string> warnings;
+  Diagnostics warnings;
 
   void fix_order(BitOrder fixed) {
     order = fixed;
@@ -79,7 +79,7 @@ struct Findings {
   std::vector<Found> experiments;
   /// Tables, columns and arrays that were not used.
   std::vector<std::string> left_out;
-  std::vector<std::string> warnings;
+  Diagnostics warnings;
   /// Whether nothing but their shape says that these are counts.
   bool guessed = false;
 };

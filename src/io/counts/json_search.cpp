@@ -261,7 +261,7 @@ class Search {
       read_neighbours(node, stated);
       if (!certain && stated.registers.size() > 1)
         stated.warnings.emplace_back(
-            "its lists of shots were joined as the registers of one experiment; --table NAME reads one "
+            "its lists of shots were joined as the registers of one experiment; `--table NAME` reads one "
             "alone");
       return stated;
     };

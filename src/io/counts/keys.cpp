@@ -141,7 +141,7 @@ class Decoder {
     for (std::size_t k = 0; k < count(); ++k) plain += key(k).size() > 2 && consists_of(key(k), "01") ? 1 : 0;
     if (2 * plain >= count())
       fail(*with_digits,
-           "is not binary, although most keys are; if they are decimal numbers, give --keys decimal");
+           "is not binary, although most keys are; if they are decimal numbers, give `--keys decimal`");
     return "decimal";
   }
 
@@ -192,7 +192,8 @@ class Decoder {
     };
     if (base == "decimal" && hints_.base == "auto" && !first_key_that(is_no_qutrit)) {
       result_.warnings.emplace_back(
-          "the keys were read as decimal numbers, which --keys decimal confirms; if 2 is a third level, kibu "
+          "the keys were read as decimal numbers, which `--keys decimal` confirms; if 2 is a third level, "
+          "kibu "
           "cannot correct it");
     }
     const auto too_long = first_key_that([](std::string_view text) { return text.size() > max_width; });
@@ -227,7 +228,7 @@ class Decoder {
       const bool may_be_decimal = base == "binary" && !padded && !uniform;
       fail(longest,
            fmt::format("{} {} bits, but the width is {}{}", base == "binary" ? "has" : "needs", needed, width,
-                       may_be_decimal ? "; if the keys are decimal numbers, give --keys decimal" : ""));
+                       may_be_decimal ? "; if the keys are decimal numbers, give `--keys decimal`" : ""));
     }
     if (base == "binary" && static_cast<int>(bits[shortest].size()) < width) note_lost_zeros(bits, width);
     result_.strings = BitStrings(width, count());
@@ -246,7 +247,7 @@ class Decoder {
     }
     fail(longest,
          fmt::format(
-             "needs {} bits, but {} do not give the width{}; give --width or --qubits", needed,
+             "needs {} bits, but {} do not give the width{}; give `--width` or `--qubits`", needed,
              base == "binary" ? "keys of different lengths (which may have lost their leading zeros)"
                               : base + " keys",
              covered > 0 ? fmt::format(", and {} covers {} qubits", calibration->source, covered) : ""));
@@ -267,11 +268,11 @@ class Decoder {
     if (long_keys >= 8 && rounded == long_keys && hints_.base == "auto") {
       fail(example,
            "ends in zeros after its 15th digit, as every long key does: a spreadsheet has rounded them; "
-           "export the original again as text, or give --keys binary if they are right");
+           "export the original again as text, or give `--keys binary` if they are right");
     }
     result_.warnings.push_back(
         fmt::format("keys shorter than {} bits were read as binary that has lost its leading zeros{}", width,
-                    hints_.base == "auto" ? "; if they are decimal numbers, give --keys decimal" : ""));
+                    hints_.base == "auto" ? "; if they are decimal numbers, give `--keys decimal`" : ""));
   }
 
   const Text& file_;

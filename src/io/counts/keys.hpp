@@ -29,7 +29,7 @@ struct KeyHints {
 struct DecodedKeys {
   BitStrings strings;
   Spelling spelling;
-  std::vector<std::string> warnings;
+  Diagnostics warnings;
 };
 
 DecodedKeys decode_keys(const Text& file, const WrittenKeys& written, const KeyHints& hints);

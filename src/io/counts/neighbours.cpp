@@ -44,7 +44,7 @@ void read_mapping(const Json::Member& mapping, Stated& stated) {
     stated.labels = labels_in(qubits, "q");
   } else {
     stated.warnings.push_back(in_quotes(name) +
-                              " is no list, so it was left out; --qubits gives the mapping");
+                              " is no list, so it was left out; `--qubits` gives the mapping");
   }
 }
 

@@ -39,10 +39,10 @@ class OpenFile {
                  [&](const std::string& name) { return seen.insert(name).second; });
     if (found_.experiments.empty()) refuse(wanted, names);
     if (!found_.left_out.empty()) {
-      found_.warnings.push_back(names.empty()
-                                    ? "a table without a name was left out"
-                                    : io::listed(names) + (names.size() > 1 ? " were" : " was") +
-                                          " left out; --table NAME reads another table or column of counts");
+      found_.warnings.push_back(
+          names.empty() ? "a table without a name was left out"
+                        : io::listed(names) + (names.size() > 1 ? " were" : " was") +
+                              " left out; `--table NAME` reads another table or column of counts");
     }
   }
 
@@ -51,8 +51,8 @@ class OpenFile {
 
   /// What concerns the whole file is said once.
   void add_warnings(Counts& counts) {
-    for (const std::string& warning : std::exchange(found_.warnings, {}))
-      counts.warnings.push_back(text_.name + ": " + warning);
+    for (const Diagnostic& warning : std::exchange(found_.warnings, {}))
+      counts.warnings.push_back(warning.amid(text_.name + ": "));
   }
 
  private:
@@ -75,9 +75,9 @@ class OpenFile {
       text_.fail("", "it has no table or column of counts named " + in_quotes(wanted.table) +
                          (others.empty() ? "" : "; it has " + io::listed(others)));
     if (wanted.format != "auto" && wanted.format != "json")
-      text_.fail("", "it holds no " + wanted.format + " result; leave out --format to detect what it is");
+      text_.fail("", "it holds no " + wanted.format + " result; leave out `--format` to detect what it is");
     text_.fail("", R"(there are no counts in it; expected for example {"00": 480, "11": 520})" +
-                       (others.empty() ? "" : ", or --table to pick one of " + io::listed(others)));
+                       (others.empty() ? "" : ", or `--table` to pick one of " + io::listed(others)));
   }
 
   io::Text text_;
@@ -117,16 +117,16 @@ class BatchReader {
       }
     }
     if (skipped.empty() || batch_.empty()) return;
-    batch_.back().warnings.push_back(
-        fmt::format("{}: it has no counts for experiment {}, so the batch is shorter; --experiment keeps the "
-                    "file's numbers",
-                    file.text().name, as_ranges(skipped)));
+    batch_.back().warnings.push_back(fmt::format(
+        "{}: it has no counts for experiment {}, so the batch is shorter; `--experiment` keeps the "
+        "file's numbers",
+        file.text().name, as_ranges(skipped)));
   }
 
   std::vector<Counts> finish() {
     if (!batch_.empty()) return std::move(batch_);
     if (!options_.experiment || number_ == 0) throw InputError("no counts were given");
-    throw InputError(fmt::format("--experiment is {}, but the experiments are numbered 0 to {}",
+    throw InputError(fmt::format("`--experiment` is {}, but the experiments are numbered 0 to {}",
                                  *options_.experiment, number_ - 1));
   }
 
@@ -149,7 +149,7 @@ class BatchReader {
     } catch (const InputError& error) {
       if (!several) throw;
       throw InputError(
-          fmt::format("{} (experiment {}; --experiment N reads another)", error.what(), number_));
+          fmt::format("{} (experiment {}; `--experiment N` reads another)", error.what(), number_));
     }
     Counts counts = with_positive_counts(io::interpret(
         place, std::move(stated), options_, which < options_.widths.size() ? options_.widths[which] : 0));

@@ -298,7 +298,7 @@ class ColumnFinder {
     if (numbers.size() > 1) {
       table_.fail(
           rows_.first - std::min<std::size_t>(rows_.first, 1),
-          R"(no column is named as the counts; pick one with --table, or name one "count", or "shot" for shot numbers)");
+          R"(no column is named as the counts; pick one with `--table`, or name one "count", or "shot" for shot numbers)");
     }
     return numbers;
   }

@@ -118,7 +118,7 @@ std::string to_json(const Calibration& calibration) {
   }
   if (!calibration.warnings.empty()) {
     json.key("warnings").begin_array();
-    for (const std::string& warning : calibration.warnings) json.text(warning);
+    for (const std::string warning : calibration.warnings) json.text(warning);
     json.end();
   }
   calibration.cores.empty() ? write_blocks(json.key("blocks"), calibration.blocks)

@@ -22,6 +22,16 @@ void write_interval(JsonWriter& json, const Interval& interval) {
   json.numbers(std::vector{interval.low, interval.high});
 }
 
+void write_diagnostic(JsonWriter& json, const Diagnostic& diagnostic) {
+  json.begin_object(one_line).key("code").text(diagnostic.code).key("message").text(diagnostic.message());
+  if (!diagnostic.bits.empty()) json.key("bits").numbers(diagnostic.bits);
+  if (!diagnostic.qubits.empty()) json.key("qubits").numbers(diagnostic.qubits);
+  if (diagnostic.experiment) json.key("experiment").number(*diagnostic.experiment);
+  json.key("values").begin_object(one_line);
+  for (const auto& [name, value] : diagnostic.values) json.key(name).number(value);
+  json.end().end();
+}
+
 void write_settings(JsonWriter& json, const Result& result) {
   const Options& options = result.options;
   json.key("settings").begin_object();
@@ -204,6 +214,9 @@ void write_fields(JsonWriter& json, const Result& result) {
     json.end();
   }
   json.key("warnings").texts(result.warnings, JsonWriter::Layout::lines);
+  json.key("diagnostics").begin_array();
+  for (const Diagnostic& diagnostic : result.diagnostics) write_diagnostic(json, diagnostic);
+  json.end();
   write_settings(json, result);
   if (result.model) write_model(json, *result.model, result.check, result.spelling);
   write_quantities(json, result);

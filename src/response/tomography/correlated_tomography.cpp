@@ -53,14 +53,15 @@ std::string describe_twins(const std::vector<Preparation>& preparations, const s
 CorrelatedCalibration calibrate_correlated(const std::vector<Preparation>& preparations, int neighbours,
                                            const std::vector<int>& qubits) {
   if (neighbours < 1 || neighbours > max_neighbours)
-    throw InputError(fmt::format("--neighbours is {}, but must be from 1 to {}", neighbours, max_neighbours));
+    throw InputError(
+        fmt::format("`--neighbours` is {}, but must be from 1 to {}", neighbours, max_neighbours));
   CorrelatedCalibration learnt{calibrate(preparations, {}, qubits), "", {}};
   const std::vector<int>& names = learnt.calibration.qubits;
   std::vector<const Preparation*> all;
   for (const Preparation& preparation : preparations) {
     if (preparation.counts.shots == 0)
       throw InputError(preparation.counts.source +
-                       ": it holds probabilities, but telling links from chance needs --shots");
+                       ": it holds probabilities, but telling links from chance needs `--shots`");
     all.push_back(&preparation);
   }
   FoundLinks found = find_links(ErrorPatterns(all), neighbours);

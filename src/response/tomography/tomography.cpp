@@ -118,7 +118,7 @@ Calibration calibrate(const std::vector<Preparation>& preparations,
   const int width = common_width(preparations);
   if (!qubits.empty() && static_cast<int>(qubits.size()) != width) {
     throw InputError(
-        fmt::format("--qubits lists {} qubits, but the counts have {} bits", qubits.size(), width));
+        fmt::format("`--qubits` lists {} qubits, but the counts have {} bits", qubits.size(), width));
   }
   if (std::count(qubits.begin(), qubits.end(), no_qubit) > 0)
     throw InputError("a calibration needs a qubit for every bit");

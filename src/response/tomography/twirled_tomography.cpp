@@ -50,7 +50,7 @@ std::vector<Preparation> circuit_by_circuit(const std::vector<Preparation>& prep
   for (const Preparation& preparation : preparations) {
     const Counts& counts = preparation.counts;
     if (counts.shots == 0)
-      throw InputError(counts.source + ": it holds probabilities, but patterns of flips need --shots");
+      throw InputError(counts.source + ": it holds probabilities, but patterns of flips need `--shots`");
     check_circuit_flips(counts);
     // `calibrate` explains a prepared string that does not fit.
     if (counts.circuit_flips.empty() || preparation.prepared.width() != counts.width()) {

@@ -46,6 +46,8 @@ void Message::one(BitGroup& group) {
   all(bits, is_parity);
 }
 
+void Message::one(Diagnostic& diagnostic) { all(diagnostic.code, diagnostic.text); }
+
 void Message::one(KernelTime& time) { all(time.name, time.launches, time.seconds); }
 
 void Message::one(Law& law) {

@@ -123,6 +123,7 @@ class Message {
   void one(LinkedReadout& link);
   void one(ResponseCore& core);
   void one(BitGroup& group);
+  void one(Diagnostic& diagnostic);
   void one(KernelTime& time);
   void one(Law& law);
   void one(Structure& model);

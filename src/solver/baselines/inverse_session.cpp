@@ -37,7 +37,7 @@ class InverseSession final : public boundary::Session {
     estimate.matrix.tracked = std::ldexp(1.0, layout.width());
     MemoryBudget(problem_, Communicator::single())
         .require(inverse_bytes_per_string * estimate.matrix.tracked, "the inverse",
-                 "use fewer bits with --marginal");
+                 "use fewer bits with `--marginal`");
     const auto values = zeros<Vector>("kibu::inverse", Index{1} << layout.width());
     scatter_add(to_device("kibu::p", measurement.frequencies), 1,
                 to_device("kibu::rows", layout.indices_of(problem_.observed)), values);

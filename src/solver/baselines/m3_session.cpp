@@ -77,7 +77,7 @@ class M3Session final : public boundary::Session {
     if (!found) {
       throw MachineError("the m3 matrix at distance " + std::to_string(problem.distance) +
                          " does not fit in " + describe_bytes(memory_.bytes()) +
-                         " of memory; use a smaller --distance");
+                         " of memory; use a smaller `--distance`");
     }
     matrix_ = found->near;
   }

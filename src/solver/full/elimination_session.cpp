@@ -19,7 +19,7 @@ class EliminationSession final : public boundary::Session {
         .require(16 * larger(plan_.largest, strings) +
                      8 * strings * (Unfolding::vectors_for(problem) + 1) / ranks.size(),
                  "the full method on " + std::to_string(plan_.width()) + " correlated bits",
-                 "use --method reduced");
+                 "use `--method reduced`");
     const auto first_of = [&](Index rank) { return (Index{1} << plan_.width()) * rank / ranks.size(); };
     first_ = first_of(ranks.rank());
     end_ = first_of(ranks.rank() + 1);

@@ -43,7 +43,7 @@ class FullSession final : public boundary::Session {
     const MemoryBudget memory(problem, ranks);
     const double needed =
         bytes + ranks.max_of(TiledOperator::bytes_for(static_cast<double>(problem.observed.size())));
-    memory.require(needed, ranks.size() > 1 ? what + ", on each rank," : what, "use --method reduced");
+    memory.require(needed, ranks.size() > 1 ? what + ", on each rank," : what, "use `--method reduced`");
     spare_bytes_ = memory.bytes() - needed;
 
     rows_ = layout_.indices_of(problem.observed);

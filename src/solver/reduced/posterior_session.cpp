@@ -111,7 +111,7 @@ class PosteriorSession final : public boundary::PosteriorSession {
       return sources_in(response, theta_, length(p));
     } catch (const MatrixTooLarge&) {
       throw MachineError("correcting the shots does not fit in " + describe_bytes(memory_.bytes()) +
-                         " of memory; use --method structured");
+                         " of memory; use `--method structured`");
     }
   }
 

@@ -51,7 +51,7 @@ class ReducedSession final : public boundary::Session {
     const double strings = space_.all_columns() / ranks.size() + static_cast<double>(space_.rows().size());
     const auto key_bytes = 8 * static_cast<double>(space_.rows().stride);
     memory_.require(strings * (key_bytes + subspace_bytes_per_string + 8 * Unfolding::vectors_for(problem)),
-                    "the reduced method", "use a smaller --distance, or fewer bits with --marginal");
+                    "the reduced method", "use a smaller `--distance`, or fewer bits with `--marginal`");
     Tracked tracked{
         space_.columns().size(), space_.all_columns(),
         [this](const BitStrings& wanted) { return find(space_.columns(), space_.encoding().encode(wanted)); },

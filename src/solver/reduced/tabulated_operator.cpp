@@ -27,7 +27,7 @@ TabulatedOperator::TabulatedOperator(const Subspace& space, const boundary::Tabu
   const Index columns = space.columns().size();
   memory.require(
       2 * sizeof(double) * space.ranks().max_of(static_cast<double>(rows) * static_cast<double>(columns)),
-      "the model's matrix", "use --method reduced with a smaller --distance");
+      "the model's matrix", "use `--method reduced` with a smaller `--distance`");
   const boundary::Entries entries =
       tabulate(space.encoding().decode(space.rows()), space.encoding().decode(space.columns()));
 

@@ -96,7 +96,7 @@ void Unfolding::read_out(boundary::Estimate& estimate) const {
     if (each * listed > room) {
       throw MachineError("the result is so spread out that listing it needs " +
                          describe_bytes(each * listed) + " of memory, but " + describe_bytes(room) +
-                         " is available; use --keep-top or --marginal");
+                         " is available; use `--keep-top` or `--marginal`");
     }
   }
   estimate.probabilities = reportable(theta_, tracked_.strings_at);

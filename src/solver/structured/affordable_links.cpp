@@ -121,7 +121,7 @@ std::string AffordableLinks::warning() const {
   if (inexact_.empty()) return "";
   return "the structured method simplified the weakest " + std::to_string(inexact_.size()) +
          " of the readout's " + std::to_string(links_) +
-         " links to keep its tables small; a larger --max-cells keeps more of them exact";
+         " links to keep its tables small; a larger `--max-cells` keeps more of them exact";
 }
 
 std::vector<Factor> without_idle_bits(std::vector<Factor> factors) {

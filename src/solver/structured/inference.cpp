@@ -107,7 +107,7 @@ bool Inference::set_base(const Mixture& mixture) {
   tree_.set_tables(mixture.network);
   const Index windows = shots_.rows.size() * weigher.laws.size();
   memory_.require(ranks_.max_of(static_cast<double>(windows)) * (law_window + 1) * sizeof(float),
-                  "the structured model's laws", "use fewer bits with --marginal");
+                  "the structured model's laws", "use fewer bits with `--marginal`");
   weigher.windows.rows = shots_.rows.size();
   weigher.windows.laws = weigher.laws.size();
   make_room(weigher.windows.chances, "kibu::structured::windows", windows * law_window);
@@ -186,7 +186,7 @@ void Inference::start_afresh() {
 Index Inference::workers_for(Index pieces, double bytes_each, int slots) const {
   // Sized for the widest vectors, so that every rank comes to the same verdict.
   memory_.require(2 * (bytes_each + static_cast<double>(cache_line_bytes * tree_.kernel().slots(true))),
-                  "the structured model", "lower --max-cells");
+                  "the structured model", "lower `--max-cells`");
   const double room = smaller(memory_.bytes() / 2, most_scratch_bytes) /
                       (bytes_each + static_cast<double>(sizeof(Floats) * slots));
   return larger<Index>(1, smaller(smaller<Index>(Space().concurrency(), pieces), static_cast<Index>(room)));
@@ -365,7 +365,7 @@ BitStrings Inference::draw(const Mixture& mixture, const std::vector<Index>& cou
   // Each draw is on the device, on the host and in a list of the distinct ones.
   memory_.require(static_cast<double>(firsts.back()) * (24.0 * static_cast<double>(readings.stride()) + 32),
                   "drawing " + std::to_string(firsts.back()) + " strings",
-                  "lower --draws, or correct fewer shots");
+                  "lower `--draws`, or correct fewer shots");
 
   BitStrings of_runs(readings.width());
   std::vector<int> rows;

@@ -86,7 +86,7 @@ class StructuredSession final : public boundary::StructuredSession {
         setting_{problem, factors_by_first_bit(measurement_), memory_, ranks, monitor} {
     const double width = problem.observed.width();
     memory_.require(static_cast<double>(problem.observed.size()) * (width + 100) + 8 * width * width,
-                    "the structured method", "use fewer bits with --marginal");
+                    "the structured method", "use fewer bits with `--marginal`");
   }
 
   boundary::Estimate solve() override {

@@ -46,7 +46,7 @@ Keys hamming_ball(const Keys& centres, const Encoding& encoding, int distance, c
     const double candidates = strings * (width + 1);
     const std::string what = "tracking every string within distance " + std::to_string(distance);
     const std::string advice =
-        width <= 30 ? "use a smaller --distance, or --method full" : "use a smaller --distance";
+        width <= 30 ? "use a smaller `--distance`, or `--method full`" : "use a smaller `--distance`";
     memory.require(candidates * (16.0 * static_cast<double>(centres.stride) + 40), what, advice);
     if (candidates > std::numeric_limits<int>::max()) {
       throw MachineError(what + " means sorting more than 2^31 strings; " + advice);

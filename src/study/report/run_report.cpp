@@ -190,7 +190,7 @@ std::string text_report(const Result& result, Audience audience) {
   return text + (audience == Audience::program ? "" : "\n") + summary_text(result, audience);
 }
 
-std::string html_report(const Result& result, bool verbose, std::vector<std::string>& warnings) {
+std::string html_report(const Result& result, bool verbose, Diagnostics& warnings) {
   std::string html =
       heading(result.name.empty() && !result.inputs.empty() ? result.inputs.front().second : result.name);
   html += labelled_lines(summary_of(result, verbose));

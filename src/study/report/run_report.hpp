@@ -16,6 +16,6 @@ std::string summary_text(const Result& result, Audience audience);
 std::string text_report(const Result& result, Audience audience);
 
 /// The body of a page for one result. A plot that cannot be drawn adds a warning.
-std::string html_report(const Result& result, bool verbose, std::vector<std::string>& warnings);
+std::string html_report(const Result& result, bool verbose, Diagnostics& warnings);
 
 }  // namespace kibu::report

@@ -255,7 +255,7 @@ Simulated simulate(const Recipe& recipe) {
       (circuit.width + 100);
   if (bytes > platform::available_memory())
     throw MachineError("simulating so many shots needs " + describe_bytes(bytes) + " of memory; use fewer");
-  std::vector<std::string> warnings;
+  Diagnostics warnings;
   const std::vector<int> measured(circuit.qubits.begin(), circuit.qubits.begin() + circuit.width);
   Simulated data;
   data.readout = Calibration::from_blocks(
