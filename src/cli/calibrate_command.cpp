@@ -67,6 +67,7 @@ std::string describe_worst(const Calibration& calibration, Diagnostics& warnings
   const double median = qubits[qubits.size() / 2].error_per_qubit();
   if (median > 0.5)
     warnings.emplace_back(
+        "states_swapped",
         "most qubits are read wrongly more often than rightly; the prepared states may be swapped");
   std::string text =
       fmt::format("{} qubits in {} blocks; the median readout error is {:.2f} %. The worst qubits:\n",
@@ -145,7 +146,7 @@ void run_calibrate(const config::Settings& settings, const Communicator& ranks) 
     warnings.insert(warnings.end(), preparation.counts.warnings.begin(), preparation.counts.warnings.end());
   calibration.response(calibration.qubits, warnings);
   const std::string findings = describe_worst(calibration, warnings) + summary;
-  print_warnings(ranks, warnings);
+  print_warnings(ranks, messages_of(warnings));
   write_file(output, to_json(calibration));
   io::is_standard_output(output) ? print_to_standard_error(findings) : print(ranks, findings);
 }

@@ -7,7 +7,6 @@
 
 #include "core/text/text.hpp"
 #include "io/config/fetch.hpp"
-#include "runtime/launcher.hpp"
 
 namespace kibu::cli {
 
@@ -17,14 +16,10 @@ void print(const Communicator& ranks, const std::string& text) {
   if (ranks.rank() == 0) write_file("-", text);
 }
 
-void print_warnings(const Communicator& ranks, const Diagnostics& warnings) {
-  for (const std::string& warning : warnings) {
-    if (ranks.rank() == 0) print_to_standard_error("kibu: warning: " + printable(warning) + '\n');
+void print_warnings(const Communicator& ranks, const std::vector<std::string>& messages) {
+  for (const std::string& message : messages) {
+    if (ranks.rank() == 0) print_to_standard_error("kibu: warning: " + printable(message) + '\n');
   }
-}
-
-bool prints_to_a_person(const Communicator& ranks) {
-  return ranks.size() == 1 && !backend::is_launched() && isatty(STDOUT_FILENO) != 0;
 }
 
 config::Fetch fetch_for(const Communicator& ranks) {

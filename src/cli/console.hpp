@@ -12,10 +12,7 @@ void print_to_standard_error(const std::string& text);
 
 /// In these two only rank 0 prints.
 void print(const Communicator& ranks, const std::string& text);
-void print_warnings(const Communicator& ranks, const Diagnostics& warnings);
-
-/// A launcher gives its processes a terminal even where its own output goes to a file.
-bool prints_to_a_person(const Communicator& ranks);
+void print_warnings(const Communicator& ranks, const std::vector<std::string>& messages);
 
 config::Fetch fetch_for(const Communicator& ranks);
 

@@ -45,8 +45,7 @@ class Mitigation {
     if (count() == 1 || ranks_.size() == 1 || !solve_rank_by_rank()) {
       for (std::size_t number = 0; number < count(); ++number) solve(number, ranks_, pieces_);
     }
-    for (const std::string& line : split(joined(take(warning_lines), ""), "\n"))
-      print_warnings(ranks_, {line});
+    print_warnings(ranks_, split(joined(take(warning_lines), ""), "\n"));
     if (!output_.empty()) write_output();
     on_first_rank(ranks_, [&] { write_reports(); });
   }
@@ -72,6 +71,9 @@ class Mitigation {
     });
     options.history = result.options.history = wants_history;
     result.ranks = ranks_.size();
+    for (Diagnostic& warning : result.diagnostics) {
+      if (count() > 1) warning.experiment = static_cast<int>(number);
+    }
     // The small results of a batch take less room as text.
     const bool whole_text = count() > 1 && result.rest_size == 0;
     if (solvers.rank() == 0) describe(result, number, prefix, whole_text, pieces);
@@ -87,15 +89,13 @@ class Mitigation {
       format_.write_result(result, number, [&](std::string_view text) { own[for_output] += text; });
     const std::string title =
         count() > 1 ? fmt::format("{}{}{}\n", number > 0 ? "\n" : "", prefix, printable(result.name)) : "";
-    report::Audience audience = verbose_ ? report::Audience::expert : report::Audience::person;
-    if (!prints_to_a_person(ranks_)) audience = report::Audience::program;
-    own[for_terminal] = output_.empty() ? title + report::text_report(result, audience)
-                                        : (audience == report::Audience::program ? prefix : title) +
-                                              report::summary_text(result, audience);
+    own[for_terminal] =
+        title + (output_.empty() ? report::text_report : report::summary_text)(result, verbose_);
     if (!report_.empty()) own[for_report] = report::html_report(result, verbose_, warnings);
     if (!corrected_.empty())
       own[for_corrected] = io::ShotsFormat(corrected_, count()).text_of(result, number);
-    for (const std::string& warning : warnings) own[warning_lines] += prefix + printable(warning) + '\n';
+    for (const std::string& warning : messages_of(warnings))
+      own[warning_lines] += prefix + printable(warning) + '\n';
     std::move(own.begin(), own.end(), std::back_inserter(pieces));
   }
 

@@ -32,10 +32,11 @@ void run_study(const config::Node& root, bool dry, const Communicator& ranks) {
   for (const experiment::Record& record : outcome.records) {
     if (record.text("status") != "skipped") continue;
     ++skipped;
-    outcome.warnings.push_back(fmt::format("skipped {} at {} bits: {}", record.text("method"),
-                                           record.number("width"), record.text("reason")));
+    outcome.warnings.emplace_back("point_skipped",
+                                  fmt::format("skipped {} at {} bits: {}", record.text("method"),
+                                              record.number("width"), record.text("reason")));
   }
-  print_warnings(ranks, outcome.warnings);
+  print_warnings(ranks, messages_of(outcome.warnings));
   print(ranks,
         fmt::format(
             "{} points: {} run, {} kept from an earlier run, {} skipped. The report is {}/report.html\n",

@@ -144,7 +144,7 @@ Selection select_backend(const Options& options, Size size, Diagnostics& warning
       // Ranks move on together, so that none waits for another that has given up.
       if (options.ranks->max_of(selection ? 0 : 1) == 0 && selection) {
         for (const std::string& earlier : reported)
-          warnings.push_back(fmt::format("{}; falling back to {}", earlier, name));
+          warnings.emplace_back("backend_passed_over", fmt::format("{}; falling back to {}", earlier, name));
         if (options.ranks->max_of(name == "openmp" ? 0 : 1) > 0)
           selection->ranks_per_device = ranks_on_own_device(name, options);
         return *selection;
@@ -153,7 +153,7 @@ Selection select_backend(const Options& options, Size size, Diagnostics& warning
       if (!quiet) reported.push_back(reasons.back());
     }
   }
-  throw MachineError(joined(reasons, "; "));
+  throw MachineError("no_backend", joined(reasons, "; "));
 }
 
 }  // namespace kibu::backend

@@ -275,7 +275,7 @@ void write_report(const Study& study, const std::vector<Record>& records, Diagno
       figures += report::figure(*svg, plot.title);
     }
   } catch (const MachineError& error) {
-    warnings.emplace_back(error.what());
+    warnings.emplace_back("no_plots", error.diagnostic().text);
     body += report::warning_box(error.what());
   }
   body += report::side_by_side(figures);

@@ -22,15 +22,13 @@ def on_a_terminal(*words):
     return dict(re.findall(r"^([A-Z][a-z]+): +(.*?)\r$", shown, re.MULTILINE))
 
 
-def test_a_terminal_gets_short_lines_and_a_pipe_the_released_one():
+def test_a_terminal_and_a_pipe_get_the_same_short_lines():
     lines = on_a_terminal(*GHZ)
     assert list(lines) == ["Read", "Qubits", "Done", "Trust"] and max(map(len, lines.values())) < 72
     assert re.search("of 12 bits.*bit 0 on the right", lines["Read"]) and lines["Trust"].endswith("no warnings")
     assert "log-likelihood" in on_a_terminal(*GHZ, "--verbose")["Solver"]
-    for flags in ([], ["--verbose"]):
-        piped = kibu("mitigate", *GHZ, *flags).stdout
-        assert piped.splitlines()[-1].startswith("full on 12 bits, 4096 strings tracked: converged after")
-        assert "Trust" not in piped
+    piped = dict(re.findall(r"^([A-Z][a-z]+): +(.*)$", kibu("mitigate", *GHZ).stdout, re.MULTILINE))
+    assert list(piped) == list(lines) and (piped["Read"], piped["Trust"]) == (lines["Read"], lines["Trust"])
 
 
 @pytest.mark.parametrize(

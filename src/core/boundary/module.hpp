@@ -69,7 +69,8 @@ struct ModelFit {
 /// No tracked string can be read as `Problem::observed[row]`.
 class UnexplainedString : public InputError {
  public:
-  explicit UnexplainedString(std::size_t row) : InputError("an observed string is impossible"), row_(row) {}
+  explicit UnexplainedString(std::size_t row)
+      : InputError("impossible_string", "an observed string is impossible"), row_(row) {}
   std::size_t row() const { return row_; }
 
  private:
@@ -80,11 +81,12 @@ class UnexplainedString : public InputError {
 class SolverFailure : public MachineError {
  public:
   using MachineError::MachineError;
+  explicit SolverFailure(const std::string& text) : MachineError("solver_failed", text) {}
 };
 
 class Cancelled : public Error {
  public:
-  Cancelled() : Error("cancelled") {}
+  Cancelled() : Error("cancelled", "cancelled") {}
 };
 
 /// Written by the solver's thread and polled by the caller's.

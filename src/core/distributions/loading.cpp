@@ -11,7 +11,8 @@ std::vector<bool> loaded_on(const Counts& counts, const std::vector<int>& sites)
   const auto is_outcome = [&](std::uint32_t outcome) { return outcome < counts.outcomes.size(); };
   if (misloaded.width() != counts.width() || misloaded.size() != counts.sequence.size() ||
       !std::all_of(counts.sequence.begin(), counts.sequence.end(), is_outcome))
-    throw InputError(counts.source + ": its misloaded sites do not agree with its sequence of shots");
+    throw InputError("bad_counts",
+                     counts.source + ": its misloaded sites do not agree with its sequence of shots");
   std::vector<bool> loaded(misloaded.size());
   for (std::size_t shot = 0; shot < loaded.size(); ++shot)
     loaded[shot] =
@@ -39,9 +40,11 @@ Counts with_shots(const Counts& counts, const std::vector<bool>& chosen) {
   }
   kept.shots = static_cast<double>(kept.sequence.size());
   if (kept.sequence.empty()) {
-    throw InputError(counts.source +
-                     ": no shot has an atom on every site in use; `--marginal` and `--observables-only` need "
-                     "only their own sites");
+    throw InputError(
+        "bad_counts",
+        counts.source +
+            ": no shot has an atom on every site in use; `--marginal` and `--observables-only` need "
+            "only their own sites");
   }
   return kept;
 }

@@ -20,7 +20,8 @@ int largest_value(const BitGroup& group) { return group.is_parity ? 1 : static_c
 
 Condition parse_condition(const std::string& written, int width, const ConditionSyntax& syntax) {
   const auto need = [&](bool holds, const std::string& what) {
-    if (!holds) throw InputError(fmt::format("{} {}: {}", syntax.flag, in_quotes(written), what));
+    if (!holds)
+      throw InputError("bad_option", fmt::format("{} {}: {}", syntax.flag, in_quotes(written), what));
   };
   const std::string form = std::string("expected ") + syntax.expected;
   const bool has_value = syntax.needs_value || contains(written, "=");

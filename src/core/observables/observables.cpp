@@ -33,6 +33,7 @@ std::optional<std::vector<std::pair<int, char>>> named_bits(const std::string& l
 
 [[noreturn]] void refuse_letters(const std::string& letters) {
   throw InputError(
+      "bad_observable",
       fmt::format("the observable {} may hold only I, Z, 0 and 1, or name its bits as \"Z3 Z17\" does; "
                   "rotate X and Y into Z in the circuit",
                   in_quotes(letters)));
@@ -45,10 +46,12 @@ Product product_of_named(std::vector<std::pair<int, char>> named, const std::str
     const auto [bit, letter] = named[k];
     if (letter == 'x' || letter == 'y') refuse_letters(letters);
     if (bit >= width)
-      throw InputError(fmt::format("the observable {} names bit {}, but the bits are 0 to {}",
+      throw InputError("bad_observable",
+                       fmt::format("the observable {} names bit {}, but the bits are 0 to {}",
                                    in_quotes(letters), bit, width - 1));
     if (k > 0 && named[k - 1].first == bit)
-      throw InputError(fmt::format("the observable {} names bit {} twice", in_quotes(letters), bit));
+      throw InputError("bad_observable",
+                       fmt::format("the observable {} names bit {} twice", in_quotes(letters), bit));
     if (letter == 'i') continue;
     product.bits.push_back(bit);
     product.letters += letter;
@@ -77,7 +80,8 @@ Product parse_product(const std::string& letters, int width, BitOrder order) {
   if (count != width) {
     if (auto named = named_bits(letters)) return product_of_named(std::move(*named), letters, width);
     if (count < 0) refuse_letters(letters);
-    throw InputError(fmt::format("the observable {} has {} letters, but the strings have {} bits",
+    throw InputError("bad_observable",
+                     fmt::format("the observable {} has {} letters, but the strings have {} bits",
                                  in_quotes(letters), count, width));
   }
   Product product;

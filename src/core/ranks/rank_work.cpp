@@ -8,19 +8,19 @@ namespace kibu {
 
 void on_each_rank(const Communicator& ranks, const std::function<void()>& work) {
   if (ranks.size() == 1) return work();
-  std::string failure;
+  Diagnostic failure;
+  bool is_input = false;
   try {
     work();
-  } catch (const InputError& error) {
-    failure = std::string("i") + error.what();
   } catch (const Error& error) {
-    failure = std::string("m") + error.what();
+    failure = error.diagnostic();
+    is_input = dynamic_cast<const InputError*>(&error) != nullptr;
   }
-  const auto first_failed = static_cast<int>(-ranks.max_of(failure.empty() ? -ranks.size() : -ranks.rank()));
-  if (first_failed == ranks.size()) return;
-  ranks.broadcast(failure, first_failed);
-  if (failure.front() == 'i') throw InputError(failure.substr(1));
-  throw MachineError(failure.substr(1));
+  const auto first = static_cast<int>(-ranks.max_of(failure.code.empty() ? -ranks.size() : -ranks.rank()));
+  if (first == ranks.size()) return;
+  for (std::string* part : {&failure.code, &failure.text}) ranks.broadcast(*part, first);
+  if (ranks.max_of(ranks.rank() == first && is_input ? 1 : 0) > 0) throw InputError(failure);
+  throw MachineError(failure);
 }
 
 void on_first_rank(const Communicator& ranks, const std::function<void()>& work) {

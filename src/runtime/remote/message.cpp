@@ -46,7 +46,16 @@ void Message::one(BitGroup& group) {
   all(bits, is_parity);
 }
 
-void Message::one(Diagnostic& diagnostic) { all(diagnostic.code, diagnostic.text); }
+void Message::one(Diagnostic& diagnostic) {
+  auto& [code, text, values, bits, qubits, experiment] = diagnostic;
+  all(code, text, bits, qubits, experiment);
+  auto written = values.begin();
+  for (std::size_t left = number(values.size()); left > 0; --left) {
+    std::string name = reads_ ? "" : (written++)->first;
+    one(name);
+    one(values[name]);
+  }
+}
 
 void Message::one(KernelTime& time) { all(time.name, time.launches, time.seconds); }
 
@@ -149,7 +158,9 @@ void Message::one(boundary::Moments& moments) {
 
 Message thrown_message() {
   const auto message = [](Thrown kind, const std::exception& error, std::size_t row = 0) {
-    return std::move(Message(Call::thrown).put(kind, std::string(error.what()), row));
+    const auto* own = dynamic_cast<const Error*>(&error);
+    const Diagnostic cause = own != nullptr ? own->diagnostic() : Diagnostic("error", error.what());
+    return std::move(Message(Call::thrown).put(kind, cause, row));
   };
   try {
     throw;
@@ -174,24 +185,24 @@ Message thrown_message() {
 
 void throw_again(Message thrown) {
   const auto kind = thrown.take<Thrown>();
-  const auto text = thrown.take<std::string>();
+  const auto cause = thrown.take<Diagnostic>();
   switch (kind) {
     case Thrown::unexplained:
       throw boundary::UnexplainedString(thrown.take<std::size_t>());
     case Thrown::input:
-      throw InputError(text);
+      throw InputError(cause);
     case Thrown::failure:
-      throw boundary::SolverFailure(text);
+      throw boundary::SolverFailure(cause);
     case Thrown::machine:
-      throw MachineError(text);
+      throw MachineError(cause);
     case Thrown::cancelled:
       throw boundary::Cancelled();
     case Thrown::error:
-      throw Error(text);
+      throw Error(cause);
     case Thrown::memory:
       throw std::bad_alloc();
     default:
-      throw std::runtime_error(text);
+      throw std::runtime_error(cause.text);
   }
 }
 

@@ -60,9 +60,10 @@ class InverseSession final : public boundary::Session {
     estimate.matrix.tracked = static_cast<double>(keys.size());
     estimate.probabilities =
         reportable(values, [&](const Indices& at) { return encoding.decode(pick(keys, at)); });
-    estimate.warnings.push_back(
+    estimate.warnings.emplace_back(
+        "inverse_incomplete",
         "above " + std::to_string(boundary::widest_whole_inverse) +
-        " bits the inverse is listed at the observed strings only, so its values do not sum to 1");
+            " bits the inverse is listed at the observed strings only, so its values do not sum to 1");
     return estimate;
   }
 

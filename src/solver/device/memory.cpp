@@ -31,9 +31,9 @@ MemoryBudget::MemoryBudget(const boundary::Problem& problem, const Communicator&
 
 void MemoryBudget::require(double needed, const std::string& what, const std::string& advice) const {
   if (fits(needed)) return;
-  throw MachineError(what + " needs " + describe_bytes(needed) + " of " +
-                     (on_host ? "memory" : "GPU memory") + ", but " + describe_bytes(bytes_) +
-                     " is available; " + advice);
+  throw MachineError("out_of_memory", what + " needs " + describe_bytes(needed) + " of " +
+                                          (on_host ? "memory" : "GPU memory") + ", but " +
+                                          describe_bytes(bytes_) + " is available; " + advice);
 }
 
 }  // namespace kibu::solver

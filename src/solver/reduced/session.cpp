@@ -190,8 +190,11 @@ class ReducedSession final : public boundary::Session {
     boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
     estimate.matrix.kind = "matrix-free";
     if (problem_.algorithm != boundary::Algorithm::exact) {
-      estimate.warnings.push_back("the screened matrix does not fit in " + describe_bytes(memory_.bytes()) +
-                                  " of memory, so the slower matrix-free sums were used");
+      estimate.warnings
+          .emplace_back("matrix_free_fallback", "the screened matrix does not fit in " +
+                                                    describe_bytes(memory_.bytes()) +
+                                                    " of memory, so the slower matrix-free sums were used")
+          .with("bytes", memory_.bytes());
     }
     return estimate;
   }

@@ -94,9 +94,10 @@ void Unfolding::read_out(boundary::Estimate& estimate) const {
   if (each * tracked_.on_all_ranks > room) {
     const double listed = ranks_.max_of(count_above(theta_, boundary::smallest_reported));
     if (each * listed > room) {
-      throw MachineError("the result is so spread out that listing it needs " +
-                         describe_bytes(each * listed) + " of memory, but " + describe_bytes(room) +
-                         " is available; use `--keep-top` or `--marginal`");
+      throw MachineError("out_of_memory", "the result is so spread out that listing it needs " +
+                                              describe_bytes(each * listed) + " of memory, but " +
+                                              describe_bytes(room) +
+                                              " is available; use `--keep-top` or `--marginal`");
     }
   }
   estimate.probabilities = reportable(theta_, tracked_.strings_at);

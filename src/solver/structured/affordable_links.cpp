@@ -117,11 +117,12 @@ boundary::Measurement AffordableLinks::simplified(boundary::Measurement measurem
   return measurement;
 }
 
-std::string AffordableLinks::warning() const {
-  if (inexact_.empty()) return "";
-  return "the structured method simplified the weakest " + std::to_string(inexact_.size()) +
-         " of the readout's " + std::to_string(links_) +
-         " links to keep its tables small; a larger `--max-cells` keeps more of them exact";
+void AffordableLinks::warn(Diagnostics& warnings) const {
+  if (inexact_.empty()) return;
+  const std::string text = "the structured method simplified the weakest " + std::to_string(inexact_.size()) +
+                           " of the readout's " + std::to_string(links_) +
+                           " links to keep its tables small; a larger `--max-cells` keeps more of them exact";
+  warnings.emplace_back("links_simplified", text).with("links", static_cast<double>(inexact_.size()));
 }
 
 std::vector<Factor> without_idle_bits(std::vector<Factor> factors) {

@@ -22,7 +22,7 @@ class AffordableLinks {
   /// For the problem's measurement or a resample.
   boundary::Measurement simplified(boundary::Measurement measurement) const;
   /// Empty if every link is exact.
-  std::string warning() const;
+  void warn(Diagnostics& warnings) const;
 
  private:
   std::optional<Network> network_;

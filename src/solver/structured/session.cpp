@@ -103,7 +103,7 @@ class StructuredSession final : public boundary::StructuredSession {
     const double setup_seconds = clock.seconds();
     boundary::Estimate estimate = finish(*found.inference, frequencies, measurement_, mixture_, true);
     estimate.setup_seconds = setup_seconds;
-    if (!links_.warning().empty()) estimate.warnings.push_back(links_.warning());
+    links_.warn(estimate.warnings);
     fit_.lead_over_uniform = problem_.observed.width() <= widest_compared
                                  ? estimate.convergence.log_likelihood - uniform
                                  : HUGE_VAL;

@@ -60,7 +60,7 @@ Plot convergence_plot(const Result& result) {
             "iteration",
             "size",
             {{"log-likelihood still to gain", {}},
-             {result.model && result.model->handed_over_to.empty() ? "gain of the pass" : "l1 step", {}}},
+             {model_behind(result) != nullptr ? "gain of the pass" : "l1 step", {}}},
             false,
             true,
             true,
@@ -169,17 +169,16 @@ std::string outcomes_text(const Result& result) {
 
 }  // namespace
 
-std::string summary_text(const Result& result, Audience audience) {
-  if (audience == Audience::program) return summary_line(result) + '\n';
+std::string summary_text(const Result& result, bool verbose) {
   std::string text;
-  for (const auto& [label, line] : summary_of(result, audience == Audience::expert))
+  for (const auto& [label, line] : summary_of(result, verbose))
     text += fmt::format("{:<8}{}\n", label + ':', printable(line));
   return text;
 }
 
-std::string text_report(const Result& result, Audience audience) {
+std::string text_report(const Result& result, bool verbose) {
   std::string text = result.options.observables_only ? "" : outcomes_text(result);
-  if (const Structure* model = model_behind(result); model != nullptr && audience != Audience::person)
+  if (const Structure* model = model_behind(result); model != nullptr && verbose)
     text += peaks_text(*model, result.spelling);
   for (const std::vector<std::string>& row : quantity_rows(result))
     text += fmt::format("{} = {}\n", printable(row[0]), row[1]);
@@ -187,7 +186,7 @@ std::string text_report(const Result& result, Audience audience) {
   if (!result.covariance.empty()) text += count > 12 ? "-o FILE writes the covariance\n" : "covariance:\n";
   for (std::size_t k = 0; k < result.covariance.size() && count <= 12; ++k)
     text += fmt::format("{:11.3e}{}", result.covariance[k], (k + 1) % count == 0 ? "\n" : "");
-  return text + (audience == Audience::program ? "" : "\n") + summary_text(result, audience);
+  return text + '\n' + summary_text(result, verbose);
 }
 
 std::string html_report(const Result& result, bool verbose, Diagnostics& warnings) {
@@ -203,7 +202,7 @@ std::string html_report(const Result& result, bool verbose, Diagnostics& warning
         figures += figure(*svg, plot.title, !plot.categories.empty());
     }
   } catch (const MachineError& error) {
-    warnings.emplace_back(error.what());
+    warnings.emplace_back("no_plots", error.diagnostic().text);
     html += warning_box(error.what());
   }
   html += side_by_side(figures);

@@ -7,13 +7,11 @@
 
 namespace kibu::report {
 
-/// A program gets the released form. An expert is a person who has asked for the solver's details too.
-enum class Audience { program, person, expert };
-
-std::string summary_text(const Result& result, Audience audience);
+/// In all of these, `verbose` adds the solver's details.
+std::string summary_text(const Result& result, bool verbose);
 
 /// The top outcomes, raw beside unfolded, then observables, metrics and the summary.
-std::string text_report(const Result& result, Audience audience);
+std::string text_report(const Result& result, bool verbose);
 
 /// The body of a page for one result. A plot that cannot be drawn adds a warning.
 std::string html_report(const Result& result, bool verbose, Diagnostics& warnings);

@@ -98,6 +98,21 @@ std::string how_far_to_trust(const Result& result) {
                               : "; no warnings");
 }
 
+std::string solver_details(const Result& result) {
+  std::vector<std::string> parts{"on " + result.backend, counted(result.ranks, "rank")};
+  const Structure* model = model_behind(result);
+  parts.push_back(model != nullptr ? fmt::format("{} peaks and {} links in {:.0f} table cells", model->peaks,
+                                                 model->links(), model->table_cells)
+                                   : counted(result.tracked, "string") + " tracked");
+  if (result.convergence.iterations > 0) parts.push_back(counted(result.convergence.iterations, "iteration"));
+  if (maximises_likelihood(result.method) && !result.options.observables_only)
+    parts.push_back(fmt::format("log-likelihood {:.6f}", result.convergence.log_likelihood));
+  if (result.check)
+    parts.push_back(
+        fmt::format("within {:.1f} standard errors of the inverse", result.check->standard_errors));
+  return joined(parts, ", ");
+}
+
 }  // namespace
 
 const Structure* model_behind(const Result& result) {
@@ -105,47 +120,6 @@ const Structure* model_behind(const Result& result) {
 }
 
 std::string condition_of(const Law& law) { return fmt::format("{}={}", name_of(law.group), law.value); }
-
-std::string summary_line(const Result& result) {
-  std::string line = fmt::format("{} on {} bits", name_of(result.method), result.probabilities.width());
-  if (const Structure* model = model_behind(result)) {
-    line += fmt::format(", {} peaks and {} links in {:.0f} table cells", model->peaks, model->links(),
-                        model->table_cells);
-    if (!model->laws.empty()) line += fmt::format(" (laws: {})", laws_in_brief(model->laws));
-  } else if (result.options.observables_only) {
-    line += ", observables only";
-  } else if (result.method != Method::raw) {
-    if (result.model) line += ", handed over to " + result.model->handed_over_to;
-    line += fmt::format(", {:.0f} strings tracked", result.tracked);
-  }
-  if (result.convergence.iterations > 0) {
-    line +=
-        fmt::format(": {} after {} iterations", result.convergence.converged ? "converged" : "not converged",
-                    result.convergence.iterations);
-  }
-  if (result.undercorrected) {
-    line += fmt::format(", but only {:.0f} % corrected (use --method structured or --observable)",
-                        100 * std::max(result.corrected_share.value_or(0), 0.0));
-  } else if (result.corrected_share && maximises_likelihood(result.method) &&
-             model_behind(result) == nullptr) {
-    line += fmt::format(", {:.0f} % of the readout error removed",
-                        100 * std::clamp(*result.corrected_share, 0.0, 1.0));
-  }
-  if (maximises_likelihood(result.method) && !result.options.observables_only)
-    line += fmt::format(", log-likelihood {:.6f}", result.convergence.log_likelihood);
-  if (result.check)
-    line += fmt::format(", within {:.1f} standard errors of the inverse", result.check->standard_errors);
-  line += fmt::format(", {:.2g} s", result.seconds.setup + result.seconds.solve);
-  if (result.method != Method::raw) line += " on " + result.backend;
-  if (result.ranks > 1) line += fmt::format(", {} ranks", result.ranks);
-  const Result::Reading& reading = result.reading;
-  if (reading.format.empty()) return line;
-  line += fmt::format("; read as {}: {} of {} bits, bit 0 on the {}", reading.format, shots_in_words(result),
-                      reading.width, result.spelling.order == BitOrder::left ? "left" : "right");
-  if (result.shots_left_out)
-    line += fmt::format(", {:.0f} more left out for a missing atom", *result.shots_left_out);
-  return reading.qubits_from.empty() ? line : line + ", qubits from " + reading.qubits_from;
-}
 
 std::vector<LabelledLine> summary_of(const Result& result, bool verbose) {
   std::vector<LabelledLine> lines{{"Read", what_was_read(result)}};
@@ -160,7 +134,7 @@ std::vector<LabelledLine> summary_of(const Result& result, bool verbose) {
                              joined(result.options.post_select, " and "))});
   }
   lines.push_back({"Trust", how_far_to_trust(result)});
-  if (verbose) lines.push_back({"Solver", summary_line(result)});
+  if (verbose) lines.push_back({"Solver", solver_details(result)});
   return lines;
 }
 

@@ -8,10 +8,7 @@
 
 namespace kibu::report {
 
-/// One line with all details, which programs read. Its form is released.
-std::string summary_line(const Result& result);
-
-/// For people: what was read, what was done and how far to trust it. `verbose` adds `summary_line`.
+/// What was read, what was done and how far to trust it. `verbose` adds the solver's details.
 std::vector<LabelledLine> summary_of(const Result& result, bool verbose);
 
 /// Null unless the result is that of a model.

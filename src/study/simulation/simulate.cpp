@@ -254,7 +254,8 @@ Simulated simulate(const Recipe& recipe) {
       static_cast<double>(recipe.shots + (recipe.links > 0 ? 64 : 4) * recipe.calibration_shots) *
       (circuit.width + 100);
   if (bytes > platform::available_memory())
-    throw MachineError("simulating so many shots needs " + describe_bytes(bytes) + " of memory; use fewer");
+    throw MachineError("out_of_memory",
+                       "simulating so many shots needs " + describe_bytes(bytes) + " of memory; use fewer");
   Diagnostics warnings;
   const std::vector<int> measured(circuit.qubits.begin(), circuit.qubits.begin() + circuit.width);
   Simulated data;
