@@ -80,7 +80,7 @@ void full_iteration(benchmark::State& state, const std::function<bench::Workload
   TiledOperator response(layout, ScaledResponse(layout, calibration.blocks, rows), rows, {}, {});
   const Sweep sweep = sweep_over(uniform_vector(Index{1} << counts.width()), static_cast<Index>(rows.size()));
   time_against_floor(state, sweep.theta, [&] {
-    response.wake();
+    response.activate_all();
     response.sweep(sweep);
   });
 }

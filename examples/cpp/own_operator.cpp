@@ -8,6 +8,8 @@ using kibu::kokkos::Vector;
 // A ring of detectors, each of which passes a fifth of its hits on to the next.
 class Leak : public kibu::kokkos::ProductOperator {
  public:
+  Leak() : ProductOperator(4, 4, kibu::kokkos::RowsFor::all_outcomes) {}
+
   void predict(const Vector& theta, const Vector& q) override { mix(theta, -1, q); }
   void back_project(const Vector& ratio, const Vector& g) override { mix(ratio, 1, g); }
 

@@ -2,7 +2,6 @@
 
 #include <optional>
 #include <string>
-#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -36,22 +35,6 @@ struct Quantity {
   std::vector<std::pair<std::size_t, double>> calibration_effects = {};
   /// For atoms, the shots that were left out because one of the observable's sites was not loaded.
   std::optional<double> shots_left_out = {};
-
-  /// Structured bindings give the name, the value and the interval.
-  template <std::size_t Index>
-  auto& get() & {
-    return std::get<Index>(std::tie(name, value, interval));
-  }
-  /// The same for a constant.
-  template <std::size_t Index>
-  const auto& get() const& {
-    return std::get<Index>(std::tie(name, value, interval));
-  }
-  /// The same for a temporary.
-  template <std::size_t Index>
-  auto&& get() && {
-    return std::move(get<Index>());
-  }
 };
 
 /// The state after one iteration, recorded with `Options::history`.
@@ -153,17 +136,6 @@ struct Result {
   std::string key(std::size_t index) const { return spell(probabilities.strings, index, spelling); }
   /// 0 for a string that is not listed.
   double probability(const std::string& key) const;
-  /// The expectation value under `probabilities`. On wide data `Options::observables` corrects much more.
-  double expectation(const Observable& observable) const;
 };
 
 }  // namespace kibu
-
-/// @cond
-template <>
-struct std::tuple_size<kibu::Quantity> : std::integral_constant<std::size_t, 3> {};
-
-template <std::size_t Index>
-struct std::tuple_element<Index, kibu::Quantity>
-    : std::tuple_element<Index, std::tuple<std::string, double, std::optional<kibu::Interval>>> {};
-/// @endcond

@@ -109,8 +109,8 @@ Record PointRunner::run(const StudyPoint& point, const Communicator& ranks) {
                                 metrics_of(compare(result, truth_.strings, ranks), truth_.values)[1].value,
                                 {}});
     }
-    for (const auto& [name, value, interval] : result.observables)
-      record.numbers.push_back({"observable " + name, value, interval});
+    for (const Quantity& observable : result.observables)
+      record.numbers.push_back({"observable " + observable.name, observable.value, observable.interval});
   } catch (const MachineError& error) {
     describe(point.backend, error.what(), "");
   }

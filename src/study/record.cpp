@@ -15,11 +15,11 @@ namespace {
 
 std::vector<std::pair<std::string, double>> flattened(const Record& record) {
   std::vector<std::pair<std::string, double>> numbers;
-  for (const auto& [name, value, interval] : record.numbers) {
-    numbers.emplace_back(name, value);
-    if (!interval) continue;
-    numbers.emplace_back(name + "_low", interval->low);
-    numbers.emplace_back(name + "_high", interval->high);
+  for (const Quantity& each : record.numbers) {
+    numbers.emplace_back(each.name, each.value);
+    if (!each.interval) continue;
+    numbers.emplace_back(each.name + "_low", each.interval->low);
+    numbers.emplace_back(each.name + "_high", each.interval->high);
   }
   return numbers;
 }

@@ -78,14 +78,15 @@ TEST_CASE("lengths that do not fit the operator are refused") {
   }
 }
 
-TEST_CASE("a subclass without sizes may have its own rows and columns") {
-  struct Identity final : ProductOperator {
-    int rows() const { return size; }
+TEST_CASE("an operator must state its sizes") {
+  struct Identity : ProductOperator {
+    using ProductOperator::ProductOperator;
     void predict(const Vector& theta, const Vector& q) override { Kokkos::deep_copy(q, theta); }
     void back_project(const Vector& ratio, const Vector& g) override { Kokkos::deep_copy(g, ratio); }
-    int size = 2;
-  } response;
+  };
+  STATIC_REQUIRE(!std::is_default_constructible_v<Identity>);
   test::start_kokkos();
+  Identity response(2, 2, RowsFor::all_outcomes);
   const Vector theta = flat(response.rows());
   Iteration(response, view_of({0.3, 0.7}), theta).run();
   require_close(theta, {0.3, 0.7}, 1e-15);
@@ -220,9 +221,9 @@ void require_products(ProductOperator& response, const std::vector<Block>& block
   response.back_project(view_of(uneven(dense.rows())), g);
   require_close(q, expected_q, 1e-14);
   require_close(g, expected_g, 1e-14);
-  const std::vector<Index> homes = to_host(response.homes());
+  const std::vector<Index> likeliest = to_host(response.likeliest_columns());
   for (std::size_t i = 0; i < matrix.size(); ++i)
-    REQUIRE(matrix[i][homes[i]] == Approx(*std::max_element(matrix[i].begin(), matrix[i].end())));
+    REQUIRE(matrix[i][likeliest[i]] == Approx(*std::max_element(matrix[i].begin(), matrix[i].end())));
   REQUIRE_THROWS_AS(response.predict(flat(dense.columns() + 1), q), InputError);
   REQUIRE_THROWS_AS(response.back_project(flat(dense.rows() + 1), g), InputError);
 }
@@ -289,7 +290,7 @@ TEST_CASE("ranks that share a subspace agree on the scale of each row") {
   const SubspaceOperator response({qubit_block(0, 0.1, 0.5)}, strings_of({0, 1}, 1), strings_of({0}, 1),
                                   ranks);
   require_close(response.log_row_scales(), {std::log(0.9), std::log(0.5)}, 1e-15);
-  REQUIRE(to_host(response.homes()) == std::vector<Index>{0, -1});
+  REQUIRE(to_host(response.likeliest_columns()) == std::vector<Index>{0, -1});
 }
 
 TEST_CASE("the Hamming ball lists each string once, in order") {

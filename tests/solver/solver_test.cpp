@@ -1,4 +1,5 @@
 #include "common/problems.hpp"
+#include "core/observables/observables.hpp"
 
 namespace kibu::test {
 namespace {
@@ -155,7 +156,7 @@ TEST_CASE("a sparse prior or pruning never leaves a string unexplained", "[solve
     options.iteration.keep_top = prunes ? 1 : 0;
     const Result result = mitigate(sample.counts, sample.calibration, options);
     require_distribution(result);
-    REQUIRE(result.expectation(Observable::single("111III")) > 0);
+    REQUIRE(expectation_of(parse_product("111III", 6, BitOrder::right), result.probabilities) > 0);
   }
 }
 

@@ -73,7 +73,7 @@ class Iteration {
   /// The same without the certificate, which costs half an iteration.
   void advance(const Observer& observer = {}) {
     const Region region("kibu::iteration");
-    response_.wake();
+    response_.activate_all();
     read_theta();
     predict();
     notify(observer);
@@ -107,8 +107,8 @@ class Iteration {
   double log_likelihood() const { return mean_log_likelihood(p_, sweep_.q, response_.log_row_scales()); }
 
  private:
-  /// Each attempt refines the operator or rehomes the unexplained rows. One or two are usual; the limit only
-  /// ends the search for a row that no column explains.
+  /// Each attempt refines the operator or revives columns for the unexplained rows. One or two are usual; the
+  /// limit only ends the search for a row that no column explains.
   static constexpr int max_explaining_attempts = 8;
 
   /// What is wrong with this rank's lengths, if anything.
@@ -117,9 +117,9 @@ class Iteration {
     const auto has = [](const char* name, const Vector& values) {
       return std::string(name) + " has " + std::to_string(length(values)) + " entries";
     };
-    if (response.rows() != Operator::unknown_size && response.rows() != length(p))
+    if (response.rows() != length(p))
       return has("p", p) + ", but the operator has " + std::to_string(response.rows()) + " rows";
-    if (response.columns() != Operator::unknown_size && response.columns() != length(theta))
+    if (response.columns() != length(theta))
       return has("theta", theta) + ", but the operator has " + std::to_string(response.columns()) +
              " columns";
     if (length(prior.values) > 0 && length(prior.values) != length(theta))
@@ -184,12 +184,12 @@ class Iteration {
     for (int attempt = 0; attempt < max_explaining_attempts; ++attempt) {
       if (!response_.refine(sweep_.theta, p_, sweep_.q)) {
         if (host_tail_(length(host_tail_) - 1) == 0) return changed;
-        const Indices homes = response_.homes();
-        if (length(homes) == 0) break;
-        assert(length(homes) >= length(p_));
-        rehome(p_, sweep_.q, homes, sweep_.theta);
+        const Indices likeliest = response_.likeliest_columns();
+        if (length(likeliest) == 0) break;
+        assert(length(likeliest) >= length(p_));
+        revive_likeliest(p_, sweep_.q, likeliest, sweep_.theta);
         normalise(ranks_, sweep_.theta);
-        response_.wake();
+        response_.activate_all();
         changed = true;
       }
       project();
@@ -251,7 +251,7 @@ class Iteration {
   bool gap_is_closed() {
     measure_scale();
     if (std::log(inspect().growth) <= settings_.tolerance) return true;
-    response_.wake();
+    response_.activate_all();
     return false;
   }
 

@@ -135,14 +135,14 @@ class KroneckerOperator final : public detail::WholeVectorOperator {
   }
 
   /// The likeliest source of each row, which is that of each block's bits.
-  Indices homes() const override {
+  Indices likeliest_columns() const override {
     const std::vector<Index> observed = listed_rows() ? to_host(*listed_rows()) : std::vector<Index>();
     std::vector<Index> likeliest(rows());
     for (const Factor& factor : factors_) {
       for (Index i = 0; i < rows(); ++i)
         likeliest[i] |= factor.likeliest[detail::bits_in(listed_rows() ? observed[i] : i, factor.mask)];
     }
-    return to_device("kibu::kronecker::homes", likeliest);
+    return to_device("kibu::kronecker::likeliest", likeliest);
   }
 
  private:

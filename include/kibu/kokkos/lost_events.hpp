@@ -75,7 +75,8 @@ class DetectedResponse final : public ProductOperator {
   }
 
   DetectedResponse(ProductOperator& response, Vector efficiencies, const Communicator& ranks)
-      : response_(response),
+      : ProductOperator(response.rows(), response.columns(), RowsFor::observed_outcomes),
+        response_(response),
         ranks_(ranks),
         efficiencies_(std::move(efficiencies)),
         sources_(zeros<Vector>("kibu::losses::sources", efficiencies_.extent(0))) {}
@@ -121,10 +122,10 @@ class DetectedResponse final : public ProductOperator {
   }
 
   void review(int iteration) override { response_.review(iteration); }
-  void wake() override { response_.wake(); }
+  void activate_all() override { response_.activate_all(); }
   bool lags() const override { return response_.lags(); }
   Vector log_row_scales() const override { return response_.log_row_scales(); }
-  Indices homes() const override { return response_.homes(); }
+  Indices likeliest_columns() const override { return response_.likeliest_columns(); }
 
  private:
   ProductOperator& response_;

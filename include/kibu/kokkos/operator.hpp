@@ -116,17 +116,13 @@ struct Sweep {
 /// alone cannot show it, and the iteration would converge to the shares of the detected events instead.
 class Operator {
  public:
-  static constexpr Index unknown_size = -1;  ///< What `rows` and `columns` give if no sizes were stated.
-
-  /// Without sizes, nothing checks the lengths of p and theta.
-  Operator() = default;
   /// With the lengths of p and of this rank's theta.
   Operator(Index rows, Index columns) : row_count_(rows), column_count_(columns) {}
   Operator(const Operator&) = delete;
   Operator& operator=(const Operator&) = delete;
   virtual ~Operator() = default;
 
-  /// The length of p. This and `columns` are not virtual, so that a subclass may have its own.
+  /// The length of p.
   Index rows() const { return row_count_; }
   /// The length of this rank's theta.
   Index columns() const { return column_count_; }
@@ -137,10 +133,10 @@ class Operator {
   virtual void sweep(const Sweep& sweep) = 0;
 
   /// Called after each iteration. An operator may drop negligible strings from its active set, which is
-  /// what a sweep updates, until `wake` restores them all.
+  /// what a sweep updates, until `activate_all` restores them all.
   virtual void review(int /*iteration*/) {}
   /// Restores all strings to the active set.
-  virtual void wake() {}
+  virtual void activate_all() {}
   /// Whether the last sweep took a short cut with q that `predict` would not.
   virtual bool lags() const { return false; }
   /// An approximate operator that finds itself too coarse for theta refines itself and returns true.
@@ -149,13 +145,12 @@ class Operator {
   /// The logarithm of what each row was divided by; empty if none was.
   virtual Vector log_row_scales() const { return {}; }
   /// For each row, a column that explains it well, or -1 if another rank has it; empty if not known.
-  virtual Indices homes() const { return {}; }
+  virtual Indices likeliest_columns() const { return {}; }
 
  protected:
   /// For products that a caller may use without an Iteration.
   void check_lengths(const Vector& by_row, const Vector& by_column) const {
-    if (row_count_ == unknown_size || (length(by_row) == row_count_ && length(by_column) == column_count_))
-      return;
+    if (length(by_row) == row_count_ && length(by_column) == column_count_) return;
     throw InputError("the operator has " + std::to_string(row_count_) + " rows and " +
                      std::to_string(column_count_) + " columns, but its vectors have " +
                      std::to_string(length(by_row)) + " and " + std::to_string(length(by_column)) +
@@ -163,8 +158,8 @@ class Operator {
   }
 
  private:
-  Index row_count_ = unknown_size;
-  Index column_count_ = unknown_size;
+  Index row_count_;
+  Index column_count_;
 };
 
 /// The elementwise part of a sweep, for a gradient that is stored.
@@ -190,7 +185,6 @@ enum class RowsFor {
 /// An operator given by its two products. Derive from this to unfold with a response of your own.
 class ProductOperator : public Operator {
  public:
-  ProductOperator() = default;
   /// With its sizes, and which outcomes its rows cover.
   ProductOperator(Index rows, Index columns, RowsFor outcomes)
       : Operator(rows, columns), outcomes_(outcomes) {}
@@ -213,7 +207,7 @@ class ProductOperator : public Operator {
   }
 
  private:
-  RowsFor outcomes_ = RowsFor::observed_outcomes;
+  RowsFor outcomes_;
   Vector g_;
 };
 

@@ -52,11 +52,12 @@ inline void divide(const Vector& p, const Vector& q, const Vector& ratio, const 
       });
 }
 
-/// Gives each unexplained string's frequency to its home column.
-inline void rehome(const Vector& p, const Vector& q, const Indices& homes, const Vector& theta) {
+/// Gives each unexplained string's frequency to its likeliest column.
+inline void revive_likeliest(const Vector& p, const Vector& q, const Indices& likeliest,
+                             const Vector& theta) {
   run_kernel(
-      "kibu::iteration::rehome", over(p), KOKKOS_LAMBDA(Index i) {
-        if (q(i) < smallest_prediction && homes(i) >= 0) Kokkos::atomic_add(&theta(homes(i)), p(i));
+      "kibu::iteration::revive_likeliest", over(p), KOKKOS_LAMBDA(Index i) {
+        if (q(i) < smallest_prediction && likeliest(i) >= 0) Kokkos::atomic_add(&theta(likeliest(i)), p(i));
       });
 }
 

@@ -145,7 +145,7 @@ class SubspaceOperator final : public ProductOperator {
     detail::sum_entries(entries_, scales_, true, ratio, g);
   }
   Vector log_row_scales() const override { return scales_; }
-  Indices homes() const override { return homes_; }
+  Indices likeliest_columns() const override { return likeliest_columns_; }
   Vector efficiencies() const override { return efficiencies_; }
 
  private:
@@ -206,19 +206,19 @@ class SubspaceOperator final : public ProductOperator {
     detail::find_row_maxima(entries_, columns(), logs, places);
     const std::vector<double> own = to_host(logs);
     std::vector<double> scales = own;
-    std::vector<Index> homes = to_host(places);
+    std::vector<Index> likeliest = to_host(places);
     ranks.max(scales.data(), scales.size());
     for (std::size_t i = 0; i < scales.size(); ++i) {
-      if (own[i] < scales[i]) homes[i] = -1;
+      if (own[i] < scales[i]) likeliest[i] = -1;
       if (scales[i] <= detail::impossible) scales[i] = 0;  // a row of zeros stays one
     }
     scales_ = to_device("kibu::subspace::scales", scales);
-    homes_ = to_device("kibu::subspace::homes", homes);
+    likeliest_columns_ = to_device("kibu::subspace::likeliest", likeliest);
   }
 
   detail::LogEntries entries_;
   Vector scales_;
-  Indices homes_;
+  Indices likeliest_columns_;
   Vector efficiencies_;
 };
 

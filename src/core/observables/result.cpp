@@ -16,17 +16,8 @@ const std::string& name_of(Method method) { return method_names().at(static_cast
 
 double Result::probability(const std::string& key) const {
   if (!consists_of(key, "01 ")) throw InputError(in_quotes(key) + " is not a string of 0 and 1");
-  return expectation(Observable::single(key));
-}
-
-double Result::expectation(const Observable& observable) const {
   if (options.observables_only) throw InputError("a result of observables alone has no probabilities");
-  double value = 0;
-  for (const Observable::Term& term : observable.terms) {
-    value += term.weight * expectation_of(parse_product(term.letters, probabilities.width(), spelling.order),
-                                          probabilities);
-  }
-  return value;
+  return expectation_of(parse_product(key, probabilities.width(), spelling.order), probabilities);
 }
 
 }  // namespace kibu

@@ -2,7 +2,8 @@
 
 // IBU multiplies each probability by a factor in every step, so most strings soon become negligible. The
 // solvers keep an active set and skip the rest. A string leaves it when it is both tiny and shrinking fast.
-// It keeps its value, and `Operator::wake` brings all back, so the final certificate covers every string.
+// It keeps its value, and `Operator::activate_all` brings all back, so the final certificate covers every
+// string.
 
 namespace kibu::solver {
 

@@ -126,8 +126,10 @@ BitElimination make_step(const EliminationPlan& plan, int turn, const std::vecto
 
 EliminationOperator::EliminationOperator(const EliminationPlan& plan,
                                          const boundary::Measurement& measurement, const BitStrings& observed,
-                                         Index first_column, Indices likeliest_columns)
-    : first_column_(first_column), likeliest_columns_(std::move(likeliest_columns)) {
+                                         Index first_column, Index columns, Indices likeliest_columns)
+    : ProductOperator(static_cast<Index>(observed.size()), columns, RowsFor::observed_outcomes),
+      first_column_(first_column),
+      likeliest_columns_(std::move(likeliest_columns)) {
   const std::vector<Factor> factors = factors_of(measurement.readout.blocks, measurement.readout.links());
   for (int turn = 0; turn < plan.width(); ++turn)
     steps_.push_back(make_step(

@@ -40,11 +40,12 @@ class EliminationOperator final : public ProductOperator {
  public:
   /// Its rows are those of the plan's last step.
   EliminationOperator(const EliminationPlan& plan, const boundary::Measurement& measurement,
-                      const BitStrings& observed, Index first_column, Indices likeliest_columns);
+                      const BitStrings& observed, Index first_column, Index columns,
+                      Indices likeliest_columns);
 
   void predict(const Vector& theta, const Vector& q) override;
   void back_project(const Vector& ratio, const Vector& g) override;
-  Indices homes() const override { return likeliest_columns_; }
+  Indices likeliest_columns() const override { return likeliest_columns_; }
 
  private:
   bool holds_all(const Vector& columns) const { return length(columns) == Index{1} << steps_.size(); }

@@ -36,7 +36,7 @@ class EliminationSession final : public boundary::Session {
     const std::vector<std::size_t>& rows = plan_.steps.back().rows;
     const Indices order = to_device("kibu::elimination::order", std::vector<Index>(rows.begin(), rows.end()));
 
-    EliminationOperator response(plan_, measurement, problem_.observed, first_,
+    EliminationOperator response(plan_, measurement, problem_.observed, first_, length(unfolding_->theta()),
                                  gather(locate(problem_.observed), order));
     const double setup_seconds = clock.seconds();
     boundary::Estimate estimate =

@@ -60,7 +60,8 @@ Indices places_of(const Indices& chosen, const Chunks& chunks) {
 NarrowingOperator::NarrowingOperator(const IndexLayout& layout, const ScaledResponse& response,
                                      const std::vector<Index>& rows, CyclicPartition partition,
                                      Indices likeliest_columns, double spare_bytes)
-    : tiles_(layout, response, rows, partition, std::move(likeliest_columns)),
+    : Operator(static_cast<Index>(rows.size()), columns_of(layout, partition)),
+      tiles_(layout, response, rows, partition, std::move(likeliest_columns)),
       blocks_(response.blocks),
       rows_(rows),
       partition_(partition),
@@ -114,8 +115,8 @@ void NarrowingOperator::narrow_to(const Indices& active) {
   listed_ = active;
 }
 
-void NarrowingOperator::wake() {
-  tiles_.wake();
+void NarrowingOperator::activate_all() {
+  tiles_.activate_all();
   split_.reset();
   steps_ = 0;
   next_listing_ = first_listing;

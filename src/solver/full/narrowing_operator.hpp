@@ -19,9 +19,9 @@ class NarrowingOperator final : public Operator {
 
   void predict(const Vector& theta, const Vector& q) override;
   void sweep(const Sweep& sweep) override;
-  void wake() override;
+  void activate_all() override;
   Vector log_row_scales() const override { return tiles_.log_row_scales(); }
-  Indices homes() const override { return tiles_.homes(); }
+  Indices likeliest_columns() const override { return tiles_.likeliest_columns(); }
 
  private:
   void sweep_and_list(const Sweep& sweep);

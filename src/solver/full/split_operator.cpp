@@ -195,7 +195,9 @@ Split SplitOperator::best_split(const std::vector<Block>& blocks, std::vector<In
 }
 
 SplitOperator::SplitOperator(const std::vector<Block>& blocks, const std::vector<Index>& rows,
-                             const std::vector<Index>& columns, int low_bits) {
+                             const std::vector<Index>& columns, int low_bits)
+    : ProductOperator(static_cast<Index>(rows.size()), static_cast<Index>(columns.size()),
+                      RowsFor::observed_outcomes) {
   const Index low = (Index{1} << low_bits) - 1;
   const Halves row_lows(rows, low);
   const Halves column_highs(columns, ~low);

@@ -106,7 +106,8 @@ double TiledOperator::bytes_for(double rows) { return rows * (8.0 * tile_teams()
 TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& response,
                              const std::vector<Index>& rows, CyclicPartition partition,
                              Indices likeliest_columns)
-    : teams_(1, 1),
+    : Operator(static_cast<Index>(rows.size()), columns_of(layout, partition)),
+      teams_(1, 1),
       log_row_scales_(to_device("kibu::full::scales", response.log_row_scales)),
       likeliest_columns_(std::move(likeliest_columns)) {
   const int tile_bits = layout.tile_bits();
@@ -155,7 +156,7 @@ TiledOperator::TiledOperator(const IndexLayout& layout, const ScaledResponse& re
 
   teams_ = BoundedTeams(teams, tuning.tile_threads);
   teams_.set_scratch_size(scratch_level, Kokkos::PerTeam(scratch));
-  wake();
+  activate_all();
   list_tiles(kernel_.active, kernel_.tile_chunks(), true, kernel_.visited);
 }
 
@@ -181,6 +182,6 @@ double TiledOperator::visited_elements() const {
   return static_cast<double>(to_host(slice(kernel_.visited, 0, 1)).front() << kernel_.tile_bits);
 }
 
-void TiledOperator::wake() { fill(kernel_.active, std::uint8_t{1}); }
+void TiledOperator::activate_all() { fill(kernel_.active, std::uint8_t{1}); }
 
 }  // namespace kibu::solver

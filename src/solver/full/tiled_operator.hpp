@@ -25,9 +25,9 @@ class TiledOperator final : public Operator {
 
   void predict(const Vector& theta, const Vector& q) override;
   void sweep(const Sweep& sweep) override;
-  void wake() override;
+  void activate_all() override;
   Vector log_row_scales() const override { return log_row_scales_; }
-  Indices homes() const override { return likeliest_columns_; }
+  Indices likeliest_columns() const override { return likeliest_columns_; }
 
   const TileShape& shape() const { return kernel_; }
   /// For each chunk of theta.
@@ -43,5 +43,10 @@ class TiledOperator final : public Operator {
   Vector log_row_scales_;
   Indices likeliest_columns_;
 };
+
+/// How many strings this rank's tiles hold.
+inline Index columns_of(const IndexLayout& layout, CyclicPartition partition) {
+  return partition.share(Index{1} << (layout.width() - layout.tile_bits())) << layout.tile_bits();
+}
 
 }  // namespace kibu::solver

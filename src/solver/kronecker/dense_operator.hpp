@@ -16,7 +16,7 @@ class DenseOperator final : public kokkos::detail::WholeVectorOperator {
                 Indices likeliest_columns);
 
   Vector log_row_scales() const override { return log_row_scales_; }
-  Indices homes() const override { return likeliest_columns_; }
+  Indices likeliest_columns() const override { return likeliest_columns_; }
 
  private:
   void apply(Vector& x, bool transposed) override { product_.apply(x, transposed); }

@@ -40,7 +40,8 @@ void sum_entries(const MatrixProductEntries& entries, bool transposed, const Vec
 
 MatrixProductOperator::MatrixProductOperator(const Subspace& space, const std::vector<ResponseCore>& cores,
                                              bool stores)
-    : space_(space) {
+    : ProductOperator(space.rows().size(), space.columns().size(), RowsFor::observed_outcomes),
+      space_(space) {
   std::vector<MatrixProductEntries::Core> places;
   std::vector<double> values;
   for (const ResponseCore& core : cores) {

@@ -50,7 +50,7 @@ class MatrixProductOperator final : public ProductOperator {
 
   void predict(const Vector& theta, const Vector& q) override;
   void back_project(const Vector& ratio, const Vector& g) override;
-  Indices homes() const override { return space_.likeliest_columns(); }
+  Indices likeliest_columns() const override { return space_.likeliest_columns(); }
 
  private:
   const Subspace& space_;

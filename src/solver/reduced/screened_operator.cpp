@@ -170,7 +170,8 @@ void reweigh_columns(const Vector& theta, const Prior& lasting, const Vector& we
 }  // namespace
 
 ScreenedOperator::ScreenedOperator(const Subspace& space, Screen screen, MatrixLimits limits)
-    : space_(space),
+    : Operator(space.rows().size(), space.columns().size()),
+      space_(space),
       screen_(std::move(screen)),
       limits_(limits),
       near_q_(copies_of_q(space.rows().size()), space.rows().size()),
@@ -203,7 +204,7 @@ void ScreenedOperator::build() {
     fill(held_g_, 0.0);
     active_ = zeros<Flags>("kibu::screen::active", length(order_));
     evaluate();
-    wake();
+    activate_all();
   }
   // Last, so that a rank that is done searching does not sit idle.
   if (space_.ranks().max_of(found ? 0 : 1) > 0) throw MatrixTooLarge();
@@ -222,7 +223,7 @@ void ScreenedOperator::coarsen(const Vector& theta, double shots) {
   // Far less than a shot each, and little in all even where the strings outnumber the shots.
   inactive_below_ = larger(inactive_below_, negligible_shots / larger(shots, space_.all_columns()));
   const auto q = zeros<Vector>("kibu::q", length(held_q_));
-  wake();
+  activate_all();
   predict(theta, q);
   const Vector far_q = copy_of("kibu::screen::far_q", held_q_);
   for (const Vector& sums : {q, far_q}) sum_over_ranks(space_.ranks(), sums);
@@ -284,7 +285,7 @@ void ScreenedOperator::review(int iteration) {
   if (iteration % (iteration < listing_period ? early_listing_period : listing_period) == 0) list_active();
 }
 
-void ScreenedOperator::wake() {
+void ScreenedOperator::activate_all() {
   iteration_ = 0;
   fill(active_, std::uint8_t{1});
   list_active();

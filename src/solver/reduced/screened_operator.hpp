@@ -64,11 +64,11 @@ class ScreenedOperator final : public Operator {
   void predict(const Vector& theta, const Vector& q) override;
   void sweep(const Sweep& sweep) override;
   void review(int iteration) override;
-  void wake() override;
+  void activate_all() override;
   bool lags() const override { return lagged_; }
   bool refine(const Vector& theta, const Vector& p, const Vector& q) override;
   Vector log_row_scales() const override { return log_row_scales_; }
-  Indices homes() const override { return space_.likeliest_columns(); }
+  Indices likeliest_columns() const override { return space_.likeliest_columns(); }
 
  private:
   void build();

@@ -264,7 +264,7 @@ double Screening::dropped_flow(const Screen& actual) {
   const Vector& planned = response_->screen().rows;
   const Sample sample = sample_rows(space_.ranks(), space_.frequencies(), actual.rows, planned);
   const auto stored = uninitialized<Vector>("kibu::screening::q", space_.rows().size());
-  response_->wake();
+  response_->activate_all();
   response_->predict(actual.columns, stored);
   const Vector missing = space_.predict(actual.columns, sample.rows);
   accumulate(missing, -1, gather(stored, sample.rows), quotients(1, gather(planned, sample.rows)));

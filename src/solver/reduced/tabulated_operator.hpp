@@ -13,7 +13,7 @@ class TabulatedOperator final : public ProductOperator {
   void predict(const Vector& theta, const Vector& q) override;
   void back_project(const Vector& ratio, const Vector& g) override;
   Vector efficiencies() const override { return efficiencies_; }
-  Indices homes() const override { return space_.likeliest_columns(); }
+  Indices likeliest_columns() const override { return space_.likeliest_columns(); }
 
  private:
   const Subspace& space_;

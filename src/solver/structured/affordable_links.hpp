@@ -21,7 +21,7 @@ class AffordableLinks {
   const std::optional<Network>& network() const { return network_; }
   /// For the problem's measurement or a resample.
   boundary::Measurement simplified(boundary::Measurement measurement) const;
-  /// Empty if every link is exact.
+  /// Unless every link is exact.
   void warn(Diagnostics& warnings) const;
 
  private:

@@ -77,12 +77,14 @@ class Subspace {
 /// The paper's running sums: O(K + M) memory and O(K M) time for each product.
 class MatrixFreeOperator final : public ProductOperator {
  public:
-  explicit MatrixFreeOperator(const Subspace& space) : space_(space) {}
+  explicit MatrixFreeOperator(const Subspace& space)
+      : ProductOperator(space.rows().size(), space.columns().size(), RowsFor::observed_outcomes),
+        space_(space) {}
 
   void predict(const Vector& theta, const Vector& q) override;
   void back_project(const Vector& ratio, const Vector& g) override;
   Vector log_row_scales() const override { return space_.log_row_scales(); }
-  Indices homes() const override { return space_.likeliest_columns(); }
+  Indices likeliest_columns() const override { return space_.likeliest_columns(); }
 
  private:
   const Subspace& space_;
