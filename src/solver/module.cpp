@@ -1,6 +1,5 @@
 #include "core/boundary/module.hpp"
 
-#include "solver/device/kernel_clock.hpp"
 #include "solver/device/tuning.hpp"
 #include "solver/session/sessions.hpp"
 

@@ -5,7 +5,7 @@
 #include "kibu/kokkos/iteration.hpp"
 #include "response/blocks.hpp"
 #include "solver/full/narrowing_operator.hpp"
-#include "solver/kronecker/dense_operator.hpp"
+#include "solver/kronecker/kronecker.hpp"
 #include "solver/reduced/screened_operator.hpp"
 #include "solver/session/sessions.hpp"
 #include "solver/subspace/flip_response.hpp"

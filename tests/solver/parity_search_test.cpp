@@ -5,8 +5,8 @@
 #include "common/kokkos.hpp"
 #include "common/problems.hpp"
 #include "core/distributions/distributions.hpp"
+#include "solver/structured/finders.hpp"
 #include "solver/structured/learning.hpp"
-#include "solver/structured/long_parities.hpp"
 
 namespace kibu::test {
 namespace {

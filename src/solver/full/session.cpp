@@ -12,7 +12,7 @@
 #include "core/platform/stopwatch.hpp"
 #include "solver/device/memory.hpp"
 #include "solver/full/narrowing_operator.hpp"
-#include "solver/kronecker/dense_operator.hpp"
+#include "solver/kronecker/kronecker.hpp"
 #include "solver/session/sessions.hpp"
 #include "solver/session/unfolding.hpp"
 

@@ -8,8 +8,8 @@
 //   3. applies R_low to the new values, and adds w_i times the value at low(i) to the next q_i.
 
 #include "kibu/kokkos/operator.hpp"
-#include "solver/device/active_set.hpp"
 #include "solver/device/scratch.hpp"
+#include "solver/device/tuning.hpp"
 #include "solver/full/plain_chunk.hpp"
 #include "solver/full/tile_shape.hpp"
 

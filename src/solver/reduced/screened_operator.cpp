@@ -1,7 +1,7 @@
 #include "solver/reduced/screened_operator.hpp"
 
 #include "kibu/kokkos/steps.hpp"
-#include "solver/subspace/sort.hpp"
+#include "solver/subspace/keys.hpp"
 
 namespace kibu::solver {
 namespace {

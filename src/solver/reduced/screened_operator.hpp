@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/device/active_set.hpp"
+#include "solver/device/tuning.hpp"
 #include "solver/subspace/sparse_entries.hpp"
 
 namespace kibu::solver {

@@ -10,11 +10,10 @@
 
 #include "core/platform/stopwatch.hpp"
 #include "core/text/byte_size.hpp"
-#include "solver/kronecker/dense_operator.hpp"
-#include "solver/reduced/matrix_product_operator.hpp"
+#include "solver/kronecker/kronecker.hpp"
+#include "solver/reduced/correlated_operators.hpp"
 #include "solver/reduced/resample_batch.hpp"
 #include "solver/reduced/screening.hpp"
-#include "solver/reduced/tabulated_operator.hpp"
 #include "solver/session/sessions.hpp"
 
 namespace kibu::solver {

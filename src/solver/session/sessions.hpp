@@ -1,6 +1,9 @@
 #pragma once
 
+#include <vector>
+
 #include "core/boundary/module.hpp"
+#include "kibu/kernel_time.hpp"
 
 namespace kibu::solver {
 
@@ -25,5 +28,8 @@ SessionPointer open_m3(const boundary::M3Problem& problem, boundary::Monitor& mo
 
 boundary::Moments moments_of(const BitStrings& observed, const std::vector<double>& frequencies,
                              const boundary::TermSums& sums, boundary::Monitor& monitor);
+
+/// As `boundary::Module::time_kernels`.
+std::vector<KernelTime> time_kernels(bool from_now_on);
 
 }  // namespace kibu::solver

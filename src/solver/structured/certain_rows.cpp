@@ -1,7 +1,7 @@
-#include "solver/structured/certain_rows.hpp"
-
 #include <algorithm>
 #include <cmath>
+
+#include "solver/structured/mixture.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,6 +1,4 @@
 // Each group is fitted alone, by EM on a sample of the readings, and the best disjoint ones are kept.
-#include "solver/structured/law_search.hpp"
-
 #include <algorithm>
 #include <bitset>
 #include <optional>
@@ -10,8 +8,9 @@
 #include "core/distributions/distributions.hpp"
 #include "core/ranks/all_ranks.hpp"
 #include "solver/structured/description_length.hpp"
-#include "solver/structured/law_trials.hpp"
-#include "solver/structured/steady_groups.hpp"
+#include "solver/structured/finders.hpp"
+#include "solver/structured/inference.hpp"
+#include "solver/structured/search.hpp"
 
 namespace kibu::solver {
 namespace {

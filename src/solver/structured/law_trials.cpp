@@ -1,6 +1,5 @@
-#include "solver/structured/law_trials.hpp"
-
 #include "core/distributions/distributions.hpp"
+#include "solver/structured/inference.hpp"
 
 namespace kibu::solver {
 namespace {

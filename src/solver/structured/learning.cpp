@@ -9,8 +9,7 @@
 #include <utility>
 
 #include "core/ranks/all_ranks.hpp"
-#include "solver/structured/information.hpp"
-#include "solver/structured/parity_seeds.hpp"
+#include "solver/structured/finders.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,15 +1,12 @@
 // Finding a biased parity of any length is learning parity with noise.
 //
 // 1. Only the bits that the network cannot predict are searched.
-// 2. A Walsh transform gives the bias of every parity of a few bits. More bits take the steps of Blum, Kalai
-// and
-//    Wasserman (BKW): the XOR of two shots that agree on some bits no longer depends on those, at the price
-//    of squaring the bias. Once the rest of a parity is known, another transform gives its part among them.
+// 2. A Walsh transform gives the bias of every parity of a few bits. More bits take the steps of Blum,
+//    Kalai and Wasserman (BKW): the XOR of two shots that agree on some bits no longer depends on those, at
+//    the price of squaring the bias. Once the rest of a parity is known, another transform gives its part
+//    among them.
 // 3. Each find climbs to the strongest parity near it, and stays if all shots confirm it and strings drawn
-// from the
-//    network do not have it.
-#include "solver/structured/long_parities.hpp"
-
+//    from the network do not have it.
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -19,6 +16,7 @@
 #include "solver/device/repeatable.hpp"
 #include "solver/kronecker/kronecker.hpp"
 #include "solver/shots/sliced_shots.hpp"
+#include "solver/structured/finders.hpp"
 #include "solver/structured/parity_basis.hpp"
 
 namespace kibu::solver {

@@ -4,10 +4,10 @@
 // is the same in all of these, then its bits in one half have the same parities as its bits in the other. So
 // the pairs and triples of one half go into a table under their parities, those of the other look themselves
 // up, and more shots test each collision. Trials go on for as long as they bring something new.
-#include "solver/structured/parity_collisions.hpp"
-
 #include <algorithm>
 #include <cmath>
+
+#include "solver/structured/finders.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,14 +1,12 @@
 // Parities as families of the network. The biased sets that the searches find are confirmed on all shots, and
 // a greedy basis keeps the lightest and strongest. Peeling, as in an erasure decoder, then gives each a child
 // of its own so that no cycle forms.
-#include "solver/structured/parity_seeds.hpp"
-
 #include <algorithm>
 #include <numeric>
 #include <utility>
 
-#include "solver/structured/information.hpp"
-#include "solver/structured/parity_collisions.hpp"
+#include "solver/structured/finders.hpp"
+#include "solver/structured/learning.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -19,11 +19,10 @@
 #include "core/ranks/all_ranks.hpp"
 #include "solver/structured/affordable_links.hpp"
 #include "solver/structured/candidates.hpp"
-#include "solver/structured/certain_rows.hpp"
 #include "solver/structured/description_length.hpp"
-#include "solver/structured/law_search.hpp"
+#include "solver/structured/finders.hpp"
 #include "solver/structured/learning.hpp"
-#include "solver/structured/long_parities.hpp"
+#include "solver/structured/mixture.hpp"
 
 namespace kibu::solver {
 namespace {

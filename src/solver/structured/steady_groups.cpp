@@ -1,7 +1,5 @@
 // A conserved number is a null vector of the bits' covariance matrix C. So the row of C^-1 for one of its
 // bits is large at all the others. Each row's largest entries are taken as a group, and improved bit by bit.
-#include "solver/structured/steady_groups.hpp"
-
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -10,6 +8,7 @@
 
 #include "core/distributions/distributions.hpp"
 #include "solver/shots/sliced_shots.hpp"
+#include "solver/structured/finders.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,6 +1,6 @@
-#include "solver/subspace/column_shares.hpp"
-
 #include <algorithm>
+
+#include "solver/subspace/keys.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -1,8 +1,6 @@
-#include "solver/subspace/hamming_ball.hpp"
-
 #include <limits>
 
-#include "solver/subspace/sort.hpp"
+#include "solver/subspace/keys.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -9,7 +9,9 @@
 #include "kibu/bit_strings.hpp"
 #include "kibu/block.hpp"
 #include "kibu/links.hpp"
+#include "solver/device/memory.hpp"
 #include "solver/device/primitives.hpp"
+#include "solver/subspace/keys.hpp"
 
 namespace kibu::solver {
 
@@ -88,5 +90,23 @@ Keys pick(const Keys& keys, const Indices& at);
 Keys concatenate(const Keys& first, const Keys& second);
 /// The index of each wanted key among sorted ones, or -1.
 Indices find(const Keys& sorted, const Keys& wanted);
+
+// Kokkos 3.4 can sort neither by key nor keys of several words, so this is a radix sort of our own.
+
+/// Reorders `order` and `values` stably by the bytes `first_byte` to `last_byte` of the values.
+void radix_sort(Words& values, Indices& order, int first_byte, int last_byte);
+
+/// The permutation that sorts the keys.
+Indices sorted_order(const Keys& keys);
+
+Keys sorted_unique(const Keys& keys);
+
+/// All strings within `distance` flips of the sorted centres, sorted.
+Keys hamming_ball(const Keys& centres, const Encoding& encoding, int distance, const MemoryBudget& memory);
+
+/// The places of this rank's part of the sorted columns, in order, dealt so that all ranks get about the same
+/// work.
+Indices own_share(const Keys& columns, const Keys& observed, const std::vector<double>& frequencies,
+                  CyclicPartition partition);
 
 }  // namespace kibu::solver

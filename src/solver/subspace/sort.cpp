@@ -1,6 +1,6 @@
-#include "solver/subspace/sort.hpp"
-
 #include <utility>
+
+#include "solver/subspace/keys.hpp"
 
 namespace kibu::solver {
 namespace {

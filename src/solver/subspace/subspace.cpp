@@ -1,9 +1,7 @@
 #include "solver/subspace/subspace.hpp"
 
 #include "kibu/kokkos/steps.hpp"
-#include "solver/subspace/column_shares.hpp"
-#include "solver/subspace/hamming_ball.hpp"
-#include "solver/subspace/sort.hpp"
+#include "solver/subspace/keys.hpp"
 
 namespace kibu::solver {
 namespace {

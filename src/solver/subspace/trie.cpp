@@ -1,4 +1,4 @@
-#include "solver/subspace/trie.hpp"
+#include "solver/subspace/neighbours.hpp"
 
 namespace kibu::solver {
 namespace {

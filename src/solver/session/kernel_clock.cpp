@@ -1,10 +1,9 @@
-#include "solver/device/kernel_clock.hpp"
-
 #include <algorithm>
 #include <map>
 
 #include "core/platform/stopwatch.hpp"
 #include "kibu/kokkos/compat.hpp"
+#include "solver/session/sessions.hpp"
 
 namespace kibu::solver {
 namespace {
