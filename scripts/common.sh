@@ -2,6 +2,11 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/build/venv
 
+# sharing_cores COMMAND...: for tests that run side by side, where a thread that waits must give up its core.
+sharing_cores() {
+  OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 "$@"
+}
+
 # Runs a command, and prints a sign of life whenever it has been silent for ten seconds.
 alive() {
   "$@" 2>&1 | {
