@@ -29,7 +29,7 @@ void run_simulate(const config::Settings& settings, const Communicator& ranks) {
     write_file(prefix + suffix, content);
     names.push_back(suffix);
   }
-  print_warnings(ranks, data.counts.warnings);
+  print_warnings(ranks, messages_of(data.counts.warnings));
   print(ranks, printable(fmt::format("{} shots of {} bits, {} distinct: {}{{{}}}", recipe.shots,
                                      recipe.circuit.width, data.counts.outcomes.size(), prefix,
                                      joined(names, ","))) +

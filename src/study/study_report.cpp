@@ -168,7 +168,9 @@ std::vector<std::pair<std::string, report::Plot>> plots_of(const Study& study,
 
 /// A value and its interval share their last decimal, which the interval's width sets.
 std::string cell_for(const Quantity& quantity) {
-  const auto& [name, value, interval] = quantity;
+  const std::string& name = quantity.name;
+  const double value = quantity.value;
+  const std::optional<Interval>& interval = quantity.interval;
   if (name == "converged") return value != 0 ? "yes" : "no";
   if (name == "threads" && value == 0) return "auto";
   if (interval && interval->high - interval->low > 1e-6 && std::isfinite(interval->high - interval->low)) {
