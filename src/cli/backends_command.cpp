@@ -68,8 +68,11 @@ class BackendsRun {
   void run() {
     const std::vector<BackendStatus> statuses = list_backends();
     std::vector<std::string> faults;
-    for (const BackendStatus& status : statuses) {
+    for (BackendStatus status : statuses) {
       if (!named_.empty() && status.name != named_) continue;
+      if (status.name != "openmp" && status.problem.empty() &&
+          device_ >= static_cast<int>(status.devices.size()))
+        status.problem = fmt::format("there is no device {}", device_);
       describe(status);
       reports_.push_back({status});
       if (!status.problem.empty()) {

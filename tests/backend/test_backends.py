@@ -95,11 +95,12 @@ FRAMES = {
 def test_every_kernel_is_for_the_chosen_gpu_and_leaves_it_a_quarter_full(name):
     kernels = kernels_in(need_module(name))
     chosen = re.search(rf"KIBU_{name.upper()}_ARCH:STRING=(.*)", (MODULES / "../../CMakeCache.txt").read_text())[1]
-    (architecture,) = {kernel.architecture for kernel in kernels}
-    assert architecture == (chosen or architecture) and any("TileKernel" in kernel.name for kernel in kernels)
+    architectures = {kernel.architecture for kernel in kernels}
+    assert chosen in ("", "all") or architectures == set(re.split("[,;]", chosen))
+    assert architectures and architectures == {kernel.architecture for kernel in kernels if "TileKernel" in kernel.name}
     for kernel in kernels:
         frame = max([8] + [size for part, size in FRAMES.items() if part in kernel.name])
-        assert kernel.registers <= (256 if architecture == "gfx90a" else 128), kernel
+        assert kernel.registers <= (256 if kernel.architecture == "gfx90a" else 128), kernel
         assert kernel.spilled <= (frame if name == "cuda" else 0), kernel
 
 
@@ -150,6 +151,7 @@ def test_auto_takes_a_gpu_only_for_large_problems(tmp_path):
         9,
     ]
     assert result_of(*large, env=env)["backend"] == "cuda"
+    assert "no device 5" in kibu("backends", "--backend", "cuda", "--device", 5, status=3, env=env).stderr
 
 
 def test_the_check_covers_every_response_at_both_sizes(tmp_path):

@@ -46,7 +46,10 @@ template <class...>
 class RangePolicy {
  public:
   RangePolicy(std::int64_t first, std::int64_t last) : begin_(first), end_(last) {}
-  RangePolicy& set_chunk_size(int /*size*/) { return *this; }
+  RangePolicy(DefaultExecutionSpace /*space*/, std::int64_t first, std::int64_t last)
+      : RangePolicy(first, last) {}
+  [[nodiscard]] RangePolicy set_chunk_size(int /*size*/) const { return *this; }
+  static DefaultExecutionSpace space() { return {}; }
   static int chunk_size() { return 1; }
   std::int64_t begin() const { return begin_; }
   std::int64_t end() const { return end_; }

@@ -10,13 +10,12 @@ from support import MODULES, PROGRAM, ROOT, load, posing_as_gpu, save
 
 SANITIZER = """#!/bin/sh
 [ "$2" != {faulty} ] || echo "========= ERROR SUMMARY: 2 errors"
-shift 6
+while [ ! -f "$1" ]; do shift; done
 exec "$@"
 """
 
 
-def trial(folder, *words, status, env=None):
-    package = PROGRAM.parent.parent / "python"
+def trial(folder, *words, status, env=None, package=PROGRAM.parent.parent / "python"):
     command = [sys.executable, ROOT / "scripts/test-gpu", package, "--quick", *map(str, words)]
     done = subprocess.run(command, cwd=folder, env=os.environ | (env or {}), capture_output=True, text=True)
     assert done.returncode == status, done.stdout + done.stderr
@@ -40,3 +39,13 @@ def test_without_a_gpu_or_without_time_it_does_not_pass(tmp_path):
     verdict, steps = trial(tmp_path, status=3, env={"CUDA_VISIBLE_DEVICES": "-1"})
     assert (verdict, list(steps)) == ("failed", ["device"])
     assert trial(tmp_path, "--backend", "openmp", "--seconds", 0, status=4)[0] == "unfinished"
+
+
+def test_a_failed_check_counts_even_if_the_time_runs_out(tmp_path):
+    package = tmp_path / "package"
+    (package / "kibu/bin").mkdir(parents=True)
+    save(package / "kibu/__init__.py", "")
+    program = '#!/bin/sh\ncase "$*" in *--check*) echo "  check: full FAILED: wrong" && sleep 60 ;; esac\n'
+    save(package / "kibu/bin/kibu", program).chmod(0o755)
+    verdict, steps = trial(tmp_path, "--backend", "openmp", "--seconds", 4, status=3, package=package)
+    assert verdict == steps["checks"]["verdict"] == "failed" and "wrong" in steps["checks"]["faults"][0]

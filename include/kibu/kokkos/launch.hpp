@@ -47,9 +47,8 @@ template <class Policy, class Launch>
 void launch_in_pieces(const char* label, const Policy& range, const Launch& launch) {
   constexpr Index longest = Index{1} << KIBU_LAUNCH_BITS;
   for (Index begin = range.begin(); begin < range.end(); begin += longest) {
-    Policy piece(begin, smaller<Index>(begin + longest, range.end()));
-    piece.set_chunk_size(static_cast<int>(range.chunk_size()));
-    launch(piece);
+    Policy piece(range.space(), begin, smaller<Index>(begin + longest, range.end()));
+    launch(piece.set_chunk_size(static_cast<int>(range.chunk_size())));  // Kokkos 3.4 returns a copy
     require_sound_device(label);
   }
 }

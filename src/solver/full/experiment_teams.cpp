@@ -234,7 +234,8 @@ std::vector<std::optional<boundary::Estimate>> unfold_together(
   const ExperimentKernel kernel{
       to_device("kibu::experiments", experiments), to_device("kibu::experiments::matrices", matrices),
       to_device("kibu::experiments::values", values),
-      uninitialized<Kokkos::View<TeamOutcome*, Space>>("kibu::experiments::outcomes", problems.size())};
+      // Copied in, so that compute-sanitizer finds their padding initialised when they come back.
+      to_device("kibu::experiments::outcomes", std::vector<TeamOutcome>(problems.size()))};
   constexpr int threads = ExperimentKernel::threads;
   const std::size_t bytes = ExperimentKernel::vectors * sizeof(double) << widest;
   BoundedTeams teams(static_cast<int>(problems.size()), threads);
