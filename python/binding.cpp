@@ -15,7 +15,7 @@
 #include "inputs.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/config/mitigation_settings.hpp"
-#include "io/decoding/encodings.hpp"
+#include "io/decoding/input.hpp"
 #include "io/writing/output.hpp"
 #include "io/writing/result_format.hpp"
 #include "io/writing/write_shots.hpp"

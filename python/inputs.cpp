@@ -9,7 +9,7 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include "io/decoding/encodings.hpp"
+#include "io/decoding/input.hpp"
 #include "kibu/error.hpp"
 
 namespace kibu::python {

@@ -15,6 +15,7 @@ SHOTS = [key for key, count in COUNTS.items() for _ in range(count)]
 VALUES = [int(shot, 2) for shot in SHOTS]
 ROWS = [[int(bit) for bit in reversed(shot)] for shot in SHOTS]
 CSV = "Bitstring,Count\n" + "".join(f"{key},{count}\n" for key, count in COUNTS.items())
+TITLED = f"Lauf vom März, 15 µs, café\n# geprüft\n{CSV}"
 HEX = {hex(int(key, 2)): count for key, count in COUNTS.items()}
 UP, DOWN = [0.01, 0.02, 0.05, 0.1], [0.2, 0.15, 0.03, 0.07]
 RATES = {"prob_meas1_prep0": UP, "prob_meas0_prep1": DOWN}
@@ -53,9 +54,19 @@ SAME_COUNTS = {
     "pytket": ({"bits": [], "shots": {"width": 4, "array": np.packbits(ROWS, axis=1).tolist()}}, []),
     "csv": (CSV, []),
     "tsv": (CSV.replace(",", "\t").partition("\n")[2], []),
-    "fenced": (f"```csv\n{CSV}```\n", []),
     "gzip": (gzip.compress(CSV.encode()), []),
     "utf-16": (CSV.replace("\n", "\r\n").encode("utf-16"), []),
+    **{
+        f"marked {encoding}": (f"\ufeff{TITLED}".encode(encoding), [])
+        for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
+    },
+    "windows title": (TITLED.encode("cp1252"), []),
+    "windows name": (json.dumps({"name": "März", "counts": COUNTS}, ensure_ascii=False).encode("cp1252"), []),
+    "windows thousands": (b"state;count\n0001;3\xa0000\n0011;2\xa0000\n1101;1\xa0000\n", []),
+    "long seed": ({"seed": 2**100, "path": 'C:\\"a"\\', "counts": COUNTS}, []),
+    "trailing comma": (json.dumps(COUNTS).replace("}", ",}"), []),
+    "bare keys": ("{1: 3, 3: 2, 13: 1}", ["--width", 4]),
+    "json lines": ("".join(f'{{"bitstring": "{key}", "count": {count}}}\n' for key, count in COUNTS.items()), []),
     "excel": ('\ufeffRun 7, März;\n\n"COUNT";" State "\n50,0 %;0001\n;\n33,33333333 %;0011\n16,66666667 %;1101\n', []),
     "thousands": ('state,count\n0001,"3,000"\n0011,"2,000"\n1101,"1,000"\n', []),
     "shots": ("\n".join(SHOTS), []),
@@ -149,6 +160,20 @@ BAD = {
     "scientific": ("state,count\n1.01E+15,3\n", RATES, "spreadsheet"),
     "spreadsheet error": (CSV + "#NUM!,4\n", RATES, "line 5"),
     "short row": (CSV + "1111\n", RATES, "line 5"),
+    "lost comma": ('{"0001": 3\n "0011": 2}', RATES, "line 2"),
+    **{
+        f"unmarked {encoding}": (CSV.encode(encoding), RATES, "without a byte-order mark")
+        for encoding in ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
+    },
+    "cut utf-16": (CSV.encode("utf-16")[:-1], RATES, "cut short"),
+    "accent in a key": (b'{"00\xe901": 3}', RATES, "not a bit string"),
+    "code fence": (f"```csv\n{CSV}```\n", RATES, "line 6"),
+    "curly quotes": ("{“0001”: 3}", RATES, "line 1, column 2"),
+    "slashes": ('{"0001": 3 // most\n}', RATES, "line 1, column 12"),
+    "bars": (CSV.replace(",", "|"), RATES, '"0001|3"'),
+    "colons": ("0001: 3\n0011: 2\n", RATES, '"0001:"'),
+    "unknown headings": ("a,b,c\n0001,3,x\n0011,2,y\n", RATES, "add a header"),
+    "not base64": ({"__type__": "BitArray", "num_bits": 4, "array": {"__value__": "éé"}}, RATES, "not base64"),
     "too wide": ({"1" * 4097: 1}, RATES, "4096"),
     "too deep": ("[" * 5000, RATES, "limit"),
     "swapped": (RATES, COUNTS, "swapped"),
@@ -171,6 +196,21 @@ def test_bad_input_names_the_cause_and_loses_nothing(tmp_path, name):
     files = [save(tmp_path / "counts", counts), "--calibration", save(tmp_path / "cal", calibration)]
     message = refusal("mitigate", *files, "-o", output)
     assert cause in message and str(tmp_path) in message and output.read_text() == "old"
+
+
+def test_the_readers_warnings_have_codes_and_stored_ones_stay_strings(tmp_path):
+    blocks = [{"qubits": [k], "matrix": matrix} for k, matrix in enumerate(MATRICES)]
+    calibration = save(tmp_path / "cal", {"format": 1, "blocks": blocks, "warnings": ["it is old"]})
+    counts = save(tmp_path / "counts", {"counts": {"1": 3, "1101": 1}, "ideal": COUNTS})
+    result = result_of(counts, "--calibration", calibration, "--method", "inverse")
+    found = {entry["code"]: entry for entry in result["diagnostics"]}
+    assert set(found) >= {"lost_zeros", "table_left_out", "stored"}
+    assert found["lost_zeros"]["values"] == {"width": 4} and found["stored"]["message"].endswith("it is old")
+
+
+def test_a_number_beside_numbered_shots_is_no_count(tmp_path):
+    result = result_of(save(tmp_path / "counts", "shot,bitstring,energy\n0,01,7\n1,10,3\n"), "--method", "raw")
+    assert result["shots"] == 2 and '"energy" was left out' in result["warnings"][0]
 
 
 def test_a_decompression_bomb_is_refused(tmp_path):

@@ -17,9 +17,8 @@ Block block_with(std::vector<int> qubits, const std::function<void(Block&)>& fil
   block.qubits = std::move(qubits);
   try {
     fill(block);
-  } catch (const InputError& error) {
-    const std::string message = error.what();
-    block.defect = message.substr(message.rfind(": ") + 2);
+  } catch (const FileError& error) {
+    block.defect = error.reason;
   }
   return block;
 }
@@ -37,18 +36,16 @@ Block matrix_block(std::vector<int> qubits, const Json& matrix, bool transposed)
     }
     block.matrix.resize(block.states() * block.states());
     for (std::size_t row = 0; row < rows.size(); ++row) {
-      const std::vector<Json> entries = rows[row].items();
-      for (std::size_t column = 0; column < entries.size(); ++column) {
-        (transposed ? block.at(column, row) : block.at(row, column)) = entries[column].number();
-      }
+      std::size_t column = 0;
+      for (const double entry : rows[row].numbers())
+        (transposed ? block.at(column++, row) : block.at(row, column++)) = entry;
     }
   });
 }
 
 void set_shots(Block& block, const std::optional<Json>& shots) {
-  if (!shots) return;
-  if (!shots->is_array()) return block.shots.assign(block.states(), shots->number());
-  for (const Json& item : shots->items()) block.shots.push_back(item.number());
+  if (shots)
+    block.shots = shots->is_array() ? shots->numbers() : std::vector(block.states(), shots->number());
 }
 
 Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots, const Text& file,
@@ -59,6 +56,13 @@ Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots
   Calibration calibration = Calibration::from_blocks(std::move(blocks), file.name);
   calibration.whole_device = whole_device;
   return calibration;
+}
+
+Calibration assemble(const std::map<int, QubitRates>& rates, const Text& file, bool whole_device) {
+  std::vector<Block> blocks;
+  blocks.reserve(rates.size());
+  for (const auto& [qubit, own] : rates) blocks.push_back(block_from(qubit, own));
+  return assemble(std::move(blocks), std::nullopt, file, whole_device);
 }
 
 Calibration uniform_rates(double prob_meas1_prep0, double prob_meas0_prep1, const Text& file) {
@@ -92,6 +96,7 @@ void suit_to_keys(Calibration& calibration, BitOrder order) {
   settle_index_order(calibration, BitOrder::right);
   if (order == BitOrder::right || reads_alike_from_both_ends(calibration.blocks, calibration.qubits)) return;
   calibration.warnings.emplace_back(
+      "assumed_index_order",
       "qubit 0 was taken as the lowest bit of its matrix's index or of its strings, though the counts have "
       "bit 0 on the left; "
       R"("bit_order" in Python's from_file or beside "matrix" in a JSON file settles it, as does )"

@@ -20,11 +20,9 @@ bool names_a_circuit(std::string_view name) {
   return !consists_of(name, "01 ") && !prepared_in(name).empty();
 }
 
-std::vector<Found> named_circuits(const Json& node, const Text& file) {
+std::vector<Found> named_circuits(const Json& node) {
   Findings all;
-  const std::optional<Json> results = node.find("results");
-  for (const Json& result : results && results->is_array() ? results->items() : std::vector<Json>{})
-    find_qiskit_result(result, file, all);
+  for (const Json& result : node.items_along({"results"})) find_qiskit_result(result, all);
   std::vector<Found> found = std::move(all.experiments);
   found.erase(
       std::remove_if(found.begin(), found.end(), [](const Found& f) { return !names_a_circuit(f.name); }),
@@ -69,7 +67,7 @@ Circuits circuits_in(const Json& node, const Text& file, const ReadOptions& opti
     preparations.push_back(
         {make_counts({{state, 1}}, counts.spelling.order).outcomes.strings, std::move(counts)});
   };
-  for (const Found& circuit : named_circuits(node, file)) add(prepared_in(circuit.name), circuit.read());
+  for (const Found& circuit : named_circuits(node)) add(prepared_in(circuit.name), circuit.read());
   if (!preparations.empty()) return circuits;
   const std::optional<Json> holder = holder_of_circuits(node, deepest_circuits);
   for (const auto& [name, counts] : holder.value_or(node).members()) {
@@ -100,17 +98,19 @@ std::string prepared_in(std::string_view name) {
 }
 
 bool has_named_circuits(const Json& node) {
-  return !named_circuits(node, {}).empty() || holder_of_circuits(node, deepest_circuits);
+  return !named_circuits(node).empty() || holder_of_circuits(node, deepest_circuits);
 }
 
 Preparation read_preparation(const std::string& state, const Input& input, ReadOptions options) {
   std::string prepared = joined(split(prepared_in(state), " "), "");
-  if (prepared.empty()) throw InputError("a prepared state is a string of 0 and 1, not " + in_quotes(state));
+  if (prepared.empty())
+    throw InputError("bad_option", "a prepared state is a string of 0 and 1, not " + in_quotes(state));
   if (prepared.size() > 1) options.widths = {static_cast<int>(prepared.size())};
   const std::vector<Counts> found = read_inputs({input}, options);
   if (found.size() > 1)
-    throw InputError(printable(input.source.name) +
-                     ": it holds several experiments, but one prepared state was given for it");
+    throw InputError("bad_counts",
+                     printable(input.source.name) +
+                         ": it holds several experiments, but one prepared state was given for it");
   if (prepared.size() == 1) prepared.assign(found.front().width(), prepared[0]);
   return {make_counts({{prepared, 1}}, found.front().spelling.order).outcomes.strings,
           fully_loaded(found.front())};

@@ -13,12 +13,6 @@ void append_numbers(const Json& node, const std::vector<std::size_t>& shape, std
   for (const Json& item : node.items()) append_numbers(item, shape, axis + 1, values);
 }
 
-std::vector<double> listed_numbers(const std::optional<Json>& list) {
-  std::vector<double> values;
-  for (const Json& item : list ? list->items() : std::vector<Json>{}) values.push_back(item.number());
-  return values;
-}
-
 }  // namespace
 
 std::vector<LinkedReadout> read_links(const Json& list) {
@@ -28,7 +22,8 @@ std::vector<LinkedReadout> read_links(const Json& list) {
       return entry.find(key) ? entry.at(key).indices() : std::vector<int>{};
     };
     links.push_back({entry.at("qubit").index(), neighbours("prepared"), neighbours("misread"),
-                     listed_numbers(entry.at("rates")), listed_numbers(entry.find("shots"))});
+                     entry.at("rates").numbers(),
+                     entry.find("shots") ? entry.at("shots").numbers() : std::vector<double>{}});
   }
   return links;
 }

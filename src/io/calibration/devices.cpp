@@ -24,12 +24,6 @@ QubitRates ibm_rates(const Json& properties) {
   return rates;
 }
 
-/// The members at the end of a path; none if it breaks off.
-std::vector<Json::Member> members_along(const Json& root, Words path) {
-  const std::optional<Json> node = along(root, path);
-  return node && node->is_object() ? node->members() : std::vector<Json::Member>{};
-}
-
 int qubit_of(const Json::Member& entry) {
   const std::optional<int> qubit = qubit_named(entry.key);
   if (!qubit) entry.value.fail("expected a qubit's number as its key");
@@ -46,8 +40,8 @@ void note_braket_rate(std::string_view written, const Json& value, QubitRates& r
 
 std::map<int, QubitRates> braket_rates(const Json& root) {
   std::map<int, QubitRates> rates;
-  for (const auto& entries : {members_along(root, {"provider", "specs", "1Q"}),
-                              members_along(root, {"provider", "properties", "one_qubit"})}) {
+  for (const auto& entries : {root.members_along({"provider", "specs", "1Q"}),
+                              root.members_along({"provider", "properties", "one_qubit"})}) {
     for (const Json::Member& entry : entries) {
       for (const auto& [name, value] : entry.value.members()) {
         if (value.is_number()) note_braket_rate(name, value, rates[qubit_of(entry)]);
@@ -55,17 +49,17 @@ std::map<int, QubitRates> braket_rates(const Json& root) {
     }
   }
   for (const Json::Member& entry :
-       members_along(root.find("standardized").value_or(root), {"oneQubitProperties"})) {
+       root.find("standardized").value_or(root).members_along({"oneQubitProperties"})) {
     QubitRates& own = rates[qubit_of(entry)];
     for (const Json& item : entry.value.at("oneQubitFidelity").items()) {
-      if (const auto name = along(item, {"fidelityType", "name"}), value = item.find("fidelity");
+      if (const auto name = item.along({"fidelityType", "name"}), value = item.find("fidelity");
           name && value)
         note_braket_rate(name->text(), *value, own);
     }
   }
   const std::optional<Json> spam =
-      along(root, {"provider", "fidelity", "spam", "mean"});  // IonQ gives one for all
-  const std::optional<Json> count = along(root, {"paradigm", "qubitCount"});
+      root.along({"provider", "fidelity", "spam", "mean"});  // IonQ gives one for all
+  const std::optional<Json> count = root.along({"paradigm", "qubitCount"});
   for (int qubit = 0; spam && count && qubit < std::min(count->index(), max_width); ++qubit) {
     if (!rates[qubit].mean) rates[qubit].mean = 1 - spam->number();
   }
@@ -82,13 +76,10 @@ Calibration read_ibm(const Json& root, const Text& file) {
   for (const Json& properties : root.at("qubits").items())
     blocks.push_back(block_for(static_cast<int>(blocks.size()), properties));
   Calibration calibration = assemble(std::move(blocks), std::nullopt, file, true);
-  const std::optional<Json> gates = root.find("gates");
-  for (const Json& gate : gates && gates->is_array() ? gates->items() : std::vector<Json>{}) {
-    const std::optional<Json> name = gate.find("gate");
-    if (!name || !name->is_string() || !starts_with(name->text(), "measure_") ||
-        gate.at("qubits").size() != 1)
-      continue;
-    calibration.by_instruction[std::string(name->text())].push_back(
+  for (const Json& gate : root.items_along({"gates"})) {
+    const std::string name = gate.text_along({"gate"});
+    if (!starts_with(name, "measure_") || gate.at("qubits").size() != 1) continue;
+    calibration.by_instruction[name].push_back(
         block_for(gate.at("qubits").indices().front(), gate.at("parameters")));
   }
   return calibration;
@@ -124,21 +115,20 @@ Calibration read_aer(const Json& root, const Text& file) {
   calibration.any_width = any_width;
   if (has_other_noise)
     calibration.warnings.emplace_back(
+        "noise_left_out",
         "its quantum errors on \"measure\" were left out; only readout errors are corrected");
   return calibration;
 }
 
 Calibration read_braket_device(const Json& root, const Text& file) {
-  if (const auto atoms = along(root, {"paradigm", "performance", "rydberg", "rydbergGlobal"}))
+  if (const auto atoms = root.along({"paradigm", "performance", "rydberg", "rydbergGlobal"}))
     return uniform_rates(atoms->at("groundDetectionError").number(),
                          atoms->at("rydbergDetectionError").number(), file);
-  std::vector<Block> blocks;
-  for (const auto& [qubit, rates] : braket_rates(root)) blocks.push_back(block_from(qubit, rates));
-  if (blocks.empty())
+  const std::map<int, QubitRates> rates = braket_rates(root);
+  if (rates.empty())
     file.fail("", "these device properties have no readout errors; measure them with `kibu calibrate`");
-  Calibration calibration = assemble(std::move(blocks), std::nullopt, file, true);
-  if (const auto date = along(root, {"service", "updatedAt"}); date && date->is_string())
-    calibration.origin.date = date->text();
+  Calibration calibration = assemble(rates, file, true);
+  calibration.origin.date = root.text_along({"service", "updatedAt"});
   return calibration;
 }
 

@@ -23,6 +23,7 @@ void set_shots(Block& block, const std::optional<Json>& shots);
 /// Blocks without shots of their own get `shots`.
 Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots, const Text& file,
                      bool whole_device);
+Calibration assemble(const std::map<int, QubitRates>& rates, const Text& file, bool whole_device);
 /// The number in 3, "3", "Q3" or "QB3".
 std::optional<int> qubit_named(std::string_view name);
 

@@ -46,11 +46,11 @@ Calibration read_own(const Json& root, const Text& file) {
         fmt::format("this is format {}, but this kibu reads formats 1 to 3; a newer kibu may read it",
                     version->number()));
   }
-  const auto is_set = [&](const char* key) { return root.find(key) && root.at(key).number() != 0; };
+
   const std::optional<Json> cores = root.find("mpo");
   Calibration calibration = cores ? read_cores(*cores, file)
                                   : assemble(own_blocks(root.at("blocks")), root.find("shots"), file, false);
-  calibration.whole_device = is_set("whole_device");
+  calibration.whole_device = root.is_set("whole_device");
   if (cores && root.find("blocks")) cores->fail("it stands in for \"blocks\"; keep one of the two");
   if (const auto links = root.find("links")) calibration.links = read_links(*links);
   check_links(calibration);
@@ -58,21 +58,18 @@ Calibration read_own(const Json& root, const Text& file) {
     calibration.patterns = std::make_shared<const FlipPatterns>(read_patterns(*patterns));
   check_patterns(calibration);
   if (const auto order = root.find("qubits")) set_bit_order(calibration, *order);
-  calibration.any_width = is_set("any_width");
+  calibration.any_width = root.is_set("any_width");
   if (const auto others = root.find("by_instruction")) {
     for (const auto& [name, list] : others->members())
       calibration.by_instruction[std::string(name)] =
           assemble(own_blocks(list), root.find("shots"), file, true).blocks;
   }
-  if (const auto names = root.find("names"); names && names->is_object()) {
-    for (const auto& [qubit, name] : names->members()) {
-      const std::optional<int> number = parse_index(qubit);
-      if (number && name.is_string()) calibration.names[*number] = name.text();
-    }
+  for (const auto& [qubit, name] : root.members_along({"names"})) {
+    const std::optional<int> number = parse_index(qubit);
+    if (number && name.is_string()) calibration.names[*number] = name.text();
   }
-  if (const auto warnings = root.find("warnings"); warnings && warnings->is_array()) {
-    for (const Json& warning : warnings->items()) calibration.warnings.push_back(printable(warning.text()));
-  }
+  for (const Json& warning : root.items_along({"warnings"}))
+    calibration.warnings.emplace_back("stored", printable(warning.text()));
   return calibration;
 }
 
@@ -155,7 +152,7 @@ Calibration read_rates(const Json& root, const Text& file) {
 
 /// mthree's files, and a plain list of 2 by 2 matrices.
 Calibration read_matrices(const Json& root, const Text& file) {
-  const Json list = root.find("cals").value_or(root.find("matrices").value_or(root));
+  const Json list = root.find_any({"cals", "matrices"}).value_or(root);
   std::vector<Block> blocks;
   bool whole_device = root.find("cals").has_value();
   for (const Json& matrix : list.items()) {
@@ -168,9 +165,8 @@ Calibration read_matrices(const Json& root, const Text& file) {
 }
 
 std::optional<Json> whole_matrix_in(const Json& root) {
-  for (const char* key : {"matrix", "cal_matrix", "assignment_matrix", "response_matrix"}) {
-    if (root.find(key)) return root.find(key);
-  }
+  if (const auto named = root.find_any({"matrix", "cal_matrix", "assignment_matrix", "response_matrix"}))
+    return named;
   const std::optional<Json> row = root.is_array() ? root.first() : std::nullopt;
   const bool square =
       row && row->is_array() && row->size() == root.size() && row->items().front().is_number();
@@ -187,8 +183,7 @@ Calibration read_whole_matrix(const Json& root, const Text& file) {
   if (std::vector<int> labels = labels_beside(root, qubits.size()); !labels.empty())
     qubits = std::move(labels);
   Block block = matrix_block(qubits, matrix);
-  const std::optional<Json> names =
-      root.find("state_labels") ? root.find("state_labels") : root.find("labels");
+  const std::optional<Json> names = root.find_any({"state_labels", "labels"});
   if (names && block.defect.empty()) {
     const Counts states = interpret(file, shots_in(*names), {}, block.size());
     if (states.outcomes.size() != block.states() || names->size() != block.states())
@@ -203,10 +198,7 @@ Calibration read_whole_matrix(const Json& root, const Text& file) {
   // The other names of the matrix are Qiskit's, whose order is known.
   if (qubits.size() > 1 && !root.find("cal_matrix") && !root.find("assignment_matrix"))
     calibration.index_order = names ? Calibration::IndexOrder::as_the_keys : Calibration::IndexOrder::assumed;
-  if (const auto order = root.find("bit_order")) {
-    if (!is_any_of(folded(order->text()), {"left", "right"})) order->fail(R"(expected "right" or "left")");
-    settle_index_order(calibration, folded(order->text()) == "left" ? BitOrder::left : BitOrder::right);
-  }
+  if (const auto order = root.find("bit_order")) settle_index_order(calibration, order->bit_order());
   return calibration;
 }
 
@@ -278,10 +270,6 @@ Calibration read_ignis(const Json& root, const Text& file) {
   return calibration;
 }
 
-std::optional<Json> first_of(const std::optional<Json>& list) {
-  return list && list->is_array() ? list->first() : std::nullopt;
-}
-
 }  // namespace
 
 std::optional<std::string> detect_calibration(const Json& root) {
@@ -306,19 +294,16 @@ std::optional<std::string> detect_calibration(const Json& root) {
                                     {"mit_pattern", "ignis"}}) {
     if (root.find(key)) return format;
   }
-  if (root.find("paradigm") && (root.find("provider") || along(root, {"paradigm", "performance"})))
+  if (root.find("paradigm") && (root.find("provider") || root.along({"paradigm", "performance"})))
     return "braket";
-  if (root.find("assignment_matrices") || along(root, {"__value__", "settings"})) return "mitigator";
+  if (root.find("assignment_matrices") || root.along({"__value__", "settings"})) return "mitigator";
   if (root.find("p_false_pos") || root.find("default_noise_model")) return "pulser";
-  if (const auto entry = first_of(root.find("observations")); entry && entry->find("dut_field")) return "iqm";
-  for (const auto& list : {root.find("metrics"), along(root, {"metrics", "metrics"})}) {
-    if (const auto entry = first_of(list); entry && entry->find("targets")) return "google";
+  if (const auto entry = root.first_item("observations"); entry && entry->find("dut_field")) return "iqm";
+  for (const Json& holder : {root, root.find("metrics").value_or(root)}) {
+    if (const auto entry = holder.first_item("metrics"); entry && entry->find("targets")) return "google";
   }
-  if (const auto errors = root.find("errors");
-      errors && errors->first() && errors->first().value_or(root).find("operations"))
-    return "aer";
-  const std::optional<Json> qubits = root.find("qubits");
-  const std::optional<Json> first = qubits ? qubits->first() : std::nullopt;
+  if (const auto error = root.first_item("errors"); error && error->find("operations")) return "aer";
+  const std::optional<Json> first = root.find("qubits") ? root.at("qubits").first() : std::nullopt;
   if (first && first->is_array() && !root.find("bits")) return "ibm";
   if (has_named_circuits(root)) return "circuits";
   return std::nullopt;
@@ -354,17 +339,13 @@ Calibration read_json_calibration(const JsonDocument& document, const std::strin
                                                      {"circuits", read_circuits}};
   Calibration calibration = readers.at(format)(document.root(), document.file());
   calibration.source = document.file().name;
-  const auto first_text = [&](std::initializer_list<const char*> keys) {
-    for (const char* key : keys) {
-      if (const auto value = document.root().find(key); value && value->is_string())
-        return std::string(value->text());
-    }
-    return std::string();
-  };
-  if (calibration.origin.device.empty())
-    calibration.origin.device = first_text({"device", "backend_name", "backend", "machine", "dut_label"});
-  if (calibration.origin.date.empty())
-    calibration.origin.date = first_text({"last_update_date", "date", "timestamp"});
+  Origin& origin = calibration.origin;
+  for (const char* key : {"device", "backend_name", "backend", "machine", "dut_label"}) {
+    if (origin.device.empty()) origin.device = document.root().text_along({key});
+  }
+  for (const char* key : {"last_update_date", "date", "timestamp"}) {
+    if (origin.date.empty()) origin.date = document.root().text_along({key});
+  }
   return calibration;
 }
 

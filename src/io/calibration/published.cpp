@@ -7,7 +7,7 @@
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/counts/names.hpp"
-#include "io/decoding/compression.hpp"
+#include "io/decoding/input.hpp"
 #include "io/decoding/npy.hpp"
 #include "kibu/error.hpp"
 
@@ -23,16 +23,12 @@ std::string matrix_text(const Json& matrix) {
                                                           : fmt::format("{}", item.number()));
     return '[' + joined(items, ",") + ']';
   }
-  const std::optional<Json> packed = along(matrix, {"__value__", "__value__"});
+  const std::optional<Json> packed = matrix.along({"__value__", "__value__"});
   if (!packed) return matrix_text(matrix.at("__value__"));
-  const std::string_view encoded = packed->at("encoded").text();
   const bool is_compressed = packed->at("compressed").number() != 0;
-  try {
-    const std::string bytes = from_base64(encoded);
-    return as_json_lists(view_npy(is_compressed ? inflated(bytes) : bytes));
-  } catch (const InputError& error) {
-    packed->fail(error.what());
-  }
+  return packed->at("encoded").decoded([&](std::string_view text) {
+    return as_json_lists(view_npy(is_compressed ? inflated(from_base64(text)) : from_base64(text)));
+  });
 }
 
 }  // namespace
@@ -76,9 +72,9 @@ Calibration read_iqm(const Json& root, const Text& file) {
   for (const bool is_usual : {false, true}) {
     for (const Json& observation : root.at("observations").items()) {
       const std::vector<std::string> parts = split(observation.at("dut_field").text(), ".");
-      const std::optional<Json> invalid = observation.find("invalid");
+
       if (parts.size() < 4 || parts[1] != "ssro" || (parts[2] == "measure") != is_usual ||
-          (invalid && invalid->number() != 0))
+          observation.is_set("invalid"))
         continue;
       const std::optional<int> qubit = qubit_named(parts[parts.size() - 2]);
       if (!qubit || !starts_with(parts[parts.size() - 2], "QB")) continue;
@@ -89,14 +85,8 @@ Calibration read_iqm(const Json& root, const Text& file) {
   }
   if (rates.empty())
     file.fail("", "these metrics have no readout errors, whose fields begin with metrics.ssro");
-  std::vector<Block> blocks;
-  std::map<int, std::string> names;
-  for (const auto& [qubit, own] : rates) {
-    blocks.push_back(block_from(qubit, own));
-    names[qubit] = fmt::format("QB{}", qubit);
-  }
-  Calibration calibration = assemble(std::move(blocks), std::nullopt, file, false);
-  calibration.names = std::move(names);
+  Calibration calibration = assemble(rates, file, false);
+  for (const auto& [qubit, own] : rates) calibration.names[qubit] = fmt::format("QB{}", qubit);
   return calibration;
 }
 
@@ -105,18 +95,20 @@ Calibration read_pulser(const Json& root, const Text& file) {
   Calibration calibration =
       uniform_rates(model.at("p_false_pos").number(), model.at("p_false_neg").number(), file);
   if (const auto preparation = model.find("state_prep_error"); preparation && preparation->number() > 0)
-    calibration.warnings.emplace_back("its state_prep_error was left out; only readout errors are corrected");
+    calibration.warnings
+        .emplace_back("noise_left_out",
+                      "its state_prep_error was left out; only readout errors are corrected")
+        .with("state_prep_error", preparation->number());
   return calibration;
 }
 
 Calibration read_qiskit_mitigator(const Json& root, const Text& file) {
-  const Json settings = along(root, {"__value__", "settings"}).value_or(root);
+  const Json settings = root.along({"__value__", "settings"}).value_or(root);
   const std::optional<Json> each = settings.find("assignment_matrices");
   std::string text = each ? R"({"matrices": )" + matrix_text(*each)
                           : R"({"assignment_matrix": )" + matrix_text(settings.at("assignment_matrix"));
   if (const auto qubits = settings.find("qubits")) text += R"(, "qubits": )" + matrix_text(*qubits);
-  Text plain{file.name, text + '}'};
-  plain.content.reserve(plain.content.size() + text_padding);
+  const Text plain{file.name, text + '}', file.code};
   return read_json_calibration(JsonDocument(plain), each ? "matrices" : "matrix");
 }
 

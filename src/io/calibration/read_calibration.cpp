@@ -12,9 +12,13 @@
 namespace kibu {
 namespace {
 
-constexpr const char* swapped =
-    "it holds counts, not a calibration; the two files may be swapped, or `kibu calibrate` can make a "
-    "calibration from counts";
+[[noreturn]] void refuse_as_swapped(const io::Text& text) {
+  throw io::FileError(
+      text.name,
+      {"files_swapped",
+       "it holds counts, not a calibration; the two files may be swapped, or `kibu calibrate` can make a "
+       "calibration from counts"});
+}
 
 /// Matrices from NumPy and from tables become JSON.
 io::Text calibration_text(const Source& source, const std::string& format) {
@@ -23,7 +27,7 @@ io::Text calibration_text(const Source& source, const std::string& format) {
     std::vector<std::string> members;
     const std::vector<io::NamedArray> arrays = io::arrays_in(text);
     for (const auto& [name, array] : arrays) {
-      if (array.size() > 1'000'000) text.fail("", swapped);
+      if (array.size() > 1'000'000) refuse_as_swapped(text);
       const bool bare = arrays.size() == 1;
       members.push_back((bare ? "" : '"' + joined(split(name, "\"\\"), "") + "\":") +
                         io::as_json_lists(array));
@@ -31,10 +35,10 @@ io::Text calibration_text(const Source& source, const std::string& format) {
     text.content = arrays.size() == 1 ? members.front() : '{' + joined(members, ",") + '}';
   }
   text = io::as_text(std::move(text));
+  text.code = "bad_calibration";
   if ((format == "auto" || format == "matrix") && !io::looks_structured(text.content) &&
       !io::looks_like_calibration_table(text)) {
     text.content = io::matrix_as_json(text).value_or(text.content);
-    text.content.reserve(text.content.size() + io::text_padding);
   }
   return text;
 }
@@ -69,18 +73,19 @@ const std::vector<std::string>& calibration_formats() {
 Calibration read_calibration(const Source& source, const std::string& format) {
   const std::vector<std::string>& formats = calibration_formats();
   if (std::find(formats.begin(), formats.end(), format) == formats.end()) {
-    throw InputError(in_quotes(format) + " is not a calibration format; choose " + joined(formats, ", "));
+    throw InputError("bad_option",
+                     in_quotes(format) + " is not a calibration format; choose " + joined(formats, ", "));
   }
   const io::Text text = calibration_text(source, format);
   if (format == "auto" ? !io::looks_structured(text.content) : format == "csv") {
-    if (!io::looks_like_calibration_table(text) && looks_like_counts_table(text)) text.fail("", swapped);
+    if (!io::looks_like_calibration_table(text) && looks_like_counts_table(text)) refuse_as_swapped(text);
     return io::read_table_calibration(text);
   }
   const io::JsonDocument document(text);
   const std::optional<std::string> chosen =
       format == "auto" ? io::detect_calibration(document.root()) : format;
   if (chosen) return io::read_json_calibration(document, *chosen);
-  if (!io::find_in_json(document, {}).experiments.empty()) text.fail("", swapped);
+  if (!io::find_in_json(document, {}).experiments.empty()) refuse_as_swapped(text);
   if (document.root().find("coupling_map"))
     text.fail("", "it is a backend's configuration, which has no error rates; give its properties");
   text.fail(

@@ -63,10 +63,14 @@ void find_label_column(const Table& table, Header& header) {
     if (!named && bare &&
         (counts_up_from(qubits, 1) || has_word(heading, {"t", "time", "shots", "length", "frequency"}))) {
       if (counts_up_from(qubits, 1))
-        header.warnings.push_back(
-            fmt::format("column {} was taken as row numbers, so its first row is qubit 0; head it \"qubit\" "
-                        "if it names the qubits",
-                        column + 1));
+        header.warnings
+            .emplace_back(
+                "assumed_row_numbers",
+                fmt::format(
+                    "column {} was taken as row numbers, so its first row is qubit 0; head it \"qubit\" "
+                    "if it names the qubits",
+                    column + 1))
+            .with("column", static_cast<double>(column + 1));
       continue;
     }
     const int rank = 1 + static_cast<int>(named) + static_cast<int>(usual) +
@@ -101,7 +105,8 @@ std::optional<Header> find_header(const Table& table) {
     if (!(header.up && header.down) && !header.mean) continue;
     find_label_column(table, header);
     if (!spare.empty())
-      header.warnings.push_back(listed(spare) + " was left out, since an earlier column has such rates");
+      header.warnings.emplace_back("rates_left_out",
+                                   listed(spare) + " was left out, since an earlier column has such rates");
     if ((header.up && header.down) || header.qubit) return header;
   }
   return std::nullopt;
@@ -163,7 +168,7 @@ std::optional<std::string> matrix_as_json(const Text& file) {
 
 Calibration read_table_calibration(const Text& file) {
   // The header shows the delimiter best, since other columns hold lists with marks of their own.
-  for (const char delimiter : {',', ';', '\t', '|'}) {
+  for (const char delimiter : {',', ';', '\t'}) {
     const Table table(file, delimiter);
     const std::optional<Header> header = find_header(table);
     if (!header || (header->up && header->up == header->down)) continue;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <numeric>
 
 #include <fmt/format.h>
 
@@ -34,12 +35,6 @@ bool pack_bytes(const char* row, std::size_t width, std::uint64_t* words) {
   return (all & ~0x0101010101010101ULL) == 0;
 }
 
-std::vector<double> numbers_in(const ArrayView& array) {
-  std::vector<double> numbers(array.size());
-  for (std::size_t k = 0; k < numbers.size(); ++k) numbers[k] = array.number(array.at(k, array.rank()));
-  return numbers;
-}
-
 Stated strings_in(const ArrayView& list) {
   const auto texts = std::make_shared<std::vector<std::string>>(list.size());
   for (std::size_t k = 0; k < texts->size(); ++k) (*texts)[k] = list.text(list.at(k, 1));
@@ -51,7 +46,7 @@ Stated strings_in(const ArrayView& list) {
 
 /// Entry k is the probability of the string whose number is k.
 Stated vector_in(const ArrayView& vector, const Text& file) {
-  const std::vector<double> values = numbers_in(vector);
+  const std::vector<double> values = vector.numbers();
   int width = 0;
   while (std::size_t{1} << width < values.size()) ++width;
   if (vector.kind != 'f' || width == 0 || std::size_t{1} << width != values.size() ||
@@ -95,19 +90,20 @@ void add_experiments(const NamedArray& named, const std::function<void(Stated&)>
   for (std::size_t axis = 0; axis < axes; ++axis) count *= array.shape[axis];
   if (count > max_experiments) file.fail(named.name, "it is beyond the limit of 1e6 experiments");
   for (std::size_t k = 0; k < count; ++k) {
-    found.experiments.push_back({"numpy", named.name, [part = array.part(k, axes), complete, &file] {
-                                   Stated stated = read_array(part, file);
-                                   complete(stated);
-                                   return stated;
-                                 }});
+    const auto read = [part = array.part(k, axes), complete, &file] {
+      Stated stated = read_array(part, file);
+      complete(stated);
+      return stated;
+    };
+    found.add("numpy", read, named.name);
   }
 }
 
 bool may_hold_outcomes(const ArrayView& array) {
   if (array.rank() == 0 || array.size() == 0) return false;
   if (array.holds_text()) return looks_like_key(array.text(array.data));
-  if (array.rank() == 1) return array.kind == 'f' && std::abs(total_of(numbers_in(array)) - 1) < 1e-3;
-  const std::vector<double> first = numbers_in(array.part(0, array.rank() - 1));
+  if (array.rank() == 1) return array.kind == 'f' && std::abs(total_of(array.numbers()) - 1) < 1e-3;
+  const std::vector<double> first = array.part(0, array.rank() - 1).numbers();
   return array.kind == 'c' ||
          std::all_of(first.begin(), first.end(), [](double value) { return value == 0 || value == 1; });
 }
@@ -163,6 +159,23 @@ BitStrings packed_rows(const ArrayView& array, const Text& file) {
   return strings;
 }
 
+ArrayView unpacked_bits(std::string_view bytes, std::vector<std::size_t> shape, bool high_bit_first) {
+  const double count = std::accumulate(shape.begin(), shape.end(), 1.0, std::multiplies<>());
+  if (std::ceil(count / 8) != static_cast<double>(bytes.size()) || count > max_stream_bytes)
+    throw InputError("bad_counts", "its length does not match the shape, or is beyond the limit of 1 GiB");
+  const auto bits = std::make_shared<std::string>(static_cast<std::size_t>(count), '\0');
+  for (std::size_t k = 0; k < bits->size(); ++k)
+    (*bits)[k] = static_cast<char>(
+        static_cast<unsigned char>(bytes[k / 8]) >> (high_bit_first ? 7 - k % 8 : k % 8) & 1U);
+  return array_of(bits, *bits, "|u1", std::move(shape));
+}
+
+const NamedArray* array_named(const std::vector<NamedArray>& arrays, std::string_view name) {
+  const auto found =
+      std::find_if(arrays.begin(), arrays.end(), [&](const NamedArray& each) { return each.name == name; });
+  return found == arrays.end() ? nullptr : &*found;
+}
+
 Findings find_in_arrays(const std::vector<NamedArray>& arrays, const Text& file, const Wanted& wanted) {
   if (std::any_of(arrays.begin(), arrays.end(),
                   [](const NamedArray& each) { return starts_with(each.name, "measurement_flips."); }))
@@ -171,13 +184,13 @@ Findings find_in_arrays(const std::vector<NamedArray>& arrays, const Text& file,
   const Archive archive(arrays, wanted);
   std::vector<int> qubits;
   for (const double qubit :
-       archive.qubits != nullptr ? numbers_in(archive.qubits->array) : std::vector<double>{}) {
+       archive.qubits != nullptr ? archive.qubits->array.numbers() : std::vector<double>{}) {
     if (!(qubit >= 0 && qubit < 2e9) || qubit != std::floor(qubit))
       file.fail(archive.qubits->name, "expected whole numbers from 0 up");
     qubits.push_back(static_cast<int>(qubit));
   }
   const std::vector<double> counts =
-      archive.counts != nullptr ? numbers_in(archive.counts->array) : std::vector<double>{};
+      archive.counts != nullptr ? archive.counts->array.numbers() : std::vector<double>{};
   const auto complete = [qubits, counts, &file](Stated& stated) {
     stated.qubits = qubits;
     stated.qubits_from = "its list of qubits";

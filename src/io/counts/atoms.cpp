@@ -39,8 +39,11 @@ std::vector<int> apparent_filling(const BitStrings& before, Stated& stated) {
     if (filling.back() == 0) empty.push_back(site);
   }
   if (!empty.empty())
-    stated.warnings.push_back(fmt::format(
-        "site {} was hardly ever loaded, so it is taken to be empty on purpose", as_ranges(empty)));
+    stated.warnings
+        .emplace_back("empty_sites",
+                      fmt::format("site {} was hardly ever loaded, so it is taken to be empty on purpose",
+                                  as_ranges(empty)))
+        .on_bits(empty);
   return filling;
 }
 
@@ -69,7 +72,7 @@ Stated stated_by(const Images& images, const Text& file) {
 }
 
 /// Each shot holds its two images, itself or under "shotResult".
-Images images_in(const Json& shots, const Text& file) {
+Images images_in(const Json& shots) {
   std::vector<Json> before;
   std::vector<Json> after;
   for (const Json& shot : shots.items()) {
@@ -83,7 +86,7 @@ Images images_in(const Json& shots, const Text& file) {
     after.push_back(*second);
   }
   if (before.empty()) shots.fail("none of its shots succeeded");
-  Images images{rows_in(before, file).strings, rows_in(after, file).strings};
+  Images images{rows_in(before).strings, rows_in(after).strings};
   for (std::size_t failed = before.size(); failed < shots.size(); ++failed) {
     images.before.append_zeros();
     images.after.append_zeros();
@@ -92,7 +95,7 @@ Images images_in(const Json& shots, const Text& file) {
 }
 
 std::vector<int> filling_along(const Json& node, Words path) {
-  const std::optional<Json> filling = along(node, path);
+  const std::optional<Json> filling = node.along(path);
   return filling ? filling->indices() : std::vector<int>{};
 }
 
@@ -125,14 +128,14 @@ Images pooled(const Images& images, const Json& mapping) {
   return all;
 }
 
-Stated read_bloqade_task(const Json& task, const Text& file) {
-  const std::optional<Json> shots = along(task, {"task_result_ir", "shot_outputs"});
+Stated read_bloqade_task(const Json& task) {
+  const std::optional<Json> shots = task.along({"task_result_ir", "shot_outputs"});
   if (!shots || shots->size() == 0)
     task.fail("this task has no shots; it may have failed, or not have been fetched");
-  Images images = images_in(*shots, file);
+  Images images = images_in(*shots);
   images.filling = filling_along(task, {"task_ir", "lattice", "filling"});
-  const std::optional<Json> mapping = along(task, {"parallel_decoder", "mapping"});
-  return stated_by(mapping && mapping->size() > 0 ? pooled(images, *mapping) : images, file);
+  const std::optional<Json> mapping = task.along({"parallel_decoder", "mapping"});
+  return stated_by(mapping && mapping->size() > 0 ? pooled(images, *mapping) : images, task.file());
 }
 
 /// Bloqade wraps each object in one that names its class.
@@ -142,10 +145,8 @@ std::optional<Json> bloqade_object(const Json& node) {
 }
 
 std::string parameters_of(const Json& task) {
-  const std::optional<Json> metadata = task.find("metadata");
   std::vector<std::string> parts;
-  for (const auto& [name, value] :
-       metadata && metadata->is_object() ? metadata->members() : std::vector<Json::Member>{})
+  for (const auto& [name, value] : task.members_along({"metadata"}))
     parts.push_back(
         fmt::format("{}={}", name, value.is_string() ? std::string(value.text()) : value.describe()));
   return joined(parts, ", ");
@@ -166,38 +167,35 @@ void take_atom_order(const Json& atoms, Stated& stated) {
 
 }  // namespace
 
-bool find_analog_result(const Json& node, const Text& file, Findings& found) {
-  const std::optional<Json> shots =
-      node.find("measurements") ? node.find("measurements") : node.find("shot_outputs");
+bool find_analog_result(const Json& node, Findings& found) {
+  const std::optional<Json> shots = node.find_any({"measurements", "shot_outputs"});
   const std::optional<Json> first = shots && shots->is_array() ? shots->first() : std::nullopt;
   if (!first || !(first->find("shotMetadata") || first->find("preSequence"))) return false;
-  const auto read = [node, all = *shots, &file] {
-    Images images = images_in(all, file);
+  found.add("analog", [node, all = *shots] {
+    Images images = images_in(all);
     images.filling =
         filling_along(node, {"additionalMetadata", "action", "setup", "ahs_register", "filling"});
-    return stated_by(images, file);
-  };
-  found.experiments.push_back({"analog", "", read});
+    return stated_by(images, node.file());
+  });
   return true;
 }
 
-bool find_bloqade_batch(const Json& node, const Text& file, Findings& found) {
+bool find_bloqade_batch(const Json& node, Findings& found) {
   const std::optional<Json> batch = bloqade_object(node);
   if (!batch) return false;
   const auto add = [&](const Json& task) {
-    found.experiments.push_back(
-        {"bloqade", parameters_of(task), [task, &file] { return read_bloqade_task(task, file); }});
+    found.add(
+        "bloqade", [task] { return read_bloqade_task(task); }, parameters_of(task));
   };
   if (batch->find("task_result_ir")) add(*batch);
-  const std::optional<Json> tasks = batch->find("tasks");
-  for (const Json& numbered : tasks && tasks->is_array() ? tasks->items() : std::vector<Json>{}) {
+  for (const Json& numbered : batch->items_along({"tasks"})) {
     if (!numbered.is_array() || numbered.size() != 2) numbered.fail("expected a task and its number");
     add(bloqade_object(numbered.items()[1]).value_or(numbered));
   }
   return !found.experiments.empty();
 }
 
-bool find_pulser_result(const Json& node, const Text& /*file*/, Findings& found) {
+bool find_pulser_result(const Json& node, Findings& found) {
   const std::optional<Json> atoms = node.find("atom_order");
   if (!atoms || !node.find("tagmap") || !node.find("results")) return false;
   for (const auto& [tag, id] : node.at("tagmap").members()) {
@@ -206,8 +204,7 @@ bool find_pulser_result(const Json& node, const Text& /*file*/, Findings& found)
       continue;
     }
     const std::vector<Json> tables = node.at("results").at(id.text()).items();
-    const std::optional<Json> listed = along(node, {"times", id.text()});
-    const std::vector<Json> times = listed ? listed->items() : std::vector<Json>{};
+    const std::vector<Json> times = node.items_along({"times", id.text()});
     for (std::size_t k = 0; k < tables.size(); ++k) {
       const auto read = [table = tables[k], order = *atoms] {
         Stated stated = stated_in(table);
@@ -216,8 +213,7 @@ bool find_pulser_result(const Json& node, const Text& /*file*/, Findings& found)
         return stated;
       };
       const bool is_timed = tables.size() > 1 && k < times.size();
-      found.experiments.push_back(
-          {"pulser", is_timed ? fmt::format("{} at {}", tag, times[k].number()) : "", read});
+      found.add("pulser", read, is_timed ? fmt::format("{} at {}", tag, times[k].number()) : "");
     }
   }
   if (found.experiments.empty())
@@ -227,32 +223,26 @@ bool find_pulser_result(const Json& node, const Text& /*file*/, Findings& found)
 
 std::optional<Findings> find_in_atom_arrays(const std::vector<NamedArray>& arrays, const Text& file,
                                             const Wanted& wanted) {
-  const auto named = [&](const std::string& name) {
-    return std::find_if(arrays.begin(), arrays.end(),
-                        [&](const NamedArray& each) { return each.name == name; });
-  };
-  const auto is_images = [&](auto found) {
-    return found != arrays.end() && found->array.rank() == 2 && !found->array.holds_text();
+  const auto has_numbers = [](const NamedArray* named, std::size_t rank) {
+    return named != nullptr && named->array.rank() == rank && !named->array.holds_text();
   };
   std::vector<int> filling;
-  if (const auto sites = named("filling");
-      sites != arrays.end() && sites->array.rank() == 1 && !sites->array.holds_text()) {
-    for (std::size_t site = 0; site < sites->array.size(); ++site)
-      filling.push_back(sites->array.number(sites->array.at(site, 1)) != 0 ? 1 : 0);
+  if (const NamedArray* sites = array_named(arrays, "filling"); has_numbers(sites, 1)) {
+    for (const double site : sites->array.numbers()) filling.push_back(site != 0 ? 1 : 0);
   }
   Findings found;
   std::vector<std::string> used{"filling"};
-  for (auto before = arrays.begin(); before != arrays.end(); ++before) {
-    const std::string& name = before->name;
+  for (const NamedArray& before : arrays) {
+    const std::string& name = before.name;
     if (name != "pre" && !starts_with(name, "pre_")) continue;
-    const auto after = named("post" + name.substr(3));
-    if (!is_images(before) || !is_images(after)) continue;
+    const NamedArray* after = array_named(arrays, "post" + name.substr(3));
+    if (!has_numbers(&before, 2) || !has_numbers(after, 2)) continue;
     if (!wanted.table.empty() && wanted.table != name && wanted.table != after->name) continue;
     used.insert(used.end(), {name, after->name});
-    const auto read = [first = before->array, second = after->array, filling, &file] {
+    const auto read = [first = before.array, second = after->array, filling, &file] {
       return stated_by({packed_rows(first, file), packed_rows(second, file), filling}, file);
     };
-    found.experiments.push_back({"analog", name == "pre" ? "" : name.substr(4), read});
+    found.add("analog", read, name == "pre" ? "" : name.substr(4));
   }
   if (found.experiments.empty() || wanted.kind == Wanted::ideal) return std::nullopt;
   for (const NamedArray& each : arrays) {

@@ -28,13 +28,12 @@ Stated read_histogram(const Json& histogram) {
 
 }  // namespace
 
-bool find_azure_result(const Json& node, const Text& /*file*/, Findings& found) {
-  const std::optional<Json> histogram = node.find("Histogram");
-  const std::optional<Json> first = histogram && histogram->is_array() ? histogram->first() : std::nullopt;
+bool find_azure_result(const Json& node, Findings& found) {
+  const std::optional<Json> first = node.first_item("Histogram");
   if (!first || !(first->find("Display") ||
                   (first->is_string() && looks_like_key(first->text()) && contains(first->text(), "["))))
     return false;
-  found.experiments.push_back({"azure", "", [all = *histogram] { return read_histogram(all); }});
+  found.add("azure", [node] { return read_histogram(node.at("Histogram")); });
   return true;
 }
 

@@ -1,43 +1,44 @@
 // Cirq's results. The first measured qubit is leftmost, and measurement keys follow in the file's order
 // unless they are numbered.
 
+#include <algorithm>
+#include <charconv>
+
 #include "io/counts/experiment.hpp"
-#include "io/decoding/compression.hpp"
-#include "io/decoding/npy.hpp"
-#include "kibu/error.hpp"
 
 namespace kibu::io {
 namespace {
 
-/// (repetitions, bits), one byte a bit. Binary records are packed high bit first, with no padding between
-/// shots.
-ByteArray read_record(const Json& record) {
-  const std::vector<int> shape = record.at("shape").indices();
+std::string from_hex(std::string_view text) {
+  std::string bytes;
+  for (std::size_t at = 0; at < text.size(); at += 2) {
+    unsigned char byte = 0;
+    if (at + 1 == text.size() || std::from_chars(&text[at], &text[at] + 2, byte, 16).ptr != &text[at] + 2)
+      throw InputError("bad_file", "it is not a whole number of hexadecimal bytes");
+    bytes += static_cast<char>(byte);
+  }
+  return bytes;
+}
+
+/// Binary records are packed high bit first, and others are a .npy file. All axes but the first hold bits.
+BitStrings read_record(const Json& record) {
+  const std::vector<std::size_t> shape = record.at("shape").extents();
   double bits = 1;
-  for (std::size_t k = 1; k < shape.size(); ++k) bits *= shape[k];
+  for (std::size_t k = 1; k < shape.size(); ++k) bits *= static_cast<double>(shape[k]);
   if (shape.size() < 2 || shape[0] == 0 || bits < 1 || bits > max_width)
     record.fail("its shape must give some shots of 1 to 4096 bits");
-  ByteArray array{{static_cast<std::size_t>(shape[0]), static_cast<std::size_t>(bits)}, ""};
-  const std::size_t size = array.shape[0] * array.shape[1];
+  const std::vector rows{shape[0], static_cast<std::size_t>(bits)};
   const bool binary = record.at("binary").number() != 0;
-  const Json digits = record.at("packed_digits");
-  const std::string_view text = digits.text();
-  std::string packed;
-  try {
-    packed = binary ? from_hex(text) : parse_npy(from_hex(text)).bytes;
-  } catch (const InputError& error) {
-    digits.fail(error.what());
-  }
-  if (packed.size() != (binary ? (size + 7) / 8 : size))
-    digits.fail("its length does not match the shape; it may have been cut short");
-  for (std::size_t k = 0; k < size; ++k) {
-    const auto digit = static_cast<char>(
-        binary ? (static_cast<unsigned char>(packed[k / 8]) >> (7 - k % 8)) & 1U : packed[k]);
-    if (digit != 0 && digit != 1)
-      digits.fail("it holds qudit outcomes above 1; kibu corrects two levels, not three or more");
-    array.bytes += digit;
-  }
-  return array;
+  const ArrayView array = record.at("packed_digits").decoded([&](std::string_view text) {
+    if (binary) return unpacked_bits(from_hex(text), rows, true);
+    const std::vector<double> digits = view_npy(from_hex(text)).numbers();
+    if (std::any_of(digits.begin(), digits.end(), [](double digit) { return digit != 0 && digit != 1; }))
+      throw InputError("bad_counts",
+                       "it holds qudit outcomes above 1; kibu corrects two levels, not three or more");
+    const auto bytes = std::make_shared<std::string>(digits.begin(), digits.end());
+    return array_of(bytes, *bytes, "|u1", rows);
+  });
+  return packed_rows(array, record.file());
 }
 
 /// The qubits in a key that Cirq made itself, such as "q(2),q(0, 1)".
@@ -54,38 +55,24 @@ void append_qubit_names(std::string_view key, std::vector<std::string>& names) {
   }
 }
 
-Stated read_records(const Json& records, const Text& file) {
-  Stated stated;
-  stated.fix_order(BitOrder::left);
-  std::vector<ByteArray> arrays;
-  std::size_t width = 0;
+Stated read_records(const Json& records) {
+  std::vector<BitStrings> registers;
+  std::vector<std::string> names;
   for (const auto& [key, record] : records.members()) {
-    arrays.push_back(read_record(record));
-    append_qubit_names(key, stated.labels);
-    if (arrays.back().shape[0] != arrays.front().shape[0])
-      record.fail("it has other repetitions than the first record");
-    stated.registers.push_back(static_cast<int>(arrays.back().shape[1]));
-    width += arrays.back().shape[1];
+    registers.push_back(read_record(record));
+    append_qubit_names(key, names);
   }
-  check_width(file, "records", width);
-  stated.strings = BitStrings(static_cast<int>(width), arrays.front().shape[0]);
-  std::size_t offset = 0;
-  for (const ByteArray& array : arrays) {
-    for (std::size_t k = 0; k < array.bytes.size(); ++k) {
-      if (array.bytes[k] != 0)
-        stated.strings.flip(k / array.shape[1], static_cast<int>(offset + k % array.shape[1]));
-    }
-    offset += array.shape[1];
-  }
+  Stated stated = joined_registers(registers, BitOrder::left, records.file());
+  stated.labels = std::move(names);
   return stated;
 }
 
 }  // namespace
 
-bool find_cirq_result(const Json& node, const Text& file, Findings& found) {
-  const std::optional<Json> records = node.find("records") ? node.find("records") : node.find("measurements");
+bool find_cirq_result(const Json& node, Findings& found) {
+  const std::optional<Json> records = node.find_any({"records", "measurements"});
   if (!records || !node.find("cirq_type")) return false;
-  found.experiments.push_back({"cirq", "", [all = *records, &file] { return read_records(all, file); }});
+  found.add("cirq", [all = *records] { return read_records(all); });
   return true;
 }
 

@@ -3,12 +3,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include <fmt/format.h>
 
 #include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
-#include "io/decoding/compression.hpp"
+#include "io/decoding/input.hpp"
 #include "kibu/error.hpp"
 
 namespace kibu::io {
@@ -22,33 +23,24 @@ bool is_tensor(const Json& node) {
 
 /// Booleans are packed low bit first, and newer schemas compress them. Other types come back without data.
 ArrayView read_tensor(const Json& tensor) {
-  const std::vector<int> shape = tensor.at("shape").indices();
+  const std::vector<std::size_t> shape = tensor.at("shape").extents();
   const std::string_view type = tensor.at("dtype").text();
   if (type != "bool" && type != "u8")
-    return {nullptr, {shape.begin(), shape.end()}, {}, starts_with(type, "c") ? 'c' : 'f', 8, false, nullptr};
-  double count = 1;
-  for (const int extent : shape) count *= extent;
-  const std::string_view encoded = tensor.at("data").text();
-  try {
-    std::string bytes = from_base64(encoded);
-    const double needed = type == "bool" ? std::ceil(count / 8) : count;
-    const bool has_zlib_header = starts_with(bytes, "\x78\x9C");
+    return {nullptr, shape, {}, starts_with(type, "c") ? 'c' : 'f', 8, false, nullptr};
+  const double count = std::accumulate(shape.begin(), shape.end(), 1.0, std::multiplies<>());
+  return tensor.at("data").decoded([&](std::string_view text) {
+    const auto bytes = std::make_shared<std::string>(from_base64(text));
+    const bool fits = static_cast<double>(bytes->size()) == (type == "bool" ? std::ceil(count / 8) : count);
     try {
-      if (has_zlib_header || static_cast<double>(bytes.size()) != needed) bytes = inflated(bytes);
+      if (!fits || starts_with(*bytes, "\x78\x9C")) *bytes = inflated(*bytes);
     } catch (const InputError&) {
-      if (static_cast<double>(bytes.size()) != needed) throw;
+      if (!fits) throw;  // otherwise the bits began as zlib's header by chance
     }
-    if (static_cast<double>(bytes.size()) != needed || count > max_stream_bytes)
-      throw InputError("its length does not match the shape, or is beyond the limit of 1 GiB");
-    const auto owner = std::make_shared<std::string>(static_cast<std::size_t>(count), '\0');
-    for (std::size_t k = 0; k < owner->size(); ++k)
-      (*owner)[k] = static_cast<char>(
-          type == "bool" ? (static_cast<unsigned char>(bytes[k / 8]) >> (k % 8)) & 1U : bytes[k]);
-    return array_of(owner, *owner, "|u1", {shape.begin(), shape.end()});
-  } catch (const InputError& error) {
-    tensor.fail(error.what());
-  }
+    return type == "bool" ? unpacked_bits(*bytes, shape, false) : array_of(bytes, *bytes, "|u1", shape);
+  });
 }
+
+ArrayView from_runtime_encoder(std::string_view text) { return view_npy(inflated(from_base64(text))); }
 
 void append_bits(const Json& node, const std::vector<std::size_t>& shape, std::size_t axis,
                  std::string& bits) {
@@ -64,13 +56,8 @@ void append_bits(const Json& node, const std::vector<std::size_t>& shape, std::s
 
 /// An array as Python saves it: through RuntimeEncoder, or as nested lists.
 ArrayView read_saved(const Json& node) {
-  if (const auto encoded = node.find("__value__"); encoded && encoded->is_string()) {
-    try {
-      return view_npy(inflated(from_base64(encoded->text())));
-    } catch (const InputError& error) {
-      node.fail(error.what());
-    }
-  }
+  if (const auto encoded = node.find("__value__"); encoded && encoded->is_string())
+    return encoded->decoded(from_runtime_encoder);
   if (!node.is_array()) return {};
   std::vector<std::size_t> shape;
   for (Json inner = node; inner.is_array() && inner.size() > 0; inner = inner.first().value_or(inner))
@@ -140,7 +127,7 @@ Stated read_twirled(const std::vector<TwirledRegister>& registers, std::size_t n
     for (const double times : flipped) shares.push_back(times / static_cast<double>(all.size()));
   }
   Stated stated = joined_registers(parts, BitOrder::right, file);
-  stated.fix_order(BitOrder::right);
+
   if (*std::max_element(shares.begin(), shares.end()) == 0) return stated;
   stated.flip_shares = shares;
   if (shots_share_flips)
@@ -153,13 +140,11 @@ Stated read_twirled(const std::vector<TwirledRegister>& registers, std::size_t n
 Findings find_in_executor_arrays(const std::vector<NamedArray>& arrays, const Text& file) {
   Findings found;
   std::vector<TwirledRegister> registers;
-  const auto named = [&](const std::string& name) {
-    return std::find_if(arrays.begin(), arrays.end(),
-                        [&](const NamedArray& other) { return other.name == name; });
-  };
+
   for (const NamedArray& each : arrays) {
     const ArrayView& bits = each.array;
-    if (starts_with(each.name, flips_prefix) && named(each.name.substr(flips_prefix.size())) != arrays.end())
+    if (starts_with(each.name, flips_prefix) &&
+        array_named(arrays, each.name.substr(flips_prefix.size())) != nullptr)
       continue;
     if (bits.kind == 'c')
       file.fail(each.name,
@@ -173,9 +158,9 @@ Findings find_in_executor_arrays(const std::vector<NamedArray>& arrays, const Te
     if (!std::equal(first.begin(), first.end() - 1, bits.shape.begin(), bits.shape.end() - 1))
       file.fail(each.name, "it has other shots than the first register");
     check_width(file, each.name, bits.shape.back());
-    const auto flips = named(std::string(flips_prefix) + each.name);
+    const NamedArray* flips = array_named(arrays, std::string(flips_prefix) + each.name);
     registers.push_back(
-        {bits, flips == arrays.end() ? std::nullopt : std::optional(broadcast(flips->array, each, file))});
+        {bits, flips == nullptr ? std::nullopt : std::optional(broadcast(flips->array, each, file))});
   }
   if (registers.empty()) return found;
   const std::vector<std::size_t>& shape = registers.front().bits.shape;
@@ -185,22 +170,23 @@ Findings find_in_executor_arrays(const std::vector<NamedArray>& arrays, const Te
   for (std::size_t axis = twirled ? 1 : 0; axis + 2 < shape.size(); ++axis) count *= shape[axis];
   if (count > max_experiments) file.fail("", "it is beyond the limit of 1e6 experiments");
   if (twirled && count > 1 && shape[0] > 1) {
-    found.warnings.push_back(
-        fmt::format("the first axis of the shape ({}) was taken as randomisations and merged; move them "
-                    "there if they are on another",
-                    fmt::join(shape, ", ")));
+    found.warnings
+        .emplace_back(
+            "assumed_randomisations",
+            fmt::format("the first axis of the shape ({}) was taken as randomisations and merged; move them "
+                        "there if they are on another",
+                        fmt::join(shape, ", ")))
+        .with("randomisations", static_cast<double>(shape[0]));
   }
   const auto shared = std::make_shared<const std::vector<TwirledRegister>>(std::move(registers));
   for (std::size_t number = 0; number < count; ++number)
-    found.experiments.push_back(
-        {"executor", "", [=, &file] { return read_twirled(*shared, number, count, file); }});
+    found.add("executor", [=, &file] { return read_twirled(*shared, number, count, file); });
   return found;
 }
 
-bool find_executor_result(const Json& node, const Text& file, Findings& found) {
+bool find_executor_result(const Json& node, Findings& found) {
   const Json results = node.find("results").value_or(node);
-  const std::vector<Json::Member> members =
-      results.is_object() ? results.members() : std::vector<Json::Member>{};
+  const std::vector<Json::Member> members = results.members_along({});
   const auto is_telling = [&](const Json::Member& member) {
     return (is_tensor(member.value) && node.find("results")) || starts_with(member.key, flips_prefix);
   };
@@ -209,7 +195,7 @@ bool find_executor_result(const Json& node, const Text& file, Findings& found) {
   arrays.reserve(members.size());
   for (const auto& [name, value] : members)
     arrays.push_back({std::string(name), is_tensor(value) ? read_tensor(value) : read_saved(value)});
-  found = find_in_executor_arrays(arrays, file);
+  found = find_in_executor_arrays(arrays, node.file());
   if (found.experiments.empty()) results.fail("it has no register of bits");
   return true;
 }

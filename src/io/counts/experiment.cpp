@@ -72,8 +72,9 @@ void follow_labels(const std::vector<Label>& labels, const ReadOptions& options,
     for (std::size_t bit = 0; bit < order.size(); ++bit) stated.qubits[bit] = as_written[order[bit]];
   }
   if (options.has_mapping)
-    stated.warnings.push_back("its bits " + listed(stated.labels) +
-                              " were sorted by their labels, and `--qubits` follows the sorted order");
+    stated.warnings.emplace_back("bits_sorted",
+                                 "its bits " + listed(stated.labels) +
+                                     " were sorted by their labels, and `--qubits` follows the sorted order");
   const std::vector<std::string> names = stated.labels;
   for (std::size_t bit = 0; bit < order.size(); ++bit) stated.labels[bit] = names[order[bit]];
 }
@@ -90,9 +91,7 @@ void decode_strings(const Text& file, const ReadOptions& options, int width, Sta
     counts.spelling = decoded.spelling;
     counts.warnings = std::move(decoded.warnings);
   } else if (counts.spelling.order != stated.order && labels.empty()) {
-    std::vector<int> reversed(stated.strings.width());
-    std::iota(reversed.rbegin(), reversed.rend(), 0);
-    stated.strings = cut_to(stated.strings, reversed);
+    stated.strings = mirrored(stated.strings);
   }
   if (static_cast<int>(labels.size()) == stated.strings.width()) follow_labels(labels, options, stated);
 }
@@ -103,9 +102,13 @@ void take_mapping(Stated& stated, Counts& counts) {
     counts.qubits_from = std::move(stated.qubits_from);
     counts.qubits_doubt = std::move(stated.qubits_doubt);
   } else if (!stated.qubits.empty()) {
-    stated.warnings.push_back(fmt::format(
-        "{} lists {} qubits for {} bits, so it is no mapping and was left out; `--qubits` gives one",
-        stated.qubits_from, stated.qubits.size(), stated.strings.width()));
+    stated.warnings
+        .emplace_back(
+            "mapping_left_out",
+            fmt::format(
+                "{} lists {} qubits for {} bits, so it is no mapping and was left out; `--qubits` gives one",
+                stated.qubits_from, stated.qubits.size(), stated.strings.width()))
+        .on_qubits(stated.qubits);
   }
 }
 
@@ -116,9 +119,12 @@ void take_twirling(Stated& stated, const ReadOptions& options, Counts& counts) {
   if (static_cast<std::size_t>(randomisations) <= counts.sequence.size())
     counts.randomisations = randomisations;
   if (of_measurements || options.is_twirled) return;
-  stated.warnings.emplace_back(
-      "its metadata have randomisations, so its measurements were taken to be twirled; `--twirled` confirms "
-      "that, and if only the gates were, give the data without the metadata");
+  stated.warnings
+      .emplace_back("assumed_twirled",
+                    "its metadata have randomisations, so its measurements were taken to be twirled; "
+                    "`--twirled` confirms "
+                    "that, and if only the gates were, give the data without the metadata")
+      .with("randomisations", randomisations);
 }
 
 }  // namespace
@@ -158,14 +164,16 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
   take_twirling(stated, options, counts);
   if (stated.lists_each_once && !single_shots && counts.outcomes.size() < places.size())
     stated.warnings.emplace_back(
+        "repeated_strings",
         "some strings are listed more than once, and were added up; a column named \"experiment\" keeps "
         "experiments apart");
   if (!stated.order_doubt.empty() && !options.bit_order && found_width > 1) {
-    stated.warnings.push_back(fmt::format("{}; bit 0 was taken to be on the {}, and `--bit-order` settles it",
-                                          stated.order_doubt,
-                                          counts.spelling.order == BitOrder::left ? "left" : "right"));
+    stated.warnings.emplace_back(
+        "assumed_bit_order",
+        fmt::format("{}; bit 0 was taken to be on the {}, and `--bit-order` settles it", stated.order_doubt,
+                    counts.spelling.order == BitOrder::left ? "left" : "right"));
   }
-  for (const std::string& warning : stated.warnings) counts.warnings.push_back(file.name + ": " + warning);
+  for (const Diagnostic& warning : stated.warnings) counts.warnings.push_back(warning.amid(file.name + ": "));
   return counts;
 }
 
@@ -194,6 +202,11 @@ Stated shots_in(const Json& list) {
   return stated;
 }
 
+bool are_same_shares(const std::vector<double>& one, const std::vector<double>& other) {
+  return std::equal(one.begin(), one.end(), other.begin(),
+                    [](double a, double b) { return std::abs(a - b) < 6e-4; });
+}
+
 std::string not_a_bit(double value, const std::string& shown) {
   std::string message = "expected 0 or 1, found " + shown;
   if (value == 2)
@@ -205,7 +218,7 @@ std::string not_a_bit(double value, const std::string& shown) {
 
 Stated joined_registers(const std::vector<BitStrings>& registers, BitOrder order, const Text& file) {
   Stated stated;
-  stated.order = order;
+  stated.fix_order(order);
   std::size_t width = 0;
   for (const BitStrings& each : registers) {
     if (each.size() != registers.front().size())
@@ -232,14 +245,14 @@ Stated joined_registers(const std::vector<BitStrings>& registers, BitOrder order
   return stated;
 }
 
-Stated rows_in(const Json& list, const Text& file) {
+Stated rows_in(const Json& list) {
   if (list.size() == 0) list.fail("there are no shots in it");
-  return rows_in(list.items(), file);
+  return rows_in(list.items());
 }
 
-Stated rows_in(const std::vector<Json>& rows, const Text& file) {
+Stated rows_in(const std::vector<Json>& rows) {
   const std::size_t width = rows.front().size();
-  check_width(file, "", width);
+  check_width(rows.front().file(), "", width);
   Stated stated;
   stated.order = BitOrder::left;
   stated.strings = BitStrings(static_cast<int>(width));

@@ -82,6 +82,10 @@ struct Findings {
   Diagnostics warnings;
   /// Whether nothing but their shape says that these are counts.
   bool guessed = false;
+
+  void add(std::string format, std::function<Stated()> read, std::string name = "") {
+    experiments.push_back({std::move(format), std::move(name), std::move(read)});
+  }
 };
 
 /// Decodes and checks. Equal strings add up, and strings with value 0 are kept.
@@ -92,30 +96,33 @@ Stated stated_in(const Json& object);
 /// Each item is the key of one shot.
 Stated shots_in(const Json& list);
 /// Each item is a list of 0 and 1, with bit 0 first.
-Stated rows_in(const Json& list, const Text& file);
-Stated rows_in(const std::vector<Json>& rows, const Text& file);
+Stated rows_in(const Json& list);
+Stated rows_in(const std::vector<Json>& rows);
+
+/// Whether they agree as well as percentages with one decimal can.
+bool are_same_shares(const std::vector<double>& one, const std::vector<double>& other);
 
 /// Why a value that should be 0 or 1 is refused.
 std::string not_a_bit(double value, const std::string& shown);
 
-/// The same shots of several registers side by side. The first has the lowest bits.
+/// The same shots of several registers side by side. The first has the lowest bits, and the order is fixed.
 Stated joined_registers(const std::vector<BitStrings>& registers, BitOrder order, const Text& file);
 
 /// The vendors' readers: each adds what it finds, and returns whether it recognised the node.
-bool find_qiskit_result(const Json& node, const Text& file, Findings& found);
-bool find_sampler_result(const Json& node, const Text& file, Findings& found);
-bool find_executor_result(const Json& node, const Text& file, Findings& found);
-bool find_braket_result(const Json& node, const Text& file, Findings& found);
-bool find_cirq_result(const Json& node, const Text& file, Findings& found);
-bool find_analog_result(const Json& node, const Text& file, Findings& found);
-bool find_bloqade_batch(const Json& node, const Text& file, Findings& found);
-bool find_pulser_result(const Json& node, const Text& file, Findings& found);
-bool find_pytket_result(const Json& node, const Text& file, Findings& found);
-bool find_ionq_result(const Json& node, const Text& file, Findings& found);
-bool find_azure_result(const Json& node, const Text& file, Findings& found);
+bool find_qiskit_result(const Json& node, Findings& found);
+bool find_sampler_result(const Json& node, Findings& found);
+bool find_executor_result(const Json& node, Findings& found);
+bool find_braket_result(const Json& node, Findings& found);
+bool find_cirq_result(const Json& node, Findings& found);
+bool find_analog_result(const Json& node, Findings& found);
+bool find_bloqade_batch(const Json& node, Findings& found);
+bool find_pulser_result(const Json& node, Findings& found);
+bool find_pytket_result(const Json& node, Findings& found);
+bool find_ionq_result(const Json& node, Findings& found);
+bool find_azure_result(const Json& node, Findings& found);
 
 /// An object with a list of shots for each register; nothing if it is none.
-std::optional<Found> find_registers(const Json& node, const Text& file, const std::string& only);
+std::optional<Found> find_registers(const Json& node, const std::string& only);
 
 /// What pandas writes as JSON, or any list of flat records, as the text of a table; nothing if it is none.
 std::optional<std::string> frame_as_table(const Json& node);
@@ -146,6 +153,10 @@ Findings find_in_bit_arrays(const std::vector<std::pair<ArrayView, int>>& arrays
 
 /// The rows along the last axis of an array of 0 and 1.
 BitStrings packed_rows(const ArrayView& array, const Text& file);
+/// An array of 0 and 1 from bytes that hold eight each, with no padding between rows.
+ArrayView unpacked_bits(std::string_view bytes, std::vector<std::size_t> shape, bool high_bit_first);
+/// Null if there is none.
+const NamedArray* array_named(const std::vector<NamedArray>& arrays, std::string_view name);
 
 /// A prior, start or ideal distribution: like read_counts for a single table, but zeros are kept. Keys that
 /// do not show their width get the last of the possible ones.

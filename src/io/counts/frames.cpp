@@ -124,9 +124,8 @@ std::optional<Frame> from_columns(const std::vector<Json::Member>& columns) {
   for (std::size_t column = 0; column < columns.size(); ++column) {
     const Json& cells = columns[column].value;
     std::size_t row = 0;
-    for (const Json& item : cells.is_array() ? cells.items() : std::vector<Json>{})
-      frame.set(row++, column, item);
-    for (const auto& [key, value] : cells.is_object() ? cells.members() : std::vector<Json::Member>{})
+    for (const Json& item : cells.items_along({})) frame.set(row++, column, item);
+    for (const auto& [key, value] : cells.members_along({}))
       frame.set(places.emplace(key, places.size()).first->second, column, value);
   }
   return places.size() > first.size() ? std::nullopt : std::optional(frame);

@@ -14,7 +14,7 @@ std::vector<std::string> registers_to_read(const Json& registers, Findings& foun
   return names;
 }
 
-Stated read_ionq_shots(const Json& shots, const std::vector<std::string>& names, const Text& file) {
+Stated read_ionq_shots(const Json& shots, const std::vector<std::string>& names) {
   std::vector<BitStrings> registers;
   for (const std::string& name : names) {
     std::vector<Json> rows;
@@ -24,38 +24,32 @@ Stated read_ionq_shots(const Json& shots, const std::vector<std::string>& names,
             "it marks leakage, a third level; kibu corrects two, so drop the leaked shots and this field");
       rows.push_back(shot.at("registers").at(name));
     }
-    registers.push_back(rows_in(rows, file).strings);
+    registers.push_back(rows_in(rows).strings);
   }
-  Stated stated = joined_registers(registers, BitOrder::left, file);
-  stated.fix_order(BitOrder::left);
-  return stated;
+  return joined_registers(registers, BitOrder::left, shots.file());
 }
 
 }  // namespace
 
-bool find_ionq_result(const Json& node, const Text& file, Findings& found) {
-  const std::optional<Json> shots = node.find("shots");
-  const std::optional<Json> first = shots && shots->is_array() ? shots->first() : std::nullopt;
+bool find_ionq_result(const Json& node, Findings& found) {
+  const std::optional<Json> first = node.first_item("shots");
   if (const auto registers = first ? first->find("registers") : std::nullopt) {
-    found.experiments.push_back(
-        {"ionq", "", [all = *shots, names = registers_to_read(*registers, found), &file] {
-           return read_ionq_shots(all, names, file);
-         }});
+    const std::vector<std::string> names = registers_to_read(*registers, found);
+    found.add("ionq", [node, names] { return read_ionq_shots(node.at("shots"), names); });
     return true;
   }
   for (const char* kind : {"histogram", "probabilities"}) {
-    const std::optional<Json> holder = node.find(kind);
-    const std::optional<Json> registers = holder ? holder->find("registers") : std::nullopt;
+    const std::optional<Json> registers = node.along({kind, "registers"});
     if (!registers || !found.experiments.empty()) continue;
     for (const std::string& name : registers_to_read(*registers, found)) {
-      found.experiments.push_back(
-          {"ionq", name == "output_all" ? "" : name, [table = registers->at(name), node] {
-             Stated stated = stated_in(table);
-             stated.base = "binary";
-             stated.fix_order(BitOrder::left);
-             read_neighbours(node, stated);
-             return stated;
-           }});
+      const auto read = [table = registers->at(name), node] {
+        Stated stated = stated_in(table);
+        stated.base = "binary";
+        stated.fix_order(BitOrder::left);
+        read_neighbours(node, stated);
+        return stated;
+      };
+      found.add("ionq", read, name == "output_all" ? "" : name);
     }
   }
   return !found.experiments.empty();

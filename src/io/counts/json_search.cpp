@@ -22,7 +22,7 @@ namespace {
 /// `possible` is named if it is left out, but is taken only by --table.
 enum class Certainty { none, possible, numbered, shaped_so, named_loosely, named_counts, known_format };
 
-using Finder = bool (*)(const Json&, const Text&, Findings&);
+using Finder = bool (*)(const Json&, Findings&);
 constexpr std::array<std::pair<std::string_view, Finder>, 11> finders{{{"sampler", find_sampler_result},
                                                                        {"analog", find_analog_result},
                                                                        {"bloqade", find_bloqade_batch},
@@ -94,12 +94,9 @@ Certainty certainty_by_shape(const Json& table, bool ionq) {
 bool repeats(const Found& first, const Found& second, const Text& file) {
   try {
     const Counts one = interpret(file, first.read(), {}, 0);
-    Counts other = interpret(file, second.read(), {}, one.width());
-    const std::vector<double> expected = normalised(one.outcomes.values);
-    other.outcomes.values = normalised(other.outcomes.values);
-    const std::vector<double> found = values_at(other.outcomes, one.outcomes.strings);
-    return std::equal(expected.begin(), expected.end(), found.begin(),
-                      [](double a, double b) { return std::abs(a - b) < 6e-4; });
+    const Counts other = interpret(file, second.read(), {}, one.width());
+    const Distribution shares{other.outcomes.strings, normalised(other.outcomes.values)};
+    return are_same_shares(normalised(one.outcomes.values), values_at(shares, one.outcomes.strings));
   } catch (const InputError&) {
     return false;
   }
@@ -235,7 +232,7 @@ class Search {
     if (!table) return false;
     const auto text = std::make_shared<const Text>(
         Text{file_.name + (at.label.empty() ? "" : ": " + printable(at.label)) + " (as a table)",
-             std::move(*table)});
+             std::move(*table), file_.code});
     Findings found = find_in_table(*text, {"csv", at.asked_for ? "" : wanted_.table, wanted_.kind});
     for (Found& experiment : found.experiments) {
       experiment.format = "pandas";
@@ -252,7 +249,7 @@ class Search {
   }
 
   bool visit_registers(const Json& node, const Position& at) {
-    const std::optional<Found> registers = find_registers(node, file_, wanted_.table);
+    const std::optional<Found> registers = find_registers(node, wanted_.table);
     if (!registers) return false;
     const bool certain = is_any_of(at.name, {"measurements", "registers", "readoutdata", "registermap"}) ||
                          (at.name == "results" && at.parent && at.parent->find("status"));
@@ -261,6 +258,7 @@ class Search {
       read_neighbours(node, stated);
       if (!certain && stated.registers.size() > 1)
         stated.warnings.emplace_back(
+            "registers_joined",
             "its lists of shots were joined as the registers of one experiment; `--table NAME` reads one "
             "alone");
       return stated;
@@ -274,7 +272,7 @@ class Search {
     if ((is_series && visit_frame(node, at)) || visit_table(node, at)) return;
     for (const auto& [format, finder] : finders) {
       Findings found;
-      if ((wanted_.format == "auto" || wanted_.format == format) && finder(node, file_, found))
+      if ((wanted_.format == "auto" || wanted_.format == format) && finder(node, found))
         return add(Certainty::known_format, at, std::move(found));
     }
     if (visit_frame(node, at) || visit_registers(node, at)) return;
@@ -296,8 +294,8 @@ class Search {
     }
     const std::size_t tables = candidates_.size() - before;
     if (tables > 1 && !empty.empty() && tables + empty.size() == node.size()) {
-      candidates_.back().found.warnings.push_back(listed(empty) +
-                                                  " is null, and has no number among the experiments");
+      candidates_.back().found.warnings.emplace_back(
+          "null_experiments", listed(empty) + " is null, and has no number among the experiments");
     }
   }
 
@@ -315,7 +313,7 @@ class Search {
       add(holds_shots ? certainty : Certainty::possible, at, [node] { return shots_in(node); });
     } else if (first.is_array() && holds_shots && is_scalar(first.first()) &&
                !first.items().front().is_string()) {
-      add(certainty, at, [node, &file = file_] { return rows_in(node, file); });
+      add(certainty, at, [node] { return rows_in(node); });
     } else {
       return visit_frame(node, at);
     }
@@ -373,12 +371,10 @@ class Search {
       if (starts[k] < starts[k + 1] || !is_failure(items[k], sound)) continue;
       Findings& placeholder = candidates_.emplace_back(model).found;
       const bool is_last = starts[k] == starts.back() && !(items[k].is_object() && items[k].size() == 0);
-      placeholder.experiments.push_back({"json", "",
-                                         [item = items[k]]() -> Stated {
-                                           item.fail(
-                                               "there are no counts in it; the experiment may have failed");
-                                         },
-                                         is_last});
+      const auto refuse = [item = items[k]]() -> Stated {
+        item.fail("there are no counts in it; the experiment may have failed");
+      };
+      placeholder.experiments.push_back({"json", "", refuse, is_last});
     }
   }
 

@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 
 #include <fmt/format.h>
 
+#include "core/distributions/distributions.hpp"
 #include "core/text/text.hpp"
-#include "io/decoding/compression.hpp"
 
 namespace kibu::io {
 namespace {
@@ -48,24 +49,14 @@ bool pack_plain(std::string_view key, std::uint64_t* words) {
   return stray == 0;
 }
 
-void reverse_bits(BitStrings& strings) {
-  const int last = strings.width() - 1;
-  for (std::size_t i = 0; i < strings.size(); ++i) {
-    for (int k = 0; 2 * k < last; ++k) {
-      if (strings.bit(i, k) == strings.bit(i, last - k)) continue;
-      strings.flip(i, k);
-      strings.flip(i, last - k);
-    }
-  }
-}
-
 std::string without_leading_zeros(const std::string& bits) {
   return bits.substr(std::min(bits.find('1'), bits.size() - 1));
 }
 
 std::string hex_to_bits(std::string_view digits) {
   std::string bits;
-  for (const char digit : digits) bits += fmt::format("{:04b}", hex_digit(digit));
+  for (const char digit : digits)
+    bits += fmt::format("{:04b}", digit <= '9' ? digit - '0' : (digit | 0x20) - 'a' + 10);
   return without_leading_zeros(bits);
 }
 
@@ -93,7 +84,7 @@ class Decoder {
   DecodedKeys decode() {
     result_.spelling.order = hints_.order;
     if (!pack_uniform()) decode_any();
-    if (hints_.order == BitOrder::left) reverse_bits(result_.strings);
+    if (hints_.order == BitOrder::left) result_.strings = mirrored(result_.strings);
     return std::move(result_);
   }
 
@@ -183,8 +174,7 @@ class Decoder {
     if (const auto k = first_key_that(is_scientific); k && hints_.base != "hex") {
       fail(*k,
            "is a number in scientific notation: a spreadsheet has rounded the bit string, and its bits are "
-           "lost; "
-           "export the original again with that column formatted as text");
+           "lost; export the original again with that column formatted as text");
     }
     const std::string base = detect_base();
     const auto is_no_qutrit = [&](std::string_view text) {
@@ -192,9 +182,9 @@ class Decoder {
     };
     if (base == "decimal" && hints_.base == "auto" && !first_key_that(is_no_qutrit)) {
       result_.warnings.emplace_back(
+          "decimal_keys",
           "the keys were read as decimal numbers, which `--keys decimal` confirms; if 2 is a third level, "
-          "kibu "
-          "cannot correct it");
+          "kibu cannot correct it");
     }
     const auto too_long = first_key_that([](std::string_view text) { return text.size() > max_width; });
     if (too_long && base != "binary")
@@ -241,8 +231,12 @@ class Decoder {
     const int covered = calibration != nullptr ? static_cast<int>(calibration->qubits.size()) : 0;
     if (covered == needed) return covered;
     if (covered > needed && covered <= max_width && !calibration->whole_device) {
-      result_.warnings.push_back(fmt::format("the keys need only {} bits; the width {} comes from {}", needed,
-                                             covered, calibration->source));
+      result_.warnings
+          .emplace_back("width_from_calibration",
+                        fmt::format("the keys need only {} bits; the width {} comes from {}", needed, covered,
+                                    calibration->source))
+          .with("needed", needed)
+          .with("width", covered);
       return covered;
     }
     fail(longest,
@@ -270,9 +264,13 @@ class Decoder {
            "ends in zeros after its 15th digit, as every long key does: a spreadsheet has rounded them; "
            "export the original again as text, or give `--keys binary` if they are right");
     }
-    result_.warnings.push_back(
-        fmt::format("keys shorter than {} bits were read as binary that has lost its leading zeros{}", width,
-                    hints_.base == "auto" ? "; if they are decimal numbers, give `--keys decimal`" : ""));
+    result_.warnings
+        .emplace_back(
+            "lost_zeros",
+            fmt::format("keys shorter than {} bits were read as binary that has lost its leading zeros{}",
+                        width,
+                        hints_.base == "auto" ? "; if they are decimal numbers, give `--keys decimal`" : ""))
+        .with("width", width);
   }
 
   const Text& file_;
@@ -287,6 +285,12 @@ DecodedKeys decode_keys(const Text& file, const WrittenKeys& written, const KeyH
   if (written.keys.empty()) file.fail("", "there are no counts in it");
   if (hints.width != 0) check_width(file, "", hints.width);
   return Decoder(file, written, hints).decode();
+}
+
+BitStrings mirrored(const BitStrings& strings) {
+  std::vector<int> reversed(strings.width());
+  std::iota(reversed.rbegin(), reversed.rend(), 0);
+  return cut_to(strings, reversed);
 }
 
 BitOrder usual_order(const WrittenKeys& written, BitOrder otherwise) {

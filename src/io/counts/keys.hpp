@@ -34,6 +34,9 @@ struct DecodedKeys {
 
 DecodedKeys decode_keys(const Text& file, const WrittenKeys& written, const KeyHints& hints);
 
+/// With the last bit first.
+BitStrings mirrored(const BitStrings& strings);
+
 /// Tuples and lists of bits begin with bit 0; other keys have it on the given side.
 BitOrder usual_order(const WrittenKeys& written, BitOrder otherwise);
 

@@ -8,9 +8,9 @@
 #include <string_view>
 #include <vector>
 
-namespace kibu::io {
+#include "io/decoding/json.hpp"
 
-using Words = std::initializer_list<std::string_view>;
+namespace kibu::io {
 
 bool is_any_of(std::string_view name, Words names);
 

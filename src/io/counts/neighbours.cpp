@@ -23,7 +23,7 @@ std::optional<Json::Member> member_among(const Json& object, Words keys) {
 /// Bare numbers get the stem, and pytket's ["c", [0]] is joined.
 std::vector<std::string> labels_in(const Json& list, const std::string& stem) {
   std::vector<std::string> labels;
-  for (const Json& item : list.is_array() ? list.items() : std::vector<Json>{}) {
+  for (const Json& item : list.items_along({})) {
     if (item.is_array()) {
       labels.push_back(joined(labels_in(item, ""), " "));
     } else {
@@ -43,8 +43,9 @@ void read_mapping(const Json::Member& mapping, Stated& stated) {
   } else if (qubits.is_array()) {
     stated.labels = labels_in(qubits, "q");
   } else {
-    stated.warnings.push_back(in_quotes(name) +
-                              " is no list, so it was left out; `--qubits` gives the mapping");
+    stated.warnings.emplace_back(
+        "mapping_left_out",
+        in_quotes(name) + " is no list, so it was left out; `--qubits` gives the mapping");
   }
 }
 
@@ -56,16 +57,9 @@ void read_neighbours(const Json& parent, Stated& stated) {
   if (const auto shots = parent.find("shots"); shots && shots->is_number() && shots->number() > 0)
     stated.shots = shots->number();
   if (const auto order = parent.find("bit_order")) {
-    const std::string side = folded(order->text());
-    if (side != "left" && side != "right")
-      order->fail(R"(expected "right" or "left", found )" + order->describe());
-    const BitOrder said = side == "left" ? BitOrder::left : BitOrder::right;
-    if (!stated.strings.empty() && stated.order != said) {
-      std::vector<int> reversed(stated.strings.width());
-      std::iota(reversed.rbegin(), reversed.rend(), 0);
-      stated.strings = cut_to(stated.strings, reversed);
-    }
-    stated.fix_order(said);
+    if (!stated.strings.empty() && stated.order != order->bit_order())
+      stated.strings = mirrored(stated.strings);
+    stated.fix_order(order->bit_order());
     stated.order_doubt.clear();
   } else if (const auto hint = member_among(parent, {"endianness", "endian", "little_endian", "big_endian",
                                                      "bit_ordering", "reverse_bits"})) {

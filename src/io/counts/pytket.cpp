@@ -10,9 +10,9 @@
 namespace kibu::io {
 namespace {
 
-void append_outcomes(const Json& outcomes, const Text& file, BitStrings& strings) {
+void append_outcomes(const Json& outcomes, BitStrings& strings) {
   const int width = outcomes.at("width").index();
-  check_width(file, "width", width);
+  check_width(outcomes.file(), "width", width);
   if (strings.empty()) strings = BitStrings(width);
   if (width != strings.width())
     outcomes.fail(fmt::format("its width is {}, but the first outcome's is {}", width, strings.width()));
@@ -45,16 +45,16 @@ std::vector<std::string> ranks_of(const Json& bits) {
   return ranks;
 }
 
-Stated read_result(const Json& result, const Text& file) {
+Stated read_result(const Json& result) {
   Stated stated;
   stated.fix_order(BitOrder::left);
   stated.labels = ranks_of(result.at("bits"));
   if (const auto shots = result.find("shots"); shots && shots->is_object()) {
-    append_outcomes(*shots, file, stated.strings);
+    append_outcomes(*shots, stated.strings);
     return stated;
   }
   for (const Json& entry : result.at("counts").items()) {
-    append_outcomes(entry.at("outcome"), file, stated.strings);
+    append_outcomes(entry.at("outcome"), stated.strings);
     stated.values.push_back(entry.at("count").number());
     if (stated.values.size() != stated.strings.size()) entry.fail("expected one outcome for each count");
   }
@@ -63,12 +63,10 @@ Stated read_result(const Json& result, const Text& file) {
 
 }  // namespace
 
-bool find_pytket_result(const Json& node, const Text& file, Findings& found) {
-  const std::optional<Json> shots = node.find("shots");
+bool find_pytket_result(const Json& node, Findings& found) {
   const std::optional<Json> counts = node.find("counts");
-  if (!node.find("bits") || !((shots && shots->find("array")) || (counts && counts->is_array())))
-    return false;
-  found.experiments.push_back({"pytket", "", [node, &file] { return read_result(node, file); }});
+  if (!node.find("bits") || !(node.along({"shots", "array"}) || (counts && counts->is_array()))) return false;
+  found.add("pytket", [node] { return read_result(node); });
   return true;
 }
 

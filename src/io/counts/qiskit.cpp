@@ -7,7 +7,7 @@
 
 #include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
-#include "io/decoding/compression.hpp"
+#include "io/decoding/input.hpp"
 #include "io/decoding/npy.hpp"
 #include "kibu/error.hpp"
 
@@ -28,13 +28,9 @@ Stated read_experiment(const Json& experiment) {
   if (!counts && !data.find("memory")) data.fail("it has no counts; the circuit may measure nothing");
   Stated stated = counts ? stated_in(*counts) : shots_in(data.at("memory"));
   stated.fix_order(BitOrder::right);
-  const std::optional<Json> header = experiment.find("header");
-  if (!header) return stated;
-  if (const auto slots = header->find("memory_slots")) stated.width = slots->index();
-  if (const auto sizes = header->find("creg_sizes")) {
-    for (const Json& entry : sizes->items()) {
-      if (entry.size() == 2) stated.registers.insert(stated.registers.begin(), entry.items().back().index());
-    }
+  if (const auto slots = experiment.along({"header", "memory_slots"})) stated.width = slots->index();
+  for (const Json& entry : experiment.items_along({"header", "creg_sizes"})) {
+    if (entry.size() == 2) stated.registers.insert(stated.registers.begin(), entry.items().back().index());
   }
   return stated;
 }
@@ -42,22 +38,23 @@ Stated read_experiment(const Json& experiment) {
 /// A register's shots for each set of parameter values.
 using Register = std::vector<BitStrings>;
 
-bool is_typed(const Json& node, std::string_view type) {
-  const std::optional<Json> named = node.find("__type__");
-  return named && named->is_string() && named->text() == type;
-}
+bool is_typed(const Json& node, std::string_view type) { return node.text_along({"__type__"}) == type; }
+
+/// RuntimeEncoder wraps each object.
+Json unwrapped(const Json& node) { return node.find("__value__").value_or(node); }
 
 bool is_register(const Json& node) {
   return is_typed(node, "BitArray") || (node.find("samples") && node.find("num_bits"));
 }
 
-void add_samples(const Json& samples, int width, const Text& file, Register& sets) {
+void add_samples(const Json& samples, int width, Register& sets) {
   if (const auto first = samples.first(); first && first->is_array()) {
-    for (const Json& inner : samples.items()) add_samples(inner, width, file, sets);
+    for (const Json& inner : samples.items()) add_samples(inner, width, sets);
     return;
   }
   sets.push_back(
-      decode_keys(file, shots_in(samples).written, {"auto", BitOrder::right, width, nullptr}).strings);
+      decode_keys(samples.file(), shots_in(samples).written, {"auto", BitOrder::right, width, nullptr})
+          .strings);
 }
 
 /// The array is (parameters..., shots, bytes), big-endian and padded at the high end.
@@ -65,12 +62,12 @@ Register unpack_bit_array(const ArrayView& array, int width) {
   const std::size_t bytes = (static_cast<std::size_t>(width) + 7) / 8;
   if (array.rank() < 2 || array.shape.back() != bytes || array.size() == 0 || array.kind != 'u' ||
       array.item_size != 1) {
-    throw InputError(fmt::format("the array does not hold shots of {} bits", width));
+    throw InputError("bad_counts", fmt::format("the array does not hold shots of {} bits", width));
   }
   const std::size_t axes = array.rank() - 2;
   const std::size_t shots = array.shape[axes];
   if (array.size() / bytes > 100'000'000 || array.size() / bytes / shots > max_experiments) {
-    throw InputError("the array is beyond the limits of 1e8 shots and 1e6 experiments");
+    throw InputError("too_large", "the array is beyond the limits of 1e8 shots and 1e6 experiments");
   }
   Register sets(array.size() / bytes / shots, BitStrings(width, shots));
   for (std::size_t row = 0; row < sets.size() * shots; ++row) {
@@ -86,50 +83,35 @@ Register unpack_bit_array(const ArrayView& array, int width) {
   return sets;
 }
 
-Register unpack_bit_array(const Json& packed, int width) {
-  const std::string_view text = packed.text();
-  try {
-    return unpack_bit_array(view_npy(inflated(from_base64(text))), width);
-  } catch (const InputError& error) {
-    packed.fail(error.what());
-  }
-}
-
-Register read_register(const Json& node, const Text& file) {
-  const Json fields = node.find("__value__").value_or(node);
+Register read_register(const Json& node) {
+  const Json fields = unwrapped(node);
   const int width = fields.at("num_bits").index();
-  check_width(file, "num_bits", width);
-  if (is_typed(node, "BitArray")) return unpack_bit_array(fields.at("array").at("__value__"), width);
+  check_width(node.file(), "num_bits", width);
+  if (is_typed(node, "BitArray"))
+    return fields.at("array").at("__value__").decoded([&](std::string_view text) {
+      return unpack_bit_array(from_runtime_encoder(text), width);
+    });
   Register sets;
-  add_samples(fields.at("samples"), width, file, sets);
+  add_samples(fields.at("samples"), width, sets);
   return sets;
 }
 
-Stated join_registers(const std::vector<Register>& registers, std::size_t set, const Text& file) {
-  std::vector<BitStrings> parts;
-  for (const Register& each : registers) {
-    if (each.size() != registers.front().size())
-      file.fail("", "its registers have different numbers of shots");
-    parts.push_back(each[set]);
-  }
-  Stated stated = joined_registers(parts, BitOrder::right, file);
-  stated.fix_order(BitOrder::right);
-  return stated;
-}
-
-std::vector<Found> sampled_experiments(std::vector<Register> registers, const SamplerTwirling& twirling,
-                                       const Text& file) {
+void add_parameter_sets(std::vector<Register> registers, const SamplerTwirling& twirling, const Text& file,
+                        Findings& found) {
   const auto shared = std::make_shared<const std::vector<Register>>(std::move(registers));
-  std::vector<Found> experiments(shared->front().size());
-  for (std::size_t set = 0; set < experiments.size(); ++set) {
-    const auto read = [shared, set, twirling, &file] {
-      Stated stated = join_registers(*shared, set, file);
+  for (std::size_t set = 0; set < shared->front().size(); ++set) {
+    found.add("sampler", [shared, set, twirling, &file] {
+      std::vector<BitStrings> parts;
+      for (const Register& each : *shared) {
+        if (each.size() != shared->front().size())
+          file.fail("", "its registers have different numbers of shots");
+        parts.push_back(each[set]);
+      }
+      Stated stated = joined_registers(parts, BitOrder::right, file);
       stated.twirling = twirling;
       return stated;
-    };
-    experiments[set] = {"sampler", "", read};
+    });
   }
-  return experiments;
 }
 
 std::vector<Json> registers_in(const Json& node, std::vector<std::string>& left_out) {
@@ -157,47 +139,38 @@ std::vector<Json> registers_in(const Json& node, std::vector<std::string>& left_
   return registers;
 }
 
-/// RuntimeEncoder wraps each object.
-Json unwrapped(const Json& node) { return node.find("__value__").value_or(node); }
-
-std::optional<Json> found_under(std::optional<Json> node, std::initializer_list<std::string_view> path) {
-  for (const std::string_view key : path) node = node ? node->find(key) : std::nullopt;
-  return node;
-}
-
 int randomisations_of(const Json& pub) {
-  const std::optional<Json> number = found_under(unwrapped(pub), {"metadata", "num_randomizations"});
+  const std::optional<Json> number = unwrapped(pub).along({"metadata", "num_randomizations"});
   return number && number->is_number() ? number->index() : 0;
 }
 
-bool add_sampled(const Json& node, const SamplerTwirling& twirling, const Text& file, Findings& found) {
+bool add_sampled(const Json& node, const SamplerTwirling& twirling, Findings& found) {
   std::vector<Register> registers;
-  for (const Json& each : registers_in(node, found.left_out)) registers.push_back(read_register(each, file));
+  for (const Json& each : registers_in(node, found.left_out)) registers.push_back(read_register(each));
   if (registers.empty()) return false;
-  for (Found& experiment : sampled_experiments(std::move(registers), twirling, file))
-    found.experiments.push_back(std::move(experiment));
+  add_parameter_sets(std::move(registers), twirling, node.file(), found);
   return true;
 }
 
 /// A pub's result or a job's, if it was twirled. The general search would not see the metadata beside the
 /// data.
-bool add_twirled(const Json& node, const Text& file, Findings& found) {
-  const std::optional<Json> list = node.find("pub_results") ? node.find("pub_results") : node.find("results");
+bool add_twirled(const Json& node, Findings& found) {
+  const std::optional<Json> list = node.find_any({"pub_results", "results"});
   const std::vector<Json> pubs = list && list->is_array() ? list->items() : std::vector{node};
-  const std::optional<Json> option = found_under(node, {"metadata", "options", "twirling", "enable_measure"});
+  const std::optional<Json> option = node.along({"metadata", "options", "twirling", "enable_measure"});
   const std::optional<bool> of_measurements = option ? std::optional(option->number() != 0) : std::nullopt;
   if (!of_measurements.value_or(false) &&
       std::all_of(pubs.begin(), pubs.end(), [](const Json& pub) { return randomisations_of(pub) == 0; }))
     return false;
   return !pubs.empty() && std::all_of(pubs.begin(), pubs.end(), [&](const Json& pub) {
     const std::optional<Json> data = unwrapped(pub).find("data");
-    return data && add_sampled(*data, {randomisations_of(pub), of_measurements}, file, found);
+    return data && add_sampled(*data, {randomisations_of(pub), of_measurements}, found);
   });
 }
 
 }  // namespace
 
-bool find_qiskit_result(const Json& node, const Text& /*file*/, Findings& found) {
+bool find_qiskit_result(const Json& node, Findings& found) {
   const std::optional<Json> data = node.find("data");
   const std::optional<Json> header = node.find("header");
   if (!data || !data->is_object() || !(header || node.find("success"))) return false;
@@ -208,14 +181,13 @@ bool find_qiskit_result(const Json& node, const Text& /*file*/, Findings& found)
     if (key != "counts" && value.is_object() && looks_like_key(value.first_key()))
       found.left_out.emplace_back(key);
   }
-  const std::optional<Json> name = header ? header->find("name") : std::nullopt;
-  found.experiments.push_back({"qiskit", name && name->is_string() ? std::string(name->text()) : "",
-                               [node] { return read_experiment(node); }});
+  found.add(
+      "qiskit", [node] { return read_experiment(node); }, node.text_along({"header", "name"}));
   return true;
 }
 
-bool find_sampler_result(const Json& node, const Text& file, Findings& found) {
-  return add_sampled(node, {}, file, found) || (node.find("metadata") && add_twirled(node, file, found));
+bool find_sampler_result(const Json& node, Findings& found) {
+  return add_sampled(node, {}, found) || (node.find("metadata") && add_twirled(node, found));
 }
 
 Findings find_in_bit_arrays(const std::vector<std::pair<ArrayView, int>>& arrays,
@@ -226,7 +198,9 @@ Findings find_in_bit_arrays(const std::vector<std::pair<ArrayView, int>>& arrays
     registers.push_back(unpack_bit_array(array, width));
   }
   if (registers.empty()) file.fail("", "it has no register of bits");
-  return {sampled_experiments(std::move(registers), twirling, file), {}, {}};
+  Findings found;
+  add_parameter_sets(std::move(registers), twirling, file, found);
+  return found;
 }
 
 }  // namespace kibu::io

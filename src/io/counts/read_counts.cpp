@@ -23,15 +23,17 @@ class OpenFile {
     const std::vector<std::string>& formats = counts_formats();
     const std::string& format = wanted.format;
     if (std::find(formats.begin(), formats.end(), format) == formats.end()) {
-      throw InputError(in_quotes(format) + " is not a counts format; choose " + joined(formats, ", "));
+      throw InputError("bad_option",
+                       in_quotes(format) + " is not a counts format; choose " + joined(formats, ", "));
     }
-    if (input.find) {
-      found_ = input.find(text_, wanted);
-    } else if (io::may_be_numpy(text_.content)) {
-      found_ = io::find_in_arrays(io::arrays_in(text_), text_, wanted);
-    } else {
-      text_ = io::as_text(std::move(text_));
+    const bool is_text = !input.find && !io::may_be_numpy(text_.content);
+    if (is_text) text_ = io::as_text(std::move(text_));
+    text_.code = "bad_counts";
+    if (is_text) {
       search_text(wanted);
+    } else {
+      found_ =
+          input.find ? input.find(text_, wanted) : io::find_in_arrays(io::arrays_in(text_), text_, wanted);
     }
     std::vector<std::string> names;
     std::set<std::string> seen{""};
@@ -39,10 +41,11 @@ class OpenFile {
                  [&](const std::string& name) { return seen.insert(name).second; });
     if (found_.experiments.empty()) refuse(wanted, names);
     if (!found_.left_out.empty()) {
-      found_.warnings.push_back(
-          names.empty() ? "a table without a name was left out"
-                        : io::listed(names) + (names.size() > 1 ? " were" : " was") +
-                              " left out; `--table NAME` reads another table or column of counts");
+      found_.warnings.emplace_back(
+          "table_left_out", names.empty()
+                                ? "a table without a name was left out"
+                                : io::listed(names) + (names.size() > 1 ? " were" : " was") +
+                                      " left out; `--table NAME` reads another table or column of counts");
     }
   }
 
@@ -65,7 +68,8 @@ class OpenFile {
       found_ = io::find_in_json(*document_, wanted);
     }
     if (tabular ? io::looks_like_calibration_table(text_) : io::looks_like_calibration(*document_, found_)) {
-      text_.fail("", "it is a calibration, not counts; the two files may be swapped");
+      throw io::FileError(text_.name,
+                          {"files_swapped", "it is a calibration, not counts; the two files may be swapped"});
     }
     if (tabular) found_ = io::find_in_table(text_, wanted);
   }
@@ -88,7 +92,7 @@ class OpenFile {
 Counts with_positive_counts(Counts counts) {
   const std::vector<double>& values = counts.outcomes.values;
   if (std::count(values.begin(), values.end(), 0.0) > 0) counts.outcomes = without_zeros(counts.outcomes);
-  if (counts.outcomes.size() == 0) throw InputError(counts.source + ": every count is zero");
+  if (counts.outcomes.size() == 0) throw InputError("bad_counts", counts.source + ": every count is zero");
   return counts;
 }
 
@@ -117,16 +121,22 @@ class BatchReader {
       }
     }
     if (skipped.empty() || batch_.empty()) return;
-    batch_.back().warnings.push_back(fmt::format(
-        "{}: it has no counts for experiment {}, so the batch is shorter; `--experiment` keeps the "
-        "file's numbers",
-        file.text().name, as_ranges(skipped)));
+    batch_.back()
+        .warnings
+        .emplace_back(
+            "missing_experiments",
+            fmt::format(
+                "{}: it has no counts for experiment {}, so the batch is shorter; `--experiment` keeps the "
+                "file's numbers",
+                file.text().name, as_ranges(skipped)))
+        .with("missing", static_cast<double>(skipped.size()));
   }
 
   std::vector<Counts> finish() {
     if (!batch_.empty()) return std::move(batch_);
-    if (!options_.experiment || number_ == 0) throw InputError("no counts were given");
-    throw InputError(fmt::format("`--experiment` is {}, but the experiments are numbered 0 to {}",
+    if (!options_.experiment || number_ == 0) throw InputError("bad_counts", "no counts were given");
+    throw InputError("bad_option",
+                     fmt::format("`--experiment` is {}, but the experiments are numbered 0 to {}",
                                  *options_.experiment, number_ - 1));
   }
 
@@ -139,7 +149,7 @@ class BatchReader {
     const io::Found& found = file.experiments()[k];
     const bool several = file.experiments().size() > 1;
     const io::Text place{several ? fmt::format("{} (experiment {})", file.text().name, k) : file.text().name,
-                         ""};
+                         "", file.text().code};
     std::size_t which = options_.experiment ? number_ : batch_.size();
     if (options_.widths.size() == inputs_) which = inputs_read_ - 1;
     if (options_.widths.size() == 1) which = 0;
@@ -148,8 +158,10 @@ class BatchReader {
       stated = found.read();
     } catch (const InputError& error) {
       if (!several) throw;
-      throw InputError(
-          fmt::format("{} (experiment {}; `--experiment N` reads another)", error.what(), number_));
+      Diagnostic cause = error.diagnostic().amid(
+          "", fmt::format(" (experiment {}; `--experiment N` reads another)", number_));
+      cause.experiment = static_cast<int>(number_);
+      throw InputError(cause);
     }
     Counts counts = with_positive_counts(io::interpret(
         place, std::move(stated), options_, which < options_.widths.size() ? options_.widths[which] : 0));
@@ -202,7 +214,7 @@ Counts make_counts(const std::vector<std::pair<std::string, double>>& counts, Bi
     stated.written.keys.emplace_back(key);
     stated.values.push_back(value);
   }
-  return with_positive_counts(io::interpret({"the counts", ""}, std::move(stated), {}, 0));
+  return with_positive_counts(io::interpret({"the counts", "", "bad_counts"}, std::move(stated), {}, 0));
 }
 
 Counts io::read_weights(const Source& source, BitOrder order, const std::vector<int>& possible_widths,

@@ -18,9 +18,9 @@ bool is_list_of_shots(const Json& list) {
   return bit && bit->size() == 0 && is_any_of(bit->describe(), {"0", "1", "0.0", "1.0", "true", "false"});
 }
 
-Stated read_registers(std::vector<Json::Member> lists, const Text& file) {
-  const auto holds_strings = [](const Json::Member& list) { return list.value.items().front().is_string(); };
-  const bool strings = holds_strings(lists.front());
+Stated read_registers(std::vector<Json::Member> lists) {
+  const Text& file = lists.front().value.file();
+  const bool strings = lists.front().value.items().front().is_string();
   if (strings)
     std::sort(lists.begin(), lists.end(), [](const auto& a, const auto& b) { return a.key < b.key; });
   std::vector<BitStrings> registers;
@@ -28,17 +28,18 @@ Stated read_registers(std::vector<Json::Member> lists, const Text& file) {
   for (const auto& [name, list] : lists) {
     registers.push_back(
         strings ? decode_keys(file, shots_in(list).written, {"binary", BitOrder::right, 0, nullptr}).strings
-                : rows_in(list, file).strings);
+                : rows_in(list).strings);
     names.emplace_back(name);
   }
   Stated stated = joined_registers(registers, strings ? BitOrder::right : BitOrder::left, file);
+  stated.order_is_fixed = false;
   if (names.size() > 1 && static_cast<int>(names.size()) == stated.strings.width()) stated.labels = names;
   return stated;
 }
 
 }  // namespace
 
-std::optional<Found> find_registers(const Json& node, const Text& file, const std::string& only) {
+std::optional<Found> find_registers(const Json& node, const std::string& only) {
   std::vector<Json::Member> lists;
   for (const Json::Member& member : node.members()) {
     if (member.value.size() == 0) continue;
@@ -51,7 +52,7 @@ std::optional<Found> find_registers(const Json& node, const Text& file, const st
   const bool picks_one =
       std::any_of(lists.begin(), lists.end(), [&](const auto& list) { return list.key == only; });
   if (lists.empty() || picks_one) return std::nullopt;
-  return Found{"registers", "", [lists, &file] { return read_registers(lists, file); }};
+  return Found{"registers", "", [lists] { return read_registers(lists); }};
 }
 
 }  // namespace kibu::io

@@ -17,7 +17,8 @@ namespace {
 /// 1,234 or 1.234 or 1 234, without the marks.
 std::optional<double> grouped_number(std::string_view cell) {
   std::string plain(cell);
-  for (const std::string_view space : {"\xC2\xA0", "\xE2\x80\xAF"}) {
+  // No-break spaces, also as a Windows code page leaves them.
+  for (const std::string_view space : {"\u00A0", "\u202F", "\uFFFD"}) {
     for (std::size_t at = 0; (at = plain.find(space)) != std::string::npos;)
       plain.replace(at, space.size(), " ");
   }
@@ -139,7 +140,9 @@ class TableReader {
 
   void read_values(const Group& group, std::size_t column, Stated& stated) const {
     const bool grouped = with_thousands_marks_.count(column) > 0;
-    if (grouped) stated.warnings.emplace_back("marks inside the counts were read as thousands separators");
+    if (grouped)
+      stated.warnings.emplace_back("thousands_separators",
+                                   "marks inside the counts were read as thousands separators");
     for (const std::size_t row : group.rows) {
       const std::string_view cell = table_.cell(row, column);
       const std::optional<double> value =
@@ -195,15 +198,13 @@ Findings find_in_table(const Text& file, const Wanted& wanted) {
           column && values.size() > 1
               ? joined(split(group.name + '\n' + reader->headings()[*column], "\n"), ", ")
               : group.name;
-      found.experiments.push_back({format, name,
-                                   [reader, groups, &group, column, stim, &file] {
-                                     if (group.rows.empty())
-                                       file.fail("", "no row belongs to that experiment");
-                                     Stated stated = reader->read(group, column);
-                                     if (stim) stated.order = BitOrder::left;
-                                     return stated;
-                                   },
-                                   group.rows.empty()});
+      const auto read = [reader, groups, &group, column, stim, &file] {
+        if (group.rows.empty()) file.fail("", "no row belongs to that experiment");
+        Stated stated = reader->read(group, column);
+        if (stim) stated.order = BitOrder::left;
+        return stated;
+      };
+      found.experiments.push_back({format, name, read, group.rows.empty()});
     }
   }
   return found;

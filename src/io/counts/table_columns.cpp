@@ -203,13 +203,7 @@ class ColumnFinder {
       return free_.clear();
     }
     if (free_.size() == 3 && is_row_number(free_.front())) take(free_.front());
-    if (free_.size() > 2) {
-      const std::vector<std::size_t> strings = free_where(
-          [&](std::size_t column) { return holds_strings(column) && !rank_as_value(heading(column)); });
-      if (rows_.headings.empty() || strings.size() != 1) refuse_unnamed();
-      columns_.key = take(strings.front());
-      return;
-    }
+    if (free_.size() > 2) refuse_unnamed();
     const bool swapped =
         free_.size() == 2 && !is_binary_column(table_, rows_, free_[0], 1) && holds_strings(free_[1]);
     const std::size_t key = take(free_[swapped ? 1 : 0]);
@@ -224,6 +218,7 @@ class ColumnFinder {
     if (!(swapped && is_row_number(other))) columns_.values = {other};
     if (is_row_number(key) && !rank_as_value(heading(other)) && (rows_.size() & (rows_.size() - 1)) != 0) {
       found_.warnings.emplace_back(
+          "assumed_outcomes",
           R"(the first column counts up like row numbers, but was read as decimal outcomes; a header "outcome,count" or "shot,outcome" settles it)");
     }
   }
@@ -264,10 +259,7 @@ class ColumnFinder {
       values[0].push_back(parse_number(table_.cell(row, first)).value_or(NAN));
       values[1].push_back(parse_number(table_.cell(row, second)).value_or(NAN));
     }
-    const std::vector<double> one = normalised(values[0]);
-    const std::vector<double> other = normalised(values[1]);
-    return std::equal(one.begin(), one.end(), other.begin(),
-                      [](double a, double b) { return std::abs(a - b) < 6e-4; });
+    return are_same_shares(normalised(values[0]), normalised(values[1]));
   }
 
   std::vector<std::size_t> named_values() const {
@@ -287,7 +279,7 @@ class ColumnFinder {
   std::vector<std::size_t> unnamed_values() const {
     std::vector<std::size_t> numbers = free_where([&](std::size_t column) {
       return holds_numbers(column) && !names_metadata(heading(column)) && !is_row_number(column) &&
-             !is_demoted(column);
+             (free_.size() == 1 || !is_demoted(column));
     });
     const bool numbered =
         std::any_of(rows_.headings.begin(), rows_.headings.end(), [](const std::string& name) {
@@ -321,11 +313,7 @@ class ColumnFinder {
                  [&](std::size_t column) { return !is_demoted(column); });
     if (chosen.empty() && (named.empty() || wanted_.kind == Wanted::measured)) chosen = unnamed_values();
     if (chosen.empty()) chosen = named;
-    if (chosen.empty())
-      chosen = free_where([&](std::size_t column) {
-        return free_.size() == 1 && holds_numbers(column) && !names_metadata(heading(column)) &&
-               !is_row_number(column) && distinct_in(identity()) == rows_.size();
-      });
+
     if (chosen.empty()) return;
     const std::size_t first = take(chosen.front());
     columns_.values = {first};

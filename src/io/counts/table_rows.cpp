@@ -178,8 +178,9 @@ class RowFinder {
     const bool is_header = row + 1 == rows_.first && rank_as_key(first);
     if (numbers > 0 && !is_header && !names_metadata(first) &&
         !has_word(first, {"shots", "run", "job", "experiment", "circuit", "year"})) {
-      found.warnings.push_back(fmt::format("{} ({}) has the shape of data, but was left out as a title",
-                                           table_.place(row), in_quotes(first)));
+      found.warnings.emplace_back("row_left_out",
+                                  fmt::format("{} ({}) has the shape of data, but was left out as a title",
+                                              table_.place(row), in_quotes(first)));
     }
   }
 

@@ -1,7 +1,5 @@
 #include "io/decoding/array_view.hpp"
 
-#include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstdint>
 #include <cstring>
@@ -81,6 +79,12 @@ double ArrayView::number(const char* element) const {
   return -1 - static_cast<double>(~word & (item_size == 8 ? ~0ULL : (1ULL << (8 * item_size)) - 1));
 }
 
+std::vector<double> ArrayView::numbers() const {
+  std::vector<double> all(size());
+  for (std::size_t k = 0; k < all.size(); ++k) all[k] = number(at(k, rank()));
+  return all;
+}
+
 std::string ArrayView::text(const char* element) const {
   if (!holds_text()) return fmt::format("{}", number(element));
   const std::size_t unit = kind == 'U' ? 4 : 1;
@@ -96,6 +100,7 @@ ArrayView array_of(std::shared_ptr<const void> owner, std::string_view bytes, st
                    std::vector<std::size_t> shape) {
   if (contains(type, "O"))
     throw InputError(
+        "bad_file",
         "the array holds pickled Python objects, which are not safe to load; save them with json.dump");
   ArrayView array{bytes.data(),           std::move(shape), {}, type.size() > 2 ? type[1] : '?', 0,
                   starts_with(type, ">"), std::move(owner)};
@@ -105,11 +110,11 @@ ArrayView array_of(std::shared_ptr<const void> owner, std::string_view bytes, st
       contains("biu", {&array.kind, 1}) && (count == 1 || count == 2 || count == 4 || count == 8);
   const bool real = array.kind == 'f' && (count == 2 || count == 4 || count == 8);
   if (!whole && !real && !(count > 0 && (array.holds_text() || array.kind == 'c')))
-    throw InputError("the array holds " + in_quotes(type) + ", not plain numbers or text");
+    throw InputError("bad_file", "the array holds " + in_quotes(type) + ", not plain numbers or text");
   auto needed = static_cast<double>(array.item_size);
   for (const std::size_t extent : array.shape) needed *= static_cast<double>(extent);
   if (needed != static_cast<double>(bytes.size()) || array.rank() > 32)
-    throw InputError("the array's size does not match its shape; it may have been cut short");
+    throw InputError("bad_file", "the array's size does not match its shape; it may have been cut short");
   array.lay_out(false);
   return array;
 }

@@ -32,6 +32,7 @@ struct ArrayView {
   ArrayView part(std::size_t place, std::size_t axes) const;
   double number(const char* element) const;
   std::string text(const char* element) const;
+  std::vector<double> numbers() const;
 };
 
 /// Elements in row-major order, with a type such as "<f8". Throws InputError if they do not fill the shape.

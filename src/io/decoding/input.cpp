@@ -1,95 +1,90 @@
 #include "io/decoding/input.hpp"
 
+#include <algorithm>
 #include <cerrno>
+#include <cstdint>
 #include <cstdio>
 #include <cstring>
 #include <memory>
 
-#include <fmt/format.h>
+#include <iconv.h>
+#include <simdjson.h>
 #include <sys/stat.h>
-#include <unistd.h>
+#include <yaml-cpp/binary.h>
+#include <zlib.h>
 
 #include "core/platform/huge_pages.hpp"
 #include "core/text/byte_size.hpp"
 #include "core/text/text.hpp"
-#include "io/decoding/compression.hpp"
-#include "io/decoding/encodings.hpp"
 #include "io/decoding/npy.hpp"
-#include "kibu/error.hpp"
 
 namespace kibu::io {
 namespace {
+
+constexpr std::size_t max_file_bytes = std::size_t{2} << 30;
 
 std::string shown_name(const Source& source) {
   return source.name == "-" && !source.bytes ? "standard input" : printable(source.name);
 }
 
-bool is_gzip(std::string_view bytes) { return starts_with(bytes, "\x1F\x8B"); }
-
-/// Not even UTF-32 has this many zero bytes in a row.
-void refuse_binary(std::string_view start, const Text& file) {
-  if (may_be_numpy(start)) return;
-  if (starts_with(start, "\xD0\xCF\x11\xE0"))
-    file.fail("", "it is an Excel workbook; save the sheet as CSV, with the bit strings formatted as text");
-  if (start.size() > 1 && start[0] == '\x80' && start[1] < 6)
-    file.fail("", "it is a Python pickle; save it with json.dump");
-  if (!is_gzip(start) && contains(start.substr(0, 4096), std::string_view("\0\0\0\0\0\0\0", 7))) {
-    file.fail("", "it is binary data; kibu reads JSON, CSV and plain text, also gzipped");
+/// All that `fill(piece, room)` gives, until it returns a size of 0.
+template <class Fill>
+std::string read_bounded(std::size_t expected, std::size_t limit, const std::string& excess, Fill fill) {
+  const auto check = [&](std::size_t size) {
+    if (size > limit)
+      throw InputError("too_large",
+                       excess + " than the limit of " + describe_bytes(static_cast<double>(limit)));
+  };
+  check(expected);
+  std::string bytes;
+  bytes.reserve(expected + simdjson::SIMDJSON_PADDING);  // saves the JSON parser a copy
+  // Touching a large buffer page by page takes longer than reading the file into it.
+  platform::prefer_huge_pages(bytes.data(), bytes.capacity());
+  std::vector<char> piece(1 << 16);
+  while (const std::size_t size = fill(piece.data(), piece.size())) {
+    check(bytes.size() + size);
+    bytes.append(piece.data(), size);
   }
+  return bytes;
 }
 
-/// Touching a large buffer page by page takes longer than reading the file into it.
-void reserve_in_huge_pages(std::string& bytes, std::size_t size) {
-  bytes.reserve(size);
-  platform::prefer_huge_pages(bytes.data(), size);
+/// As UTF-8, by the C library. Faults in UTF-8 are replaced, since they are mostly accents in a title.
+std::string converted(std::string& bytes, const std::string& encoding) {
+  constexpr std::string_view replacement = "\uFFFD";
+  iconv_t converter = iconv_open("UTF-8", encoding.c_str());
+  if (reinterpret_cast<std::intptr_t>(converter) == -1)
+    throw MachineError("unsupported",
+                       "this system's iconv cannot read " + encoding + "; save the file as UTF-8");
+  const std::unique_ptr<void, int (*)(iconv_t)> guard(converter, iconv_close);
+  char* next = bytes.data();
+  std::size_t left = bytes.size();
+  return read_bounded(0, max_file_bytes, "it is larger", [&](char* piece, std::size_t room) {
+    char* end = piece;
+    room -= replacement.size();
+    if (iconv(converter, &next, &left, &end, &room) == static_cast<std::size_t>(-1) && errno != E2BIG) {
+      if (encoding != "UTF-8")
+        throw InputError("bad_file", "its " + encoding + " text is damaged or cut short");
+      end += replacement.copy(end, replacement.size());
+      ++next;
+      --left;
+    }
+    return static_cast<std::size_t>(end - piece);
+  });
 }
 
-/// Holds what a pipe has given so far on disk, so that an endless one meets its limit in little memory.
-class Spool {
- public:
-  std::size_t size() const { return size_; }
-
-  /// Takes the bytes if there is room for them.
-  void take(std::string& bytes) {
-    if (!file_ && !full_) file_.reset(std::tmpfile());
-    full_ = full_ || !file_ ||
-            pwrite(fileno(file_.get()), bytes.data(), bytes.size(), static_cast<off_t>(size_)) !=
-                static_cast<ssize_t>(bytes.size());
-    if (full_) return;
-    size_ += bytes.size();
-    bytes.clear();
-  }
-
-  /// Puts all that was taken before the bytes.
-  bool give_back(std::string& bytes) const {
-    if (size_ == 0) return true;
-    std::string all;
-    reserve_in_huge_pages(all, size_ + bytes.size() + text_padding);
-    all.resize(size_);
-    if (std::fread(all.data(), 1, size_, file_.get()) != size_) return false;
-    bytes = std::move(all.append(bytes));
-    return true;
-  }
-
- private:
-  std::unique_ptr<std::FILE, int (*)(std::FILE*)> file_{nullptr, std::fclose};
-  std::size_t size_ = 0;
-  bool full_ = false;
-};
-
-/// Text copied from a chat or a notebook may still have its code fence. Blanking it keeps the line numbers.
-void blank_code_fence(std::string& content) {
-  const std::string_view inner = trimmed(content);
-  if (inner.size() < 6 || !starts_with(inner, "```") || !ends_with(inner, "```")) return;
-  const auto begin = static_cast<std::size_t>(inner.data() - content.data());
-  content.resize(begin + inner.size() - 3);
-  content.erase(begin, content.find_first_of("\r\n", begin) - begin);
+/// UTF-8, unless a byte-order mark says otherwise.
+std::string decoded_text(std::string bytes) {
+  using std::string_view_literals::operator""sv;
+  if (starts_with(bytes, "\xFF\xFE\0\0"sv) || starts_with(bytes, "\0\0\xFE\xFF"sv))
+    return converted(bytes, "UTF-32");
+  if (starts_with(bytes, "\xFF\xFE") || starts_with(bytes, "\xFE\xFF")) return converted(bytes, "UTF-16");
+  return as_utf8(std::move(bytes));
 }
 
 }  // namespace
 
 void Text::fail(const std::string& place, const std::string& message) const {
-  throw InputError(name + ": " + (place.empty() ? "" : place + ": ") + message);
+  throw FileError(place.empty() ? name : name + ": " + place, {code, message});
 }
 
 std::string read_source(const Source& source) {
@@ -101,54 +96,78 @@ std::string read_source(const Source& source) {
   if (!stream) file.fail("", std::string("cannot open it: ") + std::strerror(errno));
   struct stat status {};
   const bool sized = fstat(fileno(stream.get()), &status) == 0 && S_ISREG(status.st_mode);
-  const std::size_t limit = sized ? max_file_bytes : max_stream_bytes;
-  const std::string too_large =
-      "it is larger than the limit of " + describe_bytes(static_cast<double>(limit));
-  const auto expected = static_cast<std::size_t>(sized ? status.st_size : 0);
-  if (expected > limit) file.fail("", too_large);
-
-  std::string bytes;
-  reserve_in_huge_pages(bytes, expected + text_padding);
-  Spool spool;
-  for (;;) {
-    if (!sized && bytes.size() >= std::size_t{16} << 20) spool.take(bytes);
-    const std::size_t before = bytes.size();
-    const std::size_t wanted =
-        std::min<std::size_t>(1 << 18, sized && before <= expected ? expected - before + 1 : 1 << 16);
-    bytes.resize(before + wanted);
-    bytes.resize(before + std::fread(&bytes[before], 1, wanted, stream.get()));
-    if (before + spool.size() == 0) refuse_binary(bytes, file);
-    if (spool.size() + bytes.size() > limit) file.fail("", too_large);
-    if (bytes.size() < before + wanted) break;
-  }
-  if (std::ferror(stream.get()) != 0 || !spool.give_back(bytes))
-    file.fail("", std::string("cannot read it: ") + std::strerror(errno));
+  const auto fill = [&](char* piece, std::size_t room) {
+    return std::feof(stream.get()) != 0 ? 0 : std::fread(piece, 1, room, stream.get());
+  };
+  std::string bytes = placing_errors(file.name, [&] {
+    return read_bounded(sized ? status.st_size : 0, sized ? max_file_bytes : max_stream_bytes, "it is larger",
+                        fill);
+  });
+  if (std::ferror(stream.get()) != 0) file.fail("", std::string("cannot read it: ") + std::strerror(errno));
   return bytes;
 }
 
 Text load_bytes(const Source& source) {
   Text text{shown_name(source), read_source(source)};
-  try {
-    if (is_gzip(text.content)) text.content = inflated(text.content);
-  } catch (const InputError& error) {
-    text.fail("", error.what());
-  }
-  if (is_gzip(text.content)) text.fail("", "it is compressed twice; unpack it once");
-  refuse_binary(text.content, text);
+  std::string& bytes = text.content;
+  constexpr std::string_view gzip = "\x1F\x8B";
+  if (starts_with(bytes, gzip)) bytes = placing_errors(text.name, [&] { return inflated(bytes); });
+  if (starts_with(bytes, gzip)) text.fail("", "it is compressed twice; unpack it once");
+  if (starts_with(bytes, "\xD0\xCF\x11\xE0"))
+    text.fail("", "it is an Excel workbook; save the sheet as CSV, with the bit strings formatted as text");
+  if (bytes.size() > 1 && bytes[0] == '\x80' && bytes[1] < 6)
+    text.fail("", "it is a Python pickle; save it with json.dump");
   return text;
 }
 
 Text load_text(const Source& source) { return as_text(load_bytes(source)); }
 
 Text as_text(Text text) {
-  if (may_be_numpy(text.content))
-    text.fail("", text.content[0] == 'P' ? zip_refusal(text.content)
-                                         : "it is a NumPy array, but text is needed here");
-  if (!convert_to_utf8(text.content)) text.fail("", "its UTF-16 or UTF-32 text is cut short");
-  blank_code_fence(text.content);
-  if (trimmed(text.content).empty()) text.fail("", "it is empty");
-  text.content.reserve(text.content.size() + text_padding);
+  std::string& content = text.content;
+  if (may_be_numpy(content))
+    text.fail("", content[0] == 'P' ? zip_refusal(content) : "it is a NumPy array, but text is needed here");
+  content = placing_errors(text.name, [&] { return decoded_text(std::move(content)); });
+  while (starts_with(content, "\uFEFF")) content.erase(0, 3);
+  if (content.find('\0') != std::string::npos)
+    text.fail("",
+              "it is binary data, or UTF-16 or UTF-32 without a byte-order mark; kibu reads JSON, CSV and "
+              "plain text in UTF-8, also gzipped");
+  if (trimmed(content).empty()) text.fail("", "it is empty");
   return text;
+}
+
+std::string as_utf8(std::string bytes) {
+  return bytes.empty() || simdjson::validate_utf8(bytes) ? std::move(bytes) : converted(bytes, "UTF-8");
+}
+
+std::string inflated(std::string_view packed, bool has_header) {
+  z_stream stream{};
+  constexpr int either_header = 15 + 32;
+  if (inflateInit2(&stream, has_header ? either_header : -15) != Z_OK) throw std::bad_alloc();
+  const std::unique_ptr<z_stream, int (*)(z_stream*)> guard(&stream, inflateEnd);
+  stream.next_in = reinterpret_cast<Bytef*>(const_cast<char*>(packed.data()));
+  stream.avail_in = static_cast<uInt>(packed.size());
+  bool ended = false;
+  return read_bounded(0, max_stream_bytes, "it unpacks to more", [&](char* piece, std::size_t room) {
+    stream.next_out = reinterpret_cast<Bytef*>(piece);
+    stream.avail_out = static_cast<uInt>(room);
+    while (!ended && stream.avail_out > 0) {
+      const int status = inflate(&stream, Z_NO_FLUSH);
+      if (status == Z_OK) continue;
+      if (status != Z_STREAM_END) throw InputError("bad_file", "the compressed data is damaged or cut short");
+      ended = stream.avail_in == 0 || *stream.next_in == 0;
+      inflateReset(&stream);  // gzip files can be concatenated
+    }
+    return room - stream.avail_out;
+  });
+}
+
+std::string from_base64(std::string_view text) {
+  // yaml-cpp 0.7 reads outside its table for a byte beyond ASCII.
+  const bool is_ascii = std::all_of(text.begin(), text.end(), [](unsigned char c) { return c < 128; });
+  const std::vector<unsigned char> bytes = YAML::DecodeBase64(is_ascii ? std::string(text) : "");
+  if (bytes.empty() && !text.empty()) throw InputError("bad_file", "it is not base64");
+  return {bytes.begin(), bytes.end()};
 }
 
 }  // namespace kibu::io

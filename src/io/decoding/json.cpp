@@ -1,5 +1,6 @@
 #include "io/decoding/json.hpp"
 
+#include <algorithm>
 #include <cstring>
 
 #include <fmt/format.h>
@@ -32,11 +33,11 @@ struct JsonAccess {
   static bool path_to(const Json& from, const Json& wanted, std::string& path) {
     if (from.element_ == wanted.element_) return true;
     std::size_t position = 0;
-    for (const Json& item : from.is_array() ? from.items() : std::vector<Json>{}) {
+    for (const Json& item : from.items_along({})) {
       if (path_to(item, wanted, path)) return path.insert(0, fmt::format("[{}]", position)), true;
       ++position;
     }
-    for (const auto& [key, value] : from.is_object() ? from.members() : std::vector<Json::Member>{}) {
+    for (const auto& [key, value] : from.members_along({})) {
       if (path_to(value, wanted, path)) return path.insert(0, "." + printable(as_short(key))), true;
     }
     return false;
@@ -53,31 +54,51 @@ struct JsonDocument::Parser {
 };
 
 JsonDocument::JsonDocument(const Text& text) : text_(text), parser_(std::make_unique<Parser>()) {
-  static_assert(text_padding >= simdjson::SIMDJSON_PADDING);
-  const auto parse = [&](const std::string& content, element& root) {
-    const simdjson::error_code error = parser_->parser.allocate(content.size(), max_nesting + 2);
-    return error != simdjson::SUCCESS ? error : parser_->parser.parse(content).get(root);
-  };
+  const bool strict = is_strict_json(text.content);
+  const std::string translated = strict ? "" : literal_to_json(text);
+  const std::string& json = strict ? text.content : translated;
   element root;
-  simdjson::error_code error = parse(text.content, root);
-  // The lenient reader is slower, but it also says where a fault is.
-  if (error != simdjson::SUCCESS && error != simdjson::MEMALLOC) error = parse(literal_to_json(text), root);
+  simdjson::error_code error = parser_->parser.allocate(json.size(), max_nesting + 2);
+  if (error == simdjson::SUCCESS) error = parser_->parser.parse(json).get(root);
   if (error == simdjson::MEMALLOC) throw std::bad_alloc();
-  if (error != simdjson::SUCCESS)
+  if (error != simdjson::SUCCESS) {
+    if (strict) literal_to_json(text);  // only for its error, which has the line and column
     text.fail("", std::string("it is not valid JSON: ") + simdjson::error_message(error));
+  }
   root_ = JsonAccess::wrap(root, this);
 }
 
 JsonDocument::~JsonDocument() = default;
 
-std::optional<Json> along(const Json& node, std::initializer_list<std::string_view> path) {
-  std::optional<Json> at = node;
+std::optional<Json> Json::along(Words path) const {
+  std::optional<Json> at = *this;
   for (const std::string_view key : path) at = at ? at->find(key) : std::nullopt;
   return at;
 }
 
-bool is_utf8(std::string_view bytes) {
-  return bytes.empty() || simdjson::validate_utf8(bytes.data(), bytes.size());
+std::optional<Json> Json::find_any(Words keys) const {
+  const auto* key = std::find_if(keys.begin(), keys.end(), [&](std::string_view each) { return find(each); });
+  return key == keys.end() ? std::nullopt : find(*key);
+}
+
+std::vector<Json> Json::items_along(Words path) const {
+  const std::optional<Json> list = along(path);
+  return list && list->is_array() ? list->items() : std::vector<Json>{};
+}
+
+std::vector<Json::Member> Json::members_along(Words path) const {
+  const std::optional<Json> object = along(path);
+  return object && object->is_object() ? object->members() : std::vector<Member>{};
+}
+
+std::string Json::text_along(Words path) const {
+  const std::optional<Json> string = along(path);
+  return std::string(string && string->is_string() ? string->text() : "");
+}
+
+std::optional<Json> Json::first_item(std::string_view key) const {
+  const std::optional<Json> list = find(key);
+  return list && list->is_array() ? list->first() : std::nullopt;
 }
 
 bool Json::is_object() const { return JsonAccess::of(*this).is_object(); }
@@ -172,6 +193,23 @@ std::vector<int> Json::indices() const {
   return values;
 }
 
+std::vector<double> Json::numbers() const {
+  std::vector<double> values;
+  for (const Json& item : items()) values.push_back(item.number());
+  return values;
+}
+
+std::vector<std::size_t> Json::extents() const {
+  const std::vector<int> values = indices();
+  return {values.begin(), values.end()};
+}
+
+BitOrder Json::bit_order() const {
+  const std::string side = folded(text());
+  if (side != "left" && side != "right") fail(R"(expected "right" or "left", found )" + describe());
+  return side == "left" ? BitOrder::left : BitOrder::right;
+}
+
 std::string Json::place() const {
   std::string path;
   JsonAccess::path_to(document_->root(), *this, path);
@@ -184,6 +222,6 @@ std::string Json::describe() const {
   return is_string() ? in_quotes(text()) : simdjson::minify(JsonAccess::of(*this));
 }
 
-void Json::fail(const std::string& message) const { document_->file().fail(place(), message); }
+const Text& Json::file() const { return document_->file(); }
 
 }  // namespace kibu::io

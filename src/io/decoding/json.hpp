@@ -14,6 +14,8 @@ namespace kibu::io {
 
 inline constexpr int max_nesting = 100;
 
+using Words = std::initializer_list<std::string_view>;
+
 class JsonDocument;
 
 class Json {
@@ -30,6 +32,16 @@ class Json {
 
   /// Ignores letter case and punctuation. Nothing if this is no object, or the member is missing or null.
   std::optional<Json> find(std::string_view key) const;
+  /// The member of the first key that it has.
+  std::optional<Json> find_any(Words keys) const;
+  /// The member at the end of a path of keys; nothing if it breaks off.
+  std::optional<Json> along(Words path) const;
+  /// Its content, which is empty if it is missing or of another kind.
+  std::vector<Json> items_along(Words path) const;
+  std::vector<Member> members_along(Words path) const;
+  std::string text_along(Words path) const;
+  /// That of a member which is a list.
+  std::optional<Json> first_item(std::string_view key) const;
   /// The first member's key, or the first item.
   std::string_view first_key() const;
   std::optional<Json> first() const;
@@ -43,11 +55,28 @@ class Json {
   double number() const;
   int index() const;
   std::vector<int> indices() const;
+  std::vector<double> numbers() const;
+  std::vector<std::size_t> extents() const;
+  BitOrder bit_order() const;
+  /// Whether the member is there and true.
+  bool is_set(std::string_view key) const { return find(key) && at(key).number() != 0; }
 
   /// For example "results[0].data"; found by searching, so only for messages.
   std::string place() const;
   std::string describe() const;
-  [[noreturn]] void fail(const std::string& message) const;
+  const Text& file() const;
+  [[noreturn]] void fail(const std::string& message) const { file().fail(place(), message); }
+
+  /// What `decode` makes of this string. Its errors are given this place.
+  template <class Decode>
+  auto decoded(const Decode& decode) const {
+    const std::string_view encoded = text();
+    try {
+      return decode(encoded);
+    } catch (const InputError& error) {
+      throw FileError(file().name + ": " + place(), error.diagnostic());
+    }
+  }
 
  private:
   friend class JsonDocument;
@@ -79,10 +108,5 @@ class JsonDocument {
   std::unique_ptr<Parser> parser_;
   Json root_;
 };
-
-/// The member at the end of a path of keys; nothing if it breaks off.
-std::optional<Json> along(const Json& node, std::initializer_list<std::string_view> path);
-
-bool is_utf8(std::string_view bytes);
 
 }  // namespace kibu::io

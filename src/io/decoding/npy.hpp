@@ -10,25 +10,19 @@
 
 namespace kibu::io {
 
-/// An array of small integers, one byte an element, in row-major order.
-struct ByteArray {
-  std::vector<std::size_t> shape;
-  std::string bytes;
-};
-
 struct NamedArray {
   std::string name;
   ArrayView array;
 };
 
 ArrayView view_npy(std::string file);
-ByteArray parse_npy(const std::string& file);
 
 /// Whether the bytes begin as a .npy file or a zip archive does.
 bool may_be_numpy(std::string_view file);
+/// What to tell the owner of a zip archive that kibu cannot read.
+std::string zip_refusal(std::string_view archive);
 
-/// The one array of a .npy file, without a name, or those of a .npz file.
-/// It takes the content.
+/// The one array of a .npy file, without a name, or those of a .npz file. It takes the content.
 std::vector<NamedArray> arrays_in(Text& file);
 
 }  // namespace kibu::io

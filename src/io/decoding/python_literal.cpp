@@ -14,15 +14,13 @@ namespace {
 
 constexpr std::string_view word_characters =
     "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.+-";
-/// Straight quotes, and the curly ones that word processors put in.
-constexpr std::array<std::string_view, 6> quote_marks{"\"", "'", "“", "”", "‘", "’"};
 
 std::string_view after_blanks(std::string_view text) {
   for (;;) {
     text.remove_prefix(std::min(text.find_first_not_of(" \t\r\n"), text.size()));
     if (starts_with(text, "\xC2\xA0")) {
       text.remove_prefix(2);
-    } else if (starts_with(text, "#") || starts_with(text, "//")) {
+    } else if (starts_with(text, "#")) {
       text.remove_prefix(std::min(text.find_first_of("\r\n"), text.size()));
     } else {
       return text;
@@ -38,6 +36,22 @@ std::string_view after_assignment(std::string_view text) {
   text = after_blanks(text);
   const std::string_view rest = after_blanks(text.substr(word_at(text).size()));
   return !word_at(text).empty() && starts_with(rest, "=") ? after_blanks(rest.substr(1)) : text;
+}
+
+std::size_t closing_quote(std::string_view text, std::size_t opening) {
+  std::size_t at = text.find('"', opening + 1);
+  // An odd number of backslashes escapes it.
+  while (at != std::string_view::npos && (at - text.find_last_not_of('\\', at - 1)) % 2 == 0)
+    at = text.find('"', at + 1);
+  return std::min(at, text.size());
+}
+
+/// Whether JSON has the mark after that character. It has no bare keys, trailing commas or values in a row.
+bool may_follow(char mark, char last) {
+  if (mark == ':') return last == '"';
+  if (mark == '}' || mark == ']') return last != ',';
+  if (mark == '{' || mark == '[') return last != '}' && last != ']';
+  return mark == ',' || mark == '.' || mark == '-' || mark == '+' || mark == 'e' || mark == 'E';
 }
 
 class Translator {
@@ -81,35 +95,26 @@ class Translator {
     return true;
   }
 
-  const std::string_view* quote_here() const {
-    const auto* mark = std::find_if(quote_marks.begin(), quote_marks.end(),
-                                    [&](std::string_view m) { return starts_with(rest_, m); });
-    return mark == quote_marks.end() ? nullptr : mark;
-  }
+  bool at_quote() const { return starts_with(rest_, "\"") || starts_with(rest_, "'"); }
 
-  void string(std::string_view opening) {
+  void string() {
+    const char quote = rest_.front();
     json_ += '"';
-    for (rest_.remove_prefix(opening.size());; rest_.remove_prefix(1)) {
+    for (rest_.remove_prefix(1); !starts_with(rest_, {&quote, 1}); rest_.remove_prefix(1)) {
       if (rest_.empty() || rest_.front() == '\n') fail("a closing quote");
-      const char c = rest_.front();
-      if (c == opening.front() && (opening.size() == 1 || quote_here() != nullptr)) break;
-      if (c == '\\' && rest_.size() > 1) {
-        rest_.remove_prefix(1);
-        json_ += contains("\"\\/bfnrtu", rest_.substr(0, 1)) ? "\\" : "";
-        json_ += static_cast<unsigned char>(rest_.front()) < ' ' ? ' ' : rest_.front();
-      } else {
-        json_ += c == '"' ? "\\" : "";
-        json_ += static_cast<unsigned char>(c) < ' ' ? ' ' : c;
-      }
+      const bool escaped = rest_.front() == '\\' && rest_.size() > 1;
+      if (escaped) rest_.remove_prefix(1);
+      if (contains(escaped ? "\"\\/bfnrtu" : "\"", rest_.substr(0, 1))) json_ += '\\';
+      json_ += static_cast<unsigned char>(rest_.front()) < ' ' ? ' ' : rest_.front();
     }
     json_ += '"';
-    skip(opening.size());
+    skip(1);
   }
 
   /// A bare key, a quoted one, or a tuple of bits as pytket's counts have.
   void key(int depth) {
     const std::string_view word = word_at(rest_);
-    if (const std::string_view* mark = quote_here()) return string(*mark);
+    if (at_quote()) return string();
     if (!word.empty() && !starts_with(rest_.substr(word.size()), "(")) {
       json_.append("\"").append(word).append("\"");
       return skip(word.size());
@@ -197,7 +202,7 @@ class Translator {
     if (starts_with(rest_, "<")) return enumerator(depth + 1);
     if (take('[')) return sequence(']', depth + 1);
     if (take('(')) return sequence(')', depth + 1);
-    if (const std::string_view* mark = quote_here()) return string(*mark);
+    if (at_quote()) return string();
     const std::string_view word = word_at(rest_);
     if (!starts_with(rest_.substr(word.size()), "(")) return scalar(word);
     skip(word.size() + 1);
@@ -227,7 +232,31 @@ bool looks_structured(std::string_view text) {
 bool printed_without_commas(std::string_view text) {
   text = after_assignment(text);
   return (starts_with(text, "{") || starts_with(text, "[[")) &&
-         text.find_first_of(",\"'\xE2") == std::string_view::npos;
+         text.find_first_of(",\"'") == std::string_view::npos;
+}
+
+bool is_strict_json(std::string_view text) {
+  constexpr std::size_t longest_integer = 18;
+  char last = '\0';
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const char c = text[at];
+    const std::size_t begin = at;
+    if (c == ' ' || c == '\n' || c == '\r' || c == '\t') continue;
+    if (c == '"') {
+      at = closing_quote(text, at);
+    } else if (c >= '0' && c <= '9') {
+      while (at + 1 < text.size() && text[at + 1] >= '0' && text[at + 1] <= '9') ++at;
+      if (last != '.' && (at - begin >= longest_integer || (last >= '0' && last <= '9'))) return false;
+    } else if (c == 't' || c == 'f' || c == 'n') {
+      const std::string_view word = word_at(text.substr(at));
+      if (word != "true" && word != "false" && word != "null") return false;
+      at += word.size() - 1;
+    } else if (!may_follow(c, last)) {
+      return false;
+    }
+    last = c;
+  }
+  return true;
 }
 
 std::string literal_to_json(const Text& text) { return Translator(text).translate(); }

@@ -93,7 +93,7 @@ std::size_t count_cells(std::string_view text, char delimiter) {
 char detect_delimiter(std::string_view text) {
   char best = '\n';
   std::size_t best_rows = 0;
-  for (const char candidate : {'\t', ';', ',', '|', ':', ' '}) {
+  for (const char candidate : {'\t', ';', ',', ' '}) {
     Scanner scanner(text.substr(0, 1 << 20), candidate);
     std::map<std::size_t, std::size_t> rows_with;
     std::size_t sampled = 0;
@@ -108,11 +108,7 @@ char detect_delimiter(std::string_view text) {
       ++sampled;
     }
     for (const auto& [cells, rows] : rows_with) {
-      // A table with many columns may have a steady number of another mark inside one of them.
-      const bool wider = rows == best_rows && candidate == ',' && cells > 8 &&
-                         !contains(text.substr(0, text.find_first_of("\r\n")), {&best, 1});
-      if (cells > 1 && 2 * rows >= sampled && (rows > best_rows || wider) &&
-          (candidate != ' ' || best == '\n')) {
+      if (cells > 1 && 2 * rows >= sampled && rows > best_rows && (candidate != ' ' || best == '\n')) {
         best = candidate;
         best_rows = rows;
       }

@@ -37,10 +37,7 @@ Observable read_sum(const Json& node) {
   if (node.is_string()) return Observable::single(std::string(node.text()));
   if (const auto terms = node.find("terms"); terms && terms->size() > 0) {
     Observable sum = read_sum(*terms);
-    if (const auto order = node.find("bit_order")) {
-      if (order->text() != "left" && order->text() != "right") order->fail(R"(expected "right" or "left")");
-      sum.order = order->text() == "left" ? BitOrder::left : BitOrder::right;
-    }
+    if (const auto order = node.find("bit_order")) sum.order = order->bit_order();
     return sum;
   }
   if (!is_sum(node))
@@ -87,7 +84,8 @@ Observable read_lines(const Text& text) {
 }  // namespace
 
 std::vector<Observable> read_observables(const Source& source) {
-  const Text text = load_text(source);
+  Text text = load_text(source);
+  text.code = "bad_observable";
   if (!looks_structured(text.content)) return {read_lines(text)};
   const JsonDocument document(text);
   const Json root = document.root();

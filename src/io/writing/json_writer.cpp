@@ -7,7 +7,7 @@
 #include <fmt/format.h>
 
 #include "core/text/text.hpp"
-#include "io/decoding/encodings.hpp"
+#include "io/decoding/input.hpp"
 
 namespace kibu::io {
 
@@ -47,7 +47,7 @@ JsonWriter& JsonWriter::text(std::string_view value) {
   const auto needs_escape = [](char c) {
     return static_cast<unsigned char>(c) < ' ' || c == '"' || c == '\\';
   };
-  const std::string valid = as_utf8(value);
+  const std::string valid = as_utf8(std::string(value));
   if (std::none_of(valid.begin(), valid.end(), needs_escape)) {
     out_ += valid;
   } else {

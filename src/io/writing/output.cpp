@@ -23,8 +23,9 @@ namespace fs = std::filesystem;
 
 [[noreturn]] void fail(const std::string& path, int error) {
   const std::string message = fmt::format("cannot write {}: {}", printable(path), std::strerror(error));
-  if (error == ENOSPC || error == EDQUOT || error == EIO || error == EFBIG) throw MachineError(message);
-  throw InputError(message);
+  if (error == ENOSPC || error == EDQUOT || error == EIO || error == EFBIG)
+    throw MachineError("cannot_write", message);
+  throw InputError("cannot_write", message);
 }
 
 /// Where the content ends up: a link is followed, not replaced.
@@ -60,7 +61,8 @@ void io::check_output(const std::string& path, const std::vector<std::string>& i
   if (access(target.c_str(), W_OK) != 0 && errno != ENOENT) fail(path, errno);
   for (const std::string& input : inputs) {
     if (fs::equivalent(input, target, ignored))
-      throw InputError(printable(path) + " is also an input; choose another output, so that it is not lost");
+      throw InputError("bad_option",
+                       printable(path) + " is also an input; choose another output, so that it is not lost");
   }
 }
 

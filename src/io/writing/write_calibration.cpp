@@ -34,12 +34,8 @@ void write_links(io::JsonWriter& json, const std::vector<LinkedReadout>& links) 
   json.begin_array();
   for (const LinkedReadout& link : links) {
     json.begin_object(io::JsonWriter::Layout::one_line).key("qubit").number(link.qubit);
-    json.key("prepared")
-        .numbers(link.prepared)
-        .key("misread")
-        .numbers(link.misread)
-        .key("rates")
-        .numbers(link.rates);
+    json.key("prepared").numbers(link.prepared).key("misread").numbers(link.misread);
+    json.key("rates").numbers(link.rates);
     if (!link.shots.empty()) json.key("shots").numbers(link.shots);
     json.end();
   }
@@ -102,7 +98,7 @@ void io::write_origin(JsonWriter& json, const Origin& origin) {
 
 std::string to_json(const Calibration& calibration) {
   if (calibration.model)
-    throw InputError(calibration.source + " is a response model, which has no file format");
+    throw InputError("unsupported", calibration.source + " is a response model, which has no file format");
   check_patterns(calibration);
   io::JsonWriter json;
   json.begin_object().key("format").number(format_number_of(calibration));
@@ -116,11 +112,8 @@ std::string to_json(const Calibration& calibration) {
     for (const auto& [qubit, name] : calibration.names) json.key(std::to_string(qubit)).text(name);
     json.end();
   }
-  if (!calibration.warnings.empty()) {
-    json.key("warnings").begin_array();
-    for (const std::string warning : calibration.warnings) json.text(warning);
-    json.end();
-  }
+  if (!calibration.warnings.empty())
+    json.key("warnings").texts(messages_of(calibration.warnings), io::JsonWriter::Layout::lines);
   calibration.cores.empty() ? write_blocks(json.key("blocks"), calibration.blocks)
                             : write_cores(json.key("mpo"), calibration.cores);
   if (!calibration.links.empty()) write_links(json.key("links"), calibration.links);

@@ -322,7 +322,8 @@ void io::ResultFormat::write_file(const std::vector<Result>& results, const Sink
 void io::ResultFormat::write_result(const Result& result, std::size_t number, const Sink& sink,
                                     const Communicator& ranks) const {
   if (result.rest_size > 0 && ranks.size() == 1)
-    throw InputError("this result is spread over several ranks; set Options::gathers to write it");
+    throw InputError("unsupported",
+                     "this result is spread over several ranks; set Options::gathers to write it");
   if (!table) return write_object(result, ranks, sink);
   const std::string prefix = batch ? fmt::format("{},", number) : "";
   observables ? write_observable_rows(result, prefix, sink) : write_rows(result, prefix, ranks, sink);

@@ -8,7 +8,7 @@
 #include "core/platform/host.hpp"
 #include "core/text/byte_size.hpp"
 #include "core/text/text.hpp"
-#include "io/decoding/encodings.hpp"
+#include "io/decoding/input.hpp"
 #include "kibu/backends.hpp"
 #include "kibu/version.hpp"
 
