@@ -75,7 +75,7 @@ Calibration Calibration::from_blocks(std::vector<Block> blocks, std::string sour
 }
 
 std::vector<Block> Calibration::response(const std::vector<int>& physical, Diagnostics& warnings) const {
-  for (const std::string& doubt : this->warnings) warnings.push_back(source + ": " + doubt);
+  for (const Diagnostic& doubt : this->warnings) warnings.push_back(doubt.amid(source + ": "));
   std::map<int, std::vector<int>> bits_of;
   for (std::size_t bit = 0; bit < physical.size(); ++bit)
     bits_of[physical[bit]].push_back(static_cast<int>(bit));
