@@ -17,8 +17,6 @@
 #include "io/config/mitigation_settings.hpp"
 #include "io/decoding/input.hpp"
 #include "io/writing/output.hpp"
-#include "io/writing/result_format.hpp"
-#include "io/writing/write_shots.hpp"
 #include "kibu/kibu.hpp"
 #include "response/blocks.hpp"
 #include "response/response.hpp"

@@ -5,7 +5,7 @@
 
 #include <nanobind/nanobind.h>
 
-#include "io/counts/inputs.hpp"
+#include "io/counts/experiment.hpp"
 
 namespace kibu::python {
 

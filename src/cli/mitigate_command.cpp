@@ -8,8 +8,6 @@
 #include "core/ranks/rank_work.hpp"
 #include "core/text/text.hpp"
 #include "io/writing/output.hpp"
-#include "io/writing/result_format.hpp"
-#include "io/writing/write_shots.hpp"
 #include "kibu/error.hpp"
 #include "study/report/html.hpp"
 #include "study/report/run_report.hpp"

@@ -4,7 +4,7 @@
 
 #include "common/problems.hpp"
 #include "io/config/config_file.hpp"
-#include "io/observables/observables_file.hpp"
+#include "io/counts/experiment.hpp"
 
 namespace kibu::test {
 namespace {

@@ -7,10 +7,19 @@
 
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
-#include "io/counts/names.hpp"
-#include "kibu/error.hpp"
 
 namespace kibu::io {
+
+Block block_from(int qubit, const QubitRates& rates) {
+  const auto& [up, down, mean] = rates;
+  if (up && down) return single_qubit_block(qubit, *up, *down);
+  Block block = single_qubit_block(qubit, mean.value_or(0), mean.value_or(0));
+  block.warning = "only its mean readout error is known, which is used for both directions";
+  if (!mean) block.defect = "it has no readout error rates";
+  if (mean && !block.defect.empty())
+    block.defect = fmt::format("its readout error is {}, but a rate lies between 0 and 1", *mean);
+  return block;
+}
 
 Block block_with(std::vector<int> qubits, const std::function<void(Block&)>& fill) {
   Block block;

@@ -6,9 +6,6 @@
 #include "core/distributions/loading.hpp"
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
-#include "io/counts/experiment.hpp"
-#include "io/counts/names.hpp"
-#include "kibu/error.hpp"
 
 namespace kibu::io {
 namespace {

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "io/counts/inputs.hpp"
-#include "io/decoding/json.hpp"
+#include "io/counts/experiment.hpp"
 
 namespace kibu::io {
 
@@ -27,11 +26,7 @@ Calibration assemble(const std::map<int, QubitRates>& rates, const Text& file, b
 /// The number in 3, "3", "Q3" or "QB3".
 std::optional<int> qubit_named(std::string_view name);
 
-/// The correlated parts of kibu's own format.
-std::vector<LinkedReadout> read_links(const Json& list);
-Calibration read_cores(const Json& mpo, const Text& file);
-FlipPatterns read_patterns(const Json& node);
-
+Calibration read_own(const Json& root, const Text& file);
 Calibration read_ibm(const Json& root, const Text& file);
 Calibration read_aer(const Json& root, const Text& file);
 Calibration read_braket_device(const Json& root, const Text& file);

@@ -9,69 +9,10 @@
 
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
-#include "io/counts/experiment.hpp"
-#include "io/counts/names.hpp"
-#include "kibu/error.hpp"
-#include "response/flip_patterns.hpp"
-#include "response/links.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu::io {
 namespace {
-
-void set_bit_order(Calibration& calibration, const Json& list) {
-  const std::vector<int> qubits = list.indices();
-  if (!std::is_permutation(qubits.begin(), qubits.end(), calibration.qubits.begin(),
-                           calibration.qubits.end())) {
-    list.fail("it must list each of the calibration's qubits once");
-  }
-  calibration.qubits = qubits;
-}
-
-std::vector<Block> own_blocks(const Json& list) {
-  std::vector<Block> blocks;
-  for (const Json& entry : list.items()) {
-    blocks.push_back(
-        matrix_block(entry.at("qubits").indices(), entry.find("unusable") ? entry : entry.at("matrix")));
-    if (const auto reason = entry.find("unusable")) blocks.back().defect = printable(reason->text());
-    if (const auto warning = entry.find("warning")) blocks.back().warning = printable(warning->text());
-    set_shots(blocks.back(), entry.find("shots"));
-  }
-  return blocks;
-}
-
-Calibration read_own(const Json& root, const Text& file) {
-  if (const auto version = root.find("format");
-      version && version->number() != 1 && version->number() != 2 && version->number() != 3) {
-    version->fail(
-        fmt::format("this is format {}, but this kibu reads formats 1 to 3; a newer kibu may read it",
-                    version->number()));
-  }
-
-  const std::optional<Json> cores = root.find("mpo");
-  Calibration calibration = cores ? read_cores(*cores, file)
-                                  : assemble(own_blocks(root.at("blocks")), root.find("shots"), file, false);
-  calibration.whole_device = root.is_set("whole_device");
-  if (cores && root.find("blocks")) cores->fail("it stands in for \"blocks\"; keep one of the two");
-  if (const auto links = root.find("links")) calibration.links = read_links(*links);
-  check_links(calibration);
-  if (const auto patterns = root.find("patterns"))
-    calibration.patterns = std::make_shared<const FlipPatterns>(read_patterns(*patterns));
-  check_patterns(calibration);
-  if (const auto order = root.find("qubits")) set_bit_order(calibration, *order);
-  calibration.any_width = root.is_set("any_width");
-  if (const auto others = root.find("by_instruction")) {
-    for (const auto& [name, list] : others->members())
-      calibration.by_instruction[std::string(name)] =
-          assemble(own_blocks(list), root.find("shots"), file, true).blocks;
-  }
-  for (const auto& [qubit, name] : root.members_along({"names"})) {
-    const std::optional<int> number = parse_index(qubit);
-    if (number && name.is_string()) calibration.names[*number] = name.text();
-  }
-  for (const Json& warning : root.items_along({"warnings"}))
-    calibration.warnings.emplace_back("stored", printable(warning.text()));
-  return calibration;
-}
 
 int qubit_in(const Json& label) {
   const std::optional<int> qubit = label.is_string() ? qubit_named(label.text()) : label.index();

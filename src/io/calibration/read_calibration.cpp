@@ -1,13 +1,8 @@
 #include <algorithm>
 
-#include <fmt/format.h>
-
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
-#include "io/counts/experiment.hpp"
-#include "io/decoding/python_literal.hpp"
 #include "io/decoding/table.hpp"
-#include "kibu/error.hpp"
 
 namespace kibu {
 namespace {
@@ -51,17 +46,6 @@ bool looks_like_counts_table(const io::Text& text) {
 }
 
 }  // namespace
-
-Block io::block_from(int qubit, const QubitRates& rates) {
-  const auto& [up, down, mean] = rates;
-  if (up && down) return single_qubit_block(qubit, *up, *down);
-  Block block = single_qubit_block(qubit, mean.value_or(0), mean.value_or(0));
-  block.warning = "only its mean readout error is known, which is used for both directions";
-  if (!mean) block.defect = "it has no readout error rates";
-  if (mean && !block.defect.empty())
-    block.defect = fmt::format("its readout error is {}, but a rate lies between 0 and 1", *mean);
-  return block;
-}
 
 const std::vector<std::string>& calibration_formats() {
   static const std::vector<std::string> names{

@@ -10,8 +10,6 @@
 
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
-#include "io/counts/experiment.hpp"
-#include "io/counts/names.hpp"
 
 namespace kibu::io {
 namespace {

@@ -12,7 +12,6 @@
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/counts/experiment.hpp"
-#include "io/observables/observables_file.hpp"
 #include "io/writing/output.hpp"
 #include "kibu/mitigate.hpp"
 #include "response/mapping.hpp"

@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "io/config/settings.hpp"
-#include "io/counts/inputs.hpp"
+#include "io/counts/experiment.hpp"
 
 namespace kibu::config {
 

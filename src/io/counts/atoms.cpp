@@ -9,7 +9,6 @@
 #include "core/distributions/distributions.hpp"
 #include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
-#include "io/counts/names.hpp"
 
 namespace kibu::io {
 namespace {

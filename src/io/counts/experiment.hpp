@@ -1,12 +1,82 @@
 #pragma once
 
 #include <functional>
+#include <initializer_list>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
 
-#include "io/counts/keys.hpp"
 #include "io/decoding/json.hpp"
 #include "io/decoding/npy.hpp"
 
 namespace kibu::io {
+
+// What the name of a column, a table or a bit says about it.
+
+bool is_any_of(std::string_view name, Words names);
+
+/// Whether one of the name's words is listed: "rawCounts_2" has "raw" and "counts".
+bool has_word(std::string_view name, Words words);
+
+/// Ideal, prepared or already corrected values, which measured ones win over.
+bool names_the_unmeasured(std::string_view name);
+
+/// Whether the folded name is that of a list of shots.
+bool names_shots(std::string_view name);
+
+/// A name such as "q(3)", "readout_q3" or "c[1]".
+struct Label {
+  std::string stem;
+  std::vector<int> numbers;
+
+  bool names_a_qubit() const;
+};
+
+std::optional<Label> label_in(std::string_view name);
+
+/// The first few, in quotes.
+std::string listed(const std::vector<std::string>& names);
+
+// From keys as written to bit strings: which base they are in, and how wide.
+
+struct WrittenKeys {
+  std::vector<std::string_view> keys;
+  /// Where key k stands in the file.
+  std::function<std::string(std::size_t)> place;
+};
+
+/// What the file and the user say about the keys.
+struct KeyHints {
+  std::string base = "auto";
+  BitOrder order = BitOrder::right;
+  /// 0 where unknown.
+  int width = 0;
+  const Calibration* calibration = nullptr;
+};
+
+struct DecodedKeys {
+  BitStrings strings;
+  Spelling spelling;
+  Diagnostics warnings;
+};
+
+DecodedKeys decode_keys(const Text& file, const WrittenKeys& written, const KeyHints& hints);
+
+/// With the last bit first.
+BitStrings mirrored(const BitStrings& strings);
+
+/// Tuples and lists of bits begin with bit 0; other keys have it on the given side.
+BitOrder usual_order(const WrittenKeys& written, BitOrder otherwise);
+
+/// Whether the text is a key in some base, or one that a spreadsheet has ruined.
+bool looks_like_key(std::string_view text);
+
+/// Throws InputError unless the width is from 1 to the limit.
+void check_width(const Text& file, const std::string& place, std::size_t width);
+
+// Experiments, as the readers find them.
 
 inline constexpr std::size_t max_experiments = 1'000'000;
 
@@ -163,7 +233,27 @@ const NamedArray* array_named(const std::vector<NamedArray>& arrays, std::string
 Counts read_weights(const Source& source, BitOrder order, const std::vector<int>& possible_widths,
                     Wanted::Kind kind = Wanted::any);
 
+/// {"ZZI": 0.5, "IIZ": -1} is one weighted sum, and so are lines of a weight and an operator. An object of
+/// such sums names them, and a list gives one observable for each item.
+std::vector<Observable> read_observables(const Source& source);
+
 bool looks_like_calibration(const JsonDocument& document, const Findings& as_counts);
 bool looks_like_calibration_table(const Text& file);
+
+/// A file, or what a caller holds in memory.
+struct Input {
+  Input(Source file) : source(std::move(file)) {}  // NOLINT(google-explicit-constructor)
+
+  /// With either of the others, only its name counts.
+  Source source;
+  /// Finds the experiments in objects that outlive the reading.
+  std::function<Findings(const Text&, const Wanted&)> find;
+  /// What an earlier reading gave.
+  std::shared_ptr<const Counts> counts;
+};
+
+/// `input_of` receives the number of the input that each experiment came from.
+std::vector<Counts> read_inputs(const std::vector<Input>& inputs, const ReadOptions& options,
+                                std::vector<std::size_t>* input_of = nullptr);
 
 }  // namespace kibu::io

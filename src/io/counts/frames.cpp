@@ -4,7 +4,6 @@
 #include <map>
 
 #include "core/text/text.hpp"
-#include "io/counts/names.hpp"
 #include "io/counts/table_layout.hpp"
 
 namespace kibu::io {

@@ -12,9 +12,6 @@
 #include "core/distributions/distributions.hpp"
 #include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
-#include "io/counts/names.hpp"
-#include "io/decoding/python_literal.hpp"
-#include "kibu/error.hpp"
 
 namespace kibu::io {
 namespace {

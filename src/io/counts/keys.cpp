@@ -1,5 +1,3 @@
-#include "io/counts/keys.hpp"
-
 #include <algorithm>
 #include <cstring>
 #include <numeric>
@@ -8,6 +6,7 @@
 
 #include "core/distributions/distributions.hpp"
 #include "core/text/text.hpp"
+#include "io/counts/experiment.hpp"
 
 namespace kibu::io {
 namespace {

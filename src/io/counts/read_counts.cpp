@@ -7,10 +7,6 @@
 #include "core/distributions/distributions.hpp"
 #include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
-#include "io/counts/inputs.hpp"
-#include "io/counts/names.hpp"
-#include "io/decoding/python_literal.hpp"
-#include "kibu/error.hpp"
 
 namespace kibu {
 namespace {
@@ -197,13 +193,11 @@ std::vector<Counts> io::read_inputs(const std::vector<Input>& inputs, const Read
 }
 
 std::vector<Counts> read_counts(const std::vector<Source>& sources, const ReadOptions& options) {
-  BatchReader reader(options, sources.size());
-  for (const Source& source : sources) reader.read(source);
-  return reader.finish();
+  return io::read_inputs({sources.begin(), sources.end()}, options);
 }
 
 std::vector<Counts> read_counts(const Source& source, const ReadOptions& options) {
-  return read_counts(std::vector{source}, options);
+  return io::read_inputs({io::Input(source)}, options);
 }
 
 Counts make_counts(const std::vector<std::pair<std::string, double>>& counts, BitOrder order) {

@@ -9,7 +9,6 @@
 
 #include "core/distributions/distributions.hpp"
 #include "core/text/text.hpp"
-#include "io/counts/names.hpp"
 #include "io/counts/table_layout.hpp"
 
 namespace kibu::io {
@@ -277,9 +276,10 @@ class ColumnFinder {
 
   /// A lone column of numbers is the counts, unless the rows are single shots.
   std::vector<std::size_t> unnamed_values() const {
+    const bool is_only_choice = free_.size() == 1 && distinct_in(identity()) == rows_.size();
     std::vector<std::size_t> numbers = free_where([&](std::size_t column) {
       return holds_numbers(column) && !names_metadata(heading(column)) && !is_row_number(column) &&
-             (free_.size() == 1 || !is_demoted(column));
+             (is_only_choice || !is_demoted(column));
     });
     const bool numbered =
         std::any_of(rows_.headings.begin(), rows_.headings.end(), [](const std::string& name) {

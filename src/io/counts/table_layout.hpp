@@ -57,7 +57,6 @@ std::optional<std::size_t> rank_as_value(std::string_view heading);
 /// Whether the name is that of something that says nothing about the outcomes.
 bool names_metadata(std::string_view name);
 
-Rows find_rows(const Table& table, const Text& file, Findings& found);
 Columns find_columns(const Table& table, const Rows& rows, const Wanted& wanted, Findings& found);
 
 }  // namespace kibu::io

@@ -7,7 +7,6 @@
 #include <simdjson.h>
 
 #include "core/text/text.hpp"
-#include "io/decoding/python_literal.hpp"
 
 namespace kibu::io {
 

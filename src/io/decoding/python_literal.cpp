@@ -1,7 +1,5 @@
-#include "io/decoding/python_literal.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 #include <fmt/format.h>
@@ -177,7 +175,7 @@ class Translator {
     } else if (name == "none" || name == "null") {
       json_ += "null";
     } else if (word.size() > 1 && word[0] == '0' && consists_of(word, "0123456789")) {
-      json_.append("\"").append(word).append("\"");  // its zeros may be bits
+      fail("a value");  // its zeros may be bits, which a number would lose
     } else if (const std::optional<double> number = parse_number(word)) {
       json_ += std::isfinite(*number) ? fmt::format("{:.17e}", *number) : fmt::format("\"{}\"", *number);
     } else {

@@ -1,5 +1,3 @@
-#include "io/observables/observables_file.hpp"
-
 #include <algorithm>
 #include <cmath>
 
@@ -7,8 +5,7 @@
 
 #include "core/observables/observables.hpp"
 #include "core/text/text.hpp"
-#include "io/decoding/json.hpp"
-#include "io/decoding/python_literal.hpp"
+#include "io/counts/experiment.hpp"
 
 namespace kibu::io {
 namespace {

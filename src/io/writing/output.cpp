@@ -13,7 +13,6 @@
 
 #include "core/platform/nameless_file.hpp"
 #include "core/text/text.hpp"
-#include "kibu/error.hpp"
 #include "kibu/io.hpp"
 
 namespace kibu {

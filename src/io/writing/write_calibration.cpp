@@ -1,7 +1,6 @@
 #include <algorithm>
 
 #include "io/writing/json_writer.hpp"
-#include "kibu/error.hpp"
 #include "kibu/io.hpp"
 #include "response/blocks.hpp"
 #include "response/flip_patterns.hpp"

@@ -7,8 +7,7 @@
 #include "core/ranks/spread_outcomes.hpp"
 #include "core/text/text.hpp"
 #include "io/writing/json_writer.hpp"
-#include "io/writing/result_format.hpp"
-#include "kibu/error.hpp"
+#include "io/writing/output.hpp"
 #include "kibu/io.hpp"
 #include "kibu/version.hpp"
 
@@ -327,6 +326,24 @@ void io::ResultFormat::write_result(const Result& result, std::size_t number, co
   if (!table) return write_object(result, ranks, sink);
   const std::string prefix = batch ? fmt::format("{},", number) : "";
   observables ? write_observable_rows(result, prefix, sink) : write_rows(result, prefix, ranks, sink);
+}
+
+io::ShotsFormat::ShotsFormat(const std::string& path, std::size_t experiments)
+    : json_(ends_with(lowered(path), ".json")), batch_(experiments > 1) {}
+
+std::string io::ShotsFormat::text_of(const Result& result, std::size_t number) const {
+  const std::string before = json_ ? "\"" : (batch_ ? std::to_string(number) + ',' : "");
+  std::string text = json_ ? "[\n" : "";
+  for (std::size_t shot = 0; shot < result.corrected.size(); ++shot) {
+    text.append(before).append(spell(result.corrected, shot, result.spelling));
+    text += !json_ ? "\n" : (shot + 1 < result.corrected.size() ? "\",\n" : "\"\n]");
+  }
+  return text;
+}
+
+std::string io::ShotsFormat::file_of(const std::vector<std::string>& texts) const {
+  if (json_) return batch_ ? '[' + joined(texts, ",\n") + "]\n" : texts.front() + '\n';
+  return (batch_ ? "experiment,bitstring\n" : "") + joined(texts, "");
 }
 
 std::string to_json(const Result& result) {
