@@ -7,19 +7,27 @@
 
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
-#include "io/counts/names.hpp"
-#include "kibu/error.hpp"
 
 namespace kibu::io {
+
+Block block_from(int qubit, const QubitRates& rates) {
+  const auto& [up, down, mean] = rates;
+  if (up && down) return single_qubit_block(qubit, *up, *down);
+  Block block = single_qubit_block(qubit, mean.value_or(0), mean.value_or(0));
+  block.warning = "only its mean readout error is known, which is used for both directions";
+  if (!mean) block.defect = "it has no readout error rates";
+  if (mean && !block.defect.empty())
+    block.defect = fmt::format("its readout error is {}, but a rate lies between 0 and 1", *mean);
+  return block;
+}
 
 Block block_with(std::vector<int> qubits, const std::function<void(Block&)>& fill) {
   Block block;
   block.qubits = std::move(qubits);
   try {
     fill(block);
-  } catch (const InputError& error) {
-    const std::string message = error.what();
-    block.defect = message.substr(message.rfind(": ") + 2);
+  } catch (const FileError& error) {
+    block.defect = error.reason;
   }
   return block;
 }
@@ -37,18 +45,16 @@ Block matrix_block(std::vector<int> qubits, const Json& matrix, bool transposed)
     }
     block.matrix.resize(block.states() * block.states());
     for (std::size_t row = 0; row < rows.size(); ++row) {
-      const std::vector<Json> entries = rows[row].items();
-      for (std::size_t column = 0; column < entries.size(); ++column) {
-        (transposed ? block.at(column, row) : block.at(row, column)) = entries[column].number();
-      }
+      std::size_t column = 0;
+      for (const double entry : rows[row].numbers())
+        (transposed ? block.at(column++, row) : block.at(row, column++)) = entry;
     }
   });
 }
 
 void set_shots(Block& block, const std::optional<Json>& shots) {
-  if (!shots) return;
-  if (!shots->is_array()) return block.shots.assign(block.states(), shots->number());
-  for (const Json& item : shots->items()) block.shots.push_back(item.number());
+  if (shots)
+    block.shots = shots->is_array() ? shots->numbers() : std::vector(block.states(), shots->number());
 }
 
 Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots, const Text& file,
@@ -59,6 +65,13 @@ Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots
   Calibration calibration = Calibration::from_blocks(std::move(blocks), file.name);
   calibration.whole_device = whole_device;
   return calibration;
+}
+
+Calibration assemble(const std::map<int, QubitRates>& rates, const Text& file, bool whole_device) {
+  std::vector<Block> blocks;
+  blocks.reserve(rates.size());
+  for (const auto& [qubit, own] : rates) blocks.push_back(block_from(qubit, own));
+  return assemble(std::move(blocks), std::nullopt, file, whole_device);
 }
 
 Calibration uniform_rates(double prob_meas1_prep0, double prob_meas0_prep1, const Text& file) {
@@ -92,6 +105,7 @@ void suit_to_keys(Calibration& calibration, BitOrder order) {
   settle_index_order(calibration, BitOrder::right);
   if (order == BitOrder::right || reads_alike_from_both_ends(calibration.blocks, calibration.qubits)) return;
   calibration.warnings.emplace_back(
+      "assumed_index_order",
       "qubit 0 was taken as the lowest bit of its matrix's index or of its strings, though the counts have "
       "bit 0 on the left; "
       R"("bit_order" in Python's from_file or beside "matrix" in a JSON file settles it, as does )"

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "io/counts/inputs.hpp"
-#include "io/decoding/json.hpp"
+#include "io/counts/experiment.hpp"
 
 namespace kibu::io {
 
@@ -23,14 +22,11 @@ void set_shots(Block& block, const std::optional<Json>& shots);
 /// Blocks without shots of their own get `shots`.
 Calibration assemble(std::vector<Block> blocks, const std::optional<Json>& shots, const Text& file,
                      bool whole_device);
+Calibration assemble(const std::map<int, QubitRates>& rates, const Text& file, bool whole_device);
 /// The number in 3, "3", "Q3" or "QB3".
 std::optional<int> qubit_named(std::string_view name);
 
-/// The correlated parts of kibu's own format.
-std::vector<LinkedReadout> read_links(const Json& list);
-Calibration read_cores(const Json& mpo, const Text& file);
-FlipPatterns read_patterns(const Json& node);
-
+Calibration read_own(const Json& root, const Text& file);
 Calibration read_ibm(const Json& root, const Text& file);
 Calibration read_aer(const Json& root, const Text& file);
 Calibration read_braket_device(const Json& root, const Text& file);

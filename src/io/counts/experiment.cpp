@@ -1,6 +1,7 @@
 #include "io/counts/experiment.hpp"
 
 #include <algorithm>
+#include <cctype>
 #include <cmath>
 #include <numeric>
 #include <set>
@@ -9,7 +10,6 @@
 
 #include "core/distributions/distributions.hpp"
 #include "core/text/text.hpp"
-#include "io/counts/names.hpp"
 
 namespace kibu::io {
 namespace {
@@ -72,8 +72,9 @@ void follow_labels(const std::vector<Label>& labels, const ReadOptions& options,
     for (std::size_t bit = 0; bit < order.size(); ++bit) stated.qubits[bit] = as_written[order[bit]];
   }
   if (options.has_mapping)
-    stated.warnings.push_back("its bits " + listed(stated.labels) +
-                              " were sorted by their labels, and `--qubits` follows the sorted order");
+    stated.warnings.emplace_back("bits_sorted",
+                                 "its bits " + listed(stated.labels) +
+                                     " were sorted by their labels, and `--qubits` follows the sorted order");
   const std::vector<std::string> names = stated.labels;
   for (std::size_t bit = 0; bit < order.size(); ++bit) stated.labels[bit] = names[order[bit]];
 }
@@ -90,9 +91,7 @@ void decode_strings(const Text& file, const ReadOptions& options, int width, Sta
     counts.spelling = decoded.spelling;
     counts.warnings = std::move(decoded.warnings);
   } else if (counts.spelling.order != stated.order && labels.empty()) {
-    std::vector<int> reversed(stated.strings.width());
-    std::iota(reversed.rbegin(), reversed.rend(), 0);
-    stated.strings = cut_to(stated.strings, reversed);
+    stated.strings = mirrored(stated.strings);
   }
   if (static_cast<int>(labels.size()) == stated.strings.width()) follow_labels(labels, options, stated);
 }
@@ -103,9 +102,13 @@ void take_mapping(Stated& stated, Counts& counts) {
     counts.qubits_from = std::move(stated.qubits_from);
     counts.qubits_doubt = std::move(stated.qubits_doubt);
   } else if (!stated.qubits.empty()) {
-    stated.warnings.push_back(fmt::format(
-        "{} lists {} qubits for {} bits, so it is no mapping and was left out; `--qubits` gives one",
-        stated.qubits_from, stated.qubits.size(), stated.strings.width()));
+    stated.warnings
+        .emplace_back(
+            "mapping_left_out",
+            fmt::format(
+                "{} lists {} qubits for {} bits, so it is no mapping and was left out; `--qubits` gives one",
+                stated.qubits_from, stated.qubits.size(), stated.strings.width()))
+        .on_qubits(stated.qubits);
   }
 }
 
@@ -116,12 +119,110 @@ void take_twirling(Stated& stated, const ReadOptions& options, Counts& counts) {
   if (static_cast<std::size_t>(randomisations) <= counts.sequence.size())
     counts.randomisations = randomisations;
   if (of_measurements || options.is_twirled) return;
-  stated.warnings.emplace_back(
-      "its metadata have randomisations, so its measurements were taken to be twirled; `--twirled` confirms "
-      "that, and if only the gates were, give the data without the metadata");
+  stated.warnings
+      .emplace_back("assumed_twirled",
+                    "its metadata have randomisations, so its measurements were taken to be twirled; "
+                    "`--twirled` confirms "
+                    "that, and if only the gates were, give the data without the metadata")
+      .with("randomisations", randomisations);
+}
+
+// The fields that stand beside a table of counts or a list of shots in JSON.
+
+std::optional<Json::Member> member_among(const Json& object, Words keys) {
+  for (const std::string_view key : keys) {
+    if (const std::optional<Json> found = object.find(key)) return Json::Member{key, *found};
+  }
+  return std::nullopt;
+}
+
+/// Bare numbers get the stem, and pytket's ["c", [0]] is joined.
+std::vector<std::string> labels_in(const Json& list, const std::string& stem) {
+  std::vector<std::string> labels;
+  for (const Json& item : list.items_along({})) {
+    if (item.is_array()) {
+      labels.push_back(joined(labels_in(item, ""), " "));
+    } else {
+      labels.push_back(item.is_string() ? std::string(item.text()) : stem + item.describe());
+    }
+  }
+  return labels;
+}
+
+/// A list, or mthree's object from each bit to its qubit.
+void read_mapping(const Json::Member& mapping, Stated& stated) {
+  const auto& [name, qubits] = mapping;
+  if (qubits.size() == 0) return;
+  stated.qubits_from = in_quotes(name);
+  if (qubits.is_array() && qubits.items().front().is_number()) {
+    stated.qubits = qubits.indices();
+  } else if (qubits.is_array()) {
+    stated.labels = labels_in(qubits, "q");
+  } else {
+    stated.warnings.emplace_back(
+        "mapping_left_out",
+        in_quotes(name) + " is no list, so it was left out; `--qubits` gives the mapping");
+  }
 }
 
 }  // namespace
+
+bool is_any_of(std::string_view name, Words names) {
+  return std::find(names.begin(), names.end(), name) != names.end();
+}
+
+bool has_word(std::string_view name, Words words) {
+  std::string word;
+  bool after_lower_case = false;
+  for (const char letter : name) {
+    const auto code = static_cast<unsigned char>(letter);
+    if (std::isalpha(code) == 0 || (after_lower_case && std::isupper(code) != 0)) {
+      if (is_any_of(word, words)) return true;
+      word.clear();
+    }
+    if (std::isalpha(code) != 0) word += static_cast<char>(std::tolower(code));
+    after_lower_case = std::islower(code) != 0;
+  }
+  return is_any_of(word, words);
+}
+
+bool names_the_unmeasured(std::string_view name) {
+  return has_word(name, {"ideal", "exact", "expected", "theory", "theoretical", "target", "noiseless",
+                         "reference", "true", "truth", "analytic", "predicted", "prepared", "mitigated",
+                         "corrected", "unfolded"}) &&
+         !has_word(name, {"non", "not", "no", "un"});
+}
+
+bool names_shots(std::string_view name) {
+  return is_any_of(name, {"shots", "memory", "samples", "measurements", "bitstrings"});
+}
+
+bool Label::names_a_qubit() const {
+  return numbers.size() == 1 && (stem.empty() || contains(stem, "qubit") ||
+                                 is_any_of(stem, {"q", "qb", "wire"}) || ends_with(stem, "q"));
+}
+
+std::optional<Label> label_in(std::string_view name) {
+  constexpr std::string_view digits = "0123456789";
+  Label label;
+  for (std::size_t at = 0; at < name.size();) {
+    const std::size_t begin = std::min(name.find_first_of(digits, at), name.size());
+    label.stem += folded(name.substr(at, begin - at));
+    at = std::min(name.find_first_not_of(digits, begin), name.size());
+    if (at == begin) continue;
+    const std::optional<int> number = parse_index(name.substr(begin, at - begin));
+    if (!number) return std::nullopt;
+    label.numbers.push_back(begin > 1 && name.substr(begin - 2, 2) == "(-" ? -*number : *number);
+  }
+  return label.numbers.empty() ? std::nullopt : std::optional(label);
+}
+
+std::string listed(const std::vector<std::string>& names) {
+  constexpr std::size_t most = 24;
+  std::vector<std::string> shown;
+  for (std::size_t k = 0; k < std::min(names.size(), most); ++k) shown.push_back(in_quotes(names[k]));
+  return joined(shown, ", ") + (names.size() > most ? fmt::format(" and {} more", names.size() - most) : "");
+}
 
 Counts interpret(const Text& file, Stated stated, const ReadOptions& options, int width) {
   if (stated.order_is_fixed && options.bit_order && options.bit_order != stated.order) {
@@ -158,14 +259,16 @@ Counts interpret(const Text& file, Stated stated, const ReadOptions& options, in
   take_twirling(stated, options, counts);
   if (stated.lists_each_once && !single_shots && counts.outcomes.size() < places.size())
     stated.warnings.emplace_back(
+        "repeated_strings",
         "some strings are listed more than once, and were added up; a column named \"experiment\" keeps "
         "experiments apart");
   if (!stated.order_doubt.empty() && !options.bit_order && found_width > 1) {
-    stated.warnings.push_back(fmt::format("{}; bit 0 was taken to be on the {}, and `--bit-order` settles it",
-                                          stated.order_doubt,
-                                          counts.spelling.order == BitOrder::left ? "left" : "right"));
+    stated.warnings.emplace_back(
+        "assumed_bit_order",
+        fmt::format("{}; bit 0 was taken to be on the {}, and `--bit-order` settles it", stated.order_doubt,
+                    counts.spelling.order == BitOrder::left ? "left" : "right"));
   }
-  for (const std::string& warning : stated.warnings) counts.warnings.push_back(file.name + ": " + warning);
+  for (const Diagnostic& warning : stated.warnings) counts.warnings.push_back(warning.amid(file.name + ": "));
   return counts;
 }
 
@@ -194,6 +297,11 @@ Stated shots_in(const Json& list) {
   return stated;
 }
 
+bool are_same_shares(const std::vector<double>& one, const std::vector<double>& other) {
+  return std::equal(one.begin(), one.end(), other.begin(),
+                    [](double a, double b) { return std::abs(a - b) < 6e-4; });
+}
+
 std::string not_a_bit(double value, const std::string& shown) {
   std::string message = "expected 0 or 1, found " + shown;
   if (value == 2)
@@ -205,7 +313,7 @@ std::string not_a_bit(double value, const std::string& shown) {
 
 Stated joined_registers(const std::vector<BitStrings>& registers, BitOrder order, const Text& file) {
   Stated stated;
-  stated.order = order;
+  stated.fix_order(order);
   std::size_t width = 0;
   for (const BitStrings& each : registers) {
     if (each.size() != registers.front().size())
@@ -232,14 +340,14 @@ Stated joined_registers(const std::vector<BitStrings>& registers, BitOrder order
   return stated;
 }
 
-Stated rows_in(const Json& list, const Text& file) {
+Stated rows_in(const Json& list) {
   if (list.size() == 0) list.fail("there are no shots in it");
-  return rows_in(list.items(), file);
+  return rows_in(list.items());
 }
 
-Stated rows_in(const std::vector<Json>& rows, const Text& file) {
+Stated rows_in(const std::vector<Json>& rows) {
   const std::size_t width = rows.front().size();
-  check_width(file, "", width);
+  check_width(rows.front().file(), "", width);
   Stated stated;
   stated.order = BitOrder::left;
   stated.strings = BitStrings(static_cast<int>(width));
@@ -255,6 +363,48 @@ Stated rows_in(const std::vector<Json>& rows, const Text& file) {
     }
   }
   return stated;
+}
+
+void read_neighbours(const Json& parent, Stated& stated) {
+  const auto width = member_among(parent, {"num_bits", "memory_slots", "num_clbits", "width"});
+  if (width && width->value.is_number()) stated.width = width->value.index();
+  if (const auto shots = parent.find("shots"); shots && shots->is_number() && shots->number() > 0)
+    stated.shots = shots->number();
+  if (const auto order = parent.find("bit_order")) {
+    if (!stated.strings.empty() && stated.order != order->bit_order())
+      stated.strings = mirrored(stated.strings);
+    stated.fix_order(order->bit_order());
+    stated.order_doubt.clear();
+  } else if (const auto hint = member_among(parent, {"endianness", "endian", "little_endian", "big_endian",
+                                                     "bit_ordering", "reverse_bits"})) {
+    stated.order_doubt =
+        fmt::format("it has the field {}, whose meaning differs among tools", in_quotes(hint->key));
+  }
+  if (const auto keys = parent.find("measurement_keys"); keys && !stated.order_is_fixed) {  // IQM
+    stated.fix_order(BitOrder::left);
+    if (keys->size() > 1) stated.labels = labels_in(*keys, "");
+  }
+  if (const auto qubits = parent.find("qubit_indices"); qubits && parent.find("nqubits")) {  // Mitiq
+    if (!stated.order_is_fixed) stated.fix_order(BitOrder::left);
+    read_mapping({"qubit_indices", *qubits}, stated);
+  }
+  if (const auto mapping =
+          member_among(parent, {"physical_qubits", "qubits", "measured_qubits", "qubit_ids"}))
+    read_mapping(*mapping, stated);
+  if (const auto names = member_among(parent, {"bits", "clbits", "wires", "qubit_order", "qubit_labels",
+                                               "key_order", "columns", "labels"});
+      names && names->value.is_array() && names->value.size() > 1) {
+    stated.labels =
+        labels_in(names->value, contains(names->key, "qubit") || names->key == "wires" ? "q" : "bit ");
+  }
+  // Labels in a list may follow a string from its left or from its bit 0, unless the two agree.
+  if (stated.labels.size() < 2 ||
+      stated.order.value_or(usual_order(stated.written, BitOrder::right)) == BitOrder::left)
+    return;
+  if (!stated.order)
+    stated.order_doubt =
+        "its labels " + listed(stated.labels) + " do not say at which end of a string they begin";
+  stated.labels_need_an_order = !stated.order;
 }
 
 }  // namespace kibu::io

@@ -14,6 +14,8 @@ namespace kibu::io {
 
 inline constexpr int max_nesting = 100;
 
+using Words = std::initializer_list<std::string_view>;
+
 class JsonDocument;
 
 class Json {
@@ -30,6 +32,16 @@ class Json {
 
   /// Ignores letter case and punctuation. Nothing if this is no object, or the member is missing or null.
   std::optional<Json> find(std::string_view key) const;
+  /// The member of the first key that it has.
+  std::optional<Json> find_any(Words keys) const;
+  /// The member at the end of a path of keys; nothing if it breaks off.
+  std::optional<Json> along(Words path) const;
+  /// Its content, which is empty if it is missing or of another kind.
+  std::vector<Json> items_along(Words path) const;
+  std::vector<Member> members_along(Words path) const;
+  std::string text_along(Words path) const;
+  /// That of a member which is a list.
+  std::optional<Json> first_item(std::string_view key) const;
   /// The first member's key, or the first item.
   std::string_view first_key() const;
   std::optional<Json> first() const;
@@ -43,11 +55,28 @@ class Json {
   double number() const;
   int index() const;
   std::vector<int> indices() const;
+  std::vector<double> numbers() const;
+  std::vector<std::size_t> extents() const;
+  BitOrder bit_order() const;
+  /// Whether the member is there and true.
+  bool is_set(std::string_view key) const { return find(key) && at(key).number() != 0; }
 
   /// For example "results[0].data"; found by searching, so only for messages.
   std::string place() const;
   std::string describe() const;
-  [[noreturn]] void fail(const std::string& message) const;
+  const Text& file() const;
+  [[noreturn]] void fail(const std::string& message) const { file().fail(place(), message); }
+
+  /// What `decode` makes of this string. Its errors are given this place.
+  template <class Decode>
+  auto decoded(const Decode& decode) const {
+    const std::string_view encoded = text();
+    try {
+      return decode(encoded);
+    } catch (const InputError& error) {
+      throw FileError(file().name + ": " + place(), error.diagnostic());
+    }
+  }
 
  private:
   friend class JsonDocument;
@@ -80,9 +109,18 @@ class JsonDocument {
   Json root_;
 };
 
-/// The member at the end of a path of keys; nothing if it breaks off.
-std::optional<Json> along(const Json& node, std::initializer_list<std::string_view> path);
+/// Whether the text begins as JSON or a Python literal does, perhaps after comments or `name =`.
+bool looks_structured(std::string_view text);
 
-bool is_utf8(std::string_view bytes);
+/// Whether it is `{ 00:3 11:1 }`, as CUDA-Q prints counts, or `[[0 1] [1 1]]`, as NumPy prints shots.
+bool printed_without_commas(std::string_view text);
+
+/// Whether the text has nothing that needs `literal_to_json`, which integers beyond 64 bits do too.
+bool is_strict_json(std::string_view text);
+
+/// Rewrites a Python literal as JSON: single quotes, bare keys, tuples, trailing commas, comments, NaN, and
+/// calls such as Counter(...) and np.int64(...). Several values in a row become a list. Errors give line and
+/// column.
+std::string literal_to_json(const Text& text);
 
 }  // namespace kibu::io
