@@ -11,6 +11,7 @@
 
 #include "core/distributions/distributions.hpp"
 #include "core/observables/observables.hpp"
+#include "estimator/method_choice.hpp"
 #include "estimator/needed_bits.hpp"
 #include "inputs.hpp"
 #include "io/calibration/formats.hpp"
@@ -21,6 +22,7 @@
 #include "io/writing/write_shots.hpp"
 #include "kibu/kibu.hpp"
 #include "response/blocks.hpp"
+#include "response/mapping.hpp"
 #include "response/response.hpp"
 #include "study/report/html.hpp"
 #include "study/report/run_report.hpp"
@@ -36,14 +38,10 @@ namespace nb = nanobind;
 using NamedText = std::pair<std::string, std::optional<std::string>>;
 using Keywords = std::map<std::string, std::vector<std::string>>;
 
-Source source_of(const NamedText& text) {
-  return text.second ? Source(text.first, *text.second) : Source(text.first);
-}
-
-config::Settings settings_of(config::Specs specs, const Keywords& keywords) {
-  config::Settings settings(std::move(specs));
-  for (const auto& [key, values] : keywords) settings.set(key, values);
-  return settings;
+config::Specs keyword_specs() {
+  const Diagnostic::Speller spell = python::as_keyword;
+  return config::input_specs(spell) + config::estimator_specs(spell) + config::machine_specs(spell) +
+         config::output_specs(spell);
 }
 
 void write_outputs(const config::Settings& settings, std::vector<Result>& results) {
@@ -63,8 +61,8 @@ void write_outputs(const config::Settings& settings, std::vector<Result>& result
   if (!settings.has("report")) return;
   std::string body;
   for (Result& result : results) {
+    result.warnings = messages_of(result.diagnostics, python::as_keyword);
     body += report::html_report(result, settings.flag("verbose"), result.diagnostics);
-    result.warnings = messages_of(result.diagnostics);
   }
   write_file(settings.path("report"), report::page("kibu report", body));
 }
@@ -142,10 +140,9 @@ class SharedKeys {
 
 nb::dict to_python(Result&& result, SharedKeys& keys) {
   const nb::dict probabilities = keys.probabilities_of(result);
-  for (std::string& warning : result.warnings) warning = io::as_utf8(warning);
   nb::dict fields;
   fields["probabilities"] = probabilities;
-  fields["warnings"] = result.warnings;
+  fields["diagnostics"] = python::to_python(result.diagnostics);
   const BitStrings corrected = std::move(result.corrected);
   if (!corrected.empty())
     fields["corrected"] = nb::bytes(corrected.words(0), 8 * corrected.size() * corrected.stride());
@@ -160,14 +157,20 @@ nb::dict to_python(Result&& result, SharedKeys& keys) {
 
 class Call {
  public:
-  Call(const nb::list& counts, const Keywords& keywords, const std::map<std::string, std::string>& contents)
-      : settings_(settings_of(all_specs(), keywords)) {
+  /// `for_sampler` leaves the method to `mitigate_shots` unless the keywords settle it.
+  Call(const nb::list& counts, const Calibration* calibration, const Keywords& keywords,
+       const std::map<std::string, std::string>& contents, bool for_sampler)
+      : settings_(all_specs(), true), calibration_(calibration), for_sampler_(for_sampler) {
+    for (const auto& [key, values] : keywords) settings_.set(key, values);
     for (const auto& [key, text] : contents) settings_.set_content(key, {"the " + key, text});
     for (const nb::handle item : counts) inputs_.push_back(python::input_of(item));
+    if (!for_sampler || settings_.has("method")) return;
+    if (const auto implied = method_implied([&](const std::string& key) { return settings_.has(key); }))
+      settings_.set("method", {name_of(*implied)});
   }
 
   /// A dict for each result. With `only_observables`, the one input is counts that were read before.
-  nb::list solve(const Calibration* calibration, const nb::handle& progress, bool only_observables) {
+  nb::list solve(const nb::handle& progress, bool only_observables) {
     const auto poll = [&](const Progress& at) {
       const nb::gil_scoped_acquire held;
       if (PyErr_CheckSignals() != 0) throw nb::python_error();
@@ -176,8 +179,11 @@ class Call {
     std::vector<Result> results;
     {
       const nb::gil_scoped_release released;
-      load(calibration, only_observables);
-      results = batch_.mitigate_all(poll);
+      load(only_observables);
+      const auto shots = [&](const auto&... batch) {
+        return mitigate_shots(batch..., !settings_.has("method"));
+      };
+      results = batch_.mitigate_all(poll, for_sampler_ ? config::Batch::Solve(shots) : mitigate_batch);
       write_outputs(settings_, results);
     }
     nb::list solved;
@@ -189,7 +195,7 @@ class Call {
           python::ReadCounts{std::make_shared<const Counts>(std::move(batch_.experiments[number]))};
       // What the counts have settled about a calibration holds for further estimates.
       const bool was_open =
-          calibration != nullptr && calibration->index_order != Calibration::IndexOrder::known;
+          calibration_ != nullptr && calibration_->index_order != Calibration::IndexOrder::known;
       if (number == 0 && (settings_.has("calibration") || was_open))
         fields["calibration_read"] = std::move(batch_.calibration);
       solved.append(fields);
@@ -198,24 +204,42 @@ class Call {
   }
 
   /// Raises what would be refused, without solving or writing anything.
-  void check(const Calibration* calibration) {
-    load(calibration, false);
+  void check() {
+    load(false);
     for (std::size_t number = 0; number < batch_.experiments.size(); ++number) {
       Options& options = batch_.options[number];
       Diagnostics unsaid;
       options.qubits = mapping_of(batch_.experiments[number], batch_.calibration, options, unsaid).qubits;
       response_of(batch_.calibration, batch_.experiments[number], options, unsaid);
+      if (!options.observables.empty()) bits_of_observables(batch_.experiments[number], options);
     }
+  }
+
+  /// For each experiment, each bit's qubit as the caller or the counts number it, which is how an operator
+  /// names it; and the calibration's names for qubits.
+  std::pair<std::vector<std::vector<int>>, std::map<int, std::string>> qubits() {
+    load(false);
+    std::vector<std::vector<int>> all;
+    for (std::size_t number = 0; number < batch_.experiments.size(); ++number) {
+      const Counts& counts = batch_.experiments[number];
+      const Options& options = batch_.options[number];
+      Diagnostics unsaid;
+      std::vector<int>& own = all.emplace_back(options.qubits.empty() ? counts.qubits : options.qubits);
+      if (!own.empty()) continue;
+      own = static_cast<int>(batch_.calibration.qubits.size()) == counts.width()
+                ? mapping_of(counts, batch_.calibration, options, unsaid).qubits
+                : first_bits(counts.width());
+    }
+    return {all, batch_.calibration.names};
   }
 
  private:
   static const config::Specs& all_specs() {
-    static const config::Specs specs =
-        config::input_specs() + config::estimator_specs() + config::machine_specs() + config::output_specs();
+    static const config::Specs specs = keyword_specs();
     return specs;
   }
 
-  void load(const Calibration* calibration, bool only_observables) {
+  void load(bool only_observables) {
     std::vector<std::string> paths{settings_.path("calibration")};
     for (const io::Input& input : inputs_) {
       if (!input.source.bytes && !input.find && !input.counts) paths.push_back(input.source.name);
@@ -223,21 +247,31 @@ class Call {
     const std::shared_ptr<const Counts> whole = only_observables ? inputs_.at(0).counts : nullptr;
     if (whole) inputs_[0].counts = std::make_shared<const Counts>(outline_of(*whole));
     batch_ = config::load_batch(
-        settings_, [](const std::string& path) { return Source(path); }, std::move(inputs_), calibration);
+        settings_, [](const std::string& path) { return Source(path); }, std::move(inputs_), calibration_);
     if (whole) batch_.experiments[0] = on_needed_bits(*whole, batch_.calibration, batch_.options[0]);
     config::check_outputs(settings_, paths);
     for (Options& options : batch_.options) options.history |= settings_.has("report");
   }
 
   config::Settings settings_;
+  const Calibration* calibration_;
+  bool for_sampler_;
   std::vector<io::Input> inputs_;
   config::Batch batch_;
 };
 
-nb::list mitigate_for_python(const nb::list& counts, const Calibration* calibration, const Keywords& keywords,
-                             const std::map<std::string, std::string>& contents, const nb::handle& progress,
-                             bool only_observables) {
-  return Call(counts, keywords, contents).solve(calibration, progress, only_observables);
+void raise_in_python(const std::exception_ptr& thrown, void* /*unused*/) {
+  const auto raise = [](const char* name, const Error& error) {
+    const nb::object kind = nb::module_::import_("kibu._diagnostics").attr(name);
+    PyErr_SetObject(kind.ptr(), kind(python::to_python({error.diagnostic()})[0]).ptr());
+  };
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const InputError& error) {
+    raise("InputError", error);
+  } catch (const MachineError& error) {
+    raise("MachineError", error);
+  }
 }
 
 /// The calibration, its summary and its warnings. Without `neighbours` it has blocks, not links.
@@ -253,7 +287,7 @@ nb::tuple calibrate_for_python(const nb::list& circuits, const std::vector<std::
   const CorrelatedCalibration learnt =
       neighbours ? (twirled ? calibrate_twirled : calibrate_correlated)(preparations, *neighbours, qubits)
                  : CorrelatedCalibration{calibrate(preparations, blocks, qubits), "", {}};
-  return nb::make_tuple(learnt.calibration, learnt.summary, messages_of(learnt.warnings));
+  return nb::make_tuple(learnt.calibration, learnt.summary, python::to_python(learnt.warnings));
 }
 
 std::vector<std::string> spelt_states(int width, const std::vector<std::vector<int>>& blocks, bool correlated,
@@ -274,10 +308,7 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
   using kibu::Calibration;
   nb::set_leak_warnings(false);
   module.attr("version") = KIBU_VERSION;
-  const nb::exception<kibu::InputError> input_error(module, "InputError", PyExc_ValueError);
-  const nb::exception<kibu::MachineError> machine_error(module, "MachineError", PyExc_RuntimeError);
-  input_error.attr("__doc__") = "The input or an option is wrong. The message names the cause.";
-  machine_error.attr("__doc__") = "This machine cannot do what was asked: it lacks the memory or the device.";
+  nb::register_exception_translator(kibu::raise_in_python);
 
   nb::class_<Calibration>(module, "Calibration")
       .def_ro("qubits", &Calibration::qubits)
@@ -298,6 +329,13 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
              kibu::io::settle_index_order(calibration,
                                           from_left ? kibu::BitOrder::left : kibu::BitOrder::right);
            })
+      .def("qubits_named",
+           [](const Calibration& calibration, const std::vector<std::string>& names) {
+             kibu::Counts labelled;
+             labelled.outcomes.strings = kibu::BitStrings(static_cast<int>(names.size()));
+             labelled.labels = names;
+             return kibu::qubits_by_name(labelled, calibration);
+           })
       .def("to_json", [](const Calibration& calibration) { return kibu::to_json(calibration); })
       .def("check", [](const Calibration& calibration) {
         kibu::Diagnostics unused;
@@ -308,20 +346,29 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
       .def("to_json", [](const kibu::Fields& fields) { return kibu::to_json(fields.result); })
       .def("summary", kibu::summary_in)
       .def("estimates", kibu::estimates_in)
+      .def("is_worse_than_raw",
+           [](const kibu::Fields& fields) { return kibu::is_worse_than_raw(fields.result); })
       .def("depends_on_order", kibu::depends_on_order);
   module.def("read_calibration", [](const kibu::NamedText& text, const std::string& format) {
-    return kibu::read_calibration(kibu::source_of(text), format);
+    return kibu::read_calibration(text.second ? kibu::Source(text.first, *text.second) : text.first, format);
   });
   module.def("calibrate", kibu::calibrate_for_python, nb::arg("circuits"), nb::arg("blocks"),
              nb::arg("qubits"), nb::arg("neighbours").none(), nb::arg("twirled"),
              nb::arg("from_left").none());
   module.def("states_to_prepare", kibu::spelt_states);
-  module.def("mitigate", kibu::mitigate_for_python, nb::arg("counts"), nb::arg("calibration").none(),
-             nb::arg("keywords"), nb::arg("contents"), nb::arg("progress").none(),
-             nb::arg("only_observables"));
-  module.def("check", [](const nb::list& counts, const Calibration& calibration,
-                         const kibu::Keywords& keywords, const std::map<std::string, std::string>& contents) {
-    kibu::Call(counts, keywords, contents).check(&calibration);
+  nb::class_<kibu::Call>(module, "Call")
+      .def(nb::init<const nb::list&, const Calibration*, const kibu::Keywords&,
+                    const std::map<std::string, std::string>&, bool>(),
+           nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg(), nb::keep_alive<1, 2>(),
+           nb::keep_alive<1, 3>())
+      .def("solve", &kibu::Call::solve, nb::arg().none(), nb::arg())
+      .def("check", &kibu::Call::check)
+      .def("qubits", &kibu::Call::qubits);
+  module.def("keywords", [] {
+    nb::list rows;
+    for (const kibu::config::Spec& spec : kibu::keyword_specs())
+      if (!spec.python_type.empty()) rows.append(nb::make_tuple(spec.key, spec.python_type, spec.help));
+    return rows;
   });
   module.def("short_names",
              [](const std::vector<std::string>& keys, bool from_left, const std::vector<int>& marginal) {

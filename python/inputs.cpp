@@ -3,12 +3,15 @@
 #include <cstring>
 
 #include <fmt/format.h>
+#include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include "core/text/text.hpp"
+#include "io/config/mitigation_settings.hpp"
 #include "io/decoding/encodings.hpp"
 #include "kibu/error.hpp"
 
@@ -67,7 +70,7 @@ std::vector<T> vector_from(const nb::handle& stored) {
 BitStrings strings_from(const nb::handle& stored, int width) {
   const auto words = vector_from<std::uint64_t>(stored);
   if (width < 1 || words.size() % BitStrings(width).stride() != 0)
-    throw InputError("the pickled counts are damaged");
+    throw InputError("bad_file", "the pickled counts are damaged");
   BitStrings strings(width, words.size() / BitStrings(width).stride());
   std::copy(words.begin(), words.end(), strings.words(0));
   return strings;
@@ -77,8 +80,6 @@ BitStrings strings_from(const nb::handle& stored, int width) {
 nb::dict state_of(const ReadCounts& read) {
   const Counts& counts = *read.counts;
   const BitStrings& strings = counts.outcomes.strings;
-  std::vector<std::string> warnings;
-  for (const std::string& warning : counts.warnings) warnings.push_back(io::as_utf8(warning));
   nb::dict state;
   state["width"] = counts.width();
   state["strings"] = bytes_of(strings.words(0), strings.size() * strings.stride());
@@ -93,33 +94,36 @@ nb::dict state_of(const ReadCounts& read) {
       bytes_of(counts.circuit_flips.words(0), counts.circuit_flips.size() * strings.stride());
   state["misloaded"] = bytes_of(counts.misloaded.words(0), counts.misloaded.size() * strings.stride());
   state["randomisations"] = counts.randomisations;
-  state["warnings"] = warnings;
+  state["diagnostics"] = to_python(counts.warnings);
   state["texts"] = nb::make_tuple(io::as_utf8(counts.source), io::as_utf8(counts.name), counts.format,
                                   counts.qubits_from, counts.qubits_doubt);
   return state;
 }
 
-void restore(ReadCounts& read, const nb::dict& state) {
+void restore(ReadCounts& read, const nb::dict& stored) {
+  const nb::object state = nb::module_::import_("kibu._migration").attr("counts_state")(stored);
   Counts counts;
   counts.outcomes.values = vector_from<double>(state["values"]);
   const int width = nb::cast<int>(state["width"]);
   counts.outcomes.strings = strings_from(state["strings"], width);
   if (counts.outcomes.strings.size() != counts.outcomes.size())
-    throw InputError("the pickled counts are damaged");
+    throw InputError("bad_file", "the pickled counts are damaged");
   counts.sequence = vector_from<std::uint32_t>(state["sequence"]);
   counts.shots = nb::cast<double>(state["shots"]);
   counts.spelling = {nb::cast<bool>(state["left"]) ? BitOrder::left : BitOrder::right,
                      nb::cast<std::vector<int>>(state["registers"])};
   counts.qubits = nb::cast<std::vector<int>>(state["qubits"]);
   counts.flip_shares = nb::cast<std::vector<double>>(state["flip_shares"]);
-  if (state.contains("circuit_flips")) {  // older pickles have none of these
-    counts.circuit_flips = strings_from(state["circuit_flips"], width);
-    counts.misloaded = strings_from(state["misloaded"], width);
-    counts.randomisations = nb::cast<int>(state["randomisations"]);
-  }
-  for (const auto& warning : nb::cast<std::vector<std::string>>(state["warnings"]))
-    counts.warnings.push_back(warning);
+  counts.circuit_flips = strings_from(state["circuit_flips"], width);
+  counts.misloaded = strings_from(state["misloaded"], width);
+  counts.randomisations = nb::cast<int>(state["randomisations"]);
   using Text = std::string;
+  using Numbers = std::vector<int>;
+  for (const nb::handle each : state["diagnostics"]) {
+    Diagnostic& said = counts.warnings.emplace_back();
+    std::tie(said.code, said.text, said.bits, said.qubits, said.values, said.experiment) =
+        nb::cast<std::tuple<Text, Text, Numbers, Numbers, std::map<Text, double>, std::optional<int>>>(each);
+  }
   std::tie(counts.source, counts.name, counts.format, counts.qubits_from, counts.qubits_doubt) =
       nb::cast<std::tuple<Text, Text, Text, Text, Text>>(state["texts"]);
   new (&read) ReadCounts{std::make_shared<const Counts>(std::move(counts))};
@@ -173,6 +177,28 @@ io::Input input_of(const nb::handle& item) {
     };
   }
   return input;
+}
+
+std::string as_keyword(std::string_view name, std::string_view value) {
+  static const config::Specs specs = config::estimator_specs() + config::machine_specs();
+  const std::string key = joined(split(name, "-"), "_");
+  if (!value.empty()) return key + '=' + (parse_number(value) ? std::string(value) : in_quotes(value));
+  const auto is_this_flag = [&](const config::Spec& spec) {
+    return spec.key == key && spec.kind == config::Spec::flag;
+  };
+  if (std::any_of(specs.begin(), specs.end(), is_this_flag)) return key + "=True";
+  // A single word such as "qubits" would not show that it is a keyword.
+  return contains(key, "_") ? key : key + '=';
+}
+
+nb::list to_python(const Diagnostics& diagnostics) {
+  nb::list converted;
+  for (const Diagnostic& said : diagnostics) {
+    converted.append(nb::module_::import_("kibu._diagnostics")
+                         .attr("Diagnostic")(said.code, io::as_utf8(said.message(as_keyword)), said.bits,
+                                             said.qubits, said.values, said.experiment));
+  }
+  return converted;
 }
 
 void bind_read_counts(nb::module_& module) {

@@ -21,6 +21,12 @@ io::Input input_of(const nanobind::handle& item);
 /// Whether every key is a str and every value an int or a float.
 bool has_plain_entries(const nanobind::dict& table);
 
+/// Spells an option as a keyword.
+std::string as_keyword(std::string_view name, std::string_view value);
+
+/// A list of kibu.Diagnostic.
+nanobind::list to_python(const Diagnostics& diagnostics);
+
 void bind_read_counts(nanobind::module_& module);
 
 }  // namespace kibu::python

@@ -3,18 +3,16 @@ from __future__ import annotations
 import importlib
 import json
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core, _notebook
+from . import _core, _display
+from ._diagnostics import InputError, warn
 from ._inputs import Qubits, as_json, input_of, qubit_list, with_order
-from ._plots import axes_for
 from ._sdks.qubits import numbers_for, refusal, sdk_of
-from ._warning import KibuWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,17 +29,15 @@ def _restore(text: str, source: str, per_bit: bool, index_order: int = 0) -> Cal
 
 def _is_left(bit_order: str | None) -> bool:
     if bit_order not in (None, "left", "right"):
-        raise _core.InputError(f'bit_order: expected "right" or "left", found {bit_order!r}')
+        raise InputError(f'bit_order: expected "right" or "left", found {bit_order!r}')
     return bit_order == "left"
 
 
 def check_model(blocks: Sequence[object], correlated: bool, neighbours: int = 4, twirled: bool = False) -> None:
     if (correlated or twirled) and blocks:
-        raise _core.InputError(
-            f"{'twirled' if twirled else 'correlated'}=True finds the crosstalk itself; leave out blocks"
-        )
+        raise InputError(f"{'twirled' if twirled else 'correlated'}=True finds the crosstalk itself; leave out blocks")
     if neighbours not in range(1, 8):
-        raise _core.InputError(f"neighbours: expected a whole number from 1 to 7, found {neighbours!r}")
+        raise InputError(f"neighbours: expected a whole number from 1 to 7, found {neighbours!r}")
 
 
 def _published_by(source: Any) -> tuple[str, str] | None:
@@ -111,7 +107,7 @@ class Calibration:
         else:
             groups = [qubit_list(group if isinstance(group, Iterable) else [group]) for group in qubits]
             if len(groups) != len(listed):
-                raise _core.InputError(f"there are {len(listed)} matrices for {len(groups)} qubits or blocks")
+                raise InputError(f"there are {len(listed)} matrices for {len(groups)} qubits or blocks")
             step = -1 if _is_left(bit_order) else 1
             blocks = [{"qubits": group[::step], "matrix": matrix} for group, matrix in zip(groups, listed, strict=True)]
             calibration = cls._from_document({"blocks": blocks}, "kibu")
@@ -142,9 +138,7 @@ class Calibration:
         groups = [qubit_list(block) for block in blocks]
         check_model(groups, correlated, neighbours, twirled)
         if prep1 is None and not isinstance(prep0, Mapping):
-            raise _core.InputError(
-                "give the counts for all 0 and for all 1, or a mapping from prepared strings to counts"
-            )
+            raise InputError("give the counts for all 0 and for all 1, or a mapping from prepared strings to counts")
         circuits = prep0 if prep1 is None else {"0": prep0, "1": prep1}
         inputs = {str(state): input_of(counts, f"the counts for {state}") for state, counts in circuits.items()}
         forms, settled = with_order([form for _, form in inputs.values()], {"bit_order": bit_order})
@@ -154,9 +148,8 @@ class Calibration:
         from_left = None if settled["bit_order"] is None else _is_left(settled["bit_order"])
         core, summary, doubts = _core.calibrate(texts, groups, numbers, most_links, twirled, from_left)
         if len(core.qubits) > 1:
-            doubts += list(dict.fromkeys(form.doubt.warning("the counts") for form in forms if form.doubt))
-        for message in doubts:
-            warnings.warn(message, KibuWarning, stacklevel=2)
+            doubts += [form.doubt.warning() for form in forms if form.doubt]
+        warn(doubts)
         calibration = cls(core)
         calibration.summary = summary
         return calibration
@@ -204,7 +197,7 @@ class Calibration:
         measures = target["measure"] if target is not None and "measure" in target else {}
         errors = {key[0]: measure.error for key, measure in measures.items() if key and measure}
         if all(error is None for error in errors.values()):
-            raise _core.InputError(f"{name} publishes no readout errors; measure them with kibu.qiskit.calibrate")
+            raise InputError(f"{name} publishes no readout errors; measure them with kibu.qiskit.calibrate")
         qubits = [[{"name": "readout_error", "value": errors.get(qubit)}] for qubit in range(max(errors) + 1)]
         gates = [
             {"gate": gate, "qubits": key, "parameters": [{"name": "gate_error", "value": measure.error}]}
@@ -262,7 +255,7 @@ class Calibration:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Both error rates of each qubit. Needs matplotlib."""
-        ax = axes_for(ax, "Calibration.plot")
+        ax = _display.axes_for(ax, "Calibration.plot")
         rates = self.rates
         places = np.arange(len(rates))
         up, down = 100 * np.array(list(rates.values())).reshape(-1, 2).T
@@ -293,8 +286,8 @@ class Calibration:
             lines["Twirled"] = "it keeps the patterns of flips"
         if len(shown) < len(rates):
             lines["Shown"] = f"the {len(shown)} qubits with the most errors"
-        table = _notebook.table(("qubit", "0 read as 1", "1 read as 0"), rows, len(rates) - len(shown))
-        return _notebook.labelled_lines(lines) + table
+        table = _display.table(("qubit", "0 read as 1", "1 read as 0"), rows, len(rates) - len(shown))
+        return _display.labelled_lines(lines) + table
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes kibu's own calibration file."""

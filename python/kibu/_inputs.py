@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ._core import InputError, has_plain_entries
-from ._order_doubts import doubt_about, is_familiar
+from ._core import has_plain_entries
+from ._diagnostics import InputError
 from ._sdks.qubits import refusal
 from ._sdks.results import SdkResult, sdk_results
-from ._shots import Form
+from ._shots import Form, doubt_about, is_familiar
 
 NamedText = tuple[str, str | None]
 """A name, and the content unless the name is a path."""
@@ -34,6 +34,10 @@ class SampledBits:
     randomisations: int = 0
     is_twirled: bool | None = None
     """Whether the measurements were. Twirled gates have randomisations too."""
+
+    @property
+    def counts_as_twirled(self) -> bool:
+        return self.randomisations > 0 if self.is_twirled is None else self.is_twirled
 
     @classmethod
     def of(cls, pub_result: Any, job_metadata: Any = None) -> SampledBits:

@@ -2,18 +2,16 @@ from __future__ import annotations
 
 import os
 import sys
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, SupportsFloat, TypedDict, overload
 
 from ._calibration import Calibration
-from ._core import InputError
+from ._diagnostics import Diagnostic, InputError, warn
 from ._inputs import Qubits, experiments_of, is_path, mappings_in, with_order
-from ._request import Progress, Request
+from ._request import OBSERVABLES, Progress, Request
 from ._result import Result, Results
-from ._sdks.qubits import Qubit, mapping_by_name, sdk_of
+from ._sdks.qubits import Qubit, numbers_for, sdk_of
 from ._shots import Form
-from ._warning import KibuWarning
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -22,9 +20,20 @@ Path = str | os.PathLike[str]
 
 
 class Options(TypedDict, total=False):
-    """The keywords of `mitigate`, which describes them."""
+    """The keywords of `mitigate`. scripts/generate_options.py writes them, and that docstring's "Keyword Args"."""
 
-    method: Literal["auto", "full", "reduced", "structured", "raw", "inverse", "m3"]
+    calibration_format: str
+    calibration_shots: int
+    key_order: Literal["right", "left"]
+    measured_by: str | Sequence[str] | Sequence[Sequence[str]]
+    width: int
+    bit_order: Literal["right", "left"]
+    format: str
+    keys: Literal["auto", "binary", "hex", "decimal"]
+    shots: float
+    experiment: int
+    table: str
+    method: Literal["auto", "full", "reduced", "raw", "inverse", "m3", "structured"]
     distance: int
     exact: bool
     screening: float
@@ -43,8 +52,8 @@ class Options(TypedDict, total=False):
     keep_top: int
     keep_after: int
     marginal: Iterable[int]
-    observable: Any
     observables: Any
+    observable: Any
     observables_only: bool
     estimator: Literal["auto", "inverse", "unfolded"]
     covariance: bool
@@ -61,17 +70,6 @@ class Options(TypedDict, total=False):
     threads: int
     memory_limit: int | str
     time_kernels: bool
-    width: int
-    bit_order: Literal["right", "left"]
-    key_order: Literal["right", "left"]
-    format: str
-    keys: Literal["auto", "binary", "hex", "decimal"]
-    shots: int
-    experiment: int
-    table: str
-    measured_by: str | Sequence[str] | Sequence[Sequence[str]]
-    calibration_format: str
-    calibration_shots: int
     output: Path
     report: Path
     corrected: Path
@@ -126,7 +124,8 @@ def mitigate(
     """Corrects the readout errors in measured counts.
 
     One experiment gives a `Result`. A list, or an object that holds several experiments, gives `Results`.
-    Wherever an option takes a dict or a list, it also takes the path of a file that holds one.
+    Wherever an option takes a dict or a list, it also takes the path of a file that holds one. An observable is a
+    string, a dict of weights, or an SDK's diagonal operator. Defaults are in parentheses.
 
     Args:
         counts: A dict from bit string to count, with bit 0 on the right. Or a `BitArray`, a SamplerV2 or Executor
@@ -139,62 +138,61 @@ def mitigate(
             finished.
 
     Keyword Args:
-        method: "auto" is "full" up to 20 bits and "reduced" beyond. Use "structured" where most shots are unique.
-            "raw", "inverse" and "m3" are for comparison.
-        observables: Operators such as "IZZ0" or "Z3 Z17", dicts of their weights, or an SDK's diagonal operators.
-            Each gets a value with its standard error.
-        observable: The same.
-        observables_only: Estimate the observables, and no distribution.
-        estimator: For observables, "inverse" is unbiased. "unfolded" stays in range, but is biased on many bits.
-        covariance: Also give the observables' covariance matrix.
-        bootstrap: Resample so many times for 95 % intervals. 200 is usual.
-        top: How many leading outcomes get intervals (20).
-        seed: The seed of the bootstrap and of all draws (0).
-        marginal: Estimate only these bits. The first listed becomes bit 0.
-        post_select: Keep the corrected strings that meet conditions such as "ones[0-15]=5" or "parity[2,5]=0".
-        twirled: The counts were taken with random X flips that were undone.
-        conserved: For "structured", groups such as "ones[0-15]" to try as laws. They are never forced.
-        draws: For "structured", the strings drawn for the listing (about 250,000).
-        max_cells: For "structured", the most table cells for each bit, which bounds the time (automatic).
-        max_peaks: For "structured", the most strings with a weight of their own (automatic).
-        distance: "reduced" also tracks the strings within so many flips of an observed one (0). For "m3" it is
-            where the matrix is cut off (3).
-        exact: Has "reduced" keep every entry of the response, however small.
-        screening: The l1 error that "reduced" may cause by leaving out small entries (4e-4).
-        project: Replace a result of "inverse" or "m3" by the nearest probability distribution.
+        calibration_format: The format of the calibration, if detection fails.
+        calibration_shots: The shots behind each prepared state, so that errors count their noise.
+        key_order: Where bit 0 stands in the result and in operators (as in the counts).
+        measured_by: The instruction that read each bit, or all, such as measure_2 (measure).
+        width: The number of bits, where the keys do not show it.
+        bit_order: Where bit 0 stands in a key (right, unless the format says otherwise).
+        format: The format of the counts, if detection fails.
+        keys: The base of the keys, if detection fails.
+        shots: The number of shots behind probabilities.
+        experiment: Take only this experiment, counted from 0.
+        table: The table or column of counts, where a file has several.
+        method: auto is full up to 20 bits and reduced beyond; structured suits unique shots; raw, inverse and m3 are
+            for comparison.
+        distance: reduced: also track strings within so many flips of an observed one (0); m3: its cut-off (3).
+        exact: reduced: screen nothing, and recompute every entry in each iteration.
+        screening: reduced: the l1 error that leaving out small entries may cause (4e-4).
+        draws: structured: the strings drawn for the listing (about 250,000, or one a shot).
+        max_cells: structured: the network's table cells for each bit (as the input affords).
+        max_peaks: structured: the most peaks (as many as the shots bear out).
+        conserved: structured: try ones, ones[0-15] or parity[2,5,7] as a law, which is never forced.
         tolerance: Stop when the step or the gap is at most this (1e-4).
-        stop: What the tolerance bounds: the size of one "step", or the "gap" to the largest likelihood.
-        max_iterations: Stop after so many iterations in any case (1000).
-        accelerate: Converge in fewer iterations.
-        prior: A dict from string to its Dirichlet alpha.
-        prior_default: The alpha of all other strings (1). Below 1 it gives sparse results.
-        start: Where the iteration begins: "uniform", "observed", a list of strings or a distribution.
+        max_iterations: Stop after this many applications of the response (1000).
+        stop: What the tolerance bounds: one step's l1 size, or the likelihood gap (step).
+        accelerate: Converge in fewer iterations, with safeguarded momentum.
+        prior: The Dirichlet alpha of some strings.
+        prior_default: That of all others (1); below 1 gives sparse results.
+        start: The start: uniform, observed, or given strings, a distribution or an earlier result (uniform).
         smoothing: The share of the start that is spread over all tracked strings (0).
         keep_top: Keep only so many likeliest strings.
-        keep_after: The iteration after which `keep_top` acts (1).
-        ideal: The ideal distribution, for `Result.metrics`.
+        keep_after: The iteration after which keep_top acts (1).
+        marginal: Estimate only these bits; the first listed becomes bit 0.
+        observables: Operators such as IZZ0 or "Z3 Z17", or weighted sums of them.
+        observable: The same.
+        observables_only: Estimate the observables, and no distribution.
+        estimator: For observables: the inverse is unbiased; unfolding stays in range, but is biased on many bits
+            (auto).
+        covariance: Give the observables' covariance matrix.
+        post_select: Keep the unfolded strings with ones=1, ones[0-15]=5 or parity[2,5]=0.
+        twirled: The counts were taken with random X flips that were undone.
+        project: inverse and m3: give the nearest probability distribution.
+        ideal: The ideal distribution, for metrics.
         history: Record the step, the likelihood and the metrics of each iteration.
-        bit_order: Whether bit 0 stands on the "right" or the "left" of a key in the counts.
-        key_order: The same for the result and for operators (as in the counts).
-        width: The number of bits, where the keys do not show it.
-        keys: Whether the keys are "binary", "hex" or "decimal", if detection fails.
-        format: The format of a file of counts, if detection fails.
-        table: The table or column of counts, where a file has several.
-        experiment: Take only this experiment, counted from 0.
-        shots: The number of shots behind probabilities.
-        measured_by: The instruction that read each bit, such as "measure_2".
-        calibration_format: The format of a calibration's file, if detection fails.
-        calibration_shots: The shots behind each of its rates, so that errors count their noise.
-        output: Also write the result to this file, as JSON or as a table if it ends in ".csv".
-        report: Write a page with plots to this file.
-        verbose: Add the solver's details to that page's summary.
-        corrected: Write a corrected string for each shot to this file.
-        corrected_as: Each is a "draw", which keeps the statistics right, or the "likeliest" string.
-        backend: "auto", "openmp", "cuda" or "hip". Of a list, the first that works.
+        bootstrap: Resample so many times for 95 % intervals; 200 is usual.
+        seed: The seed of the bootstrap and of all draws (0).
+        top: How many leading outcomes are shown and get intervals (20).
+        backend: Where to run: openmp, cuda or hip; of a list, the first that works (auto).
         device: The number of the GPU.
-        threads: The number of CPU threads (the cores available).
-        memory_limit: The most memory to use, in bytes or as "4GiB" (what is free).
-        time_kernels: Record the time of each of the solver's kernels in `Result.kernels`.
+        threads: OpenMP threads (the cores available).
+        memory_limit: Let the solver use no more than this, in bytes or as 4GiB (what is free).
+        time_kernels: Record the time of each of the solver's kernels in the result.
+        output: Write the result as JSON, or as a table if it ends in .csv; - is standard output.
+        report: Write a page with plots of the outcomes, the convergence and the error rates.
+        corrected: Write a corrected string for each shot, one a line, or as a list if it ends in .json.
+        corrected_as: A draw keeps the statistics right; the likeliest string overstates peaks (draw).
+        verbose: Add the solver's details to the summary, also in a report.
 
     Raises:
         InputError: The input or an option is wrong.
@@ -206,8 +204,7 @@ def mitigate(
     finally:
         if line.shown:
             print(file=sys.stderr)
-    for message in dict.fromkeys(message for result in results for message in result.warnings):
-        warnings.warn(message, KibuWarning, stacklevel=2)
+    warn(each for result in results for each in result.diagnostics)
     return results if is_batch or len(results) > 1 else results[0]
 
 
@@ -234,6 +231,16 @@ def _is_a_name(qubit: object) -> bool:
     return (isinstance(qubit, str) and not qubit.isdigit()) or sdk_of(qubit) in ("cirq", "pytket")
 
 
+def _mapping_by_name(qubits: Sequence[Qubit], known: Calibration) -> list[int]:
+    if found := known._core.qubits_named([qubit.name for qubit in qubits]):
+        return found
+    if known.names or not (known._core.any_width or len(known.qubits) == len(set(qubits))):
+        lacking = next(qubit.name for qubit in qubits if qubit.name not in known.names.values())
+        message = f"the calibration has no qubit named {lacking}; give each bit's number in it as qubits="
+        raise InputError(Diagnostic("bad_mapping", message))
+    return numbers_for(qubits)
+
+
 def _with_names(forms: list[Form], qubits: Any, calibration: Any, format: str) -> tuple[list[Form], Any]:
     """Maps qubits such as those of Cirq's grids, which have names and no numbers."""
     is_spelt = isinstance(qubits, list | tuple) and any(map(_is_a_name, qubits))
@@ -241,22 +248,26 @@ def _with_names(forms: list[Form], qubits: Any, calibration: Any, format: str) -
     if calibration is None or not (is_spelt or (qubits is None and has_names)):
         return forms, qubits
     known = Calibration.from_file(calibration, format) if is_path(calibration) else calibration
-    width = None if known._core.any_width else len(known.qubits)
     if is_spelt:
         named = list(map(Qubit.of, qubits))
         if known.names:
-            return forms, mapping_by_name(named, known.names, width)
+            return forms, _mapping_by_name(named, known)
         return forms, qubits if any(each.number is None for each in named) else [each.number for each in named]
     forms = [_named_by_labels(form, known.names) for form in forms]
     if all(qubit.number is not None for form in forms for qubit in form.qubits or ()):
         return forms, None
     if not all(form.qubits for form in forms):
         raise InputError("only some of the results name their qubits; correct them apart, or give qubits=")
-    return forms, [mapping_by_name(form.qubits or (), known.names, width) for form in forms]
+    return forms, [_mapping_by_name(form.qubits or (), known) for form in forms]
 
 
 def solve(
-    counts: object, calibration: Any, qubits: Any, options: Mapping[str, Any], progress: Progress | None = None
+    counts: object,
+    calibration: Any,
+    qubits: Any,
+    options: Mapping[str, Any],
+    progress: Progress | None = None,
+    for_sampler: bool = False,
 ) -> tuple[Results, bool]:
     """The results, whose warnings are not raised, and whether the caller gave a list."""
     if not (calibration is None or is_path(calibration) or isinstance(calibration, Calibration)):
@@ -274,21 +285,28 @@ def solve(
     if any(getattr(mapping, "operations", None) for mapping in mappings):
         request.set("measured_by", [getattr(mapping, "instructions", ["measure"]) for mapping in mappings])
     # An operator on named qubits needs to know how the counts are read.
-    for key, value in sorted({"qubits": qubits, **options}.items(), key=lambda item: item[0].startswith("observable")):
+    for key, value in sorted({"qubits": qubits, **options}.items(), key=lambda item: item[0] in OBSERVABLES):
         request.set(key, value)
-    solved = request.run(progress)
+    solved = request.call(for_sampler).solve(progress, False)
 
     request.counts = []
-    request.keywords.pop("calibration", None)
+    for spent in ("calibration", "experiment"):
+        request.keywords.pop(spent, None)
     if "calibration_read" in solved[0]:
         request.calibration = Calibration(solved[0].pop("calibration_read"))
     results = Results(Result(fields, request, number, len(solved)) for number, fields in enumerate(solved))
+    if for_sampler:  # further estimates follow what was chosen
+        request.set("method", results[0].settings["method"])
+        if results[0].kept is None:
+            request.keywords.pop("post_select", None)
     for number, result in enumerate(results):
         result._form = form = forms[result._source]
-        result.warnings += result._order_warnings(form)
+        doubts = result._order_warnings(form)
         if form.kind in ("array", "rows") and options.get("bit_order") == "right":
             result._form = form._replace(kind="reversed " + form.kind)
         if mappings:
             mapping = mappings[number if len(mappings) == len(results) else min(result._source, len(mappings) - 1)]
-            result.warnings += getattr(mapping, "warnings", ())
+            doubts += getattr(mapping, "diagnostics", ())
+        result.diagnostics += doubts
+        result.warnings += [each.message for each in doubts]
     return results, is_batch

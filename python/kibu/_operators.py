@@ -1,12 +1,10 @@
 """Operators as the JSON that the C++ reader of observables takes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Number
 from typing import Any
 
-from ._core import InputError
+from ._diagnostics import InputError
 from ._inputs import is_plain_list, real
 from ._sdks.operators import is_sdk_operator, sdk_terms
 from ._sdks.qubits import Qubit, refusal

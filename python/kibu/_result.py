@@ -2,7 +2,6 @@ from __future__ import annotations
 
 import itertools
 import json
-import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,13 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from . import _notebook
-from ._core import Counts, InputError, short_names
+from . import _display, _migration
+from ._core import Counts, short_names
+from ._diagnostics import Diagnostic, InputError, warn
 from ._operators import is_one
-from ._plots import axes_for
-from ._request import READING, Request
+from ._request import Request
 from ._shots import Bits, Form, in_form, unpacked
-from ._warning import KibuWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +42,7 @@ def _number(value: float | None, digits: int) -> str:
 class Result(dict[str, float]):
     """A mapping from bit string to probability, largest first. As an array, it is the probabilities in that order.
 
-    The attributes are the fields of the JSON result, and `warnings` lists the reasons to doubt it.
+    The attributes are the fields of the JSON result, and `diagnostics` lists the reasons to doubt it.
     """
 
     method: cached_property[str] = _field("method", "The method that ran.")
@@ -100,22 +98,22 @@ class Result(dict[str, float]):
         "history", "The step and the likelihood of each iteration, if they were asked for.", list
     )
 
-    _counts: Counts | None = None
-    _source = 0
     _form = Form("strings")
 
     def __init__(self, fields: Mapping[str, Any], request: Request, number: int, count: int) -> None:
         super().__init__(fields["probabilities"])
         self._given = dict(fields)
         del self._given["probabilities"]
-        self.warnings: list[str] = fields["warnings"]
+        self.diagnostics: list[Diagnostic] = self._given.pop("diagnostics")
         """Reasons to doubt the input or the result."""
-        self._counts = self._given.pop("counts", None)
-        self._source = self._given.pop("input_number", 0)
+        self.warnings = [each.message for each in self.diagnostics]
+        """Their messages."""
+        self._counts: Counts = self._given.pop("counts")
+        self._source: int = self._given.pop("input_number")
         self._origin = (request, number, count)
 
     def _unparsed(self) -> str:
-        fields = self._given.get("unparsed", "{}")
+        fields = self._given["unparsed"]
         return str(fields if isinstance(fields, str) else fields.to_json())
 
     @cached_property
@@ -126,19 +124,21 @@ class Result(dict[str, float]):
         state = {name: value for name, value in vars(self).items() if name != "_fields"}
         return state | {"_given": self._given | {"unparsed": self._unparsed(), "summary": self.summary}}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_migration.result_state(state))
+
     @property
     def summary(self) -> dict[str, str]:
         """A few lines by their labels: what was read, what was done, and how far to trust it."""
-        fields = self._given.get("unparsed", "")
-        return dict(self._given.get("summary", {}) if isinstance(fields, str) else fields.summary(self.warnings))
+        fields = self._given["unparsed"]
+        return dict(self._given["summary"] if isinstance(fields, str) else fields.summary(self.warnings))
 
     def _values_with_effects(self) -> list[tuple[float, float, list[tuple[int, float]]]]:
         """Each observable's value, its standard error, and what each numbered error of the calibration adds to it."""
         return list(self._given["unparsed"].estimates())
 
-    def _order_warnings(self, form: Form) -> list[str]:
-        matters = form.doubt is not None and self._given["unparsed"].depends_on_order()
-        return [form.doubt.warning("the counts")] if form.doubt and matters else []
+    def _order_warnings(self, form: Form) -> list[Diagnostic]:
+        return [form.doubt.warning()] if form.doubt and self._given["unparsed"].depends_on_order() else []
 
     def _request(self) -> Request:
         request, number, count = self._origin
@@ -164,13 +164,9 @@ class Result(dict[str, float]):
         request = self._request()
         request.set("observables", listed)
         request.set("observables_only", True)
-        estimated = Result(request.run(only_observables=self._counts is not None)[0], request, 0, 1)
-        for message in estimated._order_warnings(self._form):
-            if message not in self.warnings:
-                warnings.warn(message, KibuWarning, stacklevel=3)
-        for message in estimated.warnings:
-            if message.startswith(("the observable", "some observables")):
-                warnings.warn(message, KibuWarning, stacklevel=3)
+        estimated = Result(request.call().solve(None, True)[0], request, 0, 1)
+        doubts = [each for each in estimated._order_warnings(self._form) if each.message not in self.warnings]
+        warn(doubts + [each for each in estimated.diagnostics if each.code.startswith("observable_")], 3)
         if "standard_error" in fields and estimated.shots is None:
             raise InputError("the counts are probabilities, so a standard deviation needs shots=")
         columns = [
@@ -206,7 +202,7 @@ class Result(dict[str, float]):
             request = self._request()
             request.set("corrected_as", kind or "draw")
             request.set("seed", seed)
-            words = request.run()[0]["corrected"]
+            words = request.call().solve(None, False)[0]["corrected"]
         return unpacked(words, self.width)
 
     def corrected_shots(self, kind: Literal["draw", "likeliest"] | None = None, seed: int | None = None) -> Any:
@@ -221,11 +217,8 @@ class Result(dict[str, float]):
 
     def _raw_probabilities(self) -> Mapping[str, float]:
         """Of the same bits, and selected in the same way."""
-        request = self._request()
-        kept = (*READING, "marginal", "post_select")
-        keywords = {key: values for key, values in request.keywords.items() if key in kept} | {"method": ["raw"]}
         try:
-            return dict(Request(request.counts, request.calibration, keywords).run()[0]["probabilities"])
+            return dict(self._request().only("marginal", "post_select").call().solve(None, False)[0]["probabilities"])
         except InputError:
             if self.kept is None:
                 raise
@@ -236,7 +229,7 @@ class Result(dict[str, float]):
         self._require_distribution()
         if top < 0:
             raise InputError(f"top is the number of outcomes to plot, and cannot be {top}")
-        ax = axes_for(ax, "Result.plot")
+        ax = _display.axes_for(ax, "Result.plot")
         raw = self._raw_probabilities()
         keys = list(itertools.islice(self, top))
         places = np.arange(len(keys))
@@ -269,7 +262,7 @@ class Result(dict[str, float]):
             columns["95 % interval"] = [f"{each[0]:.4g} to {each[1]:.4g}" if each else "" for each in bounds]
         if keys and (names := self._short_names(keys)) != keys:
             columns["in short"] = names
-        return _notebook.table(list(columns), list(zip(*columns.values(), strict=True)), len(self) - len(keys))
+        return _display.table(list(columns), list(zip(*columns.values(), strict=True)), len(self) - len(keys))
 
     def _repr_html_(self) -> str:
         rows = [
@@ -277,10 +270,10 @@ class Result(dict[str, float]):
             for each in self.observables[:_SHOWN_ROWS]
         ]
         return (
-            _notebook.labelled_lines(self.summary)
-            + _notebook.warning_boxes(self.warnings)
+            _display.labelled_lines(self.summary)
+            + _display.warning_boxes(self.warnings)
             + self._outcomes_table()
-            + _notebook.table(("observable", "value", "standard error"), rows, len(self.observables) - len(rows))
+            + _display.table(("observable", "value", "standard error"), rows, len(self.observables) - len(rows))
         )
 
     def __repr__(self) -> str:
@@ -300,7 +293,7 @@ class Results(list[Result]):
             leading = [*itertools.islice(result.items(), 1), *((o["operator"], o["value"]) for o in result.observables)]
             values = ", ".join(f"{name}: {_number(value, 4)}" for name, value in leading[:2])
             rows.append((f"[{number}] {values}", result.summary.get("Trust", "")))
-        return _notebook.table(("experiment and leading values", "trust"), rows, len(self) - len(rows))
+        return _display.table(("experiment and leading values", "trust"), rows, len(self) - len(rows))
 
     def expval(self, operator: Any = None) -> NDArray[np.float64]:
         """`Result.expval` of each."""

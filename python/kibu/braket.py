@@ -1,7 +1,5 @@
 """kibu for Amazon Braket. Needs `pip install 'kibu[braket]'`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """kibu for Cirq. Needs `pip install 'kibu[cirq]'`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """kibu for PennyLane. Needs `pip install 'kibu[pennylane]'`."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterable
 from operator import itemgetter
@@ -13,7 +11,7 @@ from pennylane.measurements import CountsMP, ExpectationMP, ProbabilityMP, Sampl
 
 from . import _mitigate
 from ._calibration import Calibration
-from ._core import InputError
+from ._diagnostics import InputError
 from ._sdks.calibration import calibrate_by
 from ._sdks.qubits import Qubit
 from ._sdks.results import SdkResult

@@ -1,7 +1,5 @@
 """kibu for pytket. Needs `pip install 'kibu[pytket]'`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "core/text/text.hpp"
-#include "io/config/fetch.hpp"
+#include "io/config/config_file.hpp"
 #include "runtime/launcher.hpp"
 
 namespace kibu::cli {

@@ -8,7 +8,7 @@
 #include "cli/console.hpp"
 #include "core/text/byte_size.hpp"
 #include "core/text/text.hpp"
-#include "io/config/fetch.hpp"
+#include "io/config/config_file.hpp"
 #include "runtime/probe.hpp"
 #include "study/study_runner.hpp"
 

@@ -10,7 +10,7 @@
 #include "core/boundary/module.hpp"
 #include "core/options/validation.hpp"
 #include "core/text/text.hpp"
-#include "io/config/fetch.hpp"
+#include "io/config/config_file.hpp"
 #include "io/decoding/input.hpp"
 #include "kibu/backends.hpp"
 #include "response/mapping.hpp"

@@ -1,7 +1,5 @@
 """What every SDK's `calibrate` does around running its circuits."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timezone
@@ -11,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._calibration import Calibration
-from .._core import InputError
+from .._diagnostics import InputError
 from .qubits import Qubit, numbers_for
 
 Run = Callable[[list[list[int]]], Iterable[ArrayLike]]

@@ -1,7 +1,5 @@
 """The diagonal operators of other SDKs than Qiskit, as sums of products of Z and projectors."""
 
-from __future__ import annotations
-
 import importlib
 import itertools
 import math
@@ -11,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import InputError
+from .._diagnostics import InputError
 from .qubits import Qubit, refusal, sdk_of
 
 MOST_QUBITS_OF_A_MATRIX = 12

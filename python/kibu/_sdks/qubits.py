@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from .._core import InputError
+from .._diagnostics import InputError
 
 SDKS = ("braket", "bloqade", "cirq", "cirq_google", "mitiq", "pennylane", "pulser", "pytket")
 
@@ -51,15 +51,3 @@ def numbers_for(qubits: Sequence[Qubit]) -> list[int]:
     unnumbered = sorted({qubit for qubit in qubits if qubit.number is None}, key=with_numbers_by_value)
     given = dict(zip(unnumbered, free, strict=False))
     return [given[qubit] if qubit.number is None else qubit.number for qubit in qubits]
-
-
-def mapping_by_name(qubits: Sequence[Qubit], names: Mapping[int, str], calibrated: int | None) -> list[int]:
-    """`names` are a calibration's, and `calibrated` is its number of qubits unless it suits any."""
-    number_of = {name: number for number, name in names.items()}
-    if lacking := [qubit.name for qubit in qubits if qubit.name not in number_of]:
-        if names or calibrated not in (None, len(set(qubits))):
-            raise InputError(
-                f"the calibration has no qubit named {lacking[0]}; give each bit's number in it as qubits="
-            )
-        return numbers_for(qubits)
-    return [number_of[qubit.name] for qubit in qubits]

@@ -1,7 +1,5 @@
 """The results of other SDKs than Qiskit. All of them put their first qubit on the left."""
 
-from __future__ import annotations
-
 import importlib
 import json
 import re
@@ -11,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import InputError
+from .._diagnostics import InputError
 from .qubits import Qubit, refusal, sdk_of
 
 

@@ -1,7 +1,5 @@
 """Groups the terms of observables into bases, and makes the circuits that measure those."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -13,7 +11,7 @@ from typing import Any
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction, Measure
 
-from .._core import InputError
+from .._diagnostics import InputError
 from ._device import in_native_gates
 from ._mapping import bits_read_by, mapping_of
 
@@ -76,7 +74,7 @@ def bases_for(observables: list[Mapping[str, float]], groups: bool) -> list[Basi
 
 def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
     """A copy. Qiskit's own method drops even a last measurement whose bit steers a later gate."""
-    if circuit.clbits and not mapping_of(circuit, circuit.clbits).warnings:
+    if circuit.clbits and not mapping_of(circuit, circuit.clbits).diagnostics:
         circuit = circuit.remove_final_measurements(inplace=False)  # with the registers that are then idle
     copy = circuit.copy()
     used: set[Any] = set()

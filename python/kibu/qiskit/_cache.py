@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._calibration import Calibration
-from .._core import InputError
+from .._diagnostics import InputError
 from .._inputs import is_path
 from .._sdks.calibration import check_shots, date_of
 from ._calibration import joined, plans_for, rescued
@@ -90,7 +90,7 @@ class Part:
             for own in by_order(pieces).values():
                 label = own[0].label
                 sampled = circuits.setdefault(label["instruction"], {})[label["prepared"]] = joined_shots(own)
-                self.was_twirled = sampled.randomisations > 0 if sampled.is_twirled is None else sampled.is_twirled
+                self.was_twirled = sampled.counts_as_twirled
                 qubits[label["instruction"]] = label["qubits"]
             self.has_patterns = self.has_patterns or self.was_twirled
             documents = {}
@@ -136,7 +136,7 @@ class Calibrated:
 
     def without_dead(self, mapping: MeasurementMapping) -> MeasurementMapping:
         alive = MeasurementMapping(None if qubit in self.dead else qubit for qubit in mapping)
-        alive.operations, alive.warnings = mapping.operations, mapping.warnings
+        alive.operations, alive.diagnostics = mapping.operations, mapping.diagnostics
         return alive
 
 

@@ -1,9 +1,6 @@
-from __future__ import annotations
-
 import json
 import tempfile
 import time
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -12,14 +9,16 @@ from qiskit.circuit import Measure
 
 from .. import _core
 from .._calibration import Calibration, check_model
+from .._diagnostics import Diagnostic, InputError, warn
 from .._inputs import Qubits, SampledBits, bit_mapping, mappings_in, qubit_list
 from .._sdks.calibration import check_shots, date_of
-from .._warning import KibuWarning
 from ._device import as_sampler, backend_of, check_qubits, in_native_gates, measurement_twirling
 
 
-class CalibrationError(_core.InputError):
+class CalibrationError(InputError):
     """The job has run, but its counts gave no calibration."""
+
+    _general_code = "calibration_failed"
 
     result: Any = None
     """The job's result."""
@@ -79,13 +78,13 @@ def plans_for(
                 measured.setdefault(operation.name, {})[qubit] = None
     distinct = list({qubit: None for own in measured.values() for qubit in own})
     if not distinct:
-        raise _core.InputError("qubits: there are none to calibrate")
+        raise InputError("qubits: there are none to calibrate")
     groups = [qubit_list(block) for block in blocks]
     check_model(groups, correlated, neighbours, twirled)
     if strays := [qubit for group in groups for qubit in group if qubit not in distinct]:
-        raise _core.InputError(f"blocks lists the qubits {strays}, which are not among {distinct}")
+        raise InputError(f"blocks lists the qubits {strays}, which are not among {distinct}")
     if split := [group for group in groups if not any(set(group) <= own.keys() for own in measured.values())]:
-        raise _core.InputError(f"the qubits of the block {split[0]} are not all measured by one instruction")
+        raise InputError(f"the qubits of the block {split[0]} are not all measured by one instruction")
     return [
         Plan(operations[name], list(measured[name]), groups, neighbours if correlated or twirled else None, twirled)
         for name in sorted(measured)
@@ -154,15 +153,12 @@ def _measure(sampler: Any, plans: list[Plan], shots: int) -> list[tuple[str, dic
     result = sampler.run(circuits, shots=int(shots)).result()
     try:
         if len(result) != len(circuits):
-            raise _core.InputError(f"the job has {len(result)} results for {len(circuits)} circuits")
+            raise InputError(f"the job has {len(result)} results for {len(circuits)} circuits")
         sampled = [SampledBits.of(each, getattr(result, "metadata", None)) for each in result]
         if sampled[0].is_twirled or measurement_twirling(sampler):
             sampled = [SampledBits(each.data, each.randomisations, True) for each in sampled]
-            warnings.warn(
-                "the sampler twirls its measurements, so this calibration suits only twirled counts",
-                KibuWarning,
-                stacklevel=3,
-            )
+            message = "the sampler twirls its measurements, so this calibration suits only twirled counts"
+            warn([Diagnostic("twirled_calibration", message)], 3)
         each = iter(sampled)
         return [(plan.operation.name, plan.calibration_from(each)) for plan in plans]
     except Exception as error:

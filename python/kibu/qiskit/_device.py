@@ -1,7 +1,5 @@
 """The device behind a sampler, what its options say, and gates that it can run."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Integral
@@ -13,7 +11,7 @@ from qiskit.primitives import BackendSamplerV2, BaseEstimatorV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler.passes import BasisTranslator
 
-from .._core import InputError
+from .._diagnostics import InputError
 
 # IBM's defaults. Left to itself, it gives each of at most so many randomisations at least so many shots.
 IBM_SHOTS = 4096

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.primitives import BitArray
 
+from .._diagnostics import Diagnostic
 from .._inputs import SampledBits
 from .._mitigate import solve
 from ._bases import REGISTER, Basis, Term
@@ -83,37 +84,30 @@ class BasisShots:
         self._bit_of = {qubit: bit for bit, qubit in enumerate(basis.letters)}
         self._sampled = sampled[0]
         self._flips = flips
+        self.is_twirled = self._sampled.counts_as_twirled or len(flips) > 1
         self._packed_flips = np.packbits(flips, axis=-1, bitorder="little")[:, None, ::-1]
         self._repeats = repeats
         arrays = np.stack([each.data[REGISTER].array for each in sampled], axis=-3)
         self._packed = arrays.reshape(-1, *arrays.shape[-3:])
         """Of the shape (sets, patterns, shots, bytes)."""
 
-    @property
-    def is_twirled_by_sampler(self) -> bool:
-        return self._sampled.randomisations > 0 if self._sampled.is_twirled is None else self._sampled.is_twirled
-
-    @property
-    def is_twirled(self) -> bool:
-        return self.is_twirled_by_sampler or len(self._flips) > 1
-
     def _unpacked(self, packed: NDArray[np.uint8]) -> Bools:
         return np.unpackbits(packed[..., ::-1], axis=-1, count=len(self._bit_of), bitorder="little").view(bool)
 
     def _input(self, row: int) -> Any:
         packed, flips = self._packed[row], self._flips[:, None]
-        if len(flips) > 1 and not self.is_twirled_by_sampler:
+        if len(flips) > 1 and not self._sampled.counts_as_twirled:
             return {"c": self._unpacked(packed), "measurement_flips.c": flips}
         packed = packed ^ self._packed_flips if len(flips) > 1 else packed
         bits = BitArray(packed.reshape(-1, packed.shape[-1]), len(self._bit_of))
-        return SampledBits(bits, self._sampled.randomisations * len(flips), self.is_twirled_by_sampler)
+        return SampledBits(bits, self._sampled.randomisations * len(flips), self._sampled.counts_as_twirled)
 
     def _spelt(self, term: Term) -> str:
         return " ".join(f"{letter}[{self._bit_of[qubit]}]" for qubit, letter in term)
 
     def estimates(
         self, observables: Sequence[int], rows: list[int], calibrated: Calibrated
-    ) -> tuple[list[list[Estimate]], list[str]]:
+    ) -> tuple[list[list[Estimate]], list[Diagnostic]]:
         """This basis's part of each observable for each of these sets. The warnings call observable k "#k"."""
         sums = {number: self._basis.sums[number] for number in observables}
         spelt = {f"#{number}": {self._spelt(term): w for term, w in terms.items()} for number, terms in sums.items()}
@@ -133,4 +127,4 @@ class BasisShots:
             variances = values.var(axis=-1).mean(axis=(1, 2)) / (patterns * self._repeats)
             for estimate, by_shot, variance in zip(own, values.mean(axis=(1, 2)), variances, strict=True):
                 estimate.by_shot, estimate.variance_by_shot = by_shot, variance
-        return parts, [message for result in results for message in result.warnings]
+        return parts, [each for result in results for each in result.diagnostics]

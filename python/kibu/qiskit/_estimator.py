@@ -2,7 +2,6 @@ from __future__ import annotations
 
 import copy
 import math
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -13,9 +12,7 @@ import numpy as np
 from qiskit.primitives import BaseEstimatorV2, DataBin, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
-from .._core import InputError
-from .._inputs import as_json
-from .._request import Request
+from .._diagnostics import Diagnostic, InputError
 from ._bases import Basis, Measurer, bases_for, letters_of, without_final_measurements
 from ._cache import Calibrated, CalibrationCache, Need
 from ._device import as_sampler, backend_of, check_runnable, measurement_twirling
@@ -23,8 +20,8 @@ from ._estimates import BasisShots, Bools, Estimate
 from ._job import Job
 from ._mapping import MeasurementMapping, mapping_of
 from ._orders import Order, Piece, Survey, fingerprint_of, joined_shots, split_shots
-from ._primitive import Options, Preview, Primitive, Run, pieces_for
-from ._warnings import in_python_terms, named_qubits, once_for_each_kind
+from ._primitive import Options, Preview, Primitive, Run, check_correctable, pieces_for
+from ._warnings import as_metadata, named_qubits, on_qubits
 
 USUAL_PATTERNS = 16
 """Of X flips. Fewer cannot stand for random ones, so they are corrected with a model."""
@@ -69,7 +66,7 @@ class _Pub:
         self.shots = math.ceil(1 / pub.precision**2)
         self.metadata = copy.deepcopy(pub.circuit.metadata)
         self.circuit = without_final_measurements(pub.circuit)
-        self.steering = mapping_of(self.circuit, self.circuit.clbits).warnings if self.circuit.clbits else []
+        self.steering = mapping_of(self.circuit, self.circuit.clbits).diagnostics if self.circuit.clbits else []
         values = pub.parameter_values
         sets = values.size if self.circuit.num_parameters else min(values.size, 1)
         self.values = np.array(values.as_array(self.circuit.parameters)).reshape(values.size, values.num_parameters)[
@@ -167,44 +164,49 @@ class _Pub:
             row[pieces[0].label["flips"]] = True
         return BasisShots(basis, [joined_shots(pieces) for pieces in orders], flips, label["repeats"])
 
-    def _named(self, number: int) -> str:
+    def _named(self, number: int, part: str = "") -> str:
         first, *others = self.observables[number]
         name = " ".join(f"{letter}_{qubit}" for qubit, letter in letters_of(first)) or "I"
         name = (name if len(name) < 40 else name[:36] + " ...") + " + ..." * bool(others)
         index = list(map(int, np.unravel_index(number, self.observables_shape))) if self.observables_shape else ""
-        return f'the observable "{name}" ({self.key}{f", at {index}" if index else ""})'
+        return f'"{name}" ({self.key}{f", at {index}" if index else ""}{part})'
 
-    def _doubts(self, number: int, estimate: Estimate) -> Iterator[str]:
+    def _doubts(self, number: int, estimate: Estimate) -> Iterator[Diagnostic]:
         weights = [abs(weight) for label, weight in self.observables[number].items() if label.strip("I")]
         asked, error = (
             self.precision * math.hypot(*weights),
             math.hypot(estimate.shot_error, estimate.calibration_error),
         )
+        facts = {"value": estimate.value, "error": error, "calibration_error": estimate.calibration_error}
         if error > max(USELESS_ERROR, 2 * self.precision) * sum(weights):
-            yield f"{self._named(number)} is too noisy to use: {estimate.value:.3g} with an error of {error:.2g}"
+            found = f"{estimate.value:.3g} with an error of {error:.2g}"
+            message = f"the observable {self._named(number)} is too noisy to use: {found}"
+            yield Diagnostic("observable_too_noisy", message, values=facts)
         elif estimate.calibration_error > CAPPING_RATIO * max(asked, estimate.shot_error):
-            yield (
-                f"the calibration caps the precision of {self._named(number)}: it adds an error of "
+            message = (
+                f"the calibration caps the precision of the observable {self._named(number)}: it adds an error of "
                 f"{estimate.calibration_error:.2g}, where the shots add {estimate.shot_error:.2g}; "
                 "raise calibration_shots, or give a calibration of more shots"
             )
+            yield Diagnostic("observable_capped_by_calibration", message, values=facts)
 
-    def _in_users_terms(self, message: str) -> str:
-        message = re.sub(r" \(bit \d+\)|the counts: ", "", in_python_terms(message))
-
-        def named(number: int) -> str:
-            is_split = len(self.observables[number]) > 1
-            return "one basis's part of " * is_split + self._named(number)
-
-        return re.sub(r'the observable "#(\d+)"', lambda found: named(int(found[1])), message)
+    def _in_users_terms(self, said: Diagnostic, basis: Basis) -> Diagnostic:
+        """With names for the solver's placeholders, and qubits for the bits, which the user never sees."""
+        message = said.message
+        for number in basis.sums:
+            if (placeholder := f'"#{number}"') in message:
+                part = ", one basis's part" if len(self.observables[number]) > 1 else ""
+                message = message.replace(placeholder, self._named(number, part))
+        return on_qubits(said._replace(message=message), list(basis.letters))._replace(bits=[], experiment=None)
 
     def _parts(
         self, number: int, sampled: dict[str, list[Piece]], calibrated: Calibrated, lost: set[int]
-    ) -> tuple[dict[tuple[int, int], Estimate], list[str]]:
+    ) -> tuple[dict[tuple[int, int], Estimate], list[Diagnostic]]:
         """What one basis adds to each observable for each set of values, and its warnings."""
-        shots, parts, messages = self._shots_of(number, sampled), {}, []
+        shots, parts, doubts = self._shots_of(number, sampled), {}, []
         if calibrated.was_twirled and not shots.is_twirled:
-            messages.append("the sampler twirled the calibration but not these circuits, so the values are biased")
+            message = "the sampler twirled the calibration but not these circuits, so the values are biased"
+            doubts.append(Diagnostic("twirled_calibration", message))
         alike: dict[tuple[int, ...], dict[int, int]] = {}
         for row, (values_set, wanted) in enumerate(self._wanted(self.bases[number]).items()):
             if observables := tuple(k for k in wanted if k not in lost):
@@ -214,30 +216,30 @@ class _Pub:
             for observable, own in zip(observables, found, strict=True):
                 parts.update({(observable, each): part for each, part in zip(rows.values(), own, strict=True)})
             # Whether an observable is too noisy shows only in the sum of its bases.
-            messages += [self._in_users_terms(message) for message in said if "too noisy" not in message]
-        return parts, messages
+            said = [each for each in said if each.code != "observable_too_noisy"]
+            doubts += [self._in_users_terms(each, self.bases[number]) for each in said]
+        return parts, doubts
 
     def result(self, sampled: dict[str, list[Piece]], calibrated: Calibrated | None) -> Any:
         identity = "I" * self.circuit.num_qubits
         estimates = {pair: Estimate(float(self.observables[pair[0]].get(identity, 0))) for pair in self.pairs}
-        messages = list(self.steering)
+        doubts = list(self.steering)
         dead = calibrated.dead.intersection(self.qubits) if calibrated else set()
         lost = self._lost_to(dead)
         if dead:
-            messages.append(
-                f"{named_qubits(sorted(dead))} cannot be read, so the values that need that reading are NaN"
-            )
+            message = f"{named_qubits(sorted(dead))} cannot be read, so the values that need that reading are NaN"
+            doubts.append(Diagnostic("dead_qubit", message, qubits=sorted(dead)))
         if calibrated is not None:
             numbers = [number for number, basis in enumerate(self.bases) if not basis.sums.keys() <= lost]
             for parts, said in _overlapped(lambda number: self._parts(number, sampled, calibrated, lost), numbers):
-                messages += said
+                doubts += said
                 for pair, part in parts.items():
                     estimates[pair].add(part)
         found = dict.fromkeys(estimates, (math.nan, math.nan))
         for pair, estimate in estimates.items():
             if pair[0] not in lost:
                 found[pair] = estimate.value, math.hypot(estimate.shot_error, estimate.calibration_error)
-                messages += self._doubts(pair[0], estimate)
+                doubts += self._doubts(pair[0], estimate)
         evs, stds = (np.reshape([found[pair][column] for pair in self.pairs], self.shape) for column in (0, 1))
         metadata = {
             "target_precision": self.precision,
@@ -245,7 +247,7 @@ class _Pub:
             "bases": len(self.bases),
             "circuit_metadata": self.metadata,
             "calibration_dates": {qubit: calibrated.dates[qubit] for qubit in self.qubits} if calibrated else {},
-            "warnings": once_for_each_kind(messages),
+            **as_metadata(doubts),
         }
         return PubResult(DataBin(evs=evs, stds=stds, shape=self.shape), metadata)
 
@@ -280,12 +282,10 @@ class _Run(Run):
             is_model_free,
         )
         given = estimator._cache.given
-        for mapping in self.need.mappings if given else ():
+        for mapping in self.need.mappings:
             if given and set(mapping) <= set(given.calibration.qubits):
-                request = Request([("the circuits", as_json({"0" * len(mapping): 1}))], None)
-                request.set("qubits", list(given.without_dead(mapping)))
-                request.set("twirled", twirls_itself or self._patterns > 1)
-                request.check(given.calibration)
+                settings = {"twirled": twirls_itself or self._patterns > 1}
+                check_correctable(settings, given.without_dead(mapping), given.calibration)
 
     def orders(self) -> Iterator[Order]:
         for pub in self._pubs:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from datetime import datetime
@@ -14,7 +13,7 @@ from typing import Any
 from qiskit.primitives import PrimitiveJob
 from qiskit.providers import JobError, JobStatus, JobTimeoutError
 
-from .._warning import KibuWarning
+from .._diagnostics import Diagnostic, warn
 from ._orders import JobPlan, Piece, pieces_of
 
 POLL_SECONDS = 0.1
@@ -94,7 +93,7 @@ class ServiceJob:
             if self.job.cancel() is False:
                 return False
         except Exception as error:
-            warnings.warn(f"the job {self.id} could not be cancelled: {error}", KibuWarning, stacklevel=3)
+            warn([Diagnostic("job_not_cancelled", f"the job {self.id} could not be cancelled: {error}")], 3)
             return False
         self._settle(self._outcome.set_exception, JobCancelled(f"the job {self.id} was cancelled"))
         return True

@@ -1,6 +1,3 @@
-from __future__ import annotations
-
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,8 +5,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr
 
-from .._core import InputError
-from .._warning import KibuWarning
+from .._diagnostics import Diagnostic, InputError, warn
+from .._migration import with_diagnostics
 
 
 class MeasurementMapping(list[int | None]):
@@ -19,10 +16,18 @@ class MeasurementMapping(list[int | None]):
         super().__init__(qubits)
         self.operations: dict[int, Any] = {}
         """For each bit that another instruction than `measure` makes, that instruction."""
-        self.warnings: list[str] = []
+        self.diagnostics: list[Diagnostic] = []
         """What a result on this mapping should warn of."""
         self.in_registers: MeasurementMapping | None = None
         """The mapping of a sampler's result, where the registers do not hold all bits in their order."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_diagnostics(state))
+
+    @property
+    def warnings(self) -> list[str]:
+        """The messages of `diagnostics`."""
+        return [each.message for each in self.diagnostics]
 
     @property
     def instructions(self) -> list[str]:
@@ -68,11 +73,12 @@ def mapping_of(circuit: QuantumCircuit, order: list[Clbit]) -> MeasurementMappin
     mapping.operations = {
         k: made[bit][1] for k, bit in enumerate(order) if bit in made and made[bit][1].name != "measure"
     }
-    if steered := [str(k) for k, bit in enumerate(order) if bit in steering]:
-        mapping.warnings.append(
-            f"bit {', '.join(steered)} steers later gates, so a misreading there has changed the state, "
+    if steered := [k for k, bit in enumerate(order) if bit in steering]:
+        message = (
+            f"bit {', '.join(map(str, steered))} steers later gates, so a misreading there has changed the state, "
             "which no correction afterwards can undo"
         )
+        mapping.diagnostics.append(Diagnostic("steering_bit", message, steered, [made[order[k]][0] for k in steered]))
     return mapping
 
 
@@ -91,6 +97,5 @@ def measurement_mapping(circuit: QuantumCircuit | Iterable[QuantumCircuit]) -> A
             raise InputError(f"the circuit {each.name} measures nothing")
         if (sampled := bits_in_registers(each)) != each.clbits:
             mapping.in_registers = mapping_of(each, sampled)
-        for message in mapping.warnings:
-            warnings.warn(message, KibuWarning, stacklevel=2)
+        warn(mapping.diagnostics)
     return mappings[0] if isinstance(circuit, QuantumCircuit) else mappings

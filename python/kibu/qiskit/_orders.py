@@ -1,7 +1,5 @@
 """Shares the circuits of a run among jobs that the service accepts, and puts their shots together again."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from collections import Counter
@@ -19,7 +17,7 @@ from qiskit.primitives.containers.bindings_array import BindingsArray
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers.basic_provider import BasicSimulator
 
-from .._core import InputError
+from .._diagnostics import InputError
 from .._inputs import SampledBits
 from ._device import backend_of, in_native_gates, measurement_twirling, randomisations_for
 

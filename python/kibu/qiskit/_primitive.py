@@ -1,27 +1,26 @@
 """What the sampler and the estimator share: sending a run, previewing it, and finishing it now or later."""
 
-from __future__ import annotations
-
 import json
 import threading
 import time
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qiskit.primitives import PrimitiveResult
+import numpy as np
+from qiskit.primitives import BitArray, PrimitiveResult
 
 from .._calibration import Calibration
-from .._core import InputError
-from .._inputs import is_path
-from .._warning import KibuWarning
+from .._diagnostics import InputError, warn
+from .._inputs import input_of, is_path
+from .._request import Request
 from ._cache import Calibrated, CalibrationCache, Need, Part
 from ._calibration import CalibrationError
 from ._device import backend_of, check_qubits, randomisations_for
 from ._job import Job, JobTimedOut, send
+from ._mapping import MeasurementMapping
 from ._orders import JobPlan, Order, Piece, by_order, pieces_of, plan_jobs
 from ._warnings import once_for_each_kind
 
@@ -36,7 +35,18 @@ class Run(ABC):
 
     @abstractmethod
     def results(self, sampled: dict[str, list[Piece]], calibrated: Calibrated | None) -> list[Any]:
-        """One for each pub, with "warnings" in its metadata. There is a calibration if anything was measured."""
+        """One for each pub, with "diagnostics" in its metadata. There is a calibration if anything was measured."""
+
+
+def check_correctable(options: Mapping[str, Any], mapping: MeasurementMapping, calibration: Calibration | None) -> None:
+    """Raises what correcting would refuse, before a job is paid for."""
+    width, qubits = len(mapping), 1 + max(qubit or 0 for qubit in mapping)
+    shots = input_of(BitArray(np.zeros((2, (width + 7) // 8), np.uint8), width))[0]
+    request = Request([shots], calibration or Calibration.from_rates([0] * qubits, [0] * qubits))
+    instructions = options.get("measured_by", mapping.instructions if mapping.operations else None)
+    for key, value in {**options, "qubits": list(mapping), "measured_by": calibration and instructions}.items():
+        request.set(key, value)
+    request.call(for_sampler=True).check()
 
 
 def pieces_for(sampled: dict[str, list[Piece]], key: str, fingerprint: str) -> list[Piece]:
@@ -225,7 +235,6 @@ class Primitive:
 def _result_of(run: Run, pieces: list[Piece], calibrated: Calibrated | None, job_ids: list[str]) -> Any:
     data = [piece for piece in pieces if "run" in piece.label]
     results = run.results(by_order(data), calibrated)
-    for message in once_for_each_kind(message for result in results for message in result.metadata["warnings"]):
-        warnings.warn(message, KibuWarning, stacklevel=4)
+    warn(once_for_each_kind(each for result in results for each in result.metadata["diagnostics"]), 4)
     metadata = {"version": 2, **(data[0].job_metadata if data else {})}
     return PrimitiveResult(results, metadata=metadata | ({"job_ids": job_ids} if job_ids else {}))

@@ -10,19 +10,19 @@ from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, SamplerPubResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from .._calibration import Calibration
-from .._core import InputError
-from .._inputs import bit_mapping, input_of
+from .._diagnostics import Diagnostic, InputError
+from .._inputs import SampledBits, bit_mapping, input_of
 from .._mitigate import solve
-from .._request import Request
+from .._request import OBSERVABLES
 from .._sdks.calibration import check_shots
+from .._shots import Bits, in_form
 from ._cache import Calibrated, CalibrationCache, Need
-from ._corrections import Correction, method_by_options
 from ._device import as_sampler, check_runnable, default_shots_of, measurement_twirling, option_of
 from ._job import Job
 from ._mapping import MeasurementMapping, bits_in_registers, mapping_of
 from ._orders import Order, Piece, Survey, joined_shots, split_shots
-from ._primitive import Options, Preview, Primitive, Run, pieces_for
-from ._warnings import in_python_terms, named_qubits, once_for_each_kind, with_qubits
+from ._primitive import Options, Preview, Primitive, Run, check_correctable, pieces_for
+from ._warnings import as_metadata, named_qubits, on_qubits
 
 REFUSED = {
     "marginal": "a sampler returns every bit; slice its result instead",
@@ -30,27 +30,70 @@ REFUSED = {
     "experiment": "a sampler corrects every pub and set of values",
     "table": "a sampler corrects every register",
 }
-NEEDS_THE_PUB = {"prior", "start", "ideal", "post_select", "conserved", "observable", "observables", "covariance"}
-NEEDS_THE_PUB |= {"qubits", "width", "measured_by"}
+NEEDS_THE_PUB = {"prior", "start", "ideal", "post_select", "conserved", "covariance", "qubits", "width", "measured_by"}
 FILES = ("output", "report", "corrected")
-ABOUT_THE_RESULT = {"observable", "observables", "covariance", "estimator", "bootstrap", "ideal", "history", "top"}
+ABOUT_THE_RESULT = {*OBSERVABLES, "covariance", "estimator", "bootstrap", "ideal", "history", "top"}
 
 
-def _check(options: Mapping[str, Any], mapping: MeasurementMapping, calibration: Calibration | None) -> None:
-    """Raises what correcting would refuse, before a job is paid for."""
-    width = len(mapping)
-    request = Request([input_of(BitArray(np.zeros((2, (width + 7) // 8), np.uint8), width))[0]], None)
-    instructions = options.get("measured_by", mapping.instructions if mapping.operations else None)
-    own = {"qubits": list(mapping), "measured_by": calibration and instructions, "method": method_by_options(options)}
-    for key, value in {**options, **own}.items():
-        request.set(key, value)
-    qubits = 1 + max(qubit or 0 for qubit in mapping)
+def _bits_of(data: Any) -> Bits:
+    """Of the shape (sets, shots, bits)."""
+    parts = [
+        np.unpackbits(bits.array[..., ::-1], axis=-1, count=bits.num_bits, bitorder="little") for bits in data.values()
+    ]
+    joined = np.concatenate(parts, axis=-1)
+    return joined.reshape(-1, *joined.shape[-2:])
+
+
+def _keys_of(shots: Bits) -> Any:
+    packed = np.packbits(shots, axis=-1)
+    return packed.view(f"V{packed.shape[-1]}").ravel()
+
+
+def _passing(shots: Bits, conditions: Any) -> Bits:
     try:
-        request.check(calibration or Calibration.from_rates([0] * qubits, [0] * qubits))
-        if operators := {key: options[key] for key in ("observable", "observables") if key in options}:
-            solve({"0" * width: 1}, None, None, operators | {"method": "raw"})
+        kept = solve(shots, None, None, {"method": "raw", "post_select": conditions})[0][0]
     except InputError as error:
-        raise InputError(in_python_terms(str(error))) from None
+        if error.code != "nothing_selected":
+            raise
+        return shots[:0]
+    return np.asarray(shots[np.isin(_keys_of(shots), _keys_of(np.ascontiguousarray(kept.to_arrays()[0])))])
+
+
+class _Correction:
+    """`data` has the corrected shots, and `results` what they were drawn from."""
+
+    def __init__(
+        self, sampled: SampledBits, calibration: Calibration, mapping: MeasurementMapping, options: Mapping[str, Any]
+    ) -> None:
+        raw = _bits_of(sampled.data)
+        self.results = solve(sampled, calibration, mapping, options, for_sampler=True)[0]
+        self.diagnostics = [each for result in self.results for each in result.diagnostics]
+        shots = [result._corrected_bits(None, None) for result in self.results]
+        for number, result in enumerate(self.results):
+            if result._given["unparsed"].is_worse_than_raw():
+                shots[number] = raw[number]
+                message = "correcting made some shots worse than raw, so those are returned as they were read"
+                self.diagnostics.append(Diagnostic("worse_than_raw", message))
+        self.kept: Any = None
+        if options.get("post_select"):
+            shots = self._selected(shots, options["post_select"], sampled.data.shape)
+        bits = np.array(shots).reshape(*sampled.data.shape, len(shots[0]), raw.shape[-1])
+        corrected = in_form(bits, input_of(sampled.data)[1], "", "")
+        empty = np.zeros((*bits.shape[:-1], 0), np.uint8)
+        registers = {
+            name: corrected[name] if own.num_bits else BitArray(empty, 0) for name, own in sampled.data.items()
+        }
+        self.data = DataBin(**registers, shape=sampled.data.shape)
+
+    def _selected(self, shots: list[Bits], conditions: Any, shape: tuple[int, ...]) -> list[Bits]:
+        passing = [_passing(each, conditions) for each in shots]
+        self.kept = np.reshape([len(each) / len(shots[0]) for each in passing], shape)
+        fewest = min(map(len, passing))
+        if fewest == 0:
+            message = "no corrected shot meets post_select for some set of values, so none is returned"
+            self.diagnostics.append(Diagnostic("no_shot_selected", message))
+        # A BitArray has equally many shots for each set of values.
+        return [each[:fewest] for each in passing]
 
 
 class _Pub:
@@ -81,23 +124,19 @@ class _Pub:
             cut = {name: BitArray(bits.array[..., :shots, :], bits.num_bits) for name, bits in sampled.data.items()}
             sampled.data = DataBin(**cut, shape=sampled.data.shape)
         if not self.is_measured or calibrated is None:
-            return SamplerPubResult(sampled.data, metadata=metadata | {"raw": sampled.data, "warnings": []})
+            return SamplerPubResult(sampled.data, metadata=metadata | {"raw": sampled.data} | as_metadata([]))
 
-        correction = Correction(sampled, calibrated.calibration, calibrated.without_dead(self.mapping), options)
+        correction = _Correction(sampled, calibrated.calibration, calibrated.without_dead(self.mapping), options)
         qubits = sorted({qubit for qubit in self.mapping if qubit is not None})
-        messages = [with_qubits(in_python_terms(message), self.mapping) for message in correction.warnings]
-        if dead := calibrated.dead.intersection(qubits):
-            messages.insert(
-                0,
-                f"{named_qubits(sorted(dead))} cannot be read, so its bits and all that needs them mean nothing",
-            )
+        said = [on_qubits(each, self.mapping) for each in correction.diagnostics]
+        if dead := sorted(calibrated.dead.intersection(qubits)):
+            message = f"{named_qubits(dead)} cannot be read, so its bits and all that needs them mean nothing"
+            said.insert(0, Diagnostic("dead_qubit", message, qubits=dead))
         if calibrated.was_twirled and not (sampled.is_twirled or sampled.randomisations):
-            messages.insert(0, "the sampler twirled the calibration but not these circuits, so the shots are biased")
-        metadata |= {
-            "raw": sampled.data,
-            "calibration_dates": {qubit: calibrated.dates[qubit] for qubit in qubits},
-            "warnings": once_for_each_kind(messages),
-        }
+            message = "the sampler twirled the calibration but not these circuits, so the shots are biased"
+            said.insert(0, Diagnostic("twirled_calibration", message))
+        dates = {qubit: calibrated.dates[qubit] for qubit in qubits}
+        metadata |= {"raw": sampled.data, "calibration_dates": dates, **as_metadata(said)}
         if correction.kept is not None:
             metadata["kept"] = correction.kept
         if options.keys() & ABOUT_THE_RESULT:
@@ -119,9 +158,9 @@ class _Run(Run):
         for pub in measuring:
             check_runnable(pub.circuit, sampler._sampler)
             if given is None:
-                _check(self._options, pub.mapping, None)
+                check_correctable(self._options, pub.mapping, None)
             elif set(pub.mapping) <= {None, *given.calibration.qubits}:
-                _check(twirled | self._options, given.without_dead(pub.mapping), given.calibration)
+                check_correctable(twirled | self._options, given.without_dead(pub.mapping), given.calibration)
         most = max((pub.shots or 0 for pub in measuring), default=0)
         self.need = Need([pub.mapping for pub in measuring], most, split_shots(most)[0] if most else None)
 
@@ -170,8 +209,8 @@ class Sampler(Primitive, BaseSamplerV2):  # type: ignore[misc]
         self._mitigation = {"corrected_as": "draw"} | {key: v for key, v in mitigation.items() if v is not None}
         for key in REFUSED.keys() & self._mitigation.keys():
             raise InputError(f"{key}: {REFUSED[key]}")
-        trial = {key: value for key, value in self._mitigation.items() if key not in NEEDS_THE_PUB}
-        _check(trial | {"method": method_by_options(self._mitigation) or "auto"}, MeasurementMapping([0]), None)
+        trial = {key: value for key, value in self._mitigation.items() if key not in {*NEEDS_THE_PUB, *OBSERVABLES}}
+        check_correctable(trial, MeasurementMapping([0]), None)
 
     @property
     def default_shots(self) -> int | None:

@@ -1,69 +1,56 @@
-"""The solver's warnings as a user of the primitives needs them."""
+"""The solver's warnings as a user of the primitives needs them: with their qubits, and one of each kind."""
 
-from __future__ import annotations
-
-import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
-_MORE = re.compile(r" \(and so for (?:(\d+) more|qubits? ([^)]*))\)")
-_PARTICULARS = re.compile(r'"[^"]*"| \([^)]*\)|[-+.,e\d]*\d|\b(?:inf|nan|bits?|qubits?)\b')
+from .._diagnostics import Diagnostic
 
-
-def _numbers_in(ranges: str) -> list[int]:
-    return [
-        number
-        for first, last in re.findall(r"(\d+)(?:-(\d+))?", ranges)
-        for number in range(int(first), int(last or first) + 1)
-    ]
+MOST_NAMED_QUBITS = 12
 
 
-def named_qubits(qubits: Iterable[int]) -> str:
-    listed = list(qubits)
-    return f"qubit{'s' * (len(listed) > 1)} {', '.join(map(str, listed))}"
+def named_qubits(qubits: Sequence[int]) -> str:
+    return f"qubit{'s' * (len(qubits) > 1)} {', '.join(map(str, qubits))}"
 
 
-def in_python_terms(message: str) -> str:
-    # A primitive knows the order of its bits, so counts that fit the other way round do so by chance.
-    message = re.sub(
-        r"the counts fit it with their bits in reverse.*",
-        "the calibration may be stale, or the qubits or the bit order wrong",
-        message,
-    )
-    message = re.sub(r"--observables?(?!-)", "kibu.qiskit.Estimator", message)
-    message = re.sub(r"--(method|estimator) (\w+)", r'\1="\2"', message)
-    message = re.sub(r"--(accelerate|exact|twirled|project)\b", r"\1=True", message)
-    message = re.sub(r"(--[a-z-]+) (\d)", r"\1=\2", message)
-    return re.sub(r"--([a-z][a-z-]*)", lambda flag: flag[1].replace("-", "_"), message)
+def on_qubits(said: Diagnostic, mapping: Sequence[int | None]) -> Diagnostic:
+    """With the qubits behind its bits, which the message names if they are few."""
+    if said.code in ("calibration_ruled_out", "reversed_bits_fit"):
+        # A primitive knows the order of its bits, so counts that fit the other way round do so by chance.
+        facts = said.values
+        message = (
+            f"qubit {said.qubits[0]} reads {facts['reading']:.0f} more often than the calibration allows: in "
+            f"{100 * facts['share']:.1f} % of the shots, where no state would give more than "
+            f"{100 * facts['allowed']:.1f} %; the calibration may be stale, or the qubits or the bit order wrong"
+        )
+        return _with_more(said._replace(code="calibration_ruled_out", message=message, qubits=said.qubits[:1]), [said])
+    qubits = [qubit for bit in said.bits if bit < len(mapping) and (qubit := mapping[bit]) is not None]
+    if said.qubits or not qubits:
+        return said
+    named = f" (read from {named_qubits(qubits)})" if len(qubits) <= MOST_NAMED_QUBITS else ""
+    return said._replace(message=said.message + named, qubits=qubits)
 
 
-def with_qubits(message: str, mapping: Sequence[int | None]) -> str:
-    """Names the qubits behind a few classical bits."""
-    most_named = 12
+def _with_more(first: Diagnostic, others: list[Diagnostic]) -> Diagnostic:
+    """The first stands for the others too, and names their qubits or else counts them."""
+    if first.qubits and not first.code.startswith("observable_"):
+        further = sorted({qubit for other in others for qubit in other.qubits} - set(first.qubits))
+        ending = f" (and so for {named_qubits(further)})" if further else ""
+        return first._replace(message=first.message + ending, qubits=[*first.qubits, *further])
+    counted = "{} (and so for {:.0f} more)".format
+    before = first.values.get("more", 0)
+    more = before + sum(1 + other.values.get("more", 0) for other in others)
+    message = counted(first.message.removesuffix(counted("", before)), more)
+    return first._replace(message=message, values={**first.values, "more": more})
 
-    def named(bits: re.Match[str]) -> str:
-        qubits = [mapping[bit] for bit in _numbers_in(bits[1]) if bit < len(mapping)]
-        known = [qubit for qubit in qubits if qubit is not None]
-        return f"{bits[0]} ({named_qubits(known)})" if 0 < len(known) <= most_named else bits[0]
 
-    return re.sub(r"(?<!\()\bbits? (\d+(?:[-,] ?\d+)*)(?!\d|.* steers)", named, message)
+def once_for_each_kind(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    kinds: dict[str, dict[str, Diagnostic]] = {}
+    for each in diagnostics:
+        kinds.setdefault(each.code, {}).setdefault(each.message, each)
+    groups = (list(kind.values()) for kind in kinds.values())
+    return [_with_more(first, others) if others else first for first, *others in groups]
 
 
-def once_for_each_kind(messages: Iterable[str]) -> list[str]:
-    """The first of those that differ only in names and numbers stands for them all."""
-    kinds: dict[str, dict[str, None]] = {}
-    for message in messages:
-        kinds.setdefault(" ".join(_PARTICULARS.sub("", message).split()), {})[message] = None
-    said = []
-    for first, *others in kinds.values():
-        further = [found for message in (first, *others) for found in _MORE.findall(message)]
-        if not others:
-            said.append(first)
-        elif lead := re.match(r"qubit (\d+)", first):
-            qubits = {_numbers_in(message)[0] for message in others}
-            qubits = qubits.union(*(_numbers_in(ranges) for _, ranges in further)) - {int(lead[1])}
-            said.append(_MORE.sub("", first) + (f" (and so for {named_qubits(sorted(qubits))})" if qubits else ""))
-        else:
-            said.append(
-                f"{_MORE.sub('', first)} (and so for {len(others) + sum(int(n or 0) for n, _ in further)} more)"
-            )
-    return said
+def as_metadata(diagnostics: Iterable[Diagnostic]) -> dict[str, Any]:
+    said = once_for_each_kind(diagnostics)
+    return {"warnings": [each.message for each in said], "diagnostics": said}

@@ -13,6 +13,8 @@ void check_backend_names(const std::vector<std::string>& names);
 
 /// Throws InputError for values out of range and for options that contradict each other.
 void check_options(const Options& options);
+/// The part of that which holds before the options' files are read.
+void check_settings(const Options& options);
 
 /// The same for the counts, and for options that do not fit them.
 void check_against(const Counts& counts, const Options& options);

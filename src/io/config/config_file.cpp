@@ -7,6 +7,7 @@
 #include <yaml-cpp/depthguard.h>
 #include <yaml-cpp/yaml.h>
 
+#include "core/ranks/rank_work.hpp"
 #include "core/text/text.hpp"
 #include "io/decoding/input.hpp"
 #include "kibu/error.hpp"
@@ -52,10 +53,10 @@ class Converter {
       const YAML::Node document = YAML::Load(text);
       return convert(document, document.Mark(), 0);
     } catch (const YAML::DeepRecursion& error) {
-      throw InputError(place_of(error.mark) + too_deep());
+      throw InputError("bad_config", place_of(error.mark) + too_deep());
     } catch (const YAML::Exception& error) {
-      throw InputError(place_of(error.mark) + ": it is not valid YAML: " + printable(error.msg) +
-                       odd_blank(text, error.mark.line));
+      throw InputError("bad_config", place_of(error.mark) + ": it is not valid YAML: " +
+                                         printable(error.msg) + odd_blank(text, error.mark.line));
     }
   }
 
@@ -70,7 +71,7 @@ class Converter {
   Node convert(const YAML::Node& yaml, const YAML::Mark& mark, int depth) {
     Node node{Node::Kind::nothing, "",     yaml.IsScalar() ? std::string(trimmed(yaml.Scalar())) : "", {},
               place_of(mark),      folder_};
-    if (depth > max_depth) throw InputError(node.place + too_deep());
+    if (depth > max_depth) throw InputError("bad_config", node.place + too_deep());
     bytes_ += node.scalar.size();
     if (++values_ > max_values || bytes_ > max_expanded_bytes) {
       node.fail(fmt::format(
@@ -132,7 +133,7 @@ const Node* Node::find(const std::string& name) const {
   return found == children.end() ? nullptr : &*found;
 }
 
-void Node::fail(const std::string& message) const { throw InputError(place + ": " + message); }
+void Node::fail(const std::string& message) const { throw InputError("bad_config", place + ": " + message); }
 
 Node load_config(const Source& source) {
   io::Text text = io::load_text(source);
@@ -158,9 +159,10 @@ void override_key(Node& root, const std::string& assignment) {
   const std::size_t equals = assignment.find('=');
   const std::vector<std::string> path = split(assignment.substr(0, equals), ".");
   if (equals == std::string::npos || path.empty() || path.size() > max_depth) {
-    throw InputError("`--set` takes key=value, such as solver.tolerance=1e-6, not " + in_quotes(assignment));
+    throw InputError("bad_config",
+                     "`--set` takes key=value, such as solver.tolerance=1e-6, not " + in_quotes(assignment));
   }
-  const std::string place = "`--set` " + printable(assignment.substr(0, equals));
+  const std::string place = "`--set " + printable(assignment.substr(0, equals)) + '`';
   Node value = Converter(place, "", false).parse(assignment.substr(equals + 1));
   value.key = normal_key(path.back());
   // The solver's keys may stand in its section or at the top, and the new value replaces either.
@@ -183,6 +185,14 @@ std::string to_yaml(const Node& root) {
   YAML::Emitter out;
   emit(root, out);
   return std::string(out.c_str()) + '\n';
+}
+
+Source fetch(const Communicator& ranks, const std::string& path) {
+  if (ranks.size() == 1) return path;
+  std::string bytes;
+  on_first_rank(ranks, [&] { bytes = io::read_source(path); });
+  ranks.broadcast(bytes, 0);
+  return {path == "-" ? "standard input" : path, std::move(bytes)};
 }
 
 }  // namespace kibu::config

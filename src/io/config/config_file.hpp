@@ -33,4 +33,7 @@ void override_key(Node& root, const std::string& assignment);
 /// The config as YAML again.
 std::string to_yaml(const Node& root);
 
+/// Rank 0 reads the file and sends it to the others.
+Source fetch(const Communicator& ranks, const std::string& path);
+
 }  // namespace kibu::config

@@ -14,11 +14,69 @@
 #include "io/counts/experiment.hpp"
 #include "io/observables/observables_file.hpp"
 #include "io/writing/output.hpp"
-#include "kibu/mitigate.hpp"
 #include "response/mapping.hpp"
 
 namespace kibu::config {
 namespace {
+
+template <class Field, class... Kinds>
+constexpr bool is_one_of = (std::is_same_v<Field, Kinds> || ...);
+
+/// Empty unless the option is a choice.
+std::vector<std::string> names_of(const Option& option) {
+  if (option.names != nullptr) return option.names();
+  return contains(option.placeholder, "|") ? split(option.placeholder, "|") : std::vector<std::string>();
+}
+
+template <class Field>
+std::pair<Spec::Kind, std::string> kind_and_python_type(const Option& option, const Field& field) {
+  if constexpr (is_one_of<Field, ReadApart>) return {field.kind, field.python_type};
+  if (is_one_of<Field, bool>) return {Spec::flag, "bool"};
+  if (is_one_of<Field, std::vector<int>>) return {Spec::list, "Iterable[int]"};
+  if (is_one_of<Field, std::vector<std::string>>) return {Spec::several, "str | Iterable[str]"};
+  if (is_one_of<Field, double>) return {Spec::value, "float"};
+  if (std::is_integral_v<Field> || is_one_of<Field, std::optional<int>>) return {Spec::value, "int"};
+  if (is_one_of<Field, std::string> && !contains(option.placeholder, "|")) return {Spec::value, "str"};
+  return {Spec::value, "Literal[\"" + joined(names_of(option), "\", \"") + "\"]"};
+}
+
+/// A row for the table that adds each option to the specs.
+auto listing_in(Specs& specs, Diagnostic::Speller spell) {
+  return [&specs, spell](const Option& option, const auto& field) {
+    const auto [kind, type] = kind_and_python_type(option, field);
+    const bool repeats = spell == nullptr && (kind == Spec::several || kind == Spec::lists);
+    const std::string help = Diagnostic("help", option.help).message(spell) + (repeats ? "; repeatable" : "");
+    specs.push_back({option.key, kind, option.placeholder, help, type});
+  };
+}
+
+/// A row for the table that parses each given option into its field.
+auto parsing(const Settings& settings) {
+  return [&settings](const Option& option, auto&& field) {
+    using Field = std::decay_t<decltype(field)>;
+    const std::string key = option.key;
+    if (!settings.has(key)) return;
+    if constexpr (is_one_of<Field, bool>) {
+      field = settings.flag(key);
+    } else if constexpr (is_one_of<Field, double>) {
+      field = settings.number(key, 0, option.range.low, option.range.high);
+    } else if constexpr (is_one_of<Field, std::uint64_t>) {
+      field = settings.seed(key, 0);
+    } else if constexpr (std::is_integral_v<Field> || is_one_of<Field, std::optional<int>>) {
+      field = settings.integer(key, 0, static_cast<int>(option.range.low), option.range.high);
+    } else if constexpr (is_one_of<Field, std::vector<int>>) {
+      field = settings.indices(key);
+    } else if constexpr (is_one_of<Field, std::vector<std::string>>) {
+      field = settings.values(key);
+    } else if constexpr (is_one_of<Field, std::string>) {
+      const std::vector<std::string> names = names_of(option);
+      field = names.empty() ? settings.text(key) : names[settings.choice(key, names)];
+    } else if constexpr (!is_one_of<Field, ReadApart>) {
+      using Choice = std::conditional_t<std::is_enum_v<Field>, Field, BitOrder>;
+      field = static_cast<Choice>(settings.choice(key, names_of(option)));
+    }
+  };
+}
 
 class BatchLoader {
  public:
@@ -109,8 +167,9 @@ class BatchLoader {
     if (batch_.calibration.index_order == Calibration::IndexOrder::as_the_keys &&
         std::any_of(batch_.experiments.begin(), batch_.experiments.end(), differs))
       throw InputError(
+          "bad_calibration",
           batch_.calibration.source +
-          R"(: its labels follow the counts' keys, but those have both orders; add "bit_order" to it)");
+              R"(: its labels follow the counts' keys, but those have both orders; add "bit_order" to it)");
     io::suit_to_keys(batch_.calibration, order);
     if (settings_.has("qubits")) return;
     for (Counts& experiment : batch_.experiments) {
@@ -160,109 +219,36 @@ class BatchLoader {
 
 }  // namespace
 
-const Specs& reading_specs() {
-  static const Specs specs{
-      {"qubits", Spec::lists, "LIST",
-       "The physical qubit of bit 0, 1, 2, ..., or - for none; repeat it for each experiment or file"},
-      {"width", Spec::value, "N", "The number of bits, where the keys do not show it"},
-      {"bit_order", Spec::value, "right|left",
-       "Where bit 0 stands in a key (right, unless the format says otherwise)"},
-      {"format", Spec::value, "NAME", "The format of the counts, if detection fails"},
-      {"keys", Spec::value, "auto|binary|hex|decimal", "The base of the keys"},
-      {"shots", Spec::value, "N", "The number of shots behind a file of probabilities"},
-      {"experiment", Spec::value, "N", "Take only this experiment, counted from 0"},
-      {"table", Spec::value, "NAME", "The table or column of counts, where a file has several"}};
+Specs reading_specs(Diagnostic::Speller spell) {
+  Specs specs;
+  ReadOptions unused;
+  each_reading_option(unused, listing_in(specs, spell));
   return specs;
 }
 
-const Specs& input_specs() {
-  static const Specs specs =
-      Specs{{"counts", Spec::several, "COUNTS", "Files of counts; - is standard input"},
-            {"calibration", Spec::value, "FILE", "The device's readout errors"},
-            {"calibration_format", Spec::value, "NAME", "The format of the calibration, if detection fails"},
-            {"calibration_shots", Spec::value, "N",
-             "The shots behind each prepared state, so that errors and intervals count the calibration's "
-             "noise"},
-            {"key_order", Spec::value, "right|left",
-             "Where bit 0 stands in the result and in operators (as in the counts)"},
-            {"measured_by", Spec::lists, "LIST",
-             "The instruction that read each bit, or all, such as measure_2 (measure); repeatable like "
-             "--qubits"}} +
-      reading_specs();
+Specs input_specs(Diagnostic::Speller spell) {
+  Specs specs;
+  each_input_option(listing_in(specs, spell));
+  return specs + reading_specs(spell);
+}
+
+Specs estimator_specs(Diagnostic::Speller spell) {
+  Specs specs;
+  const Options unused;
+  each_estimator_option(unused, listing_in(specs, spell));
   return specs;
 }
 
-const Specs& estimator_specs() {
-  static const Specs specs{
-      {"method", Spec::value, "NAME",
-       "auto, full, reduced, structured, raw, inverse or m3; auto is full up to 20 bits, otherwise reduced"},
-      {"distance", Spec::value, "D",
-       "reduced: also track strings within D flips of the observed ones (0); m3: its cut-off (3)"},
-      {"exact", Spec::flag, "", "reduced: screen nothing, and recompute every entry in each iteration"},
-      {"screening", Spec::value, "L1", "The l1 error that screening may cause (4e-4); smaller is stricter"},
-      {"draws", Spec::value, "N",
-       "structured: the strings drawn for the listing, in all (about 250,000, or one a shot)"},
-      {"max_cells", Spec::value, "N",
-       "structured: the network's table cells for each bit (as the input affords)"},
-      {"max_peaks", Spec::value, "N", "structured: the most peaks (as many as the shots bear out)"},
-      {"conserved", Spec::several, "GROUP",
-       "structured: try ones, ones[0-15] or parity[2,5,7] as a law, which is never forced; repeatable"},
-      {"tolerance", Spec::value, "T", "Stop when the step or the gap is at most this (1e-4)"},
-      {"max_iterations", Spec::value, "K", "Stop after this many applications of the response (1000)"},
-      {"stop", Spec::value, "step|gap",
-       "What the tolerance bounds: one step's l1 size, or the likelihood gap (step)"},
-      {"accelerate", Spec::flag, "", "Converge in fewer iterations, with safeguarded momentum"},
-      {"prior", Spec::value, "FILE", "Dirichlet alpha for some strings"},
-      {"prior_default", Spec::value, "ALPHA",
-       "alpha for all other strings (1); below 1 gives sparse results"},
-      {"start", Spec::value, "uniform|observed|FILE",
-       "The start: a file lists strings, a distribution or an earlier result (uniform)"},
-      {"smoothing", Spec::value, "S", "The share of the start that is spread over all tracked strings (0)"},
-      {"keep_top", Spec::value, "K", "Keep only the K likeliest strings after --keep-after iterations"},
-      {"keep_after", Spec::value, "N", "When --keep-top acts (1)"},
-      {"marginal", Spec::list, "LIST", "Estimate only these bits; the first listed becomes bit 0"},
-      {"observable", Spec::several, "OPERATOR|FILE",
-       "An operator such as IZZ0 or \"Z3 Z17\", or a file of weighted sums; repeatable"},
-      {"observables", Spec::several, "OPERATOR|FILE", "The same"},
-      {"observables_only", Spec::flag, "", "Estimate the observables, and no distribution"},
-      {"estimator", Spec::value, "auto|inverse|unfolded",
-       "For observables: the inverse is unbiased; unfolding stays in range, but is biased on many bits "
-       "(auto)"},
-      {"covariance", Spec::flag, "", "Give the observables' covariance matrix"},
-      {"post_select", Spec::several, "CONDITION",
-       "Keep the unfolded strings with ones=1, ones[0-15]=5 or parity[2,5]=0; repeatable"},
-      {"twirled", Spec::flag, "", "The counts were taken with random X flips that were undone"},
-      {"project", Spec::flag, "", "inverse and m3: give the nearest probability distribution"},
-      {"ideal", Spec::value, "FILE", "The ideal distribution, for metrics"},
-      {"history", Spec::flag, "", "Record the step, the likelihood and the metrics of each iteration"},
-      {"bootstrap", Spec::value, "B", "Resample B times for 95 % intervals; 200 is usual"},
-      {"seed", Spec::value, "N", "The seed of the bootstrap and of all draws (0)"},
-      {"top", Spec::value, "N", "How many leading outcomes are shown and get intervals (20)"}};
+Specs machine_specs(Diagnostic::Speller spell) {
+  Specs specs;
+  const Options unused;
+  each_machine_option(unused, listing_in(specs, spell));
   return specs;
 }
 
-const Specs& machine_specs() {
-  static const Specs specs{
-      {"backend", Spec::list, "auto|openmp|cuda|hip", "Where to run; of a list, the first that works (auto)"},
-      {"device", Spec::value, "N", "The number of the GPU"},
-      {"threads", Spec::value, "N", "OpenMP threads (the cores available)"},
-      {"memory_limit", Spec::value, "SIZE",
-       "Let the solver use no more than this, such as 4GiB (what is free)"},
-      {"time_kernels", Spec::flag, "", "Record the time of each of the solver's kernels in the result"}};
-  return specs;
-}
-
-const Specs& output_specs() {
-  static const Specs specs{
-      {"output", Spec::value, "FILE",
-       "Write the result as JSON, or as a table if it ends in .csv; - is standard output"},
-      {"report", Spec::value, "FILE.html",
-       "Write a page with plots of the outcomes, the convergence and the error rates"},
-      {"corrected", Spec::value, "FILE",
-       "Write a corrected string for each shot, one a line, or as a list if it ends in .json"},
-      {"corrected_as", Spec::value, "draw|likeliest",
-       "A draw keeps the statistics right; the likeliest string overstates peaks (draw)"},
-      {"verbose", Spec::flag, "", "Add the solver's details to the summary on a terminal and in a report"}};
+Specs output_specs(Diagnostic::Speller spell) {
+  Specs specs;
+  each_output_option(listing_in(specs, spell));
   return specs;
 }
 
@@ -279,15 +265,8 @@ void check_outputs(const Settings& settings, const std::vector<std::string>& inp
 
 ReadOptions read_options_from(const Settings& settings) {
   ReadOptions reading;
-  const std::vector<std::string> bases{"auto", "binary", "hex", "decimal"};
-  reading.format = counts_formats()[settings.choice("format", counts_formats())];
-  reading.keys = bases[settings.choice("keys", bases)];
-  if (settings.has("bit_order"))
-    reading.bit_order = static_cast<BitOrder>(settings.choice("bit_order", {"right", "left"}));
-  reading.shots = settings.number("shots", 0, 1, 1e15);
-  reading.table = settings.text("table");
+  each_reading_option(reading, parsing(settings));
   reading.has_mapping = settings.has("qubits");
-  reading.experiment = settings.optional_integer("experiment");
   for (const std::vector<int>& mapping : settings.index_lists("qubits"))
     reading.widths.push_back(static_cast<int>(mapping.size()));
   if (settings.has("width")) {
@@ -303,44 +282,14 @@ ReadOptions read_options_from(const Settings& settings) {
 
 Options options_from(const Settings& settings) {
   Options options;
-  options.method = static_cast<Method>(settings.choice("method", method_names()));
-  options.distance = settings.optional_integer("distance");
-  options.exact = settings.flag("exact");
-  options.screening = settings.number("screening", options.screening, 0, 1);
-  IterationSettings& iteration = options.iteration;
-  iteration.tolerance = settings.number("tolerance", iteration.tolerance, 0, 1e6);
-  iteration.max_iterations = settings.integer("max_iterations", iteration.max_iterations, 1);
-  iteration.stop = static_cast<StopRule>(settings.choice("stop", {"step", "gap"}));
-  iteration.accelerate = settings.flag("accelerate");
-  iteration.keep_top = settings.integer("keep_top", 0);
-  iteration.keep_after = settings.integer("keep_after", iteration.keep_after, 1);
-  options.prior_default = settings.number("prior_default", 1, 1e-300, 1e15);
-  options.smoothing = settings.number("smoothing", 0, 0, 1);
-  options.structure.draws = settings.integer("draws", 0, 1);
-  options.structure.max_cells = settings.integer("max_cells", options.structure.max_cells);
-  options.structure.max_peaks = settings.integer("max_peaks", options.structure.max_peaks);
-  options.structure.conserved = settings.values("conserved");
+  each_estimator_option(options, parsing(settings));
+  each_machine_option(options, parsing(settings));
   if (settings.has("corrected") || settings.has("corrected_as"))
     options.correction = settings.choice("corrected_as", {"draw", "likeliest"}) == 0 ? Correction::draw
                                                                                      : Correction::likeliest;
-  options.marginal = settings.indices("marginal");
-  options.estimator =
-      static_cast<TermEstimator>(settings.choice("estimator", {"auto", "inverse", "unfolded"}));
-  options.post_select = settings.values("post_select");
-  options.twirled = settings.flag("twirled");
-  options.project = settings.flag("project");
-  options.history = settings.flag("history");
-  options.bootstrap = settings.integer("bootstrap", 0);
-  options.seed = settings.seed("seed", 0);
-  options.top = settings.integer("top", options.top, 1);
   options.backends = split(lowered(settings.text("backend", "auto")), ", []");
-  options.device = settings.optional_integer("device");
-  options.threads = settings.integer("threads", 0);
   options.memory_limit = settings.bytes("memory_limit");
-  options.time_kernels = settings.flag("time_kernels");
-  check_options(options);
-  options.covariance = settings.flag("covariance");
-  options.observables_only = settings.flag("observables_only");
+  check_settings(options);
   const std::string start = lowered(settings.text("start", "uniform"));
   if (start != "uniform") options.start = start == "observed" ? Start::observed : Start::given;
   return options;
@@ -364,9 +313,10 @@ Result Batch::mitigate(std::size_t number, const Communicator& ranks,
   return result;
 }
 
-std::vector<Result> Batch::mitigate_all(const std::function<void(const Progress&)>& progress) {
+std::vector<Result> Batch::mitigate_all(const std::function<void(const Progress&)>& progress,
+                                        const Solve& solve) {
   for (Options& own : options) own.progress = progress;
-  std::vector<Result> results = mitigate_batch(experiments, calibration, options);
+  std::vector<Result> results = solve(experiments, calibration, options);
   for (std::size_t number = 0; number < results.size(); ++number) note_inputs(number, results[number]);
   return results;
 }

@@ -4,15 +4,16 @@
 
 #include "io/config/settings.hpp"
 #include "io/counts/inputs.hpp"
+#include "kibu/mitigate.hpp"
 
 namespace kibu::config {
 
-/// What to read and how; what to estimate; where to run; and what to write.
-const Specs& input_specs();
-const Specs& reading_specs();
-const Specs& estimator_specs();
-const Specs& machine_specs();
-const Specs& output_specs();
+/// What to read and how; what to estimate; where to run; and what to write. `spell` is for their help.
+Specs input_specs(Diagnostic::Speller spell = nullptr);
+Specs reading_specs(Diagnostic::Speller spell = nullptr);
+Specs estimator_specs(Diagnostic::Speller spell = nullptr);
+Specs machine_specs(Diagnostic::Speller spell = nullptr);
+Specs output_specs(Diagnostic::Speller spell = nullptr);
 
 /// Throws InputError if an output cannot be written, or would replace an input or another output.
 void check_outputs(const Settings& settings, const std::vector<std::string>& inputs);
@@ -27,6 +28,8 @@ Options options_from(const Settings& settings);
 
 /// The experiments, their calibration and the options for each, with all files read.
 struct Batch {
+  using Solve = std::function<decltype(mitigate_batch)>;
+
   std::vector<Counts> experiments;
   /// The number of the input that each came from.
   std::vector<std::size_t> input_of;
@@ -39,7 +42,8 @@ struct Batch {
   Result mitigate(std::size_t number, const Communicator& ranks,
                   std::function<void(const Progress&)> progress = {}) const;
   /// Every experiment, in this process alone.
-  std::vector<Result> mitigate_all(const std::function<void(const Progress&)>& progress);
+  std::vector<Result> mitigate_all(const std::function<void(const Progress&)>& progress,
+                                   const Solve& solve = mitigate_batch);
   void note_inputs(std::size_t number, Result& result) const;
 };
 

@@ -40,12 +40,6 @@ std::vector<std::string> values_of(const Node& node, const Spec& spec) {
 
 }  // namespace
 
-std::string Spec::flag_name() const {
-  std::string name = "--" + key;
-  std::replace(name.begin(), name.end(), '_', '-');
-  return name;
-}
-
 Specs operator+(Specs first, const Specs& second) {
   first.insert(first.end(), second.begin(), second.end());
   return first;
@@ -57,13 +51,13 @@ const Spec& Settings::spec_of(const std::string& key, const std::string& place,
     if (spec.key == key) return spec;
   }
   for (const Spec& spec : specs_) other_keys.push_back(spec.key);
-  throw InputError(place + "unknown key " + in_quotes(key) + suggest(key, other_keys));
+  throw InputError("bad_option", place + "unknown key " + in_quotes(key) + suggest(key, other_keys));
 }
 
 void Settings::set(const std::string& key, std::vector<std::string> values) {
   const Spec& spec = spec_of(key, "");
   if (spec.kind == Spec::list) values = {joined(values, ",")};
-  entries_[key] = {std::move(values), spec.flag_name(), "", std::nullopt};
+  entries_[key] = {std::move(values), has_keywords_ ? key : '`' + spec.flag_name() + '`', "", std::nullopt};
   if (entries_[key].values.size() != 1 && (spec.kind == Spec::flag || spec.kind == Spec::value))
     fail(key, "expected a single value");
 }
@@ -122,24 +116,20 @@ double Settings::number(const std::string& key, double otherwise, double low, do
   if (grouped)
     fail(key,
          in_quotes(written) + " may have a thousands mark or a decimal comma; write it without the comma");
-  if (!value || !(*value >= low && *value <= high))
-    fail(key, fmt::format("expected a number from {:g} to {:g}, found {}", low, high, in_quotes(written)));
+  const Range range{low, high};
+  if (!value || !range.holds(*value)) fail(key, range.refusal(false, in_quotes(written)));
   return *value;
 }
 
-int Settings::integer(const std::string& key, int otherwise, int low) const {
+int Settings::integer(const std::string& key, int otherwise, int low, double high) const {
   if (!has(key)) return otherwise;
   const std::string written = joined(split(text(key), "_"), "");
   const bool grouped =
       written.size() > 4 && consists_of(written, "0123456789.") && written[written.size() - 4] == '.';
   const std::optional<int> value = grouped ? std::nullopt : parse_index(written);
-  if (!value || *value < low)
-    fail(key, fmt::format("expected a whole number from {} up, found {}", low, in_quotes(text(key))));
+  const Range range{static_cast<double>(low), high};
+  if (!value || !range.holds(*value)) fail(key, range.refusal(true, in_quotes(text(key))));
   return *value;
-}
-
-std::optional<int> Settings::optional_integer(const std::string& key) const {
-  return has(key) ? std::optional(integer(key, 0)) : std::nullopt;
 }
 
 std::uint64_t Settings::seed(const std::string& key, std::uint64_t otherwise) const {
@@ -215,12 +205,13 @@ std::optional<Source> Settings::content(const std::string& key) const {
 
 void Settings::require(const std::string& key) const {
   if (has(key)) return;
-  throw InputError(config_name_.empty() ? spec_of(key, "").flag_name() + " is needed"
-                                        : config_name_ + ": the key " + in_quotes(key) + " is needed");
+  throw InputError("bad_option", config_name_.empty()
+                                     ? '`' + flag_of(key) + "` is needed"
+                                     : config_name_ + ": the key " + in_quotes(key) + " is needed");
 }
 
 void Settings::fail(const std::string& key, const std::string& message) const {
-  throw InputError((has(key) ? entries_.at(key).place : key) + ": " + message);
+  throw InputError("bad_option", (has(key) ? entries_.at(key).place : key) + ": " + message);
 }
 
 std::string Settings::fingerprint() const {

@@ -1,32 +1,27 @@
 #pragma once
 
-// One table of settings drives the flags, the config keys, Python's keywords and the help.
-
 #include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "core/options/table.hpp"
 #include "io/config/config_file.hpp"
 
 namespace kibu::config {
 
 struct Spec {
-  enum Kind {
-    flag,
-    value,
-    list,     ///< one value with commas, which a config may write as a list
-    several,  ///< a repeatable flag, or a list in a config
-    lists     ///< a repeatable flag with commas: a list, or a list of lists, in a config
-  };
+  using Kind = ReadApart::Kind;
+  static constexpr Kind flag = Kind::flag, value = Kind::value, list = Kind::list, several = Kind::several,
+                        lists = Kind::lists;
 
   std::string key;
   Kind kind;
   std::string placeholder;
   std::string help;
+  std::string python_type = {};
 
-  /// "--max-iterations" for "max_iterations".
-  std::string flag_name() const;
+  std::string flag_name() const { return flag_of(key); }
 };
 
 using Specs = std::vector<Spec>;
@@ -36,7 +31,9 @@ Specs operator+(Specs first, const Specs& second);
 /// The values given for some specs. The getters throw InputError that names where a bad value was given.
 class Settings {
  public:
-  explicit Settings(Specs specs) : specs_(std::move(specs)) {}
+  /// Messages name what `set` was given as a flag, unless it `has_keywords`.
+  explicit Settings(Specs specs, bool has_keywords = false)
+      : specs_(std::move(specs)), has_keywords_(has_keywords) {}
 
   /// From a flag or a keyword; replaces an earlier value.
   void set(const std::string& key, std::vector<std::string> values);
@@ -51,8 +48,7 @@ class Settings {
   std::string text(const std::string& key, const std::string& otherwise = "") const;
   bool flag(const std::string& key) const;
   double number(const std::string& key, double otherwise, double low, double high) const;
-  int integer(const std::string& key, int otherwise, int low = 0) const;
-  std::optional<int> optional_integer(const std::string& key) const;
+  int integer(const std::string& key, int otherwise, int low = 0, double high = HUGE_VAL) const;
   std::uint64_t seed(const std::string& key, std::uint64_t otherwise) const;
   /// With a unit such as MB or GiB; 0 if not given.
   double bytes(const std::string& key) const;
@@ -86,6 +82,7 @@ class Settings {
                       std::vector<std::string> other_keys = {}) const;
 
   Specs specs_;
+  bool has_keywords_;
   std::map<std::string, Entry> entries_;
   std::string config_name_;
 };

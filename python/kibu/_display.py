@@ -1,12 +1,24 @@
-"""Small tables for a notebook. All text is escaped here."""
+"""Axes for plots, and small tables for a notebook. All their text is escaped here."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LEFT = "text-align: left"
 _WARNING = "padding: .3em .8em; border-left: .4em solid #d55e00; background: #d55e0020"
+
+
+def axes_for(ax: Axes | None, caller: str) -> Axes:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(f"{caller} needs matplotlib: pip install 'kibu[plot]'") from error
+    return ax or pyplot.subplots(layout="constrained")[1]
 
 
 def table(columns: Sequence[str], rows: Sequence[Sequence[str]], left_out: int = 0) -> str:

@@ -1,2 +1,0 @@
-class KibuWarning(UserWarning):
-    """A doubt about the input or the result."""
