@@ -63,7 +63,7 @@ def test_links_outside_the_site(page):
 
 
 def test_the_page_of_warnings_quotes_what_kibu_says():
-    source = re.sub(r'"\s+"', "", "".join(path.read_text() for path in ROOT.glob("src/**/*.cpp")))
+    source = re.sub(r'"\s+"|`', "", "".join(path.read_text() for path in ROOT.glob("src/**/*.cpp")))
     cells = re.findall(r'^\| (".*?") \|', (ROOT / "docs/warnings.md").read_text(), re.MULTILINE)
     quoted = re.findall(r'"(.*?)"', "".join(cells))
     assert len(quoted) > 30 and [words for words in quoted if words not in source] == []
