@@ -87,7 +87,8 @@ def test_results_can_be_collected_after_ibms_batch_has_closed():
     circuit.x(0)
     circuit.measure(0, 0)
     with Batch(backend=FakeManilaV2()) as batch:
-        job = Sampler(server_side.SamplerV2(mode=batch)).run([circuit], shots=4096)
+        sampler = server_side.SamplerV2(mode=batch, options={"simulator": {"seed_simulator": 1}})
+        job = Sampler(sampler, seed=1).run([circuit], shots=4096)
     assert job.result()[0].data.c.get_counts()["1"] > 0.97 * 4096
 
 
@@ -216,8 +217,7 @@ def test_a_result_is_finished_later_from_ids_or_files(use, small_jobs, tmp_path,
     for sources in (job.job_ids(), sorted(tmp_path.iterdir())):
         finished = use.kind(service, **settings).finish(use.pubs, sources, service=service)
         assert use.is_right(finished)
-        # A sampler draws its corrected shots anew, which moves a value by about 0.01.
-        assert use.values(finished) == pytest.approx(use.values(job.result()), abs=1e-9 if settings else 0.06)
+        assert use.values(finished) == pytest.approx(use.values(job.result()), abs=1e-9 if settings else 0.03)
     assert not np.allclose(use.values(earlier.result()), use.values(finished))
     with pytest.raises(kibu.InputError, match="lack the calibration"):
         use.kind(service, **settings).finish(use.pubs, job.service_jobs)

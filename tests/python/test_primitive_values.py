@@ -67,7 +67,7 @@ def test_the_estimator_warns_of_feed_forward():
     with circuit.if_test((0, 1)):
         circuit.x(1)
     with pytest.warns(kibu.KibuWarning, match="steers"):
-        assert Estimator(AerSimulator()).run([(circuit, "ZI")]).result()[0].data.evs == 1
+        assert Estimator(AerSimulator(seed_simulator=1)).run([(circuit, "ZI")]).result()[0].data.evs == 1
 
 
 @pytest.mark.parametrize(("by_sampler", "width"), [(False, 3), (False, 7), (True, 1), (True, 7)])
@@ -195,6 +195,8 @@ def test_warnings_name_the_users_qubits_and_observables_once():
     assert [str(each.message) for each in said] == [ruled_out, beyond]
     assert ruled_out.startswith("qubit 3 reads 1 more often") and ruled_out.endswith("(and so for qubit 1)")
     assert beyond.startswith('the observable "Z_3" (pub 0, at [0, 0]) is -1.')
+    facts = result.metadata["diagnostics"][0]
+    assert (facts.code, facts.qubits) == ("calibration_ruled_out", [3, 1])
 
 
 class Replay:
@@ -253,6 +255,9 @@ def test_bits_outside_the_registers_are_left_out_of_a_samplers_mapping():
     circuit.x(0)
     circuit.measure_all()
     mapping = kibu.qiskit.measurement_mapping(circuit)
-    for measured, key in [(StatevectorSampler().run([circuit]), "01"), (AerSimulator().run(circuit), "0100")]:
+    for measured, key in [
+        (StatevectorSampler().run([circuit]), "01"),
+        (AerSimulator(seed_simulator=1).run(circuit), "0100"),
+    ]:
         result = kibu.mitigate(measured.result(), rates(2, 0, 0), mapping)
         assert [found.replace(" ", "") for found in result] == [key]

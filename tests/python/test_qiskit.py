@@ -48,7 +48,7 @@ def test_registers_and_parameter_sweeps_read_as_qiskit_reads_them(tmp_path):
         expected = frequencies(sampled[0].join_data().get_counts(k))
         assert result == from_file["results"][k]["probabilities"]
         assert l1({key.replace(" ", ""): value for key, value in result.items()}, expected) < 1e-12
-    run = AerSimulator().run(circuit.assign_parameters([1.0]), shots=50).result()
+    run = AerSimulator(seed_simulator=1).run(circuit.assign_parameters([1.0]), shots=50).result()
     assert kibu.mitigate(run, method="raw") == pytest.approx(frequencies(run.get_counts()))
 
 

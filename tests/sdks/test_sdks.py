@@ -177,7 +177,9 @@ def test_pennylanes_bare_results_and_operators():
 
 
 class NoisyQulacs(QulacsBackend):
-    random = np.random.default_rng(3)
+    def __init__(self):
+        super().__init__()
+        self.random = np.random.default_rng(3)
 
     def run_circuits(self, circuits, n_shots):
         results = []
