@@ -84,9 +84,6 @@ struct Calibration {
   std::vector<Block> response(const std::vector<int>& physical, Diagnostics& warnings) const;
 };
 
-/// The block of a qubit without crosstalk.
-Block single_qubit_block(int qubit, double prob_meas1_prep0, double prob_meas0_prep1);
-
 /// A calibration circuit: the one string that was prepared, and what was read.
 struct Preparation {
   BitStrings prepared;  ///< Holds the one string.

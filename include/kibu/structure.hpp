@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <string>
 #include <vector>
 
@@ -55,18 +54,14 @@ struct Structure {
 
 /// The parity on which a result is furthest from the exact inverse.
 struct SelfCheck {
-  int compared = 0;       ///< The number of parities that were compared.
-  std::vector<int> bits;  ///< The bits of the worst.
+  int compared = 0;       ///< The number of statistics that were compared.
+  std::vector<int> bits;  ///< The bits of the worst parity.
   double value = 0;       ///< Its mean in the result.
   double inverse = 0;     ///< Its mean by the exact inverse.
   /// The difference in standard errors.
   double standard_errors = 0;
   double limit = 0;  ///< The most standard errors that chance explains.
 
-  /// The variance of the number of ones.
-  double ones_variance = 0;
-  /// The inverse's variance, where that differs clearly and beyond chance.
-  std::optional<double> inverse_ones_variance = {};
   /// Whether the raw shots are nearer the inverse on something that the result has clearly wrong.
   bool worse_than_raw = false;
   /// Whether any quantity that was checked differs beyond chance, which a warning then names.

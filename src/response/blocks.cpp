@@ -28,6 +28,18 @@ std::optional<std::pair<std::size_t, double>> unbalanced(const Block& block, boo
 
 }  // namespace
 
+Block single_qubit_block(int qubit, double prob_meas1_prep0, double prob_meas0_prep1) {
+  Block block;
+  block.qubits = {qubit};
+  block.matrix = {1 - prob_meas1_prep0, prob_meas0_prep1, prob_meas1_prep0, 1 - prob_meas0_prep1};
+  for (const auto& [name, rate] :
+       {std::pair("prob_meas0_prep1", prob_meas0_prep1), std::pair("prob_meas1_prep0", prob_meas1_prep0)}) {
+    if (!(rate >= 0 && rate <= 1))
+      block.defect = fmt::format("{} is {}, but a rate lies between 0 and 1", name, rate);
+  }
+  return block;
+}
+
 std::string name_of(const Block& block) {
   if (!block.label.empty()) return block.label;
   return fmt::format("qubit{} {}", block.size() == 1 ? "" : "s", fmt::join(block.qubits, ", "));

@@ -9,6 +9,9 @@
 
 namespace kibu {
 
+/// The block of a qubit without crosstalk. A rate outside 0 to 1 becomes its defect.
+Block single_qubit_block(int qubit, double prob_meas1_prep0, double prob_meas0_prep1);
+
 /// "qubit 3" or "qubits 7, 2".
 std::string name_of(const Block& block);
 

@@ -33,18 +33,6 @@ void judge(const Block& block, const std::string& source, Diagnostics& warnings)
 
 }  // namespace
 
-Block single_qubit_block(int qubit, double prob_meas1_prep0, double prob_meas0_prep1) {
-  Block block;
-  block.qubits = {qubit};
-  block.matrix = {1 - prob_meas1_prep0, prob_meas0_prep1, prob_meas1_prep0, 1 - prob_meas0_prep1};
-  for (const auto& [name, rate] :
-       {std::pair("prob_meas0_prep1", prob_meas0_prep1), std::pair("prob_meas1_prep0", prob_meas1_prep0)}) {
-    if (!(rate >= 0 && rate <= 1))
-      block.defect = fmt::format("{} is {}, but a rate lies between 0 and 1", name, rate);
-  }
-  return block;
-}
-
 Calibration Calibration::from_rates(const std::vector<double>& prob_meas1_prep0,
                                     const std::vector<double>& prob_meas0_prep1, double shots) {
   if (prob_meas1_prep0.size() != prob_meas0_prep1.size()) {

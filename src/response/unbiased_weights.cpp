@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kibu/calibration.hpp"
 #include "response/blocks.hpp"
 
 namespace kibu {

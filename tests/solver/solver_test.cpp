@@ -1,4 +1,5 @@
 #include "common/problems.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu::test {
 namespace {

@@ -38,8 +38,6 @@ Distribution readings_of(const Response& response, double shots, const Distribut
 void judge_numbers(const Evidence& evidence, const Marginal& marginal, std::set<std::vector<int>> groups,
                    SelfCheck& check, Diagnostics& warnings) {
   std::vector<NumberCheck> numbers{check_number(evidence, first_bits(marginal.width()))};
-  check.ones_variance = numbers.front().own_variance;
-  if (const auto& missed = numbers.front().variance) check.inverse_ones_variance = missed->inverse;
   groups.erase(numbers.front().bits);
   for (const std::vector<int>& bits : groups) numbers.push_back(check_number(evidence, bits));
 

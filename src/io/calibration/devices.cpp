@@ -8,6 +8,7 @@
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/counts/names.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu::io {
 namespace {

@@ -12,6 +12,7 @@
 #include "io/counts/experiment.hpp"
 #include "io/counts/names.hpp"
 #include "kibu/error.hpp"
+#include "response/blocks.hpp"
 #include "response/flip_patterns.hpp"
 #include "response/links.hpp"
 

@@ -8,6 +8,7 @@
 #include "io/decoding/python_literal.hpp"
 #include "io/decoding/table.hpp"
 #include "kibu/error.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu {
 namespace {

@@ -8,6 +8,7 @@
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
 #include "kibu/error.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu::simulation {
 namespace {
