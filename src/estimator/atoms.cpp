@@ -61,7 +61,7 @@ Result mitigate_atoms(const Counts& counts, const Calibration& calibration, cons
     const Result own = on_shots(loaded, counts, calibration, part);
     for (std::size_t k = 0; k < numbers.size(); ++k) observables[numbers[k]] = own.observables[k];
     if (!whole) whole = own;
-    for (const std::string& warning : own.warnings) {
+    for (const Diagnostic& warning : own.diagnostics) {
       if (std::count(whole->diagnostics.begin(), whole->diagnostics.end(), warning) == 0)
         whole->diagnostics.push_back(warning);
     }

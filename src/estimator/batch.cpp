@@ -140,7 +140,7 @@ class Groups {
 std::vector<Result> mitigate_batch(const std::vector<Counts>& experiments, const Calibration& calibration,
                                    const std::vector<Options>& options) {
   const std::size_t count = experiments.size();
-  if (options.size() != count) throw InputError("a batch needs options for each experiment");
+  if (options.size() != count) throw InputError("bad_option", "a batch needs options for each experiment");
   const auto poll = [&](std::size_t number) {
     if (options[number].progress) options[number].progress({});
   };
@@ -148,7 +148,7 @@ std::vector<Result> mitigate_batch(const std::vector<Counts>& experiments, const
     return suits_a_group(counts, own, options.front());
   };
   std::vector<std::optional<Result>> grouped(count);
-  std::string given_up;
+  std::optional<Diagnostic> given_up;
   if (count >= fewest_for_a_worker &&
       std::equal(experiments.begin(), experiments.end(), options.begin(), suits)) {
     check_options(options.front());
@@ -170,9 +170,9 @@ std::vector<Result> mitigate_batch(const std::vector<Counts>& experiments, const
     }
     if (number > 0) poll(number);
     Options own = options[number];
-    if (!given_up.empty()) own.backends = {"openmp"};
+    if (given_up) own.backends = {"openmp"};
     results.push_back(mitigate(experiments[number], calibration, own));
-    if (!given_up.empty()) results.back().diagnostics.push_back(given_up);
+    if (given_up) results.back().diagnostics.push_back(*given_up);
   }
   for (std::size_t number = 0; number < count; ++number) {
     for (Diagnostic& warning : results[number].diagnostics) warning.experiment = static_cast<int>(number);

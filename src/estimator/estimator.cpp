@@ -11,9 +11,7 @@
 #include "core/observables/metrics.hpp"
 #include "core/options/validation.hpp"
 #include "core/ranks/spread_outcomes.hpp"
-#include "estimator/verdicts/calibration_fit.hpp"
-#include "estimator/verdicts/distribution.hpp"
-#include "estimator/verdicts/wording.hpp"
+#include "estimator/verdicts/verdicts.hpp"
 
 namespace kibu {
 namespace {
@@ -43,8 +41,12 @@ void drop_emptied(std::vector<std::vector<double>>& samples, Diagnostics& warnin
   const auto emptied = static_cast<std::size_t>(
       std::count_if(kept.begin(), kept.end(), [](double share) { return share <= 0; }));
   if (emptied == 0) return;
-  const std::string said = wording::resamples_emptied(emptied, kept.size());
-  if (kept.size() - emptied < 2) throw InputError(said + ", or raise `--bootstrap`");
+  Diagnostic said("resamples_emptied",
+                  fmt::format("`--post-select` keeps nothing in {} of {} resamples, which the errors and "
+                              "intervals leave out; take more shots",
+                              emptied, kept.size()));
+  said.with("emptied", static_cast<double>(emptied)).with("resamples", static_cast<double>(kept.size()));
+  if (kept.size() - emptied < 2) throw InputError(said.amid("", ", or raise `--bootstrap`"));
   warnings.push_back(said);
   for (auto row = samples.begin() + 1; row != samples.end(); ++row) {
     std::vector<double> defined;
@@ -94,7 +96,7 @@ std::vector<int> Estimator::solved_bits() const {
 
 Estimator::Selected Estimator::select(Distribution estimate, const Communicator& holders) const {
   if (selection_.empty()) return {std::move(estimate), 1, {}};
-  Selected selected{selection_.select(estimate, main_->marginal().bits()), 0, {}};
+  Selected selected{selection_.select(estimate, main_->marginal().bits()), 0, {}, std::move(estimate)};
   Distribution& passed = selected.probabilities;
   selected.kept = holders.sum_of(total_of(passed.values));
   for (double& value : passed.values) value = selected.kept > 0 ? value / selected.kept : 0;
@@ -180,7 +182,7 @@ void Estimator::estimate(std::optional<boundary::Estimate> solved) {
   result_.method = observables_.method();
   if (observables_.needs_resamples() && !maximises_likelihood(result_.method) &&
       !context_.response().is_product())
-    result_.diagnostics.push_back(wording::correlations_ignored(result_.method));
+    result_.diagnostics.push_back(correlations_ignored(result_.method));
   result_.convergence.converged = observables_.converged();
   result_.convergence.log_likelihood = result_.convergence.likelihood_gap = std::nan("");
 }
@@ -193,20 +195,26 @@ void Estimator::estimate_distribution(std::optional<boundary::Estimate> solved) 
   judge_distribution(context_, *main_, estimate.probabilities, result_);
   Selected selected = select(main_->finish(std::move(estimate.probabilities)), main_->holders());
   if (selected.kept <= 0)
-    throw InputError("`--post-select` keeps nothing: no string of the estimate meets its conditions");
+    throw InputError("nothing_selected",
+                     "`--post-select` keeps nothing: no string of the estimate meets its conditions");
   result_.metrics = metrics_for(selected.probabilities);
   if (!options.observables_only) list_outcomes(std::move(selected.probabilities));
   if (options.history && ideal_.size() > 0 && (main_->marginal().sums_out() || !selection_.empty())) {
-    result_.diagnostics.push_back(std::string(selection_.empty() ? "`--marginal` splits a crosstalk block"
-                                                                 : "`--post-select` acts after unfolding") +
-                                  ", so the history has no metrics");
+    result_.diagnostics.emplace_back(
+        "history_without_metrics", std::string(selection_.empty() ? "`--marginal` splits a crosstalk block"
+                                                                  : "`--post-select` acts after unfolding") +
+                                       ", so the history has no metrics");
   }
   if (selection_.empty()) return;
 
   result_.kept = {"kept", selected.kept, {}};
-  if (context_.counts.shots > 0 && selected.kept * context_.counts.shots < 1)
-    result_.diagnostics.push_back(
-        fmt::format("`--post-select` keeps {:.2g} of the probability, less than one shot", selected.kept));
+  if (context_.counts.shots > 0 && selected.kept * context_.counts.shots < 1) {
+    result_.diagnostics
+        .emplace_back(
+            "little_selected",
+            fmt::format("`--post-select` keeps {:.2g} of the probability, less than one shot", selected.kept))
+        .with("kept", selected.kept);
+  }
   for (std::size_t k = 0; k < selected.observables.size(); ++k)
     result_.observables.push_back({options.observables[k].name,
                                    selected.observables[k],
@@ -214,7 +222,7 @@ void Estimator::estimate_distribution(std::optional<boundary::Estimate> solved) 
                                    {},
                                    name_of(result_.method),
                                    result_.overhead / selected.kept});
-  judge_selection(context_, main_->marginal(), observables_, result_);
+  judge_selection(context_, *main_, selected.whole, observables_, result_);
 }
 
 std::vector<std::vector<double>> Estimator::resample(const std::vector<std::size_t>& numbers,

@@ -25,8 +25,9 @@ class Estimator {
   struct Selected {
     Distribution probabilities;
     double kept = 1;
-    /// Only under post-selection.
+    /// Only under post-selection: their values, and the estimate before it.
     std::vector<double> observables;
+    Distribution whole = {};
   };
 
   std::vector<int> solved_bits() const;

@@ -3,7 +3,7 @@
 #include "core/distributions/distributions.hpp"
 #include "core/platform/host.hpp"
 #include "estimator/estimator.hpp"
-#include "estimator/verdicts/calibration_fit.hpp"
+#include "estimator/verdicts/verdicts.hpp"
 #include "response/mapping.hpp"
 
 namespace kibu {

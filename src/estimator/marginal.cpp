@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <numeric>
 
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include "core/distributions/distributions.hpp"
 
 namespace kibu {
@@ -41,6 +44,12 @@ Sample Marginal::cut(const Sample& whole) const {
 
 Distribution Marginal::summed_out(Distribution distribution) const {
   return sums_out() ? marginal_of(distribution, first_bits(bits_.size())) : std::move(distribution);
+}
+
+std::string Marginal::quoted(const BitStrings& strings, std::size_t index) const {
+  if (is_whole()) return fmt::format("\"{}\"", spell(strings, index, counts_.spelling));
+  return fmt::format("\"{}\" (on bits {})", spell(strings, index, {counts_.spelling.order, {}}),
+                     fmt::join(closure_, ","));
 }
 
 double Marginal::unique_share() const {

@@ -9,8 +9,15 @@ namespace kibu {
 std::optional<Distribution> given_on(const Distribution& given, const std::vector<int>& bits,
                                      const Options& options, double base = 0);
 
-/// Where more of its shots are unique, unfolding leaves a marginal visibly undercorrected.
-inline constexpr double tolerable_unique_share = 0.1;
+/// Plain unfolding cannot correct a shot that no other repeats. These judge `Marginal::unique_share`.
+namespace unique_shots {
+/// Of the misread shots. With fewer, unique shots do not explain an error that is left.
+inline constexpr double some = 0.05;
+/// With more, a marginal is taken to be undercorrected where no check can tell.
+inline constexpr double tolerable = 0.1;
+/// With so many, a check has too little to go by, and any frequent misreading counts.
+inline constexpr double many = 0.5;
+}  // namespace unique_shots
 
 /// The counts and their response on some bits. Those that their readout depends on are unfolded with them,
 /// and summed out afterwards.
@@ -31,6 +38,8 @@ class Marginal {
   std::size_t row_of(std::size_t outcome) const { return is_whole() ? outcome : rows_[outcome]; }
   /// The share of the shots whose reading no other shot has.
   double unique_share() const;
+  /// A string on the closure for a message, with its bits unless those are all.
+  std::string quoted(const BitStrings& strings, std::size_t index) const;
 
   /// A sample of all bits, on the closure. One without frequencies stays so.
   Sample cut(const Sample& whole) const;

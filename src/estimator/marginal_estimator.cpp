@@ -10,7 +10,6 @@
 #include "core/options/validation.hpp"
 #include "core/ranks/spread_outcomes.hpp"
 #include "core/text/byte_size.hpp"
-#include "estimator/verdicts/wording.hpp"
 
 namespace kibu {
 namespace {
@@ -21,9 +20,22 @@ void require_whole(double total, const boundary::Estimate& estimate) {
                        std::min(estimate.matrix.tracked * boundary::smallest_reported, 0.01);
   if (std::abs(total - 1) <= slack) return;
   throw boundary::SolverFailure(
+      "solver_failed",
       fmt::format("the probabilities sum to {:.6g}, not 1. That is kibu's fault, not your input's; please "
                   "report it with the file from `kibu backends --check -o FILE`",
                   total));
+}
+
+InputError impossible_string(const Context& context, const Marginal& marginal, Method method, std::size_t row,
+                             bool is_resample) {
+  const bool confined = context.options.start == Start::given && context.options.smoothing == 0;
+  return {"impossible_string",
+          fmt::format("{}: the observed string {} is impossible: under {} calibration no {} can be read so{}",
+                      context.counts.source, marginal.quoted(marginal.strings(), row),
+                      is_resample ? "a resampled" : "this",
+                      method == Method::full || method == Method::structured ? "string" : "tracked string",
+                      confined ? "; add it to the start or give `--smoothing`"
+                               : "; check the rates of 0 or 1 and the bit order")};
 }
 
 Method method_for(const Options& options, int width, bool is_auxiliary) {
@@ -46,7 +58,7 @@ boundary::Estimate MarginalEstimator::solve(std::optional<boundary::Estimate> so
     if (!is_auxiliary_ && context_.options.correction != Correction::none)
       correct_shots(estimate.probabilities);
   } catch (const boundary::UnexplainedString& error) {
-    throw InputError(wording::impossible_string(context_, marginal_, method_, error.row(), false));
+    throw impossible_string(context_, marginal_, method_, error.row(), false);
   }
   context_.resamples == 0 ? solver_->release() : solver_->prepare_resamples(estimate.probabilities);
   normalise(estimate);
@@ -58,8 +70,8 @@ void MarginalEstimator::normalise(boundary::Estimate& estimate) const {
   const double total = holders().sum_of(total_of(values));
   if (unfolds(method_)) require_whole(total, estimate);
   if (!std::isfinite(total)) {
-    throw InputError(
-        fmt::format("`--method {}` overflows on this calibration; unfold instead", name_of(method_)));
+    throw InputError("overflow", fmt::format("`--method {}` overflows on this calibration; unfold instead",
+                                             name_of(method_)));
   }
   if (!unfolds(method_)) return;
   for (double& value : values) value /= total;
@@ -76,8 +88,8 @@ void MarginalEstimator::correct_shots(const Distribution& estimate) {
   const std::vector<std::int64_t> of_outcomes = shots_of_outcomes(counts);
   const double bytes = counts.shots * (24.0 * static_cast<double>(marginal_.strings().stride()) + 16);
   if (context_.ranks->max_of(bytes > context_.memory.host ? 1 : 0) > 0)
-    throw MachineError("correcting so many shots needs " + describe_bytes(bytes) +
-                       " of memory; correct them in parts");
+    throw MachineError("out_of_memory", "correcting so many shots needs " + describe_bytes(bytes) +
+                                            " of memory; correct them in parts");
   std::vector<std::int64_t> shots(marginal_.strings().size());
   for (std::size_t i = 0; i < of_outcomes.size(); ++i) shots[marginal_.row_of(i)] += of_outcomes[i];
 
@@ -107,7 +119,7 @@ std::vector<boundary::Estimate> MarginalEstimator::resolve_all(const std::vector
   try {
     estimates = solver_->resolve_all(own);
   } catch (const boundary::UnexplainedString& error) {
-    throw InputError(wording::impossible_string(context_, marginal_, method_, error.row(), true));
+    throw impossible_string(context_, marginal_, method_, error.row(), true);
   }
   for (boundary::Estimate& estimate : estimates) {
     normalise(estimate);

@@ -19,9 +19,9 @@ std::vector<KernelTime> work_on(const boundary::Module* module, const Options& o
 } catch (const Error&) {
   throw;
 } catch (const std::bad_alloc&) {
-  throw MachineError("out of memory; give a lower `--memory-limit`, or use `--exact`");
+  throw MachineError("out_of_memory", "out of memory; give a lower `--memory-limit`, or use `--exact`");
 } catch (const std::runtime_error& error) {  // all that Kokkos reports, a failed allocation too
-  throw boundary::SolverFailure(std::string("the solver failed: ") + error.what());
+  throw boundary::SolverFailure("solver_failed", std::string("the solver failed: ") + error.what());
 }
 
 bool can_fall_back(const Options& options, const std::string& backend) {
@@ -31,8 +31,9 @@ bool can_fall_back(const Options& options, const std::string& backend) {
          (last == "auto" || last == "openmp");
 }
 
-std::string giving_up(const std::string& backend, const boundary::SolverFailure& failure) {
-  return "the " + backend + " back end is given up: " + failure.what();
+Diagnostic giving_up(const std::string& backend, const boundary::SolverFailure& failure) {
+  return Diagnostic("backend_given_up", failure.diagnostic().text)
+      .amid("the " + backend + " back end is given up: ");
 }
 
 }  // namespace kibu

@@ -15,6 +15,6 @@ std::vector<KernelTime> work_on(const boundary::Module* module, const Options& o
 /// Whether the CPU may take over from a back end that fails.
 bool can_fall_back(const Options& options, const std::string& backend);
 /// The warning that says so.
-std::string giving_up(const std::string& backend, const boundary::SolverFailure& failure);
+Diagnostic giving_up(const std::string& backend, const boundary::SolverFailure& failure);
 
 }  // namespace kibu

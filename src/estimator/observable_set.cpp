@@ -10,7 +10,7 @@
 #include "core/options/validation.hpp"
 #include "core/text/text.hpp"
 #include "estimator/standard_errors.hpp"
-#include "estimator/verdicts/wording.hpp"
+#include "estimator/verdicts/verdicts.hpp"
 
 namespace kibu {
 namespace {
@@ -72,7 +72,8 @@ ObservableSet::ObservableSet(const Context& context, Diagnostics& warnings)
     for (const auto& [letters, weight] : context.options.observables[k].terms) {
       context.monitor.check();
       if (!std::isfinite(weight))
-        throw InputError("the weight of the observable " + in_quotes(letters) + " is not finite");
+        throw InputError("bad_observable",
+                         "the weight of the observable " + in_quotes(letters) + " is not finite");
       Product product = product_of(letters, context.options.observables[k].order, warnings);
       ranges_[k].add(weight, product);
       if (product.bits.empty()) {
@@ -102,10 +103,12 @@ Product ObservableSet::product_of(const std::string& letters, std::optional<BitO
   const bool on_marginal = !marginal.empty() && count == static_cast<int>(marginal.size());
   const int width = on_marginal ? count : context_.counts.width();
   if (count == width && !order && names_its_bits(letters)) {
-    const std::string warning = fmt::format(
-        "the observable {} is read as a letter for each of {} bits, with 0 and 1 as projectors; to name "
-        "bits, write Z_0 and Z_1",
-        in_quotes(letters), width);
+    const Diagnostic warning(
+        "observable_read_as_letters",
+        fmt::format(
+            "the observable {} is read as a letter for each of {} bits, with 0 and 1 as projectors; to name "
+            "bits, write Z_0 and Z_1",
+            in_quotes(letters), width));
     // With larger numbers than the counts have bits, it cannot have been meant so.
     const std::vector<std::string> numbers = split(lowered(letters), "iz ");
     const bool plausible = std::all_of(numbers.begin(), numbers.end(), [&](const std::string& number) {
@@ -160,9 +163,13 @@ void ObservableSet::add_terms_to(UnbiasedWeights& weights) {
       const bool must_invert =
           first ? context_.options.estimator == TermEstimator::inverse : inverted_[number] >= 0;
       if (singular >= 0 && must_invert)
-        throw InputError(fmt::format(
-            "the {}readout of bit {} is singular, so it has no inverse; use `--estimator unfolded`",
-            first ? "" : "resampled ", singular));
+        throw InputError(
+            Diagnostic(
+                "singular_readout",
+                fmt::format(
+                    "the {}readout of bit {} is singular, so it has no inverse; use `--estimator unfolded`",
+                    first ? "" : "resampled ", singular))
+                .on_bits({singular}));
       term.unfolded = term.unfolded || inverted_[number] < 0;
       if (inverted_[number] >= 0) weights.add(term.product, term.weight);
     }
@@ -221,11 +228,15 @@ void ObservableSet::estimate(Result& result) {
   const auto is_rough = [&](const auto& group) {
     const Marginal& marginal = group.second.estimator->marginal();
     return !response.is_self_contained(marginal.closure()) ||
-           (is_unchecked && marginal.unique_share() > tolerable_unique_share);
+           (is_unchecked && marginal.unique_share() > unique_shots::tolerable);
   };
   if (std::any_of(groups_.begin(), groups_.end(), is_rough))
-    result.diagnostics.push_back(wording::observables_rough());
-  if (!converged_) result.diagnostics.push_back(wording::observables_not_converged());
+    result.diagnostics.emplace_back("observable_rough",
+                                    "some observables were unfolded among too many bits to be fully "
+                                    "corrected, and may be biased beyond their errors");
+  if (!converged_)
+    result.diagnostics.emplace_back("observable_not_converged",
+                                    "some observables did not converge; raise `--max-iterations`");
 }
 
 void ObservableSet::set_errors(const boundary::Moments& moments, Result& result) const {

@@ -4,13 +4,29 @@
 #include <map>
 
 #include "estimator/marginal_estimator.hpp"
-#include "estimator/verdicts/observables.hpp"
 
 namespace kibu {
 
 /// Whether the options have the observables take their standard errors from resamples, even without a
 /// bootstrap.
 bool has_resampled_errors(const Options& options);
+
+/// What estimating an observable has shown besides its value.
+struct ObservableEvidence {
+  /// The observable lies within `scale` of `constant`.
+  double constant = 0;
+  double scale = 0;
+  /// The part of `scale` in terms that have no inverse.
+  double undetermined = 0;
+  /// The value by the inverse, which is the value itself unless terms were unfolded.
+  double unbiased = 0;
+  /// The bias that correcting for correlations may have left.
+  double truncation_error = 0;
+  /// A bit whose calibration saw no misreading of one state, and the shots of that state; none while those
+  /// are 0.
+  int flawless_bit = 0;
+  double flawless_shots = 0;
+};
 
 /// The options' observables. By default every term goes through the exact inverse, which is unbiased at any
 /// weight. A term that is unfolded instead is unfolded on its own bits, unless the estimate `is_shaped`.

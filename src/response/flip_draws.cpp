@@ -89,16 +89,18 @@ void check_circuit_flips(const Counts& counts) {
   const std::size_t circuits = circuits_of(counts);
   if (circuits == 0) return;
   if (!flips.empty() && flips.width() != counts.width()) {
-    throw InputError(fmt::format("{}: it has {} bits, but the flips of its circuits have {}", counts.source,
-                                 counts.width(), flips.width()));
+    throw InputError("bad_counts", fmt::format("{}: it has {} bits, but the flips of its circuits have {}",
+                                               counts.source, counts.width(), flips.width()));
   }
   const std::vector<std::uint32_t>& sequence = counts.sequence;
   if (sequence.empty() || sequence.size() < circuits || (!flips.empty() && sequence.size() % circuits != 0)) {
-    throw InputError(fmt::format("{}: its {} circuits cannot share a sequence of {} shots equally",
+    throw InputError("bad_counts",
+                     fmt::format("{}: its {} circuits cannot share a sequence of {} shots equally",
                                  counts.source, circuits, sequence.size()));
   }
   if (*std::max_element(sequence.begin(), sequence.end()) >= counts.outcomes.size())
-    throw InputError(counts.source + ": the sequence of the shots does not agree with their counts");
+    throw InputError("bad_counts",
+                     counts.source + ": the sequence of the shots does not agree with their counts");
 }
 
 }  // namespace kibu

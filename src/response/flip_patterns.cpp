@@ -46,7 +46,8 @@ void check_patterns(const Calibration& calibration) {
   if (!calibration.patterns) return;
   const auto& [qubits, circuits] = *calibration.patterns;
   const auto fail = [&](const std::string& fault) {
-    throw InputError(fmt::format("{}: its patterns of flips {}", calibration.source, fault));
+    throw InputError("bad_calibration",
+                     fmt::format("{}: its patterns of flips {}", calibration.source, fault));
   };
   if (qubits.empty() || circuits.empty()) fail("need at least one qubit and one circuit");
   const std::set<int> known(calibration.qubits.begin(), calibration.qubits.end());

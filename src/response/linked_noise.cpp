@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "response/blocks.hpp"
+#include "response/tables.hpp"
 
 namespace kibu {
 namespace {
@@ -46,14 +47,8 @@ std::vector<double> LinkedNoise::means_by_cell(const LinkedReadout& table, const
     }
     means[subset] = further.bits.empty() ? 1 : mean_of(further) / gain;
   }
-  // The Walsh transform turns parities into cells.
-  for (std::size_t step = 1; step < means.size(); step *= 2) {
-    for (std::size_t cell = 0; cell < means.size(); cell = (cell + step + 1) & ~step) {
-      const double odd = means[cell + step];
-      means[cell + step] = (means[cell] - odd) / 2;
-      means[cell] = (means[cell] + odd) / 2;
-    }
-  }
+  means = walsh_transform(std::move(means));
+  for (double& mean : means) mean /= static_cast<double>(means.size());
   return means;
 }
 

@@ -28,6 +28,7 @@ ResponsePointer LinkedResponse::twirled(const std::vector<double>& shares, Diagn
   Links links = links_;
   for (LinkedReadout& link : links) link = kibu::twirled(std::move(link), shares);
   warnings.emplace_back(
+      "links_twirled_alone",
       "each bit's links are twirled on their own, which leaves out that bits with a common neighbour share "
       "its flips");
   auto response = std::make_shared<LinkedResponse>(kibu::twirled(mean_blocks(), shares), std::move(links));

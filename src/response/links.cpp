@@ -79,7 +79,7 @@ std::set<int> outside_neighbours(const Links& links, const std::vector<int>& bit
 void check_links(const Calibration& calibration) {
   if (calibration.links.empty()) return;
   const auto fail = [&](const std::string& message) {
-    throw InputError(calibration.source + ": " + message);
+    throw InputError("bad_calibration", calibration.source + ": " + message);
   };
   if (!calibration.cores.empty()) fail("it has both links and a matrix product operator; keep one");
   std::set<int> known;
@@ -132,11 +132,16 @@ Links links_on_bits(const Calibration& calibration, const std::vector<int>& phys
       repeated.insert(physical[bit]);
   }
   if (!repeated.empty())
-    warnings.push_back("qubit " + as_ranges({repeated.begin(), repeated.end()}) +
-                       " is measured again; only its first reading has links");
+    warnings
+        .emplace_back("linked_qubit_repeated", "qubit " + as_ranges({repeated.begin(), repeated.end()}) +
+                                                   " is measured again; only its first reading has links")
+        .on_qubits({repeated.begin(), repeated.end()});
   if (const std::set<int> absent = outside_neighbours(calibration.links, physical); !absent.empty()) {
-    warnings.push_back("the readout depends on qubit " + as_ranges({absent.begin(), absent.end()}) +
-                       ", which is not measured with the others, and is taken to be in state 0");
+    warnings
+        .emplace_back("neighbour_unmeasured",
+                      "the readout depends on qubit " + as_ranges({absent.begin(), absent.end()}) +
+                          ", which is not measured with the others, and is taken to be in state 0")
+        .on_qubits({absent.begin(), absent.end()});
   }
   const std::map<int, const Block*> block_of = blocks_by_qubit(calibration.blocks);
   return renumbered(calibration.links, bit_of, [&](const LinkedReadout& link, int place) {

@@ -23,27 +23,34 @@ std::vector<int> given_mapping(const Counts& counts, const Calibration& calibrat
                                Diagnostics& warnings) {
   const std::vector<int>& own = calibration.qubits;
   if (static_cast<int>(qubits.size()) != counts.width()) {
-    throw InputError(fmt::format("`--qubits` lists {} qubits, but {} has {} bits", qubits.size(),
-                                 counts.source, counts.width()));
+    throw InputError("bad_mapping", fmt::format("`--qubits` lists {} qubits, but {} has {} bits",
+                                                qubits.size(), counts.source, counts.width()));
   }
   const bool are_places = std::all_of(qubits.begin(), qubits.end(),
                                       [&](int k) { return k >= 0 && k < static_cast<int>(own.size()); });
   if (const auto first = calibration.names.find(1);
       first != calibration.names.end() && first->second == "QB1") {
     const bool from_zero = std::count(qubits.begin(), qubits.end(), 0) > 0;
-    warnings.push_back(
-        calibration.source + " counts its qubits from 1, and Qiskit from 0; " +
-        (from_zero ? "`--qubits` has a 0, so its n is read as QB(n+1)" : "n in `--qubits` is read as QBn"));
+    warnings.emplace_back("qubits_counted_from_one",
+                          calibration.source + " counts its qubits from 1, and Qiskit from 0; " +
+                              (from_zero ? "`--qubits` has a 0, so its n is read as QB(n+1)"
+                                         : "n in `--qubits` is read as QBn"));
     for (int& qubit : qubits) qubit += from_zero && qubit != no_qubit ? 1 : 0;
   } else if (calibration.per_bit && are_places && !includes(own, qubits)) {
-    warnings.push_back("`--qubits` lists qubits that are not among the physical_qubits of " +
-                       calibration.source + ", so it is read as places in that file's lists");
+    warnings
+        .emplace_back("qubits_read_as_places",
+                      "`--qubits` lists qubits that are not among the physical_qubits of " +
+                          calibration.source + ", so it is read as places in that file's lists")
+        .on_qubits(qubits);
     for (int& qubit : qubits) qubit = own[qubit];
   }
   if (qubits != counts.qubits && counts.qubits_doubt.empty() &&
       std::is_permutation(qubits.begin(), qubits.end(), counts.qubits.begin(), counts.qubits.end())) {
-    warnings.push_back(fmt::format("{} has these qubits in another order ({}); `--qubits` was followed",
-                                   counts.source, fmt::join(counts.qubits, ",")));
+    warnings
+        .emplace_back("qubits_in_other_order",
+                      fmt::format("{} has these qubits in another order ({}); `--qubits` was followed",
+                                  counts.source, fmt::join(counts.qubits, ",")))
+        .on_qubits(counts.qubits);
   }
   return qubits;
 }
@@ -67,8 +74,11 @@ std::map<std::string, std::vector<int>> bits_by_instruction(const Calibration& c
     bits_of[known ? name : ""].push_back(static_cast<int>(bit));
   }
   for (const auto& [name, bits] : unknown) {
-    warnings.push_back(fmt::format("{} has no rates for {}, so those of \"measure\" are used for bit {}",
-                                   calibration.source, in_quotes(name), as_ranges(bits)));
+    warnings
+        .emplace_back("instruction_without_rates",
+                      fmt::format("{} has no rates for {}, so those of \"measure\" are used for bit {}",
+                                  calibration.source, in_quotes(name), as_ranges(bits)))
+        .on_bits(bits);
   }
   return bits_of;
 }
@@ -105,7 +115,8 @@ std::vector<int> qubits_by_name(const Counts& counts, const Calibration& calibra
     const auto found = number_of.find(label);
     const bool is_on_a_grid = starts_with(label, "q(") && contains(label, ",");
     if (found == number_of.end() && is_on_a_grid && !calibration.names.empty())
-      throw InputError(fmt::format("{} has no qubit named {}; give each bit's number in it with `--qubits`",
+      throw InputError("bad_mapping",
+                       fmt::format("{} has no qubit named {}; give each bit's number in it with `--qubits`",
                                    calibration.source, printable(label)));
     if (found == number_of.end()) return {};
     qubits.push_back(found->second);
@@ -118,25 +129,31 @@ Mapping mapping_of(const Counts& counts, const Calibration& calibration, const O
   const auto width = static_cast<std::size_t>(counts.width());
   const std::vector<int>& own = calibration.qubits;
   if (calibration.blocks.empty() && !calibration.model)
-    throw InputError("this method needs `--calibration`; only `--method raw` does not");
+    throw InputError("bad_option", "this method needs `--calibration`; only `--method raw` does not");
   if (!options.qubits.empty())
     return {given_mapping(counts, calibration, options.qubits, warnings), "--qubits"};
   if (std::vector<int> named = qubits_by_name(counts, calibration); !named.empty())
     return {std::move(named), "its labels"};
   if (!counts.qubits.empty()) {
     if (own.size() != width || calibration.whole_device || includes(own, counts.qubits)) {
-      if (!counts.qubits_doubt.empty()) warnings.push_back(counts.source + ": " + counts.qubits_doubt);
+      if (!counts.qubits_doubt.empty())
+        warnings.emplace_back("qubits_doubtful", counts.source + ": " + counts.qubits_doubt)
+            .on_qubits(counts.qubits);
       return {counts.qubits, counts.qubits_from.empty() ? "the counts" : counts.qubits_from};
     }
-    warnings.push_back(
-        fmt::format("{} records qubits that {} does not have, so its entry k is used for bit k",
-                    counts.source, calibration.source));
+    warnings
+        .emplace_back("recorded_qubits_unknown",
+                      fmt::format("{} records qubits that {} does not have, so its entry k is used for bit k",
+                                  counts.source, calibration.source))
+        .on_qubits(counts.qubits);
   }
   if (own.size() == width || (calibration.any_width && own.size() > width))
     return {{own.begin(), own.begin() + counts.width()}, "the calibration's order"};
-  throw InputError(fmt::format(
-      "{} has {} bits, but {} covers {} qubits; give the physical qubit of each bit with `--qubits`",
-      counts.source, width, calibration.source, own.size()));
+  throw InputError(
+      "bad_mapping",
+      fmt::format(
+          "{} has {} bits, but {} covers {} qubits; give the physical qubit of each bit with `--qubits`",
+          counts.source, width, calibration.source, own.size()));
 }
 
 std::vector<Block> blocks_on_bits(const Calibration& calibration, const Options& options,

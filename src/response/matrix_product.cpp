@@ -179,7 +179,7 @@ Calibration Calibration::from_cores(std::vector<ResponseCore> cores, std::string
   std::string fault = fault_of_shapes(cores);
   if (fault.empty()) fault = fault_of_sums(cores);
   if (fault.empty() && has_negative_chance(cores)) fault = "it gives some readings a negative chance";
-  if (!fault.empty()) throw InputError(source + ": the matrix product operator: " + fault);
+  if (!fault.empty()) throw InputError("bad_calibration", source + ": the matrix product operator: " + fault);
   Calibration calibration = from_blocks(mean_blocks(cores), std::move(source));
   calibration.cores = std::move(cores);
   return calibration;
@@ -193,8 +193,10 @@ std::vector<ResponseCore> cores_on_bits(const Calibration& calibration, const st
   for (const ResponseCore& core : calibration.cores) {
     const auto bit = std::find(physical.begin(), physical.end(), core.qubit);
     if (std::count(bit, physical.end(), core.qubit) > 1)
-      throw InputError(fmt::format(
-          "a matrix product operator reads each qubit once, but qubit {} is measured again", core.qubit));
+      throw InputError(
+          "bad_mapping",
+          fmt::format("a matrix product operator reads each qubit once, but qubit {} is measured again",
+                      core.qubit));
     if (bit != physical.end()) {
       cores.push_back(core);
       cores.back().qubit = static_cast<int>(bit - physical.begin());
@@ -215,8 +217,11 @@ std::vector<ResponseCore> cores_on_bits(const Calibration& calibration, const st
   }
   std::sort(absent.begin(), absent.end());
   if (!absent.empty())
-    warnings.push_back("qubit " + as_ranges(absent) +
-                       " of the matrix product operator is not measured, and is taken to be in state 0");
+    warnings
+        .emplace_back("neighbour_unmeasured",
+                      "qubit " + as_ranges(absent) +
+                          " of the matrix product operator is not measured, and is taken to be in state 0")
+        .on_qubits(absent);
   return cores;
 }
 

@@ -21,7 +21,8 @@ class MatrixProductResponse final : public Response {
   }
 
   std::string refusal(Use /*use*/) const override {
-    return "a matrix product operator, which serves --method full and reduced; `kibu calibrate --correlated` "
+    return "a matrix product operator, which serves `--method full` and reduced; `kibu calibrate "
+           "--correlated` "
            "learns links, which serve all";
   }
 

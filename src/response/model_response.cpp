@@ -22,13 +22,15 @@ double checked_entry(const ResponseModel& model, const std::string& source, cons
                      std::size_t i, const BitStrings& prepared, std::size_t j) {
   const double entry = model.probability(measured, i, prepared, j);
   if (entry >= 0 && entry <= 1 + column_sum_tolerance) return entry;
-  throw InputError(fmt::format("{}: the chance of reading {} as {} is {}, but must be from 0 to 1", source,
+  throw InputError("bad_calibration",
+                   fmt::format("{}: the chance of reading {} as {} is {}, but must be from 0 to 1", source,
                                spell(prepared, j), spell(measured, i), entry));
 }
 
 [[noreturn]] void refuse_sum(const std::string& source, const BitStrings& prepared, std::size_t j, double sum,
                              double efficiency) {
   throw InputError(
+      "bad_calibration",
       fmt::format("{}: the chances of reading {} sum to {:.6g}, but its efficiency is {:.6g}; `probability` "
                   "takes the measured "
                   "string first, and a model that loses shots must override `efficiency`",
@@ -83,7 +85,8 @@ ModelResponse::ModelResponse(std::shared_ptr<const ResponseModel> model, std::ve
 
 Calibration Calibration::from_model(std::shared_ptr<const ResponseModel> model, std::string source) {
   if (!model || model->width() < 1 || model->width() > max_width)
-    throw InputError(fmt::format("{}: a response model needs 1 to {} qubits", source, max_width));
+    throw InputError("bad_calibration",
+                     fmt::format("{}: a response model needs 1 to {} qubits", source, max_width));
   check_column_sums(*model, source);
   Calibration calibration{{}, std::vector<int>(model->width()), false, false, std::move(source)};
   std::iota(calibration.qubits.begin(), calibration.qubits.end(), 0);
@@ -96,8 +99,8 @@ ResponsePointer ModelResponse::on_bits(const Calibration& calibration, const Opt
   std::iota(bit_of_qubit.begin(), bit_of_qubit.end(), 0);
   if (!std::is_permutation(bit_of_qubit.begin(), bit_of_qubit.end(), options.qubits.begin(),
                            options.qubits.end()))
-    throw InputError(fmt::format("{}: each of its qubits, 0 to {}, must be read into one bit",
-                                 calibration.source, bit_of_qubit.size() - 1));
+    throw InputError("bad_mapping", fmt::format("{}: each of its qubits, 0 to {}, must be read into one bit",
+                                                calibration.source, bit_of_qubit.size() - 1));
   for (std::size_t bit = 0; bit < options.qubits.size(); ++bit)
     bit_of_qubit[options.qubits[bit]] = static_cast<int>(bit);
   return std::make_shared<ModelResponse>(calibration.model, std::move(bit_of_qubit), calibration.source);

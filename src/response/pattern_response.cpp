@@ -77,14 +77,18 @@ ResponsePointer PatternResponse::around(ResponsePointer model, const Calibration
   std::string fault = doubt_about(*calibration.patterns);
   if (const std::string own = fault_of_flips(counts, places); !own.empty()) fault = counts.source + " " + own;
   if (!fault.empty() || !options.post_select.empty()) {
-    warnings.push_back(
+    warnings.emplace_back(
+        "observable_patterns_unused",
         "the observables come from the calibration's model and not from its patterns of flips, since " +
-        (fault.empty() ? "`--post-select` sums over a distribution" : fault));
+            (fault.empty() ? "`--post-select` sums over a distribution" : fault));
     return model;
   }
   if (const std::vector<int> causes = unread_causes(calibration, qubits); !causes.empty()) {
-    warnings.push_back("the observables are unbiased only if qubit " + as_ranges(causes) +
-                       ", on which the readout depends, was also flipped at random");
+    warnings
+        .emplace_back("observable_neighbour_untwirled",
+                      "the observables are unbiased only if qubit " + as_ranges(causes) +
+                          ", on which the readout depends, was also flipped at random")
+        .on_qubits(causes);
   }
   return std::make_shared<PatternResponse>(std::move(model), calibration.patterns, std::move(places), counts);
 }

@@ -28,9 +28,11 @@ ResponsePointer untwirled_response(const Calibration& calibration, const Options
 void judge_randomisations(const Counts& counts, Diagnostics& warnings) {
   check_circuit_flips(counts);
   if (counts.randomisations <= 0 || circuits_of(counts) >= fewest_draws) return;
-  warnings.push_back(fmt::format(
-      "{}: {} randomisations are too few to average the readout, or to show the error that this leaves",
-      counts.source, counts.randomisations));
+  warnings
+      .emplace_back("few_randomisations", fmt::format("{}: {} randomisations are too few to average the "
+                                                      "readout, or to show the error that this leaves",
+                                                      counts.source, counts.randomisations))
+      .with("randomisations", counts.randomisations);
 }
 
 void raise_to(ReadingLimits& limits, double chance_of_one, const std::vector<double>& shots,
@@ -94,10 +96,10 @@ ResponsePointer response_of(const Calibration& calibration, const Counts& counts
   ResponsePointer response = untwirled_response(calibration, options, warnings, of_correlations);
   const auto require = [&](bool asked, Use use, const std::string& what) {
     if (const std::string refusal = asked ? response->refusal(use) : ""; !refusal.empty())
-      throw InputError(fmt::format("{}: {} cannot use {}", calibration.source, what, refusal));
+      throw InputError("unsupported", fmt::format("{}: {} cannot use {}", calibration.source, what, refusal));
   };
   const bool is_twirled = options.twirled || !counts.flip_shares.empty();
-  require(!unfolds(options.method), Use::other_methods, "`--method` " + name_of(options.method));
+  require(!unfolds(options.method), Use::other_methods, "`--method " + name_of(options.method) + "`");
   require(options.correction != Correction::none, Use::corrected_shots, "`--corrected`");
   require(is_twirled, Use::twirling, "twirled counts");
   require(options.estimator == TermEstimator::inverse, Use::unbiased_weights, "`--estimator inverse`");

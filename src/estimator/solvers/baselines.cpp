@@ -23,10 +23,15 @@ boundary::Measurement InverseSolver::measurement_of(const Sample& sample) const 
   for (Block& block : measurement.readout.blocks) {
     const std::optional<Block> inverse = inverse_of(block);
     if (!inverse) {
+      const int bit = marginal_.closure()[block.qubits.front()];
       throw InputError(
-          fmt::format("the readout of bit {} is singular, so it has no inverse; unfold instead, or leave the "
-                      "bit out with `--marginal`",
-                      marginal_.closure()[block.qubits.front()]));
+          Diagnostic(
+              "singular_readout",
+              fmt::format(
+                  "the readout of bit {} is singular, so it has no inverse; unfold instead, or leave the "
+                  "bit out with `--marginal`",
+                  bit))
+              .on_bits({bit}));
     }
     block = *inverse;
   }
@@ -35,10 +40,10 @@ boundary::Measurement InverseSolver::measurement_of(const Sample& sample) const 
 
 boundary::Estimate InverseSolver::solve() {
   if (!context_.options.post_select.empty() && marginal_.width() > boundary::widest_whole_inverse) {
-    throw InputError(fmt::format(
-        "`--post-select` needs the whole inverse, which is not listed on {} bits, or on any number above {}; "
-        "use `--method structured`, or fewer bits with `--marginal`",
-        marginal_.width(), boundary::widest_whole_inverse));
+    throw InputError("unsupported", fmt::format("`--post-select` needs the whole inverse, which is not "
+                                                "listed on {} bits, or on any number above {}; "
+                                                "use `--method structured`, or fewer bits with `--marginal`",
+                                                marginal_.width(), boundary::widest_whole_inverse));
   }
   problem_ = problem_for({});
   return solve_with([&] { return context_.module->open_inverse(problem_); });
@@ -50,6 +55,7 @@ boundary::Estimate M3Solver::solve() {
   problem_ = {problem_for({}), std::min(resolved_distance(context_.options), marginal_.width())};
   if (problem_.distance > farthest_cut_off && problem_.distance < marginal_.width())
     throw InputError(
+        "bad_option",
         fmt::format("m3 takes a `--distance` of up to {}, or the width for no cut-off", farthest_cut_off));
   return solve_with([&] { return context_.module->open_m3(problem_, context_.monitor); });
 }

@@ -19,7 +19,8 @@ PlainSolver::PlainSolver(Method method, const Context& context, const Marginal& 
   const Options& options = context.options;
   const int width = marginal.width();
   if (method == Method::full && width > widest_full) {
-    throw MachineError(fmt::format("the full method on {} bits needs {} of memory; use `--method reduced`",
+    throw MachineError("out_of_memory",
+                       fmt::format("the full method on {} bits needs {} of memory; use `--method reduced`",
                                    width, describe_bytes(std::ldexp(8.0, width))));
   }
   if (method == Method::reduced)
@@ -35,6 +36,7 @@ void PlainSolver::add_prior_and_start(const Purpose& purpose) {
     std::optional<Distribution> cut = given_on(given, marginal_.closure(), options, base);
     if (cut || purpose.is_auxiliary) return cut.value_or(Distribution{});
     throw InputError(
+        "bad_option",
         "`--marginal` splits a crosstalk block, so a prior or start must cover all bits of the counts");
   };
   const double shots = context_.counts.shots;

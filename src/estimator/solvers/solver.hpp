@@ -31,7 +31,7 @@ class Solver {
   virtual const boundary::ModelFit* fit() const { return nullptr; }
   /// Sources for `shots[i]` shots of each of the marginal's strings in turn.
   virtual BitStrings correct(const Distribution& /*estimate*/, const std::vector<std::int64_t>& /*shots*/) {
-    throw Error("this method corrects no single shots");
+    throw Error("unsupported", "this method corrects no single shots");
   }
   virtual void prepare_resamples(const Distribution& /*estimate*/) {}
   /// How many resamples are best given to `resolve_all` together.

@@ -28,8 +28,8 @@ boundary::Estimate StructuredSolver::solve() {
   fit_.model.handed_over_to = name_of(plain);
   plain_ = solver_for(plain, context_, marginal_, purpose_);
   estimate = plain_->solve();
-  estimate.warnings.push_back(
-      fmt::format("handed over to plain IBU ({}): {}", fit_.model.handed_over_to, reason));
+  estimate.warnings.emplace_back(
+      "handed_over", fmt::format("handed over to plain IBU ({}): {}", fit_.model.handed_over_to, reason));
   return estimate;
 }
 

@@ -1,13 +1,15 @@
-#include "estimator/verdicts/calibration_fit.hpp"
-
 #include <algorithm>
 #include <cmath>
+#include <set>
+
+#include <fmt/format.h>
 
 #include "core/distributions/distributions.hpp"
 #include "core/options/validation.hpp"
-#include "estimator/verdicts/tables.hpp"
-#include "estimator/verdicts/wording.hpp"
+#include "core/text/text.hpp"
+#include "estimator/verdicts/verdicts.hpp"
 #include "response/flip_draws.hpp"
+#include "response/tables.hpp"
 
 namespace kibu {
 namespace {
@@ -20,6 +22,14 @@ constexpr double least_excess = 0.01;
 constexpr double shots_of_a_pattern = 10;
 /// For a calibration that does not give its own.
 constexpr double usual_calibration_shots = 1000;
+
+/// A bit that has one reading more often than even the state that most favours it would give.
+struct ExcessReading {
+  int bit = 0;
+  int reading = 0;
+  double share = 0;
+  double allowed = 0;
+};
 
 /// The share of the shots in which each of the bits reads 1.
 std::vector<double> shares_of_ones(const Distribution& outcomes, const std::vector<int>& bits) {
@@ -68,7 +78,7 @@ std::vector<ExcessReading> excess_readings(const Counts& counts, const std::vect
       if (share > allowed + least_excess &&
           standard_errors_between(share, own_shots, allowed, shots > 0 ? shots : usual_calibration_shots) >
               excess_limit)
-        found.push_back({bits[k], 0, reading, share, allowed});
+        found.push_back({bits[k], reading, share, allowed});
     }
   }
   std::stable_sort(found.begin(), found.end(), [](const ExcessReading& a, const ExcessReading& b) {
@@ -89,12 +99,32 @@ void judge_calibration(const Counts& counts, const Response& response, const std
     if (is_used[bit] && std::min(limits[bit][0].chance, limits[bit][1].chance) < 1 - least_excess)
       checked.push_back(bit);
   }
-  std::vector<ExcessReading> found = excess_readings(counts, limits, checked, checked);
+  const std::vector<ExcessReading> found = excess_readings(counts, limits, checked, checked);
   if (found.empty()) return;
-  for (ExcessReading& excess : found) excess.qubit = qubits[excess.bit];
+
   const std::vector<int> all = first_bits(counts.width());
   const bool fits_reversed = excess_readings(counts, limits, all, {all.rbegin(), all.rend()}).empty();
-  warnings.push_back(wording::calibration_ruled_out(found, fits_reversed));
+  const ExcessReading& worst = found.front();
+  const int qubit = qubits[worst.bit];
+  Diagnostic& warning =
+      warnings.emplace_back(fits_reversed ? "reversed_bits_fit" : "calibration_ruled_out", "");
+  std::set<int> others;
+  for (const ExcessReading& excess : found) {
+    warning.bits.push_back(excess.bit);
+    warning.qubits.push_back(qubits[excess.bit]);
+    if (qubits[excess.bit] != qubit) others.insert(qubits[excess.bit]);
+  }
+  warning.with("reading", worst.reading).with("share", worst.share).with("allowed", worst.allowed);
+  warning.text = fmt::format(
+      "qubit {}{} reads {} more often than the calibration allows: in {:.1f} % of the shots, where no state "
+      "would give more than {:.1f} %{}; {}",
+      qubit, qubit == worst.bit ? "" : fmt::format(" (bit {})", worst.bit), worst.reading, 100 * worst.share,
+      100 * worst.allowed,
+      others.empty() ? ""
+                     : fmt::format(" (and so for qubit{} {})", others.size() > 1 ? "s" : "",
+                                   as_ranges({others.begin(), others.end()})),
+      fits_reversed ? "the counts fit it with their bits in reverse, so check `--bit-order` and `--qubits`"
+                    : "the calibration may be stale, or the qubits or the bit order wrong");
 }
 
 }  // namespace kibu

@@ -4,9 +4,8 @@
 #include <array>
 #include <cmath>
 
-#include "estimator/verdicts/strong_parities.hpp"
-#include "estimator/verdicts/tables.hpp"
 #include "response/blocks.hpp"
+#include "response/tables.hpp"
 
 namespace kibu {
 namespace {
@@ -21,23 +20,13 @@ struct Neighbourhood : BlockGroup {
   std::size_t split = 0;
 };
 
-std::vector<Neighbourhood> grouped(const std::vector<const Block*>& blocks, std::size_t most_bits) {
-  std::vector<Neighbourhood> groups;
-  for (const Block* block : blocks) {
-    if (groups.empty() || groups.back().bits.size() + block->qubits.size() > most_bits) groups.emplace_back();
-    groups.back().add(*block);
-  }
-  return groups;
-}
-
 /// Joins each half of one neighbourhood with each half of another. A block too large for a half stays out.
-void add_far_pairs(const Neighbourhood& one, const Neighbourhood& other, std::vector<Neighbourhood>& groups) {
-  const std::vector<Neighbourhood> other_halves = grouped(other.blocks, max_block_qubits / 2);
-  for (const Neighbourhood& half : grouped(one.blocks, max_block_qubits / 2)) {
-    for (const Neighbourhood& other_half : other_halves) {
+void add_far_pairs(const BlockGroup& one, const BlockGroup& other, std::vector<Neighbourhood>& groups) {
+  const std::vector<BlockGroup> other_halves = grouped(other.blocks, max_block_qubits / 2);
+  for (const BlockGroup& half : grouped(one.blocks, max_block_qubits / 2)) {
+    for (const BlockGroup& other_half : other_halves) {
       if (half.bits.size() + other_half.bits.size() > max_block_qubits) continue;
-      Neighbourhood& both = groups.emplace_back(half);
-      both.split = half.bits.size();
+      Neighbourhood& both = groups.emplace_back(Neighbourhood{half, half.bits.size()});
       for (const Block* block : other_half.blocks) both.add(*block);
     }
   }
@@ -48,8 +37,9 @@ std::vector<Neighbourhood> neighbourhoods_of(const std::vector<Block>& blocks, i
   std::transform(blocks.begin(), blocks.end(), sorted.begin(), [](const Block& block) { return &block; });
   std::sort(sorted.begin(), sorted.end(),
             [](const Block* a, const Block* b) { return a->qubits[0] < b->qubits[0]; });
-  const std::vector<Neighbourhood> nearby = grouped(sorted, max_block_qubits);
-  std::vector<Neighbourhood> groups = nearby;
+  const std::vector<BlockGroup> nearby = grouped(sorted, max_block_qubits);
+  std::vector<Neighbourhood> groups;
+  for (const BlockGroup& group : nearby) groups.push_back({group});
   for (std::size_t a = 0; a < nearby.size() && width <= widest_with_far_pairs; ++a) {
     for (std::size_t b = 0; b < a; ++b) add_far_pairs(nearby[b], nearby[a], groups);
   }
@@ -82,6 +72,56 @@ PairParities parities_in(std::vector<double> table, std::size_t bits) {
     parities[a][a] = differences[0];
   }
   return parities;
+}
+
+constexpr int most_tabulated_width = 20;
+constexpr std::size_t most_cells_for_a_reading = 16;
+/// One parity of pure noise stands out in about one run of this many.
+constexpr double runs_for_a_stray_parity = 100;
+/// In shots' variances: a shorter way from raw to inverse is not worth a verdict.
+constexpr double shortest_way = 1;
+
+/// How far an estimate has moved the parities that stand out in the shots, of any number of bits, from the
+/// raw values (0) to the exact inverse's (1). Pairs overstate that where the structure is in a long parity.
+///
+/// Nothing if none stands out, or if the shots fill too few of the 2^n strings. A table of all would then
+/// cost more than the solve, and the pairs do not overstate, since unfolding cannot even follow their noise.
+std::optional<double> share_of_strong_parities(const BitStrings& observed,
+                                               const std::vector<double>& frequencies, double shots,
+                                               const Distribution& estimate, const std::vector<Block>& blocks,
+                                               const Communicator& holders) {
+  const int width = observed.width();
+  if (width <= 2 || width > most_tabulated_width ||
+      std::size_t{1} << width > most_cells_for_a_reading * frequencies.size())
+    return std::nullopt;
+  BlockGroup all;
+  for (const Block& block : blocks) all.add(block);
+  std::vector<double> table = histogram_of(estimate.strings, estimate.values, all.bits);
+  holders.sum(table.data(), table.size());
+  const std::vector<double> reached = walsh_transform(std::move(table));
+  table = histogram_of(observed, frequencies, all.bits);
+  const std::vector<double> raw = walsh_transform(table);
+  const std::vector<double> contrasts = undo_readout(all, table);
+  const std::vector<double> inverse = walsh_transform(std::move(table));
+
+  std::vector<double> precisions{1};
+  precisions.reserve(raw.size());
+  for (const double contrast : contrasts) {
+    for (std::size_t k = 0, known = precisions.size(); k < known; ++k)
+      precisions.push_back(precisions[k] * contrast * contrast);
+  }
+  const double strong =
+      std::sqrt(2 * std::log(runs_for_a_stray_parity * static_cast<double>(raw.size())) / shots);
+  double whole_way = 0;
+  double way_left = 0;
+  for (std::size_t k = 1; k < raw.size(); ++k) {
+    if (std::abs(raw[k]) < strong) continue;
+    const double target = std::clamp(inverse[k], -1.0, 1.0);
+    whole_way += precisions[k] * (raw[k] - target) * (raw[k] - target);
+    way_left += precisions[k] * (raw[k] - target) * (reached[k] - target);
+  }
+  if (whole_way * shots < shortest_way) return std::nullopt;
+  return 1 - way_left / whole_way;
 }
 
 }  // namespace

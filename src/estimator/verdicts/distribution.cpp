@@ -1,16 +1,16 @@
-#include "estimator/verdicts/distribution.hpp"
-
 #include <algorithm>
 #include <cmath>
 
+#include <fmt/format.h>
+
+#include "core/distributions/distributions.hpp"
 #include "core/observables/post_selection.hpp"
 #include "core/options/validation.hpp"
 #include "core/ranks/all_ranks.hpp"
+#include "core/text/text.hpp"
+#include "estimator/verdicts/check.hpp"
 #include "estimator/verdicts/correction_made.hpp"
-#include "estimator/verdicts/laws.hpp"
-#include "estimator/verdicts/selection_check.hpp"
-#include "estimator/verdicts/self_check.hpp"
-#include "estimator/verdicts/wording.hpp"
+#include "estimator/verdicts/verdicts.hpp"
 #include "response/blocks.hpp"
 
 namespace kibu {
@@ -30,22 +30,42 @@ void judge_convergence(const Options& options, const CorrectionMade& made, Resul
   constexpr double weak_bit_tolerance = 0.005;
 
   Convergence& convergence = result.convergence;
-  if (!convergence.converged) return result.diagnostics.push_back(wording::not_converged(options, result));
+  if (!convergence.converged) {
+    const bool by_gap = options.iteration.stop == StopRule::gap;
+    const double left = by_gap ? convergence.likelihood_gap : convergence.step;
+    result.diagnostics
+        .emplace_back(
+            "not_converged",
+            fmt::format(
+                "not converged after {} iterations: the {} is {:.3g}; raise `--max-iterations`{}",
+                convergence.iterations, by_gap ? "likelihood gap" : "last step", left,
+                options.iteration.accelerate || !unfolds(result.method) ? "" : " or use `--accelerate`"))
+        .with("iterations", convergence.iterations)
+        .with(by_gap ? "likelihood_gap" : "step", left);
+    return;
+  }
   // A step moves a bit by about its contrast squared times the way that is left.
   if (is_shaped(options) || result.undercorrected || !(convergence.likelihood_gap > certain_gap)) return;
   for (const CorrectionMade::WeakBit& weak : made.weak_bits) {
     if (std::abs(weak.estimated - weak.likeliest) < weak_bit_tolerance) continue;
     convergence.converged = false;
-    return result.diagnostics.push_back(wording::held_up_by(weak));
+    result.diagnostics
+        .emplace_back("small_steps",
+                      fmt::format("not converged: the steps are small only because bit {} is read so badly; "
+                                  "it is 1 with probability {:.4f}, where its own readings give {:.4f}; use "
+                                  "`--accelerate` `--tolerance 1e-9`, or leave it out with `--marginal`",
+                                  weak.bit, weak.estimated, weak.likeliest))
+        .with("estimate", weak.estimated)
+        .with("inverse", weak.likeliest)
+        .on_bits({weak.bit});
+    return;
   }
 }
 
 void judge_correction(const Context& context, const Marginal& marginal, const CorrectionMade& made,
                       Result& result) {
   constexpr double fewest_shots = 10;
-  constexpr double many_unique = 0.5;
-  // Of the misread shots, however quiet the device.
-  constexpr double some_unique = 0.05;
+
   // In all; with fewer the share is mostly chance.
   constexpr double fewest_misreads = 20;
 
@@ -60,21 +80,124 @@ void judge_correction(const Context& context, const Marginal& marginal, const Co
       made.left * shots > 1 || (often_misread && made.misreads * shots >= fewest_misreads);
   result.undercorrected =
       shots >= fewest_shots &&
-      (unique >= many_unique ? often_misread
-                             : unique >= some_unique * std::min(made.misreads, 1.0) && error_matters);
-  if (result.undercorrected) result.diagnostics.push_back(wording::hardly_corrected(share, unique));
+      (unique >= unique_shots::many
+           ? often_misread
+           : unique >= unique_shots::some * std::min(made.misreads, 1.0) && error_matters);
+  if (!result.undercorrected) return;
+  result.diagnostics
+      .emplace_back(
+          "hardly_corrected",
+          fmt::format("the distribution is hardly corrected: unfolding removed {:.0f} % of the readout "
+                      "error, since the shots repeat too seldom ({:.0f} % are unique); use `--method "
+                      "structured` for the distribution, or `--observable` for expectation values",
+                      100 * std::max(share, 0.0), 100 * unique))
+      .with("corrected_share", share)
+      .with("unique_share", unique);
 }
 
-void judge_model(const Context& context, const Marginal& marginal, const Distribution& estimate,
-                 const boundary::ModelFit& fit, Result& result) {
-  if (context.counts.shots == 0)
-    result.diagnostics.push_back(wording::shots_guessed(likely_shots(context.counts)));
-  result.check = check_against_inverse(context, marginal, estimate, fit, result.diagnostics);
-  if (result.model)
-    result.model->laws = judge_laws(context, marginal, estimate, fit.model.laws, result.diagnostics);
+/// Unfolding leaves some of the error on strings that are seldom read, and selecting does not average that
+/// away. So `kept` and the first observables are held against the inverse.
+void check_selection(const Context& context, const MarginalEstimator& estimator, const Distribution& estimate,
+                     const ObservableSet& observables, Result& result) {
+  constexpr std::size_t most_observables = 8;
+
+  const std::vector<int>& held = estimator.marginal().bits();
+  const std::size_t cells = std::size_t{1} << held.size();
+  Distribution all{BitStrings(static_cast<int>(held.size()), cells), std::vector(cells, 1.0)};
+  for (std::size_t cell = 0; cell < cells; ++cell) *all.strings.words(cell) = cell;
+  const Distribution passing =
+      PostSelection(context.options.post_select, context.counts.width()).select(all, held);
+  std::vector<Statistic> statistics;
+  const auto add_on_passing = [&](const std::vector<double>& values, double less) {
+    WeightTable table{first_bits(held.size()), std::vector<double>(cells)};
+    for (std::size_t i = 0; i < values.size(); ++i)
+      table.weights[*passing.strings.words(i)] = values[i] - less;
+    statistics.emplace_back(std::move(table));
+  };
+  struct Checked {
+    std::size_t number;
+    double low;
+    double high;
+  };
+  // Less its value, an observable sums to 0 over what passes, however much that is.
+  std::vector<Checked> checked;
+  for (std::size_t k = 0; k < std::min(result.observables.size(), most_observables); ++k) {
+    const std::vector<double> values = observables.values_at(k, passing.strings, held);
+    const auto [low, high] = std::minmax_element(values.begin(), values.end());
+    if (*high == *low) continue;
+    checked.push_back({k, *low, *high});
+    add_on_passing(values, result.observables[k].value);
+  }
+  add_on_passing(passing.values, 0);
+  const std::vector<Finding> findings =
+      check_against_inverse(context, estimator.marginal(), statistics, estimate,
+                            estimator.fit() != nullptr ? estimator.fit()->model.draws : 0,
+                            estimator.holders())
+          .each;
+
+  Diagnostics said;
+  const auto say = [&](const char* code, const std::string& name, double value,
+                       double inverse) -> Diagnostic& {
+    return said
+        .emplace_back(code, fmt::format("{} is {:.3f} by {}, but {:.3f} by the unbiased `--method inverse`; "
+                                        "under `--post-select` it is off by more than its error",
+                                        name, value, name_of(result.method), inverse))
+        .with("estimate", value)
+        .with("inverse", inverse);
+  };
+  const Finding& kept = findings.back();
+  for (std::size_t k = 0; k < checked.size() && kept.inverse > 0; ++k) {
+    if (!findings[k].is_missed) continue;
+    const auto [number, low, high] = checked[k];
+    const Quantity& observable = result.observables[number];
+    say("observable_selection_missed", named(observable), observable.value,
+        std::clamp(observable.value + findings[k].inverse / kept.inverse, low, high))
+        .with("observable", static_cast<double>(number));
+  }
+  if (kept.is_missed) say("kept_missed", in_quotes("kept"), kept.estimate, kept.target);
+  warn_of_first(said, result.diagnostics);
 }
 
 }  // namespace
+
+Diagnostic correlations_ignored(Method method) {
+  return {"correlations_ignored", fmt::format("`--method {}` takes each qubit's mean rates for its "
+                                              "distribution, without the links; unfolding uses them",
+                                              name_of(method))};
+}
+
+void judge_selection(const Context& context, const MarginalEstimator& estimator, const Distribution& estimate,
+                     const ObservableSet& observables, Result& result) {
+  constexpr int widest_checked = 16;
+  // One misread bit breaks a condition, so what is left of the error weighs more here than in a few bits'
+  // marginal.
+  constexpr double thorough_share = 0.95;
+
+  if (result.method == Method::raw || result.method == Method::inverse) return;
+  const Marginal& marginal = estimator.marginal();
+  const Response& response = *marginal.measured().response;
+  const auto has_inverse = [](const Block& block) { return inverse_of(block).has_value(); };
+  if (marginal.width() <= widest_checked && response.is_product() && !is_shaped(context.options) &&
+      std::all_of(response.mean_blocks().begin(), response.mean_blocks().end(), has_inverse))
+    return check_selection(context, estimator, estimate, observables, result);
+  if (result.method == Method::structured || result.undercorrected ||
+      result.corrected_share.value_or(0) >= thorough_share)
+    return;
+  const std::vector<int> bits = PostSelection(context.options.post_select, context.counts.width()).bits();
+  double misreads = 0;
+  for (const Block& block : context.response().mean_blocks())
+    misreads += touches(block, bits) ? block.error_per_qubit() * block.size() : 0;
+  const double unique = marginal.unique_share();
+  if (misreads < least_misreads || unique <= unique_shots::tolerable) return;
+  result.diagnostics
+      .emplace_back("selection_biased",
+                    fmt::format("`--post-select` may be biased beyond its errors: {:.0f} % of the shots are "
+                                "unique, so `--method {}` leaves misread strings, which are then selected as "
+                                "if they were true; use `--method structured`",
+                                100 * unique, name_of(result.method)))
+      .with("unique_share", unique)
+      .on_bits(bits);
+}
 
 double overhead_of(const Context& context) {
   const Response& response = context.response();
@@ -85,26 +208,6 @@ double overhead_of(const Context& context) {
     if (marginal.empty() || touches(block, marginal)) overhead *= std::pow(magnification_of(block), 2);
   }
   return overhead;
-}
-
-/// One misread bit breaks a condition, so what is left of the error weighs more here than in a few bits'
-/// marginal.
-void judge_selection(const Context& context, const Marginal& marginal, const ObservableSet& observables,
-                     Result& result) {
-  constexpr double thorough_share = 0.95;
-
-  if (result.method == Method::raw || result.method == Method::inverse ||
-      check_selection(context, marginal, observables, result))
-    return;
-  if (result.method == Method::structured || result.undercorrected ||
-      result.corrected_share.value_or(0) >= thorough_share)
-    return;
-  const std::vector<int> bits = PostSelection(context.options.post_select, context.counts.width()).bits();
-  double misreads = 0;
-  for (const Block& block : context.response().mean_blocks())
-    misreads += touches(block, bits) ? block.error_per_qubit() * block.size() : 0;
-  if (misreads >= least_misreads && marginal.unique_share() > tolerable_unique_share)
-    result.diagnostics.push_back(wording::selection_biased(result.method, marginal.unique_share()));
 }
 
 void judge_distribution(const Context& context, const MarginalEstimator& estimator,
@@ -121,12 +224,21 @@ void judge_distribution(const Context& context, const MarginalEstimator& estimat
   judge_convergence(options, made, result);
   if (const boundary::ModelFit* fit = estimator.fit())
     judge_model(context, marginal, from_all_ranks(estimator.holders(), estimate), *fit, result);
-  if (options.screening > 0 && result.screening_error > options.screening)
-    result.diagnostics.push_back(wording::screened_too_much(result.screening_error));
+  if (options.screening > 0 && result.screening_error > options.screening) {
+    result.diagnostics
+        .emplace_back("screened_too_much", fmt::format("screening may have caused an l1 error of {:.2g}, "
+                                                       "more than `--screening` allows; `--exact` has none",
+                                                       result.screening_error))
+        .with("screening_error", result.screening_error);
+  }
   if (!context.response().is_product() && !maximises_likelihood(result.method)) {
-    result.diagnostics.push_back(wording::correlations_ignored(result.method));
+    result.diagnostics.push_back(correlations_ignored(result.method));
   } else if (!context.response().is_self_contained(marginal.closure())) {
-    result.diagnostics.push_back(wording::neighbours_averaged());
+    result.diagnostics
+        .emplace_back("neighbours_averaged",
+                      "the marginal was unfolded with its neighbours, but their own links to further bits "
+                      "were averaged")
+        .on_bits(marginal.closure());
   }
 }
 

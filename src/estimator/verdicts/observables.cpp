@@ -1,10 +1,11 @@
-#include "estimator/verdicts/observables.hpp"
-
 #include <algorithm>
 #include <cmath>
 
+#include <fmt/format.h>
+
 #include "core/options/validation.hpp"
-#include "estimator/verdicts/wording.hpp"
+#include "core/text/text.hpp"
+#include "estimator/verdicts/verdicts.hpp"
 
 namespace kibu {
 namespace {
@@ -27,66 +28,90 @@ double share_of_prior(const Context& context) {
   return std::min(excess / likely_shots(context.counts), 1.0);
 }
 
-/// One warning for all observables with a flaw.
-class SharedWarning {
- public:
-  template <class Describe>
-  void add(Describe describe) {
-    if (count_++ == 0) first_ = describe();
-  }
-  void give(Diagnostics& warnings) const {
-    if (count_ > 0) warnings.push_back(wording::and_so_for_more(first_, count_ - 1));
-  }
-
- private:
-  std::string first_;
-  int count_ = 0;
-};
-
 }  // namespace
+
+std::string named(const Quantity& observable) { return "the observable " + in_quotes(observable.name); }
+
+void warn_of_first(const Diagnostics& of_a_kind, Diagnostics& warnings) {
+  if (of_a_kind.empty()) return;
+  const std::size_t more = of_a_kind.size() - 1;
+  warnings.push_back(of_a_kind.front()
+                         .amid("", more > 0 ? fmt::format(" (and so for {} more)", more) : "")
+                         .with("more", static_cast<double>(more)));
+}
 
 void judge_observables(const Context& context, const std::vector<ObservableEvidence>& evidence,
                        Result& result) {
-  SharedWarning undetermined;
-  SharedWarning noisy;
-  SharedWarning beyond;
-  SharedWarning biased;
-  SharedWarning truncated;
-  SharedWarning unseen;
+  Diagnostics undetermined;
+  Diagnostics noisy;
+  Diagnostics beyond;
+  Diagnostics biased;
+  Diagnostics truncated;
+  Diagnostics unseen;
   const double shots = likely_shots(context.counts);
   const double tolerable_bias = negligible_bias + 2 * share_of_prior(context);
   for (std::size_t k = 0; k < evidence.size(); ++k) {
     const Quantity& observable = result.observables[k];
     const ObservableEvidence& known = evidence[k];
+    const auto say = [&](Diagnostics& of_a_kind, const char* code, const std::string& words) -> Diagnostic& {
+      return of_a_kind.emplace_back(code, named(observable) + " " + words)
+          .with("observable", static_cast<double>(k))
+          .with("estimate", observable.value);
+    };
     if (known.undetermined > 0) {
-      undetermined.add([&] { return wording::undetermined(observable); });
+      say(undetermined, "observable_undetermined",
+          "touches a bit whose readout is singular, so the counts do not determine it");
       continue;
     }
     const double error =
         observable.standard_error.value_or(known.scale * std::sqrt(observable.overhead / shots));
     const double in_range =
         std::clamp(known.unbiased, known.constant - known.scale, known.constant + known.scale);
-    if (known.truncation_error > std::max(error, negligible_truncation * known.scale))
-      truncated.add([&] { return wording::truncated(observable, known.truncation_error); });
+    if (known.truncation_error > std::max(error, negligible_truncation * known.scale)) {
+      say(truncated, "observable_truncated",
+          std::isinf(known.truncation_error)
+              ? "is too wide, or its readout too poor, to correct for correlations, so it uses each qubit's "
+                "mean rates, and may be biased beyond its error"
+              : fmt::format("is corrected for the links only to about {:.1g}, which its error leaves out",
+                            known.truncation_error))
+          .with("truncation_error", known.truncation_error);
+    }
     // One misreading moves a parity by 2.
     if (known.flawless_shots > 0 && 2 * unseen_in_calibration / known.flawless_shots * known.scale >
-                                        std::max(2 * error, negligible_truncation * known.scale))
-      unseen.add([&] {
-        return wording::errors_unseen(observable, context.qubits[known.flawless_bit], known.flawless_shots);
-      });
+                                        std::max(2 * error, negligible_truncation * known.scale)) {
+      const int qubit = context.qubits[known.flawless_bit];
+      say(unseen, "observable_errors_unseen",
+          fmt::format("may be off by more than its error, since qubit {} was never misread in a calibration "
+                      "of only {:.0f} shots",
+                      qubit, known.flawless_shots))
+          .with("shots", known.flawless_shots)
+          .on_bits({known.flawless_bit})
+          .on_qubits({qubit});
+    }
     const double widest = (1 + negligible_bias + 2 * unseen_in_counts / shots) * known.scale + 4 * error;
     if (!(error < useless_error * known.scale) && observable.overhead > notable_overhead) {
-      noisy.add([&] { return wording::too_noisy(observable, error); });
+      say(noisy, "observable_too_noisy",
+          fmt::format("is too noisy to use: {:.3g} with a standard error of {:.2g}, since correcting so many "
+                      "bits takes up to {:.2g} times the shots",
+                      observable.value, error, observable.overhead))
+          .with("standard_error", error)
+          .with("overhead", observable.overhead);
     } else if (std::abs(observable.value - known.constant) > widest) {
-      beyond.add([&] { return wording::out_of_range(observable); });
+      say(beyond, "observable_out_of_range",
+          fmt::format("is {:.4g}, beyond its range by more than chance; the calibration overstates the "
+                      "errors of its bits",
+                      observable.value));
     } else if (context.response().is_product() &&
                std::min(std::abs(observable.value - in_range), std::abs(observable.value - known.unbiased)) >
                    3 * error + tolerable_bias * known.scale) {
-      biased.add([&] { return wording::biased(observable, known.unbiased); });
+      say(biased, "observable_biased",
+          fmt::format("is {:.4g} by {}, but {:.4g} by the unbiased `--estimator inverse`", observable.value,
+                      observable.estimator, known.unbiased))
+          .with("inverse", known.unbiased);
     }
   }
-  for (const SharedWarning* warning : {&undetermined, &noisy, &beyond, &biased, &truncated, &unseen})
-    warning->give(result.diagnostics);
+  for (const Diagnostics* of_a_kind : {&undetermined, &noisy, &beyond, &biased, &truncated, &unseen})
+    warn_of_first(*of_a_kind, result.diagnostics);
 }
 
 }  // namespace kibu

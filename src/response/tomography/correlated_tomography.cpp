@@ -29,7 +29,8 @@ std::string describe_prediction(const std::vector<Preparation>& preparations, in
 }
 
 /// Bits that are always prepared alike, or always unlike, hide each other's effect.
-std::string describe_twins(const std::vector<Preparation>& preparations, const std::vector<int>& qubits) {
+void warn_of_twins(const std::vector<Preparation>& preparations, const std::vector<int>& qubits,
+                   Diagnostics& warnings) {
   std::map<std::vector<bool>, int> first_with;
   std::vector<std::pair<int, int>> twins;
   for (int bit = 0; bit < static_cast<int>(qubits.size()); ++bit) {
@@ -40,12 +41,17 @@ std::string describe_twins(const std::vector<Preparation>& preparations, const s
     if (const auto [known, is_new] = first_with.emplace(column, bit); !is_new)
       twins.emplace_back(known->second, bit);
   }
-  if (twins.empty()) return "";
-  return fmt::format(
-      "the prepared strings cannot tell the effects of qubits {} and {} apart{}, since one's value always "
-      "gives the other's; `kibu calibrate --states --correlated` lists strings that can",
-      qubits[twins[0].first], qubits[twins[0].second],
-      twins.size() > 1 ? fmt::format(" (nor those of {} more)", twins.size() - 1) : "");
+  if (twins.empty()) return;
+  const std::vector<int> pair{qubits[twins[0].first], qubits[twins[0].second]};
+  warnings
+      .emplace_back(
+          "qubits_prepared_alike",
+          fmt::format("the prepared strings cannot tell the effects of qubits {} and {} apart{}, since one's "
+                      "value always "
+                      "gives the other's; `kibu calibrate --states --correlated` lists strings that can",
+                      pair[0], pair[1],
+                      twins.size() > 1 ? fmt::format(" (nor those of {} more)", twins.size() - 1) : ""))
+      .on_qubits(pair);
 }
 
 }  // namespace
@@ -53,15 +59,16 @@ std::string describe_twins(const std::vector<Preparation>& preparations, const s
 CorrelatedCalibration calibrate_correlated(const std::vector<Preparation>& preparations, int neighbours,
                                            const std::vector<int>& qubits) {
   if (neighbours < 1 || neighbours > max_neighbours)
-    throw InputError(
-        fmt::format("`--neighbours` is {}, but must be from 1 to {}", neighbours, max_neighbours));
+    throw InputError("bad_option", fmt::format("`--neighbours` is {}, but must be from 1 to {}", neighbours,
+                                               max_neighbours));
   CorrelatedCalibration learnt{calibrate(preparations, {}, qubits), "", {}};
   const std::vector<int>& names = learnt.calibration.qubits;
   std::vector<const Preparation*> all;
   for (const Preparation& preparation : preparations) {
     if (preparation.counts.shots == 0)
-      throw InputError(preparation.counts.source +
-                       ": it holds probabilities, but telling links from chance needs `--shots`");
+      throw InputError("bad_counts",
+                       preparation.counts.source +
+                           ": it holds probabilities, but telling links from chance needs `--shots`");
     all.push_back(&preparation);
   }
   FoundLinks found = find_links(ErrorPatterns(all), neighbours);
@@ -79,17 +86,20 @@ CorrelatedCalibration calibrate_correlated(const std::vector<Preparation>& prepa
                               : fmt::format("{} link{}. The strongest:\n{}{}", count, count > 1 ? "s" : "",
                                             describe_links(learnt.calibration.links, 10),
                                             describe_prediction(preparations, neighbours));
-  if (std::string twins = describe_twins(preparations, names); !twins.empty())
-    learnt.warnings.push_back(std::move(twins));
+  warn_of_twins(preparations, names, learnt.warnings);
   if (found.confusions.empty()) return learnt;
   const Confusion& first = found.confusions.front();
-  learnt.warnings.push_back(
-      fmt::format("the prepared strings cannot tell whether qubit {} depends on qubit {} or on qubit {}{}; "
-                  "more strings would settle it",
-                  names[first.bit], names[first.chosen], names[first.rival],
-                  found.confusions.size() > 1
-                      ? fmt::format(", and likewise for {} more links", found.confusions.size() - 1)
-                      : ""));
+  learnt.warnings
+      .emplace_back(
+          "link_ambiguous",
+          fmt::format(
+              "the prepared strings cannot tell whether qubit {} depends on qubit {} or on qubit {}{}; "
+              "more strings would settle it",
+              names[first.bit], names[first.chosen], names[first.rival],
+              found.confusions.size() > 1
+                  ? fmt::format(", and likewise for {} more links", found.confusions.size() - 1)
+                  : ""))
+      .on_qubits({names[first.bit], names[first.chosen], names[first.rival]});
   return learnt;
 }
 
@@ -97,7 +107,7 @@ CorrelatedCalibration calibrate_correlated(const std::vector<Preparation>& prepa
 /// with its opposite, so that every two bits take all four pairs of values about equally often.
 BitStrings states_for_links(int width) {
   if (width < 1 || width > max_width)
-    throw InputError(fmt::format("the width is {}, but must be 1 to {}", width, max_width));
+    throw InputError("bad_option", fmt::format("the width is {}, but must be 1 to {}", width, max_width));
   const int length = 8 + 4 * static_cast<int>(std::ceil(std::log2(width)));
   if (width <= 5) {
     BitStrings every(width, std::size_t{1} << width);

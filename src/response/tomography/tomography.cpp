@@ -15,18 +15,20 @@ namespace {
 /// The listed blocks, and a block for each remaining bit, in the order of their first bits.
 std::vector<std::vector<int>> partition(int width, std::vector<std::vector<int>> blocks) {
   if (width < 1 || width > max_width)
-    throw InputError(fmt::format("the width is {}, but must be 1 to {}", width, max_width));
+    throw InputError("bad_option", fmt::format("the width is {}, but must be 1 to {}", width, max_width));
   std::vector<bool> taken(width);
   for (const std::vector<int>& block : blocks) {
     if (block.empty() || block.size() > max_block_qubits) {
-      throw InputError(
-          fmt::format("a block has {} bits, but may have 1 to {}", block.size(), max_block_qubits));
+      throw InputError("bad_option", fmt::format("a block has {} bits, but may have 1 to {}", block.size(),
+                                                 max_block_qubits));
     }
     for (const int bit : block) {
       if (bit < 0 || bit >= width)
-        throw InputError(fmt::format("a block lists bit {}, but the bits are 0 to {}", bit, width - 1));
+        throw InputError("bad_option",
+                         fmt::format("a block lists bit {}, but the bits are 0 to {}", bit, width - 1));
       if (taken[bit])
-        throw InputError(fmt::format("bit {} is listed twice; each bit belongs to one block", bit));
+        throw InputError("bad_option",
+                         fmt::format("bit {} is listed twice; each bit belongs to one block", bit));
       taken[bit] = true;
     }
   }
@@ -38,14 +40,17 @@ std::vector<std::vector<int>> partition(int width, std::vector<std::vector<int>>
 }
 
 int common_width(const std::vector<Preparation>& preparations) {
-  if (preparations.empty()) throw InputError("calibrating needs counts for some prepared states");
+  if (preparations.empty())
+    throw InputError("bad_counts", "calibrating needs counts for some prepared states");
   const int width = preparations.front().counts.width();
   for (const Preparation& preparation : preparations) {
     if (preparation.counts.width() != width || preparation.prepared.width() != width ||
         preparation.prepared.size() != 1) {
-      throw InputError(fmt::format(
-          "{}: it has {} bits and its prepared string {}, but the first counts have {}",
-          preparation.counts.source, preparation.counts.width(), preparation.prepared.width(), width));
+      throw InputError(
+          "bad_counts",
+          fmt::format("{}: it has {} bits and its prepared string {}, but the first counts have {}",
+                      preparation.counts.source, preparation.counts.width(), preparation.prepared.width(),
+                      width));
     }
   }
   return width;
@@ -74,9 +79,9 @@ Block measure_block(const std::vector<Preparation>& preparations, const std::vec
     if (block.shots[prepared] == 0) {
       std::vector<std::size_t> values;
       for (std::size_t k = 0; k < bits.size(); ++k) values.push_back((prepared >> k) & 1U);
-      throw InputError(fmt::format(
-          "no prepared string sets bits ({}) to ({}); `kibu calibrate --states` lists the strings to prepare",
-          fmt::join(bits, ", "), fmt::join(values, ", ")));
+      throw InputError("bad_counts", fmt::format("no prepared string sets bits ({}) to ({}); `kibu calibrate "
+                                                 "--states` lists the strings to prepare",
+                                                 fmt::join(bits, ", "), fmt::join(values, ", ")));
     }
     for (std::size_t measured = 0; measured < block.states(); ++measured)
       block.at(measured, prepared) /= block.shots[prepared];
@@ -105,10 +110,12 @@ void check_label_order(const std::vector<Preparation>& preparations, const std::
     }
   }
   if (as_reversed <= clear_share * readings || (in_shots && readings < fewest_readings)) return;
-  throw InputError(fmt::format(
-      "{}: the labels seem reversed: where a prepared string differs from its mirror image, {:.0f} % of the "
-      "readings follow the mirror image; spell the labels as the counts' keys are spelt",
-      preparations.front().counts.source, 100 * as_reversed / readings));
+  throw InputError(
+      "bad_counts",
+      fmt::format("{}: the labels seem reversed: where a prepared string differs from its mirror image, "
+                  "{:.0f} % of the "
+                  "readings follow the mirror image; spell the labels as the counts' keys are spelt",
+                  preparations.front().counts.source, 100 * as_reversed / readings));
 }
 
 }  // namespace
@@ -117,11 +124,11 @@ Calibration calibrate(const std::vector<Preparation>& preparations,
                       const std::vector<std::vector<int>>& blocks, const std::vector<int>& qubits) {
   const int width = common_width(preparations);
   if (!qubits.empty() && static_cast<int>(qubits.size()) != width) {
-    throw InputError(
-        fmt::format("`--qubits` lists {} qubits, but the counts have {} bits", qubits.size(), width));
+    throw InputError("bad_mapping", fmt::format("`--qubits` lists {} qubits, but the counts have {} bits",
+                                                qubits.size(), width));
   }
   if (std::count(qubits.begin(), qubits.end(), no_qubit) > 0)
-    throw InputError("a calibration needs a qubit for every bit");
+    throw InputError("bad_mapping", "a calibration needs a qubit for every bit");
   const bool in_shots = std::all_of(preparations.begin(), preparations.end(),
                                     [](const Preparation& p) { return p.counts.shots > 0; });
   std::vector<double> scales(preparations.size());

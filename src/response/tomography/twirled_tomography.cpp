@@ -50,7 +50,8 @@ std::vector<Preparation> circuit_by_circuit(const std::vector<Preparation>& prep
   for (const Preparation& preparation : preparations) {
     const Counts& counts = preparation.counts;
     if (counts.shots == 0)
-      throw InputError(counts.source + ": it holds probabilities, but patterns of flips need `--shots`");
+      throw InputError("bad_counts",
+                       counts.source + ": it holds probabilities, but patterns of flips need `--shots`");
     check_circuit_flips(counts);
     // `calibrate` explains a prepared string that does not fit.
     if (counts.circuit_flips.empty() || preparation.prepared.width() != counts.width()) {
@@ -111,7 +112,7 @@ CorrelatedCalibration calibrate_twirled(const std::vector<Preparation>& preparat
   FlipPatterns patterns =
       (are_untold ? untold_patterns_in : patterns_in)(circuits, learnt.calibration.qubits);
   if (std::string doubt = doubt_about(patterns); !doubt.empty()) {
-    learnt.warnings.push_back(std::move(doubt));
+    learnt.warnings.emplace_back("few_prepared_strings", std::move(doubt));
   } else if (!are_untold) {
     learnt = calibrate_correlated(circuits, neighbours, qubits);
   }
@@ -124,7 +125,7 @@ CorrelatedCalibration calibrate_twirled(const std::vector<Preparation>& preparat
 /// Unlike `states_for_links`, nothing balances the pairs against each other, so their scatter is the error.
 BitStrings states_for_twirling(int width) {
   if (width < 1 || width > max_width)
-    throw InputError(fmt::format("the width is {}, but must be 1 to {}", width, max_width));
+    throw InputError("bad_option", fmt::format("the width is {}, but must be 1 to {}", width, max_width));
   if (width <= widest_exhaustive) {
     BitStrings every(width, std::size_t{1} << width);
     for (std::size_t k = 0; k < every.size(); ++k) *every.words(k) = k;

@@ -1,0 +1,42 @@
+// How far a result can be trusted. Each verdict adds its warnings, and changes no value.
+#pragma once
+
+#include "estimator/observable_set.hpp"
+
+namespace kibu {
+
+/// As `Result::overhead`.
+double overhead_of(const Context& context);
+
+/// Warns of those among `bits`, which may repeat, whose readings no state could give. `qubits` has the
+/// physical qubit of each bit of the counts.
+void judge_calibration(const Counts& counts, const Response& response, const std::vector<int>& qubits,
+                       const std::vector<int>& bits, Diagnostics& warnings);
+
+/// For an estimate on the marginal's closure. Sets the result's share of correction, and takes back
+/// `converged` where a small step was misleading.
+void judge_distribution(const Context& context, const MarginalEstimator& estimator,
+                        const Distribution& estimate, Result& result);
+
+/// For the whole of a structured estimate on the marginal's closure. Sets the result's check and laws.
+void judge_model(const Context& context, const Marginal& marginal, const Distribution& estimate,
+                 const boundary::ModelFit& fit, Result& result);
+
+/// Warns where what post-selection gives is biased. It comes once the result has those values, with the
+/// finished estimate that they were selected from.
+void judge_selection(const Context& context, const MarginalEstimator& estimator, const Distribution& estimate,
+                     const ObservableSet& observables, Result& result);
+
+/// Adds a warning for each kind of flaw among the result's observables.
+void judge_observables(const Context& context, const std::vector<ObservableEvidence>& evidence,
+                       Result& result);
+
+Diagnostic correlations_ignored(Method method);
+
+/// One warning for several of a kind, with the first as its example.
+void warn_of_first(const Diagnostics& of_a_kind, Diagnostics& warnings);
+
+/// "the observable" and its name.
+std::string named(const Quantity& observable);
+
+}  // namespace kibu
