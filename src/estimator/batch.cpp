@@ -8,8 +8,6 @@
 #include "core/platform/stopwatch.hpp"
 #include "estimator/estimator.hpp"
 #include "estimator/experiment.hpp"
-#include "estimator/module_work.hpp"
-#include "estimator/problem_size.hpp"
 #include "kibu/mitigate.hpp"
 
 namespace kibu {

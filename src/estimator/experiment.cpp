@@ -1,6 +1,9 @@
 #include "estimator/experiment.hpp"
 
+#include <cmath>
+
 #include "core/distributions/distributions.hpp"
+#include "core/options/validation.hpp"
 #include "core/platform/host.hpp"
 #include "estimator/estimator.hpp"
 #include "estimator/verdicts/verdicts.hpp"
@@ -30,6 +33,25 @@ void judge_unused(const Calibration& calibration, const Counts& counts, Options 
   }
   judge_calibration(counts, *response, options.qubits,
                     options.marginal.empty() ? first_bits(counts.width()) : options.marginal, warnings);
+}
+
+/// Of the largest distribution that is solved for, apart from post-selection.
+int solved_width(const Counts& counts, const Options& options) {
+  const bool is_for_observables = is_shaped(options) && !options.observables.empty();
+  if (options.observables_only && !is_for_observables) return 1;
+  return options.marginal.empty() || is_for_observables ? counts.width()
+                                                        : static_cast<int>(options.marginal.size());
+}
+
+/// Below this size, waking other threads costs more than they save.
+bool is_small(const Counts& counts, const Options& options) {
+  const int width = solved_width(counts, options);
+  const bool few_strings = resolved_method(options, width) == Method::reduced &&
+                           resolved_distance(options) == 0 && counts.outcomes.size() <= 200;
+  if (counts.outcomes.size() * options.observables.size() > 1000000) return false;
+  if (!options.post_select.empty() && counts.width() > 10) return false;
+  const bool many_draws = options.method == Method::structured && width > 6;
+  return (width <= 10 && !many_draws) || few_strings;
 }
 
 }  // namespace
@@ -74,6 +96,55 @@ Context Experiment::context_on(const backend::Selection& selection, boundary::Mo
       counts_,   options_,       measured_, qubits_,
       nullptr,   options_.ranks, monitor,   {host_memory, options_.memory_limit, selection.ranks_per_device},
       resamples_};
+}
+
+/// Starting a GPU takes a second or two, in which a CPU finishes a problem up to about these sizes.
+backend::Size size_of(const Counts& counts, const Options& options, int resamples) {
+  const int width = solved_width(counts, options);
+  const double strings = std::min(static_cast<double>(counts.outcomes.size()), std::ldexp(1.0, width));
+  const Method method = resolved_method(options, width);
+  double work = strings * width / 2e6;
+  if (method == Method::full) work = std::ldexp(1.0, width - 23);
+  if (method == Method::reduced)
+    work *= std::pow(width, resolved_distance(options)) * (options.exact ? strings / 300 : 1);
+  work = work * (1 + resamples / 3.0) +
+         static_cast<double>(counts.outcomes.size() * options.observables.size()) / 1e10;
+  if (is_small(counts, options)) return backend::Size::tiny;
+  return work < 1 ? backend::Size::small : backend::Size::large;
+}
+
+std::vector<KernelTime> work_on(const boundary::Module* module, const Options& options,
+                                const std::function<void()>& work) try {
+  const auto time_kernels = [&](bool from_now_on) {
+    return options.time_kernels && module != nullptr ? module->time_kernels(from_now_on)
+                                                     : std::vector<KernelTime>();
+  };
+  time_kernels(true);
+  try {
+    work();
+  } catch (...) {
+    time_kernels(false);
+    throw;
+  }
+  return time_kernels(false);
+} catch (const Error&) {
+  throw;
+} catch (const std::bad_alloc&) {
+  throw MachineError("out_of_memory", "out of memory; give a lower `--memory-limit`, or use `--exact`");
+} catch (const std::runtime_error& error) {  // all that Kokkos reports, a failed allocation too
+  throw boundary::SolverFailure("solver_failed", std::string("the solver failed: ") + error.what());
+}
+
+bool can_fall_back(const Options& options, const std::string& backend) {
+  const std::string& last = options.backends.back();
+  // Ranks cannot: the others are waiting for the one that failed.
+  return options.ranks->size() == 1 && (backend == "cuda" || backend == "hip") &&
+         (last == "auto" || last == "openmp");
+}
+
+Diagnostic giving_up(const std::string& backend, const boundary::SolverFailure& failure) {
+  return Diagnostic("backend_given_up", failure.diagnostic().text)
+      .amid("the " + backend + " back end is given up: ");
 }
 
 }  // namespace kibu

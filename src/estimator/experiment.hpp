@@ -1,6 +1,12 @@
+// What single experiments and batches do around their work on a module.
 #pragma once
 
-#include "estimator/context.hpp"
+#include <functional>
+
+#include "core/boundary/module.hpp"
+#include "estimator/marginal.hpp"
+#include "kibu/counts.hpp"
+#include "kibu/options.hpp"
 #include "runtime/selection.hpp"
 
 namespace kibu {
@@ -24,5 +30,17 @@ class Experiment {
   std::vector<int> qubits_;
   int resamples_ = 0;
 };
+
+/// Whether it is worth waking other threads, or starting a GPU.
+backend::Size size_of(const Counts& counts, const Options& options, int resamples);
+
+/// Does the work, with any failure as one of kibu's errors. Returns the kernels' times if the options ask.
+std::vector<KernelTime> work_on(const boundary::Module* module, const Options& options,
+                                const std::function<void()>& work);
+
+/// Whether the CPU may take over from a back end that fails.
+bool can_fall_back(const Options& options, const std::string& backend);
+/// The warning that says so.
+Diagnostic giving_up(const std::string& backend, const boundary::SolverFailure& failure);
 
 }  // namespace kibu

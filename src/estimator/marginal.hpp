@@ -1,8 +1,33 @@
 #pragma once
 
-#include "estimator/context.hpp"
+#include "core/boundary/module.hpp"
+#include "kibu/mitigate.hpp"
+#include "response/response.hpp"
 
 namespace kibu {
+
+/// The frequencies of the counts' outcomes and their response: as measured, or as a resample has them.
+struct Sample {
+  std::vector<double> frequencies;
+  ResponsePointer response;
+};
+
+/// What all steps of one estimate share. The raw method has a module only for observables.
+struct Context {
+  const Counts& counts;
+  const Options& options;
+  const Sample& measured;
+  /// The physical qubit of each bit.
+  const std::vector<int>& qubits;
+  const boundary::Module* module;
+  const Communicator* ranks;
+  boundary::Monitor& monitor;
+  boundary::MemoryLimits memory = {};
+  /// How many resamples follow the estimate.
+  int resamples = 0;
+
+  const Response& response() const { return *measured.response; }
+};
 
 /// A distribution of the options on some bits of the counts, or nothing if it does not cover them all.
 /// Values that fall together add up their excess over `base`.
@@ -54,5 +79,10 @@ class Marginal {
   std::vector<std::uint32_t> rows_;
   Sample measured_;
 };
+
+/// The groups of --conserved, on the closure. One with a bit outside that is left out.
+std::vector<BitGroup> named_groups(const Context& context, const Marginal& marginal);
+/// The same for those of --post-select, and each classical register.
+std::vector<BitGroup> hinted_groups(const Context& context, const Marginal& marginal);
 
 }  // namespace kibu

@@ -103,12 +103,10 @@ Product ObservableSet::product_of(const std::string& letters, std::optional<BitO
   const bool on_marginal = !marginal.empty() && count == static_cast<int>(marginal.size());
   const int width = on_marginal ? count : context_.counts.width();
   if (count == width && !order && names_its_bits(letters)) {
-    const Diagnostic warning(
-        "observable_read_as_letters",
-        fmt::format(
-            "the observable {} is read as a letter for each of {} bits, with 0 and 1 as projectors; to name "
-            "bits, write Z_0 and Z_1",
-            in_quotes(letters), width));
+    const Diagnostic warning("observable_read_as_letters",
+                             fmt::format("the observable {} is read as a letter for each of {} bits, with 0 "
+                                         "and 1 as projectors; to name bits, write Z_0 and Z_1",
+                                         in_quotes(letters), width));
     // With larger numbers than the counts have bits, it cannot have been meant so.
     const std::vector<std::string> numbers = split(lowered(letters), "iz ");
     const bool plausible = std::all_of(numbers.begin(), numbers.end(), [&](const std::string& number) {

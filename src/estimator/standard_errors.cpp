@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "response/blocks.hpp"
-#include "response/circuit_scatter.hpp"
+#include "response/twirling/flip_draws.hpp"
 
 namespace kibu {
 

@@ -3,25 +3,52 @@
 #include <fmt/format.h>
 
 #include "core/options/validation.hpp"
-#include "response/block_response.hpp"
 #include "response/blocks.hpp"
-#include "response/flip_draws.hpp"
-#include "response/linked_response.hpp"
-#include "response/matrix_product_response.hpp"
-#include "response/model_response.hpp"
-#include "response/pattern_response.hpp"
+#include "response/twirling/flip_draws.hpp"
 
 namespace kibu {
 namespace {
 
+/// A Kronecker product of one matrix for each qubit or crosstalk block.
+class BlockResponse final : public Response {
+ public:
+  using Response::Response;
+  /// The blocks, twirled by each bit's share.
+  BlockResponse(const std::vector<Block>& blocks, const std::vector<double>& shares)
+      : Response(kibu::twirled(blocks, shares)), untwirled_(blocks), shares_(shares) {}
+
+  bool is_product() const override { return true; }
+  std::vector<int> closure(std::vector<int> bits) const override {
+    return closed_under(mean_blocks(), std::move(bits));
+  }
+  ResponsePointer restricted(const std::vector<int>& closed) const override {
+    return std::make_shared<BlockResponse>(blocks_on(mean_blocks(), closed));
+  }
+  ResponsePointer twirled(const std::vector<double>& shares, Diagnostics& /*warnings*/) const override {
+    return std::make_shared<BlockResponse>(mean_blocks(), shares);
+  }
+  std::unique_ptr<UnbiasedWeights> unbiased_weights(const std::vector<int>& qubits,
+                                                    double shots) const override {
+    std::unique_ptr<UnbiasedWeights> weights = Response::unbiased_weights(qubits, shots);
+    weights->set_untwirled(untwirled_, shares_);
+    return weights;
+  }
+  boundary::Readout for_solver() const override { return {mean_blocks()}; }
+
+ private:
+  /// Both are empty without twirling. Restricted responses only unfold, and do not keep them.
+  std::vector<Block> untwirled_;
+  std::vector<double> shares_;
+};
+
 ResponsePointer untwirled_response(const Calibration& calibration, const Options& options,
                                    Diagnostics& warnings, Diagnostics& of_correlations) {
-  if (calibration.model) return ModelResponse::on_bits(calibration, options);
+  if (calibration.model) return model_response(calibration, options);
   std::vector<Block> blocks = blocks_on_bits(calibration, options, warnings);
   if (!calibration.links.empty())
-    return LinkedResponse::on_bits(std::move(blocks), calibration, options, of_correlations);
+    return linked_response(std::move(blocks), calibration, options, of_correlations);
   if (!calibration.cores.empty())
-    return MatrixProductResponse::on_bits(std::move(blocks), calibration, options, of_correlations);
+    return matrix_product_response(std::move(blocks), calibration, options, of_correlations);
   return std::make_shared<BlockResponse>(std::move(blocks));
 }
 
@@ -88,7 +115,9 @@ std::unique_ptr<UnbiasedWeights> Response::unbiased_weights(const std::vector<in
   return std::make_unique<UnbiasedWeights>(mean_blocks_, static_cast<int>(qubits.size()), qubits);
 }
 
-ResponsePointer perfect_response() { return std::make_shared<BlockResponse>(std::vector<Block>()); }
+ResponsePointer block_response(std::vector<Block> blocks) {
+  return std::make_shared<BlockResponse>(std::move(blocks));
+}
 
 ResponsePointer response_of(const Calibration& calibration, const Counts& counts, const Options& options,
                             Diagnostics& warnings) {
@@ -107,8 +136,7 @@ ResponsePointer response_of(const Calibration& calibration, const Counts& counts
     judge_randomisations(counts, warnings);
     const ResponsePointer model = response->twirled(
         counts.flip_shares.empty() ? std::vector(counts.width(), 0.5) : counts.flip_shares, of_correlations);
-    response =
-        calibration.patterns ? PatternResponse::around(model, calibration, counts, options, warnings) : model;
+    response = calibration.patterns ? pattern_response(model, calibration, counts, options, warnings) : model;
     const bool needs_no_model = response != model && options.observables_only && !unfolds_terms(options);
     if (needs_no_model) of_correlations.clear();
   }

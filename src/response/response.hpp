@@ -66,8 +66,20 @@ class Response {
   std::vector<Block> mean_blocks_;
 };
 
+// The kinds, on the bits that `options.qubits` maps.
+ResponsePointer block_response(std::vector<Block> blocks);
+ResponsePointer linked_response(std::vector<Block> mean_blocks, const Calibration& calibration,
+                                const Options& options, Diagnostics& warnings);
+ResponsePointer matrix_product_response(std::vector<Block> mean_blocks, const Calibration& calibration,
+                                        const Options& options, Diagnostics& warnings);
+ResponsePointer model_response(const Calibration& calibration, const Options& options);
+/// `model` is already twirled, and comes back as it is where the patterns do not apply. The counts
+/// must outlive the response.
+ResponsePointer pattern_response(ResponsePointer model, const Calibration& calibration, const Counts& counts,
+                                 const Options& options, Diagnostics& warnings);
+
 /// For the raw method, which takes every bit as it was read.
-ResponsePointer perfect_response();
+inline ResponsePointer perfect_response() { return block_response({}); }
 
 /// The calibration on the bits that `options.qubits` maps, twirled if the counts or the options say so.
 /// Throws InputError for options that its kind cannot serve.

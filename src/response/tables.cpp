@@ -69,6 +69,12 @@ CellFinder::CellFinder(const std::vector<int>& bits) {
   }
 }
 
+BitStrings every_string(int width) {
+  BitStrings every(width, std::size_t{1} << width);
+  for (std::size_t cell = 0; cell < every.size(); ++cell) *every.words(cell) = cell;
+  return every;
+}
+
 std::vector<double> histogram_of(const BitStrings& strings, const std::vector<double>& values,
                                  const std::vector<int>& bits) {
   const CellFinder cell_of(bits);

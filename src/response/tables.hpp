@@ -42,6 +42,9 @@ class CellFinder {
   std::vector<Run> runs_;
 };
 
+/// The string of each cell in turn.
+BitStrings every_string(int width);
+
 std::vector<double> histogram_of(const BitStrings& strings, const std::vector<double>& values,
                                  const std::vector<int>& bits);
 

@@ -1,7 +1,8 @@
 #include "common/problems.hpp"
 #include "core/observables/metrics.hpp"
 #include "estimator/needed_bits.hpp"
-#include "estimator/observable_set.hpp"
+#include "estimator/verdicts/check.hpp"
+#include "estimator/verdicts/verdicts.hpp"
 
 namespace kibu::test {
 namespace {
@@ -43,7 +44,8 @@ TEST_CASE("an observable that splits a block keeps the block's crosstalk", "[est
   Options options = solver_options(Method::inverse);
   options.observables = {Observable::single("ZI0I")};
   const Result result = mitigate(sample.counts, sample.calibration, options);
-  REQUIRE(result.observables[0].value == Approx(result.expectation(options.observables[0])).margin(1e-10));
+  const double summed = expectation_of(parse_product("ZI0I", 4, BitOrder::right), result.probabilities);
+  REQUIRE(result.observables[0].value == Approx(summed).margin(1e-10));
 }
 
 TEST_CASE("the block model is nearer the truth under crosstalk, and the pairs are found", "[estimator]") {
@@ -125,6 +127,69 @@ TEST_CASE("projection and metrics on a quasi-distribution", "[estimator]") {
   REQUIRE(metrics[1].value == Approx(1 - (0.4 + 0.5 + 0.35 + 0.1 + 0.55) / 2));
   REQUIRE(metrics[2].value == Approx(0.55));
   REQUIRE(metrics[3].value == Approx(0.6 / 1.55));
+}
+
+TEST_CASE("the check gives each kind of statistic the mean that the whole inverse has", "[estimator]") {
+  constexpr int width = 10;
+  std::mt19937_64 random = random_stream(7, 0);
+  const Sample sample = measured(random_blocks({3, 1, 2, 3, 1}, random), 20000, random);
+  const Result inverse = mitigate(sample.counts, sample.calibration, solver_options(Method::inverse));
+  Diagnostics warnings;
+  const kibu::Sample read{normalised(sample.counts.outcomes.values),
+                          response_of(sample.calibration, sample.counts, inverse.options, warnings)};
+  boundary::Monitor monitor;
+  const Context context{sample.counts, inverse.options,         read,   inverse.options.qubits,
+                        nullptr,       &Communicator::single(), monitor};
+  const Marginal marginal(context, first_bits(width));
+
+  const BitStrings& strings = inverse.probabilities.strings;
+  const std::vector<int> some{0, 2, 3, 7, 9};
+  const Product leading{first_bits(width), spell(strings, 0, {BitOrder::left, {}})};
+  const Product parity{first_bits(8), "zzzzzzzz"};
+  const WeightTable table{{6, 1}, {0.5, -1, 0, 2}};
+  const std::vector<Statistic> statistics{leading, parity, OnesMoment{some, 2}, OnesMoment{some, 2, true},
+                                          table};
+  std::vector<double> expected{inverse.probabilities.values[0], expectation_of(parity, inverse.probabilities),
+                               0, 0, 0};
+  for (std::size_t i = 0; i < strings.size(); ++i) {
+    const int ones = __builtin_popcountll(strings.value_of(i, some)) - 2;
+    expected[2] += inverse.probabilities.values[i] * ones;
+    expected[3] += inverse.probabilities.values[i] * ones * ones;
+    expected[4] += inverse.probabilities.values[i] * table.weights[strings.value_of(i, table.bits)];
+  }
+
+  const Findings of_inverse = check_against_inverse(context, marginal, statistics, inverse.probabilities);
+  const Findings of_raw =
+      check_against_inverse(context, marginal, statistics, {marginal.strings(), read.frequencies});
+  for (std::size_t k = 0; k < statistics.size(); ++k) {
+    REQUIRE(of_inverse.each[k].inverse == Approx(expected[k]).margin(1e-8));
+    REQUIRE(of_inverse.each[k].estimate == Approx(expected[k]).margin(1e-8));
+    REQUIRE_FALSE(of_inverse.each[k].is_missed);
+    REQUIRE(of_inverse.each[k].raw == Approx(of_raw.each[k].estimate));
+  }
+  REQUIRE(of_raw.each[0].is_missed);
+}
+
+TEST_CASE("warnings and errors have a code and their facts", "[estimator]") {
+  const Calibration calibration = Calibration::from_rates({0.01, 0.45}, {0.03, 0.5});
+  std::mt19937_64 random = random_stream(8, 0);
+  const Sample sample = measured(calibration, 2000, random);
+  Options options = solver_options(Method::full);
+  options.iteration.max_iterations = 1;
+  const Diagnostics said = mitigate(sample.counts, calibration, options).diagnostics;
+  REQUIRE(said.front().code == "weak_readout");
+  REQUIRE(said.front().qubits == std::vector<int>{1});
+  REQUIRE(said.back().code == "not_converged");
+  REQUIRE(said.back().values.at("iterations") == 1);
+
+  options.qubits = {0, 5};
+  try {
+    mitigate(sample.counts, calibration, options);
+    FAIL("an unknown qubit was accepted");
+  } catch (const InputError& error) {
+    REQUIRE(error.diagnostic().code == "bad_mapping");
+    REQUIRE(error.diagnostic().qubits == std::vector<int>{5});
+  }
 }
 
 TEST_CASE("the built-in devices have the published error rates", "[estimator]") {

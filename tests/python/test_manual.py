@@ -63,10 +63,18 @@ def test_links_outside_the_site(page):
 
 
 def test_the_page_of_warnings_quotes_what_kibu_says():
-    source = re.sub(r'"\s+"', "", "".join(path.read_text() for path in ROOT.glob("src/**/*.cpp")))
-    cells = re.findall(r'^\| (".*?") \|', (ROOT / "docs/warnings.md").read_text(), re.MULTILINE)
-    quoted = re.findall(r'"(.*?)"', "".join(cells))
-    assert len(quoted) > 30 and [words for words in quoted if words not in source] == []
+    def source_in(pattern):
+        return re.sub(r'"\s+"', "", "".join(path.read_text() for path in ROOT.glob(pattern)))
+
+    source = source_in("src/**/*.cpp")
+    rows = re.findall(r'^\| (".*?") \| (.*?) \|', (ROOT / "docs/warnings.md").read_text(), re.MULTILINE)
+    quoted = [words for row in rows for words in re.findall(r'"(.*?)"', row[0])]
+    spelt = source.replace("`", "")
+    assert len(quoted) > 30 and [words for words in quoted if words not in spelt] == []
+    codes = {code for row in rows for code in re.findall(r"`(\w+)`", row[1])}
+    assert [code for code in codes if f'"{code}"' not in source] == []
+    raised = re.findall(r'(?:warnings|diagnostics)\s*\.emplace_back\(\s*"(\w+)"', source_in("src/estimator/**/*.cpp"))
+    assert len(raised) > 10 and set(raised) - codes == set()
 
 
 def test_mitigate_describes_every_flag():

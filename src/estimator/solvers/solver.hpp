@@ -56,5 +56,9 @@ class Solver {
 /// `method` is not `automatic`.
 std::unique_ptr<Solver> solver_for(Method method, const Context& context, const Marginal& marginal,
                                    const Purpose& purpose);
+std::unique_ptr<Solver> plain_solver(Method method, const Context& context, const Marginal& marginal,
+                                     const Purpose& purpose);
+std::unique_ptr<Solver> structured_solver(const Context& context, const Marginal& marginal,
+                                          const Purpose& purpose);
 
 }  // namespace kibu

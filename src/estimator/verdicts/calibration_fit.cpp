@@ -8,8 +8,8 @@
 #include "core/options/validation.hpp"
 #include "core/text/text.hpp"
 #include "estimator/verdicts/verdicts.hpp"
-#include "response/flip_draws.hpp"
 #include "response/tables.hpp"
+#include "response/twirling/flip_draws.hpp"
 
 namespace kibu {
 namespace {

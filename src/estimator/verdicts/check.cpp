@@ -13,7 +13,7 @@ namespace {
 
 /// Of a statistic's root mean square weight. A calibration is rarely good enough to tell a smaller
 /// difference, however many shots show it.
-constexpr double least_effect = 0.015;
+constexpr double least_effect = 0.02;
 
 /// Chance passes this once in 80 runs for one statistic, and about once in a thousand for the worst of
 /// hundreds.

@@ -1,9 +1,8 @@
-#include "estimator/verdicts/correction_made.hpp"
-
 #include <algorithm>
 #include <array>
 #include <cmath>
 
+#include "estimator/verdicts/verdicts.hpp"
 #include "response/blocks.hpp"
 #include "response/tables.hpp"
 

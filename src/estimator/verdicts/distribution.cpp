@@ -9,9 +9,9 @@
 #include "core/ranks/all_ranks.hpp"
 #include "core/text/text.hpp"
 #include "estimator/verdicts/check.hpp"
-#include "estimator/verdicts/correction_made.hpp"
 #include "estimator/verdicts/verdicts.hpp"
 #include "response/blocks.hpp"
+#include "response/tables.hpp"
 
 namespace kibu {
 namespace {
@@ -103,8 +103,7 @@ void check_selection(const Context& context, const MarginalEstimator& estimator,
 
   const std::vector<int>& held = estimator.marginal().bits();
   const std::size_t cells = std::size_t{1} << held.size();
-  Distribution all{BitStrings(static_cast<int>(held.size()), cells), std::vector(cells, 1.0)};
-  for (std::size_t cell = 0; cell < cells; ++cell) *all.strings.words(cell) = cell;
+  const Distribution all{every_string(static_cast<int>(held.size())), std::vector(cells, 1.0)};
   const Distribution passing =
       PostSelection(context.options.post_select, context.counts.width()).select(all, held);
   std::vector<Statistic> statistics;

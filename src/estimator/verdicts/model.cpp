@@ -122,9 +122,9 @@ ModelStatistics statistics_for(const Context& context, const Marginal& marginal,
   statistics.first_number = statistics.all.size();
   for (const std::vector<int>& bits : numbers) {
     const std::vector<int> ones = values_of({bits, false}, estimate.strings);
-    statistics.all.emplace_back(OnesMoment{bits});
-    statistics.all.emplace_back(
-        OnesMoment{bits, std::inner_product(ones.begin(), ones.end(), estimate.values.begin(), 0.0), true});
+    const double mean = std::inner_product(ones.begin(), ones.end(), estimate.values.begin(), 0.0);
+    for (const bool is_squared : {false, true})
+      statistics.all.emplace_back(OnesMoment{bits, mean, is_squared});
   }
   statistics.first_string = statistics.all.size();
   // The commonest readings are there for a peak that the estimate has lost.

@@ -13,8 +13,8 @@
 #include "io/counts/names.hpp"
 #include "kibu/error.hpp"
 #include "response/blocks.hpp"
-#include "response/flip_patterns.hpp"
-#include "response/links.hpp"
+#include "response/links/links.hpp"
+#include "response/twirling/flip_patterns.hpp"
 
 namespace kibu::io {
 namespace {

@@ -4,7 +4,7 @@
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"
 #include "response/blocks.hpp"
-#include "response/flip_patterns.hpp"
+#include "response/twirling/flip_patterns.hpp"
 
 namespace kibu {
 namespace {

@@ -5,9 +5,8 @@
 #include <fmt/format.h>
 
 #include "core/distributions/distributions.hpp"
-#include "core/distributions/resampling.hpp"
 #include "kibu/error.hpp"
-#include "response/links.hpp"
+#include "response/links/links.hpp"
 #include "response/tomography/link_search.hpp"
 
 namespace kibu {
@@ -46,11 +45,11 @@ void warn_of_twins(const std::vector<Preparation>& preparations, const std::vect
   warnings
       .emplace_back(
           "qubits_prepared_alike",
-          fmt::format("the prepared strings cannot tell the effects of qubits {} and {} apart{}, since one's "
-                      "value always "
-                      "gives the other's; `kibu calibrate --states --correlated` lists strings that can",
-                      pair[0], pair[1],
-                      twins.size() > 1 ? fmt::format(" (nor those of {} more)", twins.size() - 1) : ""))
+          fmt::format(
+              "the prepared strings cannot tell the effects of qubits {} and {} apart{}, since one's value "
+              "always gives the other's; `kibu calibrate --states --correlated` lists strings that can",
+              pair[0], pair[1],
+              twins.size() > 1 ? fmt::format(" (nor those of {} more)", twins.size() - 1) : ""))
       .on_qubits(pair);
 }
 
@@ -90,47 +89,15 @@ CorrelatedCalibration calibrate_correlated(const std::vector<Preparation>& prepa
   if (found.confusions.empty()) return learnt;
   const Confusion& first = found.confusions.front();
   learnt.warnings
-      .emplace_back(
-          "link_ambiguous",
-          fmt::format(
-              "the prepared strings cannot tell whether qubit {} depends on qubit {} or on qubit {}{}; "
-              "more strings would settle it",
-              names[first.bit], names[first.chosen], names[first.rival],
-              found.confusions.size() > 1
-                  ? fmt::format(", and likewise for {} more links", found.confusions.size() - 1)
-                  : ""))
+      .emplace_back("link_ambiguous",
+                    fmt::format("the prepared strings cannot tell whether qubit {} depends on qubit {} or on "
+                                "qubit {}{}; more strings would settle it",
+                                names[first.bit], names[first.chosen], names[first.rival],
+                                found.confusions.size() > 1 ? fmt::format(", and likewise for {} more links",
+                                                                          found.confusions.size() - 1)
+                                                            : ""))
       .on_qubits({names[first.bit], names[first.chosen], names[first.rival]});
   return learnt;
-}
-
-/// Each bit gets a random word that is far from the others and from their opposites, and each string comes
-/// with its opposite, so that every two bits take all four pairs of values about equally often.
-BitStrings states_for_links(int width) {
-  if (width < 1 || width > max_width)
-    throw InputError("bad_option", fmt::format("the width is {}, but must be 1 to {}", width, max_width));
-  const int length = 8 + 4 * static_cast<int>(std::ceil(std::log2(width)));
-  if (width <= 5) {
-    BitStrings every(width, std::size_t{1} << width);
-    for (std::size_t k = 0; k < every.size(); ++k) *every.words(k) = k;
-    return every;
-  }
-  std::mt19937_64 random = random_stream(0, 0);
-  std::vector<std::uint64_t> words;
-  BitStrings states(width, std::size_t{2} * length);
-  for (int bit = 0; bit < width; ++bit) {
-    std::pair<int, std::uint64_t> best{length + 1, 0};
-    for (int trial = 0; trial < 32; ++trial) {
-      const std::uint64_t word = random() >> (65 - length) << 1;
-      int imbalance = 0;
-      for (const std::uint64_t other : words)
-        imbalance = std::max(imbalance, std::abs(2 * __builtin_popcountll(word ^ other) - length));
-      best = std::min(best, {imbalance, word});
-    }
-    words.push_back(best.second);
-    for (int k = 0; k < length; ++k) states.flip(2 * k + 1 - (best.second >> k & 1U), bit);
-  }
-  std::vector<double> unused(states.size());
-  return merged({std::move(states), std::move(unused)}).strings;
 }
 
 }  // namespace kibu

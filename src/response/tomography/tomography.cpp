@@ -6,16 +6,22 @@
 #include <fmt/ranges.h>
 
 #include "core/distributions/distributions.hpp"
+#include "core/distributions/resampling.hpp"
 #include "kibu/calibration.hpp"
 #include "kibu/error.hpp"
+#include "response/tables.hpp"
 
 namespace kibu {
 namespace {
 
-/// The listed blocks, and a block for each remaining bit, in the order of their first bits.
-std::vector<std::vector<int>> partition(int width, std::vector<std::vector<int>> blocks) {
+void check_width(int width) {
   if (width < 1 || width > max_width)
     throw InputError("bad_option", fmt::format("the width is {}, but must be 1 to {}", width, max_width));
+}
+
+/// The listed blocks, and a block for each remaining bit, in the order of their first bits.
+std::vector<std::vector<int>> partition(int width, std::vector<std::vector<int>> blocks) {
+  check_width(width);
   std::vector<bool> taken(width);
   for (const std::vector<int>& block : blocks) {
     if (block.empty() || block.size() > max_block_qubits) {
@@ -112,10 +118,10 @@ void check_label_order(const std::vector<Preparation>& preparations, const std::
   if (as_reversed <= clear_share * readings || (in_shots && readings < fewest_readings)) return;
   throw InputError(
       "bad_counts",
-      fmt::format("{}: the labels seem reversed: where a prepared string differs from its mirror image, "
-                  "{:.0f} % of the "
-                  "readings follow the mirror image; spell the labels as the counts' keys are spelt",
-                  preparations.front().counts.source, 100 * as_reversed / readings));
+      fmt::format(
+          "{}: the labels seem reversed: where a prepared string differs from its mirror image, {:.0f} % of "
+          "the readings follow the mirror image; spell the labels as the counts' keys are spelt",
+          preparations.front().counts.source, 100 * as_reversed / readings));
 }
 
 }  // namespace
@@ -157,6 +163,49 @@ BitStrings states_to_prepare(int width, const std::vector<std::vector<int>>& blo
         if (((state >> k) & 1U) != 0) states.flip(state, block[k]);
       }
     }
+  }
+  return states;
+}
+
+/// Each bit gets a random word that is far from the others and from their opposites, and each string comes
+/// with its opposite, so that every two bits take all four pairs of values about equally often.
+BitStrings states_for_links(int width) {
+  check_width(width);
+  const int length = 8 + 4 * static_cast<int>(std::ceil(std::log2(width)));
+  if (width <= 5) return every_string(width);
+  std::mt19937_64 random = random_stream(0, 0);
+  std::vector<std::uint64_t> words;
+  BitStrings states(width, std::size_t{2} * length);
+  for (int bit = 0; bit < width; ++bit) {
+    std::pair<int, std::uint64_t> best{length + 1, 0};
+    for (int trial = 0; trial < 32; ++trial) {
+      const std::uint64_t word = random() >> (65 - length) << 1;
+      int imbalance = 0;
+      for (const std::uint64_t other : words)
+        imbalance = std::max(imbalance, std::abs(2 * __builtin_popcountll(word ^ other) - length));
+      best = std::min(best, {imbalance, word});
+    }
+    words.push_back(best.second);
+    for (int k = 0; k < length; ++k) states.flip(2 * k + 1 - (best.second >> k & 1U), bit);
+  }
+  std::vector<double> unused(states.size());
+  return merged({std::move(states), std::move(unused)}).strings;
+}
+
+/// Unlike `states_for_links`, nothing balances the pairs against each other, so their scatter is the error.
+BitStrings states_for_twirling(int width) {
+  // Enough to give the scatter between them to an eighth.
+  constexpr std::size_t twirling_pairs = 32;
+  // Up to this width those would be all strings.
+  constexpr int widest_exhaustive = 6;
+  check_width(width);
+  if (width <= widest_exhaustive) return every_string(width);
+  std::mt19937_64 random = random_stream(0, 0);
+  BitStrings states(width);
+  while (states.size() < 2 * twirling_pairs) {
+    BitStrings pair(width, 2);
+    for (int bit = 0; bit < width; ++bit) pair.flip(random() % 2, bit);
+    if (!StringIndex(states).find(pair, 0)) states.append(pair);
   }
   return states;
 }

@@ -3,17 +3,11 @@
 #include <fmt/format.h>
 
 #include "core/distributions/distributions.hpp"
-#include "core/distributions/resampling.hpp"
 #include "kibu/error.hpp"
-#include "response/flip_patterns.hpp"
+#include "response/twirling/flip_patterns.hpp"
 
 namespace kibu {
 namespace {
-
-/// Enough to give the scatter between them to an eighth.
-constexpr std::size_t twirling_pairs = 32;
-/// Up to this width those would be all strings.
-constexpr int widest_exhaustive = 6;
 
 /// Each of the strings XOR one of the masks.
 BitStrings flipped_by(BitStrings strings, const BitStrings& masks, std::size_t mask) {
@@ -120,25 +114,6 @@ CorrelatedCalibration calibrate_twirled(const std::vector<Preparation>& preparat
                                 patterns.circuits.size());
   learnt.calibration.patterns = std::make_shared<const FlipPatterns>(std::move(patterns));
   return learnt;
-}
-
-/// Unlike `states_for_links`, nothing balances the pairs against each other, so their scatter is the error.
-BitStrings states_for_twirling(int width) {
-  if (width < 1 || width > max_width)
-    throw InputError("bad_option", fmt::format("the width is {}, but must be 1 to {}", width, max_width));
-  if (width <= widest_exhaustive) {
-    BitStrings every(width, std::size_t{1} << width);
-    for (std::size_t k = 0; k < every.size(); ++k) *every.words(k) = k;
-    return every;
-  }
-  std::mt19937_64 random = random_stream(0, 0);
-  BitStrings states(width);
-  while (states.size() < 2 * twirling_pairs) {
-    BitStrings pair(width, 2);
-    for (int bit = 0; bit < width; ++bit) pair.flip(random() % 2, bit);
-    if (!StringIndex(states).find(pair, 0)) states.append(pair);
-  }
-  return states;
 }
 
 }  // namespace kibu

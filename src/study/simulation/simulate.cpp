@@ -12,7 +12,7 @@
 #include "core/text/text.hpp"
 #include "io/writing/json_writer.hpp"
 #include "kibu/error.hpp"
-#include "response/links.hpp"
+#include "response/links/links.hpp"
 
 namespace kibu::simulation {
 namespace {

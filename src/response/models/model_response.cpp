@@ -1,5 +1,3 @@
-#include "response/model_response.hpp"
-
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -9,6 +7,7 @@
 #include "core/distributions/distributions.hpp"
 #include "core/distributions/resampling.hpp"
 #include "kibu/error.hpp"
+#include "response/response.hpp"
 
 namespace kibu {
 namespace {
@@ -32,8 +31,7 @@ double checked_entry(const ResponseModel& model, const std::string& source, cons
   throw InputError(
       "bad_calibration",
       fmt::format("{}: the chances of reading {} sum to {:.6g}, but its efficiency is {:.6g}; `probability` "
-                  "takes the measured "
-                  "string first, and a model that loses shots must override `efficiency`",
+                  "takes the measured string first, and a model that loses shots must override `efficiency`",
                   source, spell(prepared, j), sum, efficiency));
 }
 
@@ -74,14 +72,76 @@ std::vector<Block> rough_blocks(const ResponseModel& model, const std::vector<in
   return blocks;
 }
 
-}  // namespace
+/// A user's own ResponseModel, of which only single entries are known.
+class ModelResponse final : public Response {
+ public:
+  /// Qubit k of the model was read into bit `bit_of_qubit[k]`.
 
-ModelResponse::ModelResponse(std::shared_ptr<const ResponseModel> model, std::vector<int> bit_of_qubit,
-                             std::string source)
-    : Response(rough_blocks(*model, bit_of_qubit)),
-      model_(std::move(model)),
-      bit_of_qubit_(std::move(bit_of_qubit)),
-      source_(std::move(source)) {}
+  ModelResponse(std::shared_ptr<const ResponseModel> model, std::vector<int> bit_of_qubit, std::string source)
+      : Response(rough_blocks(*model, bit_of_qubit)),
+        model_(std::move(model)),
+        bit_of_qubit_(std::move(bit_of_qubit)),
+        source_(std::move(source)) {}
+
+  bool has_rough_blocks() const override { return true; }
+  std::string refusal(Use /*use*/) const override {
+    return "a response model, which serves `--method full` and reduced";
+  }
+
+  std::vector<int> closure(std::vector<int> bits) const override {
+    for (int bit = 0; bit < model_->width(); ++bit) {
+      if (std::count(bits.begin(), bits.end(), bit) == 0) bits.push_back(bit);
+    }
+    return bits;
+  }
+
+  ResponsePointer restricted(const std::vector<int>& closed) const override {
+    std::vector<int> places = bit_of_qubit_;
+    for (int& bit : places)
+      bit = static_cast<int>(std::find(closed.begin(), closed.end(), bit) - closed.begin());
+    return std::make_shared<ModelResponse>(model_, std::move(places), source_);
+  }
+
+  void resample(Calibration& calibration, std::mt19937_64& random) const override {
+    if (std::shared_ptr<const ResponseModel> redrawn = model_->resampled(random))
+      calibration.model = std::move(redrawn);
+  }
+
+  boundary::Readout for_solver() const override {
+    // The solver orders its strings by the blocks' rates. Any that rule nothing out will do.
+    constexpr double placeholder_rate = 0.1;
+    std::vector<Block> blocks(model_->width());
+    for (int bit = 0; bit < model_->width(); ++bit)
+      blocks[bit] = single_qubit_block(bit, placeholder_rate, placeholder_rate);
+    return {std::move(blocks),
+            boundary::Tabulate([self = *this](const BitStrings& rows, const BitStrings& columns) {
+              return self.entries(rows, columns);
+            })};
+  }
+
+ private:
+  boundary::Entries entries(const BitStrings& rows, const BitStrings& columns) const {
+    const BitStrings measured = cut_to(rows, bit_of_qubit_);
+    const BitStrings prepared = cut_to(columns, bit_of_qubit_);
+    boundary::Entries entries{std::vector<double>(measured.size() * prepared.size()), {}};
+    for (std::size_t j = 0; j < prepared.size(); ++j) {
+      double sum = 0;
+      for (std::size_t i = 0; i < measured.size(); ++i)
+        sum += entries.values[i * prepared.size() + j] =
+            checked_entry(*model_, source_, measured, i, prepared, j);
+      const double efficiency = entries.efficiencies.emplace_back(model_->efficiency(prepared, j));
+      if (!(sum <= efficiency * (1 + column_sum_tolerance)))
+        refuse_sum(source_, prepared, j, sum, efficiency);
+    }
+    return entries;
+  }
+
+  std::shared_ptr<const ResponseModel> model_;
+  std::vector<int> bit_of_qubit_;
+  std::string source_;
+};
+
+}  // namespace
 
 Calibration Calibration::from_model(std::shared_ptr<const ResponseModel> model, std::string source) {
   if (!model || model->width() < 1 || model->width() > max_width)
@@ -94,7 +154,7 @@ Calibration Calibration::from_model(std::shared_ptr<const ResponseModel> model, 
   return calibration;
 }
 
-ResponsePointer ModelResponse::on_bits(const Calibration& calibration, const Options& options) {
+ResponsePointer model_response(const Calibration& calibration, const Options& options) {
   std::vector<int> bit_of_qubit(calibration.model->width());
   std::iota(bit_of_qubit.begin(), bit_of_qubit.end(), 0);
   if (!std::is_permutation(bit_of_qubit.begin(), bit_of_qubit.end(), options.qubits.begin(),
@@ -104,52 +164,6 @@ ResponsePointer ModelResponse::on_bits(const Calibration& calibration, const Opt
   for (std::size_t bit = 0; bit < options.qubits.size(); ++bit)
     bit_of_qubit[options.qubits[bit]] = static_cast<int>(bit);
   return std::make_shared<ModelResponse>(calibration.model, std::move(bit_of_qubit), calibration.source);
-}
-
-std::vector<int> ModelResponse::closure(std::vector<int> bits) const {
-  for (int bit = 0; bit < model_->width(); ++bit) {
-    if (std::count(bits.begin(), bits.end(), bit) == 0) bits.push_back(bit);
-  }
-  return bits;
-}
-
-ResponsePointer ModelResponse::restricted(const std::vector<int>& closed) const {
-  std::vector<int> places = bit_of_qubit_;
-  for (int& bit : places)
-    bit = static_cast<int>(std::find(closed.begin(), closed.end(), bit) - closed.begin());
-  return std::make_shared<ModelResponse>(model_, std::move(places), source_);
-}
-
-void ModelResponse::resample(Calibration& calibration, std::mt19937_64& random) const {
-  if (std::shared_ptr<const ResponseModel> redrawn = model_->resampled(random))
-    calibration.model = std::move(redrawn);
-}
-
-boundary::Entries ModelResponse::entries(const BitStrings& rows, const BitStrings& columns) const {
-  const BitStrings measured = cut_to(rows, bit_of_qubit_);
-  const BitStrings prepared = cut_to(columns, bit_of_qubit_);
-  boundary::Entries entries{std::vector<double>(measured.size() * prepared.size()), {}};
-  for (std::size_t j = 0; j < prepared.size(); ++j) {
-    double sum = 0;
-    for (std::size_t i = 0; i < measured.size(); ++i)
-      sum += entries.values[i * prepared.size() + j] =
-          checked_entry(*model_, source_, measured, i, prepared, j);
-    const double efficiency = entries.efficiencies.emplace_back(model_->efficiency(prepared, j));
-    if (!(sum <= efficiency * (1 + column_sum_tolerance))) refuse_sum(source_, prepared, j, sum, efficiency);
-  }
-  return entries;
-}
-
-boundary::Readout ModelResponse::for_solver() const {
-  // The solver orders its strings by the blocks' rates. Any that rule nothing out will do.
-  constexpr double placeholder_rate = 0.1;
-  std::vector<Block> blocks(model_->width());
-  for (int bit = 0; bit < model_->width(); ++bit)
-    blocks[bit] = single_qubit_block(bit, placeholder_rate, placeholder_rate);
-  return {std::move(blocks),
-          boundary::Tabulate([self = *this](const BitStrings& rows, const BitStrings& columns) {
-            return self.entries(rows, columns);
-          })};
 }
 
 }  // namespace kibu

@@ -1,4 +1,4 @@
-#include "response/flip_patterns.hpp"
+#include "response/twirling/flip_patterns.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -79,8 +79,7 @@ std::string doubt_about(const FlipPatterns& patterns) {
     return "";
   return fmt::format(
       "{} prepared strings are too few, or too uneven, to stand for random flips; `kibu calibrate --states "
-      "--twirled` lists "
-      "enough",
+      "--twirled` lists enough",
       patterns.circuits.size());
 }
 

@@ -4,7 +4,7 @@
 #include <map>
 
 #include "kibu/calibration.hpp"
-#include "response/flip_draws.hpp"
+#include "response/twirling/flip_draws.hpp"
 
 namespace kibu {
 

@@ -1,4 +1,4 @@
-#include "response/neighbourhoods.hpp"
+#include "response/links/neighbourhoods.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,7 +1,9 @@
 // Which circuits drew their X flips independently. A calibration's prepared strings count as its flips.
 #pragma once
 
+#include "core/boundary/moments.hpp"
 #include "kibu/counts.hpp"
+#include "response/unbiased_weights.hpp"
 
 namespace kibu {
 
@@ -28,5 +30,15 @@ std::pair<std::size_t, std::size_t> shots_of_circuit(const Counts& counts, std::
 
 /// Throws InputError unless the circuits share out a valid sequence of shots.
 void check_circuit_flips(const Counts& counts);
+
+// The shots of one circuit share their X flips, so twirled counts scatter more than their shots alone would.
+
+/// The errors of circuits are numbered from here, above those of any calibration.
+inline constexpr std::size_t first_circuit_error = std::size_t{1} << 63;
+
+/// Appends, for each draw of the counts' circuits, the effect of an independent error on a sum. With the
+/// variance of the shots they add up to that between the draws. There are none if that is no larger.
+void add_scatter_beyond_shots(const Counts& counts, const FlipDraws& draws, const boundary::TermSums& sums,
+                              int sum, CalibrationEffects& all);
 
 }  // namespace kibu

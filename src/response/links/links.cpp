@@ -1,4 +1,4 @@
-#include "response/links.hpp"
+#include "response/links/links.hpp"
 
 #include <algorithm>
 #include <cmath>

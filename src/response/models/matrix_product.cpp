@@ -1,5 +1,3 @@
-#include "response/matrix_product.hpp"
-
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -10,6 +8,8 @@
 #include "core/distributions/resampling.hpp"
 #include "core/text/text.hpp"
 #include "kibu/error.hpp"
+#include "response/blocks.hpp"
+#include "response/response.hpp"
 
 namespace kibu {
 namespace {
@@ -173,18 +173,8 @@ ResponseCore absorbing(const ResponseCore& core, const ResponseCore& unread, boo
   return joined;
 }
 
-}  // namespace
-
-Calibration Calibration::from_cores(std::vector<ResponseCore> cores, std::string source) {
-  std::string fault = fault_of_shapes(cores);
-  if (fault.empty()) fault = fault_of_sums(cores);
-  if (fault.empty() && has_negative_chance(cores)) fault = "it gives some readings a negative chance";
-  if (!fault.empty()) throw InputError("bad_calibration", source + ": the matrix product operator: " + fault);
-  Calibration calibration = from_blocks(mean_blocks(cores), std::move(source));
-  calibration.cores = std::move(cores);
-  return calibration;
-}
-
+/// The operator on the bits that were read from `physical`. A qubit that is not among them is taken to be in
+/// 0.
 std::vector<ResponseCore> cores_on_bits(const Calibration& calibration, const std::vector<int>& physical,
                                         Diagnostics& warnings) {
   std::vector<ResponseCore> cores;
@@ -223,6 +213,56 @@ std::vector<ResponseCore> cores_on_bits(const Calibration& calibration, const st
                           " of the matrix product operator is not measured, and is taken to be in state 0")
         .on_qubits(absent);
   return cores;
+}
+
+/// A matrix product operator, which ties all bits together.
+class MatrixProductResponse final : public Response {
+ public:
+  MatrixProductResponse(std::vector<Block> mean_blocks, std::vector<ResponseCore> cores)
+      : Response(std::move(mean_blocks)), cores_(std::move(cores)) {}
+
+  std::string refusal(Use /*use*/) const override {
+    return "a matrix product operator, which serves `--method full` and reduced; `kibu calibrate "
+           "--correlated` learns links, which serve all";
+  }
+
+  std::vector<int> closure(std::vector<int> bits) const override {
+    for (const ResponseCore& core : cores_) {
+      if (std::count(bits.begin(), bits.end(), core.qubit) == 0) bits.push_back(core.qubit);
+    }
+    return bits;
+  }
+
+  ResponsePointer restricted(const std::vector<int>& closed) const override {
+    std::vector<ResponseCore> cores = cores_;
+    for (ResponseCore& core : cores)
+      core.qubit = static_cast<int>(std::find(closed.begin(), closed.end(), core.qubit) - closed.begin());
+    return std::make_shared<MatrixProductResponse>(blocks_on(mean_blocks(), closed), std::move(cores));
+  }
+
+  boundary::Readout for_solver() const override { return {mean_blocks(), cores_}; }
+
+ private:
+  std::vector<ResponseCore> cores_;
+};
+
+}  // namespace
+
+Calibration Calibration::from_cores(std::vector<ResponseCore> cores, std::string source) {
+  std::string fault = fault_of_shapes(cores);
+  if (fault.empty()) fault = fault_of_sums(cores);
+  if (fault.empty() && has_negative_chance(cores)) fault = "it gives some readings a negative chance";
+  if (!fault.empty()) throw InputError("bad_calibration", source + ": the matrix product operator: " + fault);
+  Calibration calibration = from_blocks(mean_blocks(cores), std::move(source));
+  calibration.cores = std::move(cores);
+  return calibration;
+}
+
+ResponsePointer matrix_product_response(std::vector<Block> mean_blocks, const Calibration& calibration,
+                                        const Options& options, Diagnostics& warnings) {
+  std::vector<ResponseCore> cores = cores_on_bits(calibration, options.qubits, warnings);
+  if (cores.empty()) return block_response(std::move(mean_blocks));
+  return std::make_shared<MatrixProductResponse>(std::move(mean_blocks), std::move(cores));
 }
 
 }  // namespace kibu

@@ -5,7 +5,7 @@
 
 #include <optional>
 
-#include "response/linked_cells.hpp"
+#include "response/links/linked_cells.hpp"
 
 namespace kibu {
 

@@ -1,4 +1,4 @@
-#include "response/linked_terms.hpp"
+#include "response/links/linked_terms.hpp"
 
 #include <algorithm>
 #include <cmath>
