@@ -27,9 +27,6 @@ struct Diagnostic {
   Diagnostic() = default;
   /// Without facts so far.
   Diagnostic(std::string kind, std::string words) : code(std::move(kind)), text(std::move(words)) {}
-  Diagnostic(std::string words) : text(std::move(words)) {}  // UNCODED
-  Diagnostic(const char* words) : text(words) {}             // UNCODED
-  operator std::string() const { return message(); }         // UNCODED
 
   /// Adds a value.
   Diagnostic& with(const std::string& name, double value) { return values[name] = value, *this; }
@@ -84,7 +81,6 @@ class Error : public std::runtime_error {
   Error(std::string code, std::string text) : Error(Diagnostic(std::move(code), std::move(text))) {}
   /// The same from words alone.
   explicit Error(const std::string& text) : Error("error", text) {}
-  explicit Error(const char* text) : Error("error", text) {}  // UNCODED
 
   /// The cause.
   const Diagnostic& diagnostic() const { return cause_; }
@@ -99,7 +95,6 @@ class InputError : public Error {
   using Error::Error;
   /// With the general code "bad_input".
   explicit InputError(const std::string& text) : Error("bad_input", text) {}
-  explicit InputError(const char* text) : Error("bad_input", text) {}  // UNCODED
 };
 
 /// The request is sound but this machine cannot do it: too little memory, no such device. Status 3.
@@ -108,7 +103,6 @@ class MachineError : public Error {
   using Error::Error;
   /// With the general code "machine".
   explicit MachineError(const std::string& text) : Error("machine", text) {}
-  explicit MachineError(const char* text) : Error("machine", text) {}  // UNCODED
 };
 
 }  // namespace kibu

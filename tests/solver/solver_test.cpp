@@ -1,5 +1,6 @@
 #include "common/problems.hpp"
 #include "core/observables/observables.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu::test {
 namespace {

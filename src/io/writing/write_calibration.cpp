@@ -3,7 +3,7 @@
 #include "io/writing/json_writer.hpp"
 #include "kibu/io.hpp"
 #include "response/blocks.hpp"
-#include "response/flip_patterns.hpp"
+#include "response/twirling/flip_patterns.hpp"
 
 namespace kibu {
 namespace {

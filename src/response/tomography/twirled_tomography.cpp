@@ -3,17 +3,11 @@
 #include <fmt/format.h>
 
 #include "core/distributions/distributions.hpp"
-#include "core/distributions/resampling.hpp"
 #include "kibu/error.hpp"
-#include "response/flip_patterns.hpp"
+#include "response/twirling/flip_patterns.hpp"
 
 namespace kibu {
 namespace {
-
-/// Enough to give the scatter between them to an eighth.
-constexpr std::size_t twirling_pairs = 32;
-/// Up to this width those would be all strings.
-constexpr int widest_exhaustive = 6;
 
 /// Each of the strings XOR one of the masks.
 BitStrings flipped_by(BitStrings strings, const BitStrings& masks, std::size_t mask) {
@@ -50,7 +44,8 @@ std::vector<Preparation> circuit_by_circuit(const std::vector<Preparation>& prep
   for (const Preparation& preparation : preparations) {
     const Counts& counts = preparation.counts;
     if (counts.shots == 0)
-      throw InputError(counts.source + ": it holds probabilities, but patterns of flips need `--shots`");
+      throw InputError("bad_counts",
+                       counts.source + ": it holds probabilities, but patterns of flips need `--shots`");
     check_circuit_flips(counts);
     // `calibrate` explains a prepared string that does not fit.
     if (counts.circuit_flips.empty() || preparation.prepared.width() != counts.width()) {
@@ -111,7 +106,7 @@ CorrelatedCalibration calibrate_twirled(const std::vector<Preparation>& preparat
   FlipPatterns patterns =
       (are_untold ? untold_patterns_in : patterns_in)(circuits, learnt.calibration.qubits);
   if (std::string doubt = doubt_about(patterns); !doubt.empty()) {
-    learnt.warnings.push_back(std::move(doubt));
+    learnt.warnings.emplace_back("few_prepared_strings", std::move(doubt));
   } else if (!are_untold) {
     learnt = calibrate_correlated(circuits, neighbours, qubits);
   }
@@ -119,25 +114,6 @@ CorrelatedCalibration calibrate_twirled(const std::vector<Preparation>& preparat
                                 patterns.circuits.size());
   learnt.calibration.patterns = std::make_shared<const FlipPatterns>(std::move(patterns));
   return learnt;
-}
-
-/// Unlike `states_for_links`, nothing balances the pairs against each other, so their scatter is the error.
-BitStrings states_for_twirling(int width) {
-  if (width < 1 || width > max_width)
-    throw InputError(fmt::format("the width is {}, but must be 1 to {}", width, max_width));
-  if (width <= widest_exhaustive) {
-    BitStrings every(width, std::size_t{1} << width);
-    for (std::size_t k = 0; k < every.size(); ++k) *every.words(k) = k;
-    return every;
-  }
-  std::mt19937_64 random = random_stream(0, 0);
-  BitStrings states(width);
-  while (states.size() < 2 * twirling_pairs) {
-    BitStrings pair(width, 2);
-    for (int bit = 0; bit < width; ++bit) pair.flip(random() % 2, bit);
-    if (!StringIndex(states).find(pair, 0)) states.append(pair);
-  }
-  return states;
 }
 
 }  // namespace kibu
