@@ -11,7 +11,7 @@
 
 namespace kibu {
 
-struct Range {
+struct ValueRange {
   double low = 0;
   double high = HUGE_VAL;
 
@@ -26,7 +26,7 @@ struct Option {
   const char* placeholder;
   /// Other options stand in backticks, as in a Diagnostic.
   const char* help;
-  Range range = {};
+  ValueRange range = {};
   const std::vector<std::string>& (*names)() = nullptr;
 };
 

@@ -19,7 +19,7 @@ void require(bool holds, const char* message, const char* code = "bad_option") {
   if (!holds) throw InputError(code, message);
 }
 
-void require_range(const char* key, double value, const Range& range, bool whole) {
+void require_range(const char* key, double value, const ValueRange& range, bool whole) {
   if (range.holds(value)) return;
   const std::string refusal = range.refusal(whole, in_quotes(fmt::format("{}", value)));
   throw InputError(
@@ -42,7 +42,7 @@ void check_ranges(const Options& options) {
   require_range("memory_limit", options.memory_limit, {}, false);
 }
 
-void check_values(const char* what, const Distribution& distribution, Range range,
+void check_values(const char* what, const Distribution& distribution, ValueRange range,
                   const char* code = "bad_option") {
   if (distribution.strings.size() != distribution.size())
     throw InputError(code, fmt::format("{} must have one value for each string", what));
@@ -60,7 +60,7 @@ void check_values(const char* what, const Distribution& distribution, Range rang
 
 }  // namespace
 
-std::string Range::refusal(bool whole, const std::string& found) const {
+std::string ValueRange::refusal(bool whole, const std::string& found) const {
   const auto spelt = [&](double end) {
     return whole ? fmt::format("{:.0f}", end) : fmt::format("{:g}", end);
   };

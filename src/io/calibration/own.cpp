@@ -7,8 +7,8 @@
 
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
-#include "response/flip_patterns.hpp"
-#include "response/links.hpp"
+#include "response/twirling/flip_patterns.hpp"
+#include "response/links/links.hpp"
 
 namespace kibu::io {
 namespace {

@@ -116,7 +116,7 @@ double Settings::number(const std::string& key, double otherwise, double low, do
   if (grouped)
     fail(key,
          in_quotes(written) + " may have a thousands mark or a decimal comma; write it without the comma");
-  const Range range{low, high};
+  const ValueRange range{low, high};
   if (!value || !range.holds(*value)) fail(key, range.refusal(false, in_quotes(written)));
   return *value;
 }
@@ -127,7 +127,7 @@ int Settings::integer(const std::string& key, int otherwise, int low, double hig
   const bool grouped =
       written.size() > 4 && consists_of(written, "0123456789.") && written[written.size() - 4] == '.';
   const std::optional<int> value = grouped ? std::nullopt : parse_index(written);
-  const Range range{static_cast<double>(low), high};
+  const ValueRange range{static_cast<double>(low), high};
   if (!value || !range.holds(*value)) fail(key, range.refusal(true, in_quotes(text(key))));
   return *value;
 }
