@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/observables/post_selection.hpp"
+#include "core/observables/conditions.hpp"
 #include "estimator/observable_set.hpp"
 
 namespace kibu {

@@ -5,7 +5,7 @@
 
 #include "core/distributions/distributions.hpp"
 #include "core/distributions/loading.hpp"
-#include "core/observables/post_selection.hpp"
+#include "core/observables/conditions.hpp"
 #include "core/options/validation.hpp"
 #include "core/platform/stopwatch.hpp"
 #include "estimator/estimator.hpp"

@@ -6,7 +6,7 @@
 #include <memory>
 #include <random>
 
-#include "core/boundary/readout.hpp"
+#include "core/boundary/problems.hpp"
 #include "response/mapping.hpp"
 #include "response/unbiased_weights.hpp"
 

@@ -3,7 +3,7 @@
 #include <functional>
 #include <map>
 
-#include "core/boundary/moments.hpp"
+#include "core/boundary/problems.hpp"
 #include "core/observables/observables.hpp"
 
 namespace kibu {

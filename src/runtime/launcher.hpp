@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "core/boundary/cluster.hpp"
+#include "core/boundary/module.hpp"
 
 namespace kibu::backend {
 

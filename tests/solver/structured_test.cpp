@@ -1,7 +1,7 @@
 // Inference, draws and EM steps against sums over every string, on small random models.
 #include "common/kokkos.hpp"
 #include "common/problems.hpp"
-#include "core/distributions/allotment.hpp"
+#include "core/distributions/distributions.hpp"
 #include "solver/structured/elimination.hpp"
 #include "solver/structured/em.hpp"
 #include "solver/structured/listing.hpp"

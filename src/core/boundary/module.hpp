@@ -8,7 +8,6 @@
 #include <string>
 #include <vector>
 
-#include "core/boundary/moments.hpp"
 #include "core/boundary/problems.hpp"
 #include "kibu/communicator.hpp"
 #include "kibu/error.hpp"
@@ -166,6 +165,15 @@ struct Module {
   std::vector<std::optional<Estimate>> (*unfold_together)(const std::vector<UnfoldingProblem>&);
   /// Starts or stops timing kernels, and gives the times since the last call, longest first.
   std::vector<KernelTime> (*time_kernels)(bool from_now_on);
+};
+
+/// All processes that a launcher started. It lives in a module of its own, so that kibu runs without MPI.
+class Cluster : public Communicator {
+ public:
+  /// Leaves MPI once every rank has called this with the same status, and returns true. Returns false if some
+  /// do not, which means that this rank failed alone; then the caller says why and aborts.
+  virtual bool leave(int /*status*/) { return true; }
+  virtual void abort(int /*status*/) {}
 };
 
 }  // namespace kibu::boundary

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "core/distributions/distributions.hpp"
 #include "core/text/text.hpp"
 #include "kibu/error.hpp"
 
@@ -112,6 +113,26 @@ std::vector<int> original_bits(std::vector<int> places, const std::vector<int>& 
   for (int& bit : places) bit = held[bit];
   std::sort(places.begin(), places.end());
   return places;
+}
+
+std::vector<int> PostSelection::bits() const {
+  std::vector<int> all;
+  for (const Condition& condition : conditions_)
+    all.insert(all.end(), condition.group.bits.begin(), condition.group.bits.end());
+  return all;
+}
+
+Distribution PostSelection::select(const Distribution& distribution, const std::vector<int>& held) const {
+  Distribution passed = distribution;
+  for (const Condition& condition : conditions_) {
+    const std::optional<BitGroup> group = group_among(condition.group, held);
+    if (!group) throw Error("the estimate lacks a bit that `--post-select` needs");
+    const std::vector<int> values = values_of(*group, passed.strings);
+    for (std::size_t i = 0; i < passed.size(); ++i) {
+      if (values[i] != condition.value) passed.values[i] = 0;
+    }
+  }
+  return without_zeros(passed);
 }
 
 }  // namespace kibu

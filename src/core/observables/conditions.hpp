@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "core/observables/conditions.hpp"
 #include "kibu/structure.hpp"
 
 namespace kibu {
@@ -31,5 +32,22 @@ std::vector<double> value_shares(const BitGroup& group, const Distribution& dist
 std::optional<BitGroup> group_among(const BitGroup& group, const std::vector<int>& held);
 /// The way back from such strings.
 std::vector<int> original_bits(std::vector<int> places, const std::vector<int>& held);
+
+/// Conditions on the number of ones among some bits, or on its parity.
+class PostSelection {
+ public:
+  /// Throws InputError for a condition that is misspelt or that no string of this width meets.
+  PostSelection(const std::vector<std::string>& conditions, int width)
+      : conditions_(parse_post_select(conditions, width)) {}
+
+  bool empty() const { return conditions_.empty(); }
+  /// The bits that the conditions look at, perhaps with repeats.
+  std::vector<int> bits() const;
+  /// The strings that meet all conditions. Their bit k is bit `held[k]`.
+  Distribution select(const Distribution& distribution, const std::vector<int>& held) const;
+
+ private:
+  std::vector<Condition> conditions_;
+};
 
 }  // namespace kibu

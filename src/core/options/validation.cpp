@@ -6,7 +6,6 @@
 
 #include <fmt/format.h>
 
-#include "core/distributions/allotment.hpp"
 #include "core/distributions/distributions.hpp"
 #include "core/observables/conditions.hpp"
 #include "core/options/table.hpp"

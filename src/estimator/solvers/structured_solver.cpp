@@ -1,6 +1,5 @@
 #include <fmt/format.h>
 
-#include "core/distributions/allotment.hpp"
 #include "core/distributions/distributions.hpp"
 #include "core/distributions/resampling.hpp"
 #include "core/options/validation.hpp"

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/distributions/allotment.hpp"
+#include "core/distributions/distributions.hpp"
 #include "core/distributions/resampling.hpp"
 #include "core/options/validation.hpp"
 #include "response/blocks.hpp"

@@ -4,7 +4,7 @@
 #include <fmt/format.h>
 
 #include "core/distributions/distributions.hpp"
-#include "core/observables/post_selection.hpp"
+#include "core/observables/conditions.hpp"
 #include "core/options/validation.hpp"
 #include "core/ranks/all_ranks.hpp"
 #include "core/text/text.hpp"

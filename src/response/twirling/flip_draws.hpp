@@ -1,7 +1,7 @@
 // Which circuits drew their X flips independently. A calibration's prepared strings count as its flips.
 #pragma once
 
-#include "core/boundary/moments.hpp"
+#include "core/boundary/problems.hpp"
 #include "kibu/counts.hpp"
 #include "response/unbiased_weights.hpp"
 

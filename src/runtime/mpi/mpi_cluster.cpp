@@ -9,7 +9,6 @@
 #include <mpi-ext.h>
 #endif
 
-#include "core/boundary/cluster.hpp"
 #include "core/boundary/module.hpp"
 
 namespace kibu::boundary {

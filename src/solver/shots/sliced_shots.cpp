@@ -4,7 +4,7 @@
 #include <numeric>
 #include <unordered_map>
 
-#include "core/distributions/allotment.hpp"
+#include "core/distributions/distributions.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -4,7 +4,6 @@
 #include <optional>
 #include <set>
 
-#include "core/distributions/allotment.hpp"
 #include "core/distributions/distributions.hpp"
 #include "core/ranks/all_ranks.hpp"
 #include "solver/structured/description_length.hpp"

@@ -14,7 +14,6 @@
 
 #include <algorithm>
 
-#include "core/distributions/allotment.hpp"
 #include "core/distributions/distributions.hpp"
 #include "core/ranks/all_ranks.hpp"
 #include "solver/structured/affordable_links.hpp"

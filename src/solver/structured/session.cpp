@@ -5,7 +5,6 @@
 //   result(x) = sum over the readings y of p(y) theta(x) R(y | x) / (R theta)(y)
 #include <algorithm>
 
-#include "core/distributions/allotment.hpp"
 #include "core/distributions/distributions.hpp"
 #include "core/platform/stopwatch.hpp"
 #include "core/ranks/all_ranks.hpp"
