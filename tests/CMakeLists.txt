@@ -13,12 +13,12 @@ target_link_libraries(kibu_test_main PUBLIC Catch2::Catch2)
 target_compile_options(kibu_test_main PRIVATE -O0)
 
 kibu_add_test_program(kibu_tests solver/solver_test.cpp solver/device_test.cpp estimator/estimator_test.cpp
-                      estimator/response_test.cpp distributions/ranks_test.cpp distributions/distributions_test.cpp io/fuzz_test.cpp)
+                      response/response_test.cpp core/ranks_test.cpp core/distributions_test.cpp io/fuzz_test.cpp)
 foreach(group solver estimator model ranks fuzz)
   add_test(NAME ${group} COMMAND kibu_tests "[${group}]")
 endforeach()
 
-kibu_add_test_program(kibu_operator_tests solver/operator_test.cpp solver/structured_test.cpp solver/parity_search_test.cpp
+kibu_add_test_program(kibu_operator_tests solver/operator_test.cpp structured/structured_test.cpp structured/parity_search_test.cpp
                       solver/public_operator_test.cpp)
 target_link_libraries(kibu_operator_tests PRIVATE ${KIBU_SOLVER_OBJECTS})
 add_test(NAME operators COMMAND kibu_operator_tests)
