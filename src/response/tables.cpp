@@ -61,11 +61,12 @@ std::vector<BlockGroup> grouped(const std::vector<const Block*>& blocks, std::si
 }
 
 CellFinder::CellFinder(const std::vector<int>& bits) {
+  Run* run = &first_;
   for (int place = 0; place < static_cast<int>(bits.size()); ++place) {
     const int bit = bits[place];
-    if (place == 0 || bit != bits[place - 1] + 1 || bit % 64 == 0)
-      runs_.push_back({bit / 64, bit % 64, place, 0});
-    runs_.back().mask = 2 * runs_.back().mask + 1;
+    if (place > 0 && (bit != bits[place - 1] + 1 || bit % 64 == 0)) run = &others_.emplace_back();
+    if (run->mask == 0) *run = {bit / 64, bit % 64, place, 0};
+    run->mask = 2 * run->mask + 1;
   }
 }
 

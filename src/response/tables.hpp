@@ -26,8 +26,8 @@ class CellFinder {
   explicit CellFinder(const std::vector<int>& bits);
 
   std::size_t operator()(const std::uint64_t* words) const {
-    std::size_t cell = 0;
-    for (const Run& run : runs_) cell |= ((words[run.word] >> run.shift) & run.mask) << run.place;
+    std::size_t cell = (words[first_.word] >> first_.shift) & first_.mask;
+    for (const Run& run : others_) cell |= ((words[run.word] >> run.shift) & run.mask) << run.place;
     return cell;
   }
 
@@ -39,7 +39,9 @@ class CellFinder {
     int place;
     std::uint64_t mask;
   };
-  std::vector<Run> runs_;
+  /// Most tables have no other.
+  Run first_{};
+  std::vector<Run> others_;
 };
 
 /// The string of each cell in turn.

@@ -79,8 +79,9 @@ class Weigher {
   }
 
   Weighed operator()(const Product& product) const {
+    if (!undoes_) return by_masks(product);
     // Most readings are far from any one string, and this ends them after a few parts.
-    constexpr double negligible_weight = 1e-12;
+    constexpr double negligible_weight = 1e-9;
     std::vector<Part> parts;
     double heaviest = 1;
     for (const BlockGroup& group : groups_on(product.bits, max_block_qubits)) {
@@ -155,6 +156,30 @@ class Weigher {
     std::vector<double> weights;
   };
 
+  /// A product's own weights take a step for each word, where tables take one for each eight bits.
+  Weighed by_masks(const Product& product) const {
+    struct Masks {
+      std::uint64_t zeros, ones, signs;
+    };
+    std::vector<Masks> masks(strings_.stride());
+    for (std::size_t k = 0; k < product.bits.size(); ++k) {
+      Masks& own = masks[product.bits[k] / 64];
+      const char letter = product.letters[k];
+      (letter == 'z'   ? own.signs
+       : letter == '1' ? own.ones
+                       : own.zeros) |= std::uint64_t{1} << product.bits[k] % 64;
+    }
+    return over_strings(1, [&](const std::uint64_t* word) {
+      std::uint64_t wrong = 0;
+      std::uint64_t odd = 0;
+      for (const auto& [zeros, ones, signs] : masks) {
+        wrong |= (*word & zeros) | (~*word & ones);
+        odd ^= *word++ & signs;
+      }
+      return static_cast<int>(wrong == 0) * (1 - 2 * __builtin_parityll(odd));
+    });
+  }
+
   /// Of the blocks that hold any of the bits.
   std::vector<BlockGroup> groups_on(const std::vector<int>& bits, std::size_t most_bits) const {
     std::vector<bool> is_held(strings_.width());
@@ -179,10 +204,13 @@ class Weigher {
   Weighed over_strings(double heaviest, WeightOf weight_of) const {
     double mean = 0;
     double square = 0;
-    for (std::size_t i = 0; i < frequencies_.size(); ++i) {
-      const double weight = weight_of(strings_.words(i));
-      mean += frequencies_[i] * weight;
-      square += frequencies_[i] * weight * weight;
+    const std::uint64_t* words = strings_.words(0);
+    const std::size_t stride = strings_.stride();
+    for (const double frequency : frequencies_) {
+      const double weight = weight_of(words);
+      mean += frequency * weight;
+      square += frequency * weight * weight;
+      words += stride;
     }
     return {mean, square, heaviest};
   }

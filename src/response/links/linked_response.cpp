@@ -17,7 +17,6 @@ namespace {
 class LinkedWeights final : public UnbiasedWeights {
  public:
   /// The blocks and links are as the counts saw them.
-
   LinkedWeights(const std::vector<Block>& blocks, const Links& links, LinkedCells cells,
                 const std::vector<int>& qubits, double shots)
       : UnbiasedWeights(blocks, static_cast<int>(qubits.size()), qubits),
@@ -93,7 +92,6 @@ class LinkedWeights final : public UnbiasedWeights {
   };
 
   /// Empty if one is singular.
-
   std::vector<const LocalInverse*> inverses_for(const Product& product,
                                                 const Neighbourhoods::Plan& plan) const {
     std::vector<const LocalInverse*> found;
@@ -122,7 +120,6 @@ class LinkedWeights final : public UnbiasedWeights {
   }
 
   /// For each sum, the terms under the mean rates that carry its calibration noise.
-
   std::vector<LinkedNoise::WeightedProducts> leading_terms() const {
     std::vector<LinkedNoise::WeightedProducts> leading(sums().sums());
     for (int sum = 0; sum < sums().sums(); ++sum) {

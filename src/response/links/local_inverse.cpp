@@ -34,7 +34,6 @@ void subtract_rows(double* target, std::size_t length, const double* multiples, 
 class LuFactors {
  public:
   /// The matrix is row by row. Nothing if it is singular.
-
   static std::optional<LuFactors> of(std::vector<double> matrix, std::size_t size) {
     LuFactors factors;
     factors.pivots_.resize(size);
@@ -64,7 +63,6 @@ class LuFactors {
   }
 
   /// The inverse times a matrix of any number of columns, which is row by row.
-
   std::vector<double> solve(std::vector<double> sides) const {
     const std::size_t size = pivots_.size();
     const std::size_t columns = sides.size() / size;

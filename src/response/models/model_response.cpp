@@ -76,7 +76,6 @@ std::vector<Block> rough_blocks(const ResponseModel& model, const std::vector<in
 class ModelResponse final : public Response {
  public:
   /// Qubit k of the model was read into bit `bit_of_qubit[k]`.
-
   ModelResponse(std::shared_ptr<const ResponseModel> model, std::vector<int> bit_of_qubit, std::string source)
       : Response(rough_blocks(*model, bit_of_qubit)),
         model_(std::move(model)),

@@ -7,6 +7,7 @@
 
 #include "core/options/validation.hpp"
 #include "core/text/text.hpp"
+#include "response/blocks.hpp"
 #include "response/response.hpp"
 #include "response/twirling/flip_draws.hpp"
 #include "response/twirling/flip_patterns.hpp"
@@ -53,7 +54,6 @@ Expansion bit_by_bit(Product&& product) {
 class PatternWeights final : public UnbiasedWeights {
  public:
   /// `others` are the blocks of the bits without a place. The counts must outlive the weights.
-
   PatternWeights(MeanParities parities, std::vector<PatternPlace> places, const std::vector<Block>& others,
                  const std::vector<int>& qubits, const Counts& counts)
       : UnbiasedWeights(with_pattern_blocks(others, parities, places), static_cast<int>(qubits.size()),
@@ -114,7 +114,6 @@ class PatternWeights final : public UnbiasedWeights {
  private:
   const MeanParity& parity_of(int bit) const { return parities_.on({places_[bit].place}); }
   /// The mean parity of each round among the bits; nothing if one cannot be told from 0.
-
   std::optional<std::vector<const MeanParity*>> divisors_of(const std::vector<int>& bits) const {
     std::map<int, std::vector<int>> rounds;
     for (const int bit : bits) {
@@ -132,7 +131,6 @@ class PatternWeights final : public UnbiasedWeights {
   }
 
   /// What a parity that is corrected bit by bit must still be multiplied by.
-
   std::optional<double> share_of(const std::vector<int>& bits) const {
     const auto divisors = divisors_of(bits);
     if (!divisors) return std::nullopt;
