@@ -5,6 +5,7 @@
 
 #include "core/boundary/moments.hpp"
 #include "core/observables/observables.hpp"
+#include "kibu/block.hpp"
 
 namespace kibu {
 

@@ -7,6 +7,7 @@
 #include "core/distributions/distributions.hpp"
 #include "core/distributions/resampling.hpp"
 #include "kibu/error.hpp"
+#include "response/blocks.hpp"
 #include "response/response.hpp"
 
 namespace kibu {
