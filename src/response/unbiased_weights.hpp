@@ -5,6 +5,7 @@
 
 #include "core/boundary/problems.hpp"
 #include "core/observables/observables.hpp"
+#include "kibu/block.hpp"
 
 namespace kibu {
 

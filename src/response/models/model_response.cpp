@@ -7,6 +7,7 @@
 #include "core/distributions/distributions.hpp"
 #include "core/distributions/resampling.hpp"
 #include "kibu/error.hpp"
+#include "response/blocks.hpp"
 #include "response/response.hpp"
 
 namespace kibu {
@@ -76,7 +77,6 @@ std::vector<Block> rough_blocks(const ResponseModel& model, const std::vector<in
 class ModelResponse final : public Response {
  public:
   /// Qubit k of the model was read into bit `bit_of_qubit[k]`.
-
   ModelResponse(std::shared_ptr<const ResponseModel> model, std::vector<int> bit_of_qubit, std::string source)
       : Response(rough_blocks(*model, bit_of_qubit)),
         model_(std::move(model)),
