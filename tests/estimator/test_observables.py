@@ -108,7 +108,7 @@ def test_a_distribution_that_is_hardly_corrected_says_so(tmp_path):
     rng = np.random.default_rng(3)
     data = truths.measured(tmp_path, truths.graph_state(61, 500, rng), rng)
     done = kibu("mitigate", *data, "-o", tmp_path / "result.json")
-    assert all("--method structured" in text and "--observable" in text for text in (done.stdout, done.stderr))
+    assert "--method structured" in done.stderr and "--observable" in done.stderr and "Trust:  low: only" in done.stdout
     assert abs(load(tmp_path / "result.json")["corrected_share"]) < 0.05
     worked = result_of(*GHZ)
     assert worked["corrected_share"] > 0.8

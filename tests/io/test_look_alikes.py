@@ -136,7 +136,9 @@ def test_rewired_qubits_come_from_the_compiled_program(tmp_path):
     assert result["probabilities"]["00"] == pytest.approx(CORRECTED["00"], abs=1e-6) and not result["warnings"]
     assert result["input"] == {"format": "braket", "width": 2, "qubits_from": "its compiled program"}
     line = kibu("mitigate", CASES / "braket-rewired.json", *flags).stdout
-    assert "read as braket: 100 shots of 2 bits, bit 0 on the left, qubits from its compiled program" in line
+    assert (
+        "100 shots of 2 bits (format: braket), shown with bit 0 on the left\nQubits: from its compiled program" in line
+    )
     bare = json.loads((CASES / "braket-rewired.json").read_text()) | {"additionalMetadata": {}}
     assert "may be virtual" in result_of(save(tmp_path / "bare", bare), *flags)["warnings"][0]
     assert not result_of(tmp_path / "bare", *flags, "--qubits", "2,3")["warnings"]

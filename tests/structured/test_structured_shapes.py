@@ -97,7 +97,7 @@ def test_peaks_are_spelt_as_the_result_is(tmp_path):
     result = result_of(*data)
     peaks = result["model"]["leading_peaks"]
     assert l1(peaks, result["probabilities"]) < 0.03
-    assert f"  {next(iter(peaks))}  0.2" in kibu("mitigate", *data).stdout.split("leading peaks")[1]
+    assert f"  {next(iter(peaks))}  0.2" in kibu("mitigate", *data, "--verbose").stdout.split("leading peaks")[1]
 
 
 def test_intervals_of_the_leading_strings_hold_the_truth(tmp_path):
