@@ -8,7 +8,7 @@
 #include "solver/kronecker/kronecker.hpp"
 #include "solver/reduced/screened_operator.hpp"
 #include "solver/session/sessions.hpp"
-#include "solver/subspace/flip_response.hpp"
+#include "solver/subspace/digit_response.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -2,7 +2,6 @@
 // which the measurement holds. A few bits take it on the whole vector, and more at the observed strings only.
 
 #include "solver/device/memory.hpp"
-#include "solver/kronecker/index_layout.hpp"
 #include "solver/kronecker/kronecker.hpp"
 #include "solver/session/sessions.hpp"
 #include "solver/session/unfolding.hpp"

@@ -6,16 +6,109 @@
 // 3. With N the column sums of R, the system (D B / N) x = p becomes B y = p / D. Solve it by GMRES.
 // 4. x = N y.
 
+#include <KokkosBlas1_axpby.hpp>
+#include <KokkosBlas1_dot.hpp>
+#include <KokkosBlas1_scal.hpp>
+
 #include "core/platform/stopwatch.hpp"
 #include "core/text/byte_size.hpp"
 #include "kibu/kokkos/steps.hpp"
-#include "solver/baselines/gmres.hpp"
 #include "solver/session/sessions.hpp"
 #include "solver/session/unfolding.hpp"
 #include "solver/subspace/sparse_entries.hpp"
 
 namespace kibu::solver {
 namespace {
+
+/// The most vectors of its basis that GMRES keeps before a restart.
+constexpr int gmres_vectors = 80;
+
+double norm(const Vector& v) { return std::sqrt(KokkosBlas::dot(v, v)); }
+
+/// The small least-squares problem of one cycle, kept triangular by Givens rotations.
+class Projection {
+ public:
+  explicit Projection(double residual) : right_side_{residual} {}
+
+  /// Takes a column of the Hessenberg matrix and returns the new residual.
+  double add(std::vector<double> column) {
+    const std::size_t last = columns_.size();
+    for (std::size_t k = 0; k < last; ++k) rotate(k, column);
+    const double radius = std::hypot(column[last], column[last + 1]);
+    rotations_.emplace_back(radius > 0 ? column[last] / radius : 0,
+                            radius > 0 ? column[last + 1] / radius : 1);
+    rotate(last, column);
+    right_side_.push_back(0);
+    rotate(last, right_side_);
+    columns_.push_back(std::move(column));
+    return std::abs(right_side_.back());
+  }
+
+  std::vector<double> solution() const {
+    std::vector<double> y(right_side_.begin(), right_side_.end() - 1);
+    for (std::size_t k = y.size(); k-- > 0;) {
+      y[k] = columns_[k][k] != 0 ? y[k] / columns_[k][k] : 0;
+      for (std::size_t row = 0; row < k; ++row) y[row] -= columns_[k][row] * y[k];
+    }
+    return y;
+  }
+
+ private:
+  void rotate(std::size_t k, std::vector<double>& values) const {
+    const auto [cosine, sine] = rotations_[k];
+    const double first = cosine * values[k] + sine * values[k + 1];
+    values[k + 1] = cosine * values[k + 1] - sine * values[k];
+    values[k] = first;
+  }
+
+  std::vector<std::vector<double>> columns_;
+  std::vector<std::pair<double, double>> rotations_;
+  std::vector<double> right_side_;
+};
+
+/// Solves A x = b by restarted GMRES from x = 0, to a residual of `tolerance` relative to b. multiply(x, y)
+/// sets y = A x. Kokkos Kernels has no GMRES before 4.0.
+Convergence gmres(const std::function<void(const Vector&, const Vector&)>& multiply, const Vector& b,
+                  const Vector& x, double tolerance, int max_iterations) {
+  const Region region("kibu::m3::gmres");
+  assert(length(x) == length(b));
+  Convergence state;
+  const double goal = tolerance * norm(b);
+  fill(x, 0.0);
+  const auto room = uninitialized<Vector>("kibu::gmres::basis", (gmres_vectors + 1) * length(b));
+  const auto basis_vector = [&](Index k) { return slice(room, k * length(b), (k + 1) * length(b)); };
+  for (;;) {
+    // r = b - A x
+    Vector next = basis_vector(0);
+    state.iterations > 0 ? multiply(x, next) : fill(next, 0);
+    KokkosBlas::axpby(1.0, b, -1.0, next);
+    double size = state.step = norm(next);
+    state.converged = state.step <= goal;
+    if (state.converged || state.iterations >= max_iterations || !std::isfinite(size)) return state;
+
+    Projection projection(size);
+    std::vector<Vector> basis;
+    while (state.step > goal && size > 0 && basis.size() < std::size_t{gmres_vectors} &&
+           state.iterations < max_iterations) {
+      // Arnoldi, by modified Gram-Schmidt: v_k = next / |next|, next = A v_k - sum_i (A v_k . v_i) v_i.
+      KokkosBlas::scal(next, 1 / size, next);
+      basis.push_back(next);
+      next = basis_vector(static_cast<Index>(basis.size()));
+      multiply(basis.back(), next);
+      std::vector<double> column;
+      for (const Vector& earlier : basis) {
+        column.push_back(KokkosBlas::dot(next, earlier));
+        KokkosBlas::axpy(-column.back(), earlier, next);
+      }
+      column.push_back(size = norm(next));
+      state.step = projection.add(std::move(column));
+      ++state.iterations;
+    }
+    // x += V y, where y minimises the residual over the basis V.
+    const std::vector<double> y = projection.solution();
+    for (std::size_t k = 0; k < y.size(); ++k) KokkosBlas::axpy(y[k], basis[k], x);
+  }
+}
 
 /// An allowance for a string's keys and vectors, beside the basis of GMRES.
 constexpr double m3_bytes_per_string = 180;
@@ -75,9 +168,9 @@ class M3Session final : public boundary::Session {
     fill(search.limits, static_cast<std::uint8_t>(smaller(problem.distance, 255)));
     const std::optional<Neighbours> found = find_neighbours(search);
     if (!found) {
-      throw MachineError("the m3 matrix at distance " + std::to_string(problem.distance) +
-                         " does not fit in " + describe_bytes(memory_.bytes()) +
-                         " of memory; use a smaller `--distance`");
+      throw MachineError("out_of_memory", "the m3 matrix at distance " + std::to_string(problem.distance) +
+                                              " does not fit in " + describe_bytes(memory_.bytes()) +
+                                              " of memory; use a smaller `--distance`");
     }
     matrix_ = found->near;
   }
@@ -94,7 +187,8 @@ class M3Session final : public boundary::Session {
     space_.set_response(measurement);
     const Keys& rows = space_.rows();
     if (smallest_of(space_.log_diagonal()) < log_of_zero / 2) {
-      throw InputError("m3 cannot use a calibration in which an observed string is never read correctly");
+      throw InputError("bad_calibration",
+                       "m3 cannot use a calibration in which an observed string is never read correctly");
     }
     // B_ij = R_ij / R_ii
     const auto log_factors = zeros<Vector>("kibu::m3::factors", rows.size());

@@ -7,7 +7,7 @@
 // 2. `TiledOperator` does both products and the update in one pass over the active tiles.
 // 3. Once few strings are active, `NarrowingOperator` moves to a list of them.
 //
-// Blocks that form no tile go to `DenseOperator`, and correlated readout to elimination_session.cpp.
+// Blocks that form no tile go to `DenseOperator`, and correlated readout to elimination.cpp.
 
 #include "core/platform/stopwatch.hpp"
 #include "solver/device/memory.hpp"

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "solver/full/tile_kernel.hpp"
-#include "solver/kronecker/index_layout.hpp"
+#include "solver/kronecker/kronecker.hpp"
 
 namespace kibu::solver {
 

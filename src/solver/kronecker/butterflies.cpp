@@ -6,7 +6,13 @@
 namespace kibu::solver {
 namespace {
 
-bool is_unit(const Block& block) { return block.size() == 1 && block.at(0, 0) == 1 && block.at(1, 1) == 1; }
+/// Whether it has so many bits, and 1 all along its diagonal.
+template <int Bits>
+bool is_unit(const Block& block) {
+  bool unit = block.size() == Bits;
+  for (std::size_t state = 0; unit && state < block.states(); ++state) unit = block.at(state, state) == 1;
+  return unit;
+}
 
 bool is_shear(const Block& block) {
   return block.size() == 1 && block.at(0, 0) == 1 &&
@@ -32,30 +38,16 @@ int append_shears(const Block* blocks, int count, bool transposed, std::vector<d
   return offset;
 }
 
-int append_first_units(const Block* blocks, bool transposed, std::vector<double>& coefficients) {
+/// For each of the first blocks, which are of one size, and each way to flip its bits: a factor for each
+/// place.
+int append_first_units(const Block* blocks, int count, bool transposed, std::vector<double>& coefficients) {
   const auto offset = static_cast<int>(coefficients.size());
-  for (std::size_t bit = 0; bit < 3; ++bit) {
-    for (std::size_t place = 0; place < 8; ++place) {
-      const std::size_t own = (place >> bit) & 1U;
-      coefficients.push_back(transposed ? blocks[bit].at(1 - own, own) : blocks[bit].at(own, 1 - own));
-    }
-  }
-  return offset;
-}
-
-bool is_unit_pair(const Block& block) {
-  return block.size() == 2 && block.at(0, 0) == 1 && block.at(1, 1) == 1 && block.at(2, 2) == 1 &&
-         block.at(3, 3) == 1;
-}
-
-int append_first_pairs(const Block* blocks, bool transposed, std::vector<double>& coefficients) {
-  const auto offset = static_cast<int>(coefficients.size());
-  for (std::size_t pair = 0; pair < 2; ++pair) {
-    for (std::size_t flips = 1; flips < 4; ++flips) {
-      for (std::size_t place = 0; place < 16; ++place) {
-        const std::size_t own = (place >> (2 * pair)) & 3U;
-        coefficients.push_back(transposed ? blocks[pair].at(own ^ flips, own)
-                                          : blocks[pair].at(own, own ^ flips));
+  for (int k = 0; k < count; ++k) {
+    const Block& block = blocks[k];
+    for (std::size_t flips = 1; flips < block.states(); ++flips) {
+      for (std::size_t place = 0; place < std::size_t{1} << (count * block.size()); ++place) {
+        const std::size_t own = (place >> (k * block.size())) % block.states();
+        coefficients.push_back(transposed ? block.at(own ^ flips, own) : block.at(own, own ^ flips));
       }
     }
   }
@@ -72,15 +64,16 @@ StagePlan plan_stages(const std::vector<Block>& blocks, int boundary) {
     stage.shift = shift;
     const int room = shift < boundary ? boundary - shift : max_block_qubits;
     const auto run = static_cast<int>(
-        std::find_if_not(&blocks[next], &blocks.back() + 1, shift == 0 ? is_unit : is_shear) - &blocks[next]);
+        std::find_if_not(&blocks[next], &blocks.back() + 1, shift == 0 ? is_unit<1> : is_shear) -
+        &blocks[next]);
     if (shift == 0 && run >= 3) {
-      stage = {Stage::first_units, 0, 3, append_first_units(blocks.data(), false, plan.coefficients), 0};
-      stage.backward = append_first_units(blocks.data(), true, plan.coefficients);
+      stage = {Stage::first_units, 0, 3, append_first_units(blocks.data(), 3, false, plan.coefficients), 0};
+      stage.backward = append_first_units(blocks.data(), 3, true, plan.coefficients);
       next += 3;
-    } else if (pack_size > 1 && shift == 0 && blocks.size() > 1 && is_unit_pair(blocks[0]) &&
-               is_unit_pair(blocks[1])) {
-      stage = {Stage::first_pairs, 0, 4, append_first_pairs(blocks.data(), false, plan.coefficients), 0};
-      stage.backward = append_first_pairs(blocks.data(), true, plan.coefficients);
+    } else if (pack_size > 1 && shift == 0 && blocks.size() > 1 && is_unit<2>(blocks[0]) &&
+               is_unit<2>(blocks[1])) {
+      stage = {Stage::first_pairs, 0, 4, append_first_units(blocks.data(), 2, false, plan.coefficients), 0};
+      stage.backward = append_first_units(blocks.data(), 2, true, plan.coefficients);
       next += 2;
     } else if (shift > 0 && run > 0) {
       // The fewest passes, of about equal size.

@@ -110,8 +110,9 @@ class PosteriorSession final : public boundary::PosteriorSession {
       response.refine(theta_, p, q);
       return sources_in(response, theta_, length(p));
     } catch (const MatrixTooLarge&) {
-      throw MachineError("correcting the shots does not fit in " + describe_bytes(memory_.bytes()) +
-                         " of memory; use `--method structured`");
+      throw MachineError("out_of_memory", "correcting the shots does not fit in " +
+                                              describe_bytes(memory_.bytes()) +
+                                              " of memory; use `--method structured`");
     }
   }
 

@@ -1,9 +1,8 @@
-#include "solver/reduced/resample_batch.hpp"
-
 #include <algorithm>
 
 #include "kibu/kokkos/steps.hpp"
 #include "solver/device/simd.hpp"
+#include "solver/reduced/screened_operator.hpp"
 
 namespace kibu::solver {
 namespace {

@@ -182,8 +182,6 @@ ScreenedOperator::ScreenedOperator(const Subspace& space, Screen screen, MatrixL
   build();
 }
 
-void ScreenedOperator::allow_refinement(Prior lasting) { lasting_ = std::move(lasting); }
-
 void ScreenedOperator::build() {
   const Region region("kibu::reduced::build");
   matrix_ = {};

@@ -1,6 +1,8 @@
 #pragma once
 
+#include "core/boundary/module.hpp"
 #include "solver/device/tuning.hpp"
+#include "solver/reduced/screened_operator.hpp"
 #include "solver/subspace/sparse_entries.hpp"
 
 namespace kibu::solver {
@@ -28,7 +30,7 @@ struct Lag {
 
 class MatrixTooLarge : public Error {
  public:
-  MatrixTooLarge() : Error("the screened matrix is too large") {}
+  MatrixTooLarge() : Error("out_of_memory", "the screened matrix is too large") {}
 };
 
 /// The entries of R that matter, stored by tracked string in single precision. Row i is multiplied by its
@@ -43,7 +45,7 @@ class ScreenedOperator final : public Operator {
   ScreenedOperator(const Subspace& space, Screen screen, MatrixLimits limits);
 
   /// Lets `refine` rebuild the matrix. Columns that are zero by then keep only their `lasting` weight.
-  void allow_refinement(Prior lasting);
+  void allow_refinement(Prior lasting) { lasting_ = std::move(lasting); }
   /// Lets the far sums lag. The likelihood then no longer rises strictly from step to step.
   void allow_lag(Lag lag) { lag_ = lag; }
   /// For resamples: shrinks the active set sooner, and leaves out the far entries, except in rows that need
@@ -96,6 +98,35 @@ class ScreenedOperator final : public Operator {
   bool lagged_ = false;
   int iteration_ = 0;
   int last_refresh_ = -1;
+};
+
+/// Plain steps for several resamples at once, one in each SIMD lane. They share a matrix's pattern, so each
+/// index that is read serves a whole cache line of them. No lane affects another, so one that is not loaded
+/// may hold anything.
+class ResampleBatch {
+ public:
+  static constexpr Index lanes = on_host ? 8 : tuning.vector_length;
+
+  /// The response has been coarsened. With `own_values`, each lane has a copy of its values.
+  ResampleBatch(const ScreenedOperator& response, Index rows, bool own_values);
+  static double bytes_for(const ScreenedOperator& response, Index rows, bool own_values);
+
+  bool has_own_values() const { return length(values_) > 0; }
+  /// Gives a lane these frequencies, and the response's current values if it has its own.
+  void load(Index lane, const Vector& p);
+  /// Iterates the first lanes from a uniform start. A lane gets nothing if it lost all that explains a row.
+  std::vector<std::optional<Convergence>> run(Index count, const IterationSettings& settings,
+                                              const boundary::Monitor& monitor);
+  void read(Index lane, const Vector& theta) const;
+
+ private:
+  const ScreenedOperator& response_;
+  /// All hold the lanes of one entry, row or column side by side. Columns are in the matrix's order.
+  SparseMatrix::values_type values_;
+  Vector p_;
+  Vector ratio_;
+  Vector theta_;
+  PartialSums q_;
 };
 
 }  // namespace kibu::solver

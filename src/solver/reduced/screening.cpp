@@ -183,10 +183,14 @@ Sample sample_rows(const Communicator& ranks, const Vector& p, const Vector& act
           to_device("kibu::screening::weights", from_rank(ranks, 0, to_host(gather(weights, rows))))};
 }
 
-double weighted_total(const Vector& values, const Vector& weights) {
+/// The flow in all rows, from values(k) * weights(k) in each sampled one, on all ranks.
+double total_flow(const Communicator& ranks, const Sample& sample, const Vector& values,
+                  const Vector& weights) {
+  const auto flows = zeros<Vector>("kibu::screening::flows", length(values));
+  accumulate(flows, 1, values, weights);
   const auto terms = zeros<Vector>("kibu::screening::terms", length(values));
-  accumulate(terms, 1, values, weights);
-  return total_of(terms);
+  accumulate(terms, 1, flows, sample.weights);
+  return ranks.sum_of(total_of(terms));
 }
 
 Vector quotients(double numerator, const Vector& values) {
@@ -250,10 +254,8 @@ void Screening::choose_threshold(Screen& screen, double allowed_flow) const {
   const Sample sample = sample_rows(space_.ranks(), space_.frequencies(), screen.rows, screen.rows);
   const Vector row_weights = gather(screen.rows, sample.rows);
   screen.threshold = allowed_flow / (thresholds_lost_in_row * static_cast<double>(space_.rows().size()));
-  const auto flows = zeros<Vector>("kibu::screening::flows", length(sample.rows));
-  accumulate(flows, 1, space_.predict(screen.columns, sample.rows, quotients(screen.threshold, row_weights)),
-             row_weights);
-  const double dropped = space_.ranks().sum_of(weighted_total(flows, sample.weights));
+  const Vector below = space_.predict(screen.columns, sample.rows, quotients(screen.threshold, row_weights));
+  const double dropped = total_flow(space_.ranks(), sample, below, row_weights);
   screen.threshold *=
       smaller(std::pow(allowed_flow / (dropped + 1e-300), 1 / loss_exponent), largest_correction);
 }
@@ -268,9 +270,7 @@ double Screening::dropped_flow(const Screen& actual) {
   response_->predict(actual.columns, stored);
   const Vector missing = space_.predict(actual.columns, sample.rows);
   accumulate(missing, -1, gather(stored, sample.rows), quotients(1, gather(planned, sample.rows)));
-  const auto flows = zeros<Vector>("kibu::screening::flows", length(sample.rows));
-  accumulate(flows, 1, missing, gather(actual.rows, sample.rows));
-  return larger(0.0, space_.ranks().sum_of(weighted_total(flows, sample.weights)));
+  return larger(0.0, total_flow(space_.ranks(), sample, missing, gather(actual.rows, sample.rows)));
 }
 
 /// Lag makes a step look slightly smaller, so it is kept short once the steps near the tolerance.

@@ -12,7 +12,7 @@
 #include "core/text/byte_size.hpp"
 #include "solver/kronecker/kronecker.hpp"
 #include "solver/reduced/correlated_operators.hpp"
-#include "solver/reduced/resample_batch.hpp"
+#include "solver/reduced/screened_operator.hpp"
 #include "solver/reduced/screening.hpp"
 #include "solver/session/sessions.hpp"
 
@@ -99,11 +99,7 @@ class ReducedSession final : public boundary::Session {
 
  private:
   void set_measurement(const boundary::Measurement& measurement, bool same_response) {
-    if (same_response) {
-      space_.set_frequencies(measurement.frequencies);
-    } else {
-      space_.set_response(measurement);
-    }
+    same_response ? space_.set_frequencies(measurement.frequencies) : space_.set_response(measurement);
   }
 
   /// Returns whether they fit in memory.
@@ -158,36 +154,31 @@ class ReducedSession final : public boundary::Session {
   }
 
   boundary::Estimate run_unscreened(const boundary::Measurement& measurement) {
-    if (const boundary::Tabulate& tabulate = measurement.readout.tabulate()) {
-      TabulatedOperator response(space_, tabulate, memory_);
+    const auto run_with = [&](Operator&& response, const char* kind) {
       boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
-      estimate.matrix.kind = "dense";
+      estimate.matrix.kind = kind;
       return estimate;
-    }
+    };
+    if (const boundary::Tabulate& tabulate = measurement.readout.tabulate())
+      return run_with(TabulatedOperator(space_, tabulate, memory_), "dense");
     if (!measurement.readout.cores().empty()) {
       const double entries = space_.ranks().max_of(static_cast<double>(space_.rows().size()) *
                                                    static_cast<double>(space_.columns().size()));
       const bool stores = problem_.algorithm != boundary::Algorithm::exact && memory_.fits(16 * entries);
-      MatrixProductOperator response(space_, measurement.readout.cores(), stores);
-      boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
-      estimate.matrix.kind = stores ? "dense" : "matrix-free";
-      return estimate;
+      return run_with(MatrixProductOperator(space_, measurement.readout.cores(), stores),
+                      stores ? "dense" : "matrix-free");
     }
     if (dense_fits_) {
       const IndexLayout layout(measurement.readout.blocks, 0, problem_.observed, measurement.frequencies,
                                space_.ranks());
       const std::vector<Index> rows = layout.indices_of(space_.encoding().decode(space_.rows()));
       const std::vector<Index> columns = layout.indices_of(space_.encoding().decode(space_.columns()));
-      DenseOperator response(ScaledResponse(layout, measurement.readout.blocks, rows), layout.width(),
-                             to_device("kibu::dense::rows", rows), to_device("kibu::dense::columns", columns),
-                             space_.likeliest_columns());
-      boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
-      estimate.matrix.kind = "kronecker";
-      return estimate;
+      return run_with(DenseOperator(ScaledResponse(layout, measurement.readout.blocks, rows), layout.width(),
+                                    to_device("kibu::dense::rows", rows),
+                                    to_device("kibu::dense::columns", columns), space_.likeliest_columns()),
+                      "kronecker");
     }
-    MatrixFreeOperator response(space_);
-    boundary::Estimate estimate = unfolding_->run(response, space_.frequencies());
-    estimate.matrix.kind = "matrix-free";
+    boundary::Estimate estimate = run_with(MatrixFreeOperator(space_), "matrix-free");
     if (problem_.algorithm != boundary::Algorithm::exact) {
       estimate.warnings
           .emplace_back("matrix_free_fallback", "the screened matrix does not fit in " +

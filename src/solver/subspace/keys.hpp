@@ -11,7 +11,6 @@
 #include "kibu/links.hpp"
 #include "solver/device/memory.hpp"
 #include "solver/device/primitives.hpp"
-#include "solver/subspace/keys.hpp"
 
 namespace kibu::solver {
 
@@ -100,13 +99,5 @@ void radix_sort(Words& values, Indices& order, int first_byte, int last_byte);
 Indices sorted_order(const Keys& keys);
 
 Keys sorted_unique(const Keys& keys);
-
-/// All strings within `distance` flips of the sorted centres, sorted.
-Keys hamming_ball(const Keys& centres, const Encoding& encoding, int distance, const MemoryBudget& memory);
-
-/// The places of this rank's part of the sorted columns, in order, dealt so that all ranks get about the same
-/// work.
-Indices own_share(const Keys& columns, const Keys& observed, const std::vector<double>& frequencies,
-                  CyclicPartition partition);
 
 }  // namespace kibu::solver

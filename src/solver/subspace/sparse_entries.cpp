@@ -2,7 +2,7 @@
 
 #include <KokkosSparse_spmv.hpp>
 
-#include "solver/subspace/flip_response.hpp"
+#include "solver/subspace/digit_response.hpp"
 
 namespace kibu::solver {
 namespace {

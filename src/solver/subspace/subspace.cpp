@@ -1,10 +1,101 @@
 #include "solver/subspace/subspace.hpp"
 
+#include <algorithm>
+#include <limits>
+
 #include "kibu/kokkos/steps.hpp"
-#include "solver/subspace/keys.hpp"
 
 namespace kibu::solver {
 namespace {
+
+/// Each key, and each key with one bit flipped.
+Keys with_neighbours(const Keys& keys, const Keys& flips) {
+  const Index choices = flips.size() + 1;
+  Keys grown = keys.blank(keys.size() * choices);
+  run_kernel(
+      "kibu::ball::flip", Range(0, keys.size()), KOKKOS_LAMBDA(Index i) {
+        for (Index choice = 0; choice < choices; ++choice) {
+          std::uint64_t* key = grown.key(i * choices + choice);
+          for (Index word = 0; word < keys.stride; ++word)
+            key[word] = keys.key(i)[word] ^ (choice > 0 ? flips.key(choice - 1)[word] : 0);
+        }
+      });
+  return grown;
+}
+
+/// A lower bound on the number of strings within `radius` of any `centres` strings. Harper's theorem says
+/// that a Hamming ball has the fewest, so the centres count as the largest ball that they could fill.
+double fewest_within(double centres, int width, int radius) {
+  double shell = 1;
+  double ball = 1;
+  for (int reached = 0; reached < width && std::isfinite(ball); ++reached) {
+    shell *= static_cast<double>(width - reached) / (reached + 1);
+    if (ball + shell > centres && radius-- == 0) break;
+    ball += shell;
+  }
+  return larger(ball, centres);
+}
+
+/// All strings within `distance` flips of the sorted centres, sorted.
+Keys hamming_ball(const Keys& centres, const Encoding& encoding, int distance, const MemoryBudget& memory) {
+  const Region region("kibu::subspace::hamming_ball");
+  if (distance == 0) return centres;
+  const Keys flips = encoding.single_bits();
+  const auto width = static_cast<int>(flips.size());
+  const auto check_growth_from = [&](double strings) {
+    const double candidates = strings * (width + 1);
+    const std::string what = "tracking every string within distance " + std::to_string(distance);
+    const std::string advice =
+        width <= 30 ? "use a smaller `--distance`, or `--method full`" : "use a smaller `--distance`";
+    memory.require(candidates * (16.0 * static_cast<double>(centres.stride) + 40), what, advice);
+    if (candidates > std::numeric_limits<int>::max()) {
+      throw MachineError("out_of_memory", what + " means sorting more than 2^31 strings; " + advice);
+    }
+  };
+  Keys ball = centres;
+  for (int reached = 0; reached < distance && static_cast<double>(ball.size()) < std::ldexp(1.0, width);
+       ++reached) {
+    check_growth_from(fewest_within(static_cast<double>(ball.size()), width, distance - reached - 1));
+    ball = sorted_unique(with_neighbours(ball, flips));
+  }
+  return ball;
+}
+
+/// Sorted columns are dealt in runs, because the search gains from similar neighbours.
+constexpr Index columns_in_run = 64;
+/// A string this many times as frequent as the mean has far more entries than most, and is dealt by itself.
+constexpr double heavy_frequency = 3;
+
+Indices heaviest_first(const std::vector<double>& frequencies) {
+  std::vector<Index> heavy;
+  for (std::size_t i = 0; i < frequencies.size(); ++i) {
+    if (frequencies[i] * static_cast<double>(frequencies.size()) >= heavy_frequency)
+      heavy.push_back(static_cast<Index>(i));
+  }
+  std::stable_sort(heavy.begin(), heavy.end(),
+                   [&](Index a, Index b) { return frequencies[a] > frequencies[b]; });
+  return to_device("kibu::shares::heavy", heavy);
+}
+
+/// The places of this rank's part of the sorted columns, in order, dealt so that all ranks get about the same
+/// work.
+Indices own_share(const Keys& columns, const Keys& observed, const std::vector<double>& frequencies,
+                  CyclicPartition partition) {
+  const auto owned = uninitialized<Flags>("kibu::shares::owned", columns.size());
+  run_kernel(
+      "kibu::shares::runs", Range(0, (length(owned) + columns_in_run - 1) / columns_in_run),
+      KOKKOS_LAMBDA(Index run) {
+        const std::uint8_t own = partition.owns(run) ? 1 : 0;
+        for (Index j = run * columns_in_run; j < smaller(length(owned), (run + 1) * columns_in_run); ++j)
+          owned(j) = own;
+      });
+  const Indices heavy = find(columns, pick(observed, heaviest_first(frequencies)));
+  run_kernel(
+      "kibu::shares::heavy", over(heavy), KOKKOS_LAMBDA(Index turn) {
+        if (heavy(turn) >= 0) owned(heavy(turn)) = partition.owns(turn) ? 1 : 0;
+      });
+  return select(columns.size(), IsSet{owned});
+}
 
 /// Products of factors are exact down to here, with room left for theta.
 constexpr double smallest_log_product = -100;
