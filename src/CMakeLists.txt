@@ -39,8 +39,8 @@ target_link_libraries(kibu_program PRIVATE kibu)
 set_target_properties(kibu_program PROPERTIES OUTPUT_NAME kibu)
 
 add_executable(kibu_module_tool runtime/tool/main.cpp runtime/tool/drivers.cpp runtime/tool/server.cpp
-                                runtime/module_file.cpp runtime/remote/message.cpp core/platform/connection.cpp
-                                core/platform/libraries.cpp core/platform/mapped_file.cpp)
+                                runtime/module_file.cpp runtime/remote/message.cpp core/platform/files.cpp
+                                core/platform/process.cpp)
 target_include_directories(kibu_module_tool PRIVATE . "${PROJECT_SOURCE_DIR}/include")
 set_target_properties(kibu_module_tool PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_options(kibu_module_tool PRIVATE $<$<CONFIG:Release>:-O1>)

@@ -10,7 +10,7 @@
 #include "core/text/text.hpp"
 #include "kibu/error.hpp"
 #include "kibu/version.hpp"
-#include "runtime/device_sharing.hpp"
+#include "runtime/devices.hpp"
 #include "runtime/launcher.hpp"
 #include "runtime/runtime.hpp"
 

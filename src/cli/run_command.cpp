@@ -9,7 +9,7 @@
 #include "core/text/byte_size.hpp"
 #include "core/text/text.hpp"
 #include "io/config/fetch.hpp"
-#include "runtime/probe.hpp"
+#include "runtime/devices.hpp"
 #include "study/study_runner.hpp"
 
 namespace kibu::cli {

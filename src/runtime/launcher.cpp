@@ -6,7 +6,7 @@
 #include "core/boundary/module.hpp"
 #include "core/platform/host.hpp"
 #include "core/text/text.hpp"
-#include "runtime/build_advice.hpp"
+#include "runtime/selection.hpp"
 
 namespace kibu::backend {
 namespace {

@@ -6,7 +6,7 @@
 #include <dlfcn.h>
 #include <zlib.h>
 
-#include "core/platform/libraries.hpp"
+#include "core/platform/files.hpp"
 
 namespace kibu::backend {
 namespace {

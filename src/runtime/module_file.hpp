@@ -5,7 +5,7 @@
 #include <string>
 
 #include "core/boundary/module.hpp"
-#include "core/platform/mapped_file.hpp"
+#include "core/platform/files.hpp"
 
 namespace kibu::backend {
 

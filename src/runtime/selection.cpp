@@ -12,9 +12,7 @@
 #include "core/platform/process.hpp"
 #include "core/text/text.hpp"
 #include "kibu/backends.hpp"
-#include "runtime/build_advice.hpp"
-#include "runtime/device_sharing.hpp"
-#include "runtime/probe.hpp"
+#include "runtime/devices.hpp"
 
 namespace kibu::backend {
 namespace {
@@ -72,7 +70,7 @@ Selection start(const std::string& name, const Options& options, Size size) {
     return {&Runtime::shared(path, threads, 0), name, threads, 1};
   }
   const auto count = static_cast<int>(devices_of(name).size());
-  const int device = own_device(options, count);
+  const int device = options.device.value_or(options.ranks->node_rank() % count);
   if (device >= count)
     throw MachineError(
         fmt::format("it is built, but there is no device {}; the devices are 0 to {}", device, count - 1));
@@ -104,6 +102,12 @@ const std::vector<std::string>& present_backends() {
 }
 
 }  // namespace
+
+std::string command_to_build_with(const std::string& setting) {
+  if (KIBU_BUILT_BY_PIP)
+    return "`" + setting + " pip install --force-reinstall --no-deps .` in a copy of kibu's source";
+  return "`scripts/build -D" + setting + "`";
+}
 
 void run_on_workers(int workers, const Runtime::Job& job, boundary::Monitor& monitor,
                     const std::function<void()>& poll) {
@@ -138,7 +142,7 @@ Selection select_backend(const Options& options, Size size, Diagnostics& warning
       try {
         selection = start(name, options, size);
       } catch (const MachineError& error) {
-        reason = error.what();
+        reason = error.diagnostic().text;
         quiet = automatic && dynamic_cast<const Absent*>(&error) != nullptr;
       }
       // Ranks move on together, so that none waits for another that has given up.

@@ -18,6 +18,10 @@ struct Selection {
 /// A `tiny` problem is solved before other threads would wake, and a `small` one before a GPU would start.
 enum class Size { tiny, small, large };
 
+/// The command that builds kibu again with a setting such as "KIBU_BACKENDS=openmp,cuda", by the route that
+/// this copy was installed.
+std::string command_to_build_with(const std::string& setting);
+
 /// Runs a job at once on so many one-thread copies of the CPU's module.
 void run_on_workers(int workers, const Runtime::Job& job, boundary::Monitor& monitor,
                     const std::function<void()>& poll);

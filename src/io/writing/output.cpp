@@ -11,7 +11,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "core/platform/nameless_file.hpp"
+#include "core/platform/files.hpp"
 #include "core/text/text.hpp"
 #include "kibu/error.hpp"
 #include "kibu/io.hpp"

@@ -1,7 +1,7 @@
 #include "runtime/remote/client.hpp"
 
-#include "core/platform/connection.hpp"
 #include "core/platform/host.hpp"
+#include "core/platform/process.hpp"
 #include "runtime/remote/message.hpp"
 
 namespace kibu::backend {

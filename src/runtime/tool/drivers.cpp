@@ -1,11 +1,10 @@
-#include "runtime/tool/drivers.hpp"
-
 #include <array>
 #include <vector>
 
 #include <dlfcn.h>
 
 #include "kibu/error.hpp"
+#include "runtime/tool/tool.hpp"
 
 namespace kibu::backend {
 

@@ -8,8 +8,7 @@
 #include <iostream>
 
 #include "runtime/module_file.hpp"
-#include "runtime/tool/drivers.hpp"
-#include "runtime/tool/server.hpp"
+#include "runtime/tool/tool.hpp"
 
 namespace {
 

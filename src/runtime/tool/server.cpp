@@ -1,13 +1,12 @@
-#include "runtime/tool/server.hpp"
-
 #include <csignal>
 #include <cstdlib>
 #include <map>
 #include <thread>
 
-#include "core/platform/connection.hpp"
+#include "core/platform/process.hpp"
 #include "runtime/module_file.hpp"
 #include "runtime/remote/message.hpp"
+#include "runtime/tool/tool.hpp"
 
 namespace kibu::backend {
 namespace {
