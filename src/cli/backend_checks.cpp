@@ -2,11 +2,16 @@
 
 #include <algorithm>
 #include <cmath>
+#include <csignal>
+#include <sstream>
 
 #include <fmt/format.h>
 
 #include "core/distributions/distributions.hpp"
+#include "core/platform/process.hpp"
+#include "core/text/text.hpp"
 #include "estimator/reference.hpp"
+#include "kibu/error.hpp"
 #include "study/simulation/simulate.hpp"
 
 namespace kibu::cli {
@@ -117,6 +122,44 @@ std::string detour_in(const Result& result, const Check::Path& path) {
   return "";
 }
 
+/// In this process, which a faulty GPU may end.
+Verdict run_check(const Check& check, const std::string& backend, std::optional<int> device) {
+  const simulation::Simulated data = data_for(check);
+  Options options = options_for(check);
+  options.backends = {backend};
+  options.device = device;
+  const auto solve = [&] {
+    if (check.extra != Check::batch) return mitigate(data.counts, data.readout, options);
+    constexpr std::size_t experiments = 32;
+    return mitigate_batch(std::vector(experiments, data.counts), data.readout,
+                          std::vector(experiments, options))
+        .back();
+  };
+  const auto seconds_of = [](const Result& result) { return result.seconds.setup + result.seconds.solve; };
+  // The first solve shows the path, and pays for starting the back end and loading its kernels.
+  options.time_kernels = true;
+  const Result first = solve();
+  options.time_kernels = false;
+  const Result second = solve();
+  // The CPU itself is held against another number of its threads, which share the work differently.
+  if (backend == "openmp") options.threads = second.threads == 1 ? 2 : 1;
+  options.backends = {"openmp"};
+  if (check.size == Check::small) solve();
+  Result expected = solve();
+  if (check.has_reference())
+    expected.probabilities = reference::unfold(data.counts, data.readout.blocks, options).probabilities;
+  Verdict verdict{second.response, seconds_of(second), seconds_of(expected), 0, detour_in(first, check.path)};
+  for (const Result* result : {&first, &second}) {
+    const double error = difference(*result, expected);
+    if (!(error <= allowed_error(*result))) verdict.problem = "the result is wrong";
+    verdict.error = std::max(verdict.error, error);
+  }
+  return verdict;
+}
+
+/// Kokkos and the drivers print to the same stream.
+constexpr std::string_view verdict_mark = "kibu-verdict ";
+
 }  // namespace
 
 const std::vector<Check>& backend_checks() {
@@ -172,38 +215,35 @@ const std::vector<Check>& backend_checks() {
   return checks;
 }
 
-Verdict run_check(const Check& check, const std::string& backend, std::optional<int> device) {
-  const simulation::Simulated data = data_for(check);
-  Options options = options_for(check);
-  options.backends = {backend};
-  options.device = device;
-  const auto solve = [&] {
-    if (check.extra != Check::batch) return mitigate(data.counts, data.readout, options);
-    constexpr std::size_t experiments = 32;
-    return mitigate_batch(std::vector(experiments, data.counts), data.readout,
-                          std::vector(experiments, options))
-        .back();
-  };
-  const auto seconds_of = [](const Result& result) { return result.seconds.setup + result.seconds.solve; };
-  // The first solve shows the path, and pays for starting the back end and loading its kernels.
-  options.time_kernels = true;
-  const Result first = solve();
-  options.time_kernels = false;
-  const Result second = solve();
-  // The CPU itself is held against another number of its threads, which share the work differently.
-  if (backend == "openmp") options.threads = second.threads == 1 ? 2 : 1;
-  options.backends = {"openmp"};
-  if (check.size == Check::small) solve();
-  Result expected = solve();
-  if (check.has_reference())
-    expected.probabilities = reference::unfold(data.counts, data.readout.blocks, options).probabilities;
-  Verdict verdict{second.response, seconds_of(second), seconds_of(expected), 0, detour_in(first, check.path)};
-  for (const Result* result : {&first, &second}) {
-    const double error = difference(*result, expected);
-    if (!(error <= allowed_error(*result))) verdict.problem = "the result is wrong";
-    verdict.error = std::max(verdict.error, error);
+Verdict run_check_apart(const Check& check, const std::string& backend, int device, int seconds) {
+  const platform::Finished run =
+      platform::run_program({platform::own_program(), std::string(check_process_word), check.name(), backend,
+                             std::to_string(device), std::to_string(seconds)});
+  Verdict verdict;
+  const std::size_t at = run.output.rfind(verdict_mark);
+  if (run.status == 0 && at != std::string::npos) {
+    std::istringstream line(run.output.substr(at + verdict_mark.size()));
+    if (line >> verdict.response >> verdict.seconds >> verdict.cpu_seconds >> verdict.error &&
+        line.ignore() && std::getline(line, verdict.problem))
+      return verdict;
   }
+  std::vector<std::string> lines = split(run.errors, "\n");
+  lines.resize(std::min<std::size_t>(lines.size(), 3));
+  verdict.problem = run.status == 128 + SIGALRM
+                        ? fmt::format("it did not end within {} s; see --timeout", seconds)
+                        : fmt::format("it ended with status {}: {}", run.status, joined(lines, " "));
   return verdict;
+}
+
+void serve_check(const std::vector<std::string>& arguments) {
+  const std::vector<Check>& checks = backend_checks();
+  const auto check = std::find_if(checks.begin(), checks.end(),
+                                  [&](const Check& each) { return each.name() == arguments.at(0); });
+  if (check == checks.end()) throw InputError("there is no such check");
+  platform::end_after(std::stoi(arguments.at(3)));
+  const Verdict verdict = run_check(*check, arguments.at(1), std::stoi(arguments.at(2)));
+  fmt::print("{}{} {} {} {} {}\n", verdict_mark, verdict.response, verdict.seconds, verdict.cpu_seconds,
+             std::min(verdict.error, 1e300), verdict.problem);
 }
 
 }  // namespace kibu::cli

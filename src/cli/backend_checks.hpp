@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "cli/backend_checks.hpp"
 #include "kibu/options.hpp"
 
 namespace kibu::cli {
@@ -46,7 +47,15 @@ struct Verdict {
   std::string problem;
 };
 
-/// In this process, which a faulty GPU may end.
-Verdict run_check(const Check& check, const std::string& backend, std::optional<int> device);
+// Each check has a process of its own, since one illegal access spoils a GPU for the rest of a process.
+
+/// The first argument with which the program starts itself for one check.
+inline constexpr std::string_view check_process_word = "check-alone";
+
+/// A check that crashes, or has not ended after so many seconds, has failed.
+Verdict run_check_apart(const Check& check, const std::string& backend, int device, int seconds);
+
+/// That process, given the arguments after the word.
+void serve_check(const std::vector<std::string>& arguments);
 
 }  // namespace kibu::cli

@@ -1,8 +1,7 @@
 #include <fmt/format.h>
 
-#include "cli/check_process.hpp"
+#include "cli/backend_checks.hpp"
 #include "cli/command.hpp"
-#include "cli/console.hpp"
 #include "core/options/validation.hpp"
 #include "core/ranks/rank_work.hpp"
 #include "core/text/text.hpp"
@@ -159,7 +158,7 @@ Command backends_command() {
        {"timeout", config::Spec::value, "SECONDS", "Fail a check that takes longer (300)"},
        {"device", config::Spec::value, "N", "The GPU to check (0)"},
        {"output", config::Spec::value, "FILE", "Write the versions and results as JSON, for a bug report"}},
-      {},
+      "",
       [](const config::Settings& settings, const Communicator& ranks) {
         BackendsRun(settings, ranks).run();
       }};

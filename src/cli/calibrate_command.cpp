@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include "cli/command.hpp"
-#include "cli/console.hpp"
 #include "core/ranks/rank_work.hpp"
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
@@ -16,45 +15,35 @@ namespace {
 
 using config::Spec;
 
-class CircuitReader {
- public:
-  explicit CircuitReader(const config::Settings& settings)
-      : settings_(settings), reading_(config::read_options_from(settings)) {
-    for (const std::string& path : settings.values("circuits")) {
-      const io::Text text = io::load_text(noted("circuits", path));
-      const io::JsonDocument document(text);
-      for (Preparation& preparation : io::read_preparations(document.root(), text, reading_))
-        preparations.push_back(std::move(preparation));
-    }
-    if (settings.has("prep0")) add("prep0", settings.text("prep0"), "0");
-    if (settings.has("prep1")) add("prep1", settings.text("prep1"), "1");
-    for (const std::string& pair : settings.values("prep")) {
-      const std::size_t equals = pair.find('=');
-      if (equals == std::string::npos || !consists_of(pair.substr(0, equals), "01 "))
-        settings.fail("prep", "expected STRING=FILE, such as 0101=counts.json, found " + in_quotes(pair));
-      add("prep", pair.substr(equals + 1), pair.substr(0, equals));
-    }
-    if (preparations.empty())
-      throw InputError(
-          "give --prep0 and --prep1, --prep STRING=FILE, or a file of calibration circuits; --states lists "
-          "what to prepare");
-  }
-
+/// Adds the path of each file that it reads to `inputs`.
+std::vector<Preparation> read_circuits(const config::Settings& settings, std::vector<std::string>& inputs) {
+  const ReadOptions reading = config::read_options_from(settings);
   std::vector<Preparation> preparations;
-  std::vector<std::string> inputs;
-
- private:
-  std::string noted(const std::string& key, const std::string& path) {
-    return inputs.emplace_back(settings_.resolve(key, path));
+  for (const std::string& path : settings.values("circuits")) {
+    const io::Text text = io::load_text(inputs.emplace_back(settings.resolve("circuits", path)));
+    const io::JsonDocument document(text);
+    for (Preparation& preparation : io::read_preparations(document.root(), text, reading))
+      preparations.push_back(std::move(preparation));
   }
-
-  void add(const std::string& key, const std::string& path, const std::string& state) {
-    preparations.push_back(io::read_preparation(state, Source(noted(key, path)), reading_));
+  const auto add = [&](const std::string& key, const std::string& path, const std::string& state) {
+    inputs.push_back(settings.resolve(key, path));
+    preparations.push_back(io::read_preparation(state, Source(inputs.back()), reading));
+  };
+  if (settings.has("prep0")) add("prep0", settings.text("prep0"), "0");
+  if (settings.has("prep1")) add("prep1", settings.text("prep1"), "1");
+  for (const std::string& pair : settings.values("prep")) {
+    const std::size_t equals = pair.find('=');
+    if (equals == std::string::npos || !consists_of(pair.substr(0, equals), "01 "))
+      settings.fail("prep", "expected STRING=FILE, such as 0101=counts.json, found " + in_quotes(pair));
+    add("prep", pair.substr(equals + 1), pair.substr(0, equals));
   }
-
-  const config::Settings& settings_;
-  ReadOptions reading_;
-};
+  if (preparations.empty())
+    throw InputError(
+        "bad_option",
+        "give --prep0 and --prep1, --prep STRING=FILE, or a file of calibration circuits; --states lists "
+        "what to prepare");
+  return preparations;
+}
 
 std::string describe_worst(const Calibration& calibration, Diagnostics& warnings) {
   std::vector<Block> qubits;
@@ -139,10 +128,11 @@ void run_calibrate(const config::Settings& settings, const Communicator& ranks) 
   if (settings.flag("twirled") && settings.has("blocks"))
     settings.fail("blocks", "--twirled finds the crosstalk itself; give one of the two");
   if (settings.flag("states")) return write_file(output, list_states(settings));
-  const CircuitReader circuits(settings);
-  io::check_output(output, circuits.inputs);
-  auto [calibration, summary, warnings] = learn(settings, circuits.preparations);
-  for (const Preparation& preparation : circuits.preparations)
+  std::vector<std::string> inputs;
+  const std::vector<Preparation> preparations = read_circuits(settings, inputs);
+  io::check_output(output, inputs);
+  auto [calibration, summary, warnings] = learn(settings, preparations);
+  for (const Preparation& preparation : preparations)
     warnings.insert(warnings.end(), preparation.counts.warnings.begin(), preparation.counts.warnings.end());
   calibration.response(calibration.qubits, warnings);
   const std::string findings = describe_worst(calibration, warnings) + summary;
@@ -168,11 +158,8 @@ Command calibrate_command() {
       {"states", Spec::flag, "",
        "Only print the strings to prepare, for --width and --blocks, --correlated or --twirled"},
       {"output", Spec::value, "FILE", "The calibration (standard output)"}};
-  return {"calibrate",
-          "Make a calibration from the counts of prepared states",
-          own + config::reading_specs(),
-          {"circuits"},
-          [](const config::Settings& settings, const Communicator& ranks) {
+  return {"calibrate", "Make a calibration from the counts of prepared states", own + config::reading_specs(),
+          "circuits", [](const config::Settings& settings, const Communicator& ranks) {
             on_first_rank(ranks, [&] { run_calibrate(settings, ranks); });
           }};
 }

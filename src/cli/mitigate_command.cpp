@@ -4,7 +4,6 @@
 #include <fmt/format.h>
 
 #include "cli/command.hpp"
-#include "cli/console.hpp"
 #include "core/ranks/rank_work.hpp"
 #include "core/text/text.hpp"
 #include "io/writing/output.hpp"
@@ -170,10 +169,9 @@ class Mitigation {
 
 Command mitigate_command() {
   return {
-      "mitigate",
-      "Correct the readout errors in measured counts",
+      "mitigate", "Correct the readout errors in measured counts",
       config::input_specs() + config::estimator_specs() + config::machine_specs() + config::output_specs(),
-      {"counts"},
+      "counts",
       [](const config::Settings& settings, const Communicator& ranks) { Mitigation(settings, ranks).run(); }};
 }
 

@@ -5,7 +5,6 @@
 #include <fmt/format.h>
 
 #include "cli/command.hpp"
-#include "cli/console.hpp"
 #include "core/text/byte_size.hpp"
 #include "core/text/text.hpp"
 #include "io/config/fetch.hpp"
@@ -118,7 +117,7 @@ Command run_command() {
        {"set", Spec::several, "KEY=VALUE", "Override a key, such as solver.tolerance=1e-6; repeatable"},
        {"dry_run", Spec::flag, "", "Check the config and list its points with their memory needs"},
        {"needs", Spec::flag, "", "List which of cuda, hip and gnuplot the config can use on this machine"}},
-      {"config"},
+      "config",
       run_config};
 }
 

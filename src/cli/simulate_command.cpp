@@ -1,7 +1,6 @@
 #include <fmt/format.h>
 
 #include "cli/command.hpp"
-#include "cli/console.hpp"
 #include "core/ranks/rank_work.hpp"
 #include "core/text/text.hpp"
 #include "io/writing/output.hpp"
@@ -39,12 +38,10 @@ void run_simulate(const config::Settings& settings, const Communicator& ranks) {
 }  // namespace
 
 Command simulate_command() {
-  return {"simulate",
-          "Simulate counts, calibration counts and the truth before readout",
+  return {"simulate", "Simulate counts, calibration counts and the truth before readout",
           simulation::simulation_specs() +
               config::Specs{{"output", config::Spec::value, "PREFIX", "The start of the files' names"}},
-          {"circuit"},
-          [](const config::Settings& settings, const Communicator& ranks) {
+          "circuit", [](const config::Settings& settings, const Communicator& ranks) {
             on_first_rank(ranks, [&] { run_simulate(settings, ranks); });
           }};
 }

@@ -1,13 +1,17 @@
+#include "cli/command.hpp"
+
 #include <algorithm>
+#include <cstdio>
 #include <map>
 
 #include <CLI/CLI.hpp>
+#include <fmt/format.h>
+#include <unistd.h>
 
-#include "cli/check_process.hpp"
-#include "cli/command.hpp"
-#include "cli/console.hpp"
+#include "cli/backend_checks.hpp"
 #include "core/platform/host.hpp"
 #include "core/text/text.hpp"
+#include "io/config/fetch.hpp"
 #include "kibu/error.hpp"
 #include "kibu/version.hpp"
 #include "runtime/devices.hpp"
@@ -19,10 +23,6 @@ namespace {
 
 using config::Spec;
 
-std::vector<Command> all_commands() {
-  return {mitigate_command(), run_command(), calibrate_command(), simulate_command(), backends_command()};
-}
-
 std::string overview(const std::vector<Command>& commands) {
   std::string text =
       "kibu corrects the readout errors of quantum computers.\n\nUsage: kibu COMMAND [OPTIONS]\n\n";
@@ -33,8 +33,7 @@ std::string overview(const std::vector<Command>& commands) {
 
 CLI::Option* add_option(CLI::App& app, const Command& command, const Spec& spec) {
   if (spec.kind == Spec::flag) return app.add_flag(spec.flag_name())->description(spec.help);
-  const bool positional =
-      std::find(command.positional.begin(), command.positional.end(), spec.key) != command.positional.end();
+  const bool positional = spec.key == command.positional;
   const std::string names =
       (spec.key == "output" ? "-o," : "") + spec.flag_name() + (positional ? "," + spec.key + "_" : "");
   CLI::Option* option = app.add_option(names)->description(spec.help)->type_name(spec.placeholder);
@@ -48,8 +47,7 @@ std::string help_of(const Command& command) {
   std::string usage = "Usage: kibu " + command.name;
   std::string options;
   for (const Spec& spec : command.specs) {
-    if (std::find(command.positional.begin(), command.positional.end(), spec.key) != command.positional.end())
-      usage += ' ' + spec.placeholder;
+    if (spec.key == command.positional) usage += ' ' + spec.placeholder;
     const std::string left =
         (spec.key == "output" ? "  -o, " : "  ") + spec.flag_name() + ' ' + spec.placeholder;
     options += left + (left.size() < 28 ? std::string(28 - left.size(), ' ') : '\n' + std::string(28, ' ')) +
@@ -73,11 +71,12 @@ void run_command_line(const Command& command, int count, const char* const* word
   } catch (const CLI::CallForHelp&) {
     return print(ranks, help_of(command));
   } catch (const CLI::ParseError& error) {
-    throw InputError(std::string(error.what()) + "; see `kibu " + command.name + " --help`");
+    throw InputError("bad_option", std::string(error.what()) + "; see `kibu " + command.name + " --help`");
   }
   for (const std::string& extra : app.remaining()) {
     if (extra == "--") continue;
     throw InputError(
+        "bad_option",
         starts_with(extra, "-")
             ? "unknown option " + in_quotes(extra) + suggest(extra.substr(0, extra.find('=')), flags)
             : "unexpected argument " + in_quotes(extra) + "; see `kibu " + command.name + " --help`");
@@ -94,8 +93,9 @@ void run_command_line(const Command& command, int count, const char* const* word
 }
 
 void dispatch(int count, const char* const* words, const Communicator& ranks) {
-  const std::vector<Command> commands = all_commands();
-  if (count < 2) throw InputError("a command is needed\n\n" + overview(commands));
+  const std::vector<Command> commands{mitigate_command(), run_command(), calibrate_command(),
+                                      simulate_command(), backends_command()};
+  if (count < 2) throw InputError("bad_option", "a command is needed\n\n" + overview(commands));
   const std::string name = words[1];
   if (name == "--help" || name == "-h" || name == "help") return print(ranks, overview(commands));
   if (name == "--version") return print(ranks, "kibu " KIBU_VERSION "\n");
@@ -104,7 +104,7 @@ void dispatch(int count, const char* const* words, const Communicator& ranks) {
     if (command.name == name) return run_command_line(command, count - 1, words + 1, ranks);
     names.push_back(command.name);
   }
-  throw InputError("unknown command " + in_quotes(name) + suggest(name, names));
+  throw InputError("bad_option", "unknown command " + in_quotes(name) + suggest(name, names));
 }
 
 }  // namespace
@@ -140,6 +140,36 @@ int main(int count, const char* const* words) {
     cluster->abort(status);
   }
   return cluster || first ? status : 0;
+}
+
+void print_to_standard_error(const std::string& text) { static_cast<void>(std::fputs(text.c_str(), stderr)); }
+
+void print(const Communicator& ranks, const std::string& text) {
+  if (ranks.rank() == 0) write_file("-", text);
+}
+
+void print_warnings(const Communicator& ranks, const std::vector<std::string>& messages) {
+  for (const std::string& message : messages) {
+    if (ranks.rank() == 0) print_to_standard_error("kibu: warning: " + printable(message) + '\n');
+  }
+}
+
+config::Fetch fetch_for(const Communicator& ranks) {
+  return [&ranks](const std::string& path) { return config::fetch(ranks, path); };
+}
+
+ProgressLine::ProgressLine(const Communicator& ranks)
+    : enabled_(ranks.rank() == 0 && isatty(STDERR_FILENO) != 0) {}
+
+ProgressLine::~ProgressLine() {
+  if (shown_) print_to_standard_error("\r\033[K");
+}
+
+void ProgressLine::show(const std::string& text) {
+  if (!enabled_ || clock_.seconds() < 0.3) return;
+  shown_ = true;
+  print_to_standard_error(
+      fmt::format("\r\033[K{} ({:.0f} s)", printable(text).substr(0, 68), clock_.seconds()));
 }
 
 }  // namespace kibu::cli
