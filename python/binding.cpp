@@ -24,8 +24,6 @@
 #include "response/response.hpp"
 #include "study/report/html.hpp"
 #include "study/report/run_report.hpp"
-#include "study/report/short_names.hpp"
-#include "study/report/summary.hpp"
 
 namespace kibu {
 namespace {

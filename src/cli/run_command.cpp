@@ -9,7 +9,7 @@
 #include "core/text/text.hpp"
 #include "io/config/fetch.hpp"
 #include "runtime/devices.hpp"
-#include "study/study_runner.hpp"
+#include "study/study.hpp"
 
 namespace kibu::cli {
 namespace {

@@ -1,5 +1,3 @@
-#include "study/record.hpp"
-
 #include <algorithm>
 #include <cmath>
 
@@ -8,7 +6,9 @@
 #include "core/platform/host.hpp"
 #include "core/text/text.hpp"
 #include "io/decoding/json.hpp"
+#include "io/writing/json_writer.hpp"
 #include "kibu/version.hpp"
+#include "study/study.hpp"
 
 namespace kibu::experiment {
 namespace {
@@ -22,6 +22,13 @@ std::vector<std::pair<std::string, double>> flattened(const Record& record) {
     numbers.emplace_back(each.name + "_high", each.interval->high);
   }
   return numbers;
+}
+
+void write_record(io::JsonWriter& json, const Record& record) {
+  json.begin_object(io::JsonWriter::Layout::one_line);
+  for (const auto& [name, text] : record.texts) json.key(name).text(text);
+  for (const auto& [name, value] : flattened(record)) json.key(name).number(value);
+  json.end();
 }
 
 }  // namespace
@@ -40,13 +47,6 @@ const Quantity* Record::find(const std::string& name) const {
 
 double Record::number(const std::string& name) const {
   return find(name) != nullptr ? find(name)->value : std::nan("");
-}
-
-void write_record(io::JsonWriter& json, const Record& record) {
-  json.begin_object(io::JsonWriter::Layout::one_line);
-  for (const auto& [name, text] : record.texts) json.key(name).text(text);
-  for (const auto& [name, value] : flattened(record)) json.key(name).number(value);
-  json.end();
 }
 
 std::string to_json(const Record& record) {

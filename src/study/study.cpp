@@ -15,7 +15,6 @@
 #include "kibu/backends.hpp"
 #include "response/mapping.hpp"
 #include "study/simulation/simulate.hpp"
-#include "study/study_report.hpp"
 
 namespace kibu::experiment {
 namespace {
@@ -124,12 +123,13 @@ class Planner {
     }
   }
 
-  static Options checked_options(const Settings& settings, const Node& method) {
+  /// A bad value is blamed on its own line of the config, and values that clash on their method's.
+  Options checked_options(const Settings& settings, const Node& method) const {
     try {
       return config::options_from(settings);
     } catch (const InputError& error) {
-      if (contains(error.what(), ": line ")) throw;
-      method.fail(error.what());
+      if (starts_with(error.diagnostic().text, root_.place + ':')) throw;
+      throw InputError(error.diagnostic().amid(method.place + ": "));
     }
   }
 
@@ -203,18 +203,12 @@ class Planner {
           data.set("seed", {seed});
           std::string inputs;
           const simulation::Recipe recipe = simulation::recipe_from(data, noting_fetch(inputs));
-          StudyPoint point{data,
-                           common_,
-                           true,
-                           lowered(data.text("circuit", "ghz")) + " on " + recipe.device.name,
-                           "",
-                           recipe.circuit.width,
-                           static_cast<double>(recipe.shots),
-                           seed,
-                           "",
-                           0,
-                           0,
-                           inputs + data.fingerprint()};
+          StudyPoint point{data, common_};
+          point.data_name = lowered(data.text("circuit", "ghz")) + " on " + recipe.device.name;
+          point.width = recipe.circuit.width;
+          point.shots = static_cast<double>(recipe.shots);
+          point.seed = seed;
+          point.fingerprint = inputs + data.fingerprint();
           add_points(point, nullptr);
         }
       }
@@ -237,8 +231,7 @@ class Planner {
                     config::Specs{{"ideal", Spec::value, "", ""}, {"name", Spec::value, "", ""}});
       data.read(file);
       data.require("counts");
-      add_points({data, common_, false, data.text("name", data.text("counts")), "", 0, 0, "", "", 0, 0, ""},
-                 &file);
+      add_points({data, common_, false, data.text("name", data.text("counts"))}, &file);
     }
   }
 

@@ -1,10 +1,14 @@
 #pragma once
 
+#include <functional>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "io/config/mitigation_settings.hpp"
+#include "kibu/io.hpp"
+#include "study/study.hpp"
 
 namespace kibu::experiment {
 
@@ -15,18 +19,18 @@ struct StudyPoint {
   config::Settings mitigation;
   bool simulated = true;
 
-  std::string data_name;
-  std::string method_name;
+  std::string data_name = {};
+  std::string method_name = {};
   int width = 0;
   double shots = 0;
-  std::string seed;
-  std::string backend;
+  std::string seed = {};
+  std::string backend = {};
   int threads = 0;
 
   /// An estimate, in bytes.
   double memory = 0;
   /// Changes with any setting or input that could change the result.
-  std::string fingerprint;
+  std::string fingerprint = {};
 };
 
 struct Study {
@@ -51,5 +55,45 @@ bool is_study(const config::Node& root);
 
 /// Checks the whole config, reads its inputs and lists its points. Nothing is solved or written.
 Study plan_study(const config::Node& root, const Communicator& ranks);
+
+/// What one point of a study gave: a row of its table.
+struct Record {
+  /// data, method, backend, seed, status ("done" or "skipped"), reason and warnings.
+  std::vector<std::pair<std::string, std::string>> texts;
+  std::vector<Quantity> numbers;
+
+  std::string text(const std::string& name) const;
+  const Quantity* find(const std::string& name) const;
+  double number(const std::string& name) const;
+};
+
+/// One flat object. An interval adds NAME_low and NAME_high.
+std::string to_json(const Record& record);
+Record read_record(const Source& source);
+
+std::string to_json(const std::string& title, const std::vector<Record>& records);
+std::string to_csv(const std::vector<Record>& records);
+
+struct StudyOutcome {
+  /// On rank 0, in the order of the points.
+  std::vector<Record> records;
+  std::size_t reused = 0;
+  Diagnostics warnings;
+};
+
+/// Runs the points that the output folder does not hold yet, saving each as it ends, and then writes the
+/// tables, the plots and the report. `starting` is told the number of each point as it begins.
+StudyOutcome run_study(const Study& study, const Communicator& ranks,
+                       const std::function<void(std::size_t)>& starting);
+
+/// The points with their memory needs, and whether each is already done.
+std::string describe_plan(const Study& study);
+
+/// What a config's `plots` may list.
+std::vector<std::string> plot_names();
+
+/// Writes the SVG plots and report.html. Without gnuplot the report has only its tables, and a warning says
+/// so.
+void write_report(const Study& study, const std::vector<Record>& records, Diagnostics& warnings);
 
 }  // namespace kibu::experiment

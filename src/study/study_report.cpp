@@ -1,5 +1,3 @@
-#include "study/study_report.hpp"
-
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -8,8 +6,8 @@
 #include <fmt/format.h>
 
 #include "core/text/text.hpp"
-#include "kibu/error.hpp"
 #include "study/report/html.hpp"
+#include "study/study.hpp"
 
 namespace kibu::experiment {
 namespace {
@@ -104,14 +102,8 @@ report::Plot plot_along(const std::vector<Record>& records, const std::string& a
     if (group == groups.end()) group = groups.insert(group, {name, {}});
     group->second.push_back(record);
   }
-  report::Plot plot{label + ", by " + label_of_axis(axis),
-                    label_of_axis(axis),
-                    label,
-                    {},
-                    axis == "shots",
-                    false,
-                    true,
-                    {}};
+  report::Plot plot{label + ", by " + label_of_axis(axis), label_of_axis(axis), label};
+  plot.log_x = axis == "shots";
   for (auto& [name, members] : groups) {
     for (const std::string other : {"width", "shots"}) {
       if (other == axis || members.front().text("seed").empty() || values_along(records, other).size() < 2)
@@ -132,13 +124,13 @@ report::Plot plot_along(const std::vector<Record>& records, const std::string& a
   return plot;
 }
 
-std::vector<std::pair<std::string, report::Plot>> plots_of(const Study& study,
-                                                           const std::vector<Record>& records) {
+std::vector<report::Plot> plots_of(const Study& study, const std::vector<Record>& records) {
+  if (records.empty()) return {};
   std::vector<std::string> swept;
   std::copy_if(axes.begin(), axes.end(), std::back_inserter(swept),
                [&](const char* axis) { return values_along(records, axis).size() > 1; });
   if (swept.empty() || records.front().text("seed").empty()) swept = {"width"};
-  std::vector<std::pair<std::string, report::Plot>> plots;
+  std::vector<report::Plot> plots;
   for (const PlotKind& kind : plot_kinds) {
     if (!study.plots.empty() &&
         std::find(study.plots.begin(), study.plots.end(), kind.name) == study.plots.end())
@@ -156,10 +148,10 @@ std::vector<std::pair<std::string, report::Plot>> plots_of(const Study& study,
           family ? "probability of " + joined(split(quantity.substr(quantity.find('_')), "_"), " ")
                  : kind.label;
       for (const std::string& axis : swept) {
-        report::Plot plot = plot_along(records, axis, quantity, label);
+        report::Plot& plot = plots.emplace_back(plot_along(records, axis, quantity, label));
         plot.log_y = kind.logarithmic;
-        plots.emplace_back((family ? quantity : kind.name) + (axis == swept.front() ? "" : "_by_" + axis),
-                           std::move(plot));
+        plot.file = fmt::format("{}/{}{}.svg", study.output, family ? quantity : kind.name,
+                                axis == swept.front() ? "" : "_by_" + axis);
       }
     }
   }
@@ -267,20 +259,7 @@ void write_report(const Study& study, const std::vector<Record>& records, Diagno
   if (warned > 0)
     body += report::warning_box(fmt::format(
         "kibu has doubts about {} of the points, which are listed under Warnings below.", warned));
-  std::string figures;
-  try {
-    for (const auto& [name, plot] :
-         done.empty() ? decltype(plots_of(study, done)){} : plots_of(study, done)) {
-      const std::optional<std::string> svg = report::draw(plot);
-      if (!svg) continue;
-      write_file(study.output + '/' + name + ".svg", *svg);
-      figures += report::figure(*svg, plot.title);
-    }
-  } catch (const MachineError& error) {
-    warnings.emplace_back("no_plots", error.diagnostic().text);
-    body += report::warning_box(error.what());
-  }
-  body += report::side_by_side(figures);
+  body += report::figures(plots_of(study, done), warnings);
   body += report::heading("Results") + results_table(done) +
           remarks_table(records, "Skipped points", "reason") + remarks_table(records, "Warnings", "warnings");
   body += report::heading("Config") + "<pre>";

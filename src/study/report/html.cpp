@@ -79,25 +79,11 @@ std::string labelled_lines(const std::vector<LabelledLine>& lines) {
   return html + "</dl>\n";
 }
 
-std::string side_by_side(const std::string& figures) {
-  return "<div class=\"plots\">\n" + figures + "</div>\n";
-}
-
 std::string table(const std::vector<std::string>& columns,
                   const std::vector<std::vector<std::string>>& rows) {
   std::string html = "<div class=\"table\"><table>\n" + row_of(columns, "th");
   for (const std::vector<std::string>& row : rows) html += row_of(row, "td");
   return html + "</table></div>\n";
-}
-
-std::string figure(const std::string& svg, std::string_view description, bool is_wide) {
-  std::string address = "data:image/svg+xml,";
-  for (const char c : svg) {
-    const bool plain = c >= ' ' && c < 127 && !contains("%#&<>\"", {&c, 1});
-    address += plain ? std::string(1, c) : fmt::format("%{:02X}", static_cast<unsigned char>(c));
-  }
-  return fmt::format("<img{} alt=\"{}\" src=\"{}\">\n", is_wide ? " class=\"wide\"" : "",
-                     escaped(description), address);
 }
 
 std::string page(std::string_view title, const std::string& body) {
@@ -118,11 +104,6 @@ std::string plain_number(double value, int digits) {
   std::string text = mantissa == "1" ? "10" : mantissa + " × 10";
   for (const char digit : std::to_string(power)) text += digit == '-' ? "⁻" : raised[digit - '0'];
   return text;
-}
-
-std::string with_interval(double value, const std::optional<Interval>& interval) {
-  return interval ? fmt::format("{:.5g} [{:.5g}, {:.5g}]", value, interval->low, interval->high)
-                  : fmt::format("{:.5g}", value);
 }
 
 }  // namespace kibu::report

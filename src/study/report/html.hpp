@@ -1,10 +1,11 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "study/report/plot.hpp"
+#include "kibu/result.hpp"
 
 namespace kibu::report {
 
@@ -22,17 +23,39 @@ std::string paragraph(std::string_view text);
 std::string warning_box(std::string_view text);
 std::string labelled_lines(const std::vector<LabelledLine>& lines);
 std::string table(const std::vector<std::string>& columns, const std::vector<std::vector<std::string>>& rows);
-/// The SVG as an image inside the page, where its identifiers cannot clash with another's.
-std::string figure(const std::string& svg, std::string_view description, bool is_wide = false);
-/// Lays figures out across the page. A wide one has a row to itself.
-std::string side_by_side(const std::string& figures);
 
 /// A whole page that needs no other file. It ends with the hardware and the versions.
 std::string page(std::string_view title, const std::string& body);
 
 /// To so many significant digits, as a paper would print it: 0.0123 or 4.9 × 10⁻⁵.
 std::string plain_number(double value, int digits);
-/// "0.25", or "0.25 [0.24, 0.26]".
-std::string with_interval(double value, const std::optional<Interval>& interval);
+
+struct Point {
+  double x = 0;
+  double y = 0;
+  std::optional<Interval> interval;
+};
+
+struct Series {
+  std::string label;
+  std::vector<Point> points;
+};
+
+struct Plot {
+  std::string title;
+  std::string x_label;
+  std::string y_label;
+  std::vector<Series> series = {};
+  bool log_x = false;
+  bool log_y = false;
+  bool joined = true;
+  /// If given, the series are bars at x = 0, 1, ..., under these names.
+  std::vector<std::string> categories = {};
+  /// If given, the SVG is also written here.
+  std::string file = {};
+};
+
+/// The plots that have a point to show, laid out across a page. If gnuplot fails, a warning says so.
+std::string figures(const std::vector<Plot>& plots, Diagnostics& warnings);
 
 }  // namespace kibu::report

@@ -1,5 +1,3 @@
-#include "study/report/plot.hpp"
-
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -8,7 +6,7 @@
 
 #include "core/platform/process.hpp"
 #include "core/text/text.hpp"
-#include "kibu/error.hpp"
+#include "kibu/io.hpp"
 #include "study/report/html.hpp"
 
 namespace kibu::report {
@@ -125,8 +123,8 @@ std::string log_x_axis(const Plot& plot) {
   return fmt::format("set logscale x\nset xrange [{}:{}]\n", least / margin, most * margin);
 }
 
-}  // namespace
-
+/// The plot as SVG, drawn by gnuplot; nothing if it has no point to show. Throws MachineError if gnuplot
+/// fails.
 std::optional<std::string> draw(const Plot& plot) {
   Labels labels;
   std::string script;
@@ -177,6 +175,35 @@ std::optional<std::string> draw(const Plot& plot) {
   if (drawn.status != 0 || !contains(drawn.output, "</svg>"))
     throw MachineError("gnuplot could not draw a plot: " + in_quotes(trimmed(drawn.errors)));
   return labels.restore(drawn.output);
+}
+
+/// The SVG as an image inside the page, where its identifiers cannot clash with another's. Bars get a row to
+/// themselves.
+std::string figure(const std::string& svg, const Plot& plot) {
+  std::string address = "data:image/svg+xml,";
+  for (const char c : svg) {
+    const bool plain = c >= ' ' && c < 127 && !contains("%#&<>\"", {&c, 1});
+    address += plain ? std::string(1, c) : fmt::format("%{:02X}", static_cast<unsigned char>(c));
+  }
+  return fmt::format("<img{} alt=\"{}\" src=\"{}\">\n", plot.categories.empty() ? "" : " class=\"wide\"",
+                     escaped(plot.title), address);
+}
+
+}  // namespace
+
+std::string figures(const std::vector<Plot>& plots, Diagnostics& warnings) {
+  std::string failure;
+  std::string images;
+  try {
+    for (const Plot& plot : plots) {
+      const std::optional<std::string> svg = draw(plot);
+      if (svg && !plot.file.empty()) write_file(plot.file, *svg);
+      if (svg) images += figure(*svg, plot);
+    }
+  } catch (const MachineError& error) {
+    failure = warning_box(warnings.emplace_back("no_plots", error.diagnostic().text).message());
+  }
+  return failure + "<div class=\"plots\">\n" + images + "</div>\n";
 }
 
 }  // namespace kibu::report

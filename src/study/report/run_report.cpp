@@ -5,19 +5,134 @@
 
 #include <fmt/format.h>
 
+#include "core/observables/conditions.hpp"
 #include "core/options/validation.hpp"
 #include "core/text/text.hpp"
 #include "response/blocks.hpp"
 #include "study/report/html.hpp"
-#include "study/report/short_names.hpp"
-#include "study/report/summary.hpp"
 
 namespace kibu::report {
 namespace {
 
+constexpr std::size_t laws_in_a_line = 3;
+/// With fewer, the checks of a distribution pass whatever it is.
+constexpr double fewest_telling_shots = 10;
+
+/// Null unless the result is that of a model.
+const Structure* model_behind(const Result& result) {
+  return result.model && result.model->handed_over_to.empty() ? &*result.model : nullptr;
+}
+
+/// As --post-select takes it.
+std::string condition_of(const Law& law) { return fmt::format("{}={}", name_of(law.group), law.value); }
+
+std::string laws_in_brief(const std::vector<Law>& laws) {
+  std::vector<std::string> parts;
+  for (std::size_t k = 0; k < std::min(laws.size(), laws_in_a_line); ++k)
+    parts.push_back(fmt::format("{} in {:.1f} %", condition_of(laws[k]), 100 * laws[k].share));
+  const std::size_t others = laws.size() - parts.size();
+  return joined(parts, ", ") + (others > 0 ? fmt::format(" and {} more", others) : "");
+}
+
+std::string counted(double count, const char* noun) {
+  return fmt::format("{:.0f} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+std::string shots_in_words(const Result& result) {
+  return result.shots > 0 ? counted(result.shots, "shot") : "probabilities";
+}
+
+std::string what_was_read(const Result& result) {
+  const Result::Reading& reading = result.reading;
+  const char* twirled = result.options.twirled ? ", twirled" : "";
+  std::string text =
+      fmt::format("{} of {}{}", shots_in_words(result), counted(reading.width, "bit"), twirled);
+  if (!reading.format.empty()) text += fmt::format(" (format: {})", reading.format);
+  text +=
+      fmt::format(", shown with bit 0 on the {}", result.spelling.order == BitOrder::left ? "left" : "right");
+  if (result.shots_left_out)
+    text += fmt::format("; {:.0f} more left out for a missing atom", *result.shots_left_out);
+  return text;
+}
+
+std::string method_in_words(const Result& result) {
+  if (result.method == Method::raw) return "counted the shots";
+  if (result.method == Method::inverse) return "applied the inverse of the readout";
+  if (result.method == Method::m3) return "inverted the readout as M3 does";
+  if (result.model && model_behind(result) == nullptr)
+    return fmt::format("unfolded by the {} method, in place of the structured one",
+                       result.model->handed_over_to);
+  return fmt::format("unfolded by the {} method", name_of(result.method));
+}
+
+std::string what_was_done(const Result& result) {
+  std::string text =
+      result.options.observables_only
+          ? "estimated " + counted(static_cast<double>(result.observables.size()), "observable")
+          : method_in_words(result);
+  if (!result.options.observables_only && result.probabilities.width() != result.reading.width)
+    text += fmt::format(", for {} of the bits", result.probabilities.width());
+  const double seconds = result.seconds.setup + result.seconds.solve;
+  text += seconds < 1e-3 ? ", in under a millisecond" : fmt::format(", in {} s", plain_number(seconds, 2));
+  return text + (result.backend == "cuda" || result.backend == "hip" ? " on a GPU" : "");
+}
+
+std::string trust_in_distribution(const Result& result) {
+  if (result.method == Method::raw) return "nothing was corrected";
+  if (!maximises_likelihood(result.method)) {
+    return result.options.project ? "moved to the nearest valid distribution, which biases it"
+                                  : "some probabilities may be negative";
+  }
+  if (!result.convergence.converged) return "low: it has not converged";
+  if (result.shots > 0 && result.shots < fewest_telling_shots) return "low: there are too few shots to tell";
+  if (model_behind(result) != nullptr && result.check) {
+    return result.check->disagrees ? "limited: some statistics disagree with their unbiased estimates"
+                                   : "the statistics checked agree with their unbiased estimates";
+  }
+  const double percent = 100 * std::clamp(result.corrected_share.value_or(0), 0.0, 1.0);
+  if (result.undercorrected)
+    return fmt::format("low: only {:.0f} % of the readout error was removed", percent);
+  // The share would count what these do to the result as correction.
+  if (is_shaped(result.options)) return "converged, but only as good as your prior, start or pruning";
+  if (!result.corrected_share) return "converged, and the counts show no readout error to remove";
+  return fmt::format("converged, {} {:.0f} % of the readout error removed",
+                     percent < 50 ? "but with only" : "with", percent);
+}
+
+std::string how_far_to_trust(const Result& result) {
+  std::string text = !result.options.observables_only || result.method == Method::raw
+                         ? trust_in_distribution(result)
+                     : result.shots > 0 ? "each value has its standard error"
+                                        : "without the number of shots there are no standard errors";
+  const auto warnings = static_cast<double>(result.warnings.size());
+  return text + (warnings > 0 ? "; read the " + (warnings == 1 ? "warning" : counted(warnings, "warning"))
+                              : "; no warnings");
+}
+
+std::string solver_details(const Result& result) {
+  std::vector<std::string> parts{"on " + result.backend, counted(result.ranks, "rank")};
+  const Structure* model = model_behind(result);
+  parts.push_back(model != nullptr ? fmt::format("{} peaks and {} links in {:.0f} table cells", model->peaks,
+                                                 model->links(), model->table_cells)
+                                   : counted(result.tracked, "string") + " tracked");
+  if (result.convergence.iterations > 0) parts.push_back(counted(result.convergence.iterations, "iteration"));
+  if (maximises_likelihood(result.method) && !result.options.observables_only)
+    parts.push_back(fmt::format("log-likelihood {:.6f}", result.convergence.log_likelihood));
+  if (result.check)
+    parts.push_back(
+        fmt::format("within {:.1f} standard errors of the inverse", result.check->standard_errors));
+  return joined(parts, ", ");
+}
+
 /// The terminal gets only the first few peaks.
 constexpr std::size_t listed_in_text = 3;
 constexpr std::size_t plotted_outcomes = 20;
+
+/// "0.25", or "0.25 [0.24, 0.26]".
+std::string with_interval(double value, const std::optional<Interval>& interval) {
+  return interval ? fmt::format("{:.5g} [{:.5g}, {:.5g}]", value, interval->low, interval->high)
+                  : fmt::format("{:.5g}", value);
+}
 
 std::size_t shown_outcomes(const Result& result) {
   return std::min<std::size_t>(result.options.top, result.probabilities.size());
@@ -38,14 +153,7 @@ std::vector<std::string> names_of_outcomes(const Result& result, std::size_t mos
 }
 
 Plot outcomes_plot(const Result& result) {
-  Plot plot{"Leading outcomes",
-            "outcome",
-            "probability",
-            {{"raw", {}}, {estimate_name(result), {}}},
-            false,
-            false,
-            true,
-            {}};
+  Plot plot{"Leading outcomes", "outcome", "probability", {{"raw", {}}, {estimate_name(result), {}}}};
   plot.categories = names_of_outcomes(result, plotted_outcomes);
   for (std::size_t i = 0; i < plot.categories.size(); ++i) {
     plot.series[0].points.push_back({static_cast<double>(i), result.raw[i], {}});
@@ -56,15 +164,9 @@ Plot outcomes_plot(const Result& result) {
 }
 
 Plot convergence_plot(const Result& result) {
-  Plot plot{"Convergence",
-            "iteration",
-            "size",
-            {{"log-likelihood still to gain", {}},
-             {model_behind(result) != nullptr ? "gain of the pass" : "l1 step", {}}},
-            false,
-            true,
-            true,
-            {}};
+  const char* step = model_behind(result) != nullptr ? "gain of the pass" : "l1 step";
+  Plot plot{"Convergence", "iteration", "size", {{"log-likelihood still to gain", {}}, {step, {}}}};
+  plot.log_y = true;
   for (const HistoryEntry& entry : result.history) {
     const double to_gain = result.convergence.log_likelihood - entry.log_likelihood;
     plot.series[0].points.push_back(
@@ -75,14 +177,9 @@ Plot convergence_plot(const Result& result) {
 }
 
 Plot rates_plot(const Result& result) {
-  Plot plot{"Readout error of each bit",
-            "bit",
-            "error rate",
-            {{"prepared 0, read 1", {}}, {"prepared 1, read 0", {}}},
-            false,
-            false,
-            false,
-            {}};
+  Plot plot{"Readout error of each bit", "bit", "error rate"};
+  plot.series = {{"prepared 0, read 1", {}}, {"prepared 1, read 0", {}}};
+  plot.joined = false;
   for (const Block& block : result.blocks) {
     for (int position = 0; position < block.size(); ++position) {
       const Block alone = restricted(block, {position});
@@ -94,14 +191,9 @@ Plot rates_plot(const Result& result) {
 }
 
 Plot links_plot(const Result& result) {
-  Plot plot{"Links of the readout",
-            "bit",
-            "neighbour that it depends on",
-            {{"its prepared value", {}}, {"whether it is misread", {}}},
-            false,
-            false,
-            false,
-            {}};
+  Plot plot{"Links of the readout", "bit", "neighbour that it depends on"};
+  plot.series = {{"its prepared value", {}}, {"whether it is misread", {}}};
+  plot.joined = false;
   for (const LinkedReadout& link : result.links) {
     for (int place = 0; place < link.neighbours(); ++place)
       plot.series[link.is_misread(place) ? 1 : 0].points.push_back(
@@ -167,7 +259,48 @@ std::string outcomes_text(const Result& result) {
   return text;
 }
 
+constexpr std::size_t longest_whole_key = 20;
+constexpr std::size_t longest_description = 26;
+/// Of a key that has no short description.
+constexpr std::size_t shown_at_each_end = 8;
+
+std::string by_bit(std::string key, BitOrder order) {
+  key.erase(std::remove(key.begin(), key.end(), ' '), key.end());
+  if (order == BitOrder::right) std::reverse(key.begin(), key.end());
+  return key;
+}
+
+std::string differing_bits(const std::string& a, const std::string& b, const std::vector<int>& marginal) {
+  std::vector<int> bits;
+  for (std::size_t bit = 0; bit < std::min(a.size(), b.size()); ++bit) {
+    if (a[bit] != b[bit]) bits.push_back(bit < marginal.size() ? marginal[bit] : static_cast<int>(bit));
+  }
+  std::sort(bits.begin(), bits.end());
+  return as_ranges(bits);
+}
+
+std::string ends_of(const std::string& key) {
+  return key.substr(0, shown_at_each_end) + ".." + key.substr(key.size() - shown_at_each_end);
+}
+
 }  // namespace
+
+std::vector<LabelledLine> summary_of(const Result& result, bool verbose) {
+  std::vector<LabelledLine> lines{{"Read", what_was_read(result)}};
+  if (const std::string& source = result.reading.qubits_from; !source.empty())
+    lines.push_back({"Qubits", source == "--qubits" ? "as you listed them" : "from " + source});
+  lines.push_back({"Done", what_was_done(result)});
+  if (const Structure* model = model_behind(result); model != nullptr && !model->laws.empty())
+    lines.push_back({"Laws", laws_in_brief(model->laws)});
+  if (result.kept) {
+    lines.push_back(
+        {"Kept", fmt::format("only the {:.3g} % of the outcomes with {}", 100 * result.kept->value,
+                             joined(result.options.post_select, " and "))});
+  }
+  lines.push_back({"Trust", how_far_to_trust(result)});
+  if (verbose) lines.push_back({"Solver", solver_details(result)});
+  return lines;
+}
 
 std::string summary_text(const Result& result, bool verbose) {
   std::string text;
@@ -194,18 +327,8 @@ std::string html_report(const Result& result, bool verbose, Diagnostics& warning
       heading(result.name.empty() && !result.inputs.empty() ? result.inputs.front().second : result.name);
   html += labelled_lines(summary_of(result, verbose));
   for (const std::string& warning : result.warnings) html += warning_box(warning);
-  std::string figures;
-  try {
-    for (const Plot& plot :
-         {outcomes_plot(result), convergence_plot(result), rates_plot(result), links_plot(result)}) {
-      if (const std::optional<std::string> svg = draw(plot))
-        figures += figure(*svg, plot.title, !plot.categories.empty());
-    }
-  } catch (const MachineError& error) {
-    warnings.emplace_back("no_plots", error.diagnostic().text);
-    html += warning_box(error.what());
-  }
-  html += side_by_side(figures);
+  html += figures({outcomes_plot(result), convergence_plot(result), rates_plot(result), links_plot(result)},
+                  warnings);
   std::vector<std::vector<std::string>> rows;
   for (std::size_t i = 0; i < shown_outcomes(result); ++i) {
     rows.push_back({std::to_string(i + 1), with_interval(result.raw[i], {}),
@@ -219,6 +342,33 @@ std::string html_report(const Result& result, bool verbose, Diagnostics& warning
   if (!result.origin.device.empty()) rows.push_back({"device", result.origin.device});
   if (!result.origin.date.empty()) rows.push_back({"calibrated", result.origin.date});
   return html + table({"input", "source"}, rows);
+}
+
+std::vector<std::string> short_names(const std::vector<std::string>& keys, BitOrder order,
+                                     const std::vector<int>& marginal) {
+  if (keys.empty() || keys.front().size() <= longest_whole_key) return keys;
+  std::vector<std::string> names;
+  for (const std::string& key : keys) {
+    const std::string own = by_bit(key, order);
+    const std::string ones = differing_bits(own, std::string(own.size(), '0'), marginal);
+    const std::string zeros = differing_bits(own, std::string(own.size(), '1'), marginal);
+    std::vector<std::string> descriptions{ones.empty() ? "all 0" : "1 at " + ones,
+                                          zeros.empty() ? "all 1" : "0 at " + zeros};
+    std::string incomplete = ends_of(key);
+    for (std::size_t k = 0; k < names.size(); ++k) {
+      const std::string flips =
+          fmt::format("#{} flipped at {}", k + 1, differing_bits(own, by_bit(keys[k], order), marginal));
+      descriptions.push_back(flips);
+      if (ends_of(keys[k]) == ends_of(key))
+        incomplete = flips.substr(0, flips.rfind(',', longest_description)) + ",..";
+    }
+    const std::string& shortest =
+        *std::min_element(descriptions.begin(), descriptions.end(),
+                          [](const auto& a, const auto& b) { return a.size() < b.size(); });
+    names.push_back(fmt::format("#{}: {}", names.size() + 1,
+                                shortest.size() > longest_description ? incomplete : shortest));
+  }
+  return names;
 }
 
 }  // namespace kibu::report

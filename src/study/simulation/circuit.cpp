@@ -1,11 +1,10 @@
-#include "study/simulation/circuit.hpp"
-
 #include <algorithm>
 #include <cmath>
 
 #include <fmt/format.h>
 
 #include "kibu/error.hpp"
+#include "study/simulation/simulate.hpp"
 
 namespace kibu::simulation {
 namespace {
@@ -46,8 +45,8 @@ Tree spanning_tree(const Device& device, int size) {
   };
   while (static_cast<int>(tree.qubits.size()) < size) {
     if (!grow(false) && !grow(true)) {
-      throw InputError(fmt::format("the circuit needs {} qubits, but {} connects only {}", size, device.name,
-                                   tree.qubits.size()));
+      throw InputError("bad_option", fmt::format("the circuit needs {} qubits, but {} connects only {}", size,
+                                                 device.name, tree.qubits.size()));
     }
   }
   return tree;

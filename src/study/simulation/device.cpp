@@ -1,13 +1,10 @@
-#include "study/simulation/device.hpp"
-
 #include <algorithm>
 #include <cmath>
 
 #include "core/distributions/distributions.hpp"
 #include "core/distributions/resampling.hpp"
-#include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
-#include "kibu/error.hpp"
+#include "study/simulation/simulate.hpp"
 
 namespace kibu::simulation {
 namespace {
@@ -88,11 +85,6 @@ Device assemble(const std::string& name, const Edges& edges, const std::vector<d
 
 }  // namespace
 
-const std::vector<std::string>& built_in_devices() {
-  static const std::vector<std::string> names{"montreal", "washington"};
-  return names;
-}
-
 Device built_in_device(const std::string& name, std::uint64_t seed) {
   std::mt19937_64 random = random_stream(seed, 0);
   if (name == "montreal") {
@@ -100,9 +92,6 @@ Device built_in_device(const std::string& name, std::uint64_t seed) {
     return assemble(name, falcon_edges(), readout,
                     draw_rates(falcon_edges().size(), {0.0057, 0.0135, 0.0609}, random));
   }
-  if (name != "washington")
-    throw InputError(in_quotes(name) + " is not a built-in device; choose " +
-                     joined(built_in_devices(), " or "));
   const std::vector<double> readout = draw_rates(127, {0.0023, 0.0351, 0.3849}, random);
   const Edges edges = eagle_edges();
   constexpr std::size_t dead = 5;

@@ -1,5 +1,3 @@
-#include "study/simulation/shapes.hpp"
-
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -7,7 +5,7 @@
 #include <set>
 
 #include "core/distributions/distributions.hpp"
-#include "study/simulation/circuit.hpp"
+#include "study/simulation/simulate.hpp"
 
 namespace kibu::simulation {
 namespace {

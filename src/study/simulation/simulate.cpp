@@ -194,7 +194,7 @@ const config::Specs& simulation_specs() {
 Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch) {
   Recipe recipe;
   const std::string device = settings.text("device", "washington");
-  const bool built_in = std::count(built_in_devices().begin(), built_in_devices().end(), lowered(device)) > 0;
+  const bool built_in = lowered(device) == "montreal" || lowered(device) == "washington";
   if (!built_in && device.find_first_of("./") == std::string::npos) {
     settings.fail("device",
                   in_quotes(device) + " is neither montreal, washington nor the path of a properties file");
