@@ -239,7 +239,7 @@ void serve_check(const std::vector<std::string>& arguments) {
   const std::vector<Check>& checks = backend_checks();
   const auto check = std::find_if(checks.begin(), checks.end(),
                                   [&](const Check& each) { return each.name() == arguments.at(0); });
-  if (check == checks.end()) throw InputError("there is no such check");
+  if (check == checks.end()) throw InputError("bad_option", "there is no such check");
   platform::end_after(std::stoi(arguments.at(3)));
   const Verdict verdict = run_check(*check, arguments.at(1), std::stoi(arguments.at(2)));
   fmt::print("{}{} {} {} {} {}\n", verdict_mark, verdict.response, verdict.seconds, verdict.cpu_seconds,

@@ -20,8 +20,6 @@ int first_variable(std::initializer_list<const char*> names, int otherwise) {
 
 }  // namespace
 
-bool is_launched() { return first_variable({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE"}, 0) > 0; }
-
 int launcher_rank() {
   return first_variable({"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID"}, 0);
 }
@@ -34,6 +32,7 @@ std::unique_ptr<boundary::Cluster> join_cluster() {
   void* entry = library != nullptr ? dlsym(library, "kibu_cluster") : nullptr;
   if (entry == nullptr) {
     throw MachineError(
+        "no_mpi",
         fmt::format("{} processes were launched, but kibu's MPI module is not usable ({}); install MPI and "
                     "build kibu again with {}",
                     launched, dlerror(), command_to_build_with("KIBU_MPI=ON")));
@@ -42,10 +41,11 @@ std::unique_ptr<boundary::Cluster> join_cluster() {
       reinterpret_cast<boundary::Cluster* (*)(const char*)>(entry)(KIBU_MODULE_ABI));
   if (!cluster)
     throw MachineError(
-        "the MPI module is from another version of kibu, or this MPI does not support threads");
+        "no_mpi", "the MPI module is from another version of kibu, or this MPI does not support threads");
   if (cluster->size() != launched) {
     cluster->leave(0);
     throw MachineError(
+        "no_mpi",
         fmt::format("{} processes were launched, but MPI connects {}; use the launcher of the MPI that kibu "
                     "was built with",
                     launched, cluster->size()));

@@ -6,9 +6,6 @@
 
 namespace kibu::backend {
 
-/// Whether an MPI launcher has started this process, even alone.
-bool is_launched();
-
 /// The rank that a launcher's environment gives this process; 0 without one.
 int launcher_rank();
 

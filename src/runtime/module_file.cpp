@@ -49,7 +49,7 @@ ModuleFile inspect_module(const std::string& path) {
   ModuleFile file{path, platform::MappedFile(path), "", ""};
   const std::string_view bytes = file.contents.bytes();
   if (!is_intact(bytes))
-    throw MachineError("its module " + path + " is damaged; build or install kibu again");
+    throw MachineError("bad_module", "its module " + path + " is damaged; build or install kibu again");
   constexpr std::string_view mark = "kibu-module abi=";
   const std::string_view rest = bytes.substr(
       std::search(bytes.begin(), bytes.end(), std::boyer_moore_horspool_searcher(mark.begin(), mark.end())) -
@@ -57,9 +57,9 @@ ModuleFile inspect_module(const std::string& path) {
   const std::string_view description = rest.substr(0, rest.find('\0'));
   const std::string abi = field_of(description, "abi");
   if (abi != KIBU_MODULE_ABI) {
-    throw MachineError("its module " + path + " is from another version of kibu (" +
-                       (abi.empty() ? "unknown" : abi.substr(0, 40)) +
-                       ", not " KIBU_MODULE_ABI "); build or install kibu again");
+    throw MachineError("bad_module", "its module " + path + " is from another version of kibu (" +
+                                         (abi.empty() ? "unknown" : abi.substr(0, 40)) +
+                                         ", not " KIBU_MODULE_ABI "); build or install kibu again");
   }
   file.kokkos_version = dotted(field_of(description, "kokkos"));
   file.target = field_of(description, "target");
@@ -70,7 +70,8 @@ ModuleFile inspect_module(const std::string& path) {
 const boundary::Module& load_module(const ModuleFile& file) {
   void* library = platform::load_library_anew(file.path, file.contents.bytes());
   void* entry = library != nullptr ? dlsym(library, "kibu_module") : nullptr;
-  if (entry == nullptr) throw MachineError(std::string("its module cannot be loaded: ") + dlerror());
+  if (entry == nullptr)
+    throw MachineError("bad_module", std::string("its module cannot be loaded: ") + dlerror());
   return *reinterpret_cast<const boundary::Module* (*)()>(entry)();
 }
 

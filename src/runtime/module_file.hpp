@@ -27,4 +27,8 @@ std::string with_checksum(std::string bytes);
 /// Kokkos can be started only once, so each call gives another copy of the module.
 const boundary::Module& load_module(const ModuleFile& file);
 
+/// A stand-in for the module at this path, which passes each call to a process of its own. It serves the
+/// calling thread alone.
+const boundary::Module& module_in_own_process(const std::string& path);
+
 }  // namespace kibu::backend

@@ -7,7 +7,7 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "runtime/remote/client.hpp"
+#include "runtime/module_file.hpp"
 
 namespace kibu::backend {
 namespace {

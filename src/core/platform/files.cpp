@@ -1,7 +1,6 @@
 #include "core/platform/files.hpp"
 
 #include <cstring>
-#include <utility>
 
 #include <dlfcn.h>
 #include <elf.h>
@@ -30,12 +29,7 @@ MappedFile::MappedFile(const std::string& path) {
   if (file >= 0) close(file);
   if (!found || data == MAP_FAILED) throw MachineError("cannot read " + path);
   bytes_ = {static_cast<const char*>(data), size};
-}
-
-MappedFile::MappedFile(MappedFile&& other) noexcept : bytes_(std::exchange(other.bytes_, {})) {}
-
-MappedFile::~MappedFile() {
-  if (!bytes_.empty()) munmap(const_cast<char*>(bytes_.data()), bytes_.size());
+  if (size > 0) mapping_.reset(data, [size](void* start) { munmap(start, size); });
 }
 
 /// The section headers come last.

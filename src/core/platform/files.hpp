@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <string>
 #include <string_view>
 
@@ -11,15 +12,11 @@ class MappedFile {
  public:
   /// Throws MachineError if it cannot be read.
   explicit MappedFile(const std::string& path);
-  MappedFile(MappedFile&& other) noexcept;
-  MappedFile(const MappedFile&) = delete;
-  MappedFile& operator=(const MappedFile&) = delete;
-  MappedFile& operator=(MappedFile&&) = delete;
-  ~MappedFile();
 
   std::string_view bytes() const { return bytes_; }
 
  private:
+  std::shared_ptr<void> mapping_;
   std::string_view bytes_;
 };
 

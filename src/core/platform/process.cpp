@@ -44,20 +44,14 @@ class MemoryFile {
   int descriptor_;
 };
 
-std::vector<char*> pointers_to(std::vector<std::string>& strings) {
-  std::vector<char*> pointers(strings.size() + 1);
-  for (std::size_t k = 0; k < strings.size(); ++k) pointers[k] = strings[k].data();
-  return pointers;
-}
-
 /// Starts a program that has these descriptors under the numbers from `first` on. Returns 0 or the error.
-int spawn(pid_t& child, std::vector<std::string> arguments, const std::vector<int>& descriptors, int first,
-          char* const* environment) {
+int spawn(pid_t& child, std::vector<std::string> arguments, const std::vector<int>& descriptors, int first) {
+  std::vector<char*> words(arguments.size() + 1);
+  for (std::size_t k = 0; k < arguments.size(); ++k) words[k] = arguments[k].data();
   posix_spawn_file_actions_t actions;
   posix_spawn_file_actions_init(&actions);
   for (const int descriptor : descriptors) posix_spawn_file_actions_adddup2(&actions, descriptor, first++);
-  const int error = posix_spawnp(&child, arguments.front().c_str(), &actions, nullptr,
-                                 pointers_to(arguments).data(), environment);
+  const int error = posix_spawnp(&child, words.front(), &actions, nullptr, words.data(), environ);
   posix_spawn_file_actions_destroy(&actions);
   return error;
 }
@@ -70,44 +64,26 @@ int wait_for(pid_t child) {
   return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
 }
 
-/// Calls move(bytes done) until it has moved them all.
-template <class Move>
-bool move_all(std::size_t size, Move move) {
+/// Calls `send` or `recv` until it has moved all of the bytes.
+template <class Move, class Byte>
+bool move_all(Move move, int descriptor, Byte* bytes, std::size_t size, int flags = 0) {
   for (std::size_t done = 0; done < size;) {
-    const ssize_t moved = move(done);
+    const ssize_t moved = move(descriptor, bytes + done, size - done, flags);
     if (moved == 0 || (moved < 0 && errno != EINTR)) return false;
     done += moved > 0 ? moved : 0;
   }
   return true;
 }
 
-bool send_all(int descriptor, const char* bytes, std::size_t size) {
-  return move_all(
-      size, [&](std::size_t done) { return send(descriptor, bytes + done, size - done, MSG_NOSIGNAL); });
-}
-
-bool receive_all(int descriptor, char* bytes, std::size_t size) {
-  return move_all(size, [&](std::size_t done) { return recv(descriptor, bytes + done, size - done, 0); });
-}
-
 }  // namespace
 
-Finished run_program(const std::vector<std::string>& arguments, const std::string& input,
-                     const std::vector<std::string>& environment) {
+Finished run_program(const std::vector<std::string>& arguments, const std::string& input) {
   const MemoryFile in(input);
   const MemoryFile out;
   const MemoryFile err;
-  std::vector<std::string> variables = environment;
-  for (char** inherited = environ; *inherited != nullptr; ++inherited) {
-    const std::string entry = *inherited;
-    bool overridden = false;
-    for (const std::string& own : environment)
-      overridden |= own.rfind(entry.substr(0, entry.find('=') + 1), 0) == 0;
-    if (!overridden) variables.push_back(entry);
-  }
   pid_t child = 0;
-  const int error = spawn(child, arguments, {in.descriptor(), out.descriptor(), err.descriptor()},
-                          STDIN_FILENO, pointers_to(variables).data());
+  const int error =
+      spawn(child, arguments, {in.descriptor(), out.descriptor(), err.descriptor()}, STDIN_FILENO);
   if (error != 0) return {127, "", "cannot run " + arguments.front() + ": " + std::strerror(error)};
   return {wait_for(child), out.content(), err.content()};
 }
@@ -122,15 +98,15 @@ Connection::~Connection() {
 
 bool Connection::send(const std::string& message) const {
   const std::uint64_t size = message.size();
-  return send_all(descriptor_, reinterpret_cast<const char*>(&size), sizeof size) &&
-         send_all(descriptor_, message.data(), size);
+  return move_all(::send, descriptor_, reinterpret_cast<const char*>(&size), sizeof size, MSG_NOSIGNAL) &&
+         move_all(::send, descriptor_, message.data(), size, MSG_NOSIGNAL);
 }
 
 std::optional<std::string> Connection::receive() const {
   std::uint64_t size = 0;
-  if (!receive_all(descriptor_, reinterpret_cast<char*>(&size), sizeof size)) return std::nullopt;
+  if (!move_all(recv, descriptor_, reinterpret_cast<char*>(&size), sizeof size)) return std::nullopt;
   std::string message(size, '\0');
-  if (!receive_all(descriptor_, message.data(), size)) return std::nullopt;
+  if (!move_all(recv, descriptor_, message.data(), size)) return std::nullopt;
   return message;
 }
 
@@ -155,7 +131,7 @@ ConnectedProgram::ConnectedProgram(const std::vector<std::string>& arguments, in
     if (far_descriptors.back() < 0) fail(errno);
     far_ends.emplace_back(far_descriptors.back());
   }
-  const int error = spawn(process_, arguments, far_descriptors, first_descriptor, environ);
+  const int error = spawn(process_, arguments, far_descriptors, first_descriptor);
   if (error != 0) fail(error);
 }
 

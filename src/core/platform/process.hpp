@@ -14,9 +14,8 @@ struct Finished {
   std::string errors;
 };
 
-/// Runs a program without a shell. `environment` holds NAME=value entries that override the inherited ones.
-Finished run_program(const std::vector<std::string>& arguments, const std::string& input = "",
-                     const std::vector<std::string>& environment = {});
+/// Runs a program without a shell.
+Finished run_program(const std::vector<std::string>& arguments, const std::string& input = "");
 
 /// A path that starts this program again.
 std::string own_program();

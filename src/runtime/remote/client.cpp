@@ -1,7 +1,6 @@
-#include "runtime/remote/client.hpp"
-
 #include "core/platform/host.hpp"
 #include "core/platform/process.hpp"
+#include "runtime/module_file.hpp"
 #include "runtime/remote/message.hpp"
 
 namespace kibu::backend {
