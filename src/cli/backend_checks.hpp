@@ -4,7 +4,6 @@
 #include <string>
 #include <vector>
 
-#include "cli/backend_checks.hpp"
 #include "kibu/options.hpp"
 
 namespace kibu::cli {

@@ -6,8 +6,6 @@
 #include <dlfcn.h>
 #include <zlib.h>
 
-#include "core/platform/files.hpp"
-
 namespace kibu::backend {
 namespace {
 

@@ -7,8 +7,6 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "runtime/module_file.hpp"
-
 namespace kibu::backend {
 namespace {
 

@@ -297,6 +297,22 @@ class Planner {
 
 }  // namespace
 
+std::string Record::text(const std::string& name) const {
+  const auto found =
+      std::find_if(texts.begin(), texts.end(), [&](const auto& entry) { return entry.first == name; });
+  return found == texts.end() ? "" : found->second;
+}
+
+const Quantity* Record::find(const std::string& name) const {
+  const auto found = std::find_if(numbers.begin(), numbers.end(),
+                                  [&](const Quantity& quantity) { return quantity.name == name; });
+  return found == numbers.end() ? nullptr : &*found;
+}
+
+double Record::number(const std::string& name) const {
+  return find(name) != nullptr ? find(name)->value : std::nan("");
+}
+
 double estimated_memory(const Options& options, int all_bits, double shots) {
   const int width = options.marginal.empty() ? all_bits : static_cast<int>(options.marginal.size());
   const double space = std::ldexp(1.0, width);

@@ -8,7 +8,6 @@
 
 #include "io/config/mitigation_settings.hpp"
 #include "kibu/io.hpp"
-#include "study/study.hpp"
 
 namespace kibu::experiment {
 
@@ -66,13 +65,6 @@ struct Record {
   const Quantity* find(const std::string& name) const;
   double number(const std::string& name) const;
 };
-
-/// One flat object. An interval adds NAME_low and NAME_high.
-std::string to_json(const Record& record);
-Record read_record(const Source& source);
-
-std::string to_json(const std::string& title, const std::vector<Record>& records);
-std::string to_csv(const std::vector<Record>& records);
 
 struct StudyOutcome {
   /// On rank 0, in the order of the points.

@@ -1,3 +1,5 @@
+#include <algorithm>
+#include <cmath>
 #include <filesystem>
 #include <utility>
 
@@ -10,13 +12,92 @@
 #include "core/ranks/rank_work.hpp"
 #include "core/text/byte_size.hpp"
 #include "core/text/text.hpp"
+#include "io/decoding/json.hpp"
+#include "io/writing/json_writer.hpp"
 #include "io/writing/output.hpp"
 #include "kibu/error.hpp"
+#include "kibu/version.hpp"
 #include "study/simulation/simulate.hpp"
 #include "study/study.hpp"
 
 namespace kibu::experiment {
 namespace {
+
+std::vector<std::pair<std::string, double>> flattened(const Record& record) {
+  std::vector<std::pair<std::string, double>> numbers;
+  for (const Quantity& each : record.numbers) {
+    numbers.emplace_back(each.name, each.value);
+    if (!each.interval) continue;
+    numbers.emplace_back(each.name + "_low", each.interval->low);
+    numbers.emplace_back(each.name + "_high", each.interval->high);
+  }
+  return numbers;
+}
+
+/// One flat object. An interval adds NAME_low and NAME_high.
+void write_record(io::JsonWriter& json, const Record& record) {
+  json.begin_object(io::JsonWriter::Layout::one_line);
+  for (const auto& [name, text] : record.texts) json.key(name).text(text);
+  for (const auto& [name, value] : flattened(record)) json.key(name).number(value);
+  json.end();
+}
+
+std::string to_json(const Record& record) {
+  io::JsonWriter json;
+  write_record(json, record);
+  return json.finish();
+}
+
+Record read_record(const Source& source) {
+  const io::Text text = io::load_text(source);
+  const io::JsonDocument document(text);
+  Record record;
+  for (const auto& [key, value] : document.root().members()) {
+    if (value.is_string()) record.texts.emplace_back(key, value.text());
+    if (!value.is_number()) continue;
+    Quantity* last = record.numbers.empty() ? nullptr : &record.numbers.back();
+    if (last != nullptr && key == last->name + "_low") {
+      last->interval = Interval{value.number(), value.number()};
+    } else if (last != nullptr && last->interval && key == last->name + "_high") {
+      last->interval->high = value.number();
+    } else {
+      record.numbers.push_back({std::string(key), value.number(), {}});
+    }
+  }
+  if (record.text("status").empty()) text.fail("", "it is no point of a study");
+  return record;
+}
+
+std::string to_json(const std::string& title, const std::vector<Record>& records) {
+  io::JsonWriter json;
+  json.begin_object().key("format").number(1).key("version").text(KIBU_VERSION).key("title").text(title);
+  json.key("cpu").text(platform::cpu_name()).key("points").begin_array();
+  for (const Record& record : records) write_record(json, record);
+  return json.end().end().finish();
+}
+
+std::string to_csv(const std::vector<Record>& records) {
+  std::vector<std::string> columns;
+  std::vector<std::vector<std::string>> rows;
+  for (const Record& record : records) {
+    std::vector<std::string>& row = rows.emplace_back();
+    const auto put = [&](const std::string& name, std::string cell) {
+      const auto column = static_cast<std::size_t>(
+          std::find(columns.begin(), columns.end(), io::csv_text(name)) - columns.begin());
+      if (column == columns.size()) columns.push_back(io::csv_text(name));
+      row.resize(columns.size());
+      row[column] = std::move(cell);
+    };
+    for (const auto& [name, text] : record.texts) put(name, io::csv_text(text));
+    for (const auto& [name, value] : flattened(record)) put(name, fmt::format("{}", value));
+  }
+  std::string table = joined(columns, ",") + '\n';
+  for (std::vector<std::string>& row : rows) {
+    row.resize(columns.size());
+    table += joined(row, ",") + '\n';
+  }
+  return table;
+}
 
 /// More correct strings than this get no columns of their own.
 constexpr std::size_t max_correct_strings = 4;

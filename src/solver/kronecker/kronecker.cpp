@@ -4,9 +4,7 @@
 #include <numeric>
 
 #include "core/ranks/all_ranks.hpp"
-#include "kibu/kokkos/kronecker_operator.hpp"
 #include "solver/device/memory.hpp"
-#include "solver/kronecker/butterflies.hpp"
 
 namespace kibu::solver {
 namespace {

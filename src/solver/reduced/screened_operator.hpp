@@ -2,7 +2,6 @@
 
 #include "core/boundary/module.hpp"
 #include "solver/device/tuning.hpp"
-#include "solver/reduced/screened_operator.hpp"
 #include "solver/subspace/sparse_entries.hpp"
 
 namespace kibu::solver {

@@ -273,12 +273,6 @@ double Screening::dropped_flow(const Screen& actual) {
   return larger(0.0, total_flow(space_.ranks(), sample, missing, gather(actual.rows, sample.rows)));
 }
 
-/// Lag makes a step look slightly smaller, so it is kept short once the steps near the tolerance.
-void Screening::steer(const Iteration& state) {
-  if (may_lag_)
-    response_->allow_lag(state.step() > short_lag_from * problem_.iteration.tolerance ? long_lag : short_lag);
-}
-
 boundary::Estimate Screening::solve() {
   const Stopwatch clock;
   const double entries = static_cast<double>(space_.rows().size()) * space_.all_columns();
@@ -303,7 +297,7 @@ boundary::Estimate Screening::solve() {
                screen.threshold},
         limits_);
     if (abrupt()) response_->allow_refinement(unfolding_.prior());
-    may_lag_ =
+    const bool may_lag =
         !whole && !abrupt() && !accelerated && !problem_.history && problem_.iteration.stop == StopRule::step;
     const double setup_seconds = clock.seconds();
 
@@ -311,7 +305,9 @@ boundary::Estimate Screening::solve() {
     Trajectory trajectory(*response_);
     boundary::Estimate estimate = unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) {
       trajectory.observe(state);
-      steer(state);
+      // Lag makes a step look slightly smaller, so it is kept short once the steps near the tolerance.
+      const bool ends_soon = state.step() <= short_lag_from * problem_.iteration.tolerance;
+      if (may_lag) response_->allow_lag(ends_soon ? short_lag : long_lag);
     });
     const int iterations = estimate.convergence.iterations;
     // error = amplification * sum_i (p_i / q_i) (exact q_i - kept q_i), from a sample of rows.

@@ -30,7 +30,6 @@ class Screening {
   Screen trial_screen(int& expected);
   void choose_threshold(Screen& screen, double allowed_flow) const;
   double dropped_flow(const Screen& actual);
-  void steer(const Iteration& state);
 
   const boundary::UnfoldingProblem& problem_;
   const Subspace& space_;
@@ -38,7 +37,6 @@ class Screening {
   MatrixLimits limits_;
   boundary::Monitor& monitor_;
   std::unique_ptr<ScreenedOperator> response_;
-  bool may_lag_ = false;
   bool resampling_ = false;
 };
 

@@ -3,7 +3,6 @@
 #include <optional>
 #include <vector>
 
-#include "solver/subspace/digit_response.hpp"
 #include "solver/subspace/keys.hpp"
 
 namespace kibu::solver {

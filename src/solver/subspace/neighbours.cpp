@@ -1,8 +1,7 @@
-#include "solver/subspace/neighbours.hpp"
-
 #include "solver/device/memory.hpp"
 #include "solver/device/scratch.hpp"
 #include "solver/device/simd.hpp"
+#include "solver/subspace/sparse_entries.hpp"
 
 namespace kibu::solver {
 namespace {

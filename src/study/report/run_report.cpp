@@ -9,7 +9,6 @@
 #include "core/options/validation.hpp"
 #include "core/text/text.hpp"
 #include "response/blocks.hpp"
-#include "study/report/html.hpp"
 
 namespace kibu::report {
 namespace {

@@ -12,7 +12,7 @@ namespace kibu::report {
 /// What was read, what was done and how far to trust it. `verbose` adds the solver's details.
 std::vector<LabelledLine> summary_of(const Result& result, bool verbose);
 
-/// In all of these, `verbose` adds the solver's details.
+/// The same as text.
 std::string summary_text(const Result& result, bool verbose);
 
 /// The top outcomes, raw beside unfolded, then observables, metrics and the summary.
