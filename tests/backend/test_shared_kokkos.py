@@ -17,7 +17,7 @@ int count_start() { return ++Kokkos::starts; }
 MODULE = """
 #include <cstdio>
 #include <cstdlib>
-#include "boundary/module.hpp"
+#include "core/boundary/module.hpp"
 namespace Kokkos { inline int starts = 0; }
 int count_start();
 extern "C" const kibu::boundary::Module* kibu_module() {
