@@ -227,13 +227,8 @@ void ScreenedOperator::coarsen(const Vector& theta, double shots) {
   for (const Vector& sums : {q, far_q}) sum_over_ranks(space_.ranks(), sums);
   const SparseMatrix& far = matrix_.far;
   matrix_.near = joined(matrix_.near, far, needing_far(q, far_q));
-  matrix_.far = {"kibu::matrix",
-                 far.numRows(),
-                 static_cast<int>(space_.rows().size()),
-                 0,
-                 zeros<SparseMatrix::values_type>("kibu::none", 0),
-                 zeros<SparseMatrix::row_map_type::non_const_type>("kibu::none", far.numRows() + 1),
-                 zeros<SparseMatrix::index_type>("kibu::none", 0)};
+  matrix_.far = with_pattern(zeros<Offsets>("kibu::none", far.numRows() + 1),
+                             zeros<SparseMatrix::index_type>("kibu::none", 0), space_.rows().size());
   fill(held_q_, 0.0);
   fill(held_g_, 0.0);
   evaluate();

@@ -73,8 +73,6 @@ constexpr int search_packs = search_lanes / bytes_size;
 /// A walk claims room for this many hits at a time, which keeps the shared counter quiet.
 constexpr Index chunk_hits = 128;
 
-using Offsets = SparseMatrix::row_map_type::non_const_type;
-
 /// Summed over all walks so far.
 struct WalkTotals {
   Index chunks;
@@ -322,13 +320,7 @@ SparseMatrix assemble(const Hits& hits, const Words& lanes, Index queries, Index
           for (; next[k] % entry_group != 0; ++next[k]) indices(next[k]) = last_key;
         }
       });
-  return {"kibu::matrix",
-          static_cast<int>(queries),
-          static_cast<int>(keys),
-          static_cast<std::size_t>(entries),
-          large_view<SparseMatrix::values_type>("kibu::search::values", entries),
-          offsets,
-          indices};
+  return with_pattern(offsets, indices, keys);
 }
 
 }  // namespace

@@ -137,8 +137,7 @@ void add_product(const SparseMatrix& matrix, bool transposed, const Vector& in, 
 
 SparseMatrix joined(const SparseMatrix& first, const SparseMatrix& second, const Flags& wanted) {
   const Union entries{first, second, wanted};
-  const auto starts =
-      zeros<SparseMatrix::row_map_type::non_const_type>("kibu::sparse::starts", first.numRows() + 1);
+  const auto starts = zeros<Offsets>("kibu::sparse::starts", first.numRows() + 1);
   run_kernel(
       "kibu::sparse::count", DynamicRange(0, first.numRows()),
       KOKKOS_LAMBDA(Index row) { entries.of(row, [&](int) { ++starts(row); }); });
@@ -149,13 +148,7 @@ SparseMatrix joined(const SparseMatrix& first, const SparseMatrix& second, const
         std::size_t next = starts(row);
         entries.of(row, [&](int key) { indices(next++) = key; });
       });
-  return {"kibu::matrix",
-          first.numRows(),
-          static_cast<int>(length(wanted)),
-          static_cast<std::size_t>(count),
-          large_view<SparseMatrix::values_type>("kibu::sparse::values", count),
-          starts,
-          indices};
+  return with_pattern(starts, indices, length(wanted));
 }
 
 Indices cumulative_work(Indices work, const Indices& listed, const SparseMatrix& matrix,

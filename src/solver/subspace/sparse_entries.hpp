@@ -13,6 +13,16 @@ using Costs = Kokkos::View<std::uint8_t*, Space>;
 
 using SparseMatrix = KokkosSparse::CrsMatrix<float, int, Vector::device_type, void, std::size_t>;
 
+using Offsets = SparseMatrix::row_map_type::non_const_type;
+
+/// The matrix of this pattern, with no values yet.
+inline SparseMatrix with_pattern(const Offsets& starts, const SparseMatrix::index_type& indices,
+                                 Index columns) {
+  const auto rows = static_cast<int>(length(starts) - 1);
+  const auto values = large_view<SparseMatrix::values_type>("kibu::sparse::values", length(indices));
+  return {"kibu::matrix", rows, static_cast<int>(columns), indices.extent(0), values, starts, indices};
+}
+
 /// Each row of a search's matrix is padded to a multiple of this by repeating its last index.
 inline constexpr int entry_group = 4;
 
