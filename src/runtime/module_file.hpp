@@ -5,7 +5,7 @@
 #include <string>
 
 #include "core/boundary/module.hpp"
-#include "core/platform/mapped_file.hpp"
+#include "core/platform/files.hpp"
 
 namespace kibu::backend {
 
@@ -26,5 +26,9 @@ std::string with_checksum(std::string bytes);
 
 /// Kokkos can be started only once, so each call gives another copy of the module.
 const boundary::Module& load_module(const ModuleFile& file);
+
+/// A stand-in for the module at this path, which passes each call to a process of its own. It serves the
+/// calling thread alone.
+const boundary::Module& module_in_own_process(const std::string& path);
 
 }  // namespace kibu::backend

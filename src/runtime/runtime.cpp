@@ -7,8 +7,6 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "runtime/remote/client.hpp"
-
 namespace kibu::backend {
 namespace {
 

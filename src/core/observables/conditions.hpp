@@ -5,7 +5,6 @@
 #include <string>
 #include <vector>
 
-#include "core/observables/conditions.hpp"
 #include "kibu/structure.hpp"
 
 namespace kibu {

@@ -183,10 +183,14 @@ Sample sample_rows(const Communicator& ranks, const Vector& p, const Vector& act
           to_device("kibu::screening::weights", from_rank(ranks, 0, to_host(gather(weights, rows))))};
 }
 
-double weighted_total(const Vector& values, const Vector& weights) {
+/// The flow in all rows, from values(k) * weights(k) in each sampled one, on all ranks.
+double total_flow(const Communicator& ranks, const Sample& sample, const Vector& values,
+                  const Vector& weights) {
+  const auto flows = zeros<Vector>("kibu::screening::flows", length(values));
+  accumulate(flows, 1, values, weights);
   const auto terms = zeros<Vector>("kibu::screening::terms", length(values));
-  accumulate(terms, 1, values, weights);
-  return total_of(terms);
+  accumulate(terms, 1, flows, sample.weights);
+  return ranks.sum_of(total_of(terms));
 }
 
 Vector quotients(double numerator, const Vector& values) {
@@ -250,10 +254,8 @@ void Screening::choose_threshold(Screen& screen, double allowed_flow) const {
   const Sample sample = sample_rows(space_.ranks(), space_.frequencies(), screen.rows, screen.rows);
   const Vector row_weights = gather(screen.rows, sample.rows);
   screen.threshold = allowed_flow / (thresholds_lost_in_row * static_cast<double>(space_.rows().size()));
-  const auto flows = zeros<Vector>("kibu::screening::flows", length(sample.rows));
-  accumulate(flows, 1, space_.predict(screen.columns, sample.rows, quotients(screen.threshold, row_weights)),
-             row_weights);
-  const double dropped = space_.ranks().sum_of(weighted_total(flows, sample.weights));
+  const Vector below = space_.predict(screen.columns, sample.rows, quotients(screen.threshold, row_weights));
+  const double dropped = total_flow(space_.ranks(), sample, below, row_weights);
   screen.threshold *=
       smaller(std::pow(allowed_flow / (dropped + 1e-300), 1 / loss_exponent), largest_correction);
 }
@@ -268,15 +270,7 @@ double Screening::dropped_flow(const Screen& actual) {
   response_->predict(actual.columns, stored);
   const Vector missing = space_.predict(actual.columns, sample.rows);
   accumulate(missing, -1, gather(stored, sample.rows), quotients(1, gather(planned, sample.rows)));
-  const auto flows = zeros<Vector>("kibu::screening::flows", length(sample.rows));
-  accumulate(flows, 1, missing, gather(actual.rows, sample.rows));
-  return larger(0.0, space_.ranks().sum_of(weighted_total(flows, sample.weights)));
-}
-
-/// Lag makes a step look slightly smaller, so it is kept short once the steps near the tolerance.
-void Screening::steer(const Iteration& state) {
-  if (may_lag_)
-    response_->allow_lag(state.step() > short_lag_from * problem_.iteration.tolerance ? long_lag : short_lag);
+  return larger(0.0, total_flow(space_.ranks(), sample, missing, gather(actual.rows, sample.rows)));
 }
 
 boundary::Estimate Screening::solve() {
@@ -303,7 +297,7 @@ boundary::Estimate Screening::solve() {
                screen.threshold},
         limits_);
     if (abrupt()) response_->allow_refinement(unfolding_.prior());
-    may_lag_ =
+    const bool may_lag =
         !whole && !abrupt() && !accelerated && !problem_.history && problem_.iteration.stop == StopRule::step;
     const double setup_seconds = clock.seconds();
 
@@ -311,7 +305,9 @@ boundary::Estimate Screening::solve() {
     Trajectory trajectory(*response_);
     boundary::Estimate estimate = unfolding_.run(*response_, space_.frequencies(), [&](Iteration& state) {
       trajectory.observe(state);
-      steer(state);
+      // Lag makes a step look slightly smaller, so it is kept short once the steps near the tolerance.
+      const bool ends_soon = state.step() <= short_lag_from * problem_.iteration.tolerance;
+      if (may_lag) response_->allow_lag(ends_soon ? short_lag : long_lag);
     });
     const int iterations = estimate.convergence.iterations;
     // error = amplification * sum_i (p_i / q_i) (exact q_i - kept q_i), from a sample of rows.

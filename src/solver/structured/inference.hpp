@@ -4,7 +4,6 @@
 
 #include "solver/device/memory.hpp"
 #include "solver/structured/draw_kernels.hpp"
-#include "solver/structured/inference.hpp"
 
 namespace kibu::solver {
 

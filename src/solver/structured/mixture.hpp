@@ -7,7 +7,6 @@
 #include "kibu/bit_strings.hpp"
 #include "kibu/structure.hpp"
 #include "response/factors.hpp"
-#include "solver/structured/mixture.hpp"
 
 namespace kibu::solver {
 
