@@ -11,8 +11,8 @@
 
 #include "core/distributions/distributions.hpp"
 #include "core/observables/observables.hpp"
-#include "estimator/method_choice.hpp"
 #include "estimator/needed_bits.hpp"
+#include "estimator/sampled_shots.hpp"
 #include "inputs.hpp"
 #include "io/calibration/formats.hpp"
 #include "io/config/mitigation_settings.hpp"
@@ -153,16 +153,12 @@ nb::dict to_python(Result&& result, SharedKeys& keys) {
 
 class Call {
  public:
-  /// `for_sampler` leaves the method to `mitigate_shots` unless the keywords settle it.
   Call(const nb::list& counts, const Calibration* calibration, const Keywords& keywords,
        const std::map<std::string, std::string>& contents, bool for_sampler)
       : settings_(all_specs(), true), calibration_(calibration), for_sampler_(for_sampler) {
     for (const auto& [key, values] : keywords) settings_.set(key, values);
     for (const auto& [key, text] : contents) settings_.set_content(key, {"the " + key, text});
     for (const nb::handle item : counts) inputs_.push_back(python::input_of(item));
-    if (!for_sampler || settings_.has("method")) return;
-    if (const auto implied = method_implied([&](const std::string& key) { return settings_.has(key); }))
-      settings_.set("method", {name_of(*implied)});
   }
 
   /// A dict for each result. With `only_observables`, the one input is counts that were read before.
@@ -176,10 +172,7 @@ class Call {
     {
       const nb::gil_scoped_release released;
       load(only_observables);
-      const auto shots = [&](const auto&... batch) {
-        return mitigate_shots(batch..., !settings_.has("method"));
-      };
-      results = batch_.mitigate_all(poll, for_sampler_ ? config::Batch::Solve(shots) : mitigate_batch);
+      results = batch_.mitigate_all(poll, for_sampler_ ? mitigate_shots : mitigate_batch);
       write_outputs(settings_, results);
     }
     nb::list solved;
@@ -246,7 +239,7 @@ class Call {
         settings_, [](const std::string& path) { return Source(path); }, std::move(inputs_), calibration_);
     if (whole) batch_.experiments[0] = on_needed_bits(*whole, batch_.calibration, batch_.options[0]);
     config::check_outputs(settings_, paths);
-    for (Options& options : batch_.options) options.history |= settings_.has("report");
+    for (Options& options : batch_.options) options.history_for_plots = settings_.has("report");
   }
 
   config::Settings settings_;

@@ -15,13 +15,14 @@ namespace kibu {
 
 /// How the distribution is corrected.
 enum class Method {
-  automatic,  ///< full up to 20 bits, otherwise reduced
-  full,       ///< unfolding on all strings
-  reduced,    ///< unfolding on the strings near the observed ones
-  raw,        ///< no correction
-  inverse,    ///< the exact inverse of the response
-  m3,         ///< the inverse among the observed strings
-  structured  ///< unfolding with a learnt model, for wide registers
+  automatic,   ///< whichever of full, reduced, bitwise and structured suits the shots
+  full,        ///< unfolding on all strings
+  reduced,     ///< unfolding on the strings near the observed ones
+  raw,         ///< no correction
+  inverse,     ///< the exact inverse of the response
+  m3,          ///< the inverse among the observed strings
+  structured,  ///< unfolding with a learnt model of peaks, links and laws
+  bitwise      ///< unfolding one bit at a time, without a model
 };
 
 /// In the order of the enumerators; `automatic` is "auto".
@@ -101,8 +102,9 @@ struct Options {
 
   std::vector<Observable> observables;  ///< The operators whose expectation values are wanted.
   bool history = false;                 ///< Whether to record each iteration.
-  int bootstrap = 0;                    ///< The number of resamples for intervals; 0 for none.
-  std::uint64_t seed = 0;               ///< For the bootstrap and all draws.
+  bool history_for_plots = false;  ///< The same where the method iterates, without selecting one that does.
+  int bootstrap = 0;               ///< The number of resamples for intervals; 0 for none.
+  std::uint64_t seed = 0;          ///< For the bootstrap and all draws.
   /// How many leading outcomes get intervals.
   int top = 20;
 

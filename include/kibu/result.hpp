@@ -62,6 +62,7 @@ struct Result {
   Spelling spelling;  ///< How `key` writes them.
 
   Method method = Method::automatic;  ///< The method that ran, which is never `automatic`.
+  std::optional<Diagnostic> choice;   ///< Under `Method::automatic`, why it was that one.
   /// The likelihood and its gap are NaN for the baselines.
   Convergence convergence;
   std::vector<Quantity> observables;  ///< In the order of `Options::observables`.
@@ -70,7 +71,8 @@ struct Result {
   Diagnostics diagnostics;            ///< Reasons to doubt the input or the result.
   std::vector<std::string> warnings;  ///< Their messages.
 
-  /// How R was applied ("kronecker", "screened", "matrix-free", "sparse", "junction-tree" or "none").
+  /// How R was applied ("kronecker", "screened", "matrix-free", "sparse", "junction-tree", "trees" or
+  /// "none").
   std::string response = "none";
   double tracked = 0;  ///< The number of strings whose probabilities were estimated.
   double entries = 0;  ///< The number of entries of R that were stored.
@@ -105,7 +107,8 @@ struct Result {
 
   /// What the structured method learnt.
   std::optional<Structure> model;
-  std::optional<SelfCheck> check;  ///< For the structured method, its comparison with the exact inverse.
+  std::optional<SelfCheck>
+      check;  ///< For the bitwise and structured methods, the comparison with the exact inverse.
   /// With `Options::correction`, one string for each shot: in the input's order, or else grouped by outcome.
   BitStrings corrected;
 

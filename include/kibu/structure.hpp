@@ -37,8 +37,6 @@ struct Structure {
   /// The size of the junction tree.
   double table_cells = 0;
   double draws = 0;  ///< The number of strings that were drawn for the listing.
-  /// The plain method whose result was given instead, if any.
-  std::string handed_over_to;
   /// The heaviest peaks, heaviest first and on the result's bits, each with the weight of its cloud included.
   Distribution leading_peaks = {};
   /// On the counts' bits: those that were learnt, then the named groups that the result obeys without one.

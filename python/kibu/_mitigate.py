@@ -33,7 +33,7 @@ class Options(TypedDict, total=False):
     shots: float
     experiment: int
     table: str
-    method: Literal["auto", "full", "reduced", "raw", "inverse", "m3", "structured"]
+    method: Literal["auto", "full", "reduced", "raw", "inverse", "m3", "structured", "bitwise"]
     distance: int
     exact: bool
     screening: float
@@ -149,15 +149,15 @@ def mitigate(
         shots: The number of shots behind probabilities.
         experiment: Take only this experiment, counted from 0.
         table: The table or column of counts, where a file has several.
-        method: auto is full up to 20 bits and reduced beyond; structured suits unique shots; raw, inverse and m3 are
-            for comparison.
+        method: auto chooses by the shots among full, reduced, bitwise and structured; raw, inverse and m3 are for
+            comparison.
         distance: reduced: also track strings within so many flips of an observed one (0); m3: its cut-off (3).
         exact: reduced: screen nothing, and recompute every entry in each iteration.
         screening: reduced: the l1 error that leaving out small entries may cause (4e-4).
         draws: structured: the strings drawn for the listing (about 250,000, or one a shot).
         max_cells: structured: the network's table cells for each bit (as the input affords).
         max_peaks: structured: the most peaks (as many as the shots bear out).
-        conserved: structured: try ones, ones[0-15] or parity[2,5,7] as a law, which is never forced.
+        conserved: Name ones, ones[0-15] or parity[2,5,7] as a quantity that may be conserved; it is never forced.
         tolerance: Stop when the step or the gap is at most this (1e-4).
         max_iterations: Stop after this many applications of the response (1000).
         stop: What the tolerance bounds: one step's l1 size, or the likelihood gap (step).
@@ -295,10 +295,8 @@ def solve(
     if "calibration_read" in solved[0]:
         request.calibration = Calibration(solved[0].pop("calibration_read"))
     results = Results(Result(fields, request, number, len(solved)) for number, fields in enumerate(solved))
-    if for_sampler:  # further estimates follow what was chosen
-        request.set("method", results[0].settings["method"])
-        if results[0].kept is None:
-            request.keywords.pop("post_select", None)
+    if for_sampler and results[0].kept is None:  # the selection kept nothing, so further estimates do without
+        request.keywords.pop("post_select", None)
     for number, result in enumerate(results):
         result._form = form = forms[result._source]
         doubts = result._order_warnings(form)

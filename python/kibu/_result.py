@@ -50,6 +50,7 @@ class Result(dict[str, float]):
     bit_order: cached_property[str] = _field("bit_order", "Where bit 0 stands in a key: right or left.")
     width: cached_property[int] = _field("width", "The number of bits.")
     shots: cached_property[float | None] = _field("shots", "The number of shots, where it is known.")
+    choice: cached_property[dict[str, Any]] = _field("choice", "The `code` and `message` of why it was that one.")
     iterations: cached_property[int] = _field("iterations", "How many iterations were taken.")
     converged: cached_property[bool] = _field("converged", "Whether the iteration met its stopping rule.")
     log_likelihood: cached_property[float | None] = _field(

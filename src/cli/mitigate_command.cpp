@@ -52,8 +52,7 @@ class Mitigation {
 
   void solve(std::size_t number, const Communicator& solvers, std::vector<std::string>& pieces) {
     Options& options = batch_.options[number];
-    const bool wants_history = options.history;
-    options.history = wants_history || !report_.empty();
+    options.history_for_plots = !report_.empty();
     options.gathers = false;
     const std::string prefix = count() > 1 ? fmt::format("experiment {}: ", number) : "";
     ProgressLine line(ranks_);
@@ -66,7 +65,6 @@ class Mitigation {
                               ? "setting up"
                               : fmt::format("iteration {}, step {:.2g}", at.iteration, at.step)));
     });
-    options.history = result.options.history = wants_history;
     result.ranks = ranks_.size();
     for (Diagnostic& warning : result.diagnostics) {
       if (count() > 1) warning.experiment = static_cast<int>(number);

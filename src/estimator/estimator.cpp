@@ -74,7 +74,9 @@ Estimator::Estimator(const Context& context, Result& result)
       observables_(context, result.diagnostics) {
   const Options& options = context.options;
   if (options.observables_only && selection_.empty()) return;
-  const bool watches = selection_.empty() && (options.history || options.method == Method::structured);
+  const Method method = selected_method(options);
+  const bool watches =
+      selection_.empty() && (options.history || method == Method::structured || method == Method::automatic);
   main_ = std::make_unique<MarginalEstimator>(context, solved_bits(),
                                               Purpose{false, watches ? ideal_.strings : BitStrings()});
 }
@@ -138,11 +140,12 @@ void Estimator::list_outcomes(Distribution own) {
 
 void Estimator::record(const boundary::Estimate& estimate) {
   result_.method = main_->method();
+  result_.choice = main_->choice();
   result_.convergence = estimate.convergence;
-  if (!maximises_likelihood(result_.method)) result_.convergence.log_likelihood = std::nan("");
+  if (!gives_distribution(result_.method)) result_.convergence.log_likelihood = std::nan("");
   if (!unfolds(result_.method)) result_.convergence.likelihood_gap = std::nan("");
-  if (const boundary::ModelFit* fit = main_->fit(); fit != nullptr && !context_.options.observables_only) {
-    Distribution& peaks = result_.model.emplace(fit->model).leading_peaks;
+  if (result_.method == Method::structured && !context_.options.observables_only) {
+    Distribution& peaks = result_.model.emplace(main_->fit()->model).leading_peaks;
     if (peaks.width() > static_cast<int>(bits_.size()))
       peaks = largest_first(marginal_of(peaks, first_bits(bits_.size())));
   }
@@ -180,7 +183,7 @@ void Estimator::estimate(std::optional<boundary::Estimate> solved) {
   if (selection_.empty()) observables_.estimate(result_);
   if (main_) return;
   result_.method = observables_.method();
-  if (observables_.needs_resamples() && !maximises_likelihood(result_.method) &&
+  if (observables_.needs_resamples() && !gives_distribution(result_.method) &&
       !context_.response().is_product())
     result_.diagnostics.push_back(correlations_ignored(result_.method));
   result_.convergence.converged = observables_.converged();

@@ -50,7 +50,7 @@ bool is_small(const Counts& counts, const Options& options) {
                            resolved_distance(options) == 0 && counts.outcomes.size() <= 200;
   if (counts.outcomes.size() * options.observables.size() > 1000000) return false;
   if (!options.post_select.empty() && counts.width() > 10) return false;
-  const bool many_draws = options.method == Method::structured && width > 6;
+  const bool many_draws = learns(selected_method(options)) && width > 6;
   return (width <= 10 && !many_draws) || few_strings;
 }
 
@@ -105,6 +105,9 @@ backend::Size size_of(const Counts& counts, const Options& options, int resample
   const Method method = resolved_method(options, width);
   double work = strings * width / 2e6;
   if (method == Method::full) work = std::ldexp(1.0, width - 23);
+  if (method == Method::bitwise ||
+      (method == Method::reduced && selected_method(options) == Method::automatic))
+    work = likely_shots(counts) * width / 5e7;
   if (method == Method::reduced)
     work *= std::pow(width, resolved_distance(options)) * (options.exact ? strings / 300 : 1);
   work = work * (1 + resamples / 3.0) +

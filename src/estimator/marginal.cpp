@@ -8,6 +8,7 @@
 
 #include "core/distributions/distributions.hpp"
 #include "core/observables/conditions.hpp"
+#include "response/blocks.hpp"
 
 namespace kibu {
 namespace {
@@ -78,6 +79,17 @@ double Marginal::unique_share() const {
                                                    largest_single_shot);
   return std::accumulate(frequencies.begin(), frequencies.end(), 0.0,
                          [&](double sum, double value) { return value < 1.5 * once ? sum + value : sum; });
+}
+
+bool Marginal::has_weak_bit() const {
+  const std::vector<Block>& blocks = measured_.response->mean_blocks();
+  return std::any_of(blocks.begin(), blocks.end(), [](const Block& block) {
+    return block.size() == 1 && std::abs(block.at(1, 1) - block.at(1, 0)) <= weak_contrast;
+  });
+}
+
+std::vector<BitGroup> selected_groups(const Context& context, const Marginal& marginal) {
+  return on_closure(parse_post_select(context.options.post_select, context.counts.width()), marginal);
 }
 
 std::vector<BitGroup> named_groups(const Context& context, const Marginal& marginal) {

@@ -63,6 +63,8 @@ class Marginal {
   std::size_t row_of(std::size_t outcome) const { return is_whole() ? outcome : rows_[outcome]; }
   /// The share of the shots whose reading no other shot has.
   double unique_share() const;
+  /// Whether some bit is read almost at random.
+  bool has_weak_bit() const;
   /// A string on the closure for a message, with its bits unless those are all.
   std::string quoted(const BitStrings& strings, std::size_t index) const;
 
@@ -82,7 +84,9 @@ class Marginal {
 
 /// The groups of --conserved, on the closure. One with a bit outside that is left out.
 std::vector<BitGroup> named_groups(const Context& context, const Marginal& marginal);
-/// The same for those of --post-select, and each classical register.
+/// The same for those of --post-select.
+std::vector<BitGroup> selected_groups(const Context& context, const Marginal& marginal);
+/// Those, and each classical register.
 std::vector<BitGroup> hinted_groups(const Context& context, const Marginal& marginal);
 
 }  // namespace kibu

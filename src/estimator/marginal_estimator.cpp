@@ -33,13 +33,9 @@ InputError impossible_string(const Context& context, const Marginal& marginal, M
           fmt::format("{}: the observed string {} is impossible: under {} calibration no {} can be read so{}",
                       context.counts.source, marginal.quoted(marginal.strings(), row),
                       is_resample ? "a resampled" : "this",
-                      method == Method::full || method == Method::structured ? "string" : "tracked string",
+                      method == Method::reduced || method == Method::m3 ? "tracked string" : "string",
                       confined ? "; add it to the start or give `--smoothing`"
                                : "; check the rates of 0 or 1 and the bit order")};
-}
-
-Method method_for(const Options& options, int width, bool is_auxiliary) {
-  return resolved_method(is_auxiliary && options.method == Method::structured ? Options() : options, width);
 }
 
 }  // namespace
@@ -47,20 +43,22 @@ Method method_for(const Options& options, int width, bool is_auxiliary) {
 MarginalEstimator::MarginalEstimator(const Context& context, std::vector<int> bits, const Purpose& purpose)
     : context_(context),
       marginal_(context, std::move(bits)),
-      is_auxiliary_(purpose.is_auxiliary),
-      method_(method_for(context.options, marginal_.width(), is_auxiliary_)),
-      solver_(solver_for(method_, context, marginal_, purpose)) {}
+      purpose_(purpose),
+      chosen_(first_candidate(context, marginal_, purpose)) {}
 
 boundary::Estimate MarginalEstimator::solve(std::optional<boundary::Estimate> solved) {
   boundary::Estimate estimate;
   try {
-    estimate = solved ? std::move(*solved) : solver_->solve();
-    if (!is_auxiliary_ && context_.options.correction != Correction::none)
+    chosen_.estimate = std::move(solved);
+    chosen_ = best_candidate(context_, marginal_, purpose_, std::move(chosen_));
+    estimate = std::move(*chosen_.estimate);
+    if (!purpose_.is_auxiliary && context_.options.correction != Correction::none)
       correct_shots(estimate.probabilities);
   } catch (const boundary::UnexplainedString& error) {
-    throw impossible_string(context_, marginal_, method_, error.row(), false);
+    throw impossible_string(context_, marginal_, method(), error.row(), false);
   }
-  context_.resamples == 0 ? solver_->release() : solver_->prepare_resamples(estimate.probabilities);
+  context_.resamples == 0 ? chosen_.solver->release()
+                          : chosen_.solver->prepare_resamples(estimate.probabilities);
   normalise(estimate);
   return estimate;
 }
@@ -68,19 +66,19 @@ boundary::Estimate MarginalEstimator::solve(std::optional<boundary::Estimate> so
 void MarginalEstimator::normalise(boundary::Estimate& estimate) const {
   std::vector<double>& values = estimate.probabilities.values;
   const double total = holders().sum_of(total_of(values));
-  if (unfolds(method_)) require_whole(total, estimate);
+  if (unfolds(method())) require_whole(total, estimate);
   if (!std::isfinite(total)) {
     throw InputError("overflow", fmt::format("`--method {}` overflows on this calibration; unfold instead",
-                                             name_of(method_)));
+                                             name_of(method())));
   }
-  if (!unfolds(method_)) return;
+  if (!unfolds(method())) return;
   for (double& value : values) value /= total;
 }
 
 Distribution MarginalEstimator::finish(Distribution on_closure) const {
   Distribution own = marginal_.summed_out(std::move(on_closure));
   if (marginal_.sums_out()) own = without_overlap(std::move(own), holders());
-  return context_.options.project && !unfolds(method_) ? nearest_probabilities(own) : std::move(own);
+  return context_.options.project && !unfolds(method()) ? nearest_probabilities(own) : std::move(own);
 }
 
 void MarginalEstimator::correct_shots(const Distribution& estimate) {
@@ -93,7 +91,7 @@ void MarginalEstimator::correct_shots(const Distribution& estimate) {
   std::vector<std::int64_t> shots(marginal_.strings().size());
   for (std::size_t i = 0; i < of_outcomes.size(); ++i) shots[marginal_.row_of(i)] += of_outcomes[i];
 
-  BitStrings sources = solver_->correct(estimate, shots);
+  BitStrings sources = chosen_.solver->correct(estimate, shots);
   if (marginal_.sums_out()) sources = cut_to(sources, first_bits(marginal_.bits().size()));
 
   std::vector<std::int64_t> next(shots.size());
@@ -117,9 +115,9 @@ Sample MarginalEstimator::own_resample(const Sample& whole, std::mt19937_64& ran
 std::vector<boundary::Estimate> MarginalEstimator::resolve_all(const std::vector<Sample>& own) {
   std::vector<boundary::Estimate> estimates;
   try {
-    estimates = solver_->resolve_all(own);
+    estimates = chosen_.solver->resolve_all(own);
   } catch (const boundary::UnexplainedString& error) {
-    throw impossible_string(context_, marginal_, method_, error.row(), true);
+    throw impossible_string(context_, marginal_, method(), error.row(), true);
   }
   for (boundary::Estimate& estimate : estimates) {
     normalise(estimate);

@@ -129,6 +129,12 @@ ResponsePointer response_of(const Calibration& calibration, const Counts& counts
   };
   const bool is_twirled = options.twirled || !counts.flip_shares.empty();
   require(!unfolds(options.method), Use::other_methods, "`--method " + name_of(options.method) + "`");
+  if (options.method == Method::bitwise && !response->has_independent_bits()) {
+    throw InputError(
+        "unsupported",
+        calibration.source +
+            ": `--method bitwise` needs qubits that are misread independently; leave out `--method`");
+  }
   require(options.correction != Correction::none, Use::corrected_shots, "`--corrected`");
   require(is_twirled, Use::twirling, "twirled counts");
   require(options.estimator == TermEstimator::inverse, Use::unbiased_weights, "`--estimator inverse`");

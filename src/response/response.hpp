@@ -40,6 +40,10 @@ class Response {
   virtual bool is_product() const { return false; }
   /// Why it cannot serve a use, as the end of "... cannot use"; empty if it can.
   virtual std::string refusal(Use /*use*/) const { return ""; }
+  bool has_independent_bits() const {
+    return is_product() && std::all_of(mean_blocks_.begin(), mean_blocks_.end(),
+                                       [](const Block& block) { return block.size() == 1; });
+  }
   /// For each bit. A kind that cannot tell leaves the chances at 1.
   std::vector<ReadingLimits> reading_limits(int width) const;
 

@@ -33,6 +33,12 @@ SessionPointer open_unfolding(const boundary::UnfoldingProblem& problem, const C
                               : open_elimination(problem, ranks, monitor);
 }
 
+std::unique_ptr<boundary::StructuredSession> open_learning(const boundary::StructuredProblem& problem,
+                                                           const Communicator& ranks,
+                                                           boundary::Monitor& monitor) {
+  return (problem.is_bitwise ? open_bitwise : open_structured)(problem, ranks, monitor);
+}
+
 }  // namespace
 }  // namespace kibu::solver
 
@@ -40,7 +46,7 @@ extern "C" const kibu::boundary::Module* kibu_module() {
   static const kibu::boundary::Module module{kibu::solver::start,
                                              [] { Kokkos::finalize(); },
                                              kibu::solver::open_unfolding,
-                                             kibu::solver::open_structured,
+                                             kibu::solver::open_learning,
                                              kibu::solver::open_posterior,
                                              kibu::solver::open_inverse,
                                              kibu::solver::open_m3,

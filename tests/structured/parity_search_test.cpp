@@ -5,7 +5,7 @@
 #include "common/kokkos.hpp"
 #include "common/problems.hpp"
 #include "core/distributions/distributions.hpp"
-#include "solver/structured/finders.hpp"
+#include "solver/finders/finders.hpp"
 #include "solver/structured/learning.hpp"
 
 namespace kibu::test {

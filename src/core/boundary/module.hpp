@@ -54,15 +54,11 @@ struct Estimate {
   Diagnostics warnings;
 };
 
-/// What the structured method learnt, and how well that fits.
+/// What the structured or the bitwise method learnt.
 struct ModelFit {
   Structure model;
-  /// In log-likelihood for each shot: the model's lead over the uniform distribution, and what it would gain
-  /// from knowing the other shots by heart.
-  double lead_over_uniform = 0;
-  double missed = 0;
-  /// Sets of bits whose parity is strongly biased in the shots, whether or not the model could hold it.
-  std::vector<std::vector<int>> strong_parities = {};
+  /// Groups whose parity is biased or whose number of ones is steady, whether or not the model holds them.
+  std::vector<BitGroup> groups;
 };
 
 /// No tracked string can be read as `Problem::observed[row]`.
@@ -130,18 +126,10 @@ class Posterior {
   virtual BitStrings correct(const std::vector<std::int64_t>& shots, Correction kind) = 0;
 };
 
-class PosteriorSession : public Posterior {
- public:
-  /// The mean over the problem's shots.
-  virtual double log_likelihood() = 0;
-};
-
 /// `correct` and `fit` come after `solve`.
 class StructuredSession : public Session, public Posterior {
  public:
   virtual ModelFit fit() const = 0;
-  /// In place of `solve`: fits the model, and gives the mean log-likelihood of other frequencies.
-  virtual double score(const Distribution& left_out) = 0;
 };
 
 /// All calls come from one thread.
@@ -152,7 +140,7 @@ struct Module {
   std::unique_ptr<Session> (*open_unfolding)(const UnfoldingProblem&, const Communicator&, Monitor&);
   std::unique_ptr<StructuredSession> (*open_structured)(const StructuredProblem&, const Communicator&,
                                                         Monitor&);
-  std::unique_ptr<PosteriorSession> (*open_posterior)(const PosteriorProblem&, Monitor&);
+  std::unique_ptr<Posterior> (*open_posterior)(const PosteriorProblem&, Monitor&);
   /// For the inverse, the blocks hold the inverted matrices.
   std::unique_ptr<Session> (*open_inverse)(const Problem&);
   std::unique_ptr<Session> (*open_m3)(const M3Problem&, Monitor&);

@@ -109,6 +109,12 @@ struct UnfoldingProblem : IterativeProblem {
   }
 };
 
+/// A group whose count also takes some of its bits where they are 0.
+struct ScoredGroup : BitGroup {
+  std::vector<int> inverted = {};
+};
+
+/// For the two methods that learn from the shots.
 struct StructuredProblem : IterativeProblem {
   StructureSettings structure = {};
   /// How many outcomes must be exact.
@@ -117,6 +123,9 @@ struct StructuredProblem : IterativeProblem {
   /// Groups that may obey a law: those that the user names, and those that the input suggests.
   std::vector<BitGroup> named_groups = {};
   std::vector<BitGroup> hinted_groups = {};
+  /// For the bitwise method, the projectors of observables.
+  std::vector<ScoredGroup> named_patterns = {};
+  bool is_bitwise = false;
 };
 
 struct M3Problem : IterativeProblem {
@@ -124,7 +133,7 @@ struct M3Problem : IterativeProblem {
   int distance = 0;
 };
 
-/// A finished estimate, to score the observed strings or correct them.
+/// A finished estimate, to correct the observed strings.
 struct PosteriorProblem : Problem {
   Distribution estimate = {};
   std::uint64_t seed = 0;

@@ -116,8 +116,8 @@ char letter_on(const Product& product, int bit) {
 }
 
 const std::vector<std::string>& method_names() {
-  static const std::vector<std::string> names{"auto",    "full", "reduced",   "raw",
-                                              "inverse", "m3",   "structured"};
+  static const std::vector<std::string> names{"auto",    "full", "reduced",    "raw",
+                                              "inverse", "m3",   "structured", "bitwise"};
   return names;
 }
 

@@ -86,9 +86,8 @@ void each_estimator_option(AnyOptions& options, Row row) {
   constexpr ReadApart operators{ReadApart::several, "Any"};
   row({"method",
        "NAME",
-       "auto is full up to 20 bits and reduced beyond; structured suits unique shots; raw, inverse and m3 "
-       "are "
-       "for comparison",
+       "auto chooses by the shots among full, reduced, bitwise and structured; raw, inverse and m3 are for "
+       "comparison",
        {},
        method_names},
       options.method);
@@ -113,7 +112,7 @@ void each_estimator_option(AnyOptions& options, Row row) {
   row({"max_peaks", "N", "structured: the most peaks (as many as the shots bear out)", {0, 1e6}},
       structure.max_peaks);
   row({"conserved", "GROUP",
-       "structured: try ones, ones[0-15] or parity[2,5,7] as a law, which is never forced"},
+       "Name ones, ones[0-15] or parity[2,5,7] as a quantity that may be conserved; it is never forced"},
       structure.conserved);
   row({"tolerance", "T", "Stop when the step or the gap is at most this (1e-4)", {0, 1e6}},
       iteration.tolerance);

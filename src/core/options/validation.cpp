@@ -57,7 +57,34 @@ void check_values(const char* what, const Distribution& distribution, ValueRange
     throw InputError(code, fmt::format("{} is zero everywhere", what));
 }
 
+bool has_model_options(const Options& options) {
+  const StructureSettings usual;
+  const StructureSettings& given = options.structure;
+  return given.draws != usual.draws || given.max_cells != usual.max_cells ||
+         given.max_peaks != usual.max_peaks;
+}
+
+bool has_plain_options(const Options& options) {
+  return is_shaped(options) || options.start != Start::uniform || options.smoothing != 0 || options.exact ||
+         options.distance || options.screening != Options().screening || options.iteration.accelerate ||
+         options.iteration.stop != StopRule::step;
+}
+
+/// The plain and the structured method both iterate.
+bool has_iteration_options(const Options& options) {
+  const IterationSettings usual;
+  return options.history || options.iteration.tolerance != usual.tolerance ||
+         options.iteration.max_iterations != usual.max_iterations;
+}
+
 }  // namespace
+
+Method selected_method(const Options& options) {
+  if (options.method != Method::automatic) return options.method;
+  const bool names_laws = !options.structure.conserved.empty();
+  if (has_model_options(options) || (names_laws && has_iteration_options(options))) return Method::structured;
+  return has_plain_options(options) || has_iteration_options(options) ? Method::reduced : Method::automatic;
+}
 
 std::string ValueRange::refusal(bool whole, const std::string& found) const {
   const auto spelt = [&](double end) {
@@ -95,19 +122,25 @@ void check_settings(const Options& options) {
   require(options.bootstrap != 1, "`--bootstrap` needs at least 2 resamples; 200 is usual");
   check_backend_names(options.backends);
 
-  const Method method = options.method;
-  const StructureSettings usual;
-  require(method == Method::structured ||
-              (options.structure.draws == 0 && options.structure.max_cells == usual.max_cells &&
-               options.structure.max_peaks == usual.max_peaks),
+  const Method selected = selected_method(options);
+  const Method method = selected == Method::structured ? selected : options.method;
+  require(method == Method::structured || !has_model_options(options),
           "`--draws`, `--max-cells` and `--max-peaks` belong to `--method structured`; the other methods "
           "learn no model");
-  require(
-      method == Method::structured || options.structure.conserved.empty(),
-      "`--conserved` belongs to `--method structured`; the other methods learn no laws, but `--post-select` "
-      "can select by one");
-  require(options.correction == Correction::none || maximises_likelihood(method),
-          "corrected shots need a distribution to draw from: `--method auto`, full, reduced or structured");
+  require(learns(method) || selected == Method::automatic || options.structure.conserved.empty(),
+          "`--conserved` belongs to `--method structured` and bitwise; the other methods learn no laws, but "
+          "`--post-select` can select by one");
+  require(options.correction == Correction::none || gives_distribution(method),
+          "corrected shots need a distribution to draw from: `--method auto`, full, reduced, bitwise or "
+          "structured");
+  if (method == Method::bitwise) {
+    require(!has_plain_options(options) && !has_iteration_options(options) && !options.project,
+            "`--method bitwise` does not iterate on single strings, so it takes no prior, start, tolerance, "
+            "history or other option of the plain methods");
+    require(
+        options.correction != Correction::likeliest,
+        "`--method bitwise` has no model to rank a shot's sources by; leave out `--corrected-as likeliest`");
+  }
   if (method == Method::structured) {
     require(!has_prior(options) && options.start == Start::uniform && options.smoothing == 0 &&
                 iteration.keep_top == 0,

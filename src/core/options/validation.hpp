@@ -24,7 +24,10 @@ double likely_shots(const Counts& counts);
 /// How often each outcome was read. Throws InputError unless those are whole numbers.
 std::vector<std::int64_t> shots_of_outcomes(const Counts& counts);
 
-/// What "auto" means for a problem of this width.
+/// The method that is named, or that an option belongs to, with `reduced` for both plain ones. It is
+/// `automatic` where the shots decide.
+Method selected_method(const Options& options);
+/// The method that is named, or else the plain one for this width.
 Method resolved_method(const Options& options, int width);
 int resolved_distance(const Options& options);
 /// Whether the terms of observables are unfolded instead of inverted.
@@ -33,8 +36,9 @@ bool unfolds_terms(const Options& options);
 inline bool unfolds(Method method) {
   return method == Method::automatic || method == Method::full || method == Method::reduced;
 }
-/// Whether the result is a true distribution with a likelihood.
-inline bool maximises_likelihood(Method method) { return unfolds(method) || method == Method::structured; }
+inline bool learns(Method method) { return method == Method::structured || method == Method::bitwise; }
+/// Whether the result is a true distribution that is corrected for the readout.
+inline bool gives_distribution(Method method) { return unfolds(method) || learns(method); }
 inline bool has_prior(const Options& options) {
   return options.prior.size() > 0 || options.prior_default != 1;
 }

@@ -95,7 +95,7 @@ boundary::IterativeProblem Solver::problem_for(const Purpose& purpose) const {
   return {{marginal_.strings(), measurement_of(marginal_.measured()), likely_shots(context_.counts),
            context_.memory},
           context_.options.iteration,
-          context_.options.history && !purpose.is_auxiliary,
+          (context_.options.history || context_.options.history_for_plots) && !purpose.is_auxiliary,
           marginal_.sums_out() ? BitStrings() : purpose.watched};
 }
 
@@ -125,7 +125,8 @@ std::unique_ptr<Solver> solver_for(Method method, const Context& context, const 
     case Method::m3:
       return std::make_unique<M3Solver>(context, marginal);
     case Method::structured:
-      return structured_solver(context, marginal, purpose);
+    case Method::bitwise:
+      return learning_solver(method, context, marginal, purpose);
     default:
       return plain_solver(method, context, marginal, purpose);
   }

@@ -12,6 +12,8 @@ struct Purpose {
   bool is_auxiliary = false;
   /// Strings for the history.
   BitStrings watched = {};
+  /// Has plain unfolding go on for longer, and with momentum.
+  bool persists = false;
 };
 
 class Solver {
@@ -58,7 +60,7 @@ std::unique_ptr<Solver> solver_for(Method method, const Context& context, const 
                                    const Purpose& purpose);
 std::unique_ptr<Solver> plain_solver(Method method, const Context& context, const Marginal& marginal,
                                      const Purpose& purpose);
-std::unique_ptr<Solver> structured_solver(const Context& context, const Marginal& marginal,
-                                          const Purpose& purpose);
+std::unique_ptr<Solver> learning_solver(Method method, const Context& context, const Marginal& marginal,
+                                        const Purpose& purpose);
 
 }  // namespace kibu

@@ -11,19 +11,6 @@
 namespace kibu {
 namespace {
 
-/// Of a statistic's root mean square weight. A calibration is rarely good enough to tell a smaller
-/// difference, however many shots show it.
-constexpr double least_effect = 0.02;
-
-/// Chance passes this once in 80 runs for one statistic, and about once in a thousand for the worst of
-/// hundreds.
-double limit_among(std::size_t statistics) {
-  constexpr double for_one = 2.5;
-  // Normal tails would need 2, but those of rare readings are heavier.
-  constexpr double growth = 2.6;
-  return std::sqrt(for_one * for_one + growth * std::log(std::max(static_cast<double>(statistics), 1.0)));
-}
-
 struct Weighed {
   double mean = 0;
   double square = 0;
@@ -251,6 +238,15 @@ Distribution readings_of(const Distribution& estimate, const Response& response,
 }
 
 }  // namespace
+
+// Chance passes this once in 80 runs for one statistic, and about once in a thousand for the worst of
+// hundreds.
+double limit_among(std::size_t statistics) {
+  constexpr double for_one = 2.5;
+  // Normal tails would need 2, but those of rare readings are heavier.
+  constexpr double growth = 2.6;
+  return std::sqrt(for_one * for_one + growth * std::log(std::max(static_cast<double>(statistics), 1.0)));
+}
 
 Findings check_against_inverse(const Context& context, const Marginal& marginal,
                                const std::vector<Statistic>& statistics, const Distribution& estimate,

@@ -46,6 +46,14 @@ struct Findings {
   std::vector<Finding> each;
   /// The most standard errors that chance explains among so many.
   double limit = 0;
+
+  /// The sum of the squares of the standard errors by which statistics pass the limit.
+  double misfit() const {
+    double sum = 0;
+    for (const Finding& found : each)
+      sum += found.is_missed ? std::pow(found.standard_errors() - limit, 2) : 0;
+    return sum;
+  }
 };
 
 /// The statistics are on the marginal's closure, and so is the estimate, which may lack later bits that none
@@ -54,5 +62,17 @@ struct Findings {
 Findings check_against_inverse(const Context& context, const Marginal& marginal,
                                const std::vector<Statistic>& statistics, const Distribution& estimate,
                                double draws = 0, const Communicator& holders = Communicator::single());
+
+/// The same for one statistic: the probability of the strings that repeat, as a multiple of the estimate's.
+/// It shows peaks that are each too small to check. There is no finding unless the bits are misread
+/// independently.
+Findings check_repeated_strings(const Context& context, const Marginal& marginal,
+                                const Distribution& estimate);
+
+/// Of so many statistics, as `Findings::limit`.
+double limit_among(std::size_t statistics);
+/// Of a statistic's root mean square weight. A calibration is rarely good enough to tell a smaller
+/// difference, however many shots show it.
+inline constexpr double least_effect = 0.02;
 
 }  // namespace kibu

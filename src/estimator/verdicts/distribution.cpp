@@ -8,6 +8,7 @@
 #include "core/options/validation.hpp"
 #include "core/ranks/all_ranks.hpp"
 #include "core/text/text.hpp"
+#include "estimator/observable_set.hpp"
 #include "estimator/verdicts/check.hpp"
 #include "estimator/verdicts/verdicts.hpp"
 #include "response/blocks.hpp"
@@ -69,7 +70,6 @@ void judge_correction(const Context& context, const Marginal& marginal, const Co
   // In all; with fewer the share is mostly chance.
   constexpr double fewest_misreads = 20;
 
-  result.corrected_share = made.share;
   const double share = made.share.value_or(1);
   if (!unfolds(result.method) || share >= 0.5 || !result.convergence.converged) return;
   // Without unique shots, what is left is the part of the inverse that no distribution can reach.
@@ -88,8 +88,9 @@ void judge_correction(const Context& context, const Marginal& marginal, const Co
       .emplace_back(
           "hardly_corrected",
           fmt::format("the distribution is hardly corrected: unfolding removed {:.0f} % of the readout "
-                      "error, since the shots repeat too seldom ({:.0f} % are unique); use `--method "
-                      "structured` for the distribution, or `--observable` for expectation values",
+                      "error, since the shots repeat too seldom ({:.0f} % are unique); the default method "
+                      "corrects such shots where the readout and the options allow it, and `--observable` "
+                      "gives expectation values",
                       100 * std::max(share, 0.0), 100 * unique))
       .with("corrected_share", share)
       .with("unique_share", unique);
@@ -179,8 +180,7 @@ void judge_selection(const Context& context, const MarginalEstimator& estimator,
   if (marginal.width() <= widest_checked && response.is_product() && !is_shaped(context.options) &&
       std::all_of(response.mean_blocks().begin(), response.mean_blocks().end(), has_inverse))
     return check_selection(context, estimator, estimate, observables, result);
-  if (result.method == Method::structured || result.undercorrected ||
-      result.corrected_share.value_or(0) >= thorough_share)
+  if (learns(result.method) || result.undercorrected || result.corrected_share.value_or(0) >= thorough_share)
     return;
   const std::vector<int> bits = PostSelection(context.options.post_select, context.counts.width()).bits();
   double misreads = 0;
@@ -192,7 +192,7 @@ void judge_selection(const Context& context, const MarginalEstimator& estimator,
       .emplace_back("selection_biased",
                     fmt::format("`--post-select` may be biased beyond its errors: {:.0f} % of the shots are "
                                 "unique, so `--method {}` leaves misread strings, which are then selected as "
-                                "if they were true; use `--method structured`",
+                                "if they were true; the default method corrects them",
                                 100 * unique, name_of(result.method)))
       .with("unique_share", unique)
       .on_bits(bits);
@@ -214,15 +214,20 @@ void judge_distribution(const Context& context, const MarginalEstimator& estimat
   const Options& options = context.options;
   const Marginal& marginal = estimator.marginal();
   CorrectionMade made;
-  if (maximises_likelihood(result.method)) {
+  if (gives_distribution(result.method)) {
     made = correction_made(marginal.strings(), marginal.measured().frequencies, likely_shots(context.counts),
                            estimate, marginal.measured().response->mean_blocks(), estimator.holders());
     for (CorrectionMade::WeakBit& weak : made.weak_bits) weak.bit = marginal.closure()[weak.bit];
   }
-  judge_correction(context, marginal, made, result);
+  result.corrected_share = made.share;
+  // Where the default has compared methods, no other would correct more.
+  if (!estimator.verdict()) judge_correction(context, marginal, made, result);
   judge_convergence(options, made, result);
-  if (const boundary::ModelFit* fit = estimator.fit())
-    judge_model(context, marginal, from_all_ranks(estimator.holders(), estimate), *fit, result);
+  if (const std::optional<ModelVerdict>& verdict = estimator.verdict(); verdict && learns(result.method)) {
+    result.check = verdict->check;
+    result.diagnostics.insert(result.diagnostics.end(), verdict->warnings.begin(), verdict->warnings.end());
+    if (result.model) result.model->laws = verdict->laws;
+  }
   if (options.screening > 0 && result.screening_error > options.screening) {
     result.diagnostics
         .emplace_back("screened_too_much", fmt::format("screening may have caused an l1 error of {:.2g}, "
@@ -230,7 +235,7 @@ void judge_distribution(const Context& context, const MarginalEstimator& estimat
                                                        result.screening_error))
         .with("screening_error", result.screening_error);
   }
-  if (!context.response().is_product() && !maximises_likelihood(result.method)) {
+  if (!context.response().is_product() && !gives_distribution(result.method)) {
     result.diagnostics.push_back(correlations_ignored(result.method));
   } else if (!context.response().is_self_contained(marginal.closure())) {
     result.diagnostics

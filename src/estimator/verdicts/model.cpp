@@ -1,4 +1,4 @@
-// The statistics on which a structured estimate is checked, and the words for those that it has wrong.
+// The statistics on which an estimate is checked, and the words for those that it has wrong.
 #include <algorithm>
 #include <map>
 #include <numeric>
@@ -23,6 +23,7 @@ using Parities = std::set<std::vector<int>>;
 constexpr std::size_t light_weight = 6;
 /// Each heavier one costs a pass over the shots.
 constexpr int most_heavy_suspects = 32;
+constexpr std::size_t most_numbers = 16;
 /// On more bits, neighbours and random pairs stand for all pairs.
 constexpr int widest_with_all_pairs = 160;
 constexpr int random_pairs = 8192;
@@ -102,10 +103,9 @@ ModelStatistics statistics_for(const Context& context, const Marginal& marginal,
                                const boundary::ModelFit& fit) {
   // A named group that was not learnt is where the model is likeliest to be blind.
   std::vector<BitGroup> groups = named_groups(context, marginal);
-  for (const Condition& condition : parse_post_select(context.options.post_select, context.counts.width())) {
-    if (const auto group = group_among(condition.group, marginal.closure())) groups.push_back(*group);
-  }
+  for (const BitGroup& group : selected_groups(context, marginal)) groups.push_back(group);
   for (const Law& law : fit.model.laws) groups.push_back(law.group);
+  groups.insert(groups.end(), fit.groups.begin(), fit.groups.end());
   const std::vector<int> every_bit = first_bits(marginal.width());
   std::vector<std::vector<int>> suspects;
   // Each bit and pair can be right within its error while the number of ones is lost.
@@ -114,7 +114,7 @@ ModelStatistics statistics_for(const Context& context, const Marginal& marginal,
     std::vector<std::vector<int>>& own = group.is_parity ? suspects : numbers;
     if (std::find(own.begin(), own.end(), group.bits) == own.end()) own.push_back(group.bits);
   }
-  suspects.insert(suspects.end(), fit.strong_parities.begin(), fit.strong_parities.end());
+  numbers.resize(std::min(numbers.size(), most_numbers));
 
   ModelStatistics statistics;
   for (const std::vector<int>& bits : parities_to_check(marginal.width(), fit.model.parents, suspects))
@@ -315,13 +315,26 @@ std::vector<Law> judge_laws(const Context& context, const Marginal& marginal, co
   return listed;
 }
 
+/// As `ModelVerdict::broken_share`.
+double broken_share_in(const ModelStatistics& statistics, const Distribution& estimate) {
+  constexpr double most_broken = 0.1;
+  double largest = 0;
+  for (std::size_t k = statistics.first_number; k < statistics.first_string; k += 2) {
+    const double broken =
+        1 - commonest_value({std::get<OnesMoment>(statistics.all[k]).bits, false}, estimate).share;
+    if (broken < most_broken) largest = std::max(largest, broken);
+  }
+  return largest;
+}
+
 }  // namespace
 
-void judge_model(const Context& context, const Marginal& marginal, const Distribution& estimate,
-                 const boundary::ModelFit& fit, Result& result) {
-  Diagnostics& warnings = result.diagnostics;
+ModelVerdict judge_model(const Context& context, const Marginal& marginal, Method method,
+                         const Distribution& estimate, const boundary::ModelFit& fit) {
+  ModelVerdict verdict;
+  Diagnostics& warnings = verdict.warnings;
+  const double shots = likely_shots(context.counts);
   if (context.counts.shots == 0) {
-    const double shots = likely_shots(context.counts);
     warnings
         .emplace_back(
             "shots_guessed",
@@ -334,14 +347,34 @@ void judge_model(const Context& context, const Marginal& marginal, const Distrib
       check_against_inverse(context, marginal, statistics.all, estimate, fit.model.draws);
   const std::size_t earlier_warnings = warnings.size();
   judge_numbers(marginal, statistics, findings, warnings);
-  SelfCheck& check = result.check.emplace(judge_parities(marginal, statistics, findings, warnings));
+  SelfCheck& check = verdict.check = judge_parities(marginal, statistics, findings, warnings);
   judge_strings(marginal, statistics, findings, warnings);
-  check.disagrees = warnings.size() > earlier_warnings;
   // Among thousands of parities only the worst counts, since a few may be worse by chance.
-  for (std::size_t k = statistics.first_number; k < findings.each.size(); ++k)
-    check.worse_than_raw =
-        check.worse_than_raw || (findings.each[k].is_missed && findings.each[k].is_worse_than_raw());
-  if (result.model) result.model->laws = judge_laws(context, marginal, estimate, fit.model.laws, warnings);
+  for (std::size_t k = statistics.first_number; k < findings.each.size(); ++k) {
+    const Finding& found = findings.each[k];
+    check.worse_than_raw = check.worse_than_raw || (found.is_missed && found.is_worse_than_raw());
+    verdict.wants_model = verdict.wants_model || found.is_missed;
+  }
+  // So few shots may all be misreadings that were left, and fewer are not worth a model.
+  constexpr double least_broken_share = 0.005;
+  constexpr double least_broken_shots = 50;
+  verdict.broken_share = broken_share_in(statistics, estimate);
+  verdict.wants_model =
+      verdict.wants_model || verdict.broken_share > std::max(least_broken_share, least_broken_shots / shots);
+  verdict.misfit = findings.misfit();
+  if (selected_method(context.options) != Method::structured) {
+    const double blurred = check_repeated_strings(context, marginal, estimate).misfit();
+    verdict.misfit += blurred;
+    verdict.wants_model = verdict.wants_model || blurred > 0;
+    if (blurred > 0 && context.options.method == Method::bitwise) {
+      warnings.emplace_back("peaks_missed",
+                            "the result misses some structure: the strings that repeat have other "
+                            "probabilities in it than by the exact inverse; leave out `--method`");
+    }
+  }
+  check.disagrees = warnings.size() > earlier_warnings;
+  if (learns(method)) verdict.laws = judge_laws(context, marginal, estimate, fit.model.laws, warnings);
+  return verdict;
 }
 
 }  // namespace kibu

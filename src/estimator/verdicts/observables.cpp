@@ -5,6 +5,7 @@
 
 #include "core/options/validation.hpp"
 #include "core/text/text.hpp"
+#include "estimator/observable_set.hpp"
 #include "estimator/verdicts/verdicts.hpp"
 
 namespace kibu {

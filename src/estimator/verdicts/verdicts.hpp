@@ -3,9 +3,13 @@
 
 #include <optional>
 
-#include "estimator/observable_set.hpp"
+#include "estimator/marginal.hpp"
 
 namespace kibu {
+
+class MarginalEstimator;
+class ObservableSet;
+struct ObservableEvidence;
 
 /// As `Result::overhead`.
 double overhead_of(const Context& context);
@@ -20,9 +24,23 @@ void judge_calibration(const Counts& counts, const Response& response, const std
 void judge_distribution(const Context& context, const MarginalEstimator& estimator,
                         const Distribution& estimate, Result& result);
 
-/// For the whole of a structured estimate on the marginal's closure. Sets the result's check and laws.
-void judge_model(const Context& context, const Marginal& marginal, const Distribution& estimate,
-                 const boundary::ModelFit& fit, Result& result);
+/// How an estimate compares with the exact inverse.
+struct ModelVerdict {
+  SelfCheck check;
+  Diagnostics warnings;
+  /// On the counts' bits, with their shares.
+  std::vector<Law> laws;
+  /// The sum of the squares of the standard errors beyond chance; 0 if it agrees.
+  double misfit = 0;
+  /// Whether it leaves frequent strings blurred, or a law nearly but not quite exact.
+  bool wants_model = false;
+  /// Of the numbers of ones that nearly all of the estimate obeys, the largest share that breaks one.
+  double broken_share = 0;
+};
+
+/// For the whole of an estimate on the marginal's closure.
+ModelVerdict judge_model(const Context& context, const Marginal& marginal, Method method,
+                         const Distribution& estimate, const boundary::ModelFit& fit);
 
 /// Warns where what post-selection gives is biased. It comes once the result has those values, with the
 /// finished estimate that they were selected from.

@@ -49,14 +49,14 @@ void write_settings(JsonWriter& json, const Result& result) {
   json.key("prior_default").number(options.prior_default);
   json.key("keep_top").number(static_cast<double>(options.iteration.keep_top));
   json.key("keep_after").number(options.iteration.keep_after);
-  if (options.method == Method::structured) {
+  if (result.method == Method::structured) {
     if (options.structure.draws > 0) json.key("draws").number(static_cast<double>(options.structure.draws));
     json.key("max_cells")
         .number(options.structure.max_cells)
         .key("max_peaks")
         .number(options.structure.max_peaks);
-    if (!options.structure.conserved.empty()) json.key("conserved").texts(options.structure.conserved);
   }
+  if (!options.structure.conserved.empty()) json.key("conserved").texts(options.structure.conserved);
   json.key("project").boolean(options.project);
   if (!options.measured_by.empty()) json.key("measured_by").text(joined(options.measured_by, ","));
   if (options.observables_only) json.key("observables_only").boolean(true);
@@ -123,27 +123,28 @@ void write_peaks_and_laws(JsonWriter& json, const Structure& model, const Spelli
   json.end();
 }
 
+void write_check(JsonWriter& json, const SelfCheck& check) {
+  json.key("check")
+      .begin_object(one_line)
+      .key("standard_errors")
+      .number(check.standard_errors)
+      .key("limit")
+      .number(check.limit);
+  json.key("compared").number(check.compared).key("bits").numbers(check.bits);
+  json.key("value").number(check.value).key("inverse").number(check.inverse);
+  json.key("worse_than_raw").boolean(check.worse_than_raw).end();
+}
+
 void write_model(JsonWriter& json, const Structure& model, const std::optional<SelfCheck>& check,
                  const Spelling& spelling) {
   json.key("model").begin_object().key("peaks").number(model.peaks).key("links").number(model.links());
   json.key("table_cells").number(model.table_cells).key("peak_weight").number(model.peak_weight);
-  json.key("cloud_weight").number(model.cloud_weight).key("draws").number(model.draws).key("handed_over_to");
-  model.handed_over_to.empty() ? json.verbatim("null") : json.text(model.handed_over_to);
+  json.key("cloud_weight").number(model.cloud_weight).key("draws").number(model.draws);
   write_peaks_and_laws(json, model, spelling);
   json.key("parents").begin_array(one_line);
   for (const std::vector<int>& of_bit : model.parents) json.numbers(of_bit);
   json.end();
-  if (check) {
-    json.key("check")
-        .begin_object(one_line)
-        .key("standard_errors")
-        .number(check->standard_errors)
-        .key("limit")
-        .number(check->limit);
-    json.key("compared").number(check->compared).key("bits").numbers(check->bits);
-    json.key("value").number(check->value).key("inverse").number(check->inverse);
-    json.key("worse_than_raw").boolean(check->worse_than_raw).end();
-  }
+  if (check) write_check(json, *check);
   json.end();
 }
 
@@ -217,7 +218,9 @@ void write_fields(JsonWriter& json, const Result& result) {
   for (const Diagnostic& diagnostic : result.diagnostics) write_diagnostic(json, diagnostic);
   json.end();
   write_settings(json, result);
+  if (result.choice) write_diagnostic(json.key("choice"), *result.choice);
   if (result.model) write_model(json, *result.model, result.check, result.spelling);
+  if (result.check && !result.model) write_check(json, *result.check);
   write_quantities(json, result);
   if (!result.intervals.empty()) {
     json.key("intervals").begin_object();

@@ -117,7 +117,7 @@ class Caller {
 };
 
 /// Any kind of session, by its number in the solver's process.
-class RemoteSession final : public boundary::StructuredSession, public boundary::PosteriorSession {
+class RemoteSession final : public boundary::StructuredSession {
  public:
   template <class Problem>
   RemoteSession(Call open, const Problem& problem, const Communicator& ranks, boundary::Monitor* monitor)
@@ -144,12 +144,8 @@ class RemoteSession final : public boundary::StructuredSession, public boundary:
   BitStrings correct(const std::vector<std::int64_t>& shots, Correction kind) override {
     return caller_.call(Call::correct, number_, shots, kind).take<BitStrings>();
   }
-  double log_likelihood() override { return caller_.call(Call::log_likelihood, number_).take<double>(); }
   boundary::ModelFit fit() const override {
     return caller_.call(Call::fit, number_).take<boundary::ModelFit>();
-  }
-  double score(const Distribution& left_out) override {
-    return caller_.call(Call::score, number_, left_out).take<double>();
   }
 
  private:
@@ -184,7 +180,7 @@ const boundary::Module& module_in_own_process(const std::string& path) {
       },
       open_on_ranks<boundary::Session, Call::open_unfolding>,
       open_on_ranks<boundary::StructuredSession, Call::open_structured>,
-      open_alone<boundary::PosteriorSession, Call::open_posterior>,
+      open_alone<boundary::Posterior, Call::open_posterior>,
       [](const boundary::Problem& problem) -> std::unique_ptr<boundary::Session> {
         return std::make_unique<RemoteSession>(Call::open_inverse, problem, Communicator::single(), nullptr);
       },

@@ -59,15 +59,16 @@ void Message::one(Diagnostic& diagnostic) {
 
 void Message::one(KernelTime& time) { all(time.name, time.launches, time.seconds); }
 
+void Message::one(boundary::ScoredGroup& group) { all(static_cast<BitGroup&>(group), group.inverted); }
+
 void Message::one(Law& law) {
   auto& [group, value, share] = law;
   all(group, value, share);
 }
 
 void Message::one(Structure& model) {
-  auto& [peaks, peak_weight, cloud_weight, parents, table_cells, draws, handed_over_to, leading_peaks, laws] =
-      model;
-  all(peaks, peak_weight, cloud_weight, parents, table_cells, draws, handed_over_to, leading_peaks, laws);
+  auto& [peaks, peak_weight, cloud_weight, parents, table_cells, draws, leading_peaks, laws] = model;
+  all(peaks, peak_weight, cloud_weight, parents, table_cells, draws, leading_peaks, laws);
 }
 
 void Message::one(boundary::Entries& entries) {
@@ -114,7 +115,8 @@ void Message::one(boundary::UnfoldingProblem& problem) {
 void Message::one(boundary::StructuredProblem& problem) {
   auto& [max_cells, max_peaks, draws, conserved] = problem.structure;
   all(static_cast<boundary::IterativeProblem&>(problem), max_cells, max_peaks, draws, conserved,
-      problem.leading, problem.seed, problem.named_groups, problem.hinted_groups);
+      problem.leading, problem.seed, problem.named_groups, problem.hinted_groups, problem.named_patterns,
+      problem.is_bitwise);
 }
 
 void Message::one(boundary::M3Problem& problem) {
@@ -142,8 +144,8 @@ void Message::one(std::optional<boundary::Estimate>& estimate) {
 }
 
 void Message::one(boundary::ModelFit& fit) {
-  auto& [model, lead_over_uniform, missed, strong_parities] = fit;
-  all(model, lead_over_uniform, missed, strong_parities);
+  auto& [model, groups] = fit;
+  all(model, groups);
 }
 
 void Message::one(boundary::TermSums& sums) {

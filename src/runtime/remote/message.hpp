@@ -27,9 +27,7 @@ enum class Call : char {
   batch_size,
   resolve_all,
   correct,
-  log_likelihood,
   fit,
-  score,
   close,
   // Of the caller, while it waits.
   sum,
@@ -125,6 +123,7 @@ class Message {
   void one(BitGroup& group);
   void one(Diagnostic& diagnostic);
   void one(KernelTime& time);
+  void one(boundary::ScoredGroup& group);
   void one(Law& law);
   void one(Structure& model);
   void one(boundary::Entries& entries);

@@ -61,7 +61,7 @@ struct OpenSession {
   std::unique_ptr<CallersRanks> ranks;
   std::shared_ptr<boundary::Session> session;
   std::shared_ptr<boundary::StructuredSession> structured;
-  std::shared_ptr<boundary::PosteriorSession> posterior;
+  std::shared_ptr<boundary::Posterior> posterior;
 };
 
 class Server {
@@ -167,14 +167,8 @@ class Server {
                                    : held.posterior->correct(shots, kind));
         break;
       }
-      case Call::log_likelihood:
-        answer.put(held.posterior->log_likelihood());
-        break;
       case Call::fit:
         answer.put(held.structured->fit());
-        break;
-      case Call::score:
-        answer.put(held.structured->score(request.take<Distribution>()));
         break;
       default:
         sessions_.erase(number);

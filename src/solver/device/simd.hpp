@@ -178,6 +178,28 @@ KOKKOS_FORCEINLINE_FUNCTION double plus_dot(double total, const double* a, const
   return total;
 }
 
+/// For each of the 64 places of a word, in how many of up to 255 words it is 1.
+class BitCounters {
+ public:
+  KOKKOS_FORCEINLINE_FUNCTION void add(std::uint64_t word) {
+    constexpr int lanes = simd_lanes<std::uint64_t>;
+    Simd<std::uint64_t> shifts{};
+#if KIBU_SIMD_BYTES > 0
+    KIBU_UNROLL
+    for (int lane = 0; lane < lanes; ++lane) shifts[lane] = lane;
+#endif
+    const Simd<std::uint64_t> shifted = (word - Simd<std::uint64_t>{}) >> shifts;
+    KIBU_UNROLL
+    for (int k = 0; k < 8 / lanes; ++k) sums_.registers[k] += shifted >> (k * lanes) & 0x0101010101010101U;
+  }
+  KOKKOS_FORCEINLINE_FUNCTION int at(int place) const {
+    return reinterpret_cast<const std::uint8_t*>(&sums_)[place % 8 * 8 + place / 8];
+  }
+
+ private:
+  SimdArray<std::uint64_t, 8 / simd_lanes<std::uint64_t>> sums_{};
+};
+
 // Unsigned bytes.
 
 using BytePack = Simd<std::uint8_t>;

@@ -43,7 +43,7 @@ Sources sources_in(const ScreenedOperator& response, const Vector& theta, std::s
   return sources;
 }
 
-class PosteriorSession final : public boundary::PosteriorSession {
+class PosteriorSession final : public boundary::Posterior {
  public:
   PosteriorSession(const boundary::PosteriorProblem& problem, boundary::Monitor& monitor)
       : problem_(problem),
@@ -53,12 +53,6 @@ class PosteriorSession final : public boundary::PosteriorSession {
         theta_(zeros<Vector>("kibu::theta", space_.columns().size())) {
     scatter_add(to_device("kibu::start", problem.estimate.values), 1,
                 find(space_.columns(), space_.encoding().encode(problem.estimate.strings)), theta_);
-  }
-
-  double log_likelihood() override {
-    space_.set_response(problem_.measurement);
-    const Vector q = space_.predict(theta_, counting(space_.rows().size()));
-    return mean_log_likelihood(space_.frequencies(), q, space_.log_row_scales());
   }
 
   BitStrings correct(const std::vector<Index>& shots, Correction kind) override {
@@ -125,8 +119,8 @@ class PosteriorSession final : public boundary::PosteriorSession {
 
 }  // namespace
 
-std::unique_ptr<boundary::PosteriorSession> open_posterior(const boundary::PosteriorProblem& problem,
-                                                           boundary::Monitor& monitor) {
+std::unique_ptr<boundary::Posterior> open_posterior(const boundary::PosteriorProblem& problem,
+                                                    boundary::Monitor& monitor) {
   return std::make_unique<PosteriorSession>(problem, monitor);
 }
 

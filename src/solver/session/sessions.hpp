@@ -21,8 +21,11 @@ SessionPointer open_reduced(const boundary::UnfoldingProblem& problem, const Com
 std::unique_ptr<boundary::StructuredSession> open_structured(const boundary::StructuredProblem& problem,
                                                              const Communicator& ranks,
                                                              boundary::Monitor& monitor);
-std::unique_ptr<boundary::PosteriorSession> open_posterior(const boundary::PosteriorProblem& problem,
-                                                           boundary::Monitor& monitor);
+std::unique_ptr<boundary::StructuredSession> open_bitwise(const boundary::StructuredProblem& problem,
+                                                          const Communicator& ranks,
+                                                          boundary::Monitor& monitor);
+std::unique_ptr<boundary::Posterior> open_posterior(const boundary::PosteriorProblem& problem,
+                                                    boundary::Monitor& monitor);
 SessionPointer open_inverse(const boundary::Problem& problem);
 SessionPointer open_m3(const boundary::M3Problem& problem, boundary::Monitor& monitor);
 

@@ -1,10 +1,8 @@
 #pragma once
 
-#include <vector>
+#include "solver/finders/network.hpp"
 
 namespace kibu::solver {
-
-using Cliques = std::vector<std::vector<int>>;
 
 /// The tables that summing out bits in some order needs, when each clique's bits must meet in one table.
 class Elimination {

@@ -6,8 +6,8 @@
 
 #include "core/distributions/distributions.hpp"
 #include "core/ranks/all_ranks.hpp"
+#include "solver/finders/finders.hpp"
 #include "solver/structured/description_length.hpp"
-#include "solver/structured/finders.hpp"
 #include "solver/structured/inference.hpp"
 #include "solver/structured/search.hpp"
 
@@ -178,31 +178,7 @@ bool ties_parts_together(const std::vector<TriedLaw>& tried, const std::vector<i
   });
 }
 
-std::vector<BitGroup> from_first_rank(const Communicator& ranks, std::vector<BitGroup> groups) {
-  groups.resize(from_rank(ranks, 0, std::vector{groups.size()}).front());
-  for (BitGroup& group : groups)
-    group = {from_rank(ranks, 0, group.bits),
-             from_rank(ranks, 0, std::vector{group.is_parity ? 1 : 0}).front() == 1};
-  return groups;
-}
-
 }  // namespace
-
-std::vector<BitGroup> likely_groups(const Setting& setting, const Distribution& frequencies) {
-  const boundary::StructuredProblem& problem = setting.problem;
-  const int width = frequencies.width();
-  // The whole register, its halves, and its even and odd bits.
-  std::vector<std::vector<int>> usual(5);
-  for (int bit = 0; bit < width; ++bit) {
-    for (const int number : {0, 2 * bit < width ? 1 : 2, 3 + bit % 2}) usual[number].push_back(bit);
-  }
-  for (const BitGroup& group : problem.hinted_groups) usual.push_back(group.bits);
-  std::vector<BitGroup> groups = problem.named_groups;
-  for (const std::vector<int>& bits : usual) groups.insert(groups.end(), {{bits, false}, {bits, true}});
-  for (std::vector<int>& bits : steady_groups(frequencies, problem.shots, problem.measurement.readout.blocks))
-    groups.push_back({std::move(bits), false});
-  return from_first_rank(setting.ranks, std::move(groups));
-}
 
 std::vector<LawFactor> find_laws(const Setting& setting, const Mixture& mixture, const Distribution& counts,
                                  std::vector<BitGroup> groups) {

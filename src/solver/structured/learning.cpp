@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "core/ranks/all_ranks.hpp"
-#include "solver/structured/finders.hpp"
+#include "solver/finders/finders.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -99,7 +99,9 @@ class Learner {
     }
     assess(all);
     const bool is_tree = shape == NetworkShape::tree;
-    const Cliques parities = is_tree ? Cliques{} : parity_families(survey, data_, width_, shots_, contrasts);
+    const Cliques parities =
+        is_tree ? Cliques{}
+                : with_children(short_parities(survey, data_, width_, shots_, contrasts).independent, width_);
     const Region region("kibu::structured::edges");
     const Cliques held = add_families(parities, budget_.for_parities);
     // Parities that outgrow the usual cells leave a tree's worth for the edges.

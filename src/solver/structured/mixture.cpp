@@ -40,13 +40,6 @@ void fit_clouds(Mixture& mixture, const Expectations& expected) {
 
 }  // namespace
 
-void Network::lay_out() {
-  starts = {0};
-  for (const std::vector<int>& of_bit : parents) starts.push_back(starts.back() + (1 << of_bit.size()));
-  ones.assign(starts.back(), 0.5);
-  certain_rows.clear();
-}
-
 std::size_t LawFactor::value() const {
   return std::max_element(shares.begin(), shares.end()) - shares.begin();
 }

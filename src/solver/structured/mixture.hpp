@@ -7,33 +7,12 @@
 #include "kibu/bit_strings.hpp"
 #include "kibu/structure.hpp"
 #include "response/factors.hpp"
+#include "solver/finders/network.hpp"
 
 namespace kibu::solver {
 
 /// No fitted chance is nearer than this to 0 or 1, so that every string stays possible.
 inline constexpr double smallest_chance = 1e-6;
-
-struct Network {
-  /// For each bit; the first parent is the least significant bit of a row of its table.
-  std::vector<std::vector<int>> parents;
-  /// The bits in the order that inference sums them out.
-  std::vector<int> order;
-  /// The chance of 1 in each row of each bit's table, and where each table starts.
-  std::vector<double> ones;
-  std::vector<int> starts;
-  /// The rows whose chance is held at 0 or 1, as nearly as `smallest_chance` allows.
-  std::vector<int> certain_rows;
-
-  int width() const { return static_cast<int>(parents.size()); }
-  /// The bit, then its parents.
-  std::vector<int> family(int bit) const {
-    std::vector<int> bits{bit};
-    bits.insert(bits.end(), parents[bit].begin(), parents[bit].end());
-    return bits;
-  }
-  /// Sizes the tables for the parents.
-  void lay_out();
-};
 
 /// Gives each value of a group its own probability, and leaves the rest to the network. Laws share no bits.
 struct LawFactor {

@@ -16,10 +16,10 @@
 
 #include "core/distributions/distributions.hpp"
 #include "core/ranks/all_ranks.hpp"
+#include "solver/finders/finders.hpp"
 #include "solver/structured/affordable_links.hpp"
 #include "solver/structured/candidates.hpp"
 #include "solver/structured/description_length.hpp"
-#include "solver/structured/finders.hpp"
 #include "solver/structured/learning.hpp"
 #include "solver/structured/mixture.hpp"
 
@@ -160,7 +160,7 @@ class Search {
         shots_(setting.problem.shots),
         width_(frequencies.width()),
         share_(share),
-        groups_(likely_groups(setting, frequencies)) {}
+        groups_(likely_groups(setting.problem, frequencies, setting.ranks)) {}
 
   FoundModel run(const std::optional<Network>& learnt) {
     Distribution counts = frequencies_;

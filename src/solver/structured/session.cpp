@@ -29,8 +29,6 @@ constexpr std::size_t fewest_exact = 128;
 constexpr std::size_t most_exact = 4096;
 constexpr std::size_t exact_entries = 50'000'000;
 constexpr std::size_t shown_peaks = 20;
-/// Plain IBU is no rival on more bits, so the model's lead over the uniform distribution is not needed.
-constexpr int widest_compared = 64;
 
 std::vector<Factor> factors_by_first_bit(const boundary::Measurement& measurement) {
   std::vector<Factor> factors = factors_of(measurement.readout.blocks, measurement.readout.links());
@@ -39,39 +37,18 @@ std::vector<Factor> factors_by_first_bit(const boundary::Measurement& measuremen
   return factors;
 }
 
-/// The mean log-likelihood under the uniform distribution. Throws if a reading is impossible.
-double uniform_likelihood(const BitStrings& observed, const std::vector<double>& frequencies,
-                          const std::vector<Factor>& factors, bool wanted) {
-  double mean = 0;
+void require_possible(const BitStrings& observed, const std::vector<double>& frequencies,
+                      const std::vector<Factor>& factors) {
   for (const Factor& factor : factors) {
     std::vector<double> sums(factor.rows());
     for (std::size_t cell = 0; cell < factor.table.size(); ++cell)
-      sums[cell / factor.columns()] += factor.table[cell] / static_cast<double>(factor.columns());
-    if (!wanted && std::count(sums.begin(), sums.end(), 0.0) == 0) continue;
-    for (double& sum : sums) sum = std::log(sum);
+      sums[cell / factor.columns()] += factor.table[cell];
+    if (std::count(sums.begin(), sums.end(), 0.0) == 0) continue;
     for (std::size_t i = 0; i < frequencies.size(); ++i) {
-      if (frequencies[i] == 0) continue;
-      mean += frequencies[i] * sums[observed.value_of(i, factor.read)];
-      if (std::isinf(mean)) throw boundary::UnexplainedString(i);
+      if (frequencies[i] > 0 && sums[observed.value_of(i, factor.read)] == 0)
+        throw boundary::UnexplainedString(i);
     }
   }
-  return mean;
-}
-
-/// What each shot's likelihood gains when the model is blended with the frequencies of the other shots.
-double gain_from_memory(const Distribution& frequencies, const std::vector<double>& row_logs, double shots) {
-  double best = 0;
-  for (const double blend : {0.05, 0.2, 0.6}) {
-    double gain = 0;
-    const double unrepeated = std::log1p(-blend);
-    for (std::size_t i = 0; i < frequencies.size(); ++i) {
-      const double others = frequencies.values[i] - 1 / shots;
-      const double ratio = others * shots > 0.5 ? others * std::exp(std::min(-row_logs[i], 600.0)) : 0;
-      gain += frequencies.values[i] * (ratio > 0 ? std::log(1 - blend + blend * ratio) : unrepeated);
-    }
-    best = std::max(best, gain);
-  }
-  return best;
 }
 
 class StructuredSession final : public boundary::StructuredSession {
@@ -90,22 +67,18 @@ class StructuredSession final : public boundary::StructuredSession {
 
   boundary::Estimate solve() override {
     const Stopwatch clock;
-    const double uniform = uniform_likelihood(problem_.observed, measurement_.frequencies, setting_.factors,
-                                              problem_.observed.width() <= widest_compared);
+    require_possible(problem_.observed, measurement_.frequencies, setting_.factors);
     const Distribution frequencies = frequencies_of(measurement_);
     const ShotShare shots(frequencies, setting_.ranks);
     FoundModel found = search_mixture(setting_, frequencies, shots, links_.network());
     mixture_ = std::move(found.mixture);
-    fit_.strong_parities = std::move(found.strong_parities);
+    for (const std::vector<int>& bits : found.strong_parities) fit_.groups.push_back({bits, true});
     for (const LawFactor& law : mixture_.laws)
       fit_.model.laws.push_back({law.group, static_cast<int>(law.value())});
     const double setup_seconds = clock.seconds();
     boundary::Estimate estimate = finish(*found.inference, frequencies, measurement_, mixture_, true);
     estimate.setup_seconds = setup_seconds;
     links_.warn(estimate.warnings);
-    fit_.lead_over_uniform = problem_.observed.width() <= widest_compared
-                                 ? estimate.convergence.log_likelihood - uniform
-                                 : HUGE_VAL;
     return estimate;
   }
 
@@ -113,7 +86,7 @@ class StructuredSession final : public boundary::StructuredSession {
     const boundary::Measurement resampled = links_.simplified(with_all_links);
     const Setting setting{problem_, factors_by_first_bit(resampled), memory_, setting_.ranks,
                           setting_.monitor};
-    uniform_likelihood(problem_.observed, resampled.frequencies, setting.factors, false);
+    require_possible(problem_.observed, resampled.frequencies, setting.factors);
     Mixture mixture = mixture_;
     const Distribution frequencies = frequencies_of(resampled);
     const ShotShare shots(frequencies, setting.ranks);
@@ -130,17 +103,6 @@ class StructuredSession final : public boundary::StructuredSession {
   }
 
   boundary::ModelFit fit() const override { return fit_; }
-
-  double score(const Distribution& left_out) override {
-    const Distribution frequencies = frequencies_of(measurement_);
-    const ShotShare fitted(frequencies, setting_.ranks);
-    FoundModel found = search_mixture(setting_, frequencies, fitted, links_.network());
-    const Mixture mixture = fit_parameters(*found.inference, std::move(found.mixture), {}).mixture;
-    const ShotShare scored(left_out, setting_.ranks);
-    Inference scoring = setting_.inference_for(mixture.network, scored);
-    scoring.count_exactly(mixture);
-    return scoring.expect(mixture, Fitting::weights).log_likelihood;
-  }
 
  private:
   Distribution frequencies_of(const boundary::Measurement& measurement) const {
@@ -194,7 +156,6 @@ class StructuredSession final : public boundary::StructuredSession {
     if (first) {
       describe(mixture, inference, draws);
       choose_leading(mixture, drawn, frequencies.size());
-      fit_.missed = setting_.ranks.max_of(gain_from_memory(frequencies, row_logs, problem_.shots));
     }
     setting_.monitor.check();
     estimate.probabilities =

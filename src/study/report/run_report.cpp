@@ -17,11 +17,6 @@ constexpr std::size_t laws_in_a_line = 3;
 /// With fewer, the checks of a distribution pass whatever it is.
 constexpr double fewest_telling_shots = 10;
 
-/// Null unless the result is that of a model.
-const Structure* model_behind(const Result& result) {
-  return result.model && result.model->handed_over_to.empty() ? &*result.model : nullptr;
-}
-
 /// As --post-select takes it.
 std::string condition_of(const Law& law) { return fmt::format("{}={}", name_of(law.group), law.value); }
 
@@ -58,9 +53,6 @@ std::string method_in_words(const Result& result) {
   if (result.method == Method::raw) return "counted the shots";
   if (result.method == Method::inverse) return "applied the inverse of the readout";
   if (result.method == Method::m3) return "inverted the readout as M3 does";
-  if (result.model && model_behind(result) == nullptr)
-    return fmt::format("unfolded by the {} method, in place of the structured one",
-                       result.model->handed_over_to);
   return fmt::format("unfolded by the {} method", name_of(result.method));
 }
 
@@ -78,13 +70,13 @@ std::string what_was_done(const Result& result) {
 
 std::string trust_in_distribution(const Result& result) {
   if (result.method == Method::raw) return "nothing was corrected";
-  if (!maximises_likelihood(result.method)) {
+  if (!gives_distribution(result.method)) {
     return result.options.project ? "moved to the nearest valid distribution, which biases it"
                                   : "some probabilities may be negative";
   }
   if (!result.convergence.converged) return "low: it has not converged";
   if (result.shots > 0 && result.shots < fewest_telling_shots) return "low: there are too few shots to tell";
-  if (model_behind(result) != nullptr && result.check) {
+  if (result.check) {
     return result.check->disagrees ? "limited: some statistics disagree with their unbiased estimates"
                                    : "the statistics checked agree with their unbiased estimates";
   }
@@ -110,12 +102,12 @@ std::string how_far_to_trust(const Result& result) {
 
 std::string solver_details(const Result& result) {
   std::vector<std::string> parts{"on " + result.backend, counted(result.ranks, "rank")};
-  const Structure* model = model_behind(result);
-  parts.push_back(model != nullptr ? fmt::format("{} peaks and {} links in {:.0f} table cells", model->peaks,
-                                                 model->links(), model->table_cells)
-                                   : counted(result.tracked, "string") + " tracked");
+  const std::optional<Structure>& model = result.model;
+  parts.push_back(model ? fmt::format("{} peaks and {} links in {:.0f} table cells", model->peaks,
+                                      model->links(), model->table_cells)
+                        : counted(result.tracked, "string") + " tracked");
   if (result.convergence.iterations > 0) parts.push_back(counted(result.convergence.iterations, "iteration"));
-  if (maximises_likelihood(result.method) && !result.options.observables_only)
+  if (std::isfinite(result.convergence.log_likelihood))
     parts.push_back(fmt::format("log-likelihood {:.6f}", result.convergence.log_likelihood));
   if (result.check)
     parts.push_back(
@@ -138,7 +130,7 @@ std::size_t shown_outcomes(const Result& result) {
 }
 
 std::string estimate_name(const Result& result) {
-  return maximises_likelihood(result.method) ? "unfolded" : name_of(result.method);
+  return gives_distribution(result.method) ? "unfolded" : name_of(result.method);
 }
 
 std::optional<Interval> interval_at(const Result& result, std::size_t i) {
@@ -163,7 +155,7 @@ Plot outcomes_plot(const Result& result) {
 }
 
 Plot convergence_plot(const Result& result) {
-  const char* step = model_behind(result) != nullptr ? "gain of the pass" : "l1 step";
+  const char* step = result.model ? "gain of the pass" : "l1 step";
   Plot plot{"Convergence", "iteration", "size", {{"log-likelihood still to gain", {}}, {step, {}}}};
   plot.log_y = true;
   for (const HistoryEntry& entry : result.history) {
@@ -289,7 +281,8 @@ std::vector<LabelledLine> summary_of(const Result& result, bool verbose) {
   if (const std::string& source = result.reading.qubits_from; !source.empty())
     lines.push_back({"Qubits", source == "--qubits" ? "as you listed them" : "from " + source});
   lines.push_back({"Done", what_was_done(result)});
-  if (const Structure* model = model_behind(result); model != nullptr && !model->laws.empty())
+  if (result.choice) lines.push_back({"Why", result.choice->message()});
+  if (const std::optional<Structure>& model = result.model; model && !model->laws.empty())
     lines.push_back({"Laws", laws_in_brief(model->laws)});
   if (result.kept) {
     lines.push_back(
@@ -310,8 +303,7 @@ std::string summary_text(const Result& result, bool verbose) {
 
 std::string text_report(const Result& result, bool verbose) {
   std::string text = result.options.observables_only ? "" : outcomes_text(result);
-  if (const Structure* model = model_behind(result); model != nullptr && verbose)
-    text += peaks_text(*model, result.spelling);
+  if (result.model && verbose) text += peaks_text(*result.model, result.spelling);
   for (const std::vector<std::string>& row : quantity_rows(result))
     text += fmt::format("{} = {}\n", printable(row[0]), row[1]);
   const std::size_t count = result.observables.size();
@@ -335,7 +327,7 @@ std::string html_report(const Result& result, bool verbose, Diagnostics& warning
   }
   if (!rows.empty()) html += table({"#", "raw", estimate_name(result), "outcome"}, rows);
   if (!quantity_rows(result).empty()) html += table({"quantity", "value"}, quantity_rows(result));
-  if (const Structure* model = model_behind(result)) html += model_tables(*model, result.spelling);
+  if (result.model) html += model_tables(*result.model, result.spelling);
   rows.clear();
   for (const auto& [key, file] : result.inputs) rows.push_back({key, file});
   if (!result.origin.device.empty()) rows.push_back({"device", result.origin.device});

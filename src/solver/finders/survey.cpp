@@ -1,6 +1,6 @@
 // The moments of all pairs of bits, and a brute-force scan of the parities of three and four: a glance at a
 // few shots dismisses most sets, and the rest must be more biased than the products of their pairs.
-#include "solver/structured/survey.hpp"
+#include "solver/finders/survey.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -114,7 +114,7 @@ struct ParityScan {
 
 Survey::Survey(const PlainStrings& strings, const std::vector<double>& frequencies, double shots)
     : width_(strings.width) {
-  const Region region("kibu::structured::survey");
+  const Region region("kibu::finders::survey");
   std::vector<int> order = shuffled_shots(frequencies, std::min(shots, surveyed_shots));
   shots_ = static_cast<Index>(order.size());
   columns_ = BitColumns(strings, std::move(order));
@@ -139,7 +139,7 @@ std::vector<int> Survey::most_correlated(int bit, std::size_t count) const {
 
 Cliques Survey::biased_parities() const {
   if (shots_ < 64 * ParityScan::glance) return {};
-  const Region region("kibu::structured::parity_scan");
+  const Region region("kibu::finders::parity_scan");
   const int span =
       width_ <= fully_scanned_bits ? width_ : static_cast<int>(std::cbrt(scanned_volume / width_));
   const Index pairs = Index{width_} * span;

@@ -14,10 +14,10 @@
 
 #include "core/ranks/all_ranks.hpp"
 #include "solver/device/repeatable.hpp"
+#include "solver/finders/finders.hpp"
+#include "solver/finders/parity_basis.hpp"
 #include "solver/kronecker/kronecker.hpp"
 #include "solver/shots/sliced_shots.hpp"
-#include "solver/structured/finders.hpp"
-#include "solver/structured/parity_basis.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -365,7 +365,7 @@ Cliques search_long_parities(const Distribution& frequencies, double shots, cons
 
 Cliques unexplained_parities(const Distribution& frequencies, double shots, const Network& network,
                              const Communicator& ranks) {
-  const Region region("kibu::structured::long_parities");
+  const Region region("kibu::finders::long_parities");
   // Each set, and then -1.
   std::vector<int> listed;
   for (const std::vector<int>& set : search_long_parities(frequencies, shots, network)) {

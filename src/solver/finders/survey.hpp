@@ -1,7 +1,7 @@
 #pragma once
 
+#include "solver/finders/network.hpp"
 #include "solver/shots/sliced_shots.hpp"
-#include "solver/structured/elimination.hpp"
 
 namespace kibu::solver {
 

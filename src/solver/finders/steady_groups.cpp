@@ -7,8 +7,9 @@
 #include <utility>
 
 #include "core/distributions/distributions.hpp"
+#include "core/ranks/all_ranks.hpp"
+#include "solver/finders/finders.hpp"
 #include "solver/shots/sliced_shots.hpp"
-#include "solver/structured/finders.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -169,7 +170,7 @@ std::vector<std::vector<int>> steady_groups(const Distribution& frequencies, dou
                                             const std::vector<Block>& blocks) {
   const int width = frequencies.width();
   if (width > widest_searched || width < static_cast<int>(smallest_group)) return {};
-  const Region region("kibu::structured::steady_groups");
+  const Region region("kibu::finders::steady_groups");
   const Covariance covariance = covariance_before_readout(frequencies, blocks);
   const Matrix precision = precision_of(covariance, shots);
   std::map<std::vector<int>, double> ratios;
@@ -211,6 +212,30 @@ std::vector<std::vector<int>> steady_groups(const Distribution& frequencies, dou
                    [&](const auto& a, const auto& b) { return ratios.at(a) < ratios.at(b); });
   groups.resize(std::min(groups.size(), most_groups));
   return groups;
+}
+
+std::vector<BitGroup> from_first_rank(const Communicator& ranks, std::vector<BitGroup> groups) {
+  groups.resize(from_rank(ranks, 0, std::vector{groups.size()}).front());
+  for (BitGroup& group : groups)
+    group = {from_rank(ranks, 0, group.bits),
+             from_rank(ranks, 0, std::vector{group.is_parity ? 1 : 0}).front() == 1};
+  return groups;
+}
+
+std::vector<BitGroup> likely_groups(const boundary::StructuredProblem& problem,
+                                    const Distribution& frequencies, const Communicator& ranks) {
+  const int width = frequencies.width();
+  // The whole register, its halves, and its even and odd bits.
+  std::vector<std::vector<int>> usual(5);
+  for (int bit = 0; bit < width; ++bit) {
+    for (const int number : {0, 2 * bit < width ? 1 : 2, 3 + bit % 2}) usual[number].push_back(bit);
+  }
+  for (const BitGroup& group : problem.hinted_groups) usual.push_back(group.bits);
+  std::vector<BitGroup> groups = problem.named_groups;
+  for (const std::vector<int>& bits : usual) groups.insert(groups.end(), {{bits, false}, {bits, true}});
+  for (std::vector<int>& bits : steady_groups(frequencies, problem.shots, problem.measurement.readout.blocks))
+    groups.push_back({std::move(bits), false});
+  return from_first_rank(ranks, std::move(groups));
 }
 
 }  // namespace kibu::solver

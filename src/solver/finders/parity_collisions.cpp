@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "solver/structured/finders.hpp"
+#include "solver/finders/finders.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -183,7 +183,7 @@ void deal_trial(Index number, const CollisionTrials& trials, const std::vector<i
 }  // namespace
 
 Cliques colliding_parities(const Survey& survey, const ParityBasis& known) {
-  const Region region("kibu::structured::collisions");
+  const Region region("kibu::finders::collisions");
   const std::vector<int>& eligible = survey.loose_bits();
   const int half = std::min(static_cast<int>(eligible.size()), most_colliding_bits) / 2;
   if (half < 3 || survey.shots() < Index{64} * Survey::glance_words || survey.is_lumpy()) return {};

@@ -5,8 +5,7 @@
 #include <numeric>
 #include <utility>
 
-#include "solver/structured/finders.hpp"
-#include "solver/structured/learning.hpp"
+#include "solver/finders/finders.hpp"
 
 namespace kibu::solver {
 namespace {
@@ -128,8 +127,10 @@ class Untangling {
   std::vector<int> uses_;
 };
 
-/// A bit that is in only one remaining set can be its child. Where there is none, the set goes that leaves
-/// the most such bits, and of those the weakest.
+}  // namespace
+
+// A bit that is in only one remaining set can be its child. Where there is none, the set goes that leaves
+// the most such bits, and of those the weakest.
 Cliques with_children(Cliques sets, int width) {
   std::vector<int> uses = uses_of_bits(sets, width);
   std::vector<std::size_t> open(sets.size());
@@ -163,23 +164,26 @@ Cliques with_children(Cliques sets, int width) {
   return sets;
 }
 
-}  // namespace
-
-Cliques parity_families(const Survey& survey, const SlicedShots& data, int width, double shots,
-                        const std::vector<double>& contrasts) {
-  const Region region("kibu::structured::parity_families");
+ShortParities short_parities(const Survey& survey, const SlicedShots& data, int width, double shots,
+                             const std::vector<double>& contrasts) {
+  const Region region("kibu::finders::short_parities");
   ParityBasis basis(width);
   for (const std::vector<int>& pair : survey.tied_pairs()) basis.add(pair);
   Cliques independent;
+  Cliques redundant;
   const auto take = [&](const Cliques& found) {
     for (const std::vector<int>& set : confirmed(found, data, shots)) {
-      if (basis.add(set)) independent.push_back(set);
+      if (basis.add(set)) {
+        independent.push_back(set);
+      } else if (!independent.empty() && set.size() <= independent.back().size()) {
+        redundant.push_back(set);
+      }
     }
   };
   take(survey.biased_parities());
   take(colliding_parities(survey, basis));
   if (!survey.is_lumpy()) Untangling(data, width, shots, contrasts).apply(independent);
-  return with_children(std::move(independent), width);
+  return {independent, redundant};
 }
 
 }  // namespace kibu::solver

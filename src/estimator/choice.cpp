@@ -1,0 +1,147 @@
+#include "estimator/choice.hpp"
+
+#include <fmt/format.h>
+
+#include "core/options/validation.hpp"
+#include "core/ranks/all_ranks.hpp"
+
+namespace kibu {
+namespace {
+
+/// Plain unfolding finds the likeliest of all distributions, which on so few bits leaves nothing to learn.
+constexpr int few_bits = 10;
+/// Shots for each distinct string, from which it is cheaper than any method that takes the shots one by one.
+constexpr double many_repeats = 100;
+
+bool chooses(const Context& context, const Purpose& purpose) {
+  return !purpose.is_auxiliary && selected_method(context.options) == Method::automatic;
+}
+
+/// Those that can take the readout and the options, the cheapest first.
+std::vector<Method> methods_for(const Context& context, const Marginal& marginal) {
+  const Options& options = context.options;
+  const Response& response = *marginal.measured().response;
+  const Method plain = resolved_method({}, marginal.width());
+  if (!response.refusal(Use::other_methods).empty()) return {plain};
+  const bool names_laws = !options.structure.conserved.empty();
+  if (marginal.width() <= few_bits && !names_laws && options.post_select.empty()) return {plain};
+  const auto strings = static_cast<double>(marginal.strings().size());
+  std::vector<Method> methods;
+  if (!names_laws && (plain == Method::full || likely_shots(context.counts) >= many_repeats * strings))
+    methods.push_back(plain);
+  if (response.has_independent_bits() && options.correction != Correction::likeliest)
+    methods.push_back(Method::bitwise);
+  methods.push_back(Method::structured);
+  return methods;
+}
+
+class Referee {
+ public:
+  Referee(const Context& context, const Marginal& marginal, const Purpose& purpose)
+      : context_(context), marginal_(marginal), purpose_(purpose) {}
+
+  void solve(Candidate& candidate, bool compares) {
+    if (!candidate.estimate) candidate.estimate = candidate.solver->solve();
+    if (chooses(context_, purpose_) && unfolds(candidate.method) &&
+        !candidate.estimate->convergence.converged) {
+      candidate.solver = solver_for(candidate.method, context_, marginal_, {false, purpose_.watched, true});
+      candidate.estimate = candidate.solver->solve();
+    }
+    if (!compares && !learns(candidate.method)) return;
+    boundary::ModelFit fit = learns(candidate.method) ? *candidate.solver->fit() : boundary::ModelFit{};
+    // Each is also judged on what the others have found.
+    groups_.insert(groups_.end(), fit.groups.begin(), fit.groups.end());
+    fit.groups = groups_;
+    candidate.verdict =
+        judge_model(context_, marginal_, candidate.method,
+                    from_all_ranks(candidate.solver->holders(), candidate.estimate->probabilities), fit);
+    // Ranks may round differently, and must all choose the same.
+    for (double* figure : {&candidate.verdict->misfit, &candidate.verdict->broken_share})
+      *figure = context_.ranks->max_of(*figure);
+  }
+
+  /// Whether the next method may do better than the best of those up to `last`.
+  bool is_worth_trying(Method last, const Candidate& best) const {
+    const ModelVerdict& verdict = *best.verdict;
+    // A model's strengths over the bitwise method are peaks and exact laws. And the check is too blunt to
+    // show all that plain unfolding leaves in unique shots.
+    const bool worth = last == Method::bitwise
+                           ? verdict.wants_model
+                           : verdict.misfit > 0 || marginal_.unique_share() > unique_shots::tolerable;
+    return context_.ranks->max_of(worth ? 1 : 0) > 0;
+  }
+
+ private:
+  const Context& context_;
+  const Marginal& marginal_;
+  const Purpose& purpose_;
+  std::vector<BitGroup> groups_;
+};
+
+/// Where both agree with the inverse, the one that keeps the laws better, or else the simpler.
+bool is_better(const ModelVerdict& later, const ModelVerdict& earlier) {
+  return std::pair(later.misfit, later.broken_share) < std::pair(earlier.misfit, earlier.broken_share);
+}
+
+Diagnostic reason_for(const Candidate& best, const std::vector<Method>& methods, std::size_t tried,
+                      int width) {
+  if (!best.verdict) {
+    return width <= few_bits
+               ? Diagnostic("few_bits", "on so few bits, plain unfolding leaves nothing to gain")
+               : Diagnostic("only_method", "no other method takes this readout and these options");
+  }
+  const bool agrees = best.verdict->misfit == 0;
+  std::string others;
+  for (std::size_t k = 0; k < tried; ++k) {
+    if (methods[k] != best.method) others += (others.empty() ? "" : " and ") + name_of(methods[k]);
+  }
+  Diagnostic reason = agrees ? Diagnostic("agrees", "it agrees with the unbiased estimates")
+                             : Diagnostic("nearest", "it comes nearest to the unbiased estimates");
+  return reason.amid("", others.empty() ? "" : "; also tried: " + others)
+      .with("misfit", best.verdict->misfit);
+}
+
+}  // namespace
+
+Candidate first_candidate(const Context& context, const Marginal& marginal, const Purpose& purpose) {
+  const Options& options = context.options;
+  Method method = selected_method(options);
+  if (purpose.is_auxiliary && learns(method)) {
+    method = resolved_method({}, marginal.width());
+  } else if (chooses(context, purpose)) {
+    method = methods_for(context, marginal).front();
+  } else if (!learns(method)) {
+    method = resolved_method(options, marginal.width());
+  }
+  Purpose own = purpose;
+  own.persists = selected_method(options) == Method::automatic && marginal.has_weak_bit();
+  return {method, solver_for(method, context, marginal, own)};
+}
+
+Candidate best_candidate(const Context& context, const Marginal& marginal, const Purpose& purpose,
+                         Candidate first) {
+  const std::vector<Method> methods =
+      chooses(context, purpose) ? methods_for(context, marginal) : std::vector{first.method};
+  Referee referee(context, marginal, purpose);
+  Candidate best = std::move(first);
+  referee.solve(best, methods.size() > 1);
+  std::size_t tried = 1;
+  for (; tried < methods.size() && referee.is_worth_trying(methods[tried - 1], best); ++tried) {
+    Candidate next{methods[tried], solver_for(methods[tried], context, marginal, purpose)};
+    try {
+      referee.solve(next, true);
+    } catch (const MachineError& error) {
+      if (error.diagnostic().code == "out_of_memory") continue;
+      throw;
+    }
+    if (is_better(*next.verdict, *best.verdict)) std::swap(best, next);
+  }
+  if (chooses(context, purpose)) {
+    best.choice = reason_for(best, methods, tried, marginal.width());
+  } else if (context.options.method == Method::automatic) {
+    best.choice = {"selected_by_option", "an option of yours belongs to this method"};
+  }
+  return best;
+}
+
+}  // namespace kibu
