@@ -9,7 +9,7 @@ namespace {
 /// As `nearly_certain`, for all such leaves together.
 constexpr double certain_pool = 3;
 /// In standard errors: beyond this, what was carried is no noise and is given back.
-constexpr double real_carry = 2;
+constexpr double real_carry = 1.5;
 
 /// Narrows a leaf's mask, within one run, to the rows that flip.
 struct ChoiceKernel {
