@@ -50,11 +50,13 @@ class Result(dict[str, float]):
     bit_order: cached_property[str] = _field("bit_order", "Where bit 0 stands in a key: right or left.")
     width: cached_property[int] = _field("width", "The number of bits.")
     shots: cached_property[float | None] = _field("shots", "The number of shots, where it is known.")
-    choice: cached_property[dict[str, Any]] = _field("choice", "The `code` and `message` of why it was that one.")
+    choice: cached_property[dict[str, Any]] = _field(
+        "choice", "The `code` and `message` of why that method ran; empty if you named it."
+    )
     iterations: cached_property[int] = _field("iterations", "How many iterations were taken.")
     converged: cached_property[bool] = _field("converged", "Whether the iteration met its stopping rule.")
     log_likelihood: cached_property[float | None] = _field(
-        "log_likelihood", "The mean over the shots; None for the methods that do not unfold."
+        "log_likelihood", "The mean over the shots; None for bitwise and for the methods that do not unfold."
     )
     likelihood_gap: cached_property[float | None] = _field(
         "likelihood_gap", "How far the log-likelihood is below its maximum, at most."
@@ -88,6 +90,9 @@ class Result(dict[str, float]):
     )
     model: cached_property[dict[str, Any]] = _field(
         "model", "What the structured method learnt, such as its laws and leading_peaks."
+    )
+    check: cached_property[dict[str, Any]] = _field(
+        "check", "After the bitwise method, the parity that is furthest from the exact inverse."
     )
     calibration: cached_property[dict[str, str]] = _field("calibration", "The calibration's device and date.")
     input: cached_property[dict[str, Any]] = _field("input", "How the counts were read.")
@@ -209,6 +214,7 @@ class Result(dict[str, float]):
     def corrected_shots(self, kind: Literal["draw", "likeliest"] | None = None, seed: int | None = None) -> Any:
         """A corrected string for each shot, in the form and order in which the shots were given.
 
+        They serve averages and histograms, but no decoder or statistics of pairs of shots, such as a purity.
         It solves again, unless `mitigate` was given `corrected_as` and this is given nothing.
         """
         return in_form(self._corrected_bits(kind, seed), self._form, next(iter(self)), self.bit_order)

@@ -181,7 +181,7 @@ class Sampler(Primitive, BaseSamplerV2):  # type: ignore[misc]
     `sampler` is a SamplerV2 or a backend. Without a `calibration`, each qubit is calibrated when it is first measured,
     with `calibration_shots` for each state or as many as the pubs have, and again after `max_age` seconds.
     `options` sets attributes of the property of that name, and `shots` is the default for `run`. The other keywords go
-    to `kibu.mitigate`. The method is plain unfolding where the shots repeat, and otherwise structured.
+    to `kibu.mitigate`. The shots serve averages and histograms, but no decoder or statistics of pairs of shots.
     """
 
     def __init__(
