@@ -23,7 +23,7 @@ def examples_in(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-def test_the_tutorial(tmp_path, monkeypatch):
+def test_the_tutorial(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     pytest.importorskip("matplotlib").use("Agg")
     names = {}
@@ -31,9 +31,11 @@ def test_the_tutorial(tmp_path, monkeypatch):
         exec(example, names)
     assert names["result"]["00000"] + names["result"]["11111"] == pytest.approx(0.96, abs=0.04)
     assert "95 % interval" in (tmp_path / "ghz.svg").read_text() and (tmp_path / "number.svg").exists()
-    assert names["plain"].summary["Trust"].startswith("low")
+    (quoted,) = examples_in(ROOT / "docs/tutorial.md", "text")
+    printed, time = capsys.readouterr().out, r", in [\d.]+ s"
+    assert re.sub(time, "", quoted) in re.sub(time, "", printed) and not names["wide"].warnings
     assert (names["shots"].sum(axis=1) == 5).mean() == pytest.approx(0.5, abs=0.05)
-    assert (names["structured"].corrected_shots().sum(axis=1) == 5).mean() > 0.99
+    assert (names["wide"].corrected_shots().sum(axis=1) == 5).mean() > 0.99
 
 
 def test_every_page_with_python_has_a_test_that_runs_it():
@@ -75,6 +77,18 @@ def test_the_page_of_warnings_quotes_what_kibu_says():
     assert [code for code in codes if f'"{code}"' not in source] == []
     raised = re.findall(r'(?:warnings|diagnostics)\s*\.emplace_back\(\s*"(\w+)"', source_in("src/estimator/**/*.cpp"))
     assert len(raised) > 10 and set(raised) - codes == set()
+
+
+def test_the_formats_list_every_reason_for_a_choice():
+    table = (ROOT / "docs/formats.md").read_text().split("| Its code |")[1].split("\n\n")[0]
+    codes = re.findall(r'(?:Diagnostic\(|choice = \{)"(\w+)"', (ROOT / "src/estimator/choice.cpp").read_text())
+    assert codes and set(re.findall(r"^\| `(\w+)`", table, re.MULTILINE)) == set(codes)
+
+
+def test_the_check_is_where_the_manual_says():
+    bitwise, structured = (kibu.mitigate(COUNTS, THREE, method=method) for method in ("bitwise", "structured"))
+    assert bitwise.check.keys() == structured.model["check"].keys() >= {"standard_errors", "limit"}
+    assert bitwise.model == structured.check == bitwise.choice == {}
 
 
 def test_mitigate_describes_every_flag():
