@@ -85,6 +85,20 @@ void add_structured() {
   add("structured/many_peaks", many_peaks, structured);
 }
 
+void add_default() {
+  for (const Method method : {Method::automatic, Method::bitwise}) {
+    const std::string name = name_of(method) + "/";
+    for (const int width : {42, 81, 127})
+      add(
+          name + "ghz" + std::to_string(width), [=] { return circuit("ghz", width, 100000); },
+          options_for(method));
+    add(
+        name + "ghz81_ten_times_the_shots", [] { return circuit("ghz", 81, 1000000); }, options_for(method));
+    add(
+        name + "wide_1000", [] { return independent(1000, 20000, 0.001, 0.02); }, options_for(method));
+  }
+}
+
 void add_links() {
   for (const Method method : {Method::reduced, Method::structured}) {
     for (const int width : {42, 81}) {

@@ -8,6 +8,7 @@
 #include <fmt/format.h>
 
 #include "core/distributions/distributions.hpp"
+#include "core/options/validation.hpp"
 #include "core/platform/process.hpp"
 #include "core/text/text.hpp"
 #include "estimator/reference.hpp"
@@ -95,11 +96,11 @@ double corrected_shots_difference(const Result& result, const Result& expected) 
   return reference::l1_distance(frequencies_of(result.corrected), frequencies_of(expected.corrected)) / 2;
 }
 
-/// Rounding can change a structured model's draws, but hardly its leading strings.
+/// Rounding can change a model's draws or a tree's flips, but hardly the leading strings.
 double difference(const Result& result, const Result& expected) {
   double error = observables_difference(result, expected) + intervals_difference(result, expected) +
                  corrected_shots_difference(result, expected);
-  if (expected.method != Method::structured)
+  if (!learns(expected.method))
     return error + reference::l1_distance(result.probabilities, expected.probabilities);
   for (std::size_t k = 0; k < std::min<std::size_t>(8, expected.probabilities.size()); ++k)
     error += std::abs(result.probability(expected.key(k)) - expected.probabilities.values[k]);
@@ -108,7 +109,7 @@ double difference(const Result& result, const Result& expected) {
 
 double allowed_error(const Result& result) {
   // Rounding can lead the search to another model, which is as good to within a standard error.
-  if (result.method == Method::structured) return std::max(0.02, 1 / std::sqrt(result.shots));
+  if (learns(result.method)) return std::max(0.02, 1 / std::sqrt(result.shots));
   return result.response == "screened" || result.method == Method::m3 ? 5e-4 : 1e-6;
 }
 
@@ -175,6 +176,7 @@ const std::vector<Check>& backend_checks() {
   constexpr Check::Path kronecker{Method::reduced, "kronecker", "kibu::kronecker::low"};
   constexpr Check::Path tree{Method::structured, "junction-tree", "kibu::structured::expect"};
   constexpr Check::Path laws{Method::structured, "junction-tree", "kibu::laws::simplify"};
+  constexpr Check::Path bitwise{Method::bitwise, "trees", "kibu::bitwise::split"};
   constexpr Check::Path inverse{Method::inverse, "kronecker", "kibu::moments::sums"};
   constexpr Check::Path wide_inverse{Method::inverse, "matrix-free", "kibu::moments::wide"};
   constexpr Check::Path m3{Method::m3, "sparse", "kibu::m3::multiply"};
@@ -186,6 +188,7 @@ const std::vector<Check>& backend_checks() {
       {small, "matrix-free", running_sums, 70, 300},
       {small, "reduced-kronecker", kronecker, 7, 20000, Check::crosstalk},
       {small, "structured", tree, 24, 500, Check::crosstalk},
+      {small, "bitwise", bitwise, 12, 600},
       {small, "inverse", inverse, 10, 500, Check::crosstalk},
       {small, "m3", m3, 20, 300},
       {small, "full-links", elimination, 9, 300, Check::links},
@@ -207,6 +210,7 @@ const std::vector<Check>& backend_checks() {
       {large, "matrix-free", running_sums, 81, 10000},
       {large, "reduced-kronecker", kronecker, 16, 1000000, Check::crosstalk},
       {large, "structured", tree, 81, 100000, Check::crosstalk},
+      {large, "bitwise", bitwise, 81, 100000},
       {large, "inverse", inverse, 20, 1000000, Check::crosstalk},
       {large, "wide-terms", wide_inverse, 81, 100000},
       {large, "covariance", wide_inverse, 42, 10000, Check::bits, Check::all_pairs},

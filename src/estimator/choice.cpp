@@ -1,5 +1,7 @@
 #include "estimator/choice.hpp"
 
+#include <tuple>
+
 #include <fmt/format.h>
 
 #include "core/options/validation.hpp"
@@ -8,7 +10,7 @@
 namespace kibu {
 namespace {
 
-/// Plain unfolding finds the likeliest of all distributions, which on so few bits leaves nothing to learn.
+/// On so few bits, plain unfolding is not compared with others unless it has hardly corrected the shots.
 constexpr int few_bits = 10;
 /// Shots for each distinct string, from which it is cheaper than any method that takes the shots one by one.
 constexpr double many_repeats = 100;
@@ -24,7 +26,6 @@ std::vector<Method> methods_for(const Context& context, const Marginal& marginal
   const Method plain = resolved_method({}, marginal.width());
   if (!response.refusal(Use::other_methods).empty()) return {plain};
   const bool names_laws = !options.structure.conserved.empty();
-  if (marginal.width() <= few_bits && !names_laws && options.post_select.empty()) return {plain};
   const auto strings = static_cast<double>(marginal.strings().size());
   std::vector<Method> methods;
   if (!names_laws && (plain == Method::full || likely_shots(context.counts) >= many_repeats * strings))
@@ -47,7 +48,9 @@ class Referee {
       candidate.solver = solver_for(candidate.method, context_, marginal_, {false, purpose_.watched, true});
       candidate.estimate = candidate.solver->solve();
     }
-    if (!compares && !learns(candidate.method)) return;
+    const bool falls_short = compares && unfolds(candidate.method) && hardly_corrects(candidate);
+    const bool is_plain_enough = marginal_.width() <= few_bits && context_.options.post_select.empty();
+    if (!learns(candidate.method) && (!compares || (is_plain_enough && !falls_short))) return;
     boundary::ModelFit fit = learns(candidate.method) ? *candidate.solver->fit() : boundary::ModelFit{};
     // Each is also judged on what the others have found.
     groups_.insert(groups_.end(), fit.groups.begin(), fit.groups.end());
@@ -55,6 +58,7 @@ class Referee {
     candidate.verdict =
         judge_model(context_, marginal_, candidate.method,
                     from_all_ranks(candidate.solver->holders(), candidate.estimate->probabilities), fit);
+    candidate.verdict->hardly_corrected = falls_short;
     // Ranks may round differently, and must all choose the same.
     for (double* figure : {&candidate.verdict->misfit, &candidate.verdict->broken_share})
       *figure = context_.ranks->max_of(*figure);
@@ -62,32 +66,42 @@ class Referee {
 
   /// Whether the next method may do better than the best of those up to `last`.
   bool is_worth_trying(Method last, const Candidate& best) const {
+    if (!best.verdict) return false;
     const ModelVerdict& verdict = *best.verdict;
     // A model's strengths over the bitwise method are peaks and exact laws. And the check is too blunt to
     // show all that plain unfolding leaves in unique shots.
-    const bool worth = last == Method::bitwise
-                           ? verdict.wants_model
-                           : verdict.misfit > 0 || marginal_.unique_share() > unique_shots::tolerable;
+    const bool worth = last == Method::bitwise ? verdict.wants_model
+                                               : verdict.misfit > 0 || verdict.hardly_corrected ||
+                                                     marginal_.unique_share() > unique_shots::tolerable;
     return context_.ranks->max_of(worth ? 1 : 0) > 0;
   }
 
  private:
+  bool hardly_corrects(const Candidate& plain) const {
+    if (marginal_.unique_share() == 0) return false;
+    const CorrectionMade made = correction_made(
+        marginal_.strings(), marginal_.measured().frequencies, likely_shots(context_.counts),
+        plain.estimate->probabilities, marginal_.measured().response->mean_blocks(), plain.solver->holders());
+    return context_.ranks->max_of(is_hardly_corrected(context_, marginal_, made) ? 1 : 0) > 0;
+  }
+
   const Context& context_;
   const Marginal& marginal_;
   const Purpose& purpose_;
   std::vector<BitGroup> groups_;
 };
 
-/// Where both agree with the inverse, the one that keeps the laws better, or else the simpler.
+/// Where both agree with the inverse, the one that corrects more or keeps the laws better, or else the
+/// simpler.
 bool is_better(const ModelVerdict& later, const ModelVerdict& earlier) {
-  return std::pair(later.misfit, later.broken_share) < std::pair(earlier.misfit, earlier.broken_share);
+  return std::tuple(later.misfit, later.hardly_corrected, later.broken_share) <
+         std::tuple(earlier.misfit, earlier.hardly_corrected, earlier.broken_share);
 }
 
-Diagnostic reason_for(const Candidate& best, const std::vector<Method>& methods, std::size_t tried,
-                      int width) {
+Diagnostic reason_for(const Candidate& best, const std::vector<Method>& methods, std::size_t tried) {
   if (!best.verdict) {
-    return width <= few_bits
-               ? Diagnostic("few_bits", "on so few bits, plain unfolding leaves nothing to gain")
+    return methods.size() > 1
+               ? Diagnostic("few_bits", "on so few bits, plain unfolding is enough")
                : Diagnostic("only_method", "no other method takes this readout and these options");
   }
   const bool agrees = best.verdict->misfit == 0;
@@ -137,7 +151,7 @@ Candidate best_candidate(const Context& context, const Marginal& marginal, const
     if (is_better(*next.verdict, *best.verdict)) std::swap(best, next);
   }
   if (chooses(context, purpose)) {
-    best.choice = reason_for(best, methods, tried, marginal.width());
+    best.choice = reason_for(best, methods, tried);
   } else if (context.options.method == Method::automatic) {
     best.choice = {"selected_by_option", "an option of yours belongs to this method"};
   }

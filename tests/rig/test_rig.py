@@ -123,7 +123,7 @@ def test_iterations_allocate_nothing(tmp_path, gpu, width, flags):
 
 def test_the_check_passes_on_a_sound_gpu(gpu):
     listing = kibu("backends", "--check", "--quick", "--backend", "cuda", **gpu).stdout
-    assert listing.count(", CPU ") == 19 and "FAILED" not in listing
+    assert listing.count(", CPU ") == 20 and "FAILED" not in listing
 
 
 @pytest.mark.parametrize(

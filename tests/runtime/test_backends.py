@@ -159,12 +159,13 @@ def test_the_check_covers_every_response_at_both_sizes(tmp_path):
     assert ", CPU " in kibu("backends", "--check", "-o", tmp_path / "report.json", env=env).stdout
     gpu = load(tmp_path / "report.json")["backends"][0]
     assert gpu["devices"] == ["Mock GPU"] and gpu["kokkos"]
-    for checks in (gpu["checks"][:19], gpu["checks"][19:]):
+    for checks in (gpu["checks"][:20], gpu["checks"][20:]):
         assert {check["response"] for check in checks} >= {
             "kronecker",
             "screened",
             "matrix-free",
             "junction-tree",
+            "trees",
             "sparse",
         }
         assert all(check["seconds"] > 0 and check["cpu_seconds"] > 0 for check in checks)

@@ -29,7 +29,7 @@ def test_the_verdict_covers_checks_benchmarks_and_sanitizers(tmp_path, faulty, s
     save(tmp_path / "compute-sanitizer", SANITIZER.format(faulty=faulty)).chmod(0o755)
     verdict, steps = trial(tmp_path, status=status, env=env | {"PATH": f"{tmp_path}:{os.environ['PATH']}"})
     assert verdict == steps["initcheck"]["verdict"] == expected and steps["memcheck"]["verdict"] == "passed"
-    assert len(steps["checks"]["backends"][0]["checks"]) == 19
+    assert len(steps["checks"]["backends"][0]["checks"]) == 20
     full = steps["full, GHZ 18"]
     assert full["cpu_seconds"] > 0 and full["bandwidth_gb_per_s"] > 0 and full["auto_takes"] == "openmp"
     assert "kibu::full::tiles" in [kernel["name"] for kernel in full["kernels"]]

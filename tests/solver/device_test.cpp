@@ -119,6 +119,24 @@ TEST_CASE("the structured solver, corrected shots and observables", "[device]") 
             0.95);
 }
 
+TEST_CASE("the bitwise method", "[device]") {
+  // All bits of a shot are equal.
+  const int width = GENERATE(5, 70);
+  std::mt19937_64 random = random_stream(4, 0);
+  const Calibration calibration = uneven_rates(width, 0.02, random);
+  BitStrings truth(width, 700);
+  for (std::size_t shot = 0; shot < 210; ++shot) {
+    for (int bit = 0; bit < width; ++bit) truth.flip(shot, bit);
+  }
+  Options options = solver_options(Method::bitwise);
+  options.correction = Correction::draw;
+  options.structure.conserved = {"parity[0-3]"};
+  const Result result = mitigate(simulation::read_out(truth, calibration.blocks, random), calibration, options);
+  REQUIRE(result.corrected.size() == 700);
+  REQUIRE(result.probability(std::string(width, '0')) == Approx(0.7).margin(0.04));
+  REQUIRE(result.probability(std::string(width, '1')) == Approx(0.3).margin(0.04));
+}
+
 TEST_CASE("the structured solver's laws", "[device]") {
   // Three of 16 bits are set.
   std::mt19937_64 random = random_stream(3, 0);

@@ -16,7 +16,7 @@
 #include "kibu/version.hpp"
 
 // Raise the suffix with any change to the types that this header uses.
-#define KIBU_MODULE_ABI KIBU_VERSION "-8"
+#define KIBU_MODULE_ABI KIBU_VERSION "-9"
 
 namespace kibu::boundary {
 

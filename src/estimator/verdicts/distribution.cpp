@@ -65,25 +65,11 @@ void judge_convergence(const Options& options, const CorrectionMade& made, Resul
 
 void judge_correction(const Context& context, const Marginal& marginal, const CorrectionMade& made,
                       Result& result) {
-  constexpr double fewest_shots = 10;
-
-  // In all; with fewer the share is mostly chance.
-  constexpr double fewest_misreads = 20;
-
-  const double share = made.share.value_or(1);
-  if (!unfolds(result.method) || share >= 0.5 || !result.convergence.converged) return;
-  // Without unique shots, what is left is the part of the inverse that no distribution can reach.
-  const double unique = marginal.unique_share();
-  const double shots = likely_shots(context.counts);
-  const bool often_misread = made.misreads >= least_misreads;
-  const bool error_matters =
-      made.left * shots > 1 || (often_misread && made.misreads * shots >= fewest_misreads);
   result.undercorrected =
-      shots >= fewest_shots &&
-      (unique >= unique_shots::many
-           ? often_misread
-           : unique >= unique_shots::some * std::min(made.misreads, 1.0) && error_matters);
+      unfolds(result.method) && result.convergence.converged && is_hardly_corrected(context, marginal, made);
   if (!result.undercorrected) return;
+  const double share = *made.share;
+  const double unique = marginal.unique_share();
   result.diagnostics
       .emplace_back(
           "hardly_corrected",
@@ -160,6 +146,21 @@ void check_selection(const Context& context, const MarginalEstimator& estimator,
 
 }  // namespace
 
+bool is_hardly_corrected(const Context& context, const Marginal& marginal, const CorrectionMade& made) {
+  constexpr double fewest_shots = 10;
+  // In all; with fewer the share is mostly chance.
+  constexpr double fewest_misreads = 20;
+
+  const double shots = likely_shots(context.counts);
+  if (made.share.value_or(1) >= 0.5 || shots < fewest_shots) return false;
+  // Without unique shots, what is left is the part of the inverse that no distribution can reach.
+  const double unique = marginal.unique_share();
+  const bool often_misread = made.misreads >= least_misreads;
+  if (unique >= unique_shots::many) return often_misread;
+  return unique >= unique_shots::some * std::min(made.misreads, 1.0) &&
+         (made.left * shots > 1 || (often_misread && made.misreads * shots >= fewest_misreads));
+}
+
 Diagnostic correlations_ignored(Method method) {
   return {"correlations_ignored", fmt::format("`--method {}` takes each qubit's mean rates for its "
                                               "distribution, without the links; unfolding uses them",
@@ -180,7 +181,8 @@ void judge_selection(const Context& context, const MarginalEstimator& estimator,
   if (marginal.width() <= widest_checked && response.is_product() && !is_shaped(context.options) &&
       std::all_of(response.mean_blocks().begin(), response.mean_blocks().end(), has_inverse))
     return check_selection(context, estimator, estimate, observables, result);
-  if (learns(result.method) || result.undercorrected || result.corrected_share.value_or(0) >= thorough_share)
+  // A verdict has held the selected groups against the inverse already.
+  if (estimator.verdict() || result.undercorrected || result.corrected_share.value_or(0) >= thorough_share)
     return;
   const std::vector<int> bits = PostSelection(context.options.post_select, context.counts.width()).bits();
   double misreads = 0;

@@ -36,6 +36,8 @@ struct ModelVerdict {
   bool wants_model = false;
   /// Of the numbers of ones that nearly all of the estimate obeys, the largest share that breaks one.
   double broken_share = 0;
+  /// As `is_hardly_corrected`.
+  bool hardly_corrected = false;
 };
 
 /// For the whole of an estimate on the marginal's closure.
@@ -81,5 +83,8 @@ struct CorrectionMade {
 CorrectionMade correction_made(const BitStrings& observed, const std::vector<double>& frequencies,
                                double shots, const Distribution& estimate, const std::vector<Block>& blocks,
                                const Communicator& holders);
+
+/// Whether plain unfolding has left most of an error that matters, for want of repeated shots.
+bool is_hardly_corrected(const Context& context, const Marginal& marginal, const CorrectionMade& made);
 
 }  // namespace kibu

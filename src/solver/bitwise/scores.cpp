@@ -5,8 +5,9 @@
 namespace kibu::solver {
 namespace {
 
-/// A longer parity is beside too many others to tell them apart.
+/// Unless there are few, a longer group is beside too many others to tell them apart.
 constexpr std::size_t longest_check = 8;
+constexpr std::size_t few_groups = 12;
 
 /// Takes the 64 rows of a word.
 struct ScoreKernel {
@@ -86,8 +87,9 @@ Scorer::Scorer(int width, const std::vector<boundary::ScoredGroup>& groups) : gr
         {*lowest / 64, *highest / 64 + 1, group.is_parity ? 0 : ((levels - 1) << 16) / size, levels});
   }
   // Whether a broken check is this bit's doing shows in the checks beside it.
-  const auto is_check = [](const BitGroup& group) {
-    return group.is_parity && group.bits.size() <= longest_check;
+  const auto is_check = [&](const BitGroup& group) {
+    return groups.size() <= few_groups ? group.bits.size() < groups_of_bit_.size()
+                                       : group.is_parity && group.bits.size() <= longest_check;
   };
   const std::vector<std::vector<int>> holding = groups_of_bit_;
   for (int bit = 0; bit < width; ++bit) {
