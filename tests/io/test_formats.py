@@ -160,7 +160,6 @@ BAD = {
     "scientific": ("state,count\n1.01E+15,3\n", RATES, "spreadsheet"),
     "spreadsheet error": (CSV + "#NUM!,4\n", RATES, "line 5"),
     "short row": (CSV + "1111\n", RATES, "line 5"),
-    "bare shots": ("[0001, 0011]", RATES, "line 1, column 2"),
     "lost comma": ('{"0001": 3\n "0011": 2}', RATES, "line 2"),
     **{
         f"unmarked {encoding}": (CSV.encode(encoding), RATES, "without a byte-order mark")

@@ -22,6 +22,7 @@ namespace kibu::io {
 namespace {
 
 constexpr std::size_t max_file_bytes = std::size_t{2} << 30;
+constexpr std::string_view replacement = "\uFFFD";
 
 std::string shown_name(const Source& source) {
   return source.name == "-" && !source.bytes ? "standard input" : printable(source.name);
@@ -50,7 +51,6 @@ std::string read_bounded(std::size_t expected, std::size_t limit, const std::str
 
 /// As UTF-8, by the C library. Faults in UTF-8 are replaced, since they are mostly accents in a title.
 std::string converted(std::string& bytes, const std::string& encoding) {
-  constexpr std::string_view replacement = "\uFFFD";
   iconv_t converter = iconv_open("UTF-8", encoding.c_str());
   if (reinterpret_cast<std::intptr_t>(converter) == -1)
     throw MachineError("unsupported",
@@ -84,7 +84,11 @@ std::string decoded_text(std::string bytes) {
 }  // namespace
 
 void Text::fail(const std::string& place, const std::string& message) const {
-  throw FileError(place.empty() ? name : name + ": " + place, {code, message});
+  const char* cause = contains(message, replacement)
+                          ? "; \uFFFD stands for a byte that is not UTF-8, such as a no-break space in "
+                            "Windows-1252; save the file as UTF-8"
+                          : "";
+  throw FileError(place.empty() ? name : name + ": " + place, {code, message + cause});
 }
 
 std::string read_source(const Source& source) {
@@ -128,10 +132,11 @@ Text as_text(Text text) {
     text.fail("", content[0] == 'P' ? zip_refusal(content) : "it is a NumPy array, but text is needed here");
   content = placing_errors(text.name, [&] { return decoded_text(std::move(content)); });
   while (starts_with(content, "\uFEFF")) content.erase(0, 3);
-  if (content.find('\0') != std::string::npos)
-    text.fail("",
-              "it is binary data, or UTF-16 or UTF-32 without a byte-order mark; kibu reads JSON, CSV and "
-              "plain text in UTF-8, also gzipped");
+  content.erase(content.find_last_not_of('\x1A') + 1);  // DOS ends a file with it
+  if (const auto nul = std::find(content.begin(), content.end(), '\0'); nul != content.end())
+    text.fail("line " + std::to_string(std::count(content.begin(), nul, '\n') + 1),
+              "it has a NUL byte, so it is damaged, binary data, or UTF-16 or UTF-32 without a byte-order "
+              "mark; kibu reads JSON, CSV and plain text in UTF-8, also gzipped");
   if (trimmed(content).empty()) text.fail("", "it is empty");
   return text;
 }

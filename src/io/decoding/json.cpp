@@ -53,17 +53,18 @@ struct JsonDocument::Parser {
 };
 
 JsonDocument::JsonDocument(const Text& text) : text_(text), parser_(std::make_unique<Parser>()) {
-  const bool strict = is_strict_json(text.content);
-  const std::string translated = strict ? "" : literal_to_json(text);
-  const std::string& json = strict ? text.content : translated;
   element root;
-  simdjson::error_code error = parser_->parser.allocate(json.size(), max_nesting + 2);
-  if (error == simdjson::SUCCESS) error = parser_->parser.parse(json).get(root);
-  if (error == simdjson::MEMALLOC) throw std::bad_alloc();
-  if (error != simdjson::SUCCESS) {
-    if (strict) literal_to_json(text);  // only for its error, which has the line and column
+  const auto parse = [&](const std::string& json) {
+    simdjson::error_code error = parser_->parser.allocate(json.size(), max_nesting + 2);
+    if (error == simdjson::SUCCESS) error = parser_->parser.parse(json).get(root);
+    if (error == simdjson::MEMALLOC) throw std::bad_alloc();
+    return error;
+  };
+  // The translator alone decides what is read. Strict JSON only skips it, for speed.
+  simdjson::error_code error = parse(text.content);
+  if (error != simdjson::SUCCESS) error = parse(literal_to_json(text));
+  if (error != simdjson::SUCCESS)
     text.fail("", std::string("it is not valid JSON: ") + simdjson::error_message(error));
-  }
   root_ = JsonAccess::wrap(root, this);
 }
 

@@ -12,6 +12,7 @@ namespace {
 
 constexpr std::string_view word_characters =
     "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.+-";
+constexpr std::string_view hex_digits = "0123456789abcdefABCDEF";
 
 std::string_view after_blanks(std::string_view text) {
   for (;;) {
@@ -34,22 +35,6 @@ std::string_view after_assignment(std::string_view text) {
   text = after_blanks(text);
   const std::string_view rest = after_blanks(text.substr(word_at(text).size()));
   return !word_at(text).empty() && starts_with(rest, "=") ? after_blanks(rest.substr(1)) : text;
-}
-
-std::size_t closing_quote(std::string_view text, std::size_t opening) {
-  std::size_t at = text.find('"', opening + 1);
-  // An odd number of backslashes escapes it.
-  while (at != std::string_view::npos && (at - text.find_last_not_of('\\', at - 1)) % 2 == 0)
-    at = text.find('"', at + 1);
-  return std::min(at, text.size());
-}
-
-/// Whether JSON has the mark after that character. It has no bare keys, trailing commas or values in a row.
-bool may_follow(char mark, char last) {
-  if (mark == ':') return last == '"';
-  if (mark == '}' || mark == ']') return last != ',';
-  if (mark == '{' || mark == '[') return last != '}' && last != ']';
-  return mark == ',' || mark == '.' || mark == '-' || mark == '+' || mark == 'e' || mark == 'E';
 }
 
 class Translator {
@@ -102,7 +87,8 @@ class Translator {
       if (rest_.empty() || rest_.front() == '\n') fail("a closing quote");
       const bool escaped = rest_.front() == '\\' && rest_.size() > 1;
       if (escaped) rest_.remove_prefix(1);
-      if (contains(escaped ? "\"\\/bfnrtu" : "\"", rest_.substr(0, 1))) json_ += '\\';
+      const bool is_code = escaped && rest_.front() == 'u' && consists_of(rest_.substr(1, 4), hex_digits);
+      if (is_code || contains(escaped ? "\"\\/bfnrt" : "\"", rest_.substr(0, 1))) json_ += '\\';
       json_ += static_cast<unsigned char>(rest_.front()) < ' ' ? ' ' : rest_.front();
     }
     json_ += '"';
@@ -175,7 +161,7 @@ class Translator {
     } else if (name == "none" || name == "null") {
       json_ += "null";
     } else if (word.size() > 1 && word[0] == '0' && consists_of(word, "0123456789")) {
-      fail("a value");  // its zeros may be bits, which a number would lose
+      json_.append("\"").append(word).append("\"");  // its zeros may be bits, which a number would lose
     } else if (const std::optional<double> number = parse_number(word)) {
       json_ += std::isfinite(*number) ? fmt::format("{:.17e}", *number) : fmt::format("\"{}\"", *number);
     } else {
@@ -231,30 +217,6 @@ bool printed_without_commas(std::string_view text) {
   text = after_assignment(text);
   return (starts_with(text, "{") || starts_with(text, "[[")) &&
          text.find_first_of(",\"'") == std::string_view::npos;
-}
-
-bool is_strict_json(std::string_view text) {
-  constexpr std::size_t longest_integer = 18;
-  char last = '\0';
-  for (std::size_t at = 0; at < text.size(); ++at) {
-    const char c = text[at];
-    const std::size_t begin = at;
-    if (c == ' ' || c == '\n' || c == '\r' || c == '\t') continue;
-    if (c == '"') {
-      at = closing_quote(text, at);
-    } else if (c >= '0' && c <= '9') {
-      while (at + 1 < text.size() && text[at + 1] >= '0' && text[at + 1] <= '9') ++at;
-      if (last != '.' && (at - begin >= longest_integer || (last >= '0' && last <= '9'))) return false;
-    } else if (c == 't' || c == 'f' || c == 'n') {
-      const std::string_view word = word_at(text.substr(at));
-      if (word != "true" && word != "false" && word != "null") return false;
-      at += word.size() - 1;
-    } else if (!may_follow(c, last)) {
-      return false;
-    }
-    last = c;
-  }
-  return true;
 }
 
 std::string literal_to_json(const Text& text) { return Translator(text).translate(); }
