@@ -320,6 +320,12 @@ NB_MODULE(_core, module) {  // NOLINT: the macro's own style
           [](Calibration& calibration, int order) {
             calibration.index_order = static_cast<Calibration::IndexOrder>(order);
           })
+      .def_prop_rw(
+          "diagnostics",
+          [](const Calibration& calibration) { return kibu::python::to_python(calibration.warnings); },
+          [](Calibration& calibration, const nb::list& said) {
+            calibration.warnings = kibu::python::diagnostics_from(said);
+          })
       .def("settle_index_order",
            [](Calibration& calibration, bool from_left) {
              kibu::io::settle_index_order(calibration,

@@ -118,12 +118,7 @@ void restore(ReadCounts& read, const nb::dict& stored) {
   counts.misloaded = strings_from(state["misloaded"], width);
   counts.randomisations = nb::cast<int>(state["randomisations"]);
   using Text = std::string;
-  using Numbers = std::vector<int>;
-  for (const nb::handle each : state["diagnostics"]) {
-    Diagnostic& said = counts.warnings.emplace_back();
-    std::tie(said.code, said.text, said.bits, said.qubits, said.values, said.experiment) =
-        nb::cast<std::tuple<Text, Text, Numbers, Numbers, std::map<Text, double>, std::optional<int>>>(each);
-  }
+  counts.warnings = diagnostics_from(state["diagnostics"]);
   std::tie(counts.source, counts.name, counts.format, counts.qubits_from, counts.qubits_doubt) =
       nb::cast<std::tuple<Text, Text, Text, Text, Text>>(state["texts"]);
   new (&read) ReadCounts{std::make_shared<const Counts>(std::move(counts))};
@@ -182,13 +177,14 @@ io::Input input_of(const nb::handle& item) {
 std::string as_keyword(std::string_view name, std::string_view value) {
   static const config::Specs specs = config::estimator_specs() + config::machine_specs();
   const std::string key = joined(split(name, "-"), "_");
-  if (!value.empty()) return key + '=' + (parse_number(value) ? std::string(value) : in_quotes(value));
+  const bool is_bare = parse_number(value) || value == "N";
+  if (!value.empty()) return key + '=' + (is_bare ? std::string(value) : in_quotes(value));
   const auto is_this_flag = [&](const config::Spec& spec) {
     return spec.key == key && spec.kind == config::Spec::flag;
   };
   if (std::any_of(specs.begin(), specs.end(), is_this_flag)) return key + "=True";
   // A single word such as "qubits" would not show that it is a keyword.
-  return contains(key, "_") ? key : key + '=';
+  return contains(key, "_") ? key : '`' + key + '`';
 }
 
 nb::list to_python(const Diagnostics& diagnostics) {
@@ -199,6 +195,18 @@ nb::list to_python(const Diagnostics& diagnostics) {
                                              said.qubits, said.values, said.experiment));
   }
   return converted;
+}
+
+Diagnostics diagnostics_from(const nb::handle& listed) {
+  using Text = std::string;
+  using Numbers = std::vector<int>;
+  Diagnostics diagnostics;
+  for (const nb::handle each : listed) {
+    Diagnostic& said = diagnostics.emplace_back();
+    std::tie(said.code, said.text, said.bits, said.qubits, said.values, said.experiment) =
+        nb::cast<std::tuple<Text, Text, Numbers, Numbers, std::map<Text, double>, std::optional<int>>>(each);
+  }
+  return diagnostics;
 }
 
 void bind_read_counts(nb::module_& module) {

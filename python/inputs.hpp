@@ -26,6 +26,7 @@ std::string as_keyword(std::string_view name, std::string_view value);
 
 /// A list of kibu.Diagnostic.
 nanobind::list to_python(const Diagnostics& diagnostics);
+Diagnostics diagnostics_from(const nanobind::handle& listed);
 
 void bind_read_counts(nanobind::module_& module);
 

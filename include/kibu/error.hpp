@@ -44,21 +44,33 @@ struct Diagnostic {
   /// Its words, with options as the command line spells them unless another way is given.
   std::string message(Speller spell = nullptr) const {
     std::string spelt;
-    std::string_view rest = text;
-    for (std::size_t open = 0, close = 0;
-         (open = rest.find("`--")) != rest.npos && (close = rest.find('`', open + 1)) != rest.npos;
-         rest.remove_prefix(close + 1)) {
-      const std::string_view option = rest.substr(open + 3, close - open - 3);
+    std::size_t done = 0;
+    for (std::size_t open = text.find("`--"); open != text.npos; open = text.find("`--", open + 1)) {
+      const std::size_t close = text.find('`', open + 1);
+      if (open < done || close == text.npos || !is_option(open, close)) continue;
+      const std::string_view option = std::string_view(text).substr(open + 3, close - open - 3);
       const std::string_view name = option.substr(0, option.find(' '));
-      spelt += rest.substr(0, open);
+      spelt.append(text, done, open - done);
       spelt += spell != nullptr ? spell(name, option.substr(std::min(name.size() + 1, option.size())))
                                 : "--" + std::string(option);
+      done = close + 1;
     }
-    return spelt += rest;
+    return spelt.append(text, done);
   }
 
   /// Whether both say the same.
   bool operator==(const Diagnostic& other) const { return code == other.code && text == other.text; }
+
+ private:
+  /// An option is a word of its own. Backticks within a word or in double quotes are the user's.
+  bool is_option(std::size_t open, std::size_t close) const {
+    const std::string_view before(text.data(), open);
+    const std::size_t next = text.find_first_not_of(",;:.)", close + 1);
+    const bool is_quoted =
+        std::count(before.begin(), before.end(), '"') % 2 == 1 && text.find('"', close) != text.npos;
+    return !is_quoted && (before.empty() || before.back() == ' ' || before.back() == '(') &&
+           (next == text.npos || text[next] == ' ');
+  }
 };
 
 /// Warnings, in the order in which they arose.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _display
-from ._diagnostics import InputError, warn
+from ._diagnostics import Diagnostic, InputError, warn
 from ._inputs import Qubits, as_json, input_of, qubit_list, with_order
 from ._sdks.qubits import numbers_for, refusal, sdk_of
 
@@ -21,9 +21,13 @@ BitOrder = Literal["right", "left"]
 _SHOWN_QUBITS = 12
 
 
-def _restore(text: str, source: str, per_bit: bool, index_order: int = 0) -> Calibration:
+def _restore(
+    text: str, source: str, per_bit: bool, index_order: int = 0, diagnostics: list[Diagnostic] | None = None
+) -> Calibration:
     core = _core.read_calibration((source, text), "kibu")
     core.per_bit, core.index_order = per_bit, index_order
+    if diagnostics:  # the text has only their words
+        core.diagnostics = diagnostics
     return Calibration(core)
 
 
@@ -294,7 +298,8 @@ class Calibration:
         _core.write_file(os.fspath(path), self._core.to_json())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self._core.to_json(), self._core.source, self._core.per_bit, self._core.index_order)
+        core = self._core
+        return _restore, (core.to_json(), core.source, core.per_bit, core.index_order, core.diagnostics)
 
     def __repr__(self) -> str:
         return f"<kibu.Calibration of {self._title()}>"

@@ -9,6 +9,7 @@ class Calibration:
     source: str
     per_bit: bool
     index_order: int
+    diagnostics: list[Diagnostic]
     @property
     def any_width(self) -> bool: ...
     @property

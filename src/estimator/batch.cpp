@@ -169,11 +169,14 @@ std::vector<Result> mitigate_batch(const std::vector<Counts>& experiments, const
     if (number > 0) poll(number);
     Options own = options[number];
     if (given_up) own.backends = {"openmp"};
-    results.push_back(mitigate(experiments[number], calibration, own));
+    results.push_back(
+        for_experiment(number, count, [&] { return mitigate(experiments[number], calibration, own); }));
     if (given_up) results.back().diagnostics.push_back(*given_up);
   }
   for (std::size_t number = 0; number < count; ++number) {
-    for (Diagnostic& warning : results[number].diagnostics) warning.experiment = static_cast<int>(number);
+    for (Diagnostic& warning : results[number].diagnostics) {
+      if (count > 1) warning.experiment = static_cast<int>(number);
+    }
     results[number].warnings = messages_of(results[number].diagnostics);
   }
   return results;

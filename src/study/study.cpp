@@ -128,7 +128,7 @@ class Planner {
     try {
       return config::options_from(settings);
     } catch (const InputError& error) {
-      if (starts_with(error.diagnostic().text, root_.place + ':')) throw;
+      if (error.diagnostic().values.count("line") > 0) throw;
       throw InputError(error.diagnostic().amid(method.place + ": "));
     }
   }

@@ -23,6 +23,14 @@ def on_qubits(said: Diagnostic, mapping: Sequence[int | None]) -> Diagnostic:
             f"{100 * facts['allowed']:.1f} %; the calibration may be stale, or the qubits or the bit order wrong"
         )
         return _with_more(said._replace(code="calibration_ruled_out", message=message, qubits=said.qubits[:1]), [said])
+    if said.code == "hardly_corrected":
+        removed, unique = 100 * max(said.values["corrected_share"], 0), 100 * said.values["unique_share"]
+        message = (
+            f"the distribution is hardly corrected: unfolding removed {removed:.0f} % of the readout error, "
+            f"since the shots repeat too seldom ({unique:.0f} % are unique); "
+            'use method="structured" for the distribution, or kibu.qiskit.Estimator for expectation values'
+        )
+        return said._replace(message=message)
     qubits = [qubit for bit in said.bits if bit < len(mapping) and (qubit := mapping[bit]) is not None]
     if said.qubits or not qubits:
         return said
@@ -36,17 +44,22 @@ def _with_more(first: Diagnostic, others: list[Diagnostic]) -> Diagnostic:
         further = sorted({qubit for other in others for qubit in other.qubits} - set(first.qubits))
         ending = f" (and so for {named_qubits(further)})" if further else ""
         return first._replace(message=first.message + ending, qubits=[*first.qubits, *further])
-    counted = "{} (and so for {:.0f} more)".format
     before = first.values.get("more", 0)
-    more = before + sum(1 + other.values.get("more", 0) for other in others)
-    message = counted(first.message.removesuffix(counted("", before)), more)
-    return first._replace(message=message, values={**first.values, "more": more})
+    more = sum(1 + other.values.get("more", 0) for other in others)
+    ending = f" (and for {more:.0f} more in other pubs)" if before else f" (and so for {more:.0f} more)"
+    return first._replace(message=first.message + ending, values={**first.values, "more": before + more})
+
+
+def _kind(said: Diagnostic) -> str:
+    """Warnings that differ in their facts are of one kind. Those of a saved calibration differ only in their words."""
+    has_facts = said.bits or said.qubits or said.values or said.code.startswith("observable_")
+    return said.code if has_facts else said.message
 
 
 def once_for_each_kind(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     kinds: dict[str, dict[str, Diagnostic]] = {}
     for each in diagnostics:
-        kinds.setdefault(each.code, {}).setdefault(each.message, each)
+        kinds.setdefault(_kind(each), {}).setdefault(each.message, each)
     groups = (list(kind.values()) for kind in kinds.values())
     return [_with_more(first, others) if others else first for first, *others in groups]
 

@@ -43,4 +43,15 @@ inline bool is_shaped(const Options& options) {
   return has_prior(options) || options.start == Start::given || options.iteration.keep_top > 0;
 }
 
+/// What `work` returns. In a batch, its refusal names the experiment.
+template <class Work>
+auto for_experiment(std::size_t number, std::size_t count, const Work& work) try {
+  return work();
+} catch (const InputError& error) {
+  if (count == 1) throw;
+  Diagnostic cause = error.diagnostic().amid("", " (experiment " + std::to_string(number) + ')');
+  cause.experiment = static_cast<int>(number);
+  throw InputError(cause);
+}
+
 }  // namespace kibu

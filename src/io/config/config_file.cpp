@@ -71,6 +71,7 @@ class Converter {
   Node convert(const YAML::Node& yaml, const YAML::Mark& mark, int depth) {
     Node node{Node::Kind::nothing, "",     yaml.IsScalar() ? std::string(trimmed(yaml.Scalar())) : "", {},
               place_of(mark),      folder_};
+    node.line = has_lines_ ? mark.line + 1 : 0;
     if (depth > max_depth) throw InputError("bad_config", node.place + too_deep());
     bytes_ += node.scalar.size();
     if (++values_ > max_values || bytes_ > max_expanded_bytes) {

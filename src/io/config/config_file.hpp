@@ -20,6 +20,8 @@ struct Node {
   std::string place;
   /// What paths in it are relative to.
   std::string folder;
+  /// From 1, or 0 if no file has it.
+  int line = 0;
 
   const Node* find(const std::string& name) const;
   [[noreturn]] void fail(const std::string& message) const;

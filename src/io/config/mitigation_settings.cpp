@@ -111,7 +111,8 @@ class BatchLoader {
       if (settings_.has("ideal")) options.ideal = weights("ideal", experiment);
       if (options.start == Start::given) options.start_from = weights("start", experiment);
       check_options(options);
-      check_against(experiment, options);
+      for_experiment(batch_.options.size(), batch_.experiments.size(),
+                     [&] { check_against(experiment, options); });
       batch_.options.push_back(std::move(options));
     }
     batch_.read_seconds = clock.seconds();
@@ -307,7 +308,8 @@ Result Batch::mitigate(std::size_t number, const Communicator& ranks,
   Options own = options[number];
   own.ranks = &ranks;
   own.progress = std::move(progress);
-  Result result = kibu::mitigate(experiments[number], calibration, own);
+  Result result = for_experiment(number, experiments.size(),
+                                 [&] { return kibu::mitigate(experiments[number], calibration, own); });
   note_inputs(number, result);
   return result;
 }

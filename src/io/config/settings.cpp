@@ -90,7 +90,8 @@ void Settings::read(const Node& section, const std::vector<std::string>& handled
     if (node.kind == Node::Kind::nothing || (node.kind == Node::Kind::list && node.children.empty())) {
       entries_.erase(node.key);
     } else {
-      entries_[node.key] = {values_of(node, spec), node.place + ": " + node.key, node.folder, std::nullopt};
+      entries_[node.key] = {values_of(node, spec), node.place + ": " + node.key, node.folder, std::nullopt,
+                            node.line};
     }
   }
 }
@@ -211,7 +212,9 @@ void Settings::require(const std::string& key) const {
 }
 
 void Settings::fail(const std::string& key, const std::string& message) const {
-  throw InputError("bad_option", (has(key) ? entries_.at(key).place : key) + ": " + message);
+  Diagnostic cause("bad_option", (has(key) ? entries_.at(key).place : key) + ": " + message);
+  if (has(key) && entries_.at(key).line > 0) cause.with("line", entries_.at(key).line);
+  throw InputError(cause);
 }
 
 std::string Settings::fingerprint() const {

@@ -76,6 +76,7 @@ class Settings {
     std::string place;
     std::string folder;
     std::optional<Source> content;
+    int line = 0;
   };
 
   const Spec& spec_of(const std::string& key, const std::string& place,

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include "core/distributions/distributions.hpp"
+#include "core/options/validation.hpp"
 #include "core/text/text.hpp"
 #include "io/counts/experiment.hpp"
 
@@ -105,7 +106,9 @@ class BatchReader {
       if (takes(number_++)) batch_.push_back(*input.counts);
       return;
     }
-    OpenFile file(input, {options_.format, options_.table});
+    OpenFile file = for_experiment(number_, inputs_, [&] {
+      return OpenFile(input, {options_.format, options_.table});
+    });
     std::vector<int> skipped;
     for (std::size_t k = 0; k < file.experiments().size(); ++k, ++number_) {
       if (!takes(number_)) continue;
@@ -149,18 +152,19 @@ class BatchReader {
     std::size_t which = options_.experiment ? number_ : batch_.size();
     if (options_.widths.size() == inputs_) which = inputs_read_ - 1;
     if (options_.widths.size() == 1) which = 0;
-    io::Stated stated;
+    Counts counts;
+    std::string which_one = fmt::format(" (experiment {}; `--experiment N` reads another)", number_);
     try {
-      stated = found.read();
+      io::Stated stated = found.read();
+      if (inputs_ == 1) which_one.clear();  // `place` says it from here on
+      counts = with_positive_counts(io::interpret(
+          place, std::move(stated), options_, which < options_.widths.size() ? options_.widths[which] : 0));
     } catch (const InputError& error) {
-      if (!several) throw;
-      Diagnostic cause = error.diagnostic().amid(
-          "", fmt::format(" (experiment {}; `--experiment N` reads another)", number_));
+      if (!several && inputs_ == 1) throw;
+      Diagnostic cause = error.diagnostic().amid("", which_one);
       cause.experiment = static_cast<int>(number_);
       throw InputError(cause);
     }
-    Counts counts = with_positive_counts(io::interpret(
-        place, std::move(stated), options_, which < options_.widths.size() ? options_.widths[which] : 0));
     counts.name = found.name.empty() && inputs_ > 1 ? place.name : found.name;
     counts.format = found.format;
     return counts;
