@@ -23,6 +23,9 @@ void run_simulate(const config::Settings& settings, const Communicator& ranks) {
     files.emplace_back(".ideal.json", simulation::to_json(recipe.circuit.ideal));
   if (!recipe.shape) files.emplace_back(".stim", simulation::to_stim(recipe.circuit));
   if (!data.preparations.empty()) files.emplace_back(".prep.json", simulation::to_json(data.preparations));
+  if (settings.has("truth")) {
+    for (const auto& file : files) io::check_output(prefix + file.first, {settings.path("truth")});
+  }
   std::vector<std::string> names;
   for (const auto& [suffix, content] : files) {
     write_file(prefix + suffix, content);

@@ -131,7 +131,8 @@ BitStrings sample(const Shape& shape, int width, std::size_t shots, std::mt19937
   BitStrings strings(width);
   for (std::size_t shot = 0; shot < shots; ++shot) {
     if (!running.empty()) {
-      const auto drawn = std::upper_bound(running.begin(), running.end() - 1, uniform(random));
+      const double place = shape.lists_shots ? static_cast<double>(shot) : uniform(random);
+      const auto drawn = std::upper_bound(running.begin(), running.end() - 1, place);
       strings.append(shape.listed.strings, static_cast<std::size_t>(drawn - running.begin()));
     } else if (shape.ones > 0) {
       append_with_ones(strings, shape.ones, random);

@@ -1,6 +1,8 @@
 #include "study/simulation/simulate.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <limits>
 #include <set>
 
 #include <fmt/format.h>
@@ -31,14 +33,17 @@ BitStrings secret_from(const config::Settings& settings, int width) {
   return secret;
 }
 
-enum class State { ghz, bv, molecule, peaks, dicke, parity, cluster };
+enum class State { ghz, bv, molecule, peaks, dicke, parity, cluster, given };
 
 State state_from(const config::Settings& settings) {
-  const auto state = static_cast<State>(
+  const auto named = static_cast<State>(
       settings.choice("circuit", {"ghz", "bv", "molecule", "peaks", "dicke", "parity", "cluster"}));
+  const State state = settings.has("truth") ? State::given : named;
   const auto allow = [&](const char* key, bool fits, const char* otherwise) {
     if (!fits && settings.has(key)) settings.fail(key, otherwise);
   };
+  for (const char* key : {"circuit", "width", "shots"})
+    allow(key, state != State::given, "the file of --truth gives the state, its width and its shots");
   const bool has_gates = state == State::ghz || state == State::bv;
   allow("secret", state == State::bv || state == State::parity,
         "only the bv circuit has a secret, or a parity");
@@ -48,6 +53,19 @@ State state_from(const config::Settings& settings) {
   allow("gate_noise", has_gates, "only ghz and bv have gates; give --broken");
   allow("broken", !has_gates, "ghz and bv have their gates' errors; give --gate-noise");
   return state;
+}
+
+Shape given_shape(const config::Settings& settings, const config::Fetch& fetch) {
+  const std::vector<Counts> read = read_counts(fetch(settings.path("truth")));
+  if (read.size() != 1) settings.fail("truth", "expected the counts of one experiment");
+  Shape shape{read.front().outcomes};
+  for (const double count : shape.listed.values) {
+    if (count != std::floor(count)) settings.fail("truth", "expected whole counts, not probabilities");
+  }
+  shape.lists_shots = true;
+  if (total_of(shape.listed.values) > std::numeric_limits<int>::max())
+    settings.fail("truth", "it has too many shots to read them one by one");
+  return shape;
 }
 
 Shape shape_from(const config::Settings& settings, State state, int width, std::uint64_t seed) {
@@ -171,6 +189,8 @@ const config::Specs& simulation_specs() {
   static const config::Specs specs{
       {"circuit", Spec::value, "STATE",
        "ghz, bv (Bernstein-Vazirani), molecule, peaks, dicke, parity or cluster (ghz)"},
+      {"truth", Spec::value, "FILE",
+       "In place of a state: counts of true outcomes, whose shots are each read once"},
       {"width", Spec::value, "N", "The number of measured bits (the secret's length)"},
       {"shots", Spec::value, "N", "The number of shots (8192)"},
       {"secret", Spec::value, "BITS",
@@ -202,8 +222,11 @@ Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch)
   recipe.device = built_in ? built_in_device(lowered(device), settings.seed("device_seed", 0))
                            : read_device(fetch(settings.path("device")));
   const State state = state_from(settings);
-  if (!settings.has("secret")) settings.require("width");
-  const int width = settings.integer("width", static_cast<int>(settings.text("secret").size()), 1);
+  if (state == State::given) recipe.shape = given_shape(settings, fetch);
+  if (!recipe.shape && !settings.has("secret")) settings.require("width");
+  const int width = recipe.shape
+                        ? recipe.shape->listed.width()
+                        : settings.integer("width", static_cast<int>(settings.text("secret").size()), 1);
   if (width > max_width)
     settings.fail("width", fmt::format("{} is above the limit of {} bits", width, max_width));
   recipe.circuit = state == State::bv
@@ -212,7 +235,8 @@ Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch)
   const double gate_noise = settings.number("gate_noise", 1, 0, 1e6);
   for (Circuit::Gate& gate : recipe.circuit.gates)
     gate.depolarising = std::min(1.0, gate.depolarising * gate_noise);
-  recipe.shots = settings.integer("shots", 8192, 1);
+  recipe.shots = recipe.shape ? static_cast<int>(total_of(recipe.shape->listed.values))
+                              : settings.integer("shots", 8192, 1);
   recipe.calibration_shots = settings.integer("calibration_shots", 8192);
   recipe.crosstalk = settings.number("crosstalk", 0, 0, 1);
   recipe.links = settings.integer("links", 0);
@@ -220,9 +244,11 @@ Recipe recipe_from(const config::Settings& settings, const config::Fetch& fetch)
   if (recipe.links > 0 && recipe.crosstalk > 0) settings.fail("links", "give either links or crosstalk");
   recipe.seed = settings.seed("seed", 1);
   if (state == State::ghz || state == State::bv) return recipe;
-  Shape& shape = recipe.shape.emplace(shape_from(settings, state, width, recipe.seed));
+  if (!recipe.shape) recipe.shape = shape_from(settings, state, width, recipe.seed);
+  Shape& shape = *recipe.shape;
   shape.broken = settings.number("broken", 0, 0, 1);
   recipe.circuit.ideal = shape.listed;
+  if (shape.lists_shots) recipe.circuit.ideal.values = normalised(shape.listed.values);
   return recipe;
 }
 

@@ -74,6 +74,8 @@ struct Shape {
 
   /// The share of the shots in which a gate error flips one bit, which is in a check where there are any.
   double broken = 0;
+  /// Whether `listed` holds counts instead, whose shots are each taken once.
+  bool lists_shots = false;
 };
 
 /// Each half of the bits is one spin's orbitals, with `electrons` ones. The lowest orbitals are filled in two
