@@ -2,6 +2,6 @@
 backend: auto
 counts: samples/ghz12.counts.json  # paths are relative to this file
 calibration: samples/ghz12.cal.json
-solver: {method: auto, tolerance: 1.0e-4, max_iterations: 1000}
+solver: {method: auto}  # chooses by the shots
 top: 8
 # output: result.json

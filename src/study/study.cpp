@@ -33,8 +33,8 @@ std::string hash_of(std::string_view bytes) {
 }
 
 void make_paths_absolute(Node& node, const std::string& key) {
-  static const std::set<std::string> keys{"counts", "calibration", "ideal",      "prior",      "start",
-                                          "device", "output",      "observable", "observables"};
+  static const std::set<std::string> keys{"counts", "calibration", "ideal",      "prior",       "start",
+                                          "device", "output",      "observable", "observables", "truth"};
   const std::filesystem::path path = std::filesystem::path(node.folder) / node.scalar;
   std::error_code ignored;
   if (node.kind == Node::Kind::scalar && keys.count(key) > 0 &&
@@ -43,6 +43,23 @@ void make_paths_absolute(Node& node, const std::string& key) {
   }
   for (Node& child : node.children)
     make_paths_absolute(child, node.kind == Node::Kind::list ? key : child.key);
+}
+
+double solver_memory(Method method, const Options& options, int width, double shots) {
+  const double space = std::ldexp(1.0, width);
+  const double strings = std::min(shots, space);
+  if (method == Method::raw || method == Method::inverse)
+    return method == Method::inverse && width <= boundary::widest_whole_inverse ? 40 * space : 0;
+  if (method == Method::bitwise) return shots * (150 + 0.625 * width);
+  if (method == Method::structured) return 262144 * (100.0 + width / 2.0);
+  if (method == Method::full)
+    return 8 * space *
+           (1 + 2 * static_cast<int>(options.iteration.accelerate) + static_cast<int>(has_prior(options)));
+  double ball = 1;
+  for (int d = 1; method == Method::reduced && d <= std::min(resolved_distance(options), width); ++d)
+    ball *= 1 + static_cast<double>(width - d + 1) / d;
+  return std::min(strings * ball, space) * (width / 4.0 + 150) +
+         (options.exact ? 0 : 12 * strings * std::min(strings, 100.0));
 }
 
 class Planner {
@@ -192,19 +209,18 @@ class Planner {
   void add_simulations(const Node& section) {
     Settings data(simulation::simulation_specs());
     data.read(section, {"files"});
-    if (!sweep_.has("widths") && !data.has("secret")) data.require("width");
     refuse_a_vast_sweep(data);
-    for (const std::string& width :
-         swept("widths", data.text("width", std::to_string(data.text("secret").size())))) {
-      for (const std::string& shots : swept("shots", data.text("shots", "8192"))) {
+    for (const std::string& width : swept("widths", "")) {
+      for (const std::string& shots : swept("shots", "")) {
         for (const std::string& seed : swept("seeds", data.text("seed", "1"))) {
-          data.set("width", {width});
-          data.set("shots", {shots});
+          if (!width.empty()) data.set("width", {width});
+          if (!shots.empty()) data.set("shots", {shots});
           data.set("seed", {seed});
           std::string inputs;
           const simulation::Recipe recipe = simulation::recipe_from(data, noting_fetch(inputs));
           StudyPoint point{data, common_};
-          point.data_name = lowered(data.text("circuit", "ghz")) + " on " + recipe.device.name;
+          point.data_name =
+              data.text("truth", lowered(data.text("circuit", "ghz"))) + " on " + recipe.device.name;
           point.width = recipe.circuit.width;
           point.shots = static_cast<double>(recipe.shots);
           point.seed = seed;
@@ -315,22 +331,14 @@ double Record::number(const std::string& name) const {
 
 double estimated_memory(const Options& options, int all_bits, double shots) {
   const int width = options.marginal.empty() ? all_bits : static_cast<int>(options.marginal.size());
-  const double space = std::ldexp(1.0, width);
-  const double strings = std::min(shots, space);
+  const auto memory_of = [&](Method method) { return solver_memory(method, options, width, shots); };
   const double data = 1e7 + shots * (all_bits + 100);
-  const Method method = resolved_method(options, width);
-  if (method == Method::raw || method == Method::inverse)
-    return data + (method == Method::inverse && width <= boundary::widest_whole_inverse ? 40 * space : 0);
-  if (method == Method::structured) return data + 262144 * (100.0 + width / 2.0);
-  if (method == Method::full)
-    return data + 8 * space *
-                      (1 + 2 * static_cast<int>(options.iteration.accelerate) +
-                       static_cast<int>(has_prior(options)));
-  double ball = 1;
-  for (int d = 1; method == Method::reduced && d <= std::min(resolved_distance(options), width); ++d)
-    ball *= 1 + static_cast<double>(width - d + 1) / d;
-  return data + std::min(strings * ball, space) * (width / 4.0 + 150) +
-         (options.exact ? 0 : 12 * strings * std::min(strings, 100.0));
+  const Method selected = selected_method(options);
+  const Method method = learns(selected) ? selected : resolved_method(options, width);
+  if (selected != Method::automatic) return data + memory_of(method);
+  // The best result so far is kept while the next method runs. Reduced is tried on few strings only.
+  return data + (method == Method::full ? memory_of(method) : 0) + memory_of(Method::bitwise) +
+         memory_of(Method::structured);
 }
 
 bool is_study(const Node& root) {

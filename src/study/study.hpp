@@ -47,7 +47,8 @@ struct Study {
   }
 };
 
-/// In bytes, before the data is known: exact for the full method, rough for the others.
+/// In bytes, before the data is known: exact for the full method, rough for the others. For the
+/// default, it is that of all the methods that may be tried.
 double estimated_memory(const Options& options, int all_bits, double shots);
 
 bool is_study(const config::Node& root);
@@ -57,7 +58,7 @@ Study plan_study(const config::Node& root, const Communicator& ranks);
 
 /// What one point of a study gave: a row of its table.
 struct Record {
-  /// data, method, backend, seed, status ("done" or "skipped"), reason and warnings.
+  /// data, method, backend, seed, status ("done" or "skipped"), reason, warnings, and the solver that ran.
   std::vector<std::pair<std::string, std::string>> texts;
   std::vector<Quantity> numbers;
 

@@ -162,6 +162,7 @@ class PointRunner {
       // A short time may be mostly that of loading the module.
       if (ranks.max_of(result.seconds.setup + result.seconds.solve) < 0.05) result = batch.mitigate(0, ranks);
       describe(result.backend, "", joined(result.warnings, "; "));
+      record.texts.emplace_back("solver", name_of(result.method));
       record.numbers.push_back(
           {"distinct", static_cast<double>(batch.experiments.front().outcomes.size()), {}});
       add_cost(result, record);

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import truths
-from support import l1, load, refusal, simulated
+from support import frequencies, kibu, l1, load, refusal, save, simulated
 
 
 def truth_of(folder, *words):
@@ -34,6 +34,35 @@ def test_parities_hold_on_their_own_bits(tmp_path):
     truth, _, _ = truth_of(tmp_path, "cluster", "--width", 16)
     assert [truths.parity(truth, bits) for bits in ([2, 5, 6, 7, 10], [2, 3, 7])] == pytest.approx([1, 1])
     assert abs(truths.parity(truth, [1, 4, 5, 6, 9])) < 0.06
+
+
+def test_given_shots_are_each_read_once(tmp_path):
+    given = {"0001": 30000, "0110": 1, "1111": 9999}
+    simulated(tmp_path, "--truth", save(tmp_path / "given.json", given))
+    assert load(tmp_path / "data.truth.json") == pytest.approx(frequencies(given))
+    assert sum(load(tmp_path / "data.counts.json").values()) == 40000
+    save(tmp_path / "study.yaml", "data: {truth: given.json}\nmethods: [raw, auto, bitwise]\noutput: out\n")
+    kibu("run", tmp_path / "study.yaml")
+    raw, *corrected = points = load(tmp_path / "out/results.json")["points"]
+    assert [point["solver"] for point in points] == ["raw", "full", "bitwise"]
+    assert raw["l1_score_to_truth"] < 0.97 and all(point["l1_score_to_truth"] > 0.99 for point in corrected)
+
+
+@pytest.mark.parametrize(
+    ("given", "words", "cause"),
+    [
+        ({"01": 0.25, "10": 0.75}, [], "whole"),
+        ({"01": 5}, ["--shots", 9], "gives the state"),
+        ({"01": 5}, ["dicke"], "gives the state"),
+        ([{"01": 5}, {"10": 5}], [], "one experiment"),
+        ({"01": 10**10}, [], "too many shots"),
+        ({"01": 5}, [], "input"),
+    ],
+)
+def test_unfit_given_shots_are_refused(tmp_path, given, words, cause):
+    path = save(tmp_path / "data.counts.json", given)
+    assert cause in refusal("simulate", *words, "--truth", path, "-o", tmp_path / "data")
+    assert load(path) == given
 
 
 @pytest.mark.parametrize(
