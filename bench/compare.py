@@ -1,4 +1,5 @@
-"""Times kibu and mthree side by side, and gathers the benchmark programs' figures into one JSON file."""
+"""Times kibu and mthree side by side, and gathers the benchmark programs' figures into one JSON file.
+`--only accuracy` measures errors instead, and rewrites the tables of docs/accuracy.md."""
 
 from __future__ import annotations
 
@@ -14,13 +15,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from accuracy import measure_accuracy
 from observables import time_observables
-from primitives import time_primitives
 from python_inputs import time_python_inputs
 from ranks import scaling
 from small import time_small
-from structured import time_structured
 from waits import time_solves, time_studies
+
+from primitives import time_primitives
+from structured import time_structured
 
 ROOT = Path(__file__).resolve().parent.parent
 METHODS = ("reduced", "structured")
@@ -46,6 +49,8 @@ def write_random_shots(prefix: Path, width: int, shots: int) -> None:
 def simulated(kibu: Path, folder: Path, circuit: str, width: int) -> str:
     prefix = folder / f"{circuit}{width}"
     recipe = ["--shots=32000", "--device=montreal"] if circuit == "bv" else ["--shots=100000"]
+    if circuit == "molecule":
+        recipe += ["--ones=5", "--strings=3000"]
     output_of(kibu, "simulate", circuit, f"--width={width}", *recipe, "-o", prefix)
     return str(prefix)
 
@@ -57,8 +62,9 @@ def own_inputs(kibu: Path, folder: Path, widths: list[int]) -> list[str]:
 
 def waits_for(kibu: Path, folder: Path, inputs: list[str] | None) -> list[tuple[str, list[str]]]:
     own = [simulated(kibu, folder, *recipe) for recipe in (("bv", 26), ("ghz", 42), ("ghz", 81))]
-    works = [(prefix, ["--method=full"] if width_of(prefix) <= 30 else []) for prefix in own + (inputs or [])]
-    return works + [(prefix, ["--bootstrap=100"]) for prefix in inputs or own if 30 < width_of(prefix) <= 50]
+    reduced = ["--method=reduced"]
+    works = [(prefix, ["--method=full"] if width_of(prefix) <= 30 else reduced) for prefix in own + (inputs or [])]
+    return works + [(prefix, [*reduced, "--bootstrap=100"]) for prefix in inputs or own if 30 < width_of(prefix) <= 50]
 
 
 def width_of(prefix: str) -> int:
@@ -151,6 +157,7 @@ def main() -> None:
             "waits",
             "studies",
             "ranks",
+            "accuracy",
         ],
     )
     parser.add_argument("--baseline", type=Path, metavar="BUILD", help="another build of kibu to time beside this one")
@@ -163,6 +170,8 @@ def main() -> None:
     report: dict[str, Any] = {"format": 1, "commit": commit(), "backends": output_of(kibu, "backends").splitlines()}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        if arguments.only == "accuracy":
+            report["accuracy"] = measure_accuracy(kibu, folder, arguments.backend, ROOT / "docs" / "accuracy.md")
         if arguments.only in (None, "suite"):
             for suite in ("kernels", "solves"):
                 program = kibu.with_name(f"kibu_bench_{suite}")
@@ -177,7 +186,8 @@ def main() -> None:
         if arguments.only in (None, "python"):
             report["python"] = time_python_inputs(arguments.build, arguments.baseline)
         if arguments.only in (None, "structured"):
-            inputs = arguments.inputs or [simulated(kibu, folder, "bv", 26), simulated(kibu, folder, "ghz", 81)]
+            recipes = (("bv", 26), ("ghz", 81), ("molecule", 52))
+            inputs = arguments.inputs or [simulated(kibu, folder, *recipe) for recipe in recipes]
             report["structured"] = time_structured(arguments.build, arguments.baseline, inputs)
         programs = [kibu, *([arguments.baseline / "bin" / "kibu"] if arguments.baseline else [])]
         if arguments.only in (None, "waits"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import statistics
 import subprocess
 import time
@@ -13,17 +14,21 @@ ROOT = Path(__file__).resolve().parent.parent
 STUDIES = ("bv-montreal", "ghz-washington")
 
 
-def solve_seconds(program: Path, prefix: str, flags: list[str]) -> float:
+def result_of(program: Path, prefix: str, flags: list[str]) -> Any:
     command = [str(program), "mitigate", f"{prefix}.counts.json", f"--calibration={prefix}.cal.json", *flags, "-o", "-"]
-    seconds = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)["seconds"]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def solve_seconds(program: Path, prefix: str, flags: list[str]) -> float:
+    seconds = result_of(program, prefix, flags)["seconds"]
     return float(seconds["setup"] + seconds["solve"])
 
 
 def study_seconds(program: Path, name: str, folder: Path) -> float:
-    """Without the structured method, which not every build has."""
+    """Without the structured and bitwise methods, which not every build has."""
     lines = (ROOT / "configs" / f"{name}.yaml").read_text().splitlines()
     folder.mkdir()
-    kept = [line for line in lines if "structured" not in line and not line.startswith("output:")]
+    kept = [line for line in lines if not re.search("structured|bitwise|^output:", line)]
     (folder / "study.yaml").write_text("\n".join([*kept, "output: results"]))
     start = time.perf_counter()
     subprocess.run([program, "run", folder / "study.yaml"], check=True, capture_output=True)
