@@ -142,6 +142,7 @@ int main(int count, char** words) {
   kibu::bench::add_scaling();
   kibu::bench::add_shapes();
   kibu::bench::add_structured();
+  kibu::bench::add_default();
   kibu::bench::add_links();
   benchmark::RunSpecifiedBenchmarks();
   return 0;

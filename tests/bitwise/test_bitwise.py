@@ -19,7 +19,7 @@ def unfolded(shots, up, down, **options):
 
 def mean_parity(result, bits):
     strings, probabilities = result.to_arrays()
-    return probabilities @ (1 - 2 * (strings[:, bits].sum(axis=1) % 2))
+    return probabilities @ (1 - 2.0 * (strings[:, bits].sum(axis=1) % 2))
 
 
 @pytest.mark.parametrize(("shape", "width"), [(truths.ghz, 70), (truths.distant_pairs, 40), (truths.ghz, 200)])
@@ -49,7 +49,8 @@ def test_single_bits_equal_the_exact_inverse(seed):
 
 def test_a_perfect_readout_changes_nothing():
     truth = truths.ghz(90, 2000, np.random.default_rng(2), slips=0.03)
-    assert l1(dict(unfolded(truth, 0, 0)), frequencies(Counter(truths.keys_of(truth)))) < 1e-9
+    strings, probabilities = unfolded(truth, 0, 0).to_arrays()
+    assert l1(dict(zip(truths.keys_of(strings), probabilities)), frequencies(Counter(truths.keys_of(truth)))) < 1e-9
 
 
 def test_long_parities_that_overlap_are_both_restored():
@@ -96,8 +97,7 @@ def test_corrected_shots_keep_their_order():
     rng = np.random.default_rng(7)
     truth = truths.ghz(50, 5000, rng)
     shots = truths.misread(truth, 0.015, 0.05, rng)
-    calibration = kibu.Calibration.from_rates([0.015] * 50, [0.05] * 50)
-    corrected = kibu.correct(shots, calibration, method="bitwise")
+    corrected = unfolded(shots, 0.015, 0.05).corrected_shots()
     assert np.mean(corrected != truth) < np.mean(shots != truth) / 8
 
 
