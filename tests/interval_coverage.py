@@ -102,7 +102,7 @@ def coverage(case, columns, runs):
                     result = kibu.mitigate(counts, calibration, method=column, draws=draws, **options)
                     found = [(result.intervals[key], truth[int(key, 2)]) for key in LEADING]
                 held[column] += [low <= value <= high for (low, high), value in found]
-                warned[column].append(any("handed over" not in warning for warning in result.warnings))
+                warned[column].append(bool(result.warnings))
     return {column: (np.mean(held[column]), np.mean(warned[column])) for column in columns}
 
 

@@ -13,6 +13,8 @@ from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeInvalidStateError, RuntimeJobFailureError
 from qiskit_ibm_runtime.options_models import SamplerOptions
 
+import truths
+
 # The guide "Job limits".
 MOST_EXECUTIONS, MOST_INSTRUCTIONS = 10_000_000, 26_800_000
 COSTS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "cx": 5, "cz": 5, "ecr": 5, "measure": 10, "reset": 17, "barrier": 0}
@@ -134,3 +136,18 @@ class Service(BaseSamplerV2):
             }
             results.append(SamplerPubResult(DataBin(**data, shape=pub.shape), metadata))
         return PrimitiveResult(results, {"options": {"twirling": {"enable_measure": bool(twirling.enable_measure)}}})
+
+
+class Replay:
+    """Gives these shots for any circuit, misread at these rates."""
+
+    UP, DOWN = 0.01, 0.03
+
+    def __init__(self, true):
+        self.bits = truths.misread(true, self.UP, self.DOWN, np.random.default_rng(0))
+
+    def run(self, pubs):
+        return self
+
+    def result(self):
+        return PrimitiveResult([SamplerPubResult(DataBin(meas=BitArray.from_bool_array(self.bits, "little")))])

@@ -40,6 +40,10 @@ def result_of(*words, **more):
     return json.loads(kibu("mitigate", *words, "-o", "-", **more).stdout)
 
 
+def codes_of(result):
+    return [each["code"] for each in result["diagnostics"]]
+
+
 def refusal(*words, status=2, **more):
     done = kibu(*words, status=status, **more)
     assert done.stderr.count("kibu: error:") == 1

@@ -24,7 +24,7 @@ def on_a_terminal(*words):
 
 def test_a_terminal_and_a_pipe_get_the_same_short_lines():
     lines = on_a_terminal(*GHZ)
-    assert list(lines) == ["Read", "Qubits", "Done", "Trust"] and max(map(len, lines.values())) < 72
+    assert list(lines) == ["Read", "Qubits", "Done", "Why", "Trust"] and max(map(len, lines.values())) < 72
     assert re.search("of 12 bits.*bit 0 on the right", lines["Read"]) and lines["Trust"].endswith("no warnings")
     assert "log-likelihood" in on_a_terminal(*GHZ, "--verbose")["Solver"]
     piped = dict(re.findall(r"^([A-Z][a-z]+): +(.*)$", kibu("mitigate", *GHZ).stdout, re.MULTILINE))
@@ -34,7 +34,8 @@ def test_a_terminal_and_a_pipe_get_the_same_short_lines():
 @pytest.mark.parametrize(
     ("flags", "trust"),
     [
-        ([], "low: only"),
+        ([], "the statistics checked agree"),
+        (["--method", "reduced"], "low: only"),
         (["--max-iterations", 1, "--marginal", "0,1"], "low: it has not converged; read the warning"),
         (["--method", "structured"], "the statistics checked agree"),
         (["--method", "m3"], "some probabilities may be negative"),
@@ -45,7 +46,8 @@ def test_a_terminal_and_a_pipe_get_the_same_short_lines():
 def test_trust_follows_the_result(tmp_path, flags, trust):
     lines = on_a_terminal(*simulated(tmp_path, "dicke", "--width", 30, "--ones", 4, "--shots", 3000), *flags)
     assert lines["Trust"].startswith(trust)
-    assert lines.get("Laws", "").startswith("ones[0-29]=4") == ("structured" in flags)
+    assert lines.get("Laws", "").startswith("ones[0-29]=4") == ("structured" in lines["Done"])
+    assert ("Why" in lines) == ("--method" not in flags and "--observables-only" not in flags)
 
 
 @pytest.mark.parametrize(("order", "bit"), [("right", 23), ("left", 16)])

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import truths
-from support import GHZ, kibu, refusal, result_of, save, simulated
+from support import GHZ, codes_of, kibu, refusal, result_of, save, simulated
 
 UNEVEN = {"000": 400, "001": 3700, "010": 2300, "100": 1400, "011": 1900, "101": 150, "110": 100, "111": 50}
-METHODS = ["auto", "full", "reduced", "structured", "inverse", "m3", "raw"]
+METHODS = ["auto", "full", "reduced", "bitwise", "structured", "inverse", "m3", "raw"]
 
 
 def files(folder, counts, up=0.02, down=0.05, width=3, **more):
@@ -79,7 +79,7 @@ def test_wide_post_selection_is_right_or_says_that_it_is_not(tmp_path):
     data = [*truths.measured(tmp_path, truth, rng), "--post-select", "parity=0"]
     assert "--method structured" in refusal("mitigate", *data, "--method", "inverse")
     for method in ("reduced", "m3"):
-        assert "--method structured" in " ".join(result_of(*data, "--method", method)["warnings"])
+        assert "selection_biased" in codes_of(result_of(*data, "--method", method))
     narrow = [*data[:-1], "parity[0-9]=0", "--marginal", 0, "--method", "inverse"]
     assert result_of(*narrow)["kept"] == pytest.approx(np.mean(truth[:, :10].sum(axis=1) % 2 == 0), abs=0.03)
     assert not result_of(*GHZ, "--post-select", "parity=0")["warnings"]
@@ -150,12 +150,14 @@ def test_selected_values_that_unfolding_has_biased_are_named(tmp_path):
     rng = np.random.default_rng(5)
     half_filled = np.argsort(rng.random((10000, 12)), axis=1) < 6
     data = [*truths.measured(tmp_path, half_filled, rng), "--post-select", "ones=6"]
-    assert '"kept" is 0.' in result_of(*data)["warnings"][-1]
-    assert not result_of(*data, "--method", "structured")["warnings"]
+    assert '"kept" is 0.' in result_of(*data, "--method", "full")["warnings"][-1]
+    for method in ("structured", "auto"):
+        result = result_of(*data, "--method", method)
+        assert result["kept"] > 0.98 and not result["warnings"]
     data = [*truths.measured(tmp_path, truths.even_parity(6, 6000, rng), rng), "--post-select", "ones[0]=1"]
     assert not result_of(*data, "--observable", "Z_1 Z_2")["warnings"]
     wide = np.c_[truths.even_parity(6, 3000, rng), rng.random((3000, 6)) < 0.5]
-    data = [*truths.measured(tmp_path, wide, rng), "--observable", "I" * 6 + "Z" * 6]
+    data = [*truths.measured(tmp_path, wide, rng), "--observable", "I" * 6 + "Z" * 6, "--method", "full"]
     faint_prior = save(tmp_path / "prior.json", {"0" * 12: 1.001})
     for more in (["--post-select", "ones[8]=1"], ["--prior", faint_prior]):
         assert "by the unbiased" in " ".join(result_of(*data, *more)["warnings"])

@@ -1,6 +1,7 @@
 #include "common/problems.hpp"
 #include "core/observables/metrics.hpp"
 #include "estimator/needed_bits.hpp"
+#include "estimator/observable_set.hpp"
 #include "estimator/verdicts/check.hpp"
 #include "estimator/verdicts/verdicts.hpp"
 

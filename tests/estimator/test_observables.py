@@ -107,10 +107,10 @@ def test_useless_and_biased_values_are_named(tmp_path):
 def test_a_distribution_that_is_hardly_corrected_says_so(tmp_path):
     rng = np.random.default_rng(3)
     data = truths.measured(tmp_path, truths.graph_state(61, 500, rng), rng)
-    done = kibu("mitigate", *data, "-o", tmp_path / "result.json")
-    assert "--method structured" in done.stderr and "--observable" in done.stderr and "Trust:  low: only" in done.stdout
+    done = kibu("mitigate", *data, "--method", "reduced", "-o", tmp_path / "result.json")
+    assert "the default method" in done.stderr and "--observable" in done.stderr and "Trust:  low: only" in done.stdout
     assert abs(load(tmp_path / "result.json")["corrected_share"]) < 0.05
-    worked = result_of(*GHZ)
+    worked = result_of(*GHZ, "--method", "full")
     assert worked["corrected_share"] > 0.8
     assert not worked["warnings"]
     assert not result_of(*files(tmp_path, {"00": 100}, [0.03] * 2, [0.03] * 2))["warnings"]
@@ -132,7 +132,7 @@ def test_a_distribution_that_is_hardly_corrected_says_so(tmp_path):
 def test_the_warning_comes_where_most_of_the_error_is_left(tmp_path, shape, bits, width, shots, warns):
     rng = np.random.default_rng(1)
     data = truths.measured(tmp_path, shape(width, shots, rng), rng, 0.015)
-    summary = kibu("mitigate", *data, "-o", tmp_path / "result.json").stdout
+    summary = kibu("mitigate", *data, "--method", "full", "-o", tmp_path / "result.json").stdout
     result = load(tmp_path / "result.json")
     raw = truths.parity(result_of(*data, "--method", "raw")["probabilities"], list(bits))
     removed = (truths.parity(result["probabilities"], list(bits)) - raw) / (1 - raw)
@@ -143,7 +143,7 @@ def test_the_warning_comes_where_most_of_the_error_is_left(tmp_path, shape, bits
 
 
 def test_a_small_step_on_a_near_coin_is_no_convergence(tmp_path):
-    data = files(tmp_path, {"0": 5060, "1": 4940}, [0.48], [0.49])
+    data = [*files(tmp_path, {"0": 5060, "1": 4940}, [0.48], [0.49]), "--method", "full"]
     result = result_of(*data)
     assert not result["converged"]
     assert "qubit 0" in result["warnings"][0]

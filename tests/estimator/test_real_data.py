@@ -26,12 +26,12 @@ def raw(path, *flags):
 @pytest.mark.parametrize(
     ("width", "flags", "population", "iterations", "log_likelihood"),
     [
-        (10, [], 0.809642, 48, -2.598442),
+        (10, ["--method", "full"], 0.809642, 48, -2.598442),
         (15, ["--distance", 1], 0.731686, 48, -3.542835),
-        (20, [], 0.290136, 61, -4.903954),
+        (20, ["--method", "full"], 0.290136, 61, -4.903954),
         (20, ["--distance", 0], 0.290138, 61, -4.903954),
-        (30, [], 0.231616, 56, -6.536216),
-        (50, [], 0.288786, 50, -8.675567),
+        (30, ["--method", "reduced"], 0.231616, 56, -6.536216),
+        (50, ["--method", "reduced"], 0.288786, 50, -8.675567),
         (50, ["--exact"], 0.288786, 50, -8.675567),
     ],
 )
@@ -42,6 +42,13 @@ def test_brooklyn_ghz(width, flags, population, iterations, log_likelihood):
     assert result["log_likelihood"] == pytest.approx(log_likelihood, abs=margin)
     # At 50 bits the last step but one is within 0.4 % of the tolerance, which screening may cross.
     assert abs(result["iterations"] - iterations) <= (result["response"] == "screened")
+
+
+@pytest.mark.parametrize(("width", "population"), [(10, 0.8096), (20, 0.2901), (30, 0.2316), (50, 0.2888)])
+def test_the_default_finds_the_same_population(width, population):
+    found = result_of(*brooklyn(f"ghz{width}"))["probabilities"]
+    # The shots' own scatter is 0.005.
+    assert sum(found[bit * width] for bit in "01") == pytest.approx(population, abs=0.01)
 
 
 @pytest.mark.parametrize("flags", [[10], [15], [20, "--distance", 0], [30]])
@@ -160,13 +167,14 @@ def test_backend_properties(tmp_path, path):
     assert rates_of(tmp_path, path, qubit) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.parametrize("method", ["structured", "auto"])
 @pytest.mark.parametrize("name", ["cairo27", "brooklyn65"])
-def test_the_structured_distribution_holds_the_stabilizers(name):
+def test_the_distribution_holds_the_stabilizers(name, method):
     listed, summed = [], []
     for setting in load(DATA / f"graph-states/{name}.stabilizers.json")["settings"].values():
         words = [DATA / "graph-states" / setting["counts"], "--calibration", DATA / f"graph-states/{name}.cal.json"]
-        assert "hardly corrected" in " ".join(result_of(*words)["warnings"])
-        probabilities = result_of(*words, "--method", "structured")["probabilities"]
+        assert "hardly corrected" in " ".join(result_of(*words, "--method", "reduced")["warnings"])
+        probabilities = result_of(*words, "--method", method)["probabilities"]
         bits, values = bits_of(list(probabilities)), list(probabilities.values())
         for stabilizer in setting["stabilizers"]:
             listed.append(stabilizer["inverted"])
@@ -174,9 +182,10 @@ def test_the_structured_distribution_holds_the_stabilizers(name):
     assert statistics.mean(summed) == pytest.approx(statistics.mean(listed), abs=0.015)
 
 
+@pytest.mark.parametrize("method", ["full", "auto"])
 @pytest.mark.parametrize("width", [5, 10, 15, 20])
-def test_no_warning_where_unfolding_works(width):
-    result = result_of(*brooklyn(f"ghz{width}"))
+def test_no_warning_where_unfolding_works(width, method):
+    result = result_of(*brooklyn(f"ghz{width}"), "--method", method)
     assert result["corrected_share"] > 0.5 and not result["warnings"]
 
 

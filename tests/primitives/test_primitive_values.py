@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit, Parameter, Qubit
-from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult, StatevectorSampler
+from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
@@ -17,7 +17,7 @@ from qiskit_ibm_runtime import RuntimeEncoder, SamplerV2
 import kibu
 import truths
 from kibu.qiskit import Estimator, Sampler
-from mock_service import Service
+from mock_service import Replay, Service
 from support import result_of, save
 
 pytestmark = pytest.mark.filterwarnings("error::kibu.KibuWarning")
@@ -199,22 +199,9 @@ def test_warnings_name_the_users_qubits_and_observables_once():
     assert (facts.code, facts.qubits) == ("calibration_ruled_out", [3, 1])
 
 
-class Replay:
-    """Gives these shots for any circuit."""
-
-    def __init__(self, true):
-        self.bits = truths.misread(true, 0.01, 0.03, np.random.default_rng(0))
-
-    def run(self, pubs):
-        return self
-
-    def result(self):
-        return PrimitiveResult([SamplerPubResult(DataBin(meas=BitArray.from_bool_array(self.bits, "little")))])
-
-
 def corrected(true, **options):
     width = true.shape[1]
-    sampler = Sampler(Replay(true), rates(width, 0.01, 0.03), seed=1, **options)
+    sampler = Sampler(Replay(true), rates(width, Replay.UP, Replay.DOWN), seed=1, **options)
     result = sampler.run([QuantumCircuit(width).measure_all(inplace=False)]).result()[0]
     return result.data.meas.to_bool_array("little"), result.metadata
 
@@ -222,7 +209,7 @@ def corrected(true, **options):
 def test_the_method_follows_the_shots_and_not_the_width():
     rng = np.random.default_rng(1)
     pairs, metadata = corrected(truths.distant_pairs(20, 4096, rng), top=1)
-    assert np.mean(pairs[:, :10] == pairs[:, 10:]) > 0.99 and metadata["mitigated"].method == "structured"
+    assert np.mean(pairs[:, :10] == pairs[:, 10:]) > 0.99 and metadata["mitigated"].method == "bitwise"
     assert corrected(truths.ghz(6, 4096, rng), top=1)[1]["mitigated"].method == "full"
     half_filled = np.argsort(rng.random((4096, 24)), axis=1) < 12
     assert np.mean(corrected(half_filled)[0].sum(axis=1) == 12) > 0.9
@@ -230,7 +217,7 @@ def test_the_method_follows_the_shots_and_not_the_width():
 
 def test_shots_that_are_worse_than_raw_are_not_returned():
     true = np.tile(np.random.default_rng(2).random((20000, 15)) < 0.9, 2)
-    sampler = Sampler(Replay(true), rates(30, 0.01, 0.03), max_cells=2, max_peaks=0)
+    sampler = Sampler(Replay(true), rates(30, Replay.UP, Replay.DOWN), max_cells=2, max_peaks=0)
     with pytest.warns(kibu.KibuWarning) as said:
         result = sampler.run([QuantumCircuit(30).measure_all(inplace=False)]).result()[0]
     assert result.data.meas == result.metadata["raw"].meas and "worse than raw" in result.metadata["warnings"][-1]

@@ -145,16 +145,23 @@ TEST_CASE("a model may lose shots, if it says so", "[estimator]") {
 }
 
 TEST_CASE("a model whose steps are small does not pass for converged", "[estimator]") {
-  const auto result_with = [](double rate, double lost, double zeros, double ones) {
+  const auto result_with = [](double rate, double lost, double zeros, double ones, Method method) {
     const std::vector<Block> blocks{single_qubit_block(0, rate, rate)};
+    Options options;
+    options.method = method;
     return mitigate(make_counts({{"0", zeros}, {"1", ones}}),
-                    Calibration::from_model(std::make_shared<Lossy>(blocks, lost)));
+                    Calibration::from_model(std::make_shared<Lossy>(blocks, lost)), options);
   };
   // The truths are P(1) = 0.1 under a coin toss, and 0.8 where 1 is rarely detected.
-  const Result tossed = result_with(0.495, 0, 5040000, 4960000);
+  const Result tossed = result_with(0.495, 0, 5040000, 4960000, Method::full);
   REQUIRE_FALSE(tossed.convergence.converged);
-  const Result rare = result_with(0.1, 0.999, 180080000, 20720000);
-  REQUIRE((!rare.convergence.converged || rare.probability("1") == Approx(0.8).margin(0.01)));
+  const Result by_default = result_with(0.495, 0, 5040000, 4960000, Method::automatic);
+  REQUIRE(by_default.convergence.converged);
+  REQUIRE(by_default.probability("1") == Approx(0.1).margin(0.01));
+  for (const Method method : {Method::full, Method::automatic}) {
+    const Result rare = result_with(0.1, 0.999, 180080000, 20720000, method);
+    REQUIRE((!rare.convergence.converged || rare.probability("1") == Approx(0.8).margin(0.01)));
+  }
 }
 
 TEST_CASE("a model refuses what it cannot serve", "[estimator]") {

@@ -9,11 +9,13 @@ import pytest
 
 from support import GHZ, PROGRAM, SAMPLES, kibu, l1, load, on, on_unlike_ranks, refusal, result_of, save, simulated
 
+FULL, REDUCED = ["--method", "full"], ["--method", "reduced"]
+
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 @pytest.mark.parametrize(
     ("width", "flags", "tolerance"),
-    [(17, [], 1e-9), (30, ["--exact"], 1e-9), (30, [], 5e-4), (24, ["--distance", 1], 5e-4)],
+    [(17, FULL, 1e-9), (30, ["--exact"], 1e-9), (30, REDUCED, 5e-4), (24, ["--distance", 1], 5e-4)],
 )
 def test_ranks_agree_with_one_process(tmp_path, ranks, width, flags, tolerance):
     files = simulated(tmp_path, "--width", width, "--shots", 3000, "--crosstalk", 0.01)
@@ -24,13 +26,29 @@ def test_ranks_agree_with_one_process(tmp_path, ranks, width, flags, tolerance):
 
 @pytest.mark.parametrize(
     ("width", "flags"),
-    [(13, []), (14, ["--accelerate"]), (30, ["--exact"]), (30, []), (30, ["--method", "structured"])],
+    [(13, FULL), (14, ["--accelerate"]), (30, ["--exact"]), (30, REDUCED), (30, ["--method", "structured"]), (30, [])],
 )
 def test_ranks_with_unlike_threads_and_memory(tmp_path, width, flags):
     words = [*simulated(tmp_path, "--width", width, "--shots", 3000), *flags]
     unlike = [([], [*words, "--threads", threads, "--memory-limit", f"{threads}GiB"]) for threads in (1, 4)]
     spread, alone = on_unlike_ranks(unlike), result_of(*words)
     assert l1(spread["probabilities"], alone["probabilities"]) < (5e-4 if alone["response"] == "screened" else 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("state", "method"),
+    [
+        (["ghz", "--width", 13], "full"),
+        (["cluster", "--width", 25], "bitwise"),
+        (["ghz", "--width", 30, "--crosstalk", 0.01], "structured"),
+    ],
+)
+def test_ranks_choose_the_method_that_one_process_does(tmp_path, state, method):
+    files = simulated(tmp_path, *state, "--shots", 6000, "--device-seed", 5)
+    spread, alone = result_of(*files, **on(3)), result_of(*files)
+    assert spread["method"] == alone["method"] == method
+    assert spread["choice"]["message"] == alone["choice"]["message"]
+    assert l1(spread["probabilities"], alone["probabilities"]) < 1e-9
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
@@ -93,7 +111,7 @@ def test_a_marginal_that_splits_a_block_lists_each_string_once(tmp_path):
 
 def test_what_fits_on_no_single_rank_is_solved_by_all(tmp_path):
     files = simulated(tmp_path, "--width", 17, "--shots", 300)
-    words = [files[0], *files, "--bootstrap", 3, "--threads", 1]
+    words = [files[0], *files, *FULL, "--bootstrap", 3, "--threads", 1]
     assert "needs" in refusal("mitigate", *words, "--memory-limit", "700KiB", status=3)
     spread, alone = result_of(*words, "--memory-limit", "700KiB", **on(3)), result_of(*words)
     for one, other in zip(spread["results"], alone["results"], strict=True):

@@ -58,6 +58,7 @@ def without_times(result):
         ["--bootstrap", 9, "--observable", "Z1 Z7", "--covariance", "--history"],
         ["--method", "reduced", "--distance", 1, "--bootstrap", 9, "--prior-default", 1.001],
         ["--method", "structured", "--conserved", "parity[0-11]", "--seed", 4, "--bootstrap", 3],
+        ["--method", "bitwise", "--conserved", "parity[0-11]", "--seed", 4, "--bootstrap", 3],
         ["--method", "inverse"],
         ["--method", "m3", "--distance", 2],
     ],

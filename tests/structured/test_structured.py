@@ -63,18 +63,19 @@ def test_a_parity_that_the_model_lacks_is_named_and_stays_as_it_was_read(tmp_pat
         assert truths.parity(result["probabilities"], check) > 0.8 * truths.parity(raw["probabilities"], check)
 
 
-def test_plain_unfolding_takes_over_where_it_predicts_better(tmp_path):
+def test_the_default_is_plain_unfolding_where_a_model_does_not_help(tmp_path):
     rng = np.random.default_rng(4)
     weights = rng.exponential(size=1024) ** 2
     truth = (rng.choice(1024, 50000, p=weights / weights.sum())[:, None] >> np.arange(10)) % 2 > 0
     data = truths.measured(tmp_path, truth, rng)
-    result = result_of(*data, *STRUCTURED, "--max-peaks", 20)
-    assert result["model"]["handed_over_to"] == "full"
-    assert "left-out shots" in result["warnings"][0]
-    assert l1(result["probabilities"], result_of(*data)["probabilities"]) < 1e-9
+    result = result_of(*data)
+    assert (result["method"], result["warnings"]) == ("full", [])
+    assert l1(result["probabilities"], result_of(*data, "--method", "full")["probabilities"]) < 1e-9
+    named = result_of(*data, *STRUCTURED, "--max-peaks", 20)
+    assert named["method"] == "structured" and "misses some structure" in named["warnings"][0]
 
 
-@pytest.mark.parametrize("method", ["structured", "full", "reduced"])
+@pytest.mark.parametrize("method", ["structured", "full", "reduced", "auto"])
 def test_corrected_shots_keep_their_order(tmp_path, method):
     rng = np.random.default_rng(5)
     truth = truths.ghz(14, 3000, rng)
@@ -137,8 +138,8 @@ def test_the_other_options_work_with_it(tmp_path):
         ([*STRUCTURED, "--keep-top", 3], "fits a model"),
         ([*STRUCTURED, "--distance", 1], "reaches every string"),
         ([*STRUCTURED, "--stop", "gap"], "no bound"),
-        (["--draws", 10], "belong to --method structured"),
-        (["--conserved", "ones"], "belongs to --method structured"),
+        (["--method", "full", "--draws", 10], "belong to --method structured"),
+        (["--method", "full", "--conserved", "ones"], "belongs to --method structured"),
         ([*STRUCTURED, "--conserved", "ones[0-12]"], "bits are 0 to 11"),
         ([*STRUCTURED, "--conserved", "ones="], "expected a group"),
         ([*STRUCTURED, "--conserved", "parity[1,2]=2"], "at most 1"),

@@ -49,7 +49,7 @@ def test_a_string_that_the_model_cannot_hold_is_named(tmp_path):
     truth = rng.random((20000, 40)) < 0.5
     truth[:300] = truth[0]
     result = result_of(*truths.measured(tmp_path, truth, rng), *STRUCTURED, "--max-peaks", 0, "--max-cells", 2)
-    assert result["model"]["handed_over_to"] is None
+    assert result["method"] == "structured"
     assert f'the string "{truths.keys_of(truth)[0]}"' in " ".join(result["warnings"])
 
 

@@ -10,7 +10,7 @@ from support import GHZ
 STEPS = {
     "kibu": f"""
 import kibu
-result = kibu.mitigate({str(GHZ[0])!r}, {str(GHZ[2])!r}, threads=2)
+result = kibu.mitigate({str(GHZ[0])!r}, {str(GHZ[2])!r}, method="full", threads=2)
 assert abs(result["0" * 12] + result["1" * 12] - 0.87011) < 1e-4
 """,
     "aer": """
