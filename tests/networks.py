@@ -56,12 +56,13 @@ def random_mpo(width, rng):
     return {"format": 2, "mpo": {"qubits": rng.permutation(width).tolist(), "cores": cores}}
 
 
-def mpo_matrix(calibration):
+def mpo_matrix(calibration, columns=None):
     mpo = calibration["mpo"]
     bits = bits_of(len(mpo["qubits"]))
-    bond = np.ones((len(bits), len(bits), 1))
+    prepared = bits if columns is None else bits[columns]
+    bond = np.ones((len(bits), len(prepared), 1))
     for qubit, core in zip(mpo["qubits"], mpo["cores"], strict=True):
-        matrices = np.array(core).transpose(1, 2, 0, 3)[bits[:, None, qubit], bits[None, :, qubit]]
+        matrices = np.array(core).transpose(1, 2, 0, 3)[bits[:, None, qubit], prepared[None, :, qubit]]
         bond = np.einsum("yxa,yxab->yxb", bond, matrices)
     return bond[..., 0]
 
@@ -79,4 +80,4 @@ def unfolded(matrix, counts, columns, steps):
 
 def sampled(matrix, truth, shots, rng):
     counts = rng.multinomial(shots, matrix @ truth)
-    return {f"{key:0{len(truth).bit_length() - 1}b}": int(counts[key]) for key in np.flatnonzero(counts)}
+    return {f"{key:0{len(counts).bit_length() - 1}b}": int(counts[key]) for key in np.flatnonzero(counts)}
