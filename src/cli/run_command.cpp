@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include "cli/command.hpp"
+#include "core/options/validation.hpp"
 #include "core/text/byte_size.hpp"
 #include "core/text/text.hpp"
 #include "io/config/config_file.hpp"
@@ -99,11 +100,10 @@ void run_config(const config::Settings& arguments, const Communicator& ranks) {
   const config::Batch batch = config::load_batch(settings, fetch_for(ranks));
   for (std::size_t k = 0; k < batch.experiments.size(); ++k) {
     const Counts& counts = batch.experiments[k];
-    print(ranks,
-          fmt::format("{}: {} bits, {} distinct strings, about {} of memory\n", counts.source, counts.width(),
-                      counts.outcomes.size(),
-                      describe_bytes(experiment::estimated_memory(
-                          batch.options[k], counts.width(), static_cast<double>(counts.outcomes.size())))));
+    print(ranks, fmt::format("{}: {} bits, {} distinct strings, about {} of memory\n", counts.source,
+                             counts.width(), counts.outcomes.size(),
+                             describe_bytes(experiment::estimated_memory(batch.options[k], counts.width(),
+                                                                         likely_shots(counts)))));
   }
 }
 

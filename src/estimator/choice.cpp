@@ -1,7 +1,5 @@
 #include "estimator/choice.hpp"
 
-#include <tuple>
-
 #include <fmt/format.h>
 
 #include "core/options/validation.hpp"
@@ -51,17 +49,15 @@ class Referee {
     const bool falls_short = compares && unfolds(candidate.method) && hardly_corrects(candidate);
     const bool is_plain_enough = marginal_.width() <= few_bits && context_.options.post_select.empty();
     if (!learns(candidate.method) && (!compares || (is_plain_enough && !falls_short))) return;
-    boundary::ModelFit fit = learns(candidate.method) ? *candidate.solver->fit() : boundary::ModelFit{};
-    // Each is also judged on what the others have found.
-    groups_.insert(groups_.end(), fit.groups.begin(), fit.groups.end());
-    fit.groups = groups_;
-    candidate.verdict =
-        judge_model(context_, marginal_, candidate.method,
-                    from_all_ranks(candidate.solver->holders(), candidate.estimate->probabilities), fit);
-    candidate.verdict->hardly_corrected = falls_short;
-    // Ranks may round differently, and must all choose the same.
-    for (double* figure : {&candidate.verdict->misfit, &candidate.verdict->broken_share})
-      *figure = context_.ranks->max_of(*figure);
+    if (learns(candidate.method)) {
+      for (const BitGroup& group : candidate.solver->fit()->groups) groups_.push_back(group);
+    }
+    judge(candidate, falls_short);
+  }
+
+  /// Plain unfolding finds no groups, so it has yet to be judged on those that the others have found.
+  void reconsider(Candidate& best) const {
+    if (!learns(best.method)) judge(best, best.verdict->hardly_corrected);
   }
 
   /// Whether the next method may do better than the best of those up to `last`.
@@ -77,6 +73,18 @@ class Referee {
   }
 
  private:
+  void judge(Candidate& candidate, bool falls_short) const {
+    boundary::ModelFit fit = learns(candidate.method) ? *candidate.solver->fit() : boundary::ModelFit{};
+    fit.groups = groups_;
+    candidate.verdict =
+        judge_model(context_, marginal_, candidate.method,
+                    from_all_ranks(candidate.solver->holders(), candidate.estimate->probabilities), fit);
+    candidate.verdict->hardly_corrected = falls_short;
+    // Ranks may round differently, and must all choose the same.
+    for (double* figure : {&candidate.verdict->misfit, &candidate.verdict->broken_share})
+      *figure = context_.ranks->max_of(*figure);
+  }
+
   bool hardly_corrects(const Candidate& plain) const {
     if (marginal_.unique_share() == 0) return false;
     const CorrectionMade made = correction_made(
@@ -94,8 +102,9 @@ class Referee {
 /// Where both agree with the inverse, the one that corrects more or keeps the laws better, or else the
 /// simpler.
 bool is_better(const ModelVerdict& later, const ModelVerdict& earlier) {
-  return std::tuple(later.misfit, later.hardly_corrected, later.broken_share) <
-         std::tuple(earlier.misfit, earlier.hardly_corrected, earlier.broken_share);
+  if (later.misfit != earlier.misfit) return later.misfit < earlier.misfit;
+  // Flips that sharpen nothing only blur what single strings hold.
+  return (earlier.hardly_corrected && later.sharpens) || later.broken_share < earlier.broken_share;
 }
 
 Diagnostic reason_for(const Candidate& best, const std::vector<Method>& methods, std::size_t tried) {
@@ -148,6 +157,7 @@ Candidate best_candidate(const Context& context, const Marginal& marginal, const
       if (error.diagnostic().code == "out_of_memory") continue;
       throw;
     }
+    referee.reconsider(best);
     if (is_better(*next.verdict, *best.verdict)) std::swap(best, next);
   }
   if (chooses(context, purpose)) {

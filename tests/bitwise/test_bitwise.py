@@ -50,7 +50,10 @@ def test_single_bits_equal_the_exact_inverse(seed):
 def test_a_perfect_readout_changes_nothing():
     truth = truths.ghz(90, 2000, np.random.default_rng(2), slips=0.03)
     strings, probabilities = unfolded(truth, 0, 0).to_arrays()
-    assert l1(dict(zip(truths.keys_of(strings), probabilities)), frequencies(Counter(truths.keys_of(truth)))) < 1e-9
+    assert (
+        l1(dict(zip(truths.keys_of(strings), probabilities, strict=False)), frequencies(Counter(truths.keys_of(truth))))
+        < 1e-9
+    )
 
 
 def test_long_parities_that_overlap_are_both_restored():

@@ -31,11 +31,10 @@ class PlainSolver final : public Solver {
     problem_.screening = options.screening;
     add_prior_and_start(purpose);
     if (!purpose.persists) return;
-    // A bit that is read almost at random makes every step small, however far there is to go.
-    constexpr double for_weak_bits = 1e-9;
+    // Bits that are read almost at random make every step small, however far there is to go.
+    problem_.iteration.tolerance = 1e-9;
     problem_.iteration.accelerate = true;
     problem_.iteration.max_iterations *= 20;
-    if (marginal.has_weak_bit()) problem_.iteration.tolerance = for_weak_bits;
   }
 
   ~PlainSolver() override { session_.reset(); }

@@ -67,7 +67,7 @@ Findings check_against_inverse(const Context& context, const Marginal& marginal,
 /// It shows peaks that are each too small to check. There is no finding unless the bits are misread
 /// independently.
 Findings check_repeated_strings(const Context& context, const Marginal& marginal,
-                                const Distribution& estimate);
+                                const Distribution& whole_estimate);
 
 /// Of so many statistics, as `Findings::limit`.
 double limit_among(std::size_t statistics);

@@ -47,6 +47,8 @@ void judge_convergence(const Options& options, const CorrectionMade& made, Resul
   }
   // A step moves a bit by about its contrast squared times the way that is left.
   if (is_shaped(options) || result.undercorrected || !(convergence.likelihood_gap > certain_gap)) return;
+  // The default has gone on to the end already.
+  if (selected_method(options) == Method::automatic) return;
   for (const CorrectionMade::WeakBit& weak : made.weak_bits) {
     if (std::abs(weak.estimated - weak.likeliest) < weak_bit_tolerance) continue;
     convergence.converged = false;

@@ -327,6 +327,21 @@ double broken_share_in(const ModelStatistics& statistics, const Distribution& es
   return largest;
 }
 
+/// As `ModelVerdict::sharpens`.
+bool sharpens(const ModelStatistics& statistics, const Findings& findings) {
+  constexpr double least_gain = 0.04;
+  for (std::size_t k = 0; k < statistics.first_string; ++k) {
+    const Finding& found = findings.each[k];
+    const bool is_sharper =
+        k < statistics.first_number
+            ? std::get<Product>(statistics.all[k]).bits.size() > 1 &&
+                  std::abs(found.estimate) - std::abs(found.raw) > least_gain
+            : (k - statistics.first_number) % 2 == 1 && found.estimate < (1 - least_gain) * found.raw;
+    if (is_sharper) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 ModelVerdict judge_model(const Context& context, const Marginal& marginal, Method method,
@@ -338,8 +353,7 @@ ModelVerdict judge_model(const Context& context, const Marginal& marginal, Metho
     warnings
         .emplace_back(
             "shots_guessed",
-            fmt::format("the number of shots is unknown, so the model was sized for {:.0f}; give `--shots`",
-                        shots))
+            fmt::format("the number of shots is unknown, so {:.0f} were assumed; give `--shots`", shots))
         .with("shots", shots);
   }
   const ModelStatistics statistics = statistics_for(context, marginal, estimate, fit);
@@ -362,6 +376,7 @@ ModelVerdict judge_model(const Context& context, const Marginal& marginal, Metho
   verdict.wants_model =
       verdict.wants_model || verdict.broken_share > std::max(least_broken_share, least_broken_shots / shots);
   verdict.misfit = findings.misfit();
+  verdict.sharpens = sharpens(statistics, findings);
   if (selected_method(context.options) != Method::structured) {
     const double blurred = check_repeated_strings(context, marginal, estimate).misfit();
     verdict.misfit += blurred;

@@ -16,9 +16,20 @@ namespace {
 constexpr double most_judging_shots = 25000;
 /// Each band is so many times as long as all before it, and a few of its strings stand for it.
 constexpr std::size_t band_growth = 4;
-constexpr std::size_t probes_in_band = 16;
+constexpr std::size_t probes_in_band = 40;
 /// A reading that differs from a string in more bits has next to no weight for it.
 constexpr int farthest = 5;
+/// A noisier bit would drown the test in the inverse's variance, so it is summed over.
+constexpr double least_contrast = 0.7;
+
+Distribution with_zeros_at(const std::vector<int>& bits, Distribution strings) {
+  for (std::size_t i = 0; i < strings.size(); ++i) {
+    for (const int bit : bits) {
+      if (strings.strings.bit(i, bit)) strings.strings.flip(i, bit);
+    }
+  }
+  return bits.empty() ? strings : merged(strings);
+}
 
 /// The weights of the exact inverse for single strings.
 class StringWeights {
@@ -124,15 +135,20 @@ Finding judge_band(const Parts& parts, std::size_t first, std::size_t end, const
 }  // namespace
 
 Findings check_repeated_strings(const Context& context, const Marginal& marginal,
-                                const Distribution& estimate) {
+                                const Distribution& whole_estimate) {
   const Response& response = *marginal.measured().response;
   if (!response.has_independent_bits()) return {};
   std::vector<Block> inverses;
+  std::vector<int> noisy;
   for (const Block& block : response.mean_blocks()) {
-    if (block.at(0, 0) + block.at(1, 1) <= 1 + weak_contrast) return {};
-    inverses.push_back(inverse_of(block).value());
+    if (block.at(0, 0) + block.at(1, 1) < 1 + least_contrast) {
+      noisy.push_back(block.qubits[0]);
+    } else {
+      inverses.push_back(inverse_of(block).value());
+    }
   }
-  const Distribution read{marginal.strings(), marginal.measured().frequencies};
+  const Distribution read = with_zeros_at(noisy, {marginal.strings(), marginal.measured().frequencies});
+  const Distribution estimate = with_zeros_at(noisy, whole_estimate);
   const Parts parts = divided(read, std::min(likely_shots(context.counts), 1e15));
   const StringIndex listed(estimate.strings);
   // The one factor that best takes the estimate's bands to the inverse's.

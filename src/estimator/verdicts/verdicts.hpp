@@ -38,6 +38,8 @@ struct ModelVerdict {
   double broken_share = 0;
   /// As `is_hardly_corrected`.
   bool hardly_corrected = false;
+  /// Whether some parity of several bits is stronger, or some number of ones steadier, than it was read.
+  bool sharpens = false;
 };
 
 /// For the whole of an estimate on the marginal's closure.

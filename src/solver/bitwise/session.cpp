@@ -28,6 +28,8 @@ constexpr double wanted_shots = 160000;
 constexpr int most_sweeps = 6;
 /// The noisiest bits go first, and later sweeps disturb that order by so much error.
 constexpr double order_jitter = 0.03;
+/// A noisier bit goes last. Its shares are often clipped, and then it betrays how the others were misread.
+constexpr double sound_contrast = 0.5;
 /// A bit that says less about its state is left as it was read.
 constexpr double least_contrast = 1e-3;
 
@@ -142,8 +144,11 @@ class BitwiseSession final : public boundary::StructuredSession {
     for (int first = 0; first < width_; first += window)
       predictors.emplace_back(shots, first, smaller(first + window, width_), ranks_);
     std::vector<double> keys(width_);
-    for (int bit = 0; bit < width_; ++bit)
-      keys[bit] = std::abs(rates[bit].contrast()) + (number > 0 ? order_jitter * random.uniform() : 0);
+    for (int bit = 0; bit < width_; ++bit) {
+      const double contrast = std::abs(rates[bit].contrast());
+      keys[bit] = (contrast < sound_contrast ? 2 - contrast : contrast) +
+                  (number > 0 ? order_jitter * random.uniform() : 0);
+    }
     std::vector<int> order = first_bits(width_);
     std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return keys[a] < keys[b]; });
 
