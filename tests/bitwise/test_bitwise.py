@@ -50,10 +50,8 @@ def test_single_bits_equal_the_exact_inverse(seed):
 def test_a_perfect_readout_changes_nothing():
     truth = truths.ghz(90, 2000, np.random.default_rng(2), slips=0.03)
     strings, probabilities = unfolded(truth, 0, 0).to_arrays()
-    assert (
-        l1(dict(zip(truths.keys_of(strings), probabilities, strict=False)), frequencies(Counter(truths.keys_of(truth))))
-        < 1e-9
-    )
+    found = dict(zip(truths.keys_of(strings), probabilities, strict=True))
+    assert l1(found, frequencies(Counter(truths.keys_of(truth)))) < 1e-9
 
 
 def test_long_parities_that_overlap_are_both_restored():
@@ -125,3 +123,15 @@ def test_the_widest_register():
     strings, probabilities = unfolded(truths.misread(truth, 0.005, 0.02, rng), 0.005, 0.02).to_arrays()
     ones = strings.mean(axis=1)
     assert probabilities @ np.minimum(ones, 1 - ones) < 0.0125 / 20
+
+
+@pytest.mark.parametrize("width", [40, 100])
+def test_the_defaults_intervals_hold_a_fidelity(width):
+    calibration, held = kibu.Calibration.from_rates([0.01] * width, [0.02] * width), []
+    for seed in range(RUNS := 12):
+        rng = np.random.default_rng(seed)
+        truth = (rng.random((2000, width)) < 0.06) & (rng.random((2000, 1)) < 0.5)
+        result = kibu.mitigate(truths.misread(truth, 0.01, 0.02, rng), calibration, bootstrap=40, top=1, threads=1)
+        low, high = result.intervals["0" * width]
+        held.append(low <= 0.5 + 0.5 * 0.94**width <= high)
+    assert sum(held) >= RUNS - 3

@@ -16,7 +16,7 @@ namespace {
 constexpr double most_judging_shots = 25000;
 /// Each band is so many times as long as all before it, and a few of its strings stand for it.
 constexpr std::size_t band_growth = 4;
-constexpr std::size_t probes_in_band = 40;
+constexpr std::size_t probes_in_band = 24;
 /// A reading that differs from a string in more bits has next to no weight for it.
 constexpr int farthest = 5;
 /// A noisier bit would drown the test in the inverse's variance, so it is summed over.

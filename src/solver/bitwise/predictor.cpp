@@ -10,26 +10,31 @@ constexpr double covered_deviations = 8;
 /// A prediction of +1 or -1 that overshoots by more says nothing new.
 constexpr double largest_prediction = 1.5;
 
-/// For each fold, the shots in which each variable differs from one of them; at that one's own place, all.
+/// How many share the words of a column. A CPU's threads keep to those that they have in their caches.
+Index pieces_for(Index words) { return on_host ? workers_for(words) : smaller<Index>(words / 128 + 1, 64); }
+
+/// For each piece and fold, the shots in which each variable differs from one of them; at that one's own
+/// place, all.
 void count_disagreements(const BitColumns& columns, const Words& filled, int first, int size, int variable,
                          const Ordinals& counts) {
-  const Index pieces = on_host ? 1 : length(filled) / (Index{16} * folds) + 1;
-  fill(counts, 0);
+  const Index pieces = length(counts) / size / folds;
   run_kernel(
       "kibu::bitwise::products", Range(0, size * pieces), KOKKOS_LAMBDA(Index item) {
-        const auto other = static_cast<int>(item / pieces);
+        const auto other = static_cast<int>(item % size);
         const auto column_of = [&](int k) { return k + 1 < size ? columns.of(first + k) : filled.data(); };
         const std::uint64_t* own = other == variable ? filled.data() : column_of(variable);
         const std::uint64_t* others = column_of(other);
         const std::uint64_t keep = other == variable ? 0 : ~std::uint64_t{0};
+        const Index begin = folds * first_word_of(item / size, pieces, length(filled) / folds);
+        const Index end = folds * first_word_of(item / size + 1, pieces, length(filled) / folds);
         int sums[folds] = {};
-        for (Index word = item % pieces * folds; word < length(filled); word += pieces * folds) {
+        for (Index word = begin; word < end; word += folds) {
           KIBU_UNROLL
           for (int fold = 0; fold < folds; ++fold)
             sums[fold] += bit_count(own[word + fold] ^ (others[word + fold] & keep));
         }
         KIBU_UNROLL
-        for (int fold = 0; fold < folds; ++fold) Kokkos::atomic_add(&counts(fold * size + other), sums[fold]);
+        for (int fold = 0; fold < folds; ++fold) counts(item * folds + fold) = sums[fold];
       });
 }
 
@@ -51,7 +56,8 @@ Predictor::Predictor(const ShotTable& shots, int first, int end, const Communica
       first_(first),
       size_(end - first + 1),
       gram_(static_cast<std::size_t>(size_) * size_),
-      disagreements_(uninitialized<Ordinals>("kibu::bitwise::disagreements", folds * size_)) {
+      disagreements_(uninitialized<Ordinals>("kibu::bitwise::disagreements",
+                                             pieces_for(shots.words()) * size_ * folds)) {
   precisions_.fill(gram_);
   for (int variable = 0; variable < size_; ++variable) include(variable, products_with(variable), variable);
 }
@@ -59,7 +65,12 @@ Predictor::Predictor(const ShotTable& shots, int first, int end, const Communica
 std::vector<double> Predictor::products_with(int variable) {
   count_disagreements(shots_.columns, shots_.filled, first_, size_, variable, disagreements_);
   const std::vector<int> own = to_host(disagreements_);
-  std::vector<double> products(own.begin(), own.end());
+  std::vector<double> products(static_cast<std::size_t>(folds) * size_);
+  for (auto count = own.begin(); count != own.end();) {
+    for (int other = 0; other < size_; ++other) {
+      for (int fold = 0; fold < folds; ++fold) products[fold * size_ + other] += *count++;
+    }
+  }
   ranks_.sum(products.data(), products.size());
   for (int other = 0; other < size_; ++other) {
     double total = 0;

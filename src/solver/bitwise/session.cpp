@@ -24,7 +24,7 @@ namespace {
 constexpr double split_cost = 3;
 constexpr double resampled_split_cost = 2 * split_cost;
 /// Sweeps average out the noise of the flips. They are repeated until they have given about so many shots.
-constexpr double wanted_shots = 160000;
+constexpr double wanted_shots = 120000;
 constexpr int most_sweeps = 6;
 /// The noisiest bits go first, and later sweeps disturb that order by so much error.
 constexpr double order_jitter = 0.03;

@@ -32,7 +32,7 @@ struct SplitKernel {
   Kokkos::View<Tree::Split*, Space> splits;
   Words masks;
   Index workers;
-  /// A CPU's workers have a copy each.
+  /// A CPU's workers have a copy each, and clear it themselves.
   Ordinals counts;
 
   KOKKOS_FORCEINLINE_FUNCTION std::uint64_t low_side(const Tree::Split& split, Index word) const {
@@ -69,6 +69,7 @@ struct SplitKernel {
     const int bins = starts(length(starts) - 1);
     int* histograms = &counts(on_host ? worker * 2 * bins * length(splits) : 0);
     const std::uint64_t* readings = columns.of(bit);
+    for (Index bin = 0; on_host && bin < Index{2} * bins * length(splits); ++bin) histograms[bin] = 0;
     for (Index number = 0; number < length(splits); ++number) {
       const Tree::Split split = splits(number);
       std::uint64_t* moved = masks.data() + split.child * words;
@@ -186,7 +187,7 @@ std::vector<double> Tree::apply(const std::vector<Split>& splits, int bit, const
   const Ordinals counts = slice(counts_, 0, all);
   auto listed = splits_;
   refill(listed, "kibu::bitwise::splits", splits);
-  fill(counts, 0);
+  if (!on_host) fill(counts, 0);
   run_kernel("kibu::bitwise::split", Range(0, workers),
              SplitKernel{shots_.rows, shots_.columns, shots_.filled, bit, scores.levels, scores.device_starts,
                          listed, masks_, workers, counts});
