@@ -9,7 +9,7 @@ namespace kibu {
 namespace {
 
 /// On so few bits, plain unfolding is not compared with others unless it has hardly corrected the shots.
-constexpr int few_bits = 10;
+constexpr std::size_t few_bits = 10;
 /// Shots for each distinct string, from which it is cheaper than any method that takes the shots one by one.
 constexpr double many_repeats = 100;
 
@@ -47,7 +47,7 @@ class Referee {
       candidate.estimate = candidate.solver->solve();
     }
     const bool falls_short = compares && unfolds(candidate.method) && hardly_corrects(candidate);
-    const bool is_plain_enough = marginal_.width() <= few_bits && context_.options.post_select.empty();
+    const bool is_plain_enough = marginal_.bits().size() <= few_bits && !selects();
     if (!learns(candidate.method) && (!compares || (is_plain_enough && !falls_short))) return;
     if (learns(candidate.method)) {
       for (const BitGroup& group : candidate.solver->fit()->groups) groups_.push_back(group);
@@ -55,9 +55,17 @@ class Referee {
     judge(candidate, falls_short);
   }
 
-  /// Plain unfolding finds no groups, so it has yet to be judged on those that the others have found.
-  void reconsider(Candidate& best) const {
+  /// Where both agree with the inverse, the one that corrects more or keeps the laws better, or else the
+  /// simpler.
+  bool prefers(const Candidate& next, Candidate& best) const {
+    // Plain unfolding finds no groups, so it has yet to be judged on those that the others have found.
     if (!learns(best.method)) judge(best, best.verdict->hardly_corrected);
+    const ModelVerdict& later = *next.verdict;
+    const ModelVerdict& earlier = *best.verdict;
+    if (later.misfit != earlier.misfit) return later.misfit < earlier.misfit;
+    if (best.method == Method::bitwise && selects()) return true;
+    // Flips that sharpen nothing only blur what single strings hold.
+    return (earlier.hardly_corrected && later.sharpens) || later.broken_share < earlier.broken_share;
   }
 
   /// Whether the next method may do better than the best of those up to `last`.
@@ -66,13 +74,16 @@ class Referee {
     const ModelVerdict& verdict = *best.verdict;
     // A model's strengths over the bitwise method are peaks and exact laws. And the check is too blunt to
     // show all that plain unfolding leaves in unique shots.
-    const bool worth = last == Method::bitwise ? verdict.wants_model
+    const bool worth = last == Method::bitwise ? verdict.wants_model || selects()
                                                : verdict.misfit > 0 || verdict.hardly_corrected ||
                                                      marginal_.unique_share() > unique_shots::tolerable;
     return context_.ranks->max_of(worth ? 1 : 0) > 0;
   }
 
  private:
+  /// The check sees little of a small part of the shots, and the bitwise method blurs such a part.
+  bool selects() const { return !context_.options.post_select.empty(); }
+
   void judge(Candidate& candidate, bool falls_short) const {
     boundary::ModelFit fit = learns(candidate.method) ? *candidate.solver->fit() : boundary::ModelFit{};
     fit.groups = groups_;
@@ -99,24 +110,17 @@ class Referee {
   std::vector<BitGroup> groups_;
 };
 
-/// Where both agree with the inverse, the one that corrects more or keeps the laws better, or else the
-/// simpler.
-bool is_better(const ModelVerdict& later, const ModelVerdict& earlier) {
-  if (later.misfit != earlier.misfit) return later.misfit < earlier.misfit;
-  // Flips that sharpen nothing only blur what single strings hold.
-  return (earlier.hardly_corrected && later.sharpens) || later.broken_share < earlier.broken_share;
-}
-
-Diagnostic reason_for(const Candidate& best, const std::vector<Method>& methods, std::size_t tried) {
+Diagnostic reason_for(const Candidate& best, const std::vector<Method>& tried, bool has_few_bits) {
   if (!best.verdict) {
-    return methods.size() > 1
+    return has_few_bits
                ? Diagnostic("few_bits", "on so few bits, plain unfolding is enough")
-               : Diagnostic("only_method", "no other method takes this readout and these options");
+               : Diagnostic("only_method",
+                            "no other method takes this readout and these options, and fits the memory");
   }
   const bool agrees = best.verdict->misfit == 0;
   std::string others;
-  for (std::size_t k = 0; k < tried; ++k) {
-    if (methods[k] != best.method) others += (others.empty() ? "" : " and ") + name_of(methods[k]);
+  for (const Method method : tried) {
+    if (method != best.method) others += (others.empty() ? "" : " and ") + name_of(method);
   }
   Diagnostic reason = agrees ? Diagnostic("agrees", "it agrees with the unbiased estimates")
                              : Diagnostic("nearest", "it comes nearest to the unbiased estimates");
@@ -146,26 +150,33 @@ Candidate best_candidate(const Context& context, const Marginal& marginal, const
   const std::vector<Method> methods =
       chooses(context, purpose) ? methods_for(context, marginal) : std::vector{first.method};
   Referee referee(context, marginal, purpose);
-  Candidate best = std::move(first);
-  referee.solve(best, methods.size() > 1);
-  std::size_t tried = 1;
-  for (; tried < methods.size() && referee.is_worth_trying(methods[tried - 1], best); ++tried) {
-    Candidate next{methods[tried], solver_for(methods[tried], context, marginal, purpose)};
+  std::optional<Candidate> best;
+  std::vector<Method> tried;
+  const auto enter = [&](Candidate next, bool is_last_resort) {
     try {
-      referee.solve(next, true);
+      referee.solve(next, methods.size() > 1 && !is_last_resort);
     } catch (const MachineError& error) {
-      if (error.diagnostic().code == "out_of_memory") continue;
-      throw;
+      if (error.diagnostic().code != "out_of_memory" || is_last_resort) throw;
+      return;
     }
-    referee.reconsider(best);
-    if (is_better(*next.verdict, *best.verdict)) std::swap(best, next);
-  }
+    tried.push_back(next.method);
+    if (!best || referee.prefers(next, *best)) best = std::move(next);
+  };
+  const auto candidate = [&](Method method) {
+    return Candidate{method, solver_for(method, context, marginal, purpose)};
+  };
+  enter(std::move(first), methods.size() == 1);
+  for (std::size_t k = 1; k < methods.size() && (!best || referee.is_worth_trying(methods[k - 1], *best));
+       ++k)
+    enter(candidate(methods[k]), false);
+  // It needs the least memory.
+  if (!best) enter(candidate(Method::reduced), true);
   if (chooses(context, purpose)) {
-    best.choice = reason_for(best, methods, tried);
+    best->choice = reason_for(*best, tried, methods.size() > 1 && marginal.bits().size() <= few_bits);
   } else if (context.options.method == Method::automatic) {
-    best.choice = {"selected_by_option", "an option of yours belongs to this method"};
+    best->choice = {"selected_by_option", "an option of yours belongs to this method"};
   }
-  return best;
+  return std::move(*best);
 }
 
 }  // namespace kibu

@@ -279,7 +279,7 @@ def test_post_selection_on_unique_shots_is_right(tmp_path, rng):
     passes = truth.sum(axis=1) % 2 == 0
     data = [*truths.measured(tmp_path, truth, rng), "--post-select", "parity=0"]
     result, plain = result_of(*data), result_of(*data, "--method", "reduced")
-    assert chosen(result) == ("bitwise", "agrees") and not result["warnings"]
+    assert chosen(result) == ("structured", "agrees") and not result["warnings"]
     assert result["kept"] == pytest.approx(passes.mean(), abs=0.03)
     assert distance(result, truth[passes]) < distance(plain, truth[passes]) / 2
 
@@ -297,3 +297,31 @@ def test_a_parity_among_random_bits_is_corrected(tmp_path, rng, more):
 def test_few_shots_of_few_bits_are_corrected(tmp_path, rng, shape, shots, bits):
     result = result_of(*truths.measured(tmp_path, shape(10, shots, rng), rng, 0.015))
     assert result["corrected_share"] > 0.5 and parity(result, bits) > 0.93 and not result["warnings"]
+
+
+def test_a_small_selected_part_is_not_blurred(tmp_path, rng):
+    truth = rng.random((6000, 24)) < 0.5
+    truth[:180] = np.c_[np.zeros((180, 12)), np.repeat(rng.random((180, 1)) < 0.5, 12, axis=1)]
+    data = files(tmp_path, counts_of(truths.misread(truth, 0.02, 0.05, rng)), [0.02] * 24, [0.05] * 24)
+    found = result_of(*data, "--post-select", "ones[0-11]=0")["probabilities"]
+    assert found["0" * 24] + found["1" * 12 + "0" * 12] > 0.93
+
+
+def test_a_method_that_does_not_fit_is_passed_over(tmp_path, rng):
+    data = truths.measured(tmp_path, truths.ghz(40, 30000, rng, 0), rng, 0.005)
+    result = result_of(*data, "--threads", 1, "--memory-limit", "2MiB")
+    assert chosen(result) == ("reduced", "only_method")
+    assert result["probabilities"]["0" * 40] == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_stray_probability_does_not_set_the_shots(tmp_path, rng):
+    counts = counts_of(truths.misread(truths.ghz(30, 5000, rng, 0), 0.02, 0.04, rng))
+    shares = {key: count / 5000 for key, count in counts.items()} | {"01" * 15: 1e-9}
+    result = result_of(*files(tmp_path, shares, [0.02] * 30, [0.04] * 30))
+    assert result["probabilities"]["0" * 30] + result["probabilities"]["1" * 30] > 0.97
+
+
+def test_countless_shots_are_thinned(tmp_path, rng):
+    counts = counts_of(truths.misread(truths.even_parity(6, 200000, rng), 0.02, 0.04, rng))
+    data = files(tmp_path, {key: 10**7 * count for key, count in counts.items()}, [0.02] * 6, [0.04] * 6)
+    assert parity(result_of(*data, "--method", "bitwise"), list(range(6))) > 0.99

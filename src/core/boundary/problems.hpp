@@ -126,6 +126,7 @@ struct StructuredProblem : IterativeProblem {
   /// For the bitwise method, the projectors of observables.
   std::vector<ScoredGroup> named_patterns = {};
   bool is_bitwise = false;
+  bool corrects_shots = false;
 };
 
 struct M3Problem : IterativeProblem {

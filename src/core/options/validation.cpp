@@ -231,9 +231,11 @@ void check_against(const Counts& counts, const Options& options) {
 
 double likely_shots(const Counts& counts) {
   if (counts.shots > 0) return counts.shots;
-  const std::vector<double>& values = counts.outcomes.values;
-  return std::round(
-      std::clamp(total_of(values) / *std::min_element(values.begin(), values.end()), 1000.0, 1e7));
+  // A rare string stands for one shot. Not the rarest, which may be a stray.
+  std::vector<double> values = counts.outcomes.values;
+  const auto rare = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 50);
+  std::nth_element(values.begin(), rare, values.end());
+  return std::round(std::clamp(total_of(counts.outcomes.values) / *rare, 1000.0, 1e7));
 }
 
 std::vector<std::int64_t> shots_of_outcomes(const Counts& counts) {

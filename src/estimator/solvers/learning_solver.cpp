@@ -39,6 +39,7 @@ class LearningSolver final : public Solver {
                                             named_groups(context, marginal),
                                             hinted_groups(context, marginal)} {
     problem_.is_bitwise = method == Method::bitwise;
+    problem_.corrects_shots = context.options.correction != Correction::none;
     if (!problem_.is_bitwise) return;
     for (const BitGroup& group : selected_groups(context, marginal)) problem_.named_groups.push_back(group);
     add_observables(context, marginal, problem_);

@@ -116,7 +116,7 @@ void Message::one(boundary::StructuredProblem& problem) {
   auto& [max_cells, max_peaks, draws, conserved] = problem.structure;
   all(static_cast<boundary::IterativeProblem&>(problem), max_cells, max_peaks, draws, conserved,
       problem.leading, problem.seed, problem.named_groups, problem.hinted_groups, problem.named_patterns,
-      problem.is_bitwise);
+      problem.is_bitwise, problem.corrects_shots);
 }
 
 void Message::one(boundary::M3Problem& problem) {

@@ -91,4 +91,37 @@ std::vector<BitGroup> telling_groups(const boundary::StructuredProblem& problem,
   return from_first_rank(ranks, std::move(groups));
 }
 
+std::vector<boundary::ScoredGroup> peaks_among(const Distribution& frequencies, double shots) {
+  constexpr std::size_t most_peaks = 2;
+  // A rarer string may owe its rank to the very readings that it is to judge.
+  constexpr double fewest_readings = 10;
+  const int width = frequencies.width();
+  std::vector<std::size_t> ranked;
+  for (std::size_t i = 0; i < frequencies.size(); ++i) {
+    if (frequencies.values[i] * shots >= fewest_readings) ranked.push_back(i);
+  }
+  std::stable_sort(ranked.begin(), ranked.end(), [&](std::size_t a, std::size_t b) {
+    return frequencies.values[a] > frequencies.values[b];
+  });
+  // The number of all ones is the distance from the first of these.
+  std::vector<boundary::ScoredGroup> peaks{{{first_bits(width), false}}};
+  for (std::size_t k = 0; k < std::min(ranked.size(), most_peaks); ++k) {
+    const auto is_told_by = [&](const boundary::ScoredGroup& known) {
+      int distance = 0;
+      for (int bit = 0; bit < width; ++bit)
+        distance += frequencies.strings.bit(ranked[k], bit) !=
+                            std::binary_search(known.inverted.begin(), known.inverted.end(), bit)
+                        ? 1
+                        : 0;
+      return std::min(distance, width - distance) <= 2;
+    };
+    if (std::any_of(peaks.begin(), peaks.end(), is_told_by)) continue;
+    peaks.push_back({{first_bits(width), false}});
+    for (int bit = 0; bit < width; ++bit) {
+      if (frequencies.strings.bit(ranked[k], bit)) peaks.back().inverted.push_back(bit);
+    }
+  }
+  return {peaks.begin() + 1, peaks.end()};
+}
+
 }  // namespace kibu::solver

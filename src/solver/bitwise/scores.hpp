@@ -49,4 +49,7 @@ class Scorer {
   Scores scores_;
 };
 
+/// The distances from the commonest strings.
+std::vector<boundary::ScoredGroup> peaks_among(const Distribution& frequencies, double shots);
+
 }  // namespace kibu::solver

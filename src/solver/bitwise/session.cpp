@@ -26,6 +26,9 @@ constexpr double resampled_split_cost = 2 * split_cost;
 /// Sweeps average out the noise of the flips. They are repeated until they have given about so many shots.
 constexpr double wanted_shots = 120000;
 constexpr int most_sweeps = 6;
+/// Shots that repeat more often than this are thinned, unless each is to be corrected.
+constexpr double most_repeats = 10;
+constexpr double fewest_thinned_shots = 1e6;
 /// The noisiest bits go first, and later sweeps disturb that order by so much error.
 constexpr double order_jitter = 0.03;
 /// A noisier bit goes last. Its shares are often clipped, and then it betrays how the others were misread.
@@ -41,12 +44,17 @@ class BitwiseSession final : public boundary::StructuredSession {
         ranks_(ranks),
         monitor_(monitor),
         width_(problem.observed.width()),
+        shots_(problem.corrects_shots
+                   ? problem.shots
+                   : smaller(problem.shots,
+                             larger(fewest_thinned_shots,
+                                    most_repeats * static_cast<double>(problem.observed.size())))),
         sorted_(first_bits(problem.observed.size())) {
     const double bytes = 8.0 * static_cast<double>(problem.observed.stride());
     const double each = 2 * bytes + Tree::most_leaves / 8.0 + Scorer::most_groups + 8;
     // Rows are numbered by an int.
     MemoryBudget(smaller(MemoryBudget(problem, ranks).bytes(), each * 2e9 / ranks.size()))
-        .require(problem.shots * (each / ranks.size() + (on_host ? 3 * bytes + 24 : 0)), "the bitwise method",
+        .require(shots_ * (each / ranks.size() + (on_host ? 3 * bytes + 24 : 0)), "the bitwise method",
                  "use `--method structured`");
     // Equal strings get their share of the flips exactly, and the order of the input does not matter.
     const BitStrings& strings = problem.observed;
@@ -69,6 +77,7 @@ class BitwiseSession final : public boundary::StructuredSession {
     std::vector<boundary::ScoredGroup> scored;
     for (const BitGroup& group : fit_.groups) scored.push_back({group});
     scored.insert(scored.end(), problem_.named_patterns.begin(), problem_.named_patterns.end());
+    for (const boundary::ScoredGroup& peak : peaks_among(frequencies, problem_.shots)) scored.push_back(peak);
     scorer_.emplace(width_, scored);
     const double setup_seconds = clock.seconds();
     const int sweeps =
@@ -100,7 +109,7 @@ class BitwiseSession final : public boundary::StructuredSession {
     std::vector<double> in_order;
     in_order.reserve(sorted_.size());
     for (const int string : sorted_) in_order.push_back(measurement.frequencies[string]);
-    const std::vector<Index> allotment = allotted(in_order, larger(std::round(problem_.shots), 1.0));
+    const std::vector<Index> allotment = allotted(in_order, larger(std::round(shots_), 1.0));
     std::vector<Index> copies(sorted_.size());
     for (std::size_t place = 0; place < sorted_.size(); ++place) copies[sorted_[place]] = allotment[place];
     return copies;
@@ -182,6 +191,7 @@ class BitwiseSession final : public boundary::StructuredSession {
   const Communicator& ranks_;
   boundary::Monitor& monitor_;
   int width_;
+  double shots_;
   std::vector<int> sorted_;
   std::vector<Index> measured_;
   PlainStrings strings_;
