@@ -77,10 +77,12 @@ class Referee {
     const bool worth = last == Method::bitwise ? verdict.wants_model || selects()
                                                : verdict.misfit > 0 || verdict.hardly_corrected ||
                                                      marginal_.unique_share() > unique_shots::tolerable;
-    return context_.ranks->max_of(worth ? 1 : 0) > 0;
+    return on_any_rank(worth);
   }
 
  private:
+  bool on_any_rank(bool holds) const { return context_.ranks->max_of(holds ? 1 : 0) > 0; }
+
   /// The check sees little of a small part of the shots, and the bitwise method blurs such a part.
   bool selects() const { return !context_.options.post_select.empty(); }
 
@@ -94,6 +96,7 @@ class Referee {
     // Ranks may round differently, and must all choose the same.
     for (double* figure : {&candidate.verdict->misfit, &candidate.verdict->broken_share})
       *figure = context_.ranks->max_of(*figure);
+    candidate.verdict->sharpens = on_any_rank(candidate.verdict->sharpens);
   }
 
   bool hardly_corrects(const Candidate& plain) const {
@@ -101,7 +104,7 @@ class Referee {
     const CorrectionMade made = correction_made(
         marginal_.strings(), marginal_.measured().frequencies, likely_shots(context_.counts),
         plain.estimate->probabilities, marginal_.measured().response->mean_blocks(), plain.solver->holders());
-    return context_.ranks->max_of(is_hardly_corrected(context_, marginal_, made) ? 1 : 0) > 0;
+    return on_any_rank(is_hardly_corrected(context_, marginal_, made));
   }
 
   const Context& context_;
