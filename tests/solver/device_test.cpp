@@ -131,7 +131,8 @@ TEST_CASE("the bitwise method", "[device]") {
   Options options = solver_options(Method::bitwise);
   options.correction = Correction::draw;
   options.structure.conserved = {"parity[0-3]"};
-  const Result result = mitigate(simulation::read_out(truth, calibration.blocks, random), calibration, options);
+  const Result result =
+      mitigate(simulation::read_out(truth, calibration.blocks, random), calibration, options);
   REQUIRE(result.corrected.size() == 700);
   REQUIRE(result.probability(std::string(width, '0')) == Approx(0.7).margin(0.04));
   REQUIRE(result.probability(std::string(width, '1')) == Approx(0.3).margin(0.04));

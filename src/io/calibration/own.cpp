@@ -7,8 +7,8 @@
 
 #include "core/text/text.hpp"
 #include "io/calibration/formats.hpp"
-#include "response/twirling/flip_patterns.hpp"
 #include "response/links/links.hpp"
+#include "response/twirling/flip_patterns.hpp"
 
 namespace kibu::io {
 namespace {
