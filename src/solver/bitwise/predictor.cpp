@@ -89,7 +89,7 @@ std::vector<double> Predictor::products_with(int variable) {
 // The inverse of a matrix with one more row and column, by its Schur complement.
 void Predictor::include(int variable, const std::vector<double>& products, int known) {
   // In shots. It keeps the weights small among bits that nearly always agree.
-  constexpr double ridge = 30;
+  constexpr double ridge = 70;
   std::vector<double> weights(size_);
   for (int fold = 0; fold < folds; ++fold) {
     const double* with = &products[static_cast<std::size_t>(fold) * size_];
