@@ -88,6 +88,7 @@ FRAMES = {
     "transpose_words": 512,
     "MatrixProductEntries": 520,
     "TileKernel": 128,
+    "SplitKernel": 576,
 }
 
 

@@ -144,7 +144,7 @@ def test_batches_resamples_and_studies_are_the_same(tmp_path):
 
 def test_a_failure_ends_all_ranks_with_one_message(tmp_path):
     assert "cannot open" in refusal("mitigate", tmp_path / "none.json", *GHZ[1:], **on(3))
-    assert "on each rank" in refusal("mitigate", *GHZ, "--memory-limit", "1KiB", status=3, **on(3))
+    assert "on each rank" in refusal("mitigate", *GHZ, "--method", "full", "--memory-limit", "1KiB", status=3, **on(3))
 
 
 def test_a_full_disk_ends_all_ranks_with_one_message(tmp_path):
