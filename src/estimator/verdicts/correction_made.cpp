@@ -38,6 +38,7 @@ std::vector<Neighbourhood> neighbourhoods_of(const std::vector<Block>& blocks, i
             [](const Block* a, const Block* b) { return a->qubits[0] < b->qubits[0]; });
   const std::vector<BlockGroup> nearby = grouped(sorted, max_block_qubits);
   std::vector<Neighbourhood> groups;
+  groups.reserve(nearby.size());
   for (const BlockGroup& group : nearby) groups.push_back({group});
   for (std::size_t a = 0; a < nearby.size() && width <= widest_with_far_pairs; ++a) {
     for (std::size_t b = 0; b < a; ++b) add_far_pairs(nearby[b], nearby[a], groups);
