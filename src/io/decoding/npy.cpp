@@ -199,8 +199,9 @@ std::string zip_refusal(std::string_view archive) {
 std::vector<NamedArray> arrays_in(Text& file) {
   std::string bytes = std::exchange(file.content, {});
   return placing_errors(file.name, [&] {
-    return starts_with(bytes, "PK") ? zipped_arrays(bytes)
-                                    : std::vector<NamedArray>{{"", view_npy(std::move(bytes))}};
+    if (starts_with(bytes, "PK")) return zipped_arrays(bytes);
+    ArrayView array = view_npy(std::move(bytes));
+    return std::vector<NamedArray>{{"", std::move(array)}};
   });
 }
 
