@@ -7,7 +7,20 @@ import sys
 
 import pytest
 
-from support import GHZ, PROGRAM, kibu, l1, load, on, on_unlike_ranks, posing_as_gpu, refusal, result_of, simulated
+from support import (
+    GHZ,
+    PROGRAM,
+    ROOT,
+    kibu,
+    l1,
+    load,
+    on,
+    on_unlike_ranks,
+    posing_as_gpu,
+    refusal,
+    result_of,
+    simulated,
+)
 
 RIG = PROGRAM.parent.parent / "rig"
 RUNTIME = subprocess.run(["c++", "-print-file-name=libtsan.so"], capture_output=True, text=True, check=True).stdout
@@ -56,7 +69,7 @@ def test_the_rig_finds_a_planted_fault(names, fault, report):
     ("fault", "cause"), [("failure:launch", "launch failure"), ("wrong_copy:copy_to_host", "kibu's fault")]
 )
 def test_a_gpu_that_fails_mid_solve_gives_way_to_the_cpu(gpu, fault, cause):
-    words = [*GHZ, "--marginal", "0-7", "--device", 0]
+    words = [*GHZ, "--marginal", "0-7", "--method", "full", "--device", 0]
     gpu["env"]["KIBU_RIG_FAULT"] = fault
     result = result_of(*words, **gpu)
     assert result["backend"] == "openmp" and cause in result["warnings"][0]
@@ -121,9 +134,17 @@ def test_iterations_allocate_nothing(tmp_path, gpu, width, flags):
     assert many == few > 0
 
 
-def test_the_check_passes_on_a_sound_gpu(gpu):
-    listing = kibu("backends", "--check", "--quick", "--backend", "cuda", **gpu).stdout
-    assert listing.count(", CPU ") == 20 and "FAILED" not in listing
+SMALL_CHECKS = re.findall(r'\{small, "([^"]+)"', (ROOT / "src/cli/backend_checks.cpp").read_text())
+
+
+def test_the_check_has_twenty_small_cases():
+    assert len(SMALL_CHECKS) == 20
+
+
+@pytest.mark.parametrize("name", SMALL_CHECKS)
+def test_the_check_passes_on_a_sound_gpu(gpu, name):
+    listing = kibu("backends", "--check", "--backend", "cuda", "--only", name, **gpu).stdout
+    assert listing.count(", CPU ") == 1 and "FAILED" not in listing
 
 
 @pytest.mark.parametrize(
@@ -154,7 +175,7 @@ def test_a_check_fails_alone(tmp_path, gpu, fault, problem):
 
 def test_the_check_fails_on_a_faulty_gpu(gpu):
     gpu["env"]["KIBU_RIG_FAULT"] = "failure:launch"
-    assert "FAILED" in kibu("backends", "--check", "--quick", status=3, **gpu).stdout
+    assert "FAILED" in kibu("backends", "--check", "--only", "full,screened", status=3, **gpu).stdout
 
 
 @pytest.mark.parametrize(("width", "flags"), [(14, []), (30, []), (8, ["--distance", 0]), (20, ["--exact"])])
